@@ -1,0 +1,23 @@
+import type { Source } from '../input/source.js';
+import type { Capture } from '../model/capture.js';
+import type { TraceSink } from '../model/trace.js';
+
+/** Where a reader puts what it finds. */
+export interface CaptureSink {
+  /** Takes finished captures, in the order in which they begin in the input. */
+  capture(capture: Capture): void;
+  /** Starts a trace, whose events are too many to hand over at once. */
+  trace(): TraceSink;
+  /** A sentence for the user that belongs to no capture, such as why there are none. */
+  note(text: string): void;
+}
+
+export interface ReadResult {
+  lines: number;
+}
+
+export interface Format {
+  recognize(head: string): boolean;
+  /** Throws a UserError for input that cannot be used at all. */
+  read(source: Source, sink: CaptureSink): Promise<ReadResult>;
+}

@@ -1,0 +1,9 @@
+/** One stream of text: a file, standard input, or a member of an archive, unpacked and decoded. */
+export interface Source {
+  /** For messages and for a capture's `source`. */
+  name: string;
+  /** The start of the text, for recognizing its format: up to 64 KiB, or what a live pipe has given so far. */
+  head: string;
+  /** The whole text as UTF-8, the head included, split anywhere. It can be read once; a chunk is never reused. */
+  chunks: AsyncIterable<Buffer>;
+}

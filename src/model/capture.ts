@@ -1,0 +1,82 @@
+import type { Address } from './address.js';
+import type { MemoryError } from './memory-error.js';
+import type { CallTree, Site, StackId } from './stack.js';
+
+export type CaptureKind = 'log' | 'unreachable' | 'heapdump' | 'trace';
+
+/** Blocks that a capture lists together: a dump's record, a scan's leak, or a log's leaks of one stack and size. */
+export interface BlockGroup {
+  stack: StackId;
+  /** Of one block. In a scan, of the listed block: its similar leaks can have other sizes. */
+  size: number;
+  bytes: number;
+  blocks: number;
+  /** Dumps: true for the zygote's blocks and those of a native process (`z 0`), false for an app's own (`z 1`). */
+  zygote?: boolean;
+  /** Logs and scans: the first block. */
+  address?: Address;
+  /** Scans: what these blocks point to, and the first bytes of the listed one, in hex. */
+  referencedBytes?: number;
+  referencedBlocks?: number;
+  contents?: string;
+}
+
+/** What only some kinds of capture tell. */
+export interface CaptureDetails {
+  /** The input's form, such as `v1.2`, `media server` or `legacy`. */
+  version?: string;
+  buildFingerprint?: string;
+  abi?: string;
+  /** The most frames that a stack can have. */
+  backtraceSize?: number;
+  /** Scans: the whole heap, reachable or not. */
+  heapBytes?: number;
+  heapBlocks?: number;
+  /** Scans: there is no result, so the zero totals mean nothing. */
+  failed?: boolean;
+  /** Traces. */
+  events?: number;
+  threads?: number;
+  peakBytes?: number;
+  peakEvent?: number;
+}
+
+export interface CaptureSummary {
+  kind: CaptureKind;
+  /** The file as the user named it, with `!/member` after an archive. */
+  source: string;
+  pid: number | null;
+  program: string | null;
+  /** Leaked (log), unreachable (scan) or live (dump, trace), each block once. */
+  bytes: number;
+  blocks: number;
+  /** Cut off, lines lost, or details for only some blocks. */
+  partial: boolean;
+  /** Sentences on why a figure may be wrong or incomplete. */
+  warnings: string[];
+  /** Sentences on what else the input says, such as that malloc debug was on, or that an option was refused. */
+  notes: string[];
+  details: CaptureDetails;
+}
+
+export interface Capture extends CaptureSummary {
+  /** A hash of the input that this capture came from. Equal digests mean the same capture. */
+  digest: string;
+  sites: Site[];
+  tree: CallTree;
+  errors: MemoryError[];
+  groups: BlockGroup[];
+}
+
+export type CaptureId = number;
+
+export interface StoredCapture extends Capture {
+  id: CaptureId;
+}
+
+/** A stored capture without its stacks. */
+export interface CaptureListing extends CaptureSummary {
+  id: CaptureId;
+  /** Error reports, repeats included. */
+  errorCount: number;
+}

@@ -1,0 +1,54 @@
+import type { Address } from './address.js';
+
+/** What a site's `pc` is measured from. Symbolization depends on it. */
+export type PcBase =
+  /** An ELF virtual address: `backtrace_full` frames and `bt_info`. */
+  | 'elf'
+  /** As a log's simple frame style prints it: the ELF address for a plain library, by release inside an APK. */
+  | 'log'
+  /** An offset into the mapped file, worked out from a dump's MAPS. */
+  | 'file'
+  /** A process address that no known mapping holds. */
+  | 'absolute';
+
+/** One return address, with what the capture says of it. */
+export interface Site {
+  pc: Address;
+  pcBase: PcBase;
+  library: string | null;
+  /** The `(offset 0x…)` of a frame line; in a dump, where the ELF header is likely to lie in the mapped file. */
+  mapOffset: number | null;
+  function: string | null;
+  functionOffset: number | null;
+  buildId: string | null;
+}
+
+/** One line of a stack in a report. A site with inlined calls gives several. */
+export interface Frame {
+  pc: Address;
+  library: string | null;
+  function: string | null;
+  file: string | null;
+  line: number | null;
+}
+
+/** An index into a capture's `sites`. */
+export type SiteId = number;
+
+/** A node of a capture's call tree. It stands for the path from that node out to the root. */
+export type StackId = number;
+
+export const NO_STACK: StackId = 0;
+
+/** Node n calls from `sites[n]` under `parents[n]`, which is less than n. Node 0 is the root, the empty stack. */
+export interface CallTree {
+  parents: Int32Array;
+  sites: Int32Array;
+}
+
+/** The sites of a stack, innermost first. */
+export function sitesOf(tree: CallTree, stack: StackId): SiteId[] {
+  const sites: SiteId[] = [];
+  for (let node = stack; node !== NO_STACK; node = tree.parents[node]!) sites.push(tree.sites[node]!);
+  return sites;
+}

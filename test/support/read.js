@@ -1,0 +1,20 @@
+// Feeds text to a reader, with no store in between.
+import { sitesOf } from '../../dist/src/model/stack.js';
+
+export function sourceOf(text, chunkBytes = Infinity) {
+  const bytes = Buffer.from(text);
+  async function* chunks() {
+    for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
+  }
+  return { name: 'input.txt', head: bytes.toString('utf8', 0, 1 << 16), chunks: chunks() };
+}
+
+export async function read(format, text, chunkBytes) {
+  const captures = [];
+  const notes = [];
+  const sink = { capture: (capture) => captures.push(capture), note: (note) => notes.push(note) };
+  return { ...(await format.read(sourceOf(text, chunkBytes), sink)), captures, notes };
+}
+
+/** The sites of one of a capture's stacks, innermost first. */
+export const stackOf = (capture, stack) => sitesOf(capture.tree, stack).map((site) => capture.sites[site]);
