@@ -1,0 +1,27 @@
+import { Args } from '@oclif/core';
+import { EXIT_BAD_INPUT, MdtoolCommand } from '../src/cli/command.js';
+
+export default class Ingest extends MdtoolCommand {
+  static override summary = 'Store the captures in logs, heap dumps, traces, archives and folders.';
+  static override description =
+    "A file's kind is recognized from its content. Each file is stored whole or not at all, and a capture that the " +
+    'database holds already is not added again.';
+  static override examples = [
+    { description: 'Store a saved log and a heap dump', command: 'mdtool ingest logcat.txt heap.txt' },
+    { description: "Store what is in a device's log now", command: 'adb logcat -d | mdtool ingest -' },
+  ];
+  static override strict = false;
+  static override args = {
+    file: Args.string({ description: 'A file or folder, or - for standard input.', required: true, ignoreStdin: true }),
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Ingest);
+    const { ingest } = await import('../src/operations/ingest.js');
+    const { ingestText } = await import('../src/reports/ingest-text.js');
+    const result = await ingest(argv as string[], this.operationOptions(flags));
+    this.printResult(flags, result, ingestText);
+    for (const message of new Set(result.failures.map((failure) => failure.message))) this.tell(`mdtool: ${message}`);
+    if (result.failures.length > 0) process.exitCode = EXIT_BAD_INPUT;
+  }
+}

@@ -1,0 +1,68 @@
+import { Command, Flags } from '@oclif/core';
+import { UserError } from '../model/user-error.js';
+import type { OperationOptions } from '../operations/options.js';
+import { printable } from '../reports/terminal.js';
+import { Progress } from './progress.js';
+
+export const EXIT_BAD_INPUT = 2;
+/** EX_SOFTWARE. Node's own status for a crash is 1, which CI would take for findings. */
+const EXIT_BUG = 70;
+
+export const dbFlag = {
+  db: Flags.string({ summary: 'The database. Else MDTOOL_DB, else mdtool.db.', helpValue: 'FILE', helpGroup: 'GLOBAL' }),
+};
+
+export const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };
+
+/**
+ * What all commands share. A command imports its operation with `await import()`, so that help does not load SQLite,
+ * and declares its arguments with `ignoreStdin`, or oclif would read them from a pipe.
+ */
+export abstract class MdtoolCommand extends Command {
+  static override baseFlags = { ...dbFlag, ...jsonFlag };
+
+  private readonly progress = new Progress();
+
+  protected operationOptions(flags: { db?: string }): OperationOptions {
+    return {
+      db: flags.db,
+      onProgress: (file, doneBytes, totalBytes) => {
+        this.progress.update(file, doneBytes, totalBytes);
+      },
+      onMessage: (text) => {
+        this.tell(text);
+      },
+    };
+  }
+
+  /** Writes to standard output, as it is. */
+  protected print(text: string): void {
+    this.progress.clear();
+    process.stdout.write(text);
+  }
+
+  /** Prints the result as JSON under `--json`, else as text. */
+  protected printResult<Result>(flags: { json?: boolean }, result: Result, asText: (result: Result) => string): void {
+    this.print(flags.json ? `${JSON.stringify(result, null, 2)}\n` : asText(result));
+  }
+
+  /** Writes a message to standard error. */
+  protected tell(text: string): void {
+    this.progress.clear();
+    process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
+  }
+
+  protected override catch(error: Error): Promise<void> {
+    // oclif words its own usage errors, and exits with 2 for them.
+    if ('oclif' in error) throw error;
+    const isBadInput = error instanceof UserError;
+    this.tell(isBadInput ? `mdtool: ${error.message}` : `mdtool has a bug; please report this:\n${error.stack ?? ''}`);
+    process.exitCode = isBadInput ? EXIT_BAD_INPUT : EXIT_BUG;
+    return Promise.resolve();
+  }
+
+  protected override finally(): Promise<void> {
+    this.progress.clear();
+    return Promise.resolve();
+  }
+}

@@ -1,0 +1,18 @@
+import type { CaptureId, CaptureListing } from '../model/capture.js';
+import { withStore, type OperationOptions } from './options.js';
+
+/** Every stored capture, without its stacks. */
+export function listCaptures(options: OperationOptions = {}): Promise<CaptureListing[]> {
+  return withStore(options, (store) => store.listCaptures());
+}
+
+/** Removes captures and returns what they were. If one of the ids is unknown, none is removed. */
+export function removeCaptures(ids: CaptureId[] | 'all', options: OperationOptions = {}): Promise<CaptureListing[]> {
+  return withStore(options, (store) =>
+    store.transaction(() => {
+      const removed = ids === 'all' ? store.listCaptures() : [...new Set(ids)].map((id) => store.describeCapture(id));
+      for (const { id } of removed) store.removeCapture(id);
+      return removed;
+    }),
+  );
+}

@@ -1,0 +1,37 @@
+import { existsSync } from 'node:fs';
+import type { CaptureId } from '../model/capture.js';
+import type { Store } from '../store/store.js';
+import type { OperationOptions } from './options.js';
+
+/** A capture's id, or a file, which is ingested first. */
+export type CaptureReference = CaptureId | string;
+
+/** The captures that the references name, in order and each once. With no references, all captures. */
+export async function selectCaptures(
+  store: Store,
+  references: CaptureReference[],
+  options: OperationOptions,
+): Promise<CaptureId[]> {
+  if (references.length === 0) {
+    if (!store.exists) options.onMessage?.(`There is no database ${store.path} yet. \`mdtool ingest FILE\` makes one.`);
+    return store.listCaptures().map(({ id }) => id);
+  }
+  const ids: CaptureId[] = [];
+  for (const reference of references) {
+    if (isId(store, reference)) {
+      ids.push(store.describeCapture(Number(reference)).id);
+      continue;
+    }
+    const { ingestFile } = await import('./ingest.js');
+    const { captures, notes } = await ingestFile(store, String(reference), options);
+    for (const note of notes) options.onMessage?.(note);
+    ids.push(...captures.map(({ id }) => id));
+  }
+  return [...new Set(ids)];
+}
+
+/** A number is an id, unless only a file has that name. */
+function isId(store: Store, reference: CaptureReference): boolean {
+  if (typeof reference === 'number') return true;
+  return /^\d+$/.test(reference) && (store.hasCapture(Number(reference)) || !existsSync(reference));
+}

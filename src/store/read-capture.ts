@@ -1,0 +1,105 @@
+import type { Database } from 'better-sqlite3';
+import type { BlockGroup, CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
+import type { CallTree, Site, StackId } from '../model/stack.js';
+
+type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'notes' | 'details'> &
+  Record<'warnings' | 'notes' | 'details', string> & { partial: number };
+
+const SELECT_LISTING = `
+  SELECT id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details,
+         (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id) AS errorCount
+  FROM captures`;
+
+function listingOf(row: CaptureRow): CaptureListing {
+  return {
+    ...row,
+    partial: row.partial !== 0,
+    warnings: JSON.parse(row.warnings) as string[],
+    notes: JSON.parse(row.notes) as string[],
+    details: JSON.parse(row.details) as CaptureDetails,
+  };
+}
+
+export function readListings(db: Database): CaptureListing[] {
+  return db.prepare<[], CaptureRow>(`${SELECT_LISTING} ORDER BY id`).all().map(listingOf);
+}
+
+export function readListing(db: Database, id: CaptureId): CaptureListing | undefined {
+  const row = db.prepare<[CaptureId], CaptureRow>(`${SELECT_LISTING} WHERE id = ?`).get(id);
+  return row && listingOf(row);
+}
+
+export function readCapture(db: Database, listing: CaptureListing): StoredCapture {
+  const { id } = listing;
+  return {
+    ...listing,
+    digest: db.prepare<[CaptureId], string>('SELECT digest FROM captures WHERE id = ?').pluck().get(id)!,
+    sites: readSites(db, id),
+    tree: readTree(db, id),
+    groups: readGroups(db, id),
+    errors: readErrors(db, id),
+  };
+}
+
+/** Rows cross from SQLite as JSON text, in batches: several times faster than one at a time. */
+function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: string): Generator<Row> {
+  const BATCH_ROWS = 50_000;
+  const batch = db
+    .prepare<[CaptureId, number, number], string>(
+      `SELECT json_group_array(json_array(${columns}))
+       FROM (SELECT * FROM ${table} WHERE capture_id = ? AND id >= ? AND id < ? ORDER BY id)`,
+    )
+    .pluck();
+  for (let first = 0; ; first += BATCH_ROWS) {
+    const rows = JSON.parse(batch.get(id, first, first + BATCH_ROWS)!) as Row[];
+    if (rows.length === 0) return;
+    yield* rows;
+  }
+}
+
+function readSites(db: Database, id: CaptureId): Site[] {
+  return db
+    .prepare<[CaptureId], Site>(
+      `SELECT pc, pc_base AS pcBase, library, map_offset AS mapOffset, function,
+              function_offset AS functionOffset, build_id AS buildId
+       FROM sites WHERE capture_id = ? ORDER BY id`,
+    )
+    .all(id);
+}
+
+function readTree(db: Database, id: CaptureId): CallTree {
+  const parents = [0];
+  const sites = [0];
+  for (const [parent, site] of rowsOf<[number, number]>(db, id, 'stack_nodes', 'parent_id, site_id')) {
+    parents.push(parent);
+    sites.push(site);
+  }
+  return { parents: Int32Array.from(parents), sites: Int32Array.from(sites) };
+}
+
+function readGroups(db: Database, id: CaptureId): BlockGroup[] {
+  type Row = [StackId, number, number, number, zygote: number | null, extra: Partial<BlockGroup> | null];
+  const rows = rowsOf<Row>(db, id, 'block_groups', 'stack_id, size, bytes, blocks, zygote, json(extra)');
+  return Array.from(rows, ([stack, size, bytes, blocks, zygote, extra]) => {
+    const group: BlockGroup = { stack, size, bytes, blocks };
+    if (zygote !== null) group.zygote = zygote !== 0;
+    return extra ? Object.assign(group, extra) : group;
+  });
+}
+
+function readErrors(db: Database, id: CaptureId): MemoryError[] {
+  type Row = Omit<MemoryError, 'damagedBytes' | 'stacks'> & Record<StackRole, StackId> & { damagedBytes: string };
+  return db
+    .prepare<[CaptureId], Row>(
+      `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes,
+              allocation_stack_id AS allocation, free_stack_id AS free, failure_stack_id AS failure
+       FROM memory_errors WHERE capture_id = ? ORDER BY id`,
+    )
+    .all(id)
+    .map(({ allocation, free, failure, damagedBytes, ...error }) => ({
+      ...error,
+      damagedBytes: JSON.parse(damagedBytes) as DamagedByte[],
+      stacks: { allocation, free, failure },
+    }));
+}

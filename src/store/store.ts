@@ -1,0 +1,105 @@
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import Sqlite, { type Database } from 'better-sqlite3';
+import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import { UserError } from '../model/user-error.js';
+import { migrate } from './migrations.js';
+import { readCapture, readListing, readListings } from './read-capture.js';
+import { writeCapture } from './write-capture.js';
+
+/** Long enough to sit out another mdtool that is storing the largest trace. */
+const LOCK_WAIT_MS = 10 * 60 * 1000;
+
+/** The database. It opens on first use, and the file is created only by a write: a missing one reads as empty. */
+export class Store {
+  private connection: Database | undefined;
+
+  constructor(readonly path: string) {}
+
+  get exists(): boolean {
+    return existsSync(this.path);
+  }
+
+  get db(): Database {
+    return (this.connection ??= this.connect(this.exists ? resolve(this.path) : ':memory:'));
+  }
+
+  /** Runs `work` as one transaction, which starts at its first write, so that slow input holds no lock before that. */
+  async transaction<T>(work: () => Promise<T> | T): Promise<T> {
+    try {
+      const result = await work();
+      if (this.connection?.inTransaction) this.connection.exec('COMMIT');
+      return result;
+    } finally {
+      if (this.connection?.inTransaction) this.connection.exec('ROLLBACK');
+    }
+  }
+
+  /** Creates the file if need be, and takes the write lock until the `transaction` around the call ends. */
+  beginWriting(): Database {
+    if (this.connection?.memory) this.close();
+    if (!existsSync(dirname(this.path))) {
+      throw new UserError(`The database ${this.path} cannot be created: its folder does not exist.`);
+    }
+    this.connection ??= this.connect(resolve(this.path));
+    if (!this.connection.inTransaction) this.connection.exec('BEGIN IMMEDIATE');
+    return this.connection;
+  }
+
+  /** The id that the next new capture will get. Ids are never reused. */
+  nextCaptureId(): CaptureId {
+    const lastId = this.beginWriting().prepare<[], number>("SELECT seq FROM sqlite_sequence WHERE name = 'captures'");
+    return (lastId.pluck().get() ?? 0) + 1;
+  }
+
+  /** Stores a capture, unless one with its digest is there already. */
+  addCapture(capture: Capture): { id: CaptureId; isNew: boolean } {
+    const db = this.beginWriting();
+    const known = db.prepare<[string], CaptureId>('SELECT id FROM captures WHERE digest = ?').pluck();
+    const knownId = known.get(capture.digest);
+    if (knownId !== undefined) return { id: knownId, isNew: false };
+    const id = this.nextCaptureId();
+    writeCapture(db, id, capture);
+    return { id, isNew: true };
+  }
+
+  removeCapture(id: CaptureId): void {
+    this.beginWriting().prepare('DELETE FROM captures WHERE id = ?').run(id);
+  }
+
+  listCaptures(): CaptureListing[] {
+    return readListings(this.db);
+  }
+
+  hasCapture(id: CaptureId): boolean {
+    return readListing(this.db, id) !== undefined;
+  }
+
+  describeCapture(id: CaptureId): CaptureListing {
+    const listing = readListing(this.db, id);
+    if (!listing) throw new UserError(`${this.path} has no capture ${id}. \`mdtool captures\` lists what it holds.`);
+    return listing;
+  }
+
+  loadCapture(id: CaptureId): StoredCapture {
+    return this.db.transaction(() => readCapture(this.db, this.describeCapture(id)))();
+  }
+
+  close(): void {
+    this.connection?.close();
+    this.connection = undefined;
+  }
+
+  private connect(file: string): Database {
+    const db = new Sqlite(file, { timeout: LOCK_WAIT_MS });
+    try {
+      // Both take effect only in a new file: large pages suit trace chunks, and removing a capture gives its space back.
+      if (db.pragma('page_count', { simple: true }) === 0) db.exec('PRAGMA page_size = 16384; PRAGMA auto_vacuum = 1');
+      migrate(db, this.path);
+      return db;
+    } catch (error) {
+      db.close();
+      throw error;
+    }
+  }
+}

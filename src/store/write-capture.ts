@@ -1,0 +1,60 @@
+import type { Database } from 'better-sqlite3';
+import type { BlockGroup, Capture, CaptureId } from '../model/capture.js';
+import { insertRows } from './bulk-insert.js';
+
+export function writeCapture(db: Database, id: CaptureId, capture: Capture): void {
+  const { digest, kind, source, pid, program, bytes, blocks, sites, tree, groups, errors } = capture;
+  const json = [capture.warnings, capture.notes, capture.details].map((value) => JSON.stringify(value));
+  db.prepare(
+    `INSERT INTO captures (id, digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+  ).run(id, digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
+
+  insertRows(db, id, {
+    table: 'sites',
+    columns: ['pc', 'pc_base', 'library', 'map_offset', 'function', 'function_offset', 'build_id'],
+    endId: sites.length,
+    append(values, index) {
+      const site = sites[index]!;
+      values.push(site.pc, site.pcBase, site.library, site.mapOffset, site.function, site.functionOffset, site.buildId);
+    },
+  });
+  insertRows(db, id, {
+    table: 'stack_nodes',
+    columns: ['parent_id', 'site_id'],
+    firstId: 1,
+    endId: tree.parents.length,
+    append: (values, node) => values.push(tree.parents[node]!, tree.sites[node]!),
+  });
+  insertRows(db, id, {
+    table: 'block_groups',
+    columns: ['stack_id', 'size', 'bytes', 'blocks', 'zygote', 'extra'],
+    endId: groups.length,
+    append(values, index) {
+      const group = groups[index]!;
+      const zygote = group.zygote === undefined ? null : Number(group.zygote);
+      values.push(group.stack, group.size, group.bytes, group.blocks, zygote, extraOf(group));
+    },
+  });
+  insertRows(db, id, {
+    table: 'memory_errors',
+    columns: [
+      ...['kind', 'address', 'size', 'call', 'count', 'damaged_bytes'],
+      ...['allocation_stack_id', 'free_stack_id', 'failure_stack_id'],
+    ],
+    endId: errors.length,
+    append(values, index) {
+      const error = errors[index]!;
+      values.push(error.kind, error.address, error.size, error.call, error.count, JSON.stringify(error.damagedBytes));
+      values.push(error.stacks.allocation, error.stacks.free, error.stacks.failure);
+    },
+  });
+}
+
+const OWN_COLUMNS = new Set(['stack', 'size', 'bytes', 'blocks', 'zygote']);
+
+function extraOf(group: BlockGroup): string | null {
+  // Only a group with an address has more to it, and a dump's many groups have none.
+  if (group.address === undefined) return null;
+  return JSON.stringify(group, (key, value: unknown) => (OWN_COLUMNS.has(key) ? undefined : value));
+}
