@@ -6,4 +6,6 @@ export interface Source {
   head: string;
   /** The whole text as UTF-8, the head included, split anywhere. It can be read once; a chunk is never reused. */
   chunks: AsyncIterable<Buffer>;
+  /** Once `chunks` has ended: a sentence if the compressed data around the text was cut off or corrupt, else null. */
+  readonly damage: string | null;
 }

@@ -1,0 +1,29 @@
+import { readdir, realpath, stat } from 'node:fs/promises';
+import path from 'node:path';
+import { systemProblem } from './system-problem.js';
+import { skipping, type OnSkipped } from './unpack.js';
+
+export interface ListedFile {
+  name: string;
+  size: number;
+}
+
+/** The regular files under a folder, sorted by name at each level. Links are followed, to each folder once. */
+export async function listFolder(folder: string, onSkipped: OnSkipped, seen = new Set<string>()) {
+  seen.add(await realpath(folder));
+  const files: ListedFile[] = [];
+  for (const entry of (await readdir(folder)).sort()) {
+    const name = path.join(folder, entry);
+    const skip = skipping(name, onSkipped);
+    try {
+      const status = await stat(name);
+      if (status.isFile()) files.push({ name, size: status.size });
+      else if (!status.isDirectory()) skip('is a pipe, a socket or a device. Name it by itself to read it.');
+      else if (seen.has(await realpath(name))) skip('leads to a folder that is read already.');
+      else for (const file of await listFolder(name, onSkipped, seen)) files.push(file);
+    } catch (error) {
+      skip(systemProblem(error));
+    }
+  }
+  return files;
+}
