@@ -1,0 +1,91 @@
+import { createHash } from 'node:crypto';
+import type { Capture } from '../../model/capture.js';
+import type { Dump } from './dump.js';
+import { MemoryMap } from './maps.js';
+
+const KNOWN_VERSIONS = /^(?:v1\.[012]|media server)$/;
+
+/** Turns a dump that has been read to its end into a capture, and says what is doubtful about it. */
+export function captureOf(dump: Dump, source: string): Capture {
+  const { records, details } = dump;
+  const numIsCount = !numIsDepth(dump);
+  // Of what was read rather than of the bytes, so that line ends and quoting make no difference.
+  const hash = createHash('sha256');
+  const content = records.build(numIsCount, hash);
+  const map = new MemoryMap(dump.mappings ?? []);
+  const sites = records.pcs.all().map((pc, site) => map.siteOf(pc, dump.frameInfo.get(site)));
+  const losses = lossesOf(dump);
+  const mappings = dump.mappings?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
+  const header = [details, dump.statedBytes, dump.statedRecords];
+  hash.update(JSON.stringify(['heapdump', header, mappings, [...dump.frameInfo], losses.length, dump.unreadable?.count]));
+
+  const notes = [];
+  if (!numIsCount) notes.push('As on Android 7, `num` holds the number of frames, so each record counts as one block.');
+  if (records.count > 0 && sites.length === 0) {
+    notes.push('No record has a stack. Use the `backtrace` option, and check that no signal or size filter turns it off.');
+  }
+  return {
+    kind: 'heapdump',
+    source,
+    pid: null,
+    program: dump.hasEnd ? map.program() : null,
+    partial: losses.length > 0,
+    warnings: [...losses, ...doubtsOf(dump, content.bytes)],
+    notes,
+    details,
+    digest: hash.digest('hex'),
+    sites,
+    errors: [],
+    ...content,
+  };
+}
+
+/** Android 7 writes the number of frames as `num`, under the same title as releases that write a count. */
+function numIsDepth({ details, records, statedBytes }: Dump): boolean {
+  const mayBeV10 = details.version === 'v1.0' || (details.version ?? details.buildFingerprint) === undefined;
+  if (!mayBeV10 || records.sumOfProducts === statedBytes || records.sumOfProducts === records.sumOfSizes) return false;
+  return records.sumOfSizes === statedBytes || records.everyNumIsDepth;
+}
+
+/** Each of these makes the capture partial. */
+function lossesOf(dump: Dump): string[] {
+  const { records, statedRecords, unreadable } = dump;
+  const losses = [];
+  const hasAllRecords = records.count >= (statedRecords ?? Infinity) && !dump.hasCutRecord;
+  const share = `${records.count}${statedRecords === undefined ? '' : ` of ${statedRecords}`} records`;
+  if (dump.isMedia) {
+    if (records.count < (statedRecords ?? 0)) losses.push(`The media server's list holds only ${share}.`);
+  } else if (!dump.hasEnd && !dump.couldNotOpenMaps) {
+    losses.push(
+      dump.mappings !== null || hasAllRecords
+        ? 'The dump is cut off after its records, so some frames may lack their library. Copy it again once it ends with END.'
+        : `The dump is cut off: it holds ${share} and no MAPS. Copy it again once it ends with END.`,
+    );
+  }
+  if (dump.hasCutRecord) losses.push('The last record has no line end, so its stack may lack outer frames.');
+  if (dump.statedBytes === undefined && statedRecords === undefined && records.count > 0) {
+    losses.push("The dump's header is missing, so earlier records may be missing too.");
+  }
+  if (unreadable) {
+    const { count, firstNumber, firstText } = unreadable;
+    const which = count === 1 ? '1 line could not be read:' : `${count} lines could not be read. The first is`;
+    losses.push(`${which} line ${firstNumber}, ${JSON.stringify(firstText)}.`);
+  }
+  return losses;
+}
+
+function doubtsOf(dump: Dump, bytes: number): string[] {
+  const { records, statedBytes = bytes, statedRecords = records.count, details } = dump;
+  const doubts = [];
+  if (statedBytes !== bytes || statedRecords !== records.count) {
+    doubts.push(
+      `The header says ${statedBytes} bytes in ${statedRecords} records, but the dump holds ${bytes} bytes in ` +
+        `${records.count}. The totals are those of the records.`,
+    );
+  }
+  if (dump.couldNotOpenMaps) doubts.push('The process could not open its maps, so frames may lack their library.');
+  if (details.version !== undefined && !KNOWN_VERSIONS.test(details.version)) {
+    doubts.push(`Version ${details.version} of the dump format is unknown, and was read as v1.2.`);
+  }
+  return doubts;
+}

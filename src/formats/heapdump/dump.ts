@@ -1,0 +1,61 @@
+import type { CaptureDetails } from '../../model/capture.js';
+import { parseBtInfo, type FrameInfo } from './bt-info.js';
+import type { Mapping } from './maps.js';
+import { Records } from './records.js';
+
+export const MEDIA_SERVER = 'media server';
+
+/** One dump, as far as it has been read. */
+export class Dump {
+  /** With no `version` if the title is missing. */
+  readonly details: CaptureDetails = {};
+  /** What the header claims. */
+  statedBytes?: number;
+  statedRecords?: number;
+  readonly records = new Records();
+  /** By site. */
+  readonly frameInfo = new Map<number, FrameInfo>();
+  /** Null until the MAPS line. */
+  mappings: Mapping[] | null = null;
+  couldNotOpenMaps = false;
+  hasEnd = false;
+  /** The input stops within a record. */
+  hasCutRecord = false;
+  unreadable: { count: number; firstNumber: number; firstText: string } | null = null;
+
+  get isMedia(): boolean {
+    return this.details.version === MEDIA_SERVER;
+  }
+
+  /** Other text can have a line such as `Total memory: 5`, so one line of a header does not make a dump. */
+  get isCertain(): boolean {
+    const hasTitle = this.details.version !== undefined && !this.isMedia;
+    return hasTitle || this.records.count > 0 || (this.statedBytes !== undefined && this.statedRecords !== undefined);
+  }
+
+  /** Whether `bt_info` has been seen for every pc of the latest record. */
+  knowsLastStack(): boolean {
+    const sites = this.records.lastSites;
+    for (const site of sites) if (!this.frameInfo.has(site)) return false;
+    return sites.length > 0;
+  }
+
+  /** False if the groups cannot be those of the latest record. */
+  addBtInfo(groups: string): boolean {
+    if (this.knowsLastStack()) return true;
+    const sites = this.records.lastSites;
+    const frames = parseBtInfo(groups);
+    if (frames?.length !== sites.length) return false;
+    frames.forEach((frame, index) => {
+      if (!this.frameInfo.has(sites[index]!)) this.frameInfo.set(sites[index]!, frame);
+    });
+    return true;
+  }
+
+  addUnreadable(text: string, lineNumber: number): void {
+    this.unreadable ??= { count: 0, firstNumber: lineNumber, firstText: text.slice(0, 120) };
+    this.unreadable.count++;
+    // The line may have been a record, whose `bt_info` must not name the pcs of the one before.
+    this.records.forgetLastSites();
+  }
+}

@@ -1,0 +1,87 @@
+import { addressOf } from '../../model/address.js';
+import type { Site } from '../../model/stack.js';
+import type { FrameInfo } from './bt-info.js';
+
+export interface Mapping {
+  start: bigint;
+  end: bigint;
+  permissions: string;
+  offset: bigint;
+  name: string;
+}
+
+// 7a10010000-7a10020000 r-xp 00010000 fd:03 1711      /x/libp.so
+const MAPPING = /^([0-9a-f]{1,16})-([0-9a-f]{1,16})\s+([-r][-w][-x][ps])\s+([0-9a-f]{1,16})\s+\w+:\w+\s+\d+(?:\s+(.*))?$/;
+const ARCHIVE = /\.(?:apk|jar|zip)(?:!.*| \(deleted\))?$/;
+const NOT_A_PROGRAM = /^\/(?:dev\/|memfd:)|\.(?:so(?:\.\d+)*|apk|jar|zip|oat|[ov]?dex|node)\b|\/linker(?:_\w+|64)?$/;
+/** A segment's address and its file offset drift apart by up to a page, and the largest page has 64 KiB. */
+const MAX_DRIFT = 0x10000n;
+
+export function parseMapping(line: string): Mapping | null {
+  const match = MAPPING.exec(line);
+  if (!match) return null;
+  const hex = (group: number) => BigInt(`0x${match[group]!}`);
+  return { start: hex(1), end: hex(2), permissions: match[3]!, offset: hex(4), name: match[5] ?? '' };
+}
+
+/** A process's named mappings. An offset into a nameless one would mean nothing. */
+export class MemoryMap {
+  private readonly mappings: Mapping[];
+
+  constructor(mappings: Mapping[]) {
+    this.mappings = mappings.filter(({ name }) => name !== '').sort((a, b) => Number(a.start - b.start));
+  }
+
+  siteOf(pc: bigint, info: FrameInfo | undefined): Site {
+    const index = this.indexOf(pc);
+    const mapping = this.mappings[index];
+    const site: Site = {
+      pc: addressOf(mapping ? pc - mapping.start + mapping.offset : pc),
+      pcBase: mapping ? 'file' : 'absolute',
+      library: mapping?.name ?? null,
+      mapOffset: mapping && ARCHIVE.test(mapping.name) ? this.elfHeaderOffset(index) : null,
+      function: info?.function ?? null,
+      functionOffset: info?.functionOffset ?? null,
+      buildId: null,
+    };
+    if (!info?.library) return site;
+    // `bt_info` dates from the allocation; the library may have been unloaded since, and another put in its place.
+    const isStillMapped = mapping !== undefined && info.library.startsWith(mapping.name);
+    const mapOffset = isStillMapped ? site.mapOffset : null;
+    return { ...site, pc: info.elfAddress, pcBase: 'elf', library: info.library, mapOffset };
+  }
+
+  /** The one executable file that is no library. Every app runs as app_process, so that names none. */
+  program(): string | null {
+    const executables = this.mappings.filter(
+      ({ name, permissions }) => permissions[2] === 'x' && name.startsWith('/') && !NOT_A_PROGRAM.test(name),
+    );
+    const [path, ...others] = new Set(executables.map(({ name }) => name));
+    if (path === undefined || others.length > 0) return null;
+    const name = path.slice(path.lastIndexOf('/') + 1).replace(/ \(deleted\)$/, '');
+    return name.startsWith('app_process') ? null : name;
+  }
+
+  private indexOf(pc: bigint): number {
+    for (let low = 0, high = this.mappings.length; low < high; ) {
+      const middle = (low + high) >> 1;
+      const { start, end } = this.mappings[middle]!;
+      if (pc < start) high = middle;
+      else if (pc >= end) low = middle + 1;
+      else return middle;
+    }
+    return -1;
+  }
+
+  /** A library in an APK starts at the read-only segment just before its code, or with its code in older layouts. */
+  private elfHeaderOffset(index: number): number {
+    const code = this.mappings[index]!;
+    let previous = index - 1;
+    while (this.mappings[previous]?.permissions.startsWith('---')) previous--;
+    const before = this.mappings[previous];
+    if (before?.name !== code.name || !before.permissions.startsWith('r--')) return Number(code.offset);
+    const drift = code.start - before.start - (code.offset - before.offset);
+    const isSameLibrary = before.offset <= code.offset && drift >= 0n && drift <= MAX_DRIFT;
+    return Number(isSameLibrary ? before.offset : code.offset);
+  }
+}

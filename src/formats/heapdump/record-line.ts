@@ -1,0 +1,41 @@
+import type { DumpRecord } from './records.js';
+
+// z 1  sz       32  num    3  bt 7a10014a2c 7a100141c8
+const RECORD = /^z\s+([01])\s+sz\s+(\d+)\s+num\s+(\d+)\s+bt(?:\s+(.*))?$/;
+// size       32, dup    3, 0xb6f1a3f2, 0xb6e04c10
+const MEDIA_RECORD = /^size\s+(-?\d+),\s*dup\s+(\d+)(?:,(.*))?$/;
+const PC = /^(?:0x)?([0-9a-f]{1,16})$/i;
+
+/** The media server leaves this bit in a size. It marks a block that an app allocated, as `z 1` does. */
+const ZYGOTE_CHILD_FLAG = 2 ** 31;
+
+export function parseRecord(line: string, isCut: boolean): DumpRecord | null {
+  const match = RECORD.exec(line);
+  return match && recordOf(match[1] === '0', Number(match[2]), Number(match[3]), match[4], isCut);
+}
+
+export function parseMediaRecord(line: string, isCut: boolean): DumpRecord | null {
+  const match = MEDIA_RECORD.exec(line);
+  // With no comma after it, `dup` itself may have lost digits.
+  if (!match || (isCut && match[3] === undefined)) return null;
+  const printed = Number(match[1]);
+  const isFlagged = printed < 0 || printed >= ZYGOTE_CHILD_FLAG;
+  const size = isFlagged ? printed - Math.sign(printed) * ZYGOTE_CHILD_FLAG : printed;
+  return size < 0 ? null : recordOf(!isFlagged, size, Number(match[2]), match[3], isCut);
+}
+
+function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {
+  if (![size, num, size * num].every(Number.isSafeInteger)) return null;
+  const words = stack?.match(/[^\s,]+/g) ?? ([] as string[]);
+  // Half a pc would name the wrong code. A whole one is as long as its neighbour, or has at least 32 bits.
+  if (isCut && (words.at(-1)?.length ?? 0) < (words.at(-2)?.length ?? 8)) words.pop();
+
+  const pcHalves = new Int32Array(2 * words.length);
+  for (const [frame, word] of words.entries()) {
+    const digits = PC.exec(word)?.[1];
+    if (digits === undefined) return null;
+    pcHalves[2 * frame] = parseInt(digits.slice(0, -8) || '0', 16);
+    pcHalves[2 * frame + 1] = parseInt(digits.slice(-8), 16);
+  }
+  return { zygote, size, num, pcHalves, depth: words.length, isCut };
+}
