@@ -1,0 +1,26 @@
+// Runs mdtool's main commands on the files in examples/. All that it writes goes to out/demo/.
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, rmSync } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const out = path.join('out', 'demo');
+const page = path.join(out, 'report.html');
+
+function mdtool(...words) {
+  console.log(`\n$ mdtool ${words.join(' ')}`);
+  const env = { ...process.env, MDTOOL_DB: path.join(out, 'demo.db') };
+  const { status } = spawnSync(process.execPath, ['bin/run.js', ...words], { env, stdio: 'inherit' });
+  if (status !== 0) process.exit(status ?? 2);
+}
+
+process.chdir(root);
+rmSync(out, { recursive: true, force: true });
+mkdirSync(out, { recursive: true });
+
+mdtool('ingest', 'examples/logcat.txt', 'examples/heap.txt');
+mdtool('replay', 'examples/record.txt');
+mdtool('report', 'examples/logcat.txt');
+mdtool('report', '--format', 'html', '--output', page);
+console.log(`\nOpen the HTML report in a browser: ${path.resolve(page)}`);
