@@ -1,0 +1,61 @@
+// Reading and storing, against the scripts that people write when they have no tool.
+import assert from 'node:assert/strict';
+import { db, generated, removeDb } from '../inputs.js';
+import { mdtool, race, workload } from '../measure.js';
+import { figure, heading, timings } from '../scoreboard.js';
+
+/** mdtool into an empty database, with a check of the figures that `pick` takes from its JSON. */
+function storing(words, pick, expected) {
+  return {
+    command: mdtool(...words, '--json', '--db', db),
+    before: removeDb,
+    check: ({ stdout }) => assert.deepEqual(pick(JSON.parse(stdout)), expected),
+  };
+}
+
+const totalsOf = ({ files }) => files[0].captures.map(({ bytes, blocks, partial }) => ({ bytes, blocks, partial }));
+
+export function trace() {
+  const { file, ...expected } = generated('trace', 8_000_000);
+  heading('replay of 8,000,000 events, storing included');
+  const pick = ({ events, liveBlocks, liveBytes, peakBytes }) => ({ events, liveBlocks, liveBytes, peakBytes });
+  const results = race({
+    'replay.awk': {
+      command: ['mawk', '-f', workload('replay.awk'), file],
+      check: ({ stdout }) => assert.deepEqual(JSON.parse(stdout), expected),
+    },
+    mdtool: storing(['replay', file], pick, expected),
+  });
+  timings(results);
+  figure('times the speed of replay.awk', results['replay.awk'].seconds / results.mdtool.seconds, { atLeast: 2 });
+  figure('peak MB', results.mdtool.megabytes, { atMost: 300 });
+}
+
+export function dump() {
+  const { file, liveBytes, liveBlocks } = generated('heapdump', 200_000);
+  heading('ingest of a 200,000-record heap dump');
+  const results = race({
+    'fold.awk': {
+      command: ['mawk', '-f', workload('fold.awk'), file],
+      check: ({ stdout }) => assert.equal(JSON.parse(stdout).liveBytes, liveBytes),
+    },
+    mdtool: storing(['ingest', file], totalsOf, [{ bytes: liveBytes, blocks: liveBlocks, partial: false }]),
+  });
+  timings(results);
+  figure('times the speed of fold.awk', results['fold.awk'].seconds / results.mdtool.seconds, { atLeast: 1 });
+  figure('peak MB', results.mdtool.megabytes, { atMost: 300 });
+}
+
+export function log() {
+  const { file, leaks, leakedBytes } = generated('logcat', 4_000_000);
+  heading('ingest of a 4,000,000-line log');
+  const results = race({
+    'split2 line count': { command: [process.execPath, workload('count-lines.js'), file] },
+    'grep -c': { command: ['grep', '-c', 'malloc_debug', file] },
+    mdtool: storing(['ingest', file], totalsOf, [{ bytes: leakedBytes, blocks: leaks, partial: false }]),
+  });
+  timings(results);
+  figure('times the time of split2', results.mdtool.seconds / results['split2 line count'].seconds, { atMost: 2 });
+  figure('times the time of grep -c', results.mdtool.seconds / results['grep -c'].seconds);
+  figure('peak MB', results.mdtool.megabytes, { atMost: 200 });
+}
