@@ -1,0 +1,125 @@
+// A chunk's ledger says what its events did to the live set: which of its blocks outlived it, which
+// older blocks it ended, and which of its releases were late. The live set after any event follows
+// from the ledgers and the events of one chunk, so nothing is replayed from the start.
+import { packEvents, unpackEvents } from '../../model/trace-packing.js';
+import type { EventChunk, LedgerChunk, TraceEvents } from '../../model/trace.js';
+import { putWord, VarintReader } from '../../model/varint.js';
+import { LiveTable, type BlockTaker } from './live-table.js';
+
+/** Writes the ledger of one chunk after another. `i` is an event's index in its chunk. */
+export class LedgerWriter {
+  private firstEvent = 1;
+  private isLive = new Uint8Array(0);
+  private survivors = new Int32Array(0);
+  private bytes = new Uint8Array(0);
+  private at = 0;
+
+  begin(firstEvent: number, eventCount: number): void {
+    this.firstEvent = firstEvent;
+    this.at = 0;
+    if (this.isLive.length >= eventCount) return;
+    this.isLive = new Uint8Array(2 * eventCount);
+    this.survivors = new Int32Array(2 * eventCount);
+    // An event makes two entries and one survivor at most: five words of five bytes.
+    this.bytes = new Uint8Array(25 * (2 * eventCount + 1));
+  }
+
+  allocated(i: number): void {
+    this.isLive[i] = 1;
+  }
+
+  ended(i: number, blockEvent: number): void {
+    if (blockEvent >= this.firstEvent) this.isLive[blockEvent - this.firstEvent] = 0;
+    else this.addEntry(i, this.firstEvent - blockEvent);
+  }
+
+  releasedLate(i: number): void {
+    this.addEntry(i, 0);
+  }
+
+  /** The entries and a 0; the steps from one survivor's index to the next and a 0; the survivors' events. */
+  finish(events: TraceEvents): Uint8Array {
+    const { isLive, survivors, bytes } = this;
+    let at = putWord(bytes, this.at, 0);
+    let count = 0;
+    for (let i = 0; i < events.count; i++) {
+      survivors[count] = i;
+      count += isLive[i]!;
+    }
+    for (let n = 0; n < count; n++) at = putWord(bytes, at, survivors[n]! - (n === 0 ? -1 : survivors[n - 1]!));
+    at = putWord(bytes, at, 0);
+    isLive.fill(0);
+    return Buffer.concat([bytes.subarray(0, at), packEvents(events, survivors.subarray(0, count))]);
+  }
+
+  /** `age` is how many events before this chunk the ended block began, or 0 for a late release. */
+  private addEntry(i: number, age: number): void {
+    this.at = putWord(this.bytes, putWord(this.bytes, this.at, i + 1), age);
+  }
+}
+
+/** Gives `taker` the blocks that `chunk` allocated and that are live after event `atEvent`, which lies in it. */
+function addYoungBlocks(chunk: EventChunk, atEvent: number, lateEvents: Set<number>, taker: BlockTaker): void {
+  const events = unpackEvents(chunk.events);
+  const { high, low, oldHigh, oldLow } = events;
+  const blocks = new LiveTable();
+  const release = (slot: number, event: number) => {
+    if (blocks.event(slot) !== 0 && !lateEvents.has(event)) blocks.remove(slot);
+  };
+  for (let i = 0, event = chunk.firstEvent; event <= atEvent; i++, event++) {
+    if (events.frees(i)) release(blocks.find(high[i]!, low[i]!), event);
+    if (events.releasesOld(i)) release(blocks.find(oldHigh[i]!, oldLow[i]!), event);
+    if (events.allocates(i)) {
+      blocks.fill(blocks.find(high[i]!, low[i]!), high[i]!, low[i]!, event, events.thread[i]!, events.size[i]!, 0);
+    }
+  }
+  blocks.addEachTo(taker);
+}
+
+/** Finds the live set after one event from ledgers, which must come latest first. */
+class LedgerReader {
+  readonly lateEvents = new Set<number>();
+  /** One bit per event: set if the block that it allocated has ended by `atEvent`. */
+  private readonly ended: Uint8Array;
+  private survivors: TraceEvents | undefined;
+
+  constructor(
+    private readonly atEvent: number,
+    private readonly taker: BlockTaker,
+  ) {
+    this.ended = new Uint8Array((atEvent >> 3) + 1);
+  }
+
+  read({ firstEvent, eventCount, ledger }: LedgerChunk): void {
+    const { ended, atEvent } = this;
+    const holdsEvent = atEvent < firstEvent + eventCount;
+    const reader = new VarintReader(ledger);
+    for (let position; (position = reader.word()) !== 0;) {
+      const event = firstEvent + position - 1;
+      const age = reader.word();
+      if (age !== 0 && event <= atEvent) ended[(firstEvent - age) >> 3]! |= 1 << ((firstEvent - age) & 7);
+      else if (age === 0 && holdsEvent) this.lateEvents.add(event);
+    }
+    if (holdsEvent) return;
+    // No step is 0 and no varint holds a zero byte, so the first one ends the steps.
+    this.survivors = unpackEvents(ledger.subarray(ledger.indexOf(0, reader.at) + 1), this.survivors);
+    const { count, thread, high, low, size } = this.survivors;
+    for (let n = 0, event = firstEvent - 1; n < count; n++) {
+      event += reader.word();
+      if ((ended[event >> 3]! & (1 << (event & 7))) === 0)
+        this.taker.add(event, thread[n]!, high[n]!, low[n]!, size[n]!);
+    }
+  }
+}
+
+/** Gives `taker` each block that is live after `atEvent`. `ledgers` run from that of `chunk`, which holds it, back. */
+export function addBlocksLiveAt(
+  atEvent: number,
+  chunk: EventChunk,
+  ledgers: Iterable<LedgerChunk>,
+  taker: BlockTaker,
+): void {
+  const reader = new LedgerReader(atEvent, taker);
+  for (const ledger of ledgers) reader.read(ledger);
+  addYoungBlocks(chunk, atEvent, reader.lateEvents, taker);
+}

@@ -1,0 +1,14 @@
+// The second thread of a SegmentQueue: parses each segment that it is sent, and answers in order.
+import { workerData, type MessagePort } from 'node:worker_threads';
+import { Segment, type SegmentMemory } from './segment.js';
+
+export interface ParseRequest {
+  memory: SegmentMemory;
+  length: number;
+}
+
+const port = workerData as MessagePort;
+port.on('message', ({ memory, length }: ParseRequest) => {
+  const parsed = new Segment(memory).parse(length);
+  port.postMessage(parsed, [parsed.packed.buffer]);
+});

@@ -1,0 +1,137 @@
+// What a replay tells. schemas/replay.schema.json describes each field for the readers of `replay --json`.
+import type { Address } from './address.js';
+import type { CaptureId } from './capture.js';
+import type { Call } from './trace.js';
+
+export interface LiveTotals {
+  liveBlocks: number;
+  liveBytes: number;
+}
+
+export interface AllocationTotals {
+  allocations: number;
+  allocatedBytes: number;
+}
+
+export interface LiveBlock {
+  address: Address;
+  size: number;
+  /** The event and the thread that allocated it. */
+  event: number;
+  thread: number;
+}
+
+/** The blocks that are live after some event. Each list has the most bytes first. */
+export interface LiveSet extends LiveTotals {
+  largestBlocks: LiveBlock[];
+  sizes: (LiveTotals & { size: number })[];
+  /** By the thread that allocated the block. */
+  threads: (LiveTotals & { thread: number })[];
+}
+
+export interface ThreadActivity extends AllocationTotals {
+  thread: number;
+  events: number;
+  releases: number;
+}
+
+export interface SizeClassActivity extends AllocationTotals {
+  minSize: number;
+  maxSize: number;
+}
+
+/** The live set after `event`, and the most bytes since the point before. */
+export interface TimelinePoint extends LiveTotals {
+  event: number;
+  elapsedNs: number | null;
+  peakBytes: number;
+}
+
+/** Blocks that lived at least `from` and less than `below`. */
+export interface LifetimeBucket {
+  from: number;
+  below: number | null;
+  blocks: number;
+}
+
+export interface Lifetimes {
+  releasedBlocks: number;
+  inEvents: LifetimeBucket[];
+  inNs: LifetimeBucket[];
+  /** Blocks that their thread released with its very next call. */
+  shortLived: { blocks: number; bytes: number; topSizes: { size: number; blocks: number }[] };
+}
+
+export interface EventMention {
+  event: number;
+  thread: number;
+  address: Address;
+}
+
+/** What holds for a trace as a whole, whichever event is looked at. */
+export interface TraceFigures extends AllocationTotals {
+  events: number;
+  threads: number;
+  durationNs: number | null;
+  calls: Record<Call, number>;
+  peakBytes: number;
+  peakBlocks: number;
+  peakEvent: number;
+  failedAllocations: number;
+  unknownFrees: number;
+  repairedRaces: number;
+  missingFrees: number;
+  firstFailedAllocations: { event: number; thread: number; size: number }[];
+  firstUnknownFrees: EventMention[];
+  firstRepairedRaces: (EventMention & { reusedAtEvent: number })[];
+  timeline: TimelinePoint[];
+  lifetimes: Lifetimes;
+}
+
+/** What is worked out once, when a trace is stored. */
+export interface TraceSummary {
+  figures: TraceFigures;
+  threads: ThreadActivity[];
+  sizeClasses: SizeClassActivity[];
+  end: LiveSet;
+}
+
+export type AddressEffect = 'allocated' | 'reused' | 'released' | 'late-release' | 'unknown-free' | 'kept';
+
+export interface AddressStep {
+  event: number;
+  thread: number;
+  call: Call;
+  /** With its tag, as the trace spells it. */
+  address: Address;
+  effect: AddressEffect;
+  /** Of the block that was allocated, released or kept, and the event that allocated it. */
+  size: number | null;
+  blockEvent: number | null;
+  /** A `realloc`'s other pointer, where the block moved. */
+  otherAddress: Address | null;
+  elapsedNs: number | null;
+}
+
+export interface AddressHistory {
+  address: Address;
+  steps: AddressStep[];
+  /** The blocks at this address that are live at the event looked at. Tags can make it more than one. */
+  live: LiveBlock[];
+}
+
+export interface Replay extends TraceFigures, LiveTotals {
+  schemaVersion: 1;
+  id: CaptureId;
+  source: string;
+  partial: boolean;
+  warnings: string[];
+  notes: string[];
+  /** The event after which every `live…` figure is taken. */
+  atEvent: number;
+  largestBlocks: LiveBlock[];
+  topLiveSizes: LiveSet['sizes'];
+  byThread: (ThreadActivity & LiveTotals)[];
+  bySize: (SizeClassActivity & LiveTotals)[];
+  history?: AddressHistory;
+}

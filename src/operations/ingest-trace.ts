@@ -1,0 +1,49 @@
+import { Replayer } from '../analysis/replay/replayer.js';
+import type { Capture, CaptureId } from '../model/capture.js';
+import type { TraceSummary } from '../model/replay.js';
+import { NO_STACK } from '../model/stack.js';
+import type { TraceEnding, TraceSink } from '../model/trace.js';
+import type { Store } from '../store/store.js';
+import { TraceWriter } from '../store/traces.js';
+
+/** Replays and stores a trace as it is read. Call it inside the file's transaction. */
+export function traceSink(
+  store: Store,
+  addCapture: (capture: Capture) => { id: CaptureId; isNew: boolean },
+): TraceSink {
+  const replayer = new Replayer();
+  const writer = new TraceWriter(store);
+  return {
+    add(events, packed) {
+      const firstEvent = replayer.event + 1;
+      writer.addChunk({ firstEvent, eventCount: events.count, events: packed, ledger: replayer.add(events) });
+    },
+    finish(ending) {
+      const summary = replayer.finish();
+      if (addCapture(captureOf(ending, summary)).isNew) writer.keep(summary);
+      else writer.discard();
+    },
+  };
+}
+
+function captureOf(ending: TraceEnding, { figures, end }: TraceSummary): Capture {
+  const { events, threads, peakBytes, peakEvent } = figures;
+  return {
+    ...ending,
+    kind: 'trace',
+    pid: null,
+    program: null,
+    bytes: end.liveBytes,
+    blocks: end.liveBlocks,
+    details: { events, threads, peakBytes, peakEvent },
+    sites: [],
+    tree: { parents: new Int32Array(1), sites: new Int32Array(1) },
+    errors: [],
+    groups: end.sizes.map(({ size, liveBytes, liveBlocks }) => ({
+      stack: NO_STACK,
+      size,
+      bytes: liveBytes,
+      blocks: liveBlocks,
+    })),
+  };
+}
