@@ -1,0 +1,71 @@
+import { alignedWords } from '../../input/lines.js';
+
+/** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
+const ANCHOR_BYTES = 7;
+const HASH_SHIFT = 17;
+const HASH_FACTOR = 0x9e3779b1 | 0;
+/** The first bytes, in UTF-8, of a space, a tab, a no-break space and the typographic spaces. */
+const SPACE_STARTS = [' ', '\t', '\xc2', '\xe2'];
+
+interface Placement {
+  anchor: Buffer;
+  /** Where in the anchor the word stands. */
+  offset: number;
+}
+
+/** Finds many short strings in one pass over bytes, at a cost that does not grow with their number. */
+export class AnchorSearch {
+  private readonly filter = new Uint8Array(1 << (32 - HASH_SHIFT));
+  private readonly placements = new Map<number, Placement[]>();
+  private readonly shortAnchors: Buffer[] = [];
+
+  /** An anchor is ASCII. It has no white space, except that a final space stands for any. */
+  constructor(anchors: Iterable<string>) {
+    for (const text of new Set(anchors)) {
+      const spellings = text.endsWith(' ') ? SPACE_STARTS.map((space) => text.trimEnd() + space) : [text];
+      for (const spelling of spellings) this.add(Buffer.from(spelling, 'latin1'));
+    }
+  }
+
+  /** The position of every anchor in `bytes`, in rising order. */
+  positionsIn(bytes: Buffer): Int32Array {
+    const positions: number[] = [];
+    const { words, start } = alignedWords(bytes);
+    for (let index = -1; (index = nextCandidate(words, index + 1, this.filter)) >= 0;) {
+      for (const { anchor, offset } of this.placements.get(words[index]!) ?? []) {
+        const at = start + 4 * index - offset;
+        if (standsAt(anchor, bytes, at)) positions.push(at);
+      }
+    }
+    for (const anchor of this.shortAnchors) {
+      const needle = anchor.length === 1 ? anchor[0]! : anchor;
+      for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1)) positions.push(at);
+    }
+    return Int32Array.from(positions).sort();
+  }
+
+  private add(anchor: Buffer): void {
+    if (anchor.length < ANCHOR_BYTES) {
+      this.shortAnchors.push(anchor);
+      return;
+    }
+    for (let offset = 0; offset < 4; offset++) {
+      const word = new Int32Array(Uint8Array.from(anchor.subarray(offset, offset + 4)).buffer)[0]!;
+      this.filter[Math.imul(word, HASH_FACTOR) >>> HASH_SHIFT] = 1;
+      this.placements.set(word, [...(this.placements.get(word) ?? []), { anchor, offset }]);
+    }
+  }
+}
+
+function nextCandidate(words: Int32Array, from: number, filter: Uint8Array): number {
+  for (let index = from; index < words.length; index++) {
+    if (filter[Math.imul(words[index]!, HASH_FACTOR) >>> HASH_SHIFT] !== 0) return index;
+  }
+  return -1;
+}
+
+function standsAt(anchor: Buffer, bytes: Buffer, at: number): boolean {
+  if (at < 0 || at + anchor.length > bytes.length) return false;
+  for (let index = 0; index < anchor.length; index++) if (bytes[at + index] !== anchor[index]) return false;
+  return true;
+}

@@ -1,0 +1,92 @@
+import { parseAddress } from '../../model/address.js';
+import type { Site } from '../../model/stack.js';
+
+export interface FrameLine {
+  type: 'frame';
+  index: number;
+  site: Site;
+  /** Equal for equal sites. */
+  key: string;
+  /** One space before `pc`, as in a tombstone or a retyped report. malloc debug prints two. */
+  narrow: boolean;
+  /** The line ends inside its symbol. */
+  cut: boolean;
+}
+
+export const FRAME_ANCHOR = '#';
+
+const FRAME_START = /#\d{1,4}\s+pc\s/;
+const FRAME = /^#(\d+)(\s+)pc\s+((?:0x)?[\da-fA-F]{1,16})(?!\w)/;
+const MAX_CACHED_LINES = 50_000;
+
+/** A leak list repeats the same frames many times over, so each is parsed once. */
+export class FrameLineParser {
+  private readonly cache = new Map<string, FrameLine | null>();
+
+  /** The frame in a line, and the text before it. */
+  find(line: string): { message: FrameLine; lead: string } | null {
+    const start = line.search(FRAME_START);
+    if (start < 0) return null;
+    const text = line.slice(start);
+    let message = this.cache.get(text);
+    if (message === undefined) {
+      if (this.cache.size === MAX_CACHED_LINES) this.cache.clear();
+      this.cache.set(text, (message = parseFrame(text)));
+    }
+    return message && { message, lead: line.slice(0, start) };
+  }
+}
+
+// #01  pc 00000000000b41c8  /x/base.apk (offset 0xa0000) (grow(int)+72)      the simple style
+// #1  pc 00000000000141c8  (offset 0xb0000) /x/base.apk (grow(int)+72)       backtrace_full
+function parseFrame(text: string): FrameLine | null {
+  const match = FRAME.exec(text);
+  if (!match) return null;
+  const [start, index = '', gap = '', pc = ''] = match;
+  let rest = text.slice(start.length).replace(/\s+/g, ' ').trim();
+  const take = (pattern: RegExp): string | undefined => {
+    const found = pattern.exec(rest);
+    if (found) rest = rest.replace(found[0], '').trim();
+    return found?.[1];
+  };
+  rest = rest.replace(/(?:[ `"|]|<br ?\/?>){1,8}$/, '');
+  const buildId = take(/\(BuildId: ([\da-f]+)\)$/i);
+  const leadingOffset = take(/^\(offset 0x([\da-f]+)\)(?= [^(])/i);
+  const offset = leadingOffset ?? take(/\(offset 0x([\da-f]+)\)/i);
+  const { path, symbol, cut } = splitSymbol(rest);
+  const displacement = /\+(\d{1,15}|0x[\da-f]{1,12})$/i.exec(symbol);
+  const isFullStyle = index.length === 1 || leadingOffset !== undefined;
+  const name = symbol.slice(0, displacement?.index) || null;
+  const site: Site = {
+    pc: parseAddress(pc),
+    pcBase: path === '<unknown>' ? 'absolute' : isFullStyle ? 'elf' : 'log',
+    library: path === '' || path === '<unknown>' ? null : path,
+    mapOffset: offset === undefined ? null : parseInt(offset, 16),
+    function: name,
+    // The full style leaves `+0` out.
+    functionOffset: displacement ? Number(displacement[1]) : name === null ? null : 0,
+    buildId: buildId?.toLowerCase() ?? null,
+  };
+  return { type: 'frame', index: Number(index), site, key: JSON.stringify(site), narrow: gap.length === 1, cut };
+}
+
+/** Paths and symbols both hold spaces and parentheses: the symbol is the last outermost group. */
+function splitSymbol(text: string): { path: string; symbol: string; cut: boolean } {
+  let depth = 0;
+  let open = -1;
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] === '(' && depth++ === 0) open = at;
+    else if (text[at] === ')' && depth > 0) depth--;
+  }
+  const standsApart = open === 0 || text[open - 1] === ' ';
+  if (standsApart && depth > 0) return { path: text.slice(0, open).trimEnd(), symbol: '', cut: true };
+  if (!standsApart || !text.endsWith(')') || text.endsWith(' (deleted)')) return { path: text, symbol: '', cut: false };
+  return { path: text.slice(0, open).trimEnd(), symbol: text.slice(open + 1, -1), cut: false };
+}
+
+/** From `#10` on, a frame with no offset looks alike in both styles, and only its backtrace tells which it has. */
+export function inFullStyle(frame: FrameLine): FrameLine {
+  if (frame.site.pcBase !== 'log') return frame;
+  const site: Site = { ...frame.site, pcBase: 'elf' };
+  return { ...frame, site, key: JSON.stringify(site) };
+}

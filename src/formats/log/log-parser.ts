@@ -1,0 +1,99 @@
+import type { CaptureSink } from '../format.js';
+import type { Origin } from './draft.js';
+import { FRAME_ANCHOR, FrameLineParser, type FrameLine } from './frame-line.js';
+import { findMessage, type Rule } from './grammar.js';
+import { MallocDebugState } from './malloc-debug-state.js';
+import { mallocRules, type MallocMessage } from './malloc-messages.js';
+import type { Thread } from './prefix.js';
+import { scanDetailRules, scanRules, type ScanMessage } from './scan-messages.js';
+import { ScanState } from './scan-state.js';
+
+type Message = MallocMessage | ScanMessage | FrameLine;
+
+const RULES: Rule<Message>[] = [...mallocRules, ...scanRules];
+
+/** Every line that matters holds one of these, unless `LogParser.wantsEveryLine` is true. */
+export const ANCHORS = [FRAME_ANCHOR, ...RULES.flatMap(({ anchor }) => anchor ?? [])];
+
+/** How far a scan's ABI or contents may trail the line that announces them, with other threads' lines between. */
+const DETAIL_WINDOW_LINES = 64;
+
+const NOTHING_FOUND =
+  'No malloc debug reports or unreachable-memory scans were found. Likely reasons: malloc debug was off ' +
+  '(`adb shell setprop wrap.<package> \'"LIBC_DEBUG_MALLOC_OPTIONS=backtrace guard leak_track verbose"\'`, then restart ' +
+  'the app; with `verbose` it logs "malloc debug enabled"); the process did not exit normally, and leaks are listed ' +
+  'only then (try `adb shell dumpsys meminfo --unreachable <package>`); the log was filtered or has wrapped around ' +
+  '(`adb logcat -G 16M`, run again, then `adb logcat -d > logcat.txt`); or the program made no error.';
+
+const isScanMessage = (message: Message): message is ScanMessage => message.type.startsWith('scan-');
+
+/** Turns log messages into captures, whatever container they came in. */
+export class LogParser {
+  private readonly frames = new FrameLineParser();
+  private readonly mallocDebug = new MallocDebugState();
+  private readonly scans = new ScanState();
+  private order = 0;
+  private detailLinesLeft = 0;
+  private lastThread: Thread | null = null;
+  private lastThreadKey = '';
+
+  /** True while a line without an anchor could matter. */
+  get wantsEveryLine(): boolean {
+    return this.detailLinesLeft > 0;
+  }
+
+  /**
+   * Takes one entry of a container that knows who logged it. `stamp`, such as the entry's time, goes into the digest,
+   * and tells two runs with the same messages apart.
+   */
+  entry(pid: number | null, tid: number | null, message: string, { tag = null, stamp = '' }: EntryExtras = {}): void {
+    const thread = { pid, tid, tag };
+    for (const line of message.split('\n')) this.line(line, `${stamp} ${pid ?? ''} ${line}`, () => thread);
+  }
+
+  /** Takes one line. If it holds a message, `threadOf` is asked who logged it, given the text before the message. */
+  line(text: string, raw: string, threadOf: (lead: string) => Thread): boolean {
+    // A row of contents goes first, since its text can spell any other message.
+    const detail = this.wantsEveryLine ? findMessage(scanDetailRules, text) : null;
+    if (this.wantsEveryLine) this.detailLinesLeft--;
+    const found = detail ?? this.frames.find(text) ?? findMessage(RULES, text);
+    if (!found) return false;
+    // The Android runtime logs a thread's native stack as `native: #00 pc …`.
+    if (found.message.type === 'frame' && found.lead.endsWith('native: ')) return false;
+    const thread = threadOf(found.lead);
+    const { pid, tid, tag } = thread;
+    if (thread !== this.lastThread) this.lastThreadKey = [pid, tid, tag].join();
+    this.lastThread = thread;
+    this.take(found.message, { pid, tid, tag, threadKey: this.lastThreadKey, order: this.order++, raw });
+    return true;
+  }
+
+  /** Hands over the captures, in the order in which they began, and the notes. */
+  finish(source: string, sink: CaptureSink): void {
+    const { runs, notes } = this.mallocDebug.finish();
+    const drafts = [...runs, ...this.scans.scans].sort((a, b) => a.order - b.order);
+    for (const draft of drafts) sink.capture(draft.finish(source));
+    for (const note of notes) sink.note(note);
+    if (drafts.length === 0) sink.note(NOTHING_FOUND);
+  }
+
+  private take(message: Message, origin: Origin): void {
+    if (message.type === 'frame') {
+      if (!this.scans.takeFrame(message, origin)) this.mallocDebug.takeFrame(message, origin);
+    } else if (isScanMessage(message)) {
+      if (message.type === 'scan-leak') this.mallocDebug.close(origin);
+      if (message.type === 'scan-summary' || message.type === 'scan-contents') {
+        this.detailLinesLeft = DETAIL_WINDOW_LINES;
+      }
+      this.scans.take(message, origin);
+    } else {
+      this.scans.close(origin);
+      this.mallocDebug.take(message, origin);
+    }
+  }
+}
+
+interface EntryExtras {
+  tag?: string | null;
+  stamp?: string;
+}

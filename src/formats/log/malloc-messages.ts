@@ -1,0 +1,193 @@
+import { parseAddress, type Address } from '../../model/address.js';
+import type { DamagedByte, ErrorKind, StackRole } from '../../model/memory-error.js';
+import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
+
+export interface ErrorHeadline {
+  type: 'error';
+  kind: ErrorKind;
+  address: Address;
+  size: number | null;
+  call: string | null;
+  /** Worded as only Android 6 and older word it. */
+  legacy: boolean;
+}
+
+export interface LeakHeadline {
+  type: 'leak';
+  program: string | null;
+  size: number;
+  address: Address;
+  /** Counted from 1. Null in Android 4.1 and 4.2, where `total` is the number that remain. */
+  index: number | null;
+  total: number;
+}
+
+export type ReportMessage =
+  | ErrorHeadline
+  | LeakHeadline
+  | { type: 'heading'; role: StackRole; legacy: boolean }
+  | { type: 'damaged-byte'; byte: DamagedByte }
+  | { type: 'guard-mismatch'; from: number; to: number }
+  | { type: 'banner' | 'no-frames' | 'tombstone' };
+
+export type ProcessMessage =
+  | { type: 'enabled'; program: string; legacyLevel: string | null }
+  | { type: 'leak-count'; program: string | null; total: number }
+  /** `ambiguous`: other programs could log the same words. */
+  | { type: 'status'; text: string; ambiguous: boolean }
+  | { type: 'option-error'; program: string; text: string }
+  | { type: 'option-usage' }
+  | { type: 'lines-expired' }
+  | { type: 'unreadable'; text: string };
+
+export type MallocMessage = ReportMessage | ProcessMessage;
+type MallocRule = Rule<MallocMessage>;
+
+const PROGRAM = String.raw`(?<!\S)(\S+):`;
+const CALL = String.raw`\(([\w\\]{1,40})\)`;
+
+function error(kind: ErrorKind, wording: string, { legacy = false, call = '' } = {}): MallocRule {
+  const source = `(RE)?ALLOCATION ${POINTER}(?: SIZE ${NUMBER})? ${wording}`;
+  return rule('ALLOCATION', source, ([realloc, address, size, printedCall = call]) => ({
+    type: 'error',
+    kind,
+    address: parseAddress(address!),
+    // A REALLOCATION line gives the size that was asked for, not the block's.
+    size: size && !realloc ? Number(size) : null,
+    call: realloc ? 'realloc' : printedCall.replaceAll('\\', '') || null,
+    legacy,
+  }));
+}
+
+function heading(role: StackRole, modern: string, legacy: string): MallocRule[] {
+  return [
+    rule('Backtrace', `Backtrace ${modern}:?`, () => ({ type: 'heading', role, legacy: false })),
+    rule('ALLOCATION', `ALLOCATION ${POINTER} SIZE ${NUMBER} ${legacy} HERE:?`, () => ({
+      type: 'heading',
+      role,
+      legacy: true,
+    })),
+  ];
+}
+
+function status(anchor: string, wording: string, { ambiguous = false } = {}): MallocRule {
+  return rule(anchor, `(${wording})`, ([text]) => ({ type: 'status', text: text!, ambiguous }));
+}
+
+/** The `+++ <program>` that opens a leak line. Markdown can eat the plus signs. */
+const LEAKER = String.raw`(?:\+\+\+(.{0,256}?)|(?<!\S)([^\s+]\S*))`;
+const REST = '.{0,500}';
+
+export const mallocRules: MallocRule[] = [
+  // +++ demo leaked block of size 48 at 0x7a1c2e4010 (leak 1 of 3)
+  rule(
+    'leaked ',
+    String.raw`${LEAKER} leaked block of size ${NUMBER} at ${POINTER} \(leak ${NUMBER} of ${NUMBER}\)`,
+    ([program, bareProgram, size, address, index, total]) => ({
+      type: 'leak',
+      program: program!.trim() || bareProgram! || null,
+      size: Number(size),
+      address: parseAddress(address!),
+      index: Number(index),
+      total: Number(total),
+    }),
+  ),
+  ...heading('allocation', 'at time of allocation', 'ALLOCATED'),
+  ...heading('free', '(?:at time of|of original) free', '(?:FIRST )?FREED'),
+  ...heading('failure', 'at time of failure', 'NOW BEING (?:FREED|REALLOCATED)'),
+  rule('Backtrace', 'Backtrace failed to get any frames', () => ({ type: 'no-frames' })),
+  // allocation[40] = 0x00 (expected 0xbb)
+  rule(
+    'allocation',
+    String.raw`allocation\\?\[ ?(-?\d{1,15}) ?\\?\] ?= ?(0x[\da-fA-F]{1,2})(?: ?\(\w+ (0x[\da-fA-F]{1,2})\))?`,
+    ([offset, value, expected]) => ({
+      type: 'damaged-byte',
+      byte: { offset: Number(offset), value: Number(value), expected: expected ? Number(expected) : null },
+    }),
+  ),
+  // Markdown escapes some of the stars.
+  rule('*', String.raw`(?:[*\\]{3,6} ){7,15}[*\\]{3,6}`, () => ({ type: 'banner' })),
+
+  error('front-guard', String.raw`HAS A CORRUPTED FRONT GUARD(?: \(NOT DUMPING STACKTRACE\))?`),
+  error('rear-guard', 'HAS A CORRUPTED REAR GUARD'),
+  error('write-after-free', 'USED AFTER FREE'),
+  error('freed-pointer', `USED AFTER FREE ${CALL}`),
+  error('invalid-tag', String.raw`HAS INVALID TAG \w{1,18} ${CALL}`),
+  error('unknown-pointer', `UNKNOWN POINTER ${CALL}`),
+  error('corrupted-header', String.raw`HAS CORRUPTED HEADER TAG \w{1,18} AFTER FREE`),
+
+  error('invalid-tag', String.raw`HAS INVALID TAG \w{1,18} \(NOT DUMPING STACKTRACE\)`, { legacy: true }),
+  error('write-after-free', 'WAS USED AFTER BEING FREED', { legacy: true }),
+  error('freed-pointer', '(?:BYTES MULTIPLY FREED|OF FREED MEMORY)!?', { legacy: true, call: 'free' }),
+  error('unknown-pointer', 'IS CORRUPTED OR NOT ALLOCATED VIA TRACKER!?', { legacy: true, call: 'free' }),
+  rule('MISMATCH', String.raw`REAR GUARD MISMATCH \\?\[${NUMBER}, ?${NUMBER}\)`, ([from, to]) => ({
+    type: 'guard-mismatch',
+    from: Number(from),
+    to: Number(to),
+  })),
+  rule('ALLOCATION', `THERE ARE ${NUMBER} LEAKED ALLOCATIONS`, ([total]) => ({
+    type: 'leak-count',
+    program: null,
+    total: Number(total),
+  })),
+  rule(
+    'DELETING',
+    String.raw`DELETING ${NUMBER} BYTES OF LEAKED MEMORY AT ${POINTER} \(${NUMBER} REMAINING\)`,
+    ([size, address, remaining]) => ({
+      type: 'leak',
+      program: null,
+      size: Number(size),
+      address: parseAddress(address!),
+      index: null,
+      total: Number(remaining),
+    }),
+  ),
+  rule('+++', String.raw`\+\+\+ (.{1,256}?) did not leak`, ([program]) => ({
+    type: 'leak-count',
+    program: program!,
+    total: 0,
+  })),
+
+  rule('malloc ', `${PROGRAM} malloc debug enabled`, ([program]) => ({
+    type: 'enabled',
+    program: program!,
+    legacyLevel: null,
+  })),
+  rule(
+    'libc.debug.malloc',
+    String.raw`(?<!\S)(\S+?):? using libc\.debug\.malloc (\d{1,3} \(.{0,40}\))`,
+    ([program, level]) => ({ type: 'enabled', program: program!, legacyLevel: level! }),
+  ),
+  rule('option ', `${PROGRAM} ((?:unknown|bad value for|value set for) option ${REST})`, ([program, text]) => ({
+    type: 'option-error',
+    program: program!,
+    text: text!.trimEnd(),
+  })),
+  rule('malloc ', `(?:malloc debug options usage:|For malloc debug option descriptions go to:${REST})`, () => ({
+    type: 'option-usage',
+  })),
+  status("'kill", String.raw`Run: 'kill -\d{1,3} \d{1,7}' to [a-z ]{1,60}`),
+  status('unreachable', 'Starting to check for unreachable memory'),
+  status('Maximum', 'Maximum number of records added, all new operations will be dropped'),
+  status('entries', 'No alloc entries to write'),
+  status('allocator', 'Logging allocator stats'),
+  status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`),
+  status('M_LOG_STATS', String.raw`mallopt\(M_LOG_STATS, 0\) call failed`),
+  status('malloc ', 'malloc debug cannot be enabled alongside ASAN'),
+  status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not) ${REST}`),
+  status('tracked', `No tracked pointer found for ${POINTER}`),
+  status('hash_index', String.raw`(?:Pointer ${POINTER} )?hash_index \d+ does not (?:exist|have matching frame data)`),
+  status('Dumping', `Dumping to file: ${REST}`, { ambiguous: true }),
+  status('Unable ', `Unable to (?:create file|set up .{1,60} function|open /proc/self/pagemap): ${REST}`, {
+    ambiguous: true,
+  }),
+  status('Failed ', `Failed to read page data: ${REST}`, { ambiguous: true }),
+
+  // uid=10153(com.example.app) RenderThread expire 3 lines
+  rule('expire ', String.raw`uid=\d.{0,200} expire ${NUMBER} lines?`, () => ({ type: 'lines-expired' })),
+  rule('backtrace:', String.raw`(?<!\S)backtrace:`, () => ({ type: 'tombstone' })),
+  rule('+++', String.raw`(\+\+\+ (?:(?:RE)?ALLOCATION 0x|\S{1,256} leaked block of size \d)${REST})`, ([text]) => ({
+    type: 'unreadable',
+    text: text!,
+  })),
+];

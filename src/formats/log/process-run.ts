@@ -1,0 +1,68 @@
+import type { BlockGroup } from '../../model/capture.js';
+import type { MemoryError } from '../../model/memory-error.js';
+import type { StackId } from '../../model/stack.js';
+import { CaptureDraft } from './draft.js';
+import type { LeakHeadline } from './malloc-messages.js';
+
+/** What malloc debug logged in one run of one process. */
+export class ProcessRun extends CaptureDraft {
+  /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
+  active = false;
+  /** The leak list that the process prints as it exits. */
+  leakList: { total: number; listed: number; lastIndex: number } | null = null;
+  private readonly errors = new Map<string, { order: number; error: MemoryError }>();
+  private readonly groups = new Map<string, BlockGroup>();
+
+  constructor(pid: number | null, order: number) {
+    super('log', pid, order);
+  }
+
+  /** False if the leak can only belong to a later run with the same pid. */
+  canList({ index, total }: LeakHeadline): boolean {
+    const list = this.leakList;
+    if (list === null) return true;
+    return index === null ? list.listed < list.total : index > list.lastIndex && total === list.total;
+  }
+
+  countLeak({ index, total }: LeakHeadline): void {
+    this.leakList ??= { total, listed: 0, lastIndex: 0 };
+    this.leakList.listed++;
+    this.leakList.lastIndex = index ?? this.leakList.listed;
+  }
+
+  addLeak({ size, address }: LeakHeadline, stack: StackId): void {
+    const key = `${stack} ${size}`;
+    const group = this.groups.get(key);
+    if (group) {
+      group.bytes += size;
+      group.blocks++;
+    } else this.groups.set(key, { stack, size, bytes: size, blocks: 1, address });
+  }
+
+  /** Threads finish their reports in any order, so `order` says where this one began. */
+  addError(error: MemoryError, order: number): void {
+    const { kind, size, call, stacks } = error;
+    const key = [kind, size, call, stacks.allocation, stacks.free, stacks.failure].join();
+    const known = this.errors.get(key);
+    const first = known && known.order < order ? known : { order, error };
+    first.error.count = (known?.error.count ?? 0) + 1;
+    this.errors.set(key, first);
+  }
+
+  protected conclude() {
+    const { listed = 0, total = 0 } = this.leakList ?? {};
+    if (listed < total) {
+      this.markPartial(
+        `The log holds only ${listed} of the ${total} leaks, so the totals are too low. ` +
+          'If logcat dropped lines, enlarge its buffer with `adb logcat -G 16M` and run again.',
+      );
+    }
+    const groups = [...this.groups.values()];
+    return {
+      bytes: groups.reduce((sum, group) => sum + group.bytes, 0),
+      blocks: listed,
+      errors: [...this.errors.values()].sort((a, b) => a.order - b.order).map(({ error }) => error),
+      groups,
+    };
+  }
+}

@@ -1,0 +1,128 @@
+import type { DamagedByte, StackRole } from '../../model/memory-error.js';
+import { NO_STACK } from '../../model/stack.js';
+import { Backtrace } from './backtrace.js';
+import type { FrameLine } from './frame-line.js';
+import type { ErrorHeadline, LeakHeadline } from './malloc-messages.js';
+import type { ProcessRun } from './process-run.js';
+
+/** A write after free can damage megabytes, and each byte gets a line. */
+const MAX_DAMAGED_BYTES = 4096;
+
+/** One error report or one leak, from its headline to its last frame. */
+export class Report {
+  /** A legacy release prints all its headlines on one block first, and then the stacks that they share. */
+  earlier: Report | null = null;
+  private legacy: boolean;
+  private hasBody = false;
+  private readonly damagedBytes: DamagedByte[] = [];
+  private readonly backtraces = new Map<StackRole, Backtrace>();
+  private current: Backtrace | null = null;
+
+  constructor(
+    readonly run: ProcessRun,
+    private readonly headline: ErrorHeadline | LeakHeadline,
+    private readonly order: number,
+    private readonly openedByBanner: boolean,
+  ) {
+    this.legacy = headline.type === 'error' ? headline.legacy : headline.index === null;
+  }
+
+  get isError(): boolean {
+    return this.headline.type === 'error';
+  }
+
+  mayShareStacksWith(next: ErrorHeadline): boolean {
+    const { headline } = this;
+    if (this.hasBody || this.earlier?.earlier || headline.type !== 'error') return false;
+    return headline.address === next.address && headline.kind !== next.kind;
+  }
+
+  /** A legacy release prints a banner before each backtrace; a later one, around each error report. */
+  continuesAfterBanner(): boolean {
+    if (this.current) return this.legacy && this.current.frames.length === 0;
+    const { headline } = this;
+    return headline.type === 'leak' || (this.legacy && headline.kind === 'unknown-pointer');
+  }
+
+  /** A legacy `REAR GUARD MISMATCH`, counted from the start of the guard. */
+  addMismatch({ from, to }: { from: number; to: number }): void {
+    this.legacy = true;
+    for (let at = from; at < to; at++) {
+      if (!this.keep({ offset: (this.headline.size ?? 0) + at, value: null, expected: null })) return;
+    }
+  }
+
+  // Each `accept` gives false for a line that cannot be part of this report.
+
+  acceptByte(byte: DamagedByte): boolean {
+    if (this.headline.type === 'leak' || this.current) return false;
+    this.hasBody = true;
+    this.keep(byte);
+    return true;
+  }
+
+  acceptHeading(role: StackRole, legacy: boolean): boolean {
+    if (this.backtraces.has(role) || (this.headline.type === 'leak' && role !== 'allocation')) return false;
+    this.legacy ||= legacy;
+    this.begin(role, true);
+    return true;
+  }
+
+  acceptFrame(frame: FrameLine): boolean {
+    return (this.current ?? this.begin(this.unlabelledRole(), false)).accept(frame);
+  }
+
+  /** The process says that it has no frames to print, so none are lost. */
+  expectNoFrames(): void {
+    if (this.current?.frames.length === 0) this.current = new Backtrace(false);
+  }
+
+  close(byBanner: boolean): void {
+    const { run, headline, current } = this;
+    const lacksFrames = current?.announced && current.frames.length === 0 && !(byBanner && this.openedByBanner);
+    const lacksBanner = headline.type === 'error' && this.openedByBanner && !byBanner && !this.legacy;
+    if (lacksFrames || lacksBanner) {
+      run.markPartial('A report is cut off, so its stacks may be incomplete.');
+    }
+    if (this.legacy) run.details.version = 'legacy';
+    this.store(this.backtraces);
+  }
+
+  private store(backtraces: Map<StackRole, Backtrace>): void {
+    const { run, headline, damagedBytes } = this;
+    const stackOf = (role: StackRole) => {
+      const backtrace = backtraces.get(role);
+      return backtrace ? run.intern(backtrace) : NO_STACK;
+    };
+    if (headline.type === 'leak') {
+      run.addLeak(headline, stackOf('allocation'));
+      return;
+    }
+    this.earlier?.store(this.legacy || backtraces !== this.backtraces ? backtraces : this.earlier.backtraces);
+    const { address, size, call } = headline;
+    // With no header to hold a tag, only the original free tells a double free from a wild pointer.
+    const wasFreed = backtraces.has('free') && (headline.kind === 'unknown-pointer' || headline.kind === 'invalid-tag');
+    const kind = wasFreed ? 'freed-pointer' : headline.kind;
+    const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
+    run.addError({ kind, address, size, call, count: 1, damagedBytes, stacks }, this.order);
+  }
+
+  private unlabelledRole(): StackRole {
+    if (this.headline.type === 'leak') return 'allocation';
+    return this.headline.kind === 'write-after-free' ? 'free' : 'failure';
+  }
+
+  private begin(role: StackRole, announced: boolean): Backtrace {
+    this.hasBody = true;
+    this.current = new Backtrace(announced);
+    this.backtraces.set(role, this.current);
+    return this.current;
+  }
+
+  private keep(byte: DamagedByte): boolean {
+    const hasRoom = this.damagedBytes.length < MAX_DAMAGED_BYTES;
+    if (hasRoom) this.damagedBytes.push(byte);
+    else this.run.notes.add(`Only the first ${MAX_DAMAGED_BYTES} damaged bytes of a report are kept.`);
+    return hasRoom;
+  }
+}

@@ -1,0 +1,117 @@
+import { parseAddress, type Address } from '../../model/address.js';
+import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
+
+export interface Amount {
+  bytes: number;
+  blocks: number;
+}
+
+export interface ScanProblem {
+  type: 'scan-problem';
+  text: string;
+  pid: number | null;
+  /** `failure`: this is why a scan has no result. `verdict`: the caller's word that it has none. `gap`: it goes on. */
+  effect: 'failure' | 'verdict' | 'gap';
+  /** Other programs could log the same words. */
+  ambiguous: boolean;
+}
+
+export type ScanMessage =
+  | ScanProblem
+  | { type: 'scan-step'; pid: number; first: boolean }
+  | { type: 'scan-process'; pid: number; program: string }
+  /** The log form tells of the whole heap; the string form does not. */
+  | { type: 'scan-summary'; unreachable: Amount; heap: Amount | null }
+  | { type: 'scan-abi'; abi: string }
+  | { type: 'scan-leak'; size: number; address: Address }
+  | { type: 'scan-referenced' | 'scan-similar'; amount: Amount }
+  | { type: 'scan-contents' }
+  | { type: 'scan-row'; address: Address; hex: string };
+type ScanRule = Rule<ScanMessage>;
+
+const ALLOCATIONS = `bytes in ${NUMBER} allocations?`;
+const REST = '.{0,200}';
+
+const amountOf = ([bytes, blocks]: string[]): Amount => ({ bytes: Number(bytes), blocks: Number(blocks) });
+
+function problem(effect: ScanProblem['effect'], anchor: string, wording: string, ambiguous = true): ScanRule {
+  return rule(anchor, `(${wording})`, ([text, pid]) => ({
+    type: 'scan-problem',
+    text: text!.trimEnd(),
+    pid: pid ? Number(pid) : null,
+    effect,
+    ambiguous,
+  }));
+}
+
+const RANGE = String.raw`0x[\da-f]{1,16}-0x[\da-f]{1,16}`;
+
+export const scanRules: ScanRule[] = [
+  rule('unreachable', `${NUMBER} bytes unreachable at ${POINTER}`, ([size, address]) => ({
+    type: 'scan-leak',
+    size: Number(size),
+    address: parseAddress(address!),
+  })),
+  rule('unreachable', `referencing ${NUMBER} unreachable ${ALLOCATIONS}`, (fields) => ({
+    type: 'scan-referenced',
+    amount: amountOf(fields),
+  })),
+  rule('unreachable', `and ${NUMBER} similar unreachable ${ALLOCATIONS}`, (fields) => ({
+    type: 'scan-similar',
+    amount: amountOf(fields),
+  })),
+  rule('contents:', String.raw`(?:first \w{1,4} bytes of )?contents:`, () => ({ type: 'scan-contents' })),
+  rule('unreachable', `${NUMBER} ${ALLOCATIONS} unreachable out of ${NUMBER} ${ALLOCATIONS}`, (fields) => ({
+    type: 'scan-summary',
+    unreachable: amountOf(fields),
+    heap: amountOf(fields.slice(2)),
+  })),
+  rule('unreachable', `${NUMBER} bytes in ${NUMBER} unreachable allocations?`, (fields) => ({
+    type: 'scan-summary',
+    unreachable: amountOf(fields),
+    heap: null,
+  })),
+  rule('MEMINFO', String.raw`MEMINFO in pid ${NUMBER} \[(.{1,256})\]`, ([pid, program]) => ({
+    type: 'scan-process',
+    pid: Number(pid),
+    program: program!,
+  })),
+  rule('collecting', `collecting thread info for process ${NUMBER}`, ([pid]) => ({
+    type: 'scan-step',
+    pid: Number(pid),
+    first: true,
+  })),
+  ...[['searching', 'allocations'] as const, ['sweeping', 'unreachable memory'] as const].map(
+    ([verb, object]): ScanRule =>
+      rule(verb, `${verb} process ${NUMBER} for ${object}`, ([pid]) => ({
+        type: 'scan-step',
+        pid: Number(pid),
+        first: false,
+      })),
+  ),
+  problem('verdict', 'unreachable', 'Failed to get unreachable memory', false),
+  problem('verdict', 'Unreachable', 'Unreachable check failed, run setenforce 0 and try again', false),
+  problem('failure', 'failed ', String.raw`failed to [a-z ]{1,30} thread \d+ of process ${NUMBER}: ${REST}`),
+  problem('failure', 'failed ', `failed to clone child: ${REST}`),
+  problem('failure', 'receiving', 'eof while receiving value'),
+  problem('failure', 'collecting', 'main thread timed out waiting for collecting thread', false),
+  problem('failure', 'allocation', `allocation ${RANGE} is outside mapping range ${RANGE}`),
+  problem('gap', 'overlaps', `range ${RANGE} overlaps with existing range ${RANGE}`),
+  problem('gap', 'failed ', String.raw`failed to read page at 0x[\da-f]+, signal \d+`),
+  problem('gap', 'segfaults', String.raw`(?<!\w)\d+ pages skipped due to segfaults`),
+];
+
+/** Lines with no words to search for. They are looked for only just after the line that announces them. */
+export const scanDetailRules: ScanRule[] = [
+  // 7a1c2e4010: 40 50 2e 1c 7a 00 00 00 @P..z...      Where char is signed, 0x80 is printed as ffffff80.
+  rule(
+    null,
+    String.raw`(?<!\w)([\da-f]{4,16}):((?: (?:ffffff)?[\da-f]{2}(?!\S)){1,16}).{0,80}`,
+    ([address, bytes]) => ({
+      type: 'scan-row',
+      address: parseAddress(address!),
+      hex: bytes!.replace(/ (?:ffffff)?/g, ''),
+    }),
+  ),
+  rule(null, String.raw`ABI: '(\w{1,20})'`, ([abi]) => ({ type: 'scan-abi', abi: abi! })),
+];

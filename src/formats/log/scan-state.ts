@@ -1,0 +1,137 @@
+import type { Origin } from './draft.js';
+import type { FrameLine } from './frame-line.js';
+import type { Amount, ScanMessage, ScanProblem } from './scan-messages.js';
+import { Scan, ScanLeak } from './scan.js';
+
+const awaitsResult = (scan: Scan | undefined): scan is Scan =>
+  scan !== undefined && scan.summary === null && !scan.printed && scan.leaks.length === 0;
+
+/** Sorts libmemunreachable's messages into scans. */
+export class ScanState {
+  readonly scans: Scan[] = [];
+  /** By the scanned pid, and by those of the helper processes that log a scan's steps. */
+  private readonly latestScans = new Map<number | null, Scan>();
+  /** By thread: the scan that it is listing, and the leak that it has got to. */
+  private readonly listings = new Map<string, { scan: Scan; leak: ScanLeak | null }>();
+  /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
+  private heading: { threadKey: string; pid: number; program: string } | null = null;
+
+  take(message: ScanMessage, origin: Origin): void {
+    const listing = this.listings.get(origin.threadKey);
+    switch (message.type) {
+      case 'scan-process':
+        this.heading = { ...message, threadKey: origin.threadKey };
+        this.listings.delete(origin.threadKey);
+        return;
+      case 'scan-step': {
+        const known = this.latestScans.get(message.pid);
+        const scan = !message.first && awaitsResult(known) ? known : this.begin(message.pid, origin);
+        this.latestScans.set(origin.pid, scan);
+        scan.record(origin);
+        return;
+      }
+      case 'scan-summary':
+        this.takeSummary(message.unreachable, message.heap, origin);
+        return;
+      case 'scan-problem':
+        this.takeProblem(message, origin);
+        return;
+      case 'scan-leak': {
+        const scan = listing?.scan ?? this.unlistedScan(origin);
+        const leak = new ScanLeak(message.size, message.address);
+        scan.leaks.push(leak);
+        scan.record(origin);
+        this.listings.set(origin.threadKey, { scan, leak });
+        return;
+      }
+      case 'scan-abi':
+        if (listing) listing.scan.details.abi ??= message.abi;
+        break;
+      case 'scan-similar':
+        listing?.leak?.addSimilar(message.amount);
+        break;
+      case 'scan-referenced':
+        listing?.leak?.addReferenced(message.amount);
+        break;
+      case 'scan-row':
+        listing?.leak?.addRow(message.address, message.hex);
+        break;
+      case 'scan-contents':
+    }
+    listing?.scan.record(origin);
+  }
+
+  /** False if the thread is not listing a leak. */
+  takeFrame(frame: FrameLine, origin: Origin): boolean {
+    const listing = this.listings.get(origin.threadKey);
+    if (!listing?.leak?.backtrace.accept(frame)) return false;
+    listing.scan.record(origin);
+    return true;
+  }
+
+  /** Ends the leak that a thread is listing. */
+  close({ threadKey }: Origin): void {
+    const listing = this.listings.get(threadKey);
+    if (listing) listing.leak = null;
+  }
+
+  private takeSummary(unreachable: Amount, heap: Amount | null, origin: Origin): void {
+    const { pid, program } = this.subjectOf(origin);
+    const known = this.latestScans.get(pid);
+    // A scan logs its summary itself, and then its caller may print the string form of the same result.
+    const repeats =
+      heap === null &&
+      known?.summary?.bytes === unreachable.bytes &&
+      known.summary.blocks === unreachable.blocks &&
+      !known.printed &&
+      known.leaks.length === 0;
+    const scan = repeats || awaitsResult(known) ? known : this.begin(pid, origin);
+    scan.summary = unreachable;
+    scan.printed = heap === null;
+    scan.program ??= program;
+    if (heap) Object.assign(scan.details, { heapBytes: heap.bytes, heapBlocks: heap.blocks });
+    scan.record(origin);
+    this.listings.set(origin.threadKey, { scan, leak: null });
+  }
+
+  private takeProblem({ text, pid: namedPid, effect, ambiguous }: ScanProblem, origin: Origin): void {
+    const { pid, program } = effect === 'verdict' ? this.subjectOf(origin) : { pid: namedPid, program: null };
+    const isOwn = !ambiguous || origin.tag === 'libmemunreachable';
+    let scan = this.latestScans.get(pid ?? origin.pid);
+    // A helper process can fail before it has named the process that it scans.
+    if (!scan && isOwn && pid === null) scan = this.scans.at(-1);
+    if (!isOwn && origin.tag !== null) return;
+    if (!awaitsResult(scan)) {
+      if (!isOwn && namedPid === null) return;
+      scan = this.begin(pid ?? origin.pid, origin);
+    }
+    if (effect === 'gap') scan.warnings.add(`The scan reported "${text}", so some of its leaks may be false.`);
+    else scan.failure ??= text;
+    scan.printed = effect === 'verdict';
+    scan.program ??= program;
+    scan.record(origin);
+  }
+
+  /** For a leak from a thread that has printed no summary. */
+  private unlistedScan(origin: Origin): Scan {
+    const { pid, program } = this.subjectOf(origin);
+    const known = this.latestScans.get(pid);
+    const scan = known?.leaks.length === 0 && known.summary?.blocks !== 0 ? known : this.begin(pid, origin);
+    scan.program ??= program;
+    return scan;
+  }
+
+  private subjectOf(origin: Origin): { pid: number | null; program: string | null } {
+    const { heading } = this;
+    if (heading?.threadKey !== origin.threadKey) return { pid: origin.pid, program: null };
+    this.heading = null;
+    return heading;
+  }
+
+  private begin(pid: number | null, origin: Origin): Scan {
+    const scan = new Scan(pid, origin.order);
+    this.scans.push(scan);
+    this.latestScans.set(pid, scan);
+    return scan;
+  }
+}

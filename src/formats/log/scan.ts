@@ -1,0 +1,78 @@
+import type { Address } from '../../model/address.js';
+import type { BlockGroup } from '../../model/capture.js';
+import { NO_STACK } from '../../model/stack.js';
+import { Backtrace } from './backtrace.js';
+import { CaptureDraft } from './draft.js';
+import type { Amount } from './scan-messages.js';
+
+const MAX_CONTENTS_BYTES = 32;
+
+/** One listed leak of a scan, while its lines are coming. */
+export class ScanLeak {
+  readonly backtrace = new Backtrace(false);
+  readonly group: Required<Omit<BlockGroup, 'zygote' | 'contents'>> & BlockGroup;
+
+  constructor(size: number, address: Address) {
+    this.group = { stack: NO_STACK, size, address, bytes: size, blocks: 1, referencedBytes: 0, referencedBlocks: 0 };
+  }
+
+  addSimilar({ bytes, blocks }: Amount): void {
+    this.group.bytes += bytes;
+    this.group.blocks += blocks;
+  }
+
+  addReferenced({ bytes, blocks }: Amount): void {
+    this.group.referencedBytes += bytes;
+    this.group.referencedBlocks += blocks;
+  }
+
+  /** Takes the row that comes next by address. The text after a short row can look like more bytes, and is cut. */
+  addRow(address: Address, hex: string): void {
+    const { group } = this;
+    const known = group.contents ?? '';
+    if (BigInt(address) !== BigInt(group.address) + BigInt(known.length / 2)) return;
+    group.contents = (known + hex).slice(0, 2 * Math.min(group.size, MAX_CONTENTS_BYTES));
+  }
+}
+
+/** One run of libmemunreachable over one process. */
+export class Scan extends CaptureDraft {
+  summary: Amount | null = null;
+  /** The string form has been seen: its summary, or its word that the scan failed. */
+  printed = false;
+  /** The first reason given for having no result. */
+  failure: string | null = null;
+  readonly leaks: ScanLeak[] = [];
+
+  constructor(pid: number | null, order: number) {
+    super('unreachable', pid, order);
+  }
+
+  protected conclude() {
+    const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
+    const sum = (field: 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks') =>
+      groups.reduce((total, group) => total + group[field], 0);
+    const covered = sum('blocks') + sum('referencedBlocks');
+    const { summary, failure } = this;
+    if (summary) {
+      if (failure !== null) this.warnings.add(`The scan reported: ${failure}.`);
+      if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
+        this.markPartial(
+          `The listed leaks cover only some of the ${summary.blocks} unreachable blocks: ` +
+            'the list reached its limit, was not logged, or lost lines. The totals cover them all.',
+        );
+      }
+    } else if (groups.length > 0) {
+      this.markPartial("The scan's summary line is missing, so the totals count only the listed leaks.");
+    } else {
+      this.details.failed = true;
+      this.markPartial(
+        failure === null
+          ? 'The scan began, but the log holds no result. It failed, or the log ends too soon.'
+          : `The scan failed (${failure}), so nothing is known about leaks. It has to trace the process: ` +
+              'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.',
+      );
+    }
+    return { ...(summary ?? { bytes: sum('bytes'), blocks: sum('blocks') }), errors: [], groups };
+  }
+}
