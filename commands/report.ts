@@ -1,0 +1,56 @@
+import { Args, Flags } from '@oclif/core';
+import { MdtoolCommand } from '../src/cli/command.js';
+import { UserError } from '../src/model/user-error.js';
+import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
+
+export default class Report extends MdtoolCommand {
+  static override summary = 'Show the errors and the largest leaks, with their stacks.';
+  static override examples = [
+    { description: 'Read a log and see what went wrong', command: 'mdtool report logcat.txt' },
+    { description: 'Show the 30 largest stacks of capture 2', command: 'mdtool report 2 --top 30' },
+    { description: 'Write all captures to mdtool-report.html', command: 'mdtool report --format html' },
+    { description: 'Save every leak for a script', command: 'mdtool report --json --output report.json' },
+  ];
+  static override strict = false;
+  static override args = {
+    capture: Args.string({
+      description: "A capture's id, or a file, which is ingested first. With none, all captures.",
+      ignoreStdin: true,
+    }),
+  };
+  static override flags = {
+    format: Flags.option({
+      summary: 'The form of the report. Text by default.',
+      options: Object.keys(reportFormats) as ReportFormatName[],
+    })(),
+    output: Flags.string({
+      char: 'o',
+      summary:
+        'Where to write; - is standard output. Else mdtool-report.html for HTML, and standard output for the rest.',
+      helpValue: 'FILE',
+    }),
+    top: Flags.integer({
+      summary: 'How many leaks of each capture to show: 10 in text, 200 in HTML. JSON has them all.',
+      helpValue: 'N',
+      min: 0,
+    }),
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Report);
+    const format = flags.format ?? (flags.json ? 'json' : 'text');
+    if (flags.json && format !== 'json')
+      throw new UserError(`--json and --format ${format} disagree. Give one of them.`);
+    const { writeReport } = await import('../src/operations/report.js');
+    const file = await writeReport(argv as string[], {
+      ...this.operationOptions(flags),
+      format,
+      output: flags.output,
+      top: flags.top,
+      onOutput: () => {
+        this.print('');
+      },
+    });
+    if (file !== null) this.tell(`Wrote ${file}`);
+  }
+}

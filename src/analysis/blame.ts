@@ -1,0 +1,34 @@
+import type { Frame } from '../model/stack.js';
+import { libraryName, qualifiedName } from './names.js';
+
+// The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
+const RUNTIME_LIBRARY = /^lib(?:c|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
+
+const WRAPPER_FUNCTIONS = [
+  // Also under the prefixes of malloc debug, its legacy levels and the allocators beneath.
+  /^(?:(?:debug|chk|leak|fill|je|scudo|__libc|__GI___libc|__wrap|__interceptor)_|dl|x)?(?:[mcv]alloc|pvalloc|realloc(?:array)?|free|(?:posix_)?memalign|aligned_alloc|malloc_usable_size)$/,
+  /^(?:__GI_)?(?:__|x)?(?:strn?dup|wcsdup|v?asprintf)$/,
+  /^operator (?:new|delete)\b|^_Z(?:n[wa]|d[la])/,
+  /^(?:std|__gnu_cxx|__cxxabiv1)::|^_ZN?K?S[tsa]/,
+  /^android::(?:SharedBuffer|(?:Sorted)?VectorImpl|String8|String16)::/,
+  /^(?:get_backtrace|backtrace_get|__cxa_allocate_exception)$/,
+];
+
+const known = new WeakMap<Frame, boolean>();
+
+function isWrapper(frame: Frame): boolean {
+  let wrapper = known.get(frame);
+  if (wrapper === undefined) {
+    const name = qualifiedName(frame.function ?? '');
+    wrapper =
+      RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name));
+    known.set(frame, wrapper);
+  }
+  return wrapper;
+}
+
+/** The index of the frame to look at first: the innermost that is not an allocator wrapper. */
+export function blameOf(frames: Frame[]): number | null {
+  const index = frames.findIndex((frame) => !isWrapper(frame));
+  return index < 0 ? null : index;
+}

@@ -1,0 +1,43 @@
+import type { BlockGroup } from '../model/capture.js';
+import type { LeakFigures } from '../model/report.js';
+import { NO_STACK, type StackId } from '../model/stack.js';
+
+export interface FoldedLeak extends LeakFigures {
+  stack: StackId;
+}
+
+function emptyLeak({ stack, size, address, contents }: BlockGroup): FoldedLeak {
+  return {
+    stack,
+    bytes: 0,
+    blocks: 0,
+    referencedBytes: 0,
+    referencedBlocks: 0,
+    minSize: size,
+    maxSize: size,
+    zygoteBytes: 0,
+    address: address ?? null,
+    contents: contents ?? null,
+  };
+}
+
+/** Folds by stack, and blocks with no stack by size. Largest first; ties keep the capture's order. */
+export function foldLeaks(groups: BlockGroup[]): FoldedLeak[] {
+  // A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own.
+  const isApp = groups.some(({ zygote }) => zygote === false);
+  const leaks = new Map<number, FoldedLeak>();
+  for (const group of groups) {
+    // Stack ids are positive, which leaves the negative keys for sizes.
+    const key = group.stack === NO_STACK ? -1 - group.size : group.stack;
+    let leak = leaks.get(key);
+    if (!leak) leaks.set(key, (leak = emptyLeak(group)));
+    leak.bytes += group.bytes;
+    leak.blocks += group.blocks;
+    leak.referencedBytes += group.referencedBytes ?? 0;
+    leak.referencedBlocks += group.referencedBlocks ?? 0;
+    leak.minSize = Math.min(leak.minSize, group.size);
+    leak.maxSize = Math.max(leak.maxSize, group.size);
+    if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
+  }
+  return [...leaks.values()].sort((a, b) => b.bytes + b.referencedBytes - (a.bytes + a.referencedBytes));
+}

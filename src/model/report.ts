@@ -1,0 +1,49 @@
+// The document of `report --format json`, which schemas/report.schema.json describes field by field.
+import type { Address } from './address.js';
+import type { CaptureId, CaptureSummary } from './capture.js';
+import type { MemoryError, StackRole } from './memory-error.js';
+import type { Frame } from './stack.js';
+
+export const REPORT_SCHEMA_VERSION = 1;
+
+export interface ErrorReport extends Omit<MemoryError, 'stacks'> {
+  stacks: Record<StackRole, Frame[]>;
+}
+
+/** The figures of blocks that share a stack, or, having none, a size. */
+export interface LeakFigures {
+  bytes: number;
+  blocks: number;
+  referencedBytes: number;
+  referencedBlocks: number;
+  /** Of one block. A scan gives no sizes for similar leaks, so there these cover the listed blocks. */
+  minSize: number;
+  maxSize: number;
+  /** The part of `bytes` that an app inherited from the zygote. */
+  zygoteBytes: number;
+  /** Of the first block, where the capture gives them. `contents` is in hex. */
+  address: Address | null;
+  contents: string | null;
+}
+
+export interface LeakReport extends LeakFigures {
+  fingerprint: string;
+  /** The index of the first frame that is not an allocator wrapper. */
+  blame: number | null;
+  frames: Frame[];
+}
+
+/** All of a capture's report but its leaks, which can be too many to expand at once. */
+export interface CaptureHead extends CaptureSummary {
+  id: CaptureId;
+  errors: ErrorReport[];
+}
+
+export interface CaptureReport extends CaptureHead {
+  leaks: LeakReport[];
+}
+
+export interface Report {
+  schemaVersion: typeof REPORT_SCHEMA_VERSION;
+  captures: CaptureReport[];
+}

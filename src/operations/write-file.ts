@@ -1,0 +1,72 @@
+import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { UserError } from '../model/user-error.js';
+
+const BATCH_LENGTH = 1 << 16;
+
+const CAUSES: Record<string, string> = {
+  ENOENT: 'its folder does not exist',
+  ENOTDIR: 'a part of its path is not a folder',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission denied',
+  EROFS: 'the file system is read-only',
+  ENOSPC: 'the disk is full',
+};
+
+const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code;
+
+/** Joins small pieces, since each write is a system call. */
+function* batched(pieces: Iterable<string>): Iterable<string> {
+  let batch = '';
+  for (const piece of pieces) {
+    batch += piece;
+    if (batch.length < BATCH_LENGTH) continue;
+    yield batch;
+    batch = '';
+  }
+  if (batch) yield batch;
+}
+
+/** Writes no faster than the reader reads, and stops quietly when it leaves, as `head` does. */
+export async function writeStream(stream: NodeJS.WritableStream, pieces: Iterable<string>): Promise<void> {
+  try {
+    await pipeline(batched(pieces), stream, { end: false });
+  } catch (error) {
+    if (codeOf(error) !== 'EPIPE') throw cannotWrite('the output', error);
+  }
+}
+
+/** Replaces a file by rename, so that it is never seen half written and survives a failure. */
+export async function writeFile(file: string, pieces: Iterable<string>): Promise<void> {
+  const writeTo = (target: string, mode?: number) => pipeline(batched(pieces), createWriteStream(target, { mode }));
+  try {
+    const old = statSync(file, { throwIfNoEntry: false });
+    // A rename would replace a device or a pipe, and not write to it.
+    if (old && !old.isFile()) {
+      await writeTo(file);
+      return;
+    }
+    const target = old ? realpathSync(file) : file;
+    const draft = `${target}.${process.pid}.tmp`;
+    try {
+      await writeTo(draft, old?.mode);
+      renameSync(draft, target);
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  } catch (error) {
+    throw cannotWrite(file, error);
+  }
+}
+
+/** Refuses an output that would destroy one of the files that it is made from. */
+export function refuseToOverwrite(file: string, inputs: string[]): void {
+  if (!existsSync(file) || !statSync(file).isFile()) return;
+  const input = inputs.find((path) => existsSync(path) && realpathSync(path) === realpathSync(file));
+  if (input !== undefined) throw new UserError(`Cannot write ${file}: this command reads it. Name another --output.`);
+}
+
+function cannotWrite(name: string, error: unknown): unknown {
+  if (!(error instanceof Error && 'syscall' in error)) return error;
+  return new UserError(`Cannot write ${name}: ${CAUSES[codeOf(error) ?? ''] ?? error.message}. Name another --output.`);
+}

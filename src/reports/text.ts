@@ -1,0 +1,152 @@
+import { blameOf } from '../analysis/blame.js';
+import type { CaptureHead, ErrorReport } from '../model/report.js';
+import type { Frame } from '../model/stack.js';
+import type { ReportFormat } from './report-format.js';
+import { sectionsOf, type Section } from './section.js';
+import { table } from './table.js';
+import { palette, printable, type Palette } from './terminal.js';
+import { formatBytes, formatCount, formatShare, plural } from './units.js';
+import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
+import { contentsPicture, damagePicture } from './wording/bytes.js';
+import { errorHeading, explain, labelledStacks } from './wording/errors.js';
+import { describeFrame } from './wording/frames.js';
+import { leakHeading } from './wording/leaks.js';
+import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from './wording/verdict.js';
+
+const DEFAULT_TOP = 10;
+/** A small `--top` must not hide errors. */
+const MIN_ERRORS_SHOWN = 20;
+const FRAMES_FROM_BLAME = 32;
+const WIDTH = 100;
+const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', clean: 'green' } as const;
+
+const indented = (lines: string[], indent = '   ') => lines.map((line) => line && indent + line);
+
+/** Wraps prose under a label. What stands in backticks stays on one line, to be copied. */
+function paragraph(text: string, label = '', paint = (plain: string) => plain): string[] {
+  const lines: string[] = [];
+  for (const word of printable(text).match(/(?:`[^`]*`|\S)+/g) ?? []) {
+    const last = lines.at(-1);
+    if (last === undefined || label.length + last.length + word.length >= WIDTH - 4) lines.push(word);
+    else lines[lines.length - 1] = `${last} ${word}`;
+  }
+  return lines.map((line, index) => (index === 0 && label ? paint(label) : ' '.repeat(label.length)) + line);
+}
+
+function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
+  return paint.bold(paint[TONES[outcome]](text));
+}
+
+function stackLines(frames: Frame[], paint: Palette): string[] {
+  const blame = blameOf(frames);
+  const shown = frames.slice(0, (blame ?? 0) + FRAMES_FROM_BLAME);
+  const lines = shown.map((frame, index) => {
+    const { name, place } = describeFrame(frame);
+    const call = `${`#${index}`.padEnd(shown.length > 10 ? 3 : 2)} ${printable(name)}`;
+    const where = place && `  ${paint.dim(printable(place))}`;
+    if (index === blame) return paint.bold(`> ${call}`) + where;
+    return `  ${index < (blame ?? 0) ? paint.dim(call) : call}${where}`;
+  });
+  const hidden = frames.length - shown.length;
+  return hidden > 0 ? [...lines, paint.dim(`  … ${plural(hidden, 'outer frame')}, which \`--json\` lists`)] : lines;
+}
+
+function errorLines(error: ErrorReport, index: number, paint: Palette): string[] {
+  const { meaning, next } = explain(error);
+  const stacks = labelledStacks(error).flatMap(({ label, frames }) => [
+    `${printable(label)}:`,
+    ...stackLines(frames, paint),
+  ]);
+  return [
+    '',
+    `${index + 1}. ${paint.bold(paint.red(errorHeading(error)))} ${paint.dim(`[${error.kind}]`)}`,
+    ...indented([
+      ...paragraph(meaning),
+      ...indented(damagePicture(error), '  '),
+      ...stacks,
+      ...paragraph(next, 'Next: ', paint.cyan),
+    ]),
+  ];
+}
+
+function* errorList({ errors }: CaptureHead, limit: number, paint: Palette): Iterable<string> {
+  if (errors.length === 0) return;
+  yield* ['', paint.bold('Errors')];
+  for (const [index, error] of errors.slice(0, limit).entries()) yield* errorLines(error, index, paint);
+  const rest = errors.slice(limit);
+  if (rest.length === 0) return;
+  const kinds = [...new Set(rest.map(({ kind }) => kind))].join(', ');
+  yield '';
+  yield* paragraph(`Not shown: ${formatCount(rest.length)} more (${kinds}). \`--top ${errors.length}\` shows all.`);
+}
+
+/** With no stacks to show, a leak fits on one line. */
+function sizeTable({ head, leaks }: Section): string[] {
+  const columns = ['Total', 'Share', 'Blocks', 'Block size'].map((title) => ({ title, align: 'right' as const }));
+  const rows = leaks.map(({ bytes, blocks, minSize }) => [
+    formatBytes(bytes),
+    formatShare(bytes, head.bytes),
+    formatCount(blocks),
+    `${formatCount(minSize)} B`,
+  ]);
+  return indented(table(columns, rows).split('\n'));
+}
+
+function* leakList(section: Section, paint: Palette): Iterable<string> {
+  const { head, leaks, leaksTitle, rest } = section;
+  if (leaks.length > 0) {
+    yield* ['', paint.bold(leaksTitle)];
+    if (head.kind !== 'unreachable' && leaks.every(({ frames }) => frames.length === 0)) {
+      yield* ['', ...sizeTable(section)];
+    } else {
+      for (const [index, leak] of leaks.entries()) {
+        const contents = contentsPicture(leak.contents);
+        yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
+        yield* indented(leak.frames.length > 0 ? stackLines(leak.frames, paint) : [paint.dim('  (no stack)')]);
+        if (contents.length > 0)
+          yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
+      }
+    }
+  }
+  if (rest !== null) yield* ['', ...paragraph(rest)];
+}
+
+function* sectionBody(section: Section, top: number, paint: Palette): Iterable<string> {
+  const { head, advice } = section;
+  yield* paragraph(contextOf(head).join(' '));
+  // Warnings stand by the figures that they cast doubt on.
+  for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
+  yield* errorList(head, Math.max(top, MIN_ERRORS_SHOWN), paint);
+  yield* leakList(section, paint);
+  if (head.notes.length + advice.length > 0) yield '';
+  for (const note of head.notes) yield* paragraph(note, 'Note: ', paint.dim);
+  for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);
+}
+
+function overview(heads: CaptureHead[]): string {
+  return table(
+    [{ title: 'Id', align: 'right' }, { title: 'Kind' }, { title: 'Of' }, { title: 'Result' }],
+    heads.map((head) => [String(head.id), head.kind, processName(head) || head.source, captureVerdict(head).text]),
+  );
+}
+
+function* reportLines(sections: Section[], top: number, paint: Palette): Iterable<string> {
+  const heads = sections.map(({ head }) => head);
+  const several = sections.length > 1;
+  yield verdictLine(overallVerdict(heads), paint);
+  if (sections.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
+  if (several) yield* ['', overview(heads)];
+  for (const section of sections) {
+    const title = printable(captureTitle(section.head));
+    if (several)
+      yield* ['', paint.dim('─'.repeat(80)), paint.bold(title), verdictLine(captureVerdict(section.head), paint)];
+    else yield title;
+    yield* sectionBody(section, top, paint);
+  }
+}
+
+export const textFormat: ReportFormat = {
+  *render(captures, { top = DEFAULT_TOP, color = false }) {
+    for (const line of reportLines(sectionsOf(captures, top), top, palette(color))) yield `${line}\n`;
+  },
+};

@@ -1,0 +1,68 @@
+// Options and commands stand in backticks.
+import type { CaptureHead } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { formatBytes, formatCount, plural } from '../units.js';
+import { outcomeOf } from './verdict.js';
+
+export const NO_CAPTURES_ADVICE =
+  'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
+
+/** Sentences that put a capture's total in its place. */
+export function contextOf(head: CaptureHead): string[] {
+  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed } = head.details;
+  const sentences: string[] = [];
+  if (head.kind === 'heapdump')
+    sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
+  if (head.kind === 'trace')
+    sentences.push('Live memory is what was not yet freed when the trace ended: it need not be leaked.');
+  if (peakBytes !== undefined && peakEvent && events !== undefined) {
+    sentences.push(
+      `The peak was ${formatBytes(peakBytes)}, at event ${formatCount(peakEvent)} of ${formatCount(events)}.`,
+    );
+  }
+  if (head.kind === 'unreachable' && head.blocks > 0) {
+    sentences.push('No pointer in the process leads to these blocks, so nothing can free them.');
+  }
+  if (!failed && heapBytes !== undefined && heapBlocks !== undefined) {
+    sentences.push(`The whole heap held ${formatBytes(heapBytes)} in ${plural(heapBlocks, 'block')}.`);
+  }
+  return sentences;
+}
+
+function stackAdvice({ kind }: CaptureHead, stacks: Frame[][]): string[] {
+  const advice: string[] = [];
+  const stackless = stacks.filter((frames) => frames.length === 0).length;
+  if (stackless > 0 && kind === 'trace') {
+    advice.push('A trace has no stacks. To see who allocates, run with `backtrace` and take a heap dump.');
+  } else if (stackless > 0 && stackless === stacks.length) {
+    advice.push('To see where these blocks were allocated, add the `backtrace` option and run again.');
+  } else if (stackless > 0) {
+    advice.push('Blocks with no stack were allocated while `backtrace` was off, or lie outside its size limits.');
+  }
+  return advice;
+}
+
+/** What to do next about a capture, given the stacks of the leaks that the report shows. */
+export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
+  const advice = stackAdvice(head, leakStacks);
+  if (head.kind === 'trace') {
+    advice.push(`For the timeline, threads and lifetimes, run \`mdtool replay ${head.id}\`.`);
+  } else if (head.kind === 'heapdump') {
+    advice.push('To find a leak, repeat the suspect action, take another dump, and look for the stacks that grew.');
+  } else if (head.details.failed) {
+    advice.push(
+      'A scan has to trace the process: scan again with a debuggable app or as root, and with no debugger attached.',
+    );
+  } else if (head.kind === 'log' && outcomeOf(head) === 'clean') {
+    advice.push(
+      'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
+    );
+  }
+  const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
+  if (frames.some((frame) => frame.function === null && frame.library !== null)) {
+    advice.push(
+      'To name a frame shown as LIBRARY+ADDRESS, look it up in the unstripped library with `llvm-symbolizer`.',
+    );
+  }
+  return advice;
+}

@@ -1,0 +1,62 @@
+// Pictures of memory, as lines for a fixed-width font.
+import type { DamagedByte } from '../../model/memory-error.js';
+import type { ErrorReport } from '../../model/report.js';
+import { plural } from '../units.js';
+
+const BYTES_PER_LINE = 16;
+
+const hex = (byte: number | null) => byte?.toString(16).padStart(2, '0') ?? '??';
+const isText = (byte: number | null): byte is number => byte !== null && byte >= 0x20 && byte <= 0x7e;
+const asText = (byte: number | null) => (isText(byte) ? String.fromCharCode(byte) : '.');
+
+/** A column holds an offset, the byte expected there, the byte found, and that byte as text. */
+function byteColumns(bytes: DamagedByte[], size: number | null, kind: ErrorReport['kind']): string[][] {
+  const gap = ['…'];
+  const columns = bytes.flatMap(({ offset, expected, value }, index) => {
+    const column = [String(offset), hex(expected), hex(value), asText(value)];
+    return index > 0 && offset > bytes[index - 1]!.offset + 1 ? [gap, column] : [column];
+  });
+  const block = [size === null ? '[ block ]' : `[ ${size}-byte block ]`];
+  if (kind === 'front-guard') return [...columns, ...(bytes.at(-1)!.offset < -1 ? [gap] : []), block];
+  if (kind === 'rear-guard') return [block, ...(size !== null && bytes[0]!.offset > size ? [gap] : []), ...columns];
+  return columns;
+}
+
+/**
+ *     offset    [ 40-byte block ]  40  41
+ *     expected                     bb  bb
+ *     found                        21  00
+ */
+export function damagePicture({ kind, size, damagedBytes }: ErrorReport): string[] {
+  if (damagedBytes.length === 0) return [];
+  const all = damagedBytes.toSorted((a, b) => a.offset - b.offset);
+  // The bytes nearest to the block tell the most.
+  const shown = kind === 'front-guard' ? all.slice(-BYTES_PER_LINE) : all.slice(0, BYTES_PER_LINE);
+  const looksLikeText = shown.filter(({ value }) => isText(value)).length > Math.max(1, shown.length / 2);
+  const labels = ['offset  ', 'expected', 'found   ', ...(looksLikeText ? ['as text '] : [])];
+  const columns = byteColumns(shown, size, kind);
+  const widths = columns.map((cells) => Math.max(...cells.map((cell) => cell.length)));
+  const lines = labels.map((label, row) =>
+    `${label}  ${columns.map((cells, index) => (cells[row] ?? '').padStart(widths[index]!)).join(' ')}`.trimEnd(),
+  );
+  if (shown.length < all.length) {
+    lines.push(`${plural(all.length, 'byte')} damaged in all, from offset ${all[0]!.offset} to ${all.at(-1)!.offset}`);
+  }
+  return lines;
+}
+
+/** The first bytes of a block, in hex and as text. */
+export function contentsPicture(contents: string | null): string[] {
+  const bytes = (contents?.match(/../g) ?? []).map((pair) => parseInt(pair, 16));
+  const lines: string[] = [];
+  for (let at = 0; at < bytes.length; at += BYTES_PER_LINE) {
+    const row = bytes.slice(at, at + BYTES_PER_LINE);
+    lines.push(
+      `${row
+        .map(hex)
+        .join(' ')
+        .padEnd(3 * BYTES_PER_LINE)} ${row.map(asText).join('')}`,
+    );
+  }
+  return lines;
+}

@@ -1,0 +1,92 @@
+import type { ErrorKind, StackRole } from '../../model/memory-error.js';
+import type { ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { formatCount, plural } from '../units.js';
+
+export interface Explanation {
+  title: string;
+  /** One sentence on what happened. */
+  meaning: string;
+  /** What to try next. Options and commands stand in backticks. */
+  next: string;
+}
+
+const CATCH_THE_WRITE = 'To stop at the write itself, build with `-fsanitize=hwaddress` or `-fsanitize=address`.';
+const GUARD_ADVICE = `Guards are checked on free, so the bad write came earlier: check the code that fills this block. ${CATCH_THE_WRITE}`;
+
+const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);
+const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
+const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' && call === 'free';
+
+function isStrayTerminator({ size, damagedBytes }: ErrorReport): boolean {
+  return damagedBytes.length === 1 && damagedBytes[0]!.offset === size && damagedBytes[0]!.value === 0;
+}
+
+const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
+  'rear-guard': (error) => ({
+    title: 'Heap buffer overflow',
+    meaning: `Something wrote past the end of ${blockOf(error)}, into its rear guard.`,
+    next: isStrayTerminator(error)
+      ? `One zero byte just past the end is often a string's terminator: look for a size that lacks its + 1. ${CATCH_THE_WRITE}`
+      : GUARD_ADVICE,
+  }),
+  'front-guard': (error) => ({
+    title: 'Heap buffer underflow',
+    meaning: `Something wrote before the start of ${blockOf(error)}, into its front guard.`,
+    next: GUARD_ADVICE,
+  }),
+  'write-after-free': (error) => ({
+    title: 'Write after free',
+    meaning: `Something wrote to ${blockOf(error)} after it was freed.`,
+    next:
+      error.stacks.free.length > 0
+        ? `Look for a pointer to the block that outlives this free. ${CATCH_THE_WRITE}`
+        : 'To see where the block was freed, run with `free_track free_track_backtrace_num_frames=16`.',
+  }),
+  'freed-pointer': (error) => ({
+    title: isDoubleFree(error) ? 'Double free' : 'Use of a freed pointer',
+    meaning: `${callOf(error)} was given a block that had already been freed.`,
+    next:
+      error.stacks.free.length > 0
+        ? 'Both callers act as the owner of the block: keep one, and clear the pointer when it is freed.'
+        : 'To see the first free, keep freed blocks for longer: run with `free_track=16384`.',
+  }),
+  'unknown-pointer': (error) => ({
+    title: 'Unknown pointer',
+    meaning: `${callOf(error)} was given a pointer that is not the start of any live heap block.`,
+    next: 'Check for a pointer into a block, to the stack or from another allocator. If it was freed before, `free_track=16384` shows where.',
+  }),
+  'invalid-tag': (error) => ({
+    title: 'Invalid block header',
+    meaning: `${callOf(error)} was given a pointer with no valid header before it: either malloc never returned it, or the header was overwritten.`,
+    next: 'Run with `front_guard=256` to catch a write before the block, and with `free_track=16384` to catch a stale pointer.',
+  }),
+  'corrupted-header': () => ({
+    title: 'Corrupted header of a freed block',
+    meaning: 'Something overwrote the header of a block after it was freed.',
+    next: 'Run with `guard=256`: wider guards catch an overflow of the block before it, or a negative index into this one.',
+  }),
+};
+
+export const explain = (error: ErrorReport): Explanation => EXPLANATIONS[error.kind](error);
+
+/** `Double free at 0x7b3c10, 3 times`. */
+export function errorHeading(error: ErrorReport): string {
+  const { title } = explain(error);
+  return error.count > 1
+    ? `${title}, ${formatCount(error.count)} times, first at ${error.address}`
+    : `${title} at ${error.address}`;
+}
+
+/** The stacks that the error has, in the order in which they happened. */
+export function labelledStacks(error: ErrorReport): { label: string; frames: Frame[] }[] {
+  const passed = error.call === null ? 'Detected at' : `Passed to ${error.call}() at`;
+  const labels: [StackRole, string][] = [
+    ['allocation', 'Allocated at'],
+    ['free', isDoubleFree(error) ? 'First freed at' : 'Freed at'],
+    ['failure', isDoubleFree(error) ? 'Freed again at' : passed],
+  ];
+  return labels
+    .map(([role, label]) => ({ label, frames: error.stacks[role] }))
+    .filter(({ frames }) => frames.length > 0);
+}

@@ -1,0 +1,18 @@
+import { libraryName, withoutTemplateArguments } from '../../analysis/names.js';
+import type { Frame } from '../../model/stack.js';
+
+const LONG_NAME = 100;
+
+function readableName(name: string): string {
+  const plain = name.replace(/\bstd::__(?:1|ndk1|cxx11)::/g, 'std::');
+  return plain.length > LONG_NAME ? withoutTemplateArguments(plain) : plain;
+}
+
+/** What ran, and where it is. A frame with no name is known by its address alone. */
+export function describeFrame({ pc, library, function: name, file, line }: Frame): { name: string; place: string } {
+  const address = library === null ? pc : `${libraryName(library)}+${pc}`;
+  const source = file !== null && line !== null ? `${file}:${line}` : file;
+  return name === null
+    ? { name: address, place: source ?? '' }
+    : { name: readableName(name), place: source ?? address };
+}

@@ -1,0 +1,34 @@
+import type { CaptureHead, LeakFigures } from '../../model/report.js';
+import { formatBytes, formatCount, formatShare, plural } from '../units.js';
+import { holdsLiveMemory } from './verdict.js';
+
+export function leaksTitle({ kind }: CaptureHead, shown: number, total: number): string {
+  const [whole, cut] = holdsLiveMemory(kind) ? ['Live memory', 'Largest live allocations'] : ['Leaks', 'Largest leaks'];
+  return shown < total ? `${cut} (${formatCount(shown)} of ${formatCount(total)})` : whole;
+}
+
+function blockSizes({ bytes, blocks, minSize, maxSize }: LeakFigures): string {
+  if (minSize < maxSize) return ` of ${formatBytes(minSize)} to ${formatBytes(maxSize)}`;
+  // A scan's similar leaks can have sizes that it does not give.
+  return blocks > 1 && bytes === blocks * minSize ? ` of ${formatBytes(minSize)}` : '';
+}
+
+/** `384 B in 2 blocks of 128 B to 256 B (56%)`. */
+export function leakHeading(leak: LeakFigures, head: CaptureHead): string {
+  const { bytes, blocks, referencedBytes, referencedBlocks, zygoteBytes } = leak;
+  let text = `${formatBytes(bytes)} in ${plural(blocks, 'block')}${blockSizes(leak)}`;
+  // Leaks can point to the same blocks, so such figures are no share of the total.
+  if (referencedBlocks > 0)
+    text += `, holding ${formatBytes(referencedBytes)} more in ${plural(referencedBlocks, 'block')}`;
+  else if (bytes < head.bytes) text += ` (${formatShare(bytes, head.bytes)})`;
+  if (zygoteBytes > 0)
+    text += `, ${zygoteBytes === bytes ? 'all' : formatBytes(zygoteBytes)} inherited from the zygote`;
+  return text;
+}
+
+/** Sums up the leaks that a report leaves out. */
+export function restOfLeaks(rest: LeakFigures[]): string {
+  const sum = (field: 'bytes' | 'blocks') => rest.reduce((total, leak) => total + leak[field], 0);
+  const holding = rest.some(({ referencedBlocks }) => referencedBlocks > 0) ? ', besides what they hold' : '';
+  return `Not shown: ${formatCount(rest.length)} more, with ${formatBytes(sum('bytes'))} in ${plural(sum('blocks'), 'block')}${holding}.`;
+}
