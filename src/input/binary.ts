@@ -4,7 +4,11 @@ const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 /** Binary files that are likely to be given by mistake, by their first bytes in hex. */
 const KNOWN_KINDS = [
   { magic: '7f454c46', kind: 'an ELF program or library', fix: GIVE_TEXT },
-  { magic: '53514c69746520666f726d6174203300', kind: 'an SQLite database', fix: 'To use a database, name it with --db.' },
+  {
+    magic: '53514c69746520666f726d6174203300',
+    kind: 'an SQLite database',
+    fix: 'To use a database, name it with --db.',
+  },
   { magic: '4a4156412050524f46494c45', kind: 'a Java heap dump', fix: 'For a native one, use `am dumpheap -n`.' },
   { magic: 'fd377a585a00', kind: 'xz data', fix: UNPACK },
   { magic: '28b52ffd', kind: 'zstd data', fix: UNPACK },

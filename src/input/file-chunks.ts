@@ -18,7 +18,7 @@ export async function* fileChunks(file: SeekableFile, start = 0, end = Infinity)
     reading.catch(() => undefined);
     return reading;
   };
-  for (let position = start, next = readAt(position); ; ) {
+  for (let position = start, next = readAt(position); ;) {
     const { buffer, bytesRead } = await next;
     if (bytesRead === 0) return;
     position += bytesRead;

@@ -1,15 +1,16 @@
 import { createGunzip } from 'node:zlib';
-import { CHUNK_BYTES } from './file-chunks.js';
 
 /** Deflate expands at most about 1000 times, so this bounds what one step holds in memory. */
 const STEP_BYTES = 1 << 16;
+/** On corrupt data, zlib drops the chunk that it is filling. */
+const OUTPUT_BYTES = 1 << 18;
 
 /**
  * Unpacks as much as can be unpacked, and tells `onDamage` if that is not all. zlib is driven step by step, since
  * a piped stream drops the output that it still holds when it fails.
  */
 export async function* gunzip(packed: AsyncIterable<Buffer>, onDamage: (sentence: string) => void) {
-  const zlib = createGunzip({ chunkSize: CHUNK_BYTES });
+  const zlib = createGunzip({ chunkSize: OUTPUT_BYTES });
   const output: Buffer[] = [];
   let stepDone: () => void = () => undefined;
   zlib.on('data', (chunk: Buffer) => output.push(chunk));
@@ -28,7 +29,7 @@ export async function* gunzip(packed: AsyncIterable<Buffer>, onDamage: (sentence
       stepDone = resolve;
       if (zlib.closed) resolve();
       else if (bytes === null) zlib.end();
-      else zlib.write(bytes, resolve as () => void);
+      else zlib.write(bytes, stepDone);
     });
 
   try {

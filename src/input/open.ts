@@ -30,7 +30,7 @@ export async function* openSources(path: string, options: OpenOptions): AsyncIte
   } catch (error) {
     refuse(systemProblem(error));
   }
-  if (isEmpty) refuse('holds no text file, only binary ones or none. Give a logcat, a heap dump or a trace.');
+  if (isEmpty) refuse('holds no text file that can be read. Give a logcat, a heap dump or a trace.');
 }
 
 async function sourcesAt(path: string, name: string, options: OpenOptions): Promise<AsyncIterable<Source>> {

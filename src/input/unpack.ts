@@ -48,7 +48,8 @@ export async function* unpack(packed: Packed, onSkipped: OnSkipped): AsyncGenera
   const isZip = magic === '504b0304' || magic === '504b0506';
 
   if (!isGzip && !isZip) yield* textOf({ ...packed, chunks });
-  else if (packed.layers === MAX_LAYERS) packed.refuse(`is packed more than ${MAX_LAYERS} layers deep. Unpack it first.`);
+  else if (packed.layers === MAX_LAYERS)
+    packed.refuse(`is packed more than ${MAX_LAYERS} layers deep. Unpack it first.`);
   else if (isZip) yield* membersOf({ ...packed, chunks }, onSkipped);
   else {
     const inner = gunzip(chunks, (sentence) => (packed.damage.sentence ??= sentence));
@@ -78,11 +79,9 @@ async function* membersOf(archive: Packed, onSkipped: OnSkipped): AsyncGenerator
   const { listZip, spool } = await import('./zip.js');
   const file = archive.file ?? (await spool(archive.chunks));
   try {
-    const members = await listZip(file).catch((error: unknown) => {
-      const cause = (error as Error).message.split('. ')[0]!;
-      archive.refuse(`is a zip that is cut off or corrupt (${cause}). Copy it again, or repair it with \`zip -FF\`.`);
-      return [];
-    });
+    const { members, isDamaged } = await listZip(file);
+    if (isDamaged && members.length === 0) archive.refuse('is a zip that is cut off or corrupt. Copy it again.');
+    else if (isDamaged) onSkipped(`the end of ${archive.name}`, 'It is cut off or corrupt, so members may be missing.');
     for (const member of members) {
       const name = `${archive.name}!/${member.name}`;
       const refuse = skipping(name, onSkipped);

@@ -5,6 +5,7 @@ import path from 'node:path';
 import yauzl from 'yauzl';
 import { fileChunks, type SeekableFile } from './file-chunks.js';
 import { gunzip } from './gzip.js';
+import { salvageEntries, type ZipEntry } from './zip-salvage.js';
 
 const STORED = 0;
 const DEFLATED = 8;
@@ -15,35 +16,53 @@ export type ZipMember =
   /** `problem` completes the sentence "It …". */
   | { name: string; problem: string };
 
-/** The files of a zip, in its own order. Throws if its directory cannot be read. */
-export async function listZip(file: SeekableFile): Promise<ZipMember[]> {
+/** The files of a zip, in its own order. If its directory is lost, these are the ones that can still be found. */
+export async function listZip(file: SeekableFile): Promise<{ members: ZipMember[]; isDamaged: boolean }> {
+  const listed = await directoryEntries(file).catch(() => null);
+  const entries = listed ?? (await salvageEntries(file));
+  const members = entries.filter(({ name }) => !name.endsWith('/')).map((entry) => memberOf(file, entry));
+  return { members, isDamaged: listed === null };
+}
+
+async function directoryEntries(file: SeekableFile): Promise<ZipEntry[]> {
   // Names are only shown, never written to, so yauzl need not refuse an archive for a name such as `../log`.
   const zip = await yauzl.fromFdPromise(file.handle.fd, { autoClose: false, decodeStrings: false });
-  const members: ZipMember[] = [];
+  const entries: ZipEntry[] = [];
   for await (const entry of zip.eachEntry()) {
-    const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
-    if (name.endsWith('/')) continue;
-    if (entry.isEncrypted()) {
-      members.push({ name, problem: 'is encrypted. Unpack it with its password first.' });
-    } else if (entry.compressionMethod !== STORED && entry.compressionMethod !== DEFLATED) {
-      members.push({ name, problem: `is packed by zip method ${entry.compressionMethod}. Unpack it first.` });
-    } else {
-      const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
-      const data = () => fileChunks(file, fileDataStart, fileDataStart + entry.compressedSize);
-      const isStored = entry.compressionMethod === STORED;
-      members.push({ name, read: (onDamage) => (isStored ? data() : gunzip(asGzip(data(), entry), onDamage)) });
-    }
+    entries.push({
+      name: yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false),
+      isEncrypted: entry.isEncrypted(),
+      method: entry.compressionMethod,
+      start: (await zip.readLocalFileHeaderPromise(entry, { minimal: true })).fileDataStart,
+      whole: { packedBytes: entry.compressedSize, bytes: entry.uncompressedSize, crc32: entry.crc32 },
+    });
   }
-  return members;
+  return entries;
+}
+
+function memberOf(file: SeekableFile, { name, isEncrypted, method, start, whole }: ZipEntry): ZipMember {
+  if (isEncrypted) return { name, problem: 'is encrypted. Unpack it with its password first.' };
+  if (method !== STORED && method !== DEFLATED) {
+    return { name, problem: `is packed by zip method ${method}. Unpack it first.` };
+  }
+  return {
+    name,
+    read(onDamage) {
+      if (!whole) onDamage('The zip is cut off within this member, so only its start was read.');
+      const data = fileChunks(file, start, start + (whole?.packedBytes ?? Infinity));
+      return method === STORED ? data : gunzip(asGzip(data, whole), onDamage);
+    },
+  };
 }
 
 /** yauzl does not verify checksums. Framed as gzip, a member has its checksum and its length verified by zlib. */
-async function* asGzip(deflated: AsyncIterable<Buffer>, entry: yauzl.Entry) {
-  const trailer = Buffer.alloc(8);
-  trailer.writeUInt32LE(entry.crc32, 0);
-  trailer.writeUInt32LE(entry.uncompressedSize % 2 ** 32, 4);
+async function* asGzip(deflated: AsyncIterable<Buffer>, whole: ZipEntry['whole']) {
   yield GZIP_HEADER;
   yield* deflated;
+  if (!whole) return;
+  const trailer = Buffer.alloc(8);
+  trailer.writeUInt32LE(whole.crc32, 0);
+  trailer.writeUInt32LE(whole.bytes % 2 ** 32, 4);
   yield trailer;
 }
 

@@ -17,12 +17,16 @@ export function captureOf(dump: Dump, source: string): Capture {
   const losses = lossesOf(dump);
   const mappings = dump.mappings?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
   const header = [details, dump.statedBytes, dump.statedRecords];
-  hash.update(JSON.stringify(['heapdump', header, mappings, [...dump.frameInfo], losses.length, dump.unreadable?.count]));
+  hash.update(
+    JSON.stringify(['heapdump', header, mappings, [...dump.frameInfo], losses.length, dump.unreadable?.count]),
+  );
 
   const notes = [];
   if (!numIsCount) notes.push('As on Android 7, `num` holds the number of frames, so each record counts as one block.');
   if (records.count > 0 && sites.length === 0) {
-    notes.push('No record has a stack. Use the `backtrace` option, and check that no signal or size filter turns it off.');
+    notes.push(
+      'No record has a stack. Use the `backtrace` option, and check that no signal or size filter turns it off.',
+    );
   }
   return {
     kind: 'heapdump',

@@ -8,8 +8,10 @@ const NOT_AVAILABLE =
   'As root, run `adb shell setprop libc.debug.malloc.options backtrace`, then `adb shell stop` and ' +
   '`adb shell start`, and dump the heap again.';
 
+const EMPTY_MEDIA_LIST = /^\s*Allocation count 0\s+Total memory 0\s*$/;
+
 export const heapDumpFormat: Format = {
-  recognize: (head) => head.split(/[\r\n]+/).some(isHeapDumpLine),
+  recognize: (head) => EMPTY_MEDIA_LIST.test(head) || head.split(/[\r\n]+/).some(isHeapDumpLine),
 
   async read(source, sink) {
     let captures = 0;

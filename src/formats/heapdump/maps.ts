@@ -11,7 +11,8 @@ export interface Mapping {
 }
 
 // 7a10010000-7a10020000 r-xp 00010000 fd:03 1711      /x/libp.so
-const MAPPING = /^([0-9a-f]{1,16})-([0-9a-f]{1,16})\s+([-r][-w][-x][ps])\s+([0-9a-f]{1,16})\s+\w+:\w+\s+\d+(?:\s+(.*))?$/;
+const MAPPING =
+  /^([0-9a-f]{1,16})-([0-9a-f]{1,16})\s+([-r][-w][-x][ps])\s+([0-9a-f]{1,16})\s+\w+:\w+\s+\d+(?:\s+(.*))?$/;
 const ARCHIVE = /\.(?:apk|jar|zip)(?:!.*| \(deleted\))?$/;
 const NOT_A_PROGRAM = /^\/(?:dev\/|memfd:)|\.(?:so(?:\.\d+)*|apk|jar|zip|oat|[ov]?dex|node)\b|\/linker(?:_\w+|64)?$/;
 /** A segment's address and its file offset drift apart by up to a page, and the largest page has 64 KiB. */
@@ -63,7 +64,7 @@ export class MemoryMap {
   }
 
   private indexOf(pc: bigint): number {
-    for (let low = 0, high = this.mappings.length; low < high; ) {
+    for (let low = 0, high = this.mappings.length; low < high;) {
       const middle = (low + high) >> 1;
       const { start, end } = this.mappings[middle]!;
       if (pc < start) high = middle;

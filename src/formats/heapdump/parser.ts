@@ -22,7 +22,7 @@ function unquoted(text: string): string {
 /** Whether a line shows that the text around it is a heap dump. */
 export function isHeapDumpLine(text: string): boolean {
   const line = unquoted(text);
-  if (TITLE.exec(line)?.index === 0 || NOT_AVAILABLE.test(line) || RECORD_COUNT.test(line)) return true;
+  if (TITLE.exec(line)?.index === 0 || NOT_AVAILABLE.test(line)) return true;
   return (parseRecord(line, false) ?? parseMediaRecord(line, false)) !== null;
 }
 
@@ -105,7 +105,7 @@ export class HeapDumpParser {
     if ((match = TITLE.exec(line))) {
       if (match.index > 0) {
         // A dump that was appended to one that is cut off starts in mid-line.
-        if (this.dump.records.count === 0) return false;
+        if (!this.dump.isCertain) return false;
         this.line(line.slice(0, match.index), lineNumber, true);
       }
       this.end();

@@ -17,7 +17,10 @@ export class PcTable {
 
   all(): bigint[] {
     const unsigned = new Uint32Array(this.halves.buffer);
-    return Array.from({ length: this.size }, (_, id) => (BigInt(unsigned[2 * id]!) << 32n) | BigInt(unsigned[2 * id + 1]!));
+    return Array.from(
+      { length: this.size },
+      (_, id) => (BigInt(unsigned[2 * id]!) << 32n) | BigInt(unsigned[2 * id + 1]!),
+    );
   }
 
   bytes(): Int32Array {

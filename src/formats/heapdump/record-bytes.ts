@@ -9,7 +9,12 @@ const ZERO = 0x30;
 /** The most frames that malloc debug keeps. A longer stack takes the slow path. */
 const MAX_DEPTH = 256;
 
-const [Z, SZ, NUM, BT] = ['z ', '  sz ', '  num ', '  bt'].map((text) => Buffer.from(text)) as [Buffer, Buffer, Buffer, Buffer];
+const [Z, SZ, NUM, BT] = ['z ', '  sz ', '  num ', '  bt'].map((text) => Buffer.from(text)) as [
+  Buffer,
+  Buffer,
+  Buffer,
+  Buffer,
+];
 const HEX_VALUES = Int8Array.from({ length: 256 }, (_, byte) => '0123456789abcdef'.indexOf(String.fromCharCode(byte)));
 
 /** The position after `word`, if it stands at `at`. */

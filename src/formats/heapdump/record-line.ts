@@ -14,7 +14,9 @@ export function parseRecord(line: string, isCut: boolean): DumpRecord | null {
   return match && recordOf(match[1] === '0', Number(match[2]), Number(match[3]), match[4], isCut);
 }
 
-export function parseMediaRecord(line: string, isCut: boolean): DumpRecord | null {
+export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecord | null {
+  // This form has no END to show that it is whole, and a pasted list often lacks its last line end.
+  const isCut = lacksLineEnd && !/0x[0-9a-f]{8,}$/.test(line);
   const match = MEDIA_RECORD.exec(line);
   // With no comma after it, `dup` itself may have lost digits.
   if (!match || (isCut && match[3] === undefined)) return null;
@@ -27,8 +29,8 @@ export function parseMediaRecord(line: string, isCut: boolean): DumpRecord | nul
 function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {
   if (![size, num, size * num].every(Number.isSafeInteger)) return null;
   const words = stack?.match(/[^\s,]+/g) ?? ([] as string[]);
-  // Half a pc would name the wrong code. A whole one is as long as its neighbour, or has at least 32 bits.
-  if (isCut && (words.at(-1)?.length ?? 0) < (words.at(-2)?.length ?? 8)) words.pop();
+  // Half a pc would name the wrong code. It is taken for whole only if it is as long as its neighbour.
+  if (isCut && (words.at(-1)?.length ?? 0) < (words.at(-2)?.length ?? Infinity)) words.pop();
 
   const pcHalves = new Int32Array(2 * words.length);
   for (const [frame, word] of words.entries()) {

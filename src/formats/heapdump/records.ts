@@ -19,6 +19,11 @@ export interface DumpRecord {
 /** Size, num, stack and zygote flag. */
 const FIELDS = 4;
 
+/** V8 boxes what comes out of a Float64Array, which would make four objects of each group. */
+function unboxed(value: number): number {
+  return value < 2 ** 31 ? value | 0 : value;
+}
+
 /** The records of one dump, packed until its end shows what `num` means. */
 export class Records {
   readonly pcs = new PcTable();
@@ -65,8 +70,8 @@ export class Records {
     const groups = new Array<BlockGroup>(this.count);
     let allBlocks = 0;
     for (let index = 0, row = 0; index < groups.length; index++, row += FIELDS) {
-      const size = rows[row]!;
-      const blocks = numIsCount ? rows[row + 1]! : 1;
+      const size = unboxed(rows[row]!);
+      const blocks = numIsCount ? unboxed(rows[row + 1]!) : 1;
       groups[index] = { stack: rows[row + 2]! | 0, size, bytes: size * blocks, blocks, zygote: rows[row + 3] === 1 };
       allBlocks += blocks;
     }

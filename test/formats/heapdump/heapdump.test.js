@@ -1,0 +1,197 @@
+import { readFileSync } from 'node:fs';
+import t from 'tap';
+import { heapDumpFormat } from '../../../dist/src/formats/heapdump/index.js';
+import { HeapDumpParser } from '../../../dist/src/formats/heapdump/parser.js';
+import { read, stackOf } from '../../support/read.js';
+
+const example = readFileSync(new URL('../../../examples/heap.txt', import.meta.url), 'utf8');
+const readDumps = (text, chunkBytes) => read(heapDumpFormat, text, chunkBytes);
+
+async function only(text, chunkBytes) {
+  const { captures } = await readDumps(text, chunkBytes);
+  if (captures.length !== 1) throw new Error(`${captures.length} captures`);
+  return captures[0];
+}
+
+function dumpOf({ version = 'v1.1', total, records, maps = [] }) {
+  const count = records.filter((line) => line.startsWith('z')).length;
+  const header = [`Android Native Heap Dump ${version}`, '', `Total memory: ${total}`, `Allocation records: ${count}`];
+  return [...header, '', ...records, 'MAPS', ...maps, 'END', ''].join('\n');
+}
+
+const firstStack = (capture) => stackOf(capture, capture.groups[0].stack);
+
+t.test('v1.2 with bt_info', async (t) => {
+  const capture = await only(example);
+  t.hasStrict(capture, { kind: 'heapdump', program: 'gallery', bytes: 3359104, blocks: 149, partial: false });
+  t.strictSame(capture.warnings, []);
+  t.match(capture.details, { version: 'v1.2', buildFingerprint: /^example\/gallery/, backtraceSize: 16 });
+  t.hasStrict(capture.groups[0], { size: 262144, blocks: 12, bytes: 3145728, zygote: true });
+  t.hasStrict(firstStack(capture), [
+    { pc: '0x12f40', pcBase: 'elf', library: '/system/lib64/libthumbs.so', functionOffset: 0x34 },
+    { function: 'thumbs::Cache::load(char const*)' },
+    { function: 'main' },
+  ]);
+  t.strictSame(stackOf(capture, capture.groups[4].stack), []);
+});
+
+t.test('however it was saved or split, a dump is the same capture', async (t) => {
+  const expected = await only(example);
+  const forms = {
+    crlf: example.replaceAll('\n', '\r\n'),
+    crcrlf: example.replaceAll('\n', '\r\r\n'),
+    cr: example.replaceAll('\n', '\r'),
+    doubleSpaced: example.replaceAll('\n', '\n\n'),
+    quoted: example.replace(/^/gm, '> > '),
+    tabs: example.replace(/ {2,}/g, '\t'),
+    nbsp: example.replaceAll('  ', '\u00a0 '),
+    prose: `Here it is:\n\`\`\`\n${example}\`\`\`\nThanks`,
+    noLastLineEnd: example.trimEnd(),
+  };
+  for (const [name, text] of Object.entries(forms)) {
+    t.ok(heapDumpFormat.recognize(text), name);
+    for (const chunkBytes of [1, 97, Infinity]) t.strictSame(await only(text, chunkBytes), expected, name);
+  }
+  t.match((await readDumps(forms.prose)).notes, [/^4 lines, from line 1 on/]);
+  t.not((await only(example.replace('7b20013650', '7b20013654'))).digest, expected.digest);
+  t.not((await only(example.replace('grow()', 'swap()'))).digest, expected.digest);
+});
+
+t.test('the parser can be fed lines', async (t) => {
+  const captures = [];
+  const parser = new HeapDumpParser('input.txt', (capture) => captures.push(capture));
+  example.split('\n').forEach((line, index) => parser.line(line, index + 1));
+  t.strictSame(captures, [await only(example)]);
+});
+
+t.test('names in bt_info are not escaped', async (t) => {
+  const names = ['operator"" _kb(char const*)', 'f()::{lambda(int)#1}::g({"a"} b)'];
+  const info = `  bt_info {"/a b/"x".so" 10 "${names[0]}" 1f} {"/y.so" 20 "${names[1]}" 4} {"" 3000 "" 0}`;
+  const records = ['z 0  sz 8  num 1  bt 1010 2020 3000', info];
+  t.hasStrict(firstStack(await only(dumpOf({ version: 'v1.2', total: 8, records }))), [
+    { library: '/a b/"x".so', function: names[0], functionOffset: 31 },
+    { function: names[1] },
+    { pc: '0x3000', pcBase: 'absolute', library: null, function: null, functionOffset: null },
+  ]);
+});
+
+t.test('MAPS turns 64-bit pcs into file offsets', async (t) => {
+  const record = 'z 1  sz 8  num 1  bt ff00000080001234 0000000000014010 24010 30010 00000000ffffffff';
+  const maps = [
+    '10000-14000 r--p 000a0000 fd:01 7   /data/app/base.apk',
+    '14000-18000 r-xp 000a4000 fd:01 7   /data/app/base.apk',
+    '18000-19000 r--p 000a8000 fd:01 7   /data/app/base.apk',
+    '24000-28000 r-xp 00300000 fd:01 7   /data/app/base.apk',
+    '30000-31000 rwxp 00000000 00:00 0 ',
+    '40000-41000 r-xp 00000000 fd:01 9   /system/bin/app_process64',
+    'ff00000080001000-ff00000080002000 r-xp 00005000 fd:01 8   /my libs/a.so',
+  ];
+  const capture = await only(dumpOf({ total: 16, records: [record, record], maps }));
+  t.hasStrict(firstStack(capture), [
+    { pc: '0x5234', pcBase: 'file', library: '/my libs/a.so', mapOffset: null },
+    { pc: '0xa4010', library: '/data/app/base.apk', mapOffset: 0xa0000 },
+    { pc: '0x300010', mapOffset: 0x300000 },
+    { pc: '0x30010', pcBase: 'absolute', library: null },
+    { pc: '0xffffffff', pcBase: 'absolute' },
+  ]);
+  t.equal(capture.groups[1].stack, capture.groups[0].stack, 'the fast and the slow path agree');
+  t.hasStrict(capture, { program: null, groups: [{ zygote: false }, { zygote: false }] });
+});
+
+t.test('the num rule', async (t) => {
+  const likeDepth = ['z 1  sz 100  num 2  bt a0 b0', 'z 1  sz 10  num 3  bt a0 b0 c0'];
+  const unlikeDepth = [likeDepth[0], 'z 1  sz 10  num 3  bt a0'];
+  for (const [version, total, records, bytes, blocks, warnings] of [
+    ['v1.0', 230, likeDepth, 230, 5, 0],
+    ['v1.0', 110, unlikeDepth, 110, 2, 0],
+    ['v1.0', 999, likeDepth, 110, 2, 1],
+    ['v1.0', 999, unlikeDepth, 230, 5, 1],
+    ['v1.1', 110, likeDepth, 230, 5, 1],
+  ]) {
+    const capture = await only(dumpOf({ version, total, records }));
+    t.strictSame(
+      [capture.bytes, capture.blocks, capture.warnings.length, capture.partial],
+      [bytes, blocks, warnings, false],
+    );
+  }
+});
+
+t.test('the media server', async (t) => {
+  const records = 'size -2147483584, dup    2, 0xb6001000, 0xb6002000\nsize       10, dup    1, 0xb6001000';
+  const capture = await only(`Clients: 0\n Allocation count 2\n Total memory 138\n${records}`);
+  t.hasStrict(capture, { bytes: 138, blocks: 3, partial: false, details: { version: 'media server' } });
+  t.hasStrict(capture.groups, [{ size: 64, zygote: false }, { zygote: true }]);
+  t.hasStrict(firstStack(capture), [{ pc: '0xb6001000', pcBase: 'absolute' }, { pc: '0xb6002000' }]);
+  const short = await only(` Allocation count 9\n Total memory 900\n${records}\nMore output\n`);
+  t.match(short, { partial: true, warnings: [/only 2 of 9/, /header says 900/] });
+});
+
+t.test('a dump cut off anywhere is partial, and invents nothing', async (t) => {
+  const whole = await only(example);
+  const known = new Set([
+    ...whole.sites.map(({ pc }) => pc),
+    ...example.match(/\b[57][bd]\w{8}\b/g).map((pc) => `0x${pc}`),
+  ]);
+  const wrong = [];
+  for (let length = example.indexOf('\n'); length < example.length - 1; length++) {
+    const { partial, groups, sites } = await only(example.slice(0, length));
+    const isTrue = groups.every(({ bytes }, index) => bytes === whole.groups[index].bytes);
+    if (!partial || !isTrue || !sites.every(({ pc }) => known.has(pc))) wrong.push(length);
+  }
+  t.strictSame(wrong, []);
+  const cut = await only(example.slice(0, example.indexOf('7b20011a88') + 4));
+  t.strictSame([cut.bytes, firstStack(cut).length], [3145728, 1]);
+});
+
+t.test('several dumps, one of them cut off in mid-line', async (t) => {
+  const { captures } = await readDumps(example + example.slice(0, example.indexOf('7b20011a88') + 4) + example);
+  t.strictSame(
+    captures.map(({ bytes, partial }) => [bytes, partial]),
+    [
+      [3359104, false],
+      [3145728, true],
+      [3359104, false],
+    ],
+  );
+});
+
+t.test('a missing start, and missing maps', async (t) => {
+  const untitled = example.slice(example.indexOf('Total'));
+  t.ok(heapDumpFormat.recognize(untitled));
+  t.hasStrict(await only(untitled), { bytes: 3359104, partial: false });
+  t.match(await only(example.slice(example.indexOf('z 0'))), { partial: true, warnings: [/header is missing/] });
+  const noMaps = dumpOf({ version: 'v1.0', total: 8, records: ['z 0  sz 8  num 1  bt a0'] });
+  t.match(await only(noMaps.replace('END', 'Could not open /proc/self/maps')), { partial: false, warnings: [/maps/] });
+});
+
+t.test('unreadable lines are counted, and the first is shown', async (t) => {
+  const text = example.replace('num    2 ', 'num    ? ').replaceAll('\n', '\r\r\n');
+  for (const chunkBytes of [1, Infinity]) {
+    const capture = await only(text, chunkBytes);
+    t.match(capture, {
+      partial: true,
+      bytes: 3359104 - 131072,
+      warnings: [/^2 lines .* line 11, "z 0 {2}sz {4}65536/],
+    });
+  }
+  const endless = example.replace('MAPS', `z 0  sz 1  num 1  bt${' 10'.repeat(4 << 20)}\nMAPS`);
+  t.match(await only(endless, 1 << 20), { bytes: 3359104, warnings: [/^1 line .* line 18/] });
+});
+
+t.test('many distinct stacks, and a deep one', async (t) => {
+  const stacks = Array.from({ length: 3000 }, (_, index) => [index + 1, index % 50, 7].map((pc) => pc.toString(16)));
+  stacks.push(new Array(300).fill('abc'));
+  const records = stacks.map((pcs) => `z 0  sz 4294967296  num 1  bt ${pcs.join(' ')}`);
+  const capture = await only(dumpOf({ total: 3001 * 2 ** 32, records }));
+  const found = capture.groups.map(({ stack }) => stackOf(capture, stack).map(({ pc }) => pc.slice(2)));
+  t.equal(found.join('\n'), stacks.join('\n'));
+  t.strictSame([capture.groups[0].bytes, capture.warnings], [2 ** 32, []]);
+});
+
+t.test('dumps that are off, and text that is no dump', async (t) => {
+  const off = 'Native heap dump not available. To enable, run these commands (requires root):\n# adb shell stop\n';
+  t.ok(heapDumpFormat.recognize(off));
+  await t.rejects(readDumps(off), { name: 'UserError', message: /^input\.txt .*options backtrace/ });
+  t.match(await readDumps(off + example), { captures: { length: 1 }, notes: [/backtrace/] });
+  t.notOk(heapDumpFormat.recognize('I/notes( 12): Android Native Heap Dump v1.2\nTotal memory: 5\n'));
+});
