@@ -73,7 +73,9 @@ function heapdump(emit) {
   }
   emit('MAPS');
   for (let i = 0; i < libraries; i++) {
-    emit(`${base(i).toString(16)}-${(base(i) + 0x200000).toString(16)} r-xp 00000000 fd:01 ${900 + i}    /system/lib64/libpart${i}.so`);
+    emit(
+      `${base(i).toString(16)}-${(base(i) + 0x200000).toString(16)} r-xp 00000000 fd:01 ${900 + i}    /system/lib64/libpart${i}.so`,
+    );
   }
   emit('END');
   return { records: count, liveBlocks: records.reduce((sum, { num }) => sum + num, 0), liveBytes };
@@ -85,15 +87,24 @@ function logcat(emit) {
   const leaks = Math.floor(count / 200);
   let leakedBytes = 0;
   for (let leak = 1; leak <= leaks; leak++) {
-    for (let i = 0; i < 190; i++) line('D', 'ActivityManager', `Scheduling restart of service com.example.app/.Sync in ${below(1e6)}ms`);
+    for (let i = 0; i < 190; i++)
+      line('D', 'ActivityManager', `Scheduling restart of service com.example.app/.Sync in ${below(1e6)}ms`);
     const size = someSize();
     const site = below(500);
     leakedBytes += size;
-    line('E', 'malloc_debug', `+++ demo leaked block of size ${size} at 0x${(0x7b00000000 + leak * 0x20000).toString(16)} (leak ${leak} of ${leaks})`);
+    line(
+      'E',
+      'malloc_debug',
+      `+++ demo leaked block of size ${size} at 0x${(0x7b00000000 + leak * 0x20000).toString(16)} (leak ${leak} of ${leaks})`,
+    );
     line('E', 'malloc_debug', 'Backtrace at time of allocation:');
     for (let i = 0; i < 8; i++) {
       const pc = (0x1000 + site * 64 + i * 0x10000).toString(16).padStart(16, '0');
-      line('E', 'malloc_debug', `          #0${i}  pc ${pc}  /system/lib64/libpart${i}.so (step${site}(int)+${4 * i + 4})`);
+      line(
+        'E',
+        'malloc_debug',
+        `          #0${i}  pc ${pc}  /system/lib64/libpart${i}.so (step${site}(int)+${4 * i + 4})`,
+      );
     }
   }
   return { leaks, leakedBytes };

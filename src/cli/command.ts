@@ -9,7 +9,11 @@ export const EXIT_BAD_INPUT = 2;
 const EXIT_BUG = 70;
 
 export const dbFlag = {
-  db: Flags.string({ summary: 'The database. Else MDTOOL_DB, else mdtool.db.', helpValue: 'FILE', helpGroup: 'GLOBAL' }),
+  db: Flags.string({
+    summary: 'The database. Else MDTOOL_DB, else mdtool.db.',
+    helpValue: 'FILE',
+    helpGroup: 'GLOBAL',
+  }),
 };
 
 export const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };

@@ -18,7 +18,10 @@ export class Progress {
       // Required here, since most runs end before they need it.
       const { SingleBar, Presets } = createRequire(import.meta.url)('cli-progress') as typeof CliProgress;
       const format = totalBytes === null ? '{done} of {file}' : '{bar} {percentage}%  {done} of {file}';
-      this.shown = { file, bar: new SingleBar({ format, clearOnComplete: true, linewrap: true }, Presets.shades_classic) };
+      this.shown = {
+        file,
+        bar: new SingleBar({ format, clearOnComplete: true, linewrap: true }, Presets.shades_classic),
+      };
       this.shown.bar.start(totalBytes ?? Number.MAX_SAFE_INTEGER, doneBytes, payload);
     }
     this.shown.bar.update(doneBytes, payload);

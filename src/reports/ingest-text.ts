@@ -17,7 +17,8 @@ export function ingestText({ files }: IngestResult): string {
 function fileLines({ file, lines, captures, notes }: IngestedFile): string[] {
   const known = captures.filter(({ isNew }) => !isNew).length;
   let outcome = captures.length === 0 ? 'no captures' : plural(captures.length, 'capture');
-  if (known > 0) outcome += known === captures.length ? ', already stored: nothing was added' : `, ${known} already stored`;
+  if (known > 0)
+    outcome += known === captures.length ? ', already stored: nothing was added' : `, ${known} already stored`;
   return [
     `${file === '-' ? 'standard input' : file}: read ${plural(lines, 'line')}, found ${outcome}.`,
     ...captures.flatMap(captureLines),

@@ -24,7 +24,7 @@ export function insertRows(db: Database, captureId: number, rows: RowSource): vo
       `INSERT INTO ${table} (capture_id, id, ${columns.join(', ')}) VALUES ${Array(count).fill(placeholders).join()}`,
     );
   let fullBatch;
-  for (let id = firstId; id < endId; ) {
+  for (let id = firstId; id < endId;) {
     const count = Math.min(BATCH_ROWS, endId - id);
     const values: SqlValue[] = [];
     for (const end = id + count; id < end; id++) {
