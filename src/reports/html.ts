@@ -7,7 +7,7 @@ import { sectionsOf, type Section, type ShownLeak } from './section.js';
 import { printable } from './terminal.js';
 import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
-import { errorHeading, explain, labelledStacks } from './wording/errors.js';
+import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from './wording/errors.js';
 import { describeFrame } from './wording/frames.js';
 import { leakHeading } from './wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict } from './wording/verdict.js';
@@ -37,7 +37,7 @@ function errorEntry(error: ErrorReport): string {
   const { meaning, next } = explain(error);
   const stacks = labelledStacks(error).map(({ label, frames }) => `<p>${escape(label)}:</p>${stackList(frames)}`);
   return `<details open><summary class="errors">${escape(errorHeading(error))} <small>${error.kind}</small></summary>
-<p>${escape(meaning)}</p>${picture(damagePicture(error))}${stacks.join('')}${nextStep(next)}</details>\n`;
+<p>${escape(meaning)}</p>${picture(damagePicture(error))}${stacks.join('') || `<p class="soft">${NO_ERROR_STACKS}</p>`}${nextStep(next)}</details>\n`;
 }
 
 function leakEntry(leak: ShownLeak, head: CaptureHead, open: boolean): string {

@@ -8,7 +8,7 @@ import { palette, printable, type Palette } from './terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from './units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
-import { errorHeading, explain, labelledStacks } from './wording/errors.js';
+import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from './wording/errors.js';
 import { describeFrame } from './wording/frames.js';
 import { leakHeading } from './wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from './wording/verdict.js';
@@ -63,7 +63,7 @@ function errorLines(error: ErrorReport, index: number, paint: Palette): string[]
     ...indented([
       ...paragraph(meaning),
       ...indented(damagePicture(error), '  '),
-      ...stacks,
+      ...(stacks.length > 0 ? stacks : [paint.dim(NO_ERROR_STACKS)]),
       ...paragraph(next, 'Next: ', paint.cyan),
     ]),
   ];

@@ -1,8 +1,11 @@
 // Options and commands stand in backticks.
+import type { ErrorKind } from '../../model/memory-error.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { outcomeOf } from './verdict.js';
+
+const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
 
 export const NO_CAPTURES_ADVICE =
   'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
@@ -49,19 +52,22 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     advice.push(`For the timeline, threads and lifetimes, run \`mdtool replay ${head.id}\`.`);
   } else if (head.kind === 'heapdump') {
     advice.push('To find a leak, repeat the suspect action, take another dump, and look for the stacks that grew.');
-  } else if (head.details.failed) {
-    advice.push(
-      'A scan has to trace the process: scan again with a debuggable app or as root, and with no debugger attached.',
-    );
   } else if (head.kind === 'log' && outcomeOf(head) === 'clean') {
     advice.push(
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
     );
   }
+  if (head.errors.some(({ kind }) => BAD_WRITES.includes(kind))) {
+    advice.push('To stop at a bad write as it happens, build with `-fsanitize=hwaddress` or `-fsanitize=address`.');
+  }
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
-  if (frames.some((frame) => frame.function === null && frame.library !== null)) {
+  // A dump that has any names was taken with `backtrace_full` already.
+  const isUnnamed = (frame: Frame) => frame.function === null;
+  if (frames.some(isUnnamed)) {
     advice.push(
-      'To name a frame shown as LIBRARY+ADDRESS, look it up in the unstripped library with `llvm-symbolizer`.',
+      head.kind === 'heapdump' && frames.every(isUnnamed)
+        ? 'For function names in a dump, add the `backtrace_full` option (Android 10 and later).'
+        : 'To name a frame shown as LIBRARY+ADDRESS, look it up in the unstripped library with `llvm-symbolizer`.',
     );
   }
   return advice;

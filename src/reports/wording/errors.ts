@@ -11,8 +11,7 @@ export interface Explanation {
   next: string;
 }
 
-const CATCH_THE_WRITE = 'To stop at the write itself, build with `-fsanitize=hwaddress` or `-fsanitize=address`.';
-const GUARD_ADVICE = `Guards are checked on free, so the bad write came earlier: check the code that fills this block. ${CATCH_THE_WRITE}`;
+const GUARD_ADVICE = `Guards are checked on free, so the bad write came earlier: check the code that fills this block.`;
 
 const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);
 const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
@@ -27,7 +26,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
     title: 'Heap buffer overflow',
     meaning: `Something wrote past the end of ${blockOf(error)}, into its rear guard.`,
     next: isStrayTerminator(error)
-      ? `One zero byte just past the end is often a string's terminator: look for a size that lacks its + 1. ${CATCH_THE_WRITE}`
+      ? `One zero byte just past the end is often a string's terminator: look for a size that lacks its + 1.`
       : GUARD_ADVICE,
   }),
   'front-guard': (error) => ({
@@ -40,15 +39,16 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
     meaning: `Something wrote to ${blockOf(error)} after it was freed.`,
     next:
       error.stacks.free.length > 0
-        ? `Look for a pointer to the block that outlives this free. ${CATCH_THE_WRITE}`
+        ? `Look for a pointer to the block that outlives this free.`
         : 'To see where the block was freed, run with `free_track free_track_backtrace_num_frames=16`.',
   }),
   'freed-pointer': (error) => ({
     title: isDoubleFree(error) ? 'Double free' : 'Use of a freed pointer',
-    meaning: `${callOf(error)} was given a block that had already been freed.`,
+    // For realloc, a legacy message gives the size that was asked for, and not the block's.
+    meaning: `${callOf(error)} was given ${error.call === 'realloc' ? 'a block' : blockOf(error)} that had already been freed.`,
     next:
       error.stacks.free.length > 0
-        ? 'Both callers act as the owner of the block: keep one, and clear the pointer when it is freed.'
+        ? 'Give the block one owner, and clear every pointer to it when it is freed.'
         : 'To see the first free, keep freed blocks for longer: run with `free_track=16384`.',
   }),
   'unknown-pointer': (error) => ({
@@ -77,6 +77,8 @@ export function errorHeading(error: ErrorReport): string {
     ? `${title}, ${formatCount(error.count)} times, first at ${error.address}`
     : `${title} at ${error.address}`;
 }
+
+export const NO_ERROR_STACKS = 'The log gives no stack for this error.';
 
 /** The stacks that the error has, in the order in which they happened. */
 export function labelledStacks(error: ErrorReport): { label: string; frames: Frame[] }[] {
