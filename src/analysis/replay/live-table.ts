@@ -3,7 +3,7 @@ const WORDS = 8;
 const [EVENT, HIGH, LOW, THREAD] = [0, 1, 2, 3];
 /** Counted in doubles, of which a slot has four. */
 const [SIZE, TIME] = [2, 3];
-const MAX_LOAD = 0.6;
+const MAX_LOAD = 0.7;
 
 /**
  * Live blocks by address, open-addressed with linear probing. `find` gives a slot, which stays
@@ -11,6 +11,8 @@ const MAX_LOAD = 0.6;
  */
 export class LiveTable {
   count = 0;
+  /** Has no meaning: keeping it stops the compiler from dropping the reads of `prefetch`. */
+  prefetched = 0;
   private words = new Int32Array(WORDS << 10);
   private doubles = new Float64Array(this.words.buffer);
   private shift = 32 - 10;
@@ -23,6 +25,17 @@ export class LiveTable {
       slot = (slot + WORDS) & (words.length - 1);
     }
     return slot;
+  }
+
+  /** Reads the slots of many addresses at once, so that their cache misses overlap instead of following one another. */
+  prefetch(highs: Int32Array, lows: Int32Array, from: number, to: number): void {
+    const { words } = this;
+    let seen = 0;
+    for (let i = from; i < to; i++) {
+      const slot = this.home(highs[i]!, lows[i]!);
+      seen ^= words[slot]! ^ words[(slot + 2 * WORDS) & (words.length - 1)]!;
+    }
+    this.prefetched = seen;
   }
 
   /** The event that allocated the block, or 0 for an empty slot. */

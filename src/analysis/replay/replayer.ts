@@ -8,6 +8,8 @@ import { LISTED, LiveTally } from './live-tally.js';
 import type { OwedFree } from './owed-frees.js';
 import { Timeline } from './timeline.js';
 
+const PREFETCHED_EVENTS = 128;
+
 /** Counts something, and keeps the first few cases. */
 class Occurrences<Case> {
   count = 0;
@@ -49,7 +51,11 @@ export class Replayer implements HeapObserver {
     this.events = events;
     this.ledger.begin(this.event + 1, events.count);
     this.firstNs ||= events.firstStartNs();
-    for (let i = 0; i < events.count; i++) this.step(events, i);
+    for (let from = 0; from < events.count; from += PREFETCHED_EVENTS) {
+      const to = Math.min(events.count, from + PREFETCHED_EVENTS);
+      this.heap.blocks.prefetch(events.high, events.low, from, to);
+      for (let i = from; i < to; i++) this.step(events, i);
+    }
     return this.ledger.finish(events);
   }
 

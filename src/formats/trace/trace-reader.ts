@@ -68,9 +68,11 @@ export class TraceReader {
     let filled = 0;
     for await (const chunk of this.source.chunks) {
       for (let at = 0; at < chunk.length;) {
-        const copied = chunk.copy(segment.text, filled, at, Math.min(chunk.length, at + SEGMENT_BYTES - filled));
-        at += copied;
-        filled += copied;
+        const piece = chunk.subarray(at, at + SEGMENT_BYTES - filled);
+        // `fill` is a plain memcpy, while `copy` and `set` move bytes into shared memory one at a time.
+        segment.text.fill(piece, filled, filled + piece.length);
+        at += piece.length;
+        filled += piece.length;
         if (filled < SEGMENT_BYTES) break;
         const length = wholeLineBytes(segment.text.subarray(0, filled), true);
         if (length === 0) {
