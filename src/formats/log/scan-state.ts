@@ -85,7 +85,7 @@ export class ScanState {
       known.summary.blocks === unreachable.blocks &&
       !known.printed &&
       known.leaks.length === 0;
-    const scan = repeats || awaitsResult(known) ? known : this.begin(pid, origin);
+    const scan = repeats || (awaitsResult(known) && known.failure === null) ? known : this.begin(pid, origin);
     scan.summary = unreachable;
     scan.printed = heap === null;
     scan.program ??= program;
@@ -116,7 +116,7 @@ export class ScanState {
   private unlistedScan(origin: Origin): Scan {
     const { pid, program } = this.subjectOf(origin);
     const known = this.latestScans.get(pid);
-    const scan = known?.leaks.length === 0 && known.summary?.blocks !== 0 ? known : this.begin(pid, origin);
+    const scan = known?.leaks.length === 0 && known.summary?.blocks ? known : this.begin(pid, origin);
     scan.program ??= program;
     return scan;
   }

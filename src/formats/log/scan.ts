@@ -55,7 +55,6 @@ export class Scan extends CaptureDraft {
     const covered = sum('blocks') + sum('referencedBlocks');
     const { summary, failure } = this;
     if (summary) {
-      if (failure !== null) this.warnings.add(`The scan reported: ${failure}.`);
       if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
         this.markPartial(
           `The listed leaks cover only some of the ${summary.blocks} unreachable blocks: ` +
