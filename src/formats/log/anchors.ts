@@ -2,8 +2,8 @@ import { alignedWords } from '../../input/lines.js';
 
 /** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
 const ANCHOR_BYTES = 7;
-const HASH_SHIFT = 17;
-const HASH_FACTOR = 0x9e3779b1 | 0;
+const HASH_VALUES = 1 << 15;
+const hashOf = (word: number) => Math.imul(word, 0x1e3779b1) >>> 17;
 /** The first bytes, in UTF-8, of a space, a tab, a no-break space and the typographic spaces. */
 const SPACE_STARTS = [' ', '\t', '\xc2', '\xe2'];
 
@@ -15,7 +15,7 @@ interface Placement {
 
 /** Finds many short strings in one pass over bytes, at a cost that does not grow with their number. */
 export class AnchorSearch {
-  private readonly filter = new Uint8Array(1 << (32 - HASH_SHIFT));
+  private readonly filter = new Uint8Array(HASH_VALUES);
   private readonly placements = new Map<number, Placement[]>();
   private readonly shortAnchors: Buffer[] = [];
 
@@ -51,16 +51,21 @@ export class AnchorSearch {
     }
     for (let offset = 0; offset < 4; offset++) {
       const word = new Int32Array(Uint8Array.from(anchor.subarray(offset, offset + 4)).buffer)[0]!;
-      this.filter[Math.imul(word, HASH_FACTOR) >>> HASH_SHIFT] = 1;
+      this.filter[hashOf(word)] = 1;
       this.placements.set(word, [...(this.placements.get(word) ?? []), { anchor, offset }]);
     }
   }
 }
 
 function nextCandidate(words: Int32Array, from: number, filter: Uint8Array): number {
-  for (let index = from; index < words.length; index++) {
-    if (filter[Math.imul(words[index]!, HASH_FACTOR) >>> HASH_SHIFT] !== 0) return index;
+  const { length } = words;
+  let index = from;
+  // Nearly every word misses, so four share one branch.
+  for (; index < length - 3; index += 4) {
+    const pair = filter[hashOf(words[index]!)]! | filter[hashOf(words[index + 1]!)]!;
+    if ((pair | filter[hashOf(words[index + 2]!)]! | filter[hashOf(words[index + 3]!)]!) !== 0) break;
   }
+  for (; index < length; index++) if (filter[hashOf(words[index]!)] !== 0) return index;
   return -1;
 }
 

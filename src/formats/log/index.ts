@@ -1,6 +1,7 @@
 import { LineBlocks, MAX_LINE_BYTES } from '../../input/lines.js';
 import type { Format } from '../format.js';
 import { LogParser } from './log-parser.js';
+import { isStudioExport, readStudioExport } from './studio-export.js';
 import { TextLog } from './text-log.js';
 
 /** malloc debug's messages and libmemunreachable's scans, in any text. */
@@ -9,6 +10,11 @@ export const logFormat: Format = {
 
   async read(source, sink) {
     const parser = new LogParser();
+    if (isStudioExport(source.head)) {
+      const lines = await readStudioExport(source, parser);
+      parser.finish(source.name, sink);
+      return { lines };
+    }
     const log = new TextLog(parser);
     const blocks = new LineBlocks(source.chunks);
     for await (const block of blocks) log.read(block);

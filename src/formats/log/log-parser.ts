@@ -33,6 +33,7 @@ export class LogParser {
   private readonly mallocDebug = new MallocDebugState();
   private readonly scans = new ScanState();
   private order = 0;
+  private cutOffWarning: string | null = null;
   private detailLinesLeft = 0;
   private lastThread: Thread | null = null;
   private lastThreadKey = '';
@@ -68,10 +69,19 @@ export class LogParser {
     return true;
   }
 
+  /** The container ends too soon, so any capture may lack messages. */
+  cutOff(warning: string): void {
+    this.cutOffWarning = warning;
+  }
+
   /** Hands over the captures, in the order in which they began, and the notes. */
   finish(source: string, sink: CaptureSink): void {
     const { runs, notes } = this.mallocDebug.finish();
     const drafts = [...runs, ...this.scans.scans].sort((a, b) => a.order - b.order);
+    if (this.cutOffWarning !== null) {
+      for (const draft of drafts) draft.markPartial(this.cutOffWarning);
+      if (drafts.length === 0) notes.push(this.cutOffWarning);
+    }
     for (const draft of drafts) sink.capture(draft.finish(source));
     for (const note of notes) sink.note(note);
     if (drafts.length === 0) sink.note(NOTHING_FOUND);

@@ -64,6 +64,15 @@ t.test('another container feeds entries', async (t) => {
   t.has(captures, [{ pid: 5, bytes: 24, sites: [{ function: 'make()' }] }]);
 });
 
+t.test('an Android Studio export, whole and cut off', async (t) => {
+  const entry = (message) => ({ header: { pid: 5, tid: 6, tag: 'malloc_debug' }, message });
+  const logcatMessages = [...leak(1, 1, 24, 'make<int>()'), 'the end'].map(entry);
+  const text = JSON.stringify({ metadata: {}, logcatMessages }, null, 2).replaceAll('<', '\\u003c');
+  const expected = { pid: 5, bytes: 24, sites: [{ function: 'make<int>()' }] };
+  t.has((await read(logFormat, text, 50)).captures, [{ ...expected, partial: false }]);
+  t.has((await read(logFormat, text.slice(0, -20))).captures, [{ ...expected, partial: true }]);
+});
+
 t.test('neither chunk size nor alignment changes the result', async (t) => {
   const example = readFileSync(new URL('../../../examples/logcat.txt', import.meta.url), 'utf8');
   const text = example + messages.map(withPid.long).join('\n');
