@@ -1,5 +1,9 @@
 // The library API: what the commands do, as functions.
 export { listCaptures, removeCaptures } from './operations/captures.js';
 export { ingest } from './operations/ingest.js';
+export { replay, type ReplayOptions } from './operations/replay.js';
+export { report, writeReport, type WriteReportOptions } from './operations/report.js';
 export type { OperationOptions } from './operations/options.js';
+export type { Replay } from './model/replay.js';
+export type { Report } from './model/report.js';
 export { UserError } from './model/user-error.js';

@@ -1,7 +1,7 @@
 import { Command, Flags } from '@oclif/core';
 import { UserError } from '../model/user-error.js';
 import type { OperationOptions } from '../operations/options.js';
-import { printable } from '../reports/terminal.js';
+import { printable, printableJson } from '../reports/terminal.js';
 import { Progress } from './progress.js';
 
 export const EXIT_BAD_INPUT = 2;
@@ -47,7 +47,7 @@ export abstract class MdtoolCommand extends Command {
 
   /** Prints the result as JSON under `--json`, else as text. */
   protected printResult<Result>(flags: { json?: boolean }, result: Result, asText: (result: Result) => string): void {
-    this.print(flags.json ? `${JSON.stringify(result, null, 2)}\n` : asText(result));
+    this.print(flags.json ? `${printableJson(result, 2)}\n` : asText(result));
   }
 
   /** Writes a message to standard error. */
