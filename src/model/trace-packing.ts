@@ -25,7 +25,11 @@ let scratch = new Uint8Array(0);
 export function packEvents(events: TraceEvents, selection?: Int32Array): Uint8Array<ArrayBuffer> {
   const count = selection ? selection.length : events.count;
   if (scratch.length < (count + 1) * MAX_EVENT_BYTES) scratch = new Uint8Array(2 * (count + 1) * MAX_EVENT_BYTES);
-  const bytes = scratch;
+  return scratch.slice(0, writeEvents(scratch, events, count, selection));
+}
+
+/** Returns the length. Nothing follows the loop, since code that has not run yet would undo its optimization. */
+function writeEvents(bytes: Uint8Array, events: TraceEvents, count: number, selection?: Int32Array): number {
   const { kind, thread, high, low, oldHigh, oldLow, size, argument, startNs, endNs } = events;
   let at = putWord(bytes, 0, count);
   let lastThread = 0;
@@ -68,7 +72,7 @@ export function packEvents(events: TraceEvents, selection?: Int32Array): Uint8Ar
     }
     bytes[flagsAt] = flags;
   }
-  return bytes.slice(0, at);
+  return at;
 }
 
 /** Decodes a run, into `reuse` where that has room. */
