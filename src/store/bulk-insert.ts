@@ -1,4 +1,4 @@
-import type { Database } from 'better-sqlite3';
+import type { Database, Statement } from 'better-sqlite3';
 
 export type SqlValue = string | number | null;
 
@@ -23,7 +23,7 @@ export function insertRows(db: Database, captureId: number, rows: RowSource): vo
     db.prepare(
       `INSERT INTO ${table} (capture_id, id, ${columns.join(', ')}) VALUES ${Array(count).fill(placeholders).join()}`,
     );
-  let fullBatch;
+  let fullBatch: Statement | undefined;
   for (let id = firstId; id < endId;) {
     const count = Math.min(BATCH_ROWS, endId - id);
     const values: SqlValue[] = [];
