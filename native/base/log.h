@@ -1,0 +1,31 @@
+// The log: logcat's threadtime format, in the file that MDTOOL_LOG names or on standard error.
+#pragma once
+
+#include "base/text_buffer.h"
+
+namespace mdtool {
+
+// Call once, before anything is logged. `path` may be null; `%p` in it stands for the pid.
+void OpenLog(const char* path);
+
+enum class Priority : char { kInfo = 'I', kError = 'E' };
+
+// Lines that belong together. They are written whole, at the latest when the writer is destroyed, and never cut.
+class LogWriter {
+ public:
+  explicit LogWriter(Priority priority, const char* tag = "malloc_debug");
+  ~LogWriter() { Flush(); }
+  LogWriter(const LogWriter&) = delete;
+  LogWriter& operator=(const LogWriter&) = delete;
+
+  // Each line of the text gets the prefix. A final newline adds no line.
+  void Line(const char* format, ...) __attribute__((format(printf, 2, 3)));
+  void Flush();
+
+ private:
+  char prefix_[80];
+  TextBuffer message_;
+  TextBuffer pending_;
+};
+
+}  // namespace mdtool

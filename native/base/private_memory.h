@@ -1,0 +1,27 @@
+// Memory for mdtool's own use, straight from the kernel, so that none of it lies in the program's heap.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace mdtool {
+
+// Opens each private mapping, so that a scan for pointers can step over it, even from another process.
+struct alignas(64) PrivateMark {
+  static constexpr uint64_t kMagic = 0xd1b54a32d192ed03;
+
+  uint64_t signature;  // kMagic ^ the mark's own address: a copy elsewhere is no mark.
+  uint64_t mapping_bytes;
+};
+
+// Zeroed and aligned to 64, or null. Pages cost nothing until they are touched. Safe in a signal handler.
+void* MapPrivate(size_t bytes);
+void UnmapPrivate(void* memory);
+
+// Like realloc, with the added part zeroed. `memory` may be null.
+void* RemapPrivate(void* memory, size_t bytes);
+
+// For small things that are never freed. Zeroed and aligned to 16, or null. Takes no lock.
+void* AllocateForever(size_t bytes);
+
+}  // namespace mdtool

@@ -1,0 +1,53 @@
+// Captures call stacks and stores each distinct one once. Nothing here allocates from the heap or changes errno.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace mdtool {
+
+using StackId = uint32_t;
+constexpr StackId kNoStack = 0;
+constexpr size_t kMaxFrames = 256;
+
+// The registers of the function that called into mdtool. A stack starts there, so that it has no frame of ours.
+struct CallerFrame {
+  uintptr_t return_address;
+  uintptr_t sp;
+  uintptr_t fp;
+};
+
+// A macro, since it must be expanded in the exported function itself.
+#define MDTOOL_CALLER_FRAME()                                                            \
+  (::mdtool::CallerFrame{reinterpret_cast<uintptr_t>(__builtin_return_address(0)),       \
+                         reinterpret_cast<uintptr_t>(__builtin_dwarf_cfa()),             \
+                         *static_cast<const uintptr_t*>(__builtin_frame_address(0))})
+
+// Call once, before the rest. It may call malloc.
+void InitUnwinder();
+
+enum class Unwinder { kFast, kThorough };
+
+// Must not be re-entered on one thread, from a signal handler or otherwise. The common path takes no lock.
+StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwinder);
+
+// Innermost first. Each pc has been moved back into its call instruction, as Android's are.
+struct Stack {
+  const uintptr_t* pcs;
+  size_t depth;
+};
+
+// Takes no lock, and stays valid for ever. kNoStack gives an empty stack.
+Stack StackOf(StackId id);
+
+// A library may have been unloaded, so that its addresses can come to mean other code. Only sets a flag.
+void NoteModulesMayHaveChanged();
+
+// Call on a thread that is ending, to give back what was kept for it. CaptureStack still works afterwards.
+void ReleaseThreadUnwindState();
+
+// Around a fork, and around anything else that stops threads and then calls into the unwinder.
+void LockUnwinder();
+void UnlockUnwinder();
+
+}  // namespace mdtool
