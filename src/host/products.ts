@@ -1,0 +1,35 @@
+/** Something that is built from native/. */
+export interface NativeProduct {
+  file: string;
+  /** Folders of native/, which stand for every .cpp in them, or single .cpp files. */
+  sources: string[];
+  /** A library is one that `mdtool shim --libs` names. */
+  kind: 'library' | 'program';
+}
+
+export const products = {
+  shim: { file: 'libmdtool_shim.so', sources: ['base', 'unwind', 'shim'], kind: 'library' },
+} satisfies Record<string, NativeProduct>;
+
+/** The same for every product, so that they share their objects. */
+export const COMPILE_FLAGS = [
+  '-std=c++17',
+  '-O2',
+  '-g',
+  '-fPIC',
+  '-fvisibility=hidden',
+  '-fno-exceptions',
+  '-fno-rtti',
+  '-fno-threadsafe-statics',
+  '-fno-builtin-malloc',
+  '-ftls-model=initial-exec',
+  '-fasynchronous-unwind-tables',
+];
+
+export const SYSTEM_LIBRARIES = ['-ldl', '-lpthread'];
+
+export function linkFlags({ file, kind }: NativeProduct): string[] {
+  // By its soname, a library that is both preloaded and linked is loaded once.
+  const library = kind === 'library' ? ['-shared', `-Wl,-soname,${file}`] : [];
+  return [...library, '-static-libgcc', '-Wl,--as-needed,-z,now,-z,defs'];
+}
