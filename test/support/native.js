@@ -1,4 +1,5 @@
 // Builds the shim and small test programs for each architecture, and starts them.
+import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
 import { buildNative, nativeRoot } from '../../dist/src/host/build.js';
@@ -8,21 +9,24 @@ import { products } from '../../dist/src/host/products.js';
 import { cleanEnv, root } from './mdtool.js';
 import { requires } from './requires.js';
 
-const AARCH64_ROOT = '/usr/aarch64-linux-gnu';
+/** Some x86-64 kernels are built without support for 32-bit programs. */
+export const kernelRunsX86 = spawnSync('/lib/ld-linux.so.2', ['--list', '/usr/lib32/libm.so.6']).status === 0;
 
 const directly = (program, args = [], env = {}) => ({ command: program, args, env: { ...cleanEnv, ...env } });
 
 /** The loader's variables go through `-E`, or they would act on qemu itself. */
-function underQemu(program, args = [], env = {}) {
-  const isForLoader = ([name]) => name.startsWith('LD_');
-  const settings = Object.entries({ ...cleanEnv, ...env }).filter(([, value]) => value !== undefined);
-  const forLoader = settings.filter(isForLoader).flatMap(([name, value]) => ['-E', `${name}=${value}`]);
-  return {
-    command: 'qemu-aarch64',
-    args: ['-L', AARCH64_ROOT, ...forLoader, program, ...args],
-    env: Object.fromEntries(settings.filter((setting) => !isForLoader(setting))),
+const underQemu =
+  (command, ...qemuArgs) =>
+  (program, args = [], env = {}) => {
+    const isForLoader = ([name]) => name.startsWith('LD_');
+    const settings = Object.entries({ ...cleanEnv, ...env }).filter(([, value]) => value !== undefined);
+    const forLoader = settings.filter(isForLoader).flatMap(([name, value]) => ['-E', `${name}=${value}`]);
+    return {
+      command,
+      args: [...qemuArgs, ...forLoader, program, ...args],
+      env: Object.fromEntries(settings.filter((setting) => !isForLoader(setting))),
+    };
   };
-}
 
 function target({ name, prefix = '', flags = [], needs, launch = directly }) {
   return {
@@ -31,6 +35,7 @@ function target({ name, prefix = '', flags = [], needs, launch = directly }) {
     cxx: `${prefix}g++`,
     flags,
     launch,
+    emulated: launch !== directly,
     // Asked late, so that a test of one target does not need the packages of all.
     get requires() {
       return requires(needs);
@@ -45,13 +50,18 @@ export const targets = [
     name: 'x86',
     // Without gcc-multilib, which conflicts with cross compilers, <asm/…> is only in the 64-bit folder.
     flags: ['-m32', '-idirafter', '/usr/include/x86_64-linux-gnu'],
-    needs: { 'g++': 'g++', 'g++-12-multilib': '/usr/lib32/libstdc++.so.6' },
+    needs: {
+      'g++': 'g++',
+      'g++-12-multilib': '/usr/lib32/libstdc++.so.6',
+      ...(!kernelRunsX86 && { 'qemu-user': 'qemu-i386' }),
+    },
+    launch: kernelRunsX86 ? directly : underQemu('qemu-i386'),
   }),
   target({
     name: 'aarch64',
     prefix: 'aarch64-linux-gnu-',
     needs: { 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++', 'qemu-user': 'qemu-aarch64' },
-    launch: underQemu,
+    launch: underQemu('qemu-aarch64', '-L', '/usr/aarch64-linux-gnu'),
   }),
 ];
 
