@@ -6,7 +6,8 @@
 
 namespace mdtool {
 
-// For short stretches off the common path. It needs no set-up, and belongs to no thread, so a fork's child can release it.
+// For short stretches off the common path. It needs no set-up, and belongs to no thread, so a fork's child can release
+// it.
 class SpinLock {
  public:
   void Lock() {

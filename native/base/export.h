@@ -1,0 +1,4 @@
+#pragma once
+
+// Everything else is hidden.
+#define MDTOOL_EXPORT __attribute__((visibility("default")))

@@ -1,0 +1,126 @@
+// The C allocator's functions, which take the place of libc's.
+#include <malloc.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+
+#include "base/export.h"
+#include "base/scoped_errno.h"
+#include "shim/block.h"
+#include "shim/checked_heap.h"
+#include "shim/next_allocator.h"
+#include "shim/shim.h"
+#include "shim/startup_heap.h"
+
+namespace mdtool {
+namespace {
+
+StartupHeap startup_heap;
+
+bool IsPowerOfTwo(size_t value) { return value != 0 && (value & (value - 1)) == 0; }
+
+void* Fail(int error) {
+  errno = error;
+  return nullptr;
+}
+
+__attribute__((noinline)) void* Malloc(size_t size, const CallerFrame& caller) {
+  const Mode mode = CurrentMode();
+  if (mode == Mode::kActive) return CheckedMalloc(size, caller);
+  return mode == Mode::kStarting ? startup_heap.Allocate(size, kMinAlignment) : next_allocator.malloc(size);
+}
+
+// Like glibc's, it takes any alignment and rounds it up.
+void* Memalign(size_t alignment, size_t size, const CallerFrame& caller) {
+  const Mode mode = CurrentMode();
+  if (mode == Mode::kPassThrough) return next_allocator.memalign(alignment, size);
+  if (alignment > SIZE_MAX / 2 + 1) return Fail(EINVAL);
+  size_t rounded = 1;
+  while (rounded < alignment) rounded *= 2;
+  if (mode == Mode::kStarting) return startup_heap.Allocate(size, std::max(rounded, kMinAlignment));
+  return CheckedMemalign(rounded, size, caller);
+}
+
+void* Realloc(void* pointer, size_t size, const CallerFrame& caller) {
+  const Mode mode = CurrentMode();
+  if (mode != Mode::kStarting && !startup_heap.Holds(pointer)) {
+    return mode == Mode::kActive ? CheckedRealloc(pointer, size, caller) : next_allocator.realloc(pointer, size);
+  }
+  void* moved = Malloc(size, caller);
+  if (moved != nullptr && pointer != nullptr) memcpy(moved, pointer, std::min(size, StartupHeap::SizeOf(pointer)));
+  return moved;
+}
+
+}  // namespace
+}  // namespace mdtool
+
+using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
+extern "C" {
+
+MDTOOL_EXPORT void* malloc(size_t size) noexcept {
+  if (shim_mode == Mode::kPassThrough) return next_allocator.malloc(size);
+  const CallerFrame caller = MDTOOL_CALLER_FRAME();
+  return shim_mode == Mode::kActive ? CheckedMalloc(size, caller) : Malloc(size, caller);
+}
+
+MDTOOL_EXPORT void free(void* pointer) noexcept {
+  if (startup_heap.Holds(pointer)) return;
+  if (shim_mode == Mode::kPassThrough) return next_allocator.free(pointer);
+  if (pointer != nullptr && ShimIsActive()) CheckedFree(pointer, MDTOOL_CALLER_FRAME());
+}
+
+MDTOOL_EXPORT void* calloc(size_t count, size_t size) noexcept {
+  const Mode mode = CurrentMode();
+  if (mode == Mode::kStarting) return startup_heap.Allocate(count * size, kMinAlignment);
+  return mode == Mode::kActive ? CheckedCalloc(count, size, MDTOOL_CALLER_FRAME()) : next_allocator.calloc(count, size);
+}
+
+MDTOOL_EXPORT void* realloc(void* pointer, size_t size) noexcept {
+  return Realloc(pointer, size, MDTOOL_CALLER_FRAME());
+}
+
+MDTOOL_EXPORT void* reallocarray(void* pointer, size_t count, size_t size) noexcept {
+  size_t total = 0;
+  return __builtin_mul_overflow(count, size, &total) ? Fail(ENOMEM) : Realloc(pointer, total, MDTOOL_CALLER_FRAME());
+}
+
+MDTOOL_EXPORT void* memalign(size_t alignment, size_t size) noexcept {
+  return Memalign(alignment, size, MDTOOL_CALLER_FRAME());
+}
+
+MDTOOL_EXPORT void* aligned_alloc(size_t alignment, size_t size) noexcept {
+  if (CurrentMode() == Mode::kPassThrough) return next_allocator.aligned_alloc(alignment, size);
+  return IsPowerOfTwo(alignment) ? Memalign(alignment, size, MDTOOL_CALLER_FRAME()) : Fail(EINVAL);
+}
+
+MDTOOL_EXPORT int posix_memalign(void** result, size_t alignment, size_t size) noexcept {
+  if (CurrentMode() == Mode::kPassThrough) return next_allocator.posix_memalign(result, alignment, size);
+  if (!IsPowerOfTwo(alignment) || alignment < sizeof(void*)) return EINVAL;
+  const ScopedErrnoRestore errno_restore;
+  void* pointer = Memalign(alignment, size, MDTOOL_CALLER_FRAME());
+  if (pointer == nullptr) return ENOMEM;
+  *result = pointer;
+  return 0;
+}
+
+MDTOOL_EXPORT void* valloc(size_t size) noexcept { return Memalign(getpagesize(), size, MDTOOL_CALLER_FRAME()); }
+
+MDTOOL_EXPORT void* pvalloc(size_t size) noexcept {
+  const size_t page_bytes = getpagesize();
+  const size_t rounded = AlignUp(std::max<size_t>(size, 1), page_bytes);
+  return rounded < size ? Fail(ENOMEM) : Memalign(page_bytes, rounded, MDTOOL_CALLER_FRAME());
+}
+
+MDTOOL_EXPORT size_t malloc_usable_size(void* pointer) noexcept {
+  if (pointer == nullptr) return 0;
+  if (startup_heap.Holds(pointer)) return StartupHeap::SizeOf(pointer);
+  return ShimIsActive() ? CheckedUsableSize(pointer, MDTOOL_CALLER_FRAME()) : next_allocator.usable_size(pointer);
+}
+
+}  // extern "C"
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

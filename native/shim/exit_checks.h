@@ -1,0 +1,8 @@
+#pragma once
+
+namespace mdtool {
+
+// All that the options ask for at a normal exit, in Android's order. Other threads may still be running.
+void RunExitChecks();
+
+}  // namespace mdtool

@@ -1,0 +1,80 @@
+#include "shim/heap_pause.h"
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <climits>
+#include <ctime>
+
+#include "base/scoped_errno.h"
+#include "shim/thread_state.h"
+#include "shim/trace_recorder.h"
+
+namespace mdtool {
+
+std::atomic<int> heap_is_paused;
+
+namespace {
+
+constexpr uint64_t kPatienceNs = 5'000'000'000;
+
+void SleepMicroseconds(long microseconds) {
+  const timespec duration{0, microseconds * 1000};
+  syscall(SYS_nanosleep, &duration, nullptr);
+}
+
+// Afterwards each other thread either has seen the pause, or shows that it is changing the heap.
+void FenceOtherThreads() {
+  if (syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&
+      syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0) {
+    return;
+  }
+  // An old kernel or a sandbox. No processor holds a store back for anything like this long.
+  SleepMicroseconds(2000);
+}
+
+bool WaitForOtherThreads() {
+  const uint64_t deadline = MonotonicNanoseconds() + kPatienceNs;
+  bool is_fenced = false;
+  for (const ThreadSlot* slot = FirstThreadSlot(); slot->next != nullptr; slot = slot->next) {
+    // Taking a slot is itself a fence, so a thread that takes one later sees the pause.
+    if (slot == thread_state.slot || !slot->is_taken.load()) continue;
+    if (!is_fenced) FenceOtherThreads();
+    is_fenced = true;
+    while (slot->is_changing_heap.load()) {
+      if (MonotonicNanoseconds() > deadline) return false;
+      SleepMicroseconds(20);
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+void WaitForPauseToEnd() {
+  const ScopedErrnoRestore errno_restore;
+  syscall(SYS_futex, &heap_is_paused, FUTEX_WAIT_PRIVATE, 1, nullptr);
+}
+
+bool PauseHeap() {
+  const ScopedErrnoRestore errno_restore;
+  if (thread_state.pause_depth > 0) {
+    ++thread_state.pause_depth;
+    return true;
+  }
+  while (heap_is_paused.exchange(1) != 0) WaitForPauseToEnd();
+  thread_state.pause_depth = 1;
+  return WaitForOtherThreads();
+}
+
+void ResumeHeap() {
+  if (--thread_state.pause_depth > 0) return;
+  const ScopedErrnoRestore errno_restore;
+  heap_is_paused.store(0);
+  syscall(SYS_futex, &heap_is_paused, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+}  // namespace mdtool

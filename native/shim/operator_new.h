@@ -1,0 +1,9 @@
+#pragma once
+
+namespace mdtool {
+
+// The C++ library's new and delete call malloc and free, so the shim's only hand over to them. But Scudo, jemalloc and
+// tcmalloc bring operators of their own, which would bypass the shim; while it is active, those are not used.
+void FindNextOperators(bool shim_is_active);
+
+}  // namespace mdtool

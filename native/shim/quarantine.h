@@ -1,0 +1,30 @@
+// free_track: the last freed blocks are held back, filled, and checked as they leave.
+#pragma once
+
+#include <optional>
+
+#include "shim/block.h"
+#include "shim/errors.h"
+
+namespace mdtool {
+
+// False if memory ran out.
+bool InitQuarantine();
+
+// Takes a filled block that is no longer live, and pushes the oldest out. Call it under a ScopedHeapChange.
+void AddToQuarantine(Block block, StackId free_stack, const Context& context);
+
+// Checks and releases every block, oldest first.
+void EmptyQuarantine(const Context& context);
+
+// All zero where the header has been overwritten.
+struct FreedBlock {
+  size_t size;
+  StackId allocation_stack;
+  StackId free_stack;
+};
+
+// Slow: it pauses the heap.
+std::optional<FreedBlock> FindInQuarantine(uintptr_t address);
+
+}  // namespace mdtool

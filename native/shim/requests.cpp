@@ -1,0 +1,97 @@
+#include "shim/requests.h"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <cstring>
+
+#include "base/log.h"
+#include "base/scoped_errno.h"
+#include "base/spin_lock.h"
+#include "shim/options.h"
+#include "shim/outputs.h"
+#include "shim/thread_state.h"
+
+namespace mdtool {
+
+std::atomic<bool> backtracing_is_on;
+std::atomic<unsigned> pending_requests;
+
+namespace {
+
+struct Request {
+  int below_sigrtmax;
+  const char* purpose;
+  const char* name;
+  bool (*is_enabled)();
+  void (*handler)(int signal);
+  void (*serve)();
+};
+
+// One thread serves at a time. Nobody waits for it: a request that finds it taken stays pending.
+SpinLock serving;
+
+unsigned BitOf(int signal) { return 1U << (SIGRTMAX - signal); }
+
+void LeaveRequest(int signal) { pending_requests.fetch_or(BitOf(signal)); }
+
+void ToggleBacktracing(int /*signal*/) { backtracing_is_on.store(!backtracing_is_on.load()); }
+
+// An idle process should still write its trace. That is safe here unless the shim itself was interrupted, or there are
+// frames to name, which takes locks and allocates.
+void WriteTraceIfSafe(int signal) {
+  const ScopedShimCall call;
+  if (call.is_nested() || thread_state.pause_depth > 0 || options.backtrace_frames > 0 || !serving.TryLock()) {
+    return LeaveRequest(signal);
+  }
+  const ScopedErrnoRestore errno_restore;
+  WriteTrace(Occasion::kSignal);
+  serving.Unlock();
+}
+
+constexpr Request kRequests[] = {
+    {19, "enable backtracing", "backtrace signal enable", [] { return options.backtrace_enable_on_signal; },
+     ToggleBacktracing, nullptr},
+    {18, "dump the allocation records", "record dump signal", [] { return options.record_allocs_entries > 0; },
+     WriteTraceIfSafe, [] { WriteTrace(Occasion::kSignal); }},
+    {17, "dump the backtrace", "backtrace dump signal", [] { return options.backtrace_frames > 0; }, LeaveRequest,
+     [] { WriteHeapDump(Occasion::kSignal); }},
+    {15, "log allocator stats", "log allocator stats signal", [] { return options.log_allocator_stats_on_signal; },
+     LeaveRequest, LogAllocatorStats},
+};
+
+}  // namespace
+
+void ListenForRequests() {
+  backtracing_is_on.store(options.backtrace_from_start);
+  for (const Request& request : kRequests) {
+    if (!request.is_enabled()) continue;
+    const int signal = SIGRTMAX - request.below_sigrtmax;
+    struct sigaction action = {};
+    action.sa_handler = request.handler;
+    action.sa_flags = SA_RESTART;
+    if (sigaction(signal, &action, nullptr) != 0) {
+      LogWriter(Priority::kError).Line("Unable to set up %s function: %s", request.name, strerror(errno));
+    } else if (options.verbose) {
+      LogWriter(Priority::kInfo)
+          .Line("%s: Run: 'kill -%d %d' to %s.", ProgramName(), signal, getpid(), request.purpose);
+    }
+  }
+}
+
+void ForgetRequests() {
+  pending_requests.store(0);
+  serving.Unlock();
+}
+
+void ServeRequests() {
+  if (!serving.TryLock()) return;
+  const ScopedErrnoRestore errno_restore;
+  const unsigned requests = pending_requests.exchange(0);
+  for (const Request& request : kRequests) {
+    if ((requests & BitOf(SIGRTMAX - request.below_sigrtmax)) != 0) request.serve();
+  }
+  serving.Unlock();
+}
+
+}  // namespace mdtool
