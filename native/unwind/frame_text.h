@@ -2,6 +2,8 @@
 // This is the slow path: it reads symbol tables from files, and demangling may call malloc.
 #pragma once
 
+#include <atomic>
+
 #include "base/log.h"
 #include "base/text_buffer.h"
 #include "unwind/stack.h"
@@ -13,7 +15,7 @@ struct ModuleInfo {
   const char* path;      // Absolute, with links resolved, as /proc/self/maps has it.
   const char* build_id;  // In hex; empty if it has none.
   uintptr_t load_bias;
-  bool is_loaded;
+  std::atomic<bool> is_loaded;
 };
 
 // Null where the frame lies in no module.

@@ -18,9 +18,9 @@ struct CallerFrame {
 };
 
 // A macro, since it must be expanded in the exported function itself.
-#define MDTOOL_CALLER_FRAME()                                                            \
-  (::mdtool::CallerFrame{reinterpret_cast<uintptr_t>(__builtin_return_address(0)),       \
-                         reinterpret_cast<uintptr_t>(__builtin_dwarf_cfa()),             \
+#define MDTOOL_CALLER_FRAME()                                                      \
+  (::mdtool::CallerFrame{reinterpret_cast<uintptr_t>(__builtin_return_address(0)), \
+                         reinterpret_cast<uintptr_t>(__builtin_dwarf_cfa()),       \
                          *static_cast<const uintptr_t*>(__builtin_frame_address(0))})
 
 // Call once, before the rest. It may call malloc.

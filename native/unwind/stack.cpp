@@ -1,0 +1,63 @@
+#include "unwind/stack.h"
+
+#include <alloca.h>
+#include <dlfcn.h>
+
+#include "base/scoped_errno.h"
+#include "unwind/call_sites.h"
+#include "unwind/loaded_image.h"
+#include "unwind/stack_depot.h"
+#include "unwind/symbol_table.h"
+#include "unwind/walk.h"
+#include "unwind/write_lock.h"
+
+namespace mdtool {
+namespace {
+
+// Not a flag that the first thread clears: until a check has ended, every thread must see that one is due.
+alignas(64) std::atomic<uint32_t> noted_changes;
+std::atomic<uint32_t> checked_changes;
+
+void ForgetUnloadedCode() {
+  DropStaleCallSites();
+  DoubtStoredStacks();
+}
+
+__attribute__((noinline)) void CatchUpWithLoader() {
+  ScopedErrnoRestore keep_errno;
+  const uint32_t noted = noted_changes;
+  CheckLoadedModules(ForgetUnloadedCode);
+  checked_changes = noted;
+}
+
+}  // namespace
+
+void InitUnwinder() {
+  ScopedErrnoRestore keep_errno;
+  InitImageLookup();
+  InitDemangler();
+  // A symbol that was not found must not show in the program's dlerror. The second call frees the message.
+  if (dlerror() != nullptr) dlerror();
+}
+
+StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwinder) {
+  if (max_frames == 0) return kNoStack;
+  max_frames = std::min(max_frames, kMaxFrames);
+  if (noted_changes.load(std::memory_order_acquire) != checked_changes.load(std::memory_order_acquire)) {
+    CatchUpWithLoader();
+  }
+  auto* pcs = static_cast<uintptr_t*>(alloca(max_frames * sizeof(uintptr_t)));
+  Walk walk{};
+  if (unwinder == Unwinder::kFast) walk = WalkWithCachedRules(caller, pcs, max_frames);
+  if (walk.depth == 0) walk = WalkWithLibgcc(caller, pcs, max_frames);
+  return InternStack({pcs, walk.depth}, walk.hash);
+}
+
+void NoteModulesMayHaveChanged() { ++noted_changes; }
+
+void ReleaseThreadUnwindState() {}
+
+void LockUnwinder() { unwinder_write_lock.Lock(); }
+void UnlockUnwinder() { unwinder_write_lock.Unlock(); }
+
+}  // namespace mdtool

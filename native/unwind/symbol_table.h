@@ -1,0 +1,13 @@
+// Function names, from a module's file. It takes no lock: threads that race do the work twice.
+#pragma once
+
+#include "unwind/modules.h"
+
+namespace mdtool {
+
+void InitDemangler();
+
+// The demangled, printable name of the function around an ELF address, valid for ever, or null.
+const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset);
+
+}  // namespace mdtool

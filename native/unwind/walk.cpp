@@ -1,0 +1,106 @@
+#include "unwind/walk.h"
+
+#include <unwind.h>
+
+#include "base/scoped_errno.h"
+#include "unwind/call_sites.h"
+#include "unwind/stack_depot.h"
+
+namespace mdtool {
+namespace {
+
+// A frame pointer that claims more than this has been overwritten, or leads to another stack.
+constexpr uintptr_t kMaxFrameBytes = 256 << 20;
+
+// The rules that the last walk from a place met, in order. They are only guesses, so places and threads may collide.
+constexpr int kGuessBits = 14;
+alignas(64) std::atomic<uint64_t> guesses[(1 << kGuessBits) + kMaxFrames];
+
+std::atomic<uint64_t>* GuessesFor(const CallerFrame& caller) {
+  return &guesses[Scramble(caller.return_address ^ caller.sp << 12) >> (64 - kGuessBits)];
+}
+
+// Gives `actual`. But when the guess is right, the result comes from the guess, behind a predicted branch. The
+// processor then runs on to the next frame without waiting for this frame's return address, hash and table slot.
+FrameRule ByGuess(FrameRule actual, std::atomic<uint64_t>& guess) {
+  uint64_t bits = guess.load(std::memory_order_relaxed);
+  uint64_t difference = bits ^ actual.bits;
+  asm("" : "+r"(difference));  // Keeps the compiler from seeing that the two are equal.
+  if (__builtin_expect(difference != 0, 0)) {
+    bits = actual.bits;
+    guess.store(bits, std::memory_order_relaxed);
+  }
+  return {bits};
+}
+
+bool IsPlausiblePc(uintptr_t pc) { return pc - kLowestPc < UINTPTR_MAX - 2 * kLowestPc; }
+
+struct LibgccWalk {
+  const CallerFrame& caller;
+  uintptr_t* pcs;
+  size_t max_frames;
+  size_t depth;
+};
+
+_Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* data) {
+  auto& walk = *static_cast<LibgccWalk*>(data);
+  int was_interrupted = 0;
+  const uintptr_t address = WithoutSignature(_Unwind_GetIPInfo(context, &was_interrupted));
+  const bool is_ours = walk.depth == 0 && address != WithoutSignature(walk.caller.return_address);
+  if (is_ours) return _URC_NO_REASON;
+  const uintptr_t pc = was_interrupted ? address : address - kStepIntoCall;
+  if (!IsPlausiblePc(pc)) return _URC_END_OF_STACK;
+  walk.pcs[walk.depth++] = pc;
+  // Where it has no table, libgcc reads the code, and an overwritten return address would crash it.
+  const bool is_last = !was_interrupted && CallSiteAt(pc).rule.kind() == FrameRule::kUnknown;
+  return is_last || walk.depth == walk.max_frames ? _URC_END_OF_STACK : _URC_NO_REASON;
+}
+
+}  // namespace
+
+Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
+  CallSiteTable* const table = call_site_table.load(std::memory_order_acquire);
+  if (table == nullptr) return {};
+  std::atomic<uint64_t>* const guess = GuessesFor(caller);
+  uintptr_t pc = WithoutSignature(caller.return_address) - kStepIntoCall;
+  uintptr_t sp = caller.sp;
+  const uintptr_t* saved_fp = &caller.fp;
+  uint64_t hash = 0;
+  size_t depth = 0;
+  do {
+    hash = HashWithFrame(hash, pc);
+    const CallSiteSlot* slot = table->First(Scramble(pc));
+    pcs[depth] = pc;
+    if (++depth == max_frames) break;
+    const bool is_in_first_slot = slot->pc.load(std::memory_order_acquire) == pc;
+    const FrameRule rule =
+        ByGuess(__builtin_expect(is_in_first_slot, 1) ? slot->site.rule : CallSiteAt(pc).rule, guess[depth]);
+    if (__builtin_expect(rule.kind() == FrameRule::kFromSp, 1)) {
+      sp += rule.cfa_offset();
+    } else if (rule.kind() == FrameRule::kFromFp) {
+      const uintptr_t cfa = *saved_fp + rule.cfa_offset();
+      if (cfa <= sp || cfa - sp > kMaxFrameBytes || cfa % kWordBytes != 0) break;
+      sp = cfa;
+    } else if (rule.kind() == FrameRule::kComplex) {
+      return {};
+    } else {
+      break;
+    }
+    const auto* slots = reinterpret_cast<const uintptr_t*>(sp);
+    saved_fp = rule.fp_slot() != 0 ? slots + rule.fp_slot() : saved_fp;
+    pc = WithoutSignature(slots[rule.return_address_slot()]) - kStepIntoCall;
+  } while (IsPlausiblePc(pc));
+  return {depth, hash};
+}
+
+Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
+  ScopedErrnoRestore keep_errno;
+  LibgccWalk walk{caller, pcs, max_frames, 0};
+  _Unwind_Backtrace(AddFrame, &walk);
+  if (walk.depth == 0) pcs[walk.depth++] = WithoutSignature(caller.return_address) - kStepIntoCall;
+  uint64_t hash = 0;
+  for (size_t i = 0; i < walk.depth; ++i) hash = HashWithFrame(hash, pcs[i]);
+  return {walk.depth, hash};
+}
+
+}  // namespace mdtool
