@@ -9,6 +9,8 @@
 
 namespace mdtool {
 
+constexpr size_t kMaxTraceRecords = 50'000'000;
+
 // A size or a count of 0 means that its option is off. Constant-initialized: malloc runs before any constructor.
 struct Options {
   size_t front_guard_bytes = 0;  // A multiple of 16.
@@ -21,6 +23,7 @@ struct Options {
   size_t free_track_frames = 16;
 
   size_t backtrace_frames = 0;  // Set by backtrace and by backtrace_enable_on_signal.
+  size_t backtrace_size = 0;    // Already applied to the next two.
   size_t backtrace_min_size = 0;
   size_t backtrace_max_size = SIZE_MAX;
   bool backtrace_from_start = false;
