@@ -1,7 +1,7 @@
 // The library API: what the commands do, as functions.
 export { listCaptures, removeCaptures } from './operations/captures.js';
 export { ingest } from './operations/ingest.js';
-export { replay, type ReplayOptions } from './operations/replay.js';
+export { replay, traceAt, type ReplayOptions } from './operations/replay.js';
 export { report, writeReport, type WriteReportOptions } from './operations/report.js';
 export type { OperationOptions } from './operations/options.js';
 export type { Replay } from './model/replay.js';

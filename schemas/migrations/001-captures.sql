@@ -58,6 +58,7 @@ CREATE TABLE memory_errors (
   call TEXT,
   count INTEGER NOT NULL,
   damaged_bytes TEXT NOT NULL, -- JSON
+  more_damaged_bytes INTEGER,
   allocation_stack_id INTEGER NOT NULL,
   free_stack_id INTEGER NOT NULL,
   failure_stack_id INTEGER NOT NULL,

@@ -23,3 +23,12 @@ CREATE TABLE trace_summaries (
   capture_id INTEGER PRIMARY KEY REFERENCES captures ON DELETE CASCADE,
   summary TEXT NOT NULL
 ) STRICT;
+
+-- The node of the call tree for each event, as varints. Only a trace that came with a stack file has rows.
+CREATE TABLE trace_stacks (
+  capture_id INTEGER NOT NULL REFERENCES captures ON DELETE CASCADE,
+  first_event INTEGER NOT NULL,
+  event_count INTEGER NOT NULL,
+  stacks BLOB NOT NULL,
+  PRIMARY KEY (capture_id, first_event)
+) STRICT;

@@ -36,10 +36,10 @@ export class FoldedCapture {
     return { fingerprint: this.fingerprintOf(leak), ...figures, blame: blameOf(frames), frames };
   }
 
-  private expandError({ kind, address, size, call, count, damagedBytes, stacks }: MemoryError): ErrorReport {
+  private expandError({ stacks, ...error }: MemoryError): ErrorReport {
     const allocation = this.frames.ofStack(stacks.allocation);
     const free = this.frames.ofStack(stacks.free);
     const failure = this.frames.ofStack(stacks.failure);
-    return { kind, address, size, call, count, damagedBytes, stacks: { allocation, free, failure } };
+    return { ...error, stacks: { allocation, free, failure } };
   }
 }

@@ -1,13 +1,15 @@
 import type { Source } from '../input/source.js';
 import type { Capture } from '../model/capture.js';
-import type { TraceSink } from '../model/trace.js';
+import type { TraceSink, TraceStacks } from '../model/trace.js';
 
 /** Where a reader puts what it finds. */
 export interface CaptureSink {
   /** Takes finished captures, in the order in which they begin in the input. */
   capture(capture: Capture): void;
   /** Starts a trace, whose events are too many to hand over at once. */
-  trace(): TraceSink;
+  trace(stacks?: TraceStacks): TraceSink;
+  /** Another file was read as a part of this source. */
+  alsoRead(path: string): void;
   /** A sentence for the user that belongs to no capture, such as why there are none. */
   note(text: string): void;
 }

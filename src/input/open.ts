@@ -67,7 +67,7 @@ async function* fileSources(name: string, refuse: Packed['refuse'], { onProgress
     // A zip's first chunk is read twice, and a file can grow while it is read.
     let doneBytes = 0;
     const file = { handle, size, onRead: (bytes: number) => onProgress?.(Math.min((doneBytes += bytes), size), size) };
-    yield* unpack({ ...outermost(name, fileChunks(file)), file, isLive: false, refuse }, onSkipped);
+    yield* unpack({ ...outermost(name, fileChunks(file)), path: name, file, isLive: false, refuse }, onSkipped);
   } finally {
     await handle.close();
   }

@@ -12,6 +12,7 @@ const MAX_LAYERS = 4;
 /** Bytes of a kind that is not yet known. */
 export interface Packed {
   name: string;
+  path?: string;
   chunks: AsyncIterable<Buffer>;
   /** Set where `chunks` are the whole of this file. */
   file?: SeekableFile;
@@ -57,7 +58,7 @@ export async function* unpack(packed: Packed, onSkipped: OnSkipped): AsyncGenera
   }
 }
 
-async function* textOf({ name, chunks: bytes, isLive, damage, refuse }: Packed): AsyncGenerator<Source> {
+async function* textOf({ name, path, chunks: bytes, isLive, damage, refuse }: Packed): AsyncGenerator<Source> {
   const { start, head, chunks } = await decodeText(bytes, isLive);
   const isLost = head === '' && damage.sentence !== null;
   const problem = isLost ? 'is cut off or corrupt, and none of it unpacks. Copy it again.' : binaryProblem(start, head);
@@ -67,6 +68,7 @@ async function* textOf({ name, chunks: bytes, isLive, damage, refuse }: Packed):
   }
   yield {
     name,
+    path,
     head,
     chunks,
     get damage() {

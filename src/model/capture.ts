@@ -39,6 +39,10 @@ export interface CaptureDetails {
   threads?: number;
   peakBytes?: number;
   peakEvent?: number;
+  hasStacks?: boolean;
+  /** Logs: the signals that the process said it would answer, and the allocator's statistics, line by line. */
+  signalHints?: string[];
+  allocatorStats?: string[];
 }
 
 export interface CaptureSummary {

@@ -29,5 +29,7 @@ export interface MemoryError {
   call: string | null;
   count: number;
   damagedBytes: DamagedByte[];
+  /** How many more were damaged than `damagedBytes` lists. */
+  moreDamagedBytes?: number;
   stacks: Record<StackRole, StackId>;
 }

@@ -1,6 +1,7 @@
 // What a replay tells. schemas/replay.schema.json describes each field for the readers of `replay --json`.
 import type { Address } from './address.js';
 import type { CaptureId } from './capture.js';
+import type { Frame, StackId } from './stack.js';
 import type { Call } from './trace.js';
 
 export interface LiveTotals {
@@ -19,6 +20,18 @@ export interface LiveBlock {
   /** The event and the thread that allocated it. */
   event: number;
   thread: number;
+  stack?: StackId;
+}
+
+export interface StackTotals {
+  stack: StackId;
+  bytes: number;
+  blocks: number;
+}
+
+export interface StackRanking {
+  stackCount: number;
+  top: StackTotals[];
 }
 
 /** The blocks that are live after some event. Each list has the most bytes first. */
@@ -94,6 +107,8 @@ export interface TraceSummary {
   threads: ThreadActivity[];
   sizeClasses: SizeClassActivity[];
   end: LiveSet;
+  /** Only if the trace has stacks. */
+  shortLivedByStack?: StackRanking;
 }
 
 export type AddressEffect = 'allocated' | 'reused' | 'released' | 'late-release' | 'unknown-free' | 'kept';
@@ -111,6 +126,7 @@ export interface AddressStep {
   /** A `realloc`'s other pointer, where the block moved. */
   otherAddress: Address | null;
   elapsedNs: number | null;
+  stack?: StackId;
 }
 
 export interface AddressHistory {
@@ -134,4 +150,7 @@ export interface Replay extends TraceFigures, LiveTotals {
   byThread: (ThreadActivity & LiveTotals)[];
   bySize: (SizeClassActivity & LiveTotals)[];
   history?: AddressHistory;
+  /** These two, and every `stack`, stand only if the trace has stacks. */
+  byStack?: Record<'live' | 'peak' | 'shortLived', StackRanking>;
+  stacks?: Record<StackId, Frame[]>;
 }

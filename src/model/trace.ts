@@ -1,4 +1,5 @@
 import { addressOf, type Address } from './address.js';
+import type { CallTree, Site, StackId } from './stack.js';
 
 /** An event's `kind` is an index into this list. Stored chunks hold the indexes, so the order is fixed. */
 export const CALLS = ['malloc', 'calloc', 'memalign', 'realloc', 'free', 'thread_done'] as const;
@@ -95,11 +96,23 @@ export interface TraceEnding {
   notes: string[];
 }
 
+/** What a trace's stack file tells. */
+export interface TraceStacks {
+  sites: Site[];
+  tree: CallTree;
+  /** The stack of event n is at index n − 1. */
+  byEvent: Int32Array;
+  digest: string;
+}
+
+export type StackOfEvent = (event: number) => StackId;
+
 /** Takes one trace, in order. */
 export interface TraceSink {
   /** `packed` is the same events as `packEvents` gives them. `events` is overwritten after the call. */
   add(events: TraceEvents, packed: Uint8Array): void;
-  finish(ending: TraceEnding): void;
+  /** `stacks` are those that the trace began with, if they have proved to fit it. */
+  finish(ending: TraceEnding, stacks?: TraceStacks): void;
 }
 
 /** Where a stored run of events lies in its trace. Events are numbered from 1. */

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { formatOf } from '../formats/index.js';
 import { openSources } from '../input/open.js';
 import type { Source } from '../input/source.js';
@@ -8,11 +9,18 @@ import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
 import { withStore, type OperationOptions } from './options.js';
 
+/** The files that an operation has read as a part of another. A folder or a glob names them too. */
+const companions = new WeakMap<Store, Set<string>>();
+
+const isCompanion = (store: Store, path?: string) => path !== undefined && companions.get(store)?.has(resolve(path));
+const mayBeCompanion = (file: string) => Number(/\.stacks(?:\.gz)?$/.test(file));
+
 /** Stores the captures in logs, dumps, traces, archives and folders. One bad file does not stop the others. */
 export function ingest(files: string[], options: OperationOptions = {}): Promise<IngestResult> {
   return withStore(options, async (store) => {
     const result: IngestResult = { files: [], failures: [] };
-    for (const file of files) {
+    for (const file of files.toSorted((a, b) => mayBeCompanion(a) - mayBeCompanion(b))) {
+      if (isCompanion(store, file)) continue;
       try {
         result.files.push(await ingestFile(store, file, options));
       } catch (error) {
@@ -36,6 +44,7 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
       onSkipped: (name, reason) => result.notes.push(`Skipped ${name}: ${reason}`),
     });
     for await (const source of sources) {
+      if (isCompanion(store, source.path)) continue;
       const add = captureAdder(store, source, ({ id, isNew }) => {
         if (result.captures.every((capture) => capture.id !== id)) {
           result.captures.push({ ...store.describeCapture(id), isNew });
@@ -43,7 +52,8 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
       });
       const { lines } = await formatOf(source.head).read(source, {
         capture: add,
-        trace: () => traceSink(store, add),
+        trace: (stacks) => traceSink(store, add, stacks),
+        alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
         note: (text) => sourceNotes.push(text),
       });
       result.lines += lines;

@@ -1,14 +1,14 @@
 import { addressHistory } from '../analysis/replay/address-history.js';
 import { breakDown } from '../analysis/replay/breakdown.js';
-import { addBlocksLiveAt } from '../analysis/replay/ledger.js';
 import { LiveTally } from '../analysis/replay/live-tally.js';
 import { parseAddress, type Address } from '../model/address.js';
-import type { CaptureId, CaptureListing } from '../model/capture.js';
+import type { CaptureId, CaptureListing, CaptureSummary, StoredCapture } from '../model/capture.js';
 import type { LiveSet, Replay } from '../model/replay.js';
 import { UserError } from '../model/user-error.js';
 import type { Store } from '../store/store.js';
-import { readChunkAt, readEventChunks, readLedgersBackFrom, readTraceSummary } from '../store/traces.js';
+import { readEventChunks, readTraceSummary } from '../store/traces.js';
 import { withStore, type OperationOptions } from './options.js';
+import { addStacks, liveGroupsAt, takeBlocksLiveAt } from './replay-stacks.js';
 import { selectCaptures, type CaptureReference } from './select.js';
 
 export interface ReplayOptions extends OperationOptions {
@@ -18,37 +18,64 @@ export interface ReplayOptions extends OperationOptions {
   address?: string | undefined;
 }
 
+/** Several references may name one trace, as a glob that also matches its stack file does. */
+type TraceReference = CaptureReference | CaptureReference[];
+
 /** Rebuilds a trace's live set. With no capture named, the database must hold just one trace. */
-export async function replay(capture?: CaptureReference, options: ReplayOptions = {}): Promise<Replay> {
-  const at = options.at === undefined ? undefined : parseMoment(String(options.at));
+export async function replay(capture: TraceReference = [], options: ReplayOptions = {}): Promise<Replay> {
+  const at = parseMoment(options.at);
   const address = options.address === undefined ? undefined : parseBlockAddress(options.address);
   return withStore(options, async (store) => {
-    const { id, source, partial, warnings, notes } = await selectTrace(store, capture, options);
+    const trace = await selectTrace(store, capture, options);
+    const { id, source, partial, warnings, notes } = trace;
     const summary = readTraceSummary(store, id);
     const { events, threads, peakEvent, ...figures } = summary.figures;
-    const atEvent = at === 'peak' ? peakEvent : (at ?? events);
-    if (atEvent > events) throw new UserError(`--at ${atEvent} is past the end of ${source}, at event ${events}.`);
+    const atEvent = eventAt(at, trace);
     const live = atEvent === events ? summary.end : liveSetAt(store, id, atEvent);
     const { liveBlocks, liveBytes } = live;
-    return {
+    const result: Replay = {
       schemaVersion: 1,
       ...{ id, source, partial, warnings, notes, events, threads, atEvent, liveBlocks, liveBytes, peakEvent },
       ...figures,
       ...breakDown(summary, live),
       ...(address && { history: addressHistory(address, atEvent, readEventChunks(store, id)) }),
     };
+    if (summary.shortLivedByStack) addStacks(store, result, summary.shortLivedByStack);
+    return result;
   });
+}
+
+/** A trace's capture as it would be had it ended at `options.at`: its totals and groups are of the blocks live then. */
+export async function traceAt(
+  capture: TraceReference = [],
+  options: Omit<ReplayOptions, 'address'> = {},
+): Promise<StoredCapture & { atEvent: number }> {
+  const at = parseMoment(options.at);
+  return withStore(options, async (store) => {
+    const trace = store.loadCapture((await selectTrace(store, capture, options)).id);
+    const atEvent = eventAt(at, trace);
+    const groups = liveGroupsAt(store, trace, atEvent);
+    const sum = (figure: 'bytes' | 'blocks') => groups.reduce((total, group) => total + group[figure], 0);
+    return { ...trace, atEvent, groups, bytes: sum('bytes'), blocks: sum('blocks') };
+  });
+}
+
+function eventAt(at: number | 'peak' | undefined, { source, details }: CaptureSummary): number {
+  const { events = 0, peakEvent = 0 } = details;
+  const event = at === 'peak' ? peakEvent : (at ?? events);
+  if (event > events) throw new UserError(`--at ${event} is past the end of ${source}, at event ${events}.`);
+  return event;
 }
 
 function liveSetAt(store: Store, id: CaptureId, event: number): LiveSet {
   const tally = new LiveTally();
-  const chunk = readChunkAt(store, id, event);
-  if (chunk) addBlocksLiveAt(event, chunk, readLedgersBackFrom(store, id, event), tally);
+  takeBlocksLiveAt(store, id, event, tally);
   return tally.result();
 }
 
-function parseMoment(text: string): number | 'peak' {
-  if (text === 'peak') return text;
+function parseMoment(at: ReplayOptions['at']): number | 'peak' | undefined {
+  if (at === undefined || at === 'peak') return at;
+  const text = String(at);
   // Reports print event numbers with commas, and people copy them from there.
   if (/^(?:\d+|\d{1,3}(?:,\d{3})+)$/.test(text)) return Number(text.replaceAll(',', ''));
   throw new UserError(`--at takes an event's number or "peak", not "${text}".`);
@@ -63,15 +90,13 @@ function parseBlockAddress(text: string): Address {
   return address;
 }
 
-async function selectTrace(
-  store: Store,
-  capture: CaptureReference | undefined,
-  options: OperationOptions,
-): Promise<CaptureListing> {
-  const ids = await selectCaptures(store, capture === undefined ? [] : [capture], options);
+async function selectTrace(store: Store, capture: TraceReference, options: OperationOptions): Promise<CaptureListing> {
+  const references = [capture].flat();
+  const ids = await selectCaptures(store, references, options);
   const traces = ids.map((id) => store.describeCapture(id)).filter(({ kind }) => kind === 'trace');
   if (traces.length === 1) return traces[0]!;
-  const name = capture === undefined ? store.path : /^\d+$/.test(`${capture}`) ? `Capture ${capture}` : capture;
+  const named = references.join(' with ');
+  const name = named === '' ? store.path : /^\d+$/.test(named) ? `Capture ${named}` : named;
   if (traces.length > 1) {
     const choices = traces.map(({ id, source }) => `\n  mdtool replay ${id}    # ${source}`);
     throw new UserError(`${name} holds ${traces.length} traces. Name one by its id:${choices.join('')}`);

@@ -1,4 +1,5 @@
 import type { AddressHistory, AddressStep, LifetimeBucket, Replay } from '../model/replay.js';
+import { callerOf, rankingSection, stepStacks } from './replay-stacks-text.js';
 import { table } from './table.js';
 import { printable } from './terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from './units.js';
@@ -10,14 +11,16 @@ const BAR_WIDTH = 30;
 /** The verdict, then either one address's history or the whole picture. */
 export function replayText(replay: Replay): string {
   const sections = replay.history
-    ? [historySection(replay, replay.history)]
+    ? [historySection(replay, replay.history), ...stepStacks(replay, replay.history.steps)]
     : [
         ...irregularities(replay),
+        ...liveStackSections(replay),
         timelineSection(replay),
         ...liveSections(replay),
         threadSection(replay),
         sizeSection(replay),
         ...lifetimeSections(replay),
+        shortLivedStackSection(replay),
         nextSteps(replay),
       ];
   return `${[verdict(replay), ...sections].filter(Boolean).join('\n\n')}\n`;
@@ -112,10 +115,36 @@ function timelineSection({ timeline, peakBytes, durationNs }: Replay): string {
   return peakBytes === 0 ? '' : section('Timeline', titles, rows);
 }
 
+function liveStackSections(replay: Replay): string[] {
+  const { byStack, liveBytes, peakBytes, atEvent, peakEvent } = replay;
+  if (!byStack) return [];
+  return [
+    rankingSection(replay, `Live ${moment(replay)}, by stack`, byStack.live, ['bytes', liveBytes]),
+    atEvent === peakEvent
+      ? ''
+      : rankingSection(replay, 'Live at the peak, by stack', byStack.peak, ['bytes', peakBytes]),
+  ];
+}
+
+function shortLivedStackSection(replay: Replay): string {
+  const { byStack, lifetimes } = replay;
+  if (!byStack) return '';
+  return rankingSection(replay, 'Short-lived blocks, by stack', byStack.shortLived, [
+    'blocks',
+    lifetimes.shortLived.blocks,
+  ]);
+}
+
 function liveSections(replay: Replay): string[] {
   const blocks = replay.largestBlocks
     .slice(0, MAX_ROWS)
-    .map(({ size, address, event, thread }) => [formatBytes(size), address, formatCount(event), String(thread)]);
+    .map(({ size, address, event, thread, stack }) => [
+      formatBytes(size),
+      address,
+      formatCount(event),
+      String(thread),
+      ...(replay.stacks ? [callerOf(replay, stack)] : []),
+    ]);
   const sizes = replay.topLiveSizes
     .slice(0, MAX_ROWS)
     .map(({ size, liveBlocks, liveBytes }) => [
@@ -125,7 +154,11 @@ function liveSections(replay: Replay): string[] {
       formatShare(liveBytes, replay.liveBytes),
     ]);
   return [
-    section(`Largest blocks live ${moment(replay)}`, ['Size', '<Address', 'From event', 'Thread'], blocks),
+    section(
+      `Largest blocks live ${moment(replay)}`,
+      ['Size', '<Address', 'From event', 'Thread', ...(replay.stacks ? ['<Allocated by'] : [])],
+      blocks,
+    ),
     section(`Sizes that hold the most ${moment(replay)}`, ['Size', 'Blocks', 'Live', 'Share'], sizes),
   ];
 }
@@ -174,13 +207,15 @@ function lifetimeSections({ lifetimes }: Replay): string[] {
   ];
 }
 
-function nextSteps({ id, atEvent, peakEvent, largestBlocks, firstUnknownFrees }: Replay): string {
+function nextSteps({ id, atEvent, peakEvent, largestBlocks, firstUnknownFrees, stacks }: Replay): string {
   const address = (firstUnknownFrees[0] ?? largestBlocks[0])?.address;
   const steps = [
     peakEvent > 0 && atEvent !== peakEvent && `\`mdtool replay ${id} --at peak\` shows what was live at the peak.`,
     address && `\`mdtool replay ${id} --address ${address}\` shows that address's history.`,
     largestBlocks.length > 0 &&
-      'A trace has no stacks: a heap dump taken with the backtrace option shows who allocated.',
+      (stacks
+        ? `\`mdtool report ${id}\` shows more of the stacks that are live at the end.`
+        : 'This trace has no stacks: a heap dump taken with the backtrace option shows who allocated.'),
   ].filter(Boolean);
   return steps.length === 0 ? '' : `Next\n${indent(steps.join('\n'))}`;
 }
@@ -209,6 +244,7 @@ function historySection(replay: Replay, { address, steps, live }: AddressHistory
     String(step.thread),
     step.call,
     ...(isRetagged ? [step.address] : []),
+    ...(replay.stacks ? [step.stack ? String(step.stack) : ''] : []),
     describeStep(step),
   ]);
   const titles = [
@@ -217,6 +253,7 @@ function historySection(replay: Replay, { address, steps, live }: AddressHistory
     'Thread',
     '<Call',
     ...(isRetagged ? ['<Pointer'] : []),
+    ...(replay.stacks ? ['Stack'] : []),
     '<Effect',
   ];
   const state = live

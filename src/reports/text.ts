@@ -1,22 +1,19 @@
-import { blameOf } from '../analysis/blame.js';
 import type { CaptureHead, ErrorReport } from '../model/report.js';
-import type { Frame } from '../model/stack.js';
 import type { ReportFormat } from './report-format.js';
 import { sectionsOf, type Section } from './section.js';
+import { stackLines } from './stack-text.js';
 import { table } from './table.js';
 import { palette, printable, type Palette } from './terminal.js';
-import { formatBytes, formatCount, formatShare, plural } from './units.js';
+import { formatBytes, formatCount, formatShare } from './units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from './wording/errors.js';
-import { describeFrame } from './wording/frames.js';
 import { leakHeading } from './wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from './wording/verdict.js';
 
 const DEFAULT_TOP = 10;
 /** A small `--top` must not hide errors. */
 const MIN_ERRORS_SHOWN = 20;
-const FRAMES_FROM_BLAME = 32;
 const WIDTH = 100;
 const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', clean: 'green' } as const;
 
@@ -35,20 +32,6 @@ function paragraph(text: string, label = '', paint = (plain: string) => plain): 
 
 function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
   return paint.bold(paint[TONES[outcome]](text));
-}
-
-function stackLines(frames: Frame[], paint: Palette): string[] {
-  const blame = blameOf(frames);
-  const shown = frames.slice(0, (blame ?? 0) + FRAMES_FROM_BLAME);
-  const lines = shown.map((frame, index) => {
-    const { name, place } = describeFrame(frame);
-    const call = `${`#${index}`.padEnd(shown.length > 10 ? 3 : 2)} ${printable(name)}`;
-    const where = place && `  ${paint.dim(printable(place))}`;
-    if (index === blame) return paint.bold(`> ${call}`) + where;
-    return `  ${index < (blame ?? 0) ? paint.dim(call) : call}${where}`;
-  });
-  const hidden = frames.length - shown.length;
-  return hidden > 0 ? [...lines, paint.dim(`  … ${plural(hidden, 'outer frame')}, which \`--json\` lists`)] : lines;
 }
 
 function errorLines(error: ErrorReport, index: number, paint: Palette): string[] {
@@ -102,7 +85,7 @@ function* leakList(section: Section, paint: Palette): Iterable<string> {
       for (const [index, leak] of leaks.entries()) {
         const contents = contentsPicture(leak.contents);
         yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
-        yield* indented(leak.frames.length > 0 ? stackLines(leak.frames, paint) : [paint.dim('  (no stack)')]);
+        yield* indented(stackLines(leak.frames, paint));
         if (contents.length > 0)
           yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
       }
@@ -118,6 +101,8 @@ function* sectionBody(section: Section, top: number, paint: Palette): Iterable<s
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   yield* errorList(head, Math.max(top, MIN_ERRORS_SHOWN), paint);
   yield* leakList(section, paint);
+  const stats = head.details.allocatorStats;
+  if (stats) yield* ['', paint.bold('Allocator statistics'), ...indented(stats.map((line) => printable(line)))];
   if (head.notes.length + advice.length > 0) yield '';
   for (const note of head.notes) yield* paragraph(note, 'Note: ', paint.dim);
   for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);

@@ -89,17 +89,19 @@ function readGroups(db: Database, id: CaptureId): BlockGroup[] {
 }
 
 function readErrors(db: Database, id: CaptureId): MemoryError[] {
-  type Row = Omit<MemoryError, 'damagedBytes' | 'stacks'> & Record<StackRole, StackId> & { damagedBytes: string };
+  type Row = Omit<MemoryError, 'damagedBytes' | 'stacks'> &
+    Record<StackRole, StackId> & { damagedBytes: string; more: number | null };
   return db
     .prepare<[CaptureId], Row>(
-      `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes,
+      `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes, more_damaged_bytes AS more,
               allocation_stack_id AS allocation, free_stack_id AS free, failure_stack_id AS failure
        FROM memory_errors WHERE capture_id = ? ORDER BY id`,
     )
     .all(id)
-    .map(({ allocation, free, failure, damagedBytes, ...error }) => ({
+    .map(({ allocation, free, failure, damagedBytes, more, ...error }) => ({
       ...error,
       damagedBytes: JSON.parse(damagedBytes) as DamagedByte[],
+      ...(more !== null && { moreDamagedBytes: more }),
       stacks: { allocation, free, failure },
     }));
 }

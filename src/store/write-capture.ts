@@ -39,14 +39,14 @@ export function writeCapture(db: Database, id: CaptureId, capture: Capture): voi
   insertRows(db, id, {
     table: 'memory_errors',
     columns: [
-      ...['kind', 'address', 'size', 'call', 'count', 'damaged_bytes'],
+      ...['kind', 'address', 'size', 'call', 'count', 'damaged_bytes', 'more_damaged_bytes'],
       ...['allocation_stack_id', 'free_stack_id', 'failure_stack_id'],
     ],
     endId: errors.length,
     append(values, index) {
       const error = errors[index]!;
       values.push(error.kind, error.address, error.size, error.call, error.count, JSON.stringify(error.damagedBytes));
-      values.push(error.stacks.allocation, error.stacks.free, error.stacks.failure);
+      values.push(error.moreDamagedBytes ?? null, error.stacks.allocation, error.stacks.free, error.stacks.failure);
     },
   });
 }

@@ -1,6 +1,9 @@
-import type { EventMention, TraceFigures, TraceSummary } from '../../model/replay.js';
+import type { BlockGroup } from '../../model/capture.js';
+import type { EventMention, StackRanking, TraceFigures, TraceSummary } from '../../model/replay.js';
+import { NO_STACK } from '../../model/stack.js';
 import { addressOfHalves, CALLS, REALLOC, TraceEvents } from '../../model/trace.js';
 import { SizeClassTally, ThreadTallies, ThreadTally } from './activity.js';
+import { GroupTally, StackTally } from './by-stack.js';
 import { Heap, type HeapObserver } from './heap.js';
 import { LedgerWriter } from './ledger.js';
 import { LifetimeTally } from './lifetimes.js';
@@ -45,6 +48,10 @@ export class Replayer implements HeapObserver {
   private bytesSincePoint = 0;
   private firstNs = 0;
   private latestNs = 0;
+  private readonly shortLivedByStack = new StackTally();
+
+  /** `stacks` holds the stack of event n at index n − 1. It may prove too short for the trace. */
+  constructor(private readonly stacks?: Int32Array) {}
 
   /** Replays the next chunk and returns its ledger. */
   add(events: TraceEvents): Uint8Array {
@@ -85,6 +92,13 @@ export class Replayer implements HeapObserver {
       lifetimes: this.lifetimes.result(),
     };
     return { figures, threads, sizeClasses: this.sizeClasses.result(), end: end.result() };
+  }
+
+  /** The blocks that are live now, and the short-lived ones so far. */
+  byStack(): { groups: BlockGroup[]; shortLived: StackRanking } {
+    const live = new GroupTally((event) => this.stacks?.[event - 1] ?? NO_STACK);
+    this.heap.blocks.addEachTo(live);
+    return { groups: live.result(), shortLived: this.shortLivedByStack.rankedBy('blocks') };
   }
 
   released(blockEvent: number, size: number, allocatedNs: number): void {
@@ -156,7 +170,9 @@ export class Replayer implements HeapObserver {
     const { lifetimes, events, index } = this;
     lifetimes.addEvents(this.event - blockEvent);
     if (allocatedNs !== 0 && events.endNs[index] !== 0) lifetimes.addTime(events.startNs[index]! - allocatedNs);
-    if (blockEvent === this.thread.latestEvent) lifetimes.addShortLived(size);
+    if (blockEvent !== this.thread.latestEvent) return;
+    lifetimes.addShortLived(size);
+    if (this.stacks) this.shortLivedByStack.add(this.stacks[blockEvent - 1] ?? NO_STACK, size, 1);
   }
 
   private addTimelinePoint(): void {

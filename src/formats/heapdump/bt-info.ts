@@ -30,6 +30,11 @@ export function parseBtInfo(groups: string): FrameInfo[] | null {
   return frames;
 }
 
+/** A frame's group as a device writes it, with the space before it. */
+export function spellingOf({ library, elfAddress, function: name, functionOffset }: FrameInfo): string {
+  return ` {"${library ?? ''}" ${elfAddress.slice(2)} "${name ?? ''}" ${(functionOffset ?? 0).toString(16)}}`;
+}
+
 /** A slice would keep its whole line in memory, and these lines run to many kilobytes. */
 function detached(slice: string): string {
   return Buffer.from(slice).toString();

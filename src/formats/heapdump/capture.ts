@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Capture } from '../../model/capture.js';
+import { buildIdsOf } from '../build-ids.js';
 import type { Dump } from './dump.js';
 import { MemoryMap } from './maps.js';
+import { resolveSites } from './sites.js';
 
 const KNOWN_VERSIONS = /^(?:v1\.[012]|media server)$/;
 
@@ -13,13 +15,14 @@ export function captureOf(dump: Dump, source: string): Capture {
   const hash = createHash('sha256');
   const content = records.build(numIsCount, hash);
   const map = new MemoryMap(dump.mappings ?? []);
-  const sites = records.pcs.all().map((pc, site) => map.siteOf(pc, dump.frameInfo.get(site)));
+  const resolved = resolveSites(dump, map, content.tree, content.groups);
+  const sites = resolved.sites.map((site) => dump.buildIds.identify(site));
   const losses = lossesOf(dump);
   const mappings = dump.mappings?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
   const header = [details, dump.statedBytes, dump.statedRecords];
-  hash.update(
-    JSON.stringify(['heapdump', header, mappings, [...dump.frameInfo], losses.length, dump.unreadable?.count]),
-  );
+  const described = [dump.described.frames, [...dump.described.byRecord]];
+  hash.update(JSON.stringify(['heapdump', header, mappings, described, losses.length, dump.unreadable?.count]));
+  hash.update(buildIdsOf(sites));
 
   const notes = [];
   if (!numIsCount) notes.push('As on Android 7, `num` holds the number of frames, so each record counts as one block.');
@@ -41,6 +44,7 @@ export function captureOf(dump: Dump, source: string): Capture {
     sites,
     errors: [],
     ...content,
+    tree: resolved.tree,
   };
 }
 

@@ -1,5 +1,6 @@
 import type { CaptureDetails } from '../../model/capture.js';
-import { parseBtInfo, type FrameInfo } from './bt-info.js';
+import { BuildIds } from '../build-ids.js';
+import { DescribedStacks } from './described-stacks.js';
 import type { Mapping } from './maps.js';
 import { Records } from './records.js';
 
@@ -13,8 +14,8 @@ export class Dump {
   statedBytes?: number;
   statedRecords?: number;
   readonly records = new Records();
-  /** By site. */
-  readonly frameInfo = new Map<number, FrameInfo>();
+  readonly described = new DescribedStacks();
+  readonly buildIds = new BuildIds();
   /** Null until the MAPS line. */
   mappings: Mapping[] | null = null;
   couldNotOpenMaps = false;
@@ -33,23 +34,14 @@ export class Dump {
     return hasTitle || this.records.count > 0 || (this.statedBytes !== undefined && this.statedRecords !== undefined);
   }
 
-  /** Whether `bt_info` has been seen for every pc of the latest record. */
-  knowsLastStack(): boolean {
-    const sites = this.records.lastSites;
-    for (const site of sites) if (!this.frameInfo.has(site)) return false;
-    return sites.length > 0;
-  }
-
   /** False if the groups cannot be those of the latest record. */
   addBtInfo(groups: string): boolean {
-    if (this.knowsLastStack()) return true;
-    const sites = this.records.lastSites;
-    const frames = parseBtInfo(groups);
-    if (frames?.length !== sites.length) return false;
-    frames.forEach((frame, index) => {
-      if (!this.frameInfo.has(sites[index]!)) this.frameInfo.set(sites[index]!, frame);
-    });
-    return true;
+    return this.described.add(this.records.count - 1, this.records.lastSites, groups);
+  }
+
+  /** False if the bytes of the groups say anything new, and so have to be parsed. */
+  addRepeatedBtInfo(bytes: Buffer, start: number, end: number): boolean {
+    return this.described.addRepeated(this.records.count - 1, this.records.lastSites, bytes, start, end);
   }
 
   addUnreadable(text: string, lineNumber: number): void {

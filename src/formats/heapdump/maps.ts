@@ -47,9 +47,14 @@ export class MemoryMap {
     };
     if (!info?.library) return site;
     // `bt_info` dates from the allocation; the library may have been unloaded since, and another put in its place.
-    const isStillMapped = mapping !== undefined && info.library.startsWith(mapping.name);
-    const mapOffset = isStillMapped ? site.mapOffset : null;
+    const mapOffset = this.allows(pc, info) ? site.mapOffset : null;
     return { ...site, pc: info.elfAddress, pcBase: 'elf', library: info.library, mapOffset };
+  }
+
+  /** False if another file than the one that `info` names is mapped at `pc`. */
+  allows(pc: bigint, { library }: FrameInfo): boolean {
+    const mapping = this.mappings[this.indexOf(pc)];
+    return mapping === undefined || library === null || library.startsWith(mapping.name);
   }
 
   /** The one executable file that is no library. Every app runs as app_process, so that names none. */

@@ -12,6 +12,8 @@ const FINGERPRINT = /^Build fingerprint:\s+'(.*)'$/;
 const TOTAL_MEMORY = /^Total memory(:?)\s+(\d+)$/;
 const RECORD_COUNT = /^Allocation (?:records:|(count))\s+(\d+)$/;
 const BACKTRACE_SIZE = /^(?:Backtrace size:\s+(\d+)|WARNING: mismatched backtrace sizes \((\d+) vs\. \d+\))$/;
+/** The longest that linkers make by themselves. */
+const WHOLE_BUILD_ID = /: [\da-f]{40}$/;
 const BT_INFO = /^bt_info\s+/;
 
 /** Takes off indentation, a mail's or a chat's quoting, and what is left of a line end. */
@@ -44,7 +46,13 @@ export class HeapDumpParser {
   /** `isCut`: the input stops before this line's end. */
   line(text: string, lineNumber: number, isCut = false): void {
     const line = unquoted(text);
-    if (line === '' || this.readBody(line, isCut) || this.readHeader(line, lineNumber, isCut)) return;
+    if (line === '') return;
+    if (this.dump.hasEnd) {
+      // Part of a build id would match no file.
+      if ((!isCut || WHOLE_BUILD_ID.test(line)) && this.dump.buildIds.read(line)) return;
+      this.end();
+    }
+    if (this.readBody(line, isCut) || this.readHeader(line, lineNumber, isCut)) return;
     const { dump } = this;
     // The media server's list has no closing line, and stands among other output.
     const isInside = dump.isMedia ? /^size\s+-?\d/.test(line) : dump.isCertain && !dump.couldNotOpenMaps;
@@ -71,7 +79,7 @@ export class HeapDumpParser {
     if (BT_INFO.test(line)) return dump.addBtInfo(line.replace(BT_INFO, ''));
     if (line === 'END') {
       dump.hasEnd = true;
-      this.end();
+      this.dumpTakingRecords = null;
     } else if (line === 'Could not open /proc/self/maps') {
       dump.couldNotOpenMaps = true;
       this.startMaps();

@@ -3,7 +3,7 @@ import { after, CR, LF, NO_MATCH, RecordBytes } from './record-bytes.js';
 
 /** Far more than the longest `bt_info` line. Of a longer line only the start is kept, to be shown. */
 const MAX_LINE_BYTES = 8 << 20;
-const BT_INFO = Buffer.from('  bt_info {');
+const BT_INFO = Buffer.from('  bt_info');
 
 /** Splits bytes into lines for the parser. Records, and `bt_info` that tells nothing new, never become strings. */
 export class HeapDumpScanner {
@@ -65,7 +65,8 @@ export class HeapDumpScanner {
         if (nextLf < at) nextLf = positionOf(LF, bytes, at);
         if (nextCr < at) nextCr = positionOf(CR, bytes, at);
         end = Math.min(nextLf, nextCr);
-        const isOldNews = after(BT_INFO, bytes, at) !== NO_MATCH && dump?.knowsLastStack();
+        const groups = after(BT_INFO, bytes, at);
+        const isOldNews = groups !== NO_MATCH && dump?.addRepeatedBtInfo(bytes, groups, end);
         if (!isOldNews) parser.line(bytes.toString('utf8', at, end), this.lines);
       }
       this.isAfterCr = bytes[end] === CR;

@@ -19,7 +19,7 @@ export class AnchorSearch {
   private readonly placements = new Map<number, Placement[]>();
   private readonly shortAnchors: Buffer[] = [];
 
-  /** An anchor is ASCII. It has no white space, except that a final space stands for any. */
+  /** An anchor is ASCII. A final space stands for any white space; one within it, only for itself. */
   constructor(anchors: Iterable<string>) {
     for (const text of new Set(anchors)) {
       const spellings = text.endsWith(' ') ? SPACE_STARTS.map((space) => text.trimEnd() + space) : [text];

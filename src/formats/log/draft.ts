@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { Capture, CaptureDetails, CaptureKind } from '../../model/capture.js';
 import type { Site, SiteId, StackId } from '../../model/stack.js';
+import { buildIdsOf } from '../build-ids.js';
 import type { Backtrace } from './backtrace.js';
 import type { Thread } from './prefix.js';
 
@@ -26,6 +27,10 @@ export class Sentences {
   add(text: string): void {
     if (this.kept.size < MAX_SENTENCES) this.kept.add(text);
     else if (!this.kept.has(text)) this.leftOut++;
+  }
+
+  delete(text: string): void {
+    this.kept.delete(text);
   }
 
   list(): string[] {
@@ -93,7 +98,7 @@ export abstract class CaptureDraft {
       ...findings,
       warnings: this.warnings.list(),
       notes: this.notes.list(),
-      digest: this.hash.update(this.unhashed).update(kind).digest('hex'),
+      digest: this.hash.update(this.unhashed).update(kind).update(buildIdsOf(sites)).digest('hex'),
       tree: this.tree.build(),
     };
   }

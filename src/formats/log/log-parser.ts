@@ -3,20 +3,23 @@ import type { Origin } from './draft.js';
 import { FRAME_ANCHOR, FrameLineParser, type FrameLine } from './frame-line.js';
 import { findMessage, type Rule } from './grammar.js';
 import { MallocDebugState } from './malloc-debug-state.js';
-import { mallocRules, type MallocMessage } from './malloc-messages.js';
+import { buildIdRule, mallocRules, type BuildIdMessage, type MallocMessage } from './malloc-messages.js';
 import type { Thread } from './prefix.js';
+import { ProcessBuildIds } from './process-build-ids.js';
 import { scanDetailRules, scanRules, type ScanMessage } from './scan-messages.js';
 import { ScanState } from './scan-state.js';
 
-type Message = MallocMessage | ScanMessage | FrameLine;
+type Message = MallocMessage | ScanMessage | BuildIdMessage | FrameLine;
 
-const RULES: Rule<Message>[] = [...mallocRules, ...scanRules];
+const RULES: Rule<Message>[] = [buildIdRule, ...mallocRules, ...scanRules];
 
 /** Every line that matters holds one of these, unless `LogParser.wantsEveryLine` is true. */
 export const ANCHORS = [FRAME_ANCHOR, ...RULES.flatMap(({ anchor }) => anchor ?? [])];
 
-/** How far a scan's ABI or contents may trail the line that announces them, with other threads' lines between. */
+/** How far a scan's ABI or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
 const DETAIL_WINDOW_LINES = 64;
+
+const OWN_PREFIX = /^.{0,300}?\bmalloc_debug ?(?:\( *\d+\))?: ?/;
 
 const NOTHING_FOUND =
   'No malloc debug reports or unreachable-memory scans were found. Likely reasons: malloc debug was off ' +
@@ -32,15 +35,17 @@ export class LogParser {
   private readonly frames = new FrameLineParser();
   private readonly mallocDebug = new MallocDebugState();
   private readonly scans = new ScanState();
+  private readonly buildIds = new ProcessBuildIds();
   private order = 0;
   private cutOffWarning: string | null = null;
   private detailLinesLeft = 0;
+  private statsLinesLeft = 0;
   private lastThread: Thread | null = null;
   private lastThreadKey = '';
 
   /** True while a line without an anchor could matter. */
   get wantsEveryLine(): boolean {
-    return this.detailLinesLeft > 0;
+    return this.detailLinesLeft > 0 || this.statsLinesLeft > 0;
   }
 
   /**
@@ -55,17 +60,13 @@ export class LogParser {
   /** Takes one line. If it holds a message, `threadOf` is asked who logged it, given the text before the message. */
   line(text: string, raw: string, threadOf: (lead: string) => Thread): boolean {
     // A row of contents goes first, since its text can spell any other message.
-    const detail = this.wantsEveryLine ? findMessage(scanDetailRules, text) : null;
-    if (this.wantsEveryLine) this.detailLinesLeft--;
+    const detail = this.detailLinesLeft > 0 ? findMessage(scanDetailRules, text) : null;
+    if (this.detailLinesLeft > 0) this.detailLinesLeft--;
     const found = detail ?? this.frames.find(text) ?? findMessage(RULES, text);
-    if (!found) return false;
+    if (!found) return this.statsLinesLeft > 0 && this.takeStatsLine(text, raw, threadOf);
     // The Android runtime logs a thread's native stack as `native: #00 pc …`.
     if (found.message.type === 'frame' && found.lead.endsWith('native: ')) return false;
-    const thread = threadOf(found.lead);
-    const { pid, tid, tag } = thread;
-    if (thread !== this.lastThread) this.lastThreadKey = [pid, tid, tag].join();
-    this.lastThread = thread;
-    this.take(found.message, { pid, tid, tag, threadKey: this.lastThreadKey, order: this.order++, raw });
+    this.take(found.message, this.originOf(threadOf(found.lead), raw));
     return true;
   }
 
@@ -87,9 +88,28 @@ export class LogParser {
     if (drafts.length === 0) sink.note(NOTHING_FOUND);
   }
 
+  private originOf(thread: Thread, raw: string): Origin {
+    const { pid, tid, tag } = thread;
+    if (thread !== this.lastThread) this.lastThreadKey = [pid, tid, tag].join();
+    this.lastThread = thread;
+    return { pid, tid, tag, threadKey: this.lastThreadKey, order: this.order++, raw };
+  }
+
+  private takeStatsLine(text: string, raw: string, threadOf: (lead: string) => Thread): boolean {
+    this.statsLinesLeft--;
+    const lead = OWN_PREFIX.exec(text)?.[0];
+    if (lead === undefined) return false;
+    const isTaken = this.mallocDebug.takeFreeText(text.slice(lead.length), this.originOf(threadOf(lead), raw));
+    if (isTaken) this.statsLinesLeft = DETAIL_WINDOW_LINES;
+    return isTaken;
+  }
+
   private take(message: Message, origin: Origin): void {
     if (message.type === 'frame') {
-      if (!this.scans.takeFrame(message, origin)) this.mallocDebug.takeFrame(message, origin);
+      const frame = this.buildIds.identify(message, origin.pid);
+      if (!this.scans.takeFrame(frame, origin)) this.mallocDebug.takeFrame(frame, origin);
+    } else if (message.type === 'build-id') {
+      this.buildIds.set(origin.pid, message.path, message.buildId);
     } else if (isScanMessage(message)) {
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
       if (message.type === 'scan-summary' || message.type === 'scan-contents') {
@@ -97,6 +117,8 @@ export class LogParser {
       }
       this.scans.take(message, origin);
     } else {
+      if (message.type === 'enabled') this.buildIds.forget(origin.pid);
+      if (message.type === 'allocator-stats') this.statsLinesLeft = DETAIL_WINDOW_LINES;
       this.scans.close(origin);
       this.mallocDebug.take(message, origin);
     }

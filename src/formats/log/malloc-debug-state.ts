@@ -1,7 +1,7 @@
 import { Sentences, type Origin } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { ErrorHeadline, LeakHeadline, MallocMessage } from './malloc-messages.js';
-import { ProcessRun } from './process-run.js';
+import { ProcessRun, STATS_NOTE } from './process-run.js';
 import { Report } from './report.js';
 
 /** What one thread has begun to say. */
@@ -13,6 +13,8 @@ interface ThreadState {
   mismatches: { from: number; to: number }[];
   /** Under a foreign tag or none, only the usage line that follows shows an option error to be malloc debug's. */
   optionError: string | null;
+  /** Its free text is the allocator's statistics, up to its next message. */
+  isInStats: boolean;
 }
 
 const HEADLESS_REPORT = 'The log holds part of a report whose first line is missing, so that report is not counted.';
@@ -40,6 +42,7 @@ export class MallocDebugState {
     const thread = this.threadOf(origin);
     const { report, banner } = thread;
     thread.banner = null;
+    thread.isInStats = message.type === 'allocator-stats';
     switch (message.type) {
       case 'error':
       case 'leak':
@@ -50,6 +53,13 @@ export class MallocDebugState {
         break;
       case 'damaged-byte':
         this.extend(report?.acceptByte(message.byte), origin);
+        break;
+      // Other programs could log these words, so outside a report they show no loss.
+      case 'more-damage':
+        if (report?.acceptMoreDamage(message.bytes)) report.run.record(origin);
+        break;
+      case 'block-size':
+        if (report?.acceptSize(message.size)) report.run.record(origin);
         break;
       case 'guard-mismatch':
         thread.mismatches.push(message);
@@ -84,11 +94,25 @@ export class MallocDebugState {
       case 'status': {
         if (message.ambiguous && origin.tag !== null && !isOwnTag(origin.tag)) break;
         if (message.ambiguous && origin.tag === null && !this.latestRuns.get(origin.pid)?.active) break;
-        // Hints are printed at start-up, so after a leak list they are the next run's.
-        const run = this.runOf(origin, null, (known) => known.leakList === null || !message.text.startsWith('Run:'));
+        const run = this.runOf(origin, null);
         run.notes.add(`malloc debug said: ${message.text.replace(/[. ]{0,8}$/, '')}.`);
         run.record(origin);
         report?.expectNoFrames();
+        break;
+      }
+      case 'signal-hint': {
+        // Hints are printed at start-up, so after a leak list, or for a second time, they are the next run's.
+        const { text } = message;
+        const run = this.runOf(origin, null, (known) => !known.leakList && !known.details.signalHints?.includes(text));
+        // They are no notes of a capture, since the process is mostly gone by the time that its report is read.
+        (run.details.signalHints ??= []).push(text);
+        run.record(origin);
+        break;
+      }
+      case 'allocator-stats': {
+        const run = this.runOf(origin, null);
+        run.notes.add(STATS_NOTE);
+        run.record(origin);
         break;
       }
       case 'option-error':
@@ -120,6 +144,13 @@ export class MallocDebugState {
     thread.report.run.record(origin);
   }
 
+  /** Takes a line of malloc debug's that is no message. False if its thread is not logging statistics. */
+  takeFreeText(text: string, origin: Origin): boolean {
+    if (!this.threads.get(origin.threadKey)?.isInStats) return false;
+    this.activeRun(origin, null).addStatsLine(text);
+    return true;
+  }
+
   /** Ends the report that a thread has open. */
   close({ threadKey }: Origin, byBanner = false): void {
     const thread = this.threads.get(threadKey);
@@ -133,6 +164,7 @@ export class MallocDebugState {
     for (const { report } of this.threads.values()) report?.close(false);
     for (const run of this.runs.filter(({ active }) => !active)) {
       if (this.headless.has(run)) run.notes.add(HEADLESS_REPORT);
+      for (const hint of run.details.signalHints ?? []) run.notes.add(`malloc debug said: ${hint}`);
       for (const note of run.notes.list()) this.notes.add(`${nameOf(run.program, run.pid)}: ${note}`);
     }
     return { runs: this.runs.filter(({ active }) => active), notes: this.notes.list() };
@@ -191,7 +223,10 @@ export class MallocDebugState {
   private threadOf({ threadKey }: Origin): ThreadState {
     let thread = this.threads.get(threadKey);
     if (!thread)
-      this.threads.set(threadKey, (thread = { report: null, banner: null, mismatches: [], optionError: null }));
+      this.threads.set(
+        threadKey,
+        (thread = { report: null, banner: null, mismatches: [], optionError: null, isInStats: false }),
+      );
     return thread;
   }
 }

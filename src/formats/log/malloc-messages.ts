@@ -1,5 +1,6 @@
 import { parseAddress, type Address } from '../../model/address.js';
 import type { DamagedByte, ErrorKind, StackRole } from '../../model/memory-error.js';
+import { BUILD_ID_LINE } from '../build-ids.js';
 import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
 
 export interface ErrorHeadline {
@@ -27,6 +28,8 @@ export type ReportMessage =
   | LeakHeadline
   | { type: 'heading'; role: StackRole; legacy: boolean }
   | { type: 'damaged-byte'; byte: DamagedByte }
+  | { type: 'block-size'; size: number }
+  | { type: 'more-damage'; bytes: number }
   | { type: 'guard-mismatch'; from: number; to: number }
   | { type: 'banner' | 'no-frames' | 'tombstone' };
 
@@ -36,11 +39,26 @@ export type ProcessMessage =
   /** `ambiguous`: other programs could log the same words. */
   | { type: 'status'; text: string; ambiguous: boolean }
   | { type: 'option-error'; program: string; text: string }
+  | { type: 'signal-hint'; text: string }
+  | { type: 'allocator-stats' }
   | { type: 'option-usage' }
   | { type: 'lines-expired' }
   | { type: 'unreadable'; text: string };
 
 export type MallocMessage = ReportMessage | ProcessMessage;
+
+export interface BuildIdMessage {
+  type: 'build-id';
+  path: string;
+  buildId: string;
+}
+
+export const buildIdRule = rule<BuildIdMessage>('Build id of', BUILD_ID_LINE, ([path, buildId]) => ({
+  type: 'build-id',
+  path: path!,
+  buildId: buildId!,
+}));
+
 type MallocRule = Rule<MallocMessage>;
 
 const PROGRAM = String.raw`(?<!\S)(\S+):`;
@@ -105,6 +123,11 @@ export const mallocRules: MallocRule[] = [
       byte: { offset: Number(offset), value: Number(value), expected: expected ? Number(expected) : null },
     }),
   ),
+  rule('more changed', `and ${NUMBER} more changed bytes?`, ([bytes]) => ({
+    type: 'more-damage',
+    bytes: Number(bytes),
+  })),
+  rule('Size of the block', `Size of the block: ${NUMBER}`, ([size]) => ({ type: 'block-size', size: Number(size) })),
   // Markdown escapes some of the stars.
   rule('*', String.raw`(?:[*\\]{3,6} ){7,15}[*\\]{3,6}`, () => ({ type: 'banner' })),
 
@@ -166,11 +189,14 @@ export const mallocRules: MallocRule[] = [
   rule('malloc ', `(?:malloc debug options usage:|For malloc debug option descriptions go to:${REST})`, () => ({
     type: 'option-usage',
   })),
-  status("'kill", String.raw`Run: 'kill -\d{1,3} \d{1,7}' to [a-z ]{1,60}`),
+  rule("'kill", String.raw`(Run: 'kill -\d{1,3} \d{1,7}' to [a-z ]{1,60})`, ([text]) => ({
+    type: 'signal-hint',
+    text: `${text!.trimEnd()}.`,
+  })),
   status('unreachable', 'Starting to check for unreachable memory'),
   status('Maximum', 'Maximum number of records added, all new operations will be dropped'),
   status('entries', 'No alloc entries to write'),
-  status('allocator', 'Logging allocator stats'),
+  rule('allocator', 'Logging allocator stats', () => ({ type: 'allocator-stats' })),
   status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`),
   status('M_LOG_STATS', String.raw`mallopt\(M_LOG_STATS, 0\) call failed`),
   status('malloc ', 'malloc debug cannot be enabled alongside ASAN'),

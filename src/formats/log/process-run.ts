@@ -4,6 +4,9 @@ import type { StackId } from '../../model/stack.js';
 import { CaptureDraft } from './draft.js';
 import type { LeakHeadline } from './malloc-messages.js';
 
+export const STATS_NOTE = 'The allocator was asked for its statistics, which it logs under its own tag.';
+const MAX_STATS_LINES = 500;
+
 /** What malloc debug logged in one run of one process. */
 export class ProcessRun extends CaptureDraft {
   /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
@@ -22,6 +25,12 @@ export class ProcessRun extends CaptureDraft {
     const list = this.leakList;
     if (list === null) return true;
     return index === null ? list.listed < list.total : index > list.lastIndex && total === list.total;
+  }
+
+  addStatsLine(line: string): void {
+    const lines = (this.details.allocatorStats ??= []);
+    if (lines.length < MAX_STATS_LINES) lines.push(line);
+    else this.notes.add(`Only the first ${MAX_STATS_LINES} lines of allocator statistics are kept.`);
   }
 
   countLeak({ index, total }: LeakHeadline): void {
@@ -57,6 +66,7 @@ export class ProcessRun extends CaptureDraft {
           'If logcat dropped lines, enlarge its buffer with `adb logcat -G 16M` and run again.',
       );
     }
+    if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);
     const groups = [...this.groups.values()];
     return {
       bytes: groups.reduce((sum, group) => sum + group.bytes, 0),

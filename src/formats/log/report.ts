@@ -15,6 +15,7 @@ export class Report {
   private legacy: boolean;
   private hasBody = false;
   private readonly damagedBytes: DamagedByte[] = [];
+  private moreDamagedBytes = 0;
   private readonly backtraces = new Map<StackRole, Backtrace>();
   private current: Backtrace | null = null;
 
@@ -57,7 +58,19 @@ export class Report {
   acceptByte(byte: DamagedByte): boolean {
     if (this.headline.type === 'leak' || this.current) return false;
     this.hasBody = true;
-    this.keep(byte);
+    if (!this.keep(byte)) this.moreDamagedBytes++;
+    return true;
+  }
+
+  acceptMoreDamage(bytes: number): boolean {
+    if (this.damagedBytes.length === 0 || this.current) return false;
+    this.moreDamagedBytes += bytes;
+    return true;
+  }
+
+  acceptSize(size: number): boolean {
+    if (this.headline.size !== null) return false;
+    this.headline.size = size;
     return true;
   }
 
@@ -89,7 +102,7 @@ export class Report {
   }
 
   private store(backtraces: Map<StackRole, Backtrace>): void {
-    const { run, headline, damagedBytes } = this;
+    const { run, headline, damagedBytes, moreDamagedBytes } = this;
     const stackOf = (role: StackRole) => {
       const backtrace = backtraces.get(role);
       return backtrace ? run.intern(backtrace) : NO_STACK;
@@ -104,7 +117,8 @@ export class Report {
     const wasFreed = backtraces.has('free') && (headline.kind === 'unknown-pointer' || headline.kind === 'invalid-tag');
     const kind = wasFreed ? 'freed-pointer' : headline.kind;
     const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
-    run.addError({ kind, address, size, call, count: 1, damagedBytes, stacks }, this.order);
+    const more = moreDamagedBytes > 0 && { moreDamagedBytes };
+    run.addError({ kind, address, size, call, count: 1, damagedBytes, ...more, stacks }, this.order);
   }
 
   private unlabelledRole(): StackRole {

@@ -1,4 +1,5 @@
 import type { Format } from '../format.js';
+import { beginTrace } from './stack-pairing.js';
 import { looksLikeRecord } from './tolerant-record.js';
 import { TraceReader } from './trace-reader.js';
 
@@ -18,7 +19,7 @@ export const traceFormat: Format = {
   },
 
   async read(source, sink) {
-    const reader = new TraceReader(source, sink.trace());
+    const reader = new TraceReader(source, await beginTrace(source, sink));
     await reader.read();
     return { lines: reader.lines };
   },

@@ -32,11 +32,13 @@ export function contextOf(head: CaptureHead): string[] {
   return sentences;
 }
 
-function stackAdvice({ kind }: CaptureHead, stacks: Frame[][]): string[] {
+function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[] {
   const advice: string[] = [];
   const stackless = stacks.filter((frames) => frames.length === 0).length;
-  if (stackless > 0 && kind === 'trace') {
-    advice.push('A trace has no stacks. To see who allocates, run with `backtrace` and take a heap dump.');
+  if (stackless > 0 && kind === 'trace' && !details.hasStacks) {
+    advice.push(
+      'This trace has no stacks. To see who allocates, add `backtrace`: on Linux the trace then gets them, and on Android a heap dump has them.',
+    );
   } else if (stackless > 0 && stackless === stacks.length) {
     advice.push('To see where these blocks were allocated, add the `backtrace` option and run again.');
   } else if (stackless > 0) {

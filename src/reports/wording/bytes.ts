@@ -27,7 +27,7 @@ function byteColumns(bytes: DamagedByte[], size: number | null, kind: ErrorRepor
  *     expected                     bb  bb
  *     found                        21  00
  */
-export function damagePicture({ kind, size, damagedBytes }: ErrorReport): string[] {
+export function damagePicture({ kind, size, damagedBytes, moreDamagedBytes }: ErrorReport): string[] {
   if (damagedBytes.length === 0) return [];
   const all = damagedBytes.toSorted((a, b) => a.offset - b.offset);
   // The bytes nearest to the block tell the most.
@@ -39,7 +39,9 @@ export function damagePicture({ kind, size, damagedBytes }: ErrorReport): string
   const lines = labels.map((label, row) =>
     `${label}  ${columns.map((cells, index) => (cells[row] ?? '').padStart(widths[index]!)).join(' ')}`.trimEnd(),
   );
-  if (shown.length < all.length) {
+  if (moreDamagedBytes) {
+    lines.push(`${plural(all.length + moreDamagedBytes, 'byte')} damaged in all, from offset ${all[0]!.offset} on`);
+  } else if (shown.length < all.length) {
     lines.push(`${plural(all.length, 'byte')} damaged in all, from offset ${all[0]!.offset} to ${all.at(-1)!.offset}`);
   }
   return lines;

@@ -11,8 +11,14 @@ export interface Explanation {
   next: string;
 }
 
-const GUARD_ADVICE = `Guards are checked on free, so the bad write came earlier: check the code that fills this block.`;
+const GUARD_ADVICE =
+  'A guard is checked only when its block is released, or at exit, so the bad write came earlier: check the code that fills this block.';
 
+/** Only the shim gives such an error its allocation's stack, and it leaves out the failure's only at exit. */
+const foundAtExit = ({ stacks }: ErrorReport) =>
+  stacks.allocation.length > 0 && stacks.failure.length === 0
+    ? ' No free of it is logged, so the check at exit is likely to have found this.'
+    : '';
 const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);
 const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
 const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' && call === 'free';
@@ -24,14 +30,14 @@ function isStrayTerminator({ size, damagedBytes }: ErrorReport): boolean {
 const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
   'rear-guard': (error) => ({
     title: 'Heap buffer overflow',
-    meaning: `Something wrote past the end of ${blockOf(error)}, into its rear guard.`,
+    meaning: `Something wrote past the end of ${blockOf(error)}, into its rear guard.${foundAtExit(error)}`,
     next: isStrayTerminator(error)
       ? `One zero byte just past the end is often a string's terminator: look for a size that lacks its + 1.`
       : GUARD_ADVICE,
   }),
   'front-guard': (error) => ({
     title: 'Heap buffer underflow',
-    meaning: `Something wrote before the start of ${blockOf(error)}, into its front guard.`,
+    meaning: `Something wrote before the start of ${blockOf(error)}, into its front guard.${foundAtExit(error)}`,
     next: GUARD_ADVICE,
   }),
   'write-after-free': (error) => ({
@@ -44,8 +50,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
   }),
   'freed-pointer': (error) => ({
     title: isDoubleFree(error) ? 'Double free' : 'Use of a freed pointer',
-    // For realloc, a legacy message gives the size that was asked for, and not the block's.
-    meaning: `${callOf(error)} was given ${error.call === 'realloc' ? 'a block' : blockOf(error)} that had already been freed.`,
+    meaning: `${callOf(error)} was given ${blockOf(error)} that had already been freed.`,
     next:
       error.stacks.free.length > 0
         ? 'Give the block one owner, and clear every pointer to it when it is freed.'

@@ -61,6 +61,7 @@ t.test('the parser can be fed lines', async (t) => {
   const captures = [];
   const parser = new HeapDumpParser('input.txt', (capture) => captures.push(capture));
   example.split('\n').forEach((line, index) => parser.line(line, index + 1));
+  parser.end();
   t.strictSame(captures, [await only(example)]);
 });
 
@@ -73,6 +74,29 @@ t.test('names in bt_info are not escaped', async (t) => {
     { function: names[1] },
     { pc: '0x3000', pcBase: 'absolute', library: null, function: null, functionOffset: null },
   ]);
+});
+
+t.test("a record's own bt_info wins, and build ids follow END", async (t) => {
+  const record = 'z 0  sz 8  num 1  bt 1010 2020';
+  const info = (library) => `  bt_info {"${library}" 10 "" 0} {"/demo" 20 "main" 4}`;
+  const records = [record, info('/old.so'), record, record, info('/older.so'), record, info('/older.so')];
+  const maps = ['1000-2000 r-xp 00000000 fd:01 7 /new.so', '2000-3000 r-xp 00000000 fd:01 8 /demo'];
+  const dump = dumpOf({ version: 'v1.2', total: 32, records, maps });
+  const ids = 'Build id of /old.so: 0A\nBuild id of /new.so: 0b\n';
+  const { captures, notes } = await read(heapDumpFormat, dump + ids + dump);
+  const [capture, bare] = captures;
+  const stacks = capture.groups.map(({ stack }) => stackOf(capture, stack));
+  t.strictSame(
+    stacks.map(([{ library, buildId }, outer]) => [library, buildId, outer.function]),
+    [
+      ['/old.so', '0a', 'main'],
+      ['/new.so', '0b', 'main'],
+      ['/older.so', null, 'main'],
+      ['/older.so', null, 'main'],
+    ],
+  );
+  t.strictSame([notes, capture.warnings, capture.sites.length], [[], [], 4]);
+  t.not(capture.digest, bare.digest);
 });
 
 t.test('MAPS turns 64-bit pcs into file offsets', async (t) => {

@@ -134,7 +134,13 @@ t.test('notes', async (t) => {
   const raw = await readLog(['demo: unknown option gaurd', 'malloc debug options usage:']);
   t.match(raw.notes[0], /gaurd/);
   const hinted = await first(["demo: Run: 'kill -47 70' to dump the backtrace.", 'demo: malloc debug enabled']);
-  t.match(hinted, { program: 'demo', bytes: 0, partial: false, notes: [/kill -47 70/, /enabled/] });
+  t.match(hinted, {
+    program: 'demo',
+    bytes: 0,
+    partial: false,
+    notes: [/enabled/],
+    details: { signalHints: [/kill -47 70/] },
+  });
 });
 
 t.test('prose and other programs give no findings', async (t) => {

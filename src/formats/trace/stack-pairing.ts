@@ -1,0 +1,46 @@
+import { fileBeside } from '../../input/beside.js';
+import type { Source } from '../../input/source.js';
+import type { TraceEnding, TraceSink } from '../../model/trace.js';
+import type { CaptureSink, Format } from '../format.js';
+
+/** Starts a trace, with the stacks of the file beside it if there is one. */
+export async function beginTrace(source: Source, sink: CaptureSink): Promise<TraceSink> {
+  const path = fileBeside(source, '.stacks');
+  if (path === undefined) return sink.trace();
+  const { readStackFile } = await import('./stack-file.js');
+  const stacks = await readStackFile(path);
+  sink.alsoRead(path);
+  const trace = sink.trace(typeof stacks === 'string' ? undefined : stacks);
+  let eventCount = 0;
+
+  const without = (ending: TraceEnding, problem: string): TraceEnding => ({
+    ...ending,
+    digest: `${ending.digest}-unpaired`,
+    warnings: [...ending.warnings, `The trace is shown without stacks, since ${path} cannot be used: ${problem}.`],
+  });
+  return {
+    add(events, packed) {
+      eventCount += events.count;
+      trace.add(events, packed);
+    },
+    finish(ending) {
+      if (typeof stacks === 'string') trace.finish(without(ending, stacks));
+      else if (stacks.byEvent.length !== eventCount)
+        trace.finish(without(ending, `it is for ${stacks.byEvent.length} events, and the trace has ${eventCount}`));
+      else trace.finish({ ...ending, digest: `${ending.digest}-${stacks.digest}` }, stacks);
+    },
+  };
+}
+
+/** A stack file that came without its trace. Its frames must not pass for a log's. */
+export const strayStackFileFormat: Format = {
+  recognize: (head) => head.startsWith('mdtool trace stacks v'),
+
+  read({ name }, sink) {
+    sink.note(
+      `${name} holds the stacks of a trace, and was not read, since it means nothing by itself. ` +
+        'Name the trace, with both files side by side in a folder as TRACE and TRACE.stacks.',
+    );
+    return Promise.resolve({ lines: 0 });
+  },
+};
