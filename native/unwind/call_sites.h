@@ -23,7 +23,7 @@ struct alignas(32) CallSiteSlot {
   CallSite site;
 };
 
-using CallSiteTable = HashSlots<CallSiteSlot>;
+using CallSiteTable = HashSlots<CallSiteSlot, 2>;
 
 // Null until a site has been looked up.
 inline std::atomic<CallSiteTable*> call_site_table;

@@ -5,9 +5,9 @@
 
 #include "base/scoped_errno.h"
 #include "unwind/call_sites.h"
+#include "unwind/demangle.h"
 #include "unwind/loaded_image.h"
 #include "unwind/stack_depot.h"
-#include "unwind/symbol_table.h"
 #include "unwind/walk.h"
 #include "unwind/write_lock.h"
 

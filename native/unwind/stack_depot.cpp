@@ -19,7 +19,8 @@ struct Record {
   ModuleId* modules() { return reinterpret_cast<ModuleId*>(pcs() + depth); }
 };
 
-using RecordTable = HashSlots<std::atomic<Record*>>;
+// Sparse, since each collision costs a cache miss on the wrong record.
+using RecordTable = HashSlots<std::atomic<Record*>, 8>;
 
 alignas(64) std::atomic<RecordTable*> record_table;
 std::atomic<uint32_t> module_epoch;
@@ -36,7 +37,10 @@ Record* Find(Stack stack, uint64_t hash, Accept accept) {
   if (table == nullptr) return nullptr;
   for (auto* slot = table->First(hash);; slot = table->Next(slot)) {
     Record* record = slot->load(std::memory_order_acquire);
-    if (record == nullptr || (HasPcs(*record, stack, hash) && accept(*record))) return record;
+    if (record == nullptr) return nullptr;
+    // The three cache lines of a stack of the default depth then arrive together.
+    for (const int line : {1, 2}) __builtin_prefetch(reinterpret_cast<const char*>(record) + 64 * line);
+    if (HasPcs(*record, stack, hash) && accept(*record)) return record;
   }
 }
 

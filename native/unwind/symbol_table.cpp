@@ -1,32 +1,17 @@
 #include "unwind/symbol_table.h"
 
-#include <dlfcn.h>
 #include <fcntl.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include <cstdlib>
 #include <new>
 
 #include "base/files.h"
 #include "base/scoped_errno.h"
-#include "unwind/printable.h"
+#include "unwind/demangle.h"
 
 namespace mdtool {
 namespace {
-
-char* (*demangle)(const char* name, char* buffer, size_t* length, int* status);
-
-const char* DisplayName(const char* symbol) {
-  ScopedErrnoRestore keep_errno;
-  int status = 0;
-  // Without the test, a C function named `f` would become `float`.
-  const bool is_mangled = demangle != nullptr && strncmp(symbol, "_Z", 2) == 0;
-  char* demangled = is_mangled ? demangle(symbol, nullptr, nullptr, &status) : nullptr;
-  const char* name = PrintableCopy(demangled != nullptr ? demangled : symbol);
-  free(demangled);
-  return name;
-}
 
 // Read and not mapped: a mapping would fault if the file were cut short later.
 class ElfFile {
@@ -165,8 +150,6 @@ SymbolTable* LoadSymbols(Module& module) {
 }
 
 }  // namespace
-
-void InitDemangler() { demangle = reinterpret_cast<decltype(demangle)>(dlsym(RTLD_DEFAULT, "__cxa_demangle")); }
 
 const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset) {
   SymbolTable* table = module.symbols.load(std::memory_order_acquire);

@@ -5,8 +5,6 @@
 
 namespace mdtool {
 
-void InitDemangler();
-
 // The demangled, printable name of the function around an ELF address, valid for ever, or null.
 const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset);
 
