@@ -3,6 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { requireLinux } from '../dist/src/host/build.js';
+import { findCompiler, runCompiler } from '../dist/src/host/compiler.js';
+import { UserError } from '../dist/src/model/user-error.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const out = path.join('out', 'demo');
@@ -15,6 +18,19 @@ function mdtool(...words) {
   if (status !== 0) process.exit(status ?? 2);
 }
 
+async function catchBuggyProgram() {
+  const program = path.join(out, 'guestbook');
+  try {
+    requireLinux();
+    await runCompiler(findCompiler(), ['-x', 'c', '-g', 'examples/guestbook.c', '-o', program]);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    console.log(`\nLeft out: \`mdtool run\` on examples/guestbook.c. ${error.message}`);
+    return;
+  }
+  mdtool('run', '--', program);
+}
+
 process.chdir(root);
 rmSync(out, { recursive: true, force: true });
 mkdirSync(out, { recursive: true });
@@ -22,5 +38,6 @@ mkdirSync(out, { recursive: true });
 mdtool('ingest', 'examples/logcat.txt', 'examples/heap.txt');
 mdtool('replay', 'examples/record.txt');
 mdtool('report', 'examples/logcat.txt');
+await catchBuggyProgram();
 mdtool('report', '--format', 'html', '--output', page);
 console.log(`\nOpen the HTML report in a browser: ${path.resolve(page)}`);

@@ -9,6 +9,7 @@ export interface NativeProduct {
 
 export const products = {
   shim: { file: 'libmdtool_shim.so', sources: ['base', 'unwind', 'shim'], kind: 'library' },
+  launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 
 /** The same for every product, so that they share their objects. */
@@ -33,3 +34,6 @@ export function linkFlags({ file, kind }: NativeProduct): string[] {
   const library = kind === 'library' ? ['-shared', `-Wl,-soname,${file}`] : [];
   return [...library, '-static-libgcc', '-Wl,--as-needed,-z,now,-z,defs'];
 }
+
+/** For 32-bit programs on x86-64. Without Debian's gcc-multilib, <asm/…> is only in the 64-bit folder. */
+export const X86_FLAGS = ['-m32', '-idirafter', '/usr/include/x86_64-linux-gnu'];

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { buildNative, nativeRoot } from '../../dist/src/host/build.js';
 import { cachedFile, hashOf } from '../../dist/src/host/cache.js';
 import { findCompiler, runCompiler } from '../../dist/src/host/compiler.js';
-import { products } from '../../dist/src/host/products.js';
+import { products, X86_FLAGS } from '../../dist/src/host/products.js';
 import { cleanEnv, root } from './mdtool.js';
 import { requires } from './requires.js';
 
@@ -48,8 +48,7 @@ export const targets = [
   target({ name: 'x86-64', needs: { 'g++': 'g++' } }),
   target({
     name: 'x86',
-    // Without gcc-multilib, which conflicts with cross compilers, <asm/…> is only in the 64-bit folder.
-    flags: ['-m32', '-idirafter', '/usr/include/x86_64-linux-gnu'],
+    flags: X86_FLAGS,
     needs: {
       'g++': 'g++',
       'g++-12-multilib': '/usr/lib32/libstdc++.so.6',

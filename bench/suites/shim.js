@@ -1,0 +1,145 @@
+// What the shim costs, beside the other tools for the job. BENCH_SCALE=0.01 makes a quick trial of it.
+import assert from 'node:assert/strict';
+import { readFileSync, rmSync, statSync } from 'node:fs';
+import { mdtool, race, run, scratch, workload } from '../measure.js';
+import { figure, heading, timings } from '../scoreboard.js';
+
+const SCALE = Number(process.env.BENCH_SCALE ?? 1);
+const OPERATIONS = Math.round(5_000_000 * SCALE);
+const LIVE_BLOCKS = Math.round(2_000_000 * SCALE);
+/** Slow peers run once, on this fraction of the work. Their start-up is measured apart, and not multiplied. */
+const SLOW_SHARE = 0.1;
+const PYTHON = '/usr/bin/python3';
+
+const log = scratch('shim.log');
+const recording = scratch('heaptrack-recording');
+
+function compiled(name, variant = 'plain', flags = []) {
+  const program = scratch(`${name}-${variant}`);
+  run({ command: ['gcc', '-O2', '-g', '-pthread', ...flags, workload(`${name}.c`), '-o', program] });
+  return program;
+}
+
+const shimPath = () => run({ command: mdtool('shim') }).stdout.trim();
+
+/** A refused option or a preload that failed would be very fast, so each run must show the shim at work. */
+function shimmed(command, options, env = {}) {
+  return {
+    command,
+    env: { ...env, LD_PRELOAD: shimPath(), LIBC_DEBUG_MALLOC_OPTIONS: `${options} verbose`, MDTOOL_LOG: log },
+    before: () => rmSync(log, { force: true }),
+    check: () => {
+      const text = readFileSync(log, 'utf8');
+      assert.match(text, /malloc debug enabled/);
+      assert.doesNotMatch(text, /\+\+\+ ALLOCATION/);
+    },
+  };
+}
+
+/** With no options the shim logs nothing, so the loader is the witness. */
+function passingThrough(command) {
+  const shim = shimPath();
+  return {
+    command,
+    env: { LD_PRELOAD: shim, LIBC_DEBUG_MALLOC_OPTIONS: '', LD_DEBUG: 'libs' },
+    check: ({ stderr }) => assert.ok(stderr.includes(`calling init: ${shim}`), 'the shim was not loaded'),
+  };
+}
+
+function underHeaptrack(command, env) {
+  return {
+    command: ['heaptrack', '-r', '-o', recording, ...command],
+    env,
+    check: ({ stdout }) => {
+      const file = /output will be written to "(.*)"/.exec(stdout)[1];
+      assert.ok(statSync(file).size > 0);
+      rmSync(file);
+    },
+  };
+}
+
+const underValgrind = (command) => ({
+  command: ['valgrind', '--leak-check=full', ...command],
+  check: ({ stderr }) => assert.match(stderr, /total heap usage/),
+});
+
+/** Seconds for all the operations, estimated from a share of them. */
+function scaledUp(contenderFor) {
+  const { idle, share } = race({
+    idle: { ...contenderFor(0), rounds: 1 },
+    share: { ...contenderFor(OPERATIONS * SLOW_SHARE), rounds: 1 },
+  });
+  return { seconds: idle.seconds + (share.seconds - idle.seconds) / SLOW_SHARE, megabytes: share.megabytes };
+}
+
+function ratios(results, targets = {}) {
+  timings(results);
+  for (const [name, { seconds }] of Object.entries(results)) {
+    if (name !== 'bare') figure(`${name} / bare`, seconds / results.bare.seconds, targets[name]);
+  }
+}
+
+const churning = (program, threads, operations = OPERATIONS) => [program, String(operations), String(threads)];
+
+export function leaks() {
+  const churn = compiled('churn');
+  const withLsan = compiled('churn', 'lsan', ['-fsanitize=leak', '-fno-omit-frame-pointer']);
+  for (const threads of [1, 2]) {
+    heading(
+      `churn.c with \`backtrace leak_track\`, ${OPERATIONS.toLocaleString('en')} operations, threads: ${threads}`,
+    );
+    const results = race({
+      bare: { command: churning(churn, threads) },
+      shim: shimmed(churning(churn, threads), 'backtrace leak_track'),
+      'LeakSanitizer, frame pointers': { command: churning(withLsan, threads) },
+    });
+    results['heaptrack -r, scaled up'] = scaledUp((count) => underHeaptrack(churning(churn, threads, count)));
+    results['valgrind, scaled up'] = scaledUp((count) => underValgrind(churning(churn, threads, count)));
+    ratios(results, { shim: { atMost: 3.5 } });
+  }
+}
+
+export function checks() {
+  heading('churn.c with `guard fill free_track backtrace`');
+  const churn = churning(compiled('churn'), 1);
+  const results = race({
+    bare: { command: churn },
+    shim: shimmed(churn, 'guard fill free_track backtrace'),
+    AddressSanitizer: {
+      command: churning(compiled('churn', 'asan', ['-fsanitize=address', '-fno-omit-frame-pointer']), 1),
+    },
+  });
+  ratios(results);
+  figure('times the speed of AddressSanitizer', results.AddressSanitizer.seconds / results.shim.seconds, {
+    atLeast: 1,
+  });
+}
+
+export function python() {
+  heading('objects.py with `backtrace`');
+  const command = [PYTHON, workload('objects.py')];
+  const env = { PYTHONMALLOC: 'malloc' };
+  const results = race({
+    bare: { command, env },
+    shim: shimmed(command, 'backtrace', env),
+    'heaptrack -r': underHeaptrack(command, env),
+  });
+  assert.equal(results.shim.runs[0].stdout, results.bare.runs[0].stdout);
+  ratios(results);
+  figure('times the speed of heaptrack -r', results['heaptrack -r'].seconds / results.shim.seconds, { atLeast: 1 });
+}
+
+export function idle() {
+  heading('churn.c with no options');
+  const churn = churning(compiled('churn'), 1, 4 * OPERATIONS);
+  ratios(race({ bare: { command: churn }, shim: passingThrough(churn) }), { shim: { atMost: 1.1 } });
+}
+
+export function memory() {
+  heading(`bigheap.c with \`backtrace\`, ${LIVE_BLOCKS.toLocaleString('en')} live blocks`);
+  const command = [compiled('bigheap'), String(LIVE_BLOCKS)];
+  const results = race({ bare: { command, rounds: 1 }, shim: { ...shimmed(command, 'backtrace'), rounds: 1 } });
+  timings(results);
+  const extraBytes = (results.shim.megabytes - results.bare.megabytes) * 1e6;
+  figure('extra bytes per live block, at the peak', extraBytes / LIVE_BLOCKS, { atMost: 48 });
+}

@@ -1,0 +1,59 @@
+import { Args, Flags } from '@oclif/core';
+import { MdtoolCommand } from '../src/cli/command.js';
+import { exitAs } from '../src/cli/exit-as.js';
+
+export default class Run extends MdtoolCommand {
+  static override summary = 'Run a Linux program under the shim, and show its memory errors and leaks.';
+  static override description =
+    'The findings go to standard error after the program ends, and mdtool exits as the program did. With --json they ' +
+    "go to standard output, and the program's output to standard error.\n\n" +
+    'The usual options: guard, free_track, backtrace, leak_track, fill, verify_pointers, abort_on_error, ' +
+    'backtrace_dump_on_exit, record_allocs.';
+  static override usage = 'run [--options OPTIONS] [--keep DIR] -- PROGRAM...';
+  static override examples = [
+    { description: 'Look for overflows, bad frees and leaks', command: 'mdtool run -- ./server --port 8080' },
+    { description: 'Choose the checks', command: 'mdtool run --options "guard backtrace=32 leak_track" -- ./tests' },
+    {
+      description: 'Record every allocation with its stack, and keep the files',
+      command: 'mdtool run --options "record_allocs backtrace" --keep raw -- ./tests',
+    },
+  ];
+  static override strict = false;
+  static override args = {
+    program: Args.string({ description: 'The program and its arguments.', required: true, ignoreStdin: true }),
+  };
+  static override flags = {
+    options: Flags.string({
+      summary: 'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace leak_track".',
+      helpValue: 'OPTIONS',
+    }),
+    keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),
+  };
+
+  /** As with env and time, all from the program's name on is the program's, with or without `--`. */
+  private splitWords(): { own: string[]; command: string[] } {
+    const takesValue = Object.entries({ ...Run.baseFlags, ...Run.flags }).flatMap(([name, { type }]) =>
+      type === 'option' ? [`--${name}`] : [],
+    );
+    let end = 0;
+    while (this.argv[end]?.startsWith('-') && this.argv[end] !== '--')
+      end += takesValue.includes(this.argv[end]!) ? 2 : 1;
+    return { own: this.argv.slice(0, end), command: this.argv.slice(this.argv[end] === '--' ? end + 1 : end) };
+  }
+
+  async run(): Promise<void> {
+    const { own, command } = this.splitWords();
+    const { flags } = await this.parse(Run, command.length > 0 ? [...own, '--', command[0]!] : own);
+    const { run, writeFindings } = await import('../src/operations/run.js');
+    const options = this.operationOptions(flags);
+    const result = await run(command, {
+      ...options,
+      options: flags.options,
+      keep: flags.keep,
+      divertOutput: flags.json,
+    });
+    this.print('');
+    await writeFindings(result, { ...options, json: flags.json });
+    await exitAs(result.ending);
+  }
+}

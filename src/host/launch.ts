@@ -1,0 +1,117 @@
+// The other end of native/launcher/main.cpp.
+import { spawn, spawnSync, type StdioOptions } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { createInterface } from 'node:readline';
+import type { Duplex } from 'node:stream';
+import { getSystemErrorMap } from 'node:util';
+import type { Ending, RunningProcess } from '../model/run.js';
+import { UserError } from '../model/user-error.js';
+import { privilegedProgram, type Executable } from './inspect-program.js';
+
+const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
+
+export interface Launch {
+  launcher: string;
+  command: string[];
+  /** Added to the program's environment alone. */
+  settings: Record<string, string>;
+  /** Sends the program's standard output to standard error. */
+  divertOutput?: boolean;
+  onStart: (pid: number) => void;
+}
+
+export interface Finished {
+  pid: number;
+  ending: Ending;
+  stillRunning: RunningProcess[];
+}
+
+/** Tries the options on a trivial program, so that the shim stays the only judge of them. */
+export function rehearse(launcher: string, shim: string, options: string, executable: Executable): void {
+  const env = {
+    LD_PRELOAD: shim,
+    LIBC_DEBUG_MALLOC_OPTIONS: options,
+    LIBC_DEBUG_MALLOC: process.env.LIBC_DEBUG_MALLOC,
+  };
+  const { status, stdout, stderr, error } = spawnSync(launcher, ['check', executable.file], { env, encoding: 'utf8' });
+  if (status !== 0) {
+    throw new UserError(
+      executable.flags.length > 0
+        ? `${executable.title} is a 32-bit program, and this system cannot run those.`
+        : `The shim does not work on this system: ${error?.message ?? stderr}`,
+    );
+  }
+  if (stdout.includes('capabilities')) throw privilegedProgram(executable.title, 'has file capabilities (setcap)');
+  if (stderr.includes('malloc debug enabled')) return;
+  // 12-21 06:49:07.123  930  930 E malloc_debug: mdtool-launcher: unknown option gaurd
+  const complaint = / malloc_debug: (?:\S+: )?(.*)/.exec(stderr)?.[1] ?? stderr.trim();
+  throw new UserError(`Bad options: ${complaint}\n\`mdtool run --help\` names the usual ones.`);
+}
+
+/** Node passes on only the descriptors that it is told to, and `<(command)` becomes an argument such as /dev/fd/63. */
+function descriptorsFor({ command, divertOutput }: Launch): (number | 'ignore')[] {
+  const named = command
+    .flatMap((word) => /\/dev\/fd\/\d+$/.exec(word) ?? [])
+    .filter(existsSync)
+    .map((file) => Number(file.slice('/dev/fd/'.length)));
+  const passed = [0, 1, 2, ...named];
+  return Array.from({ length: Math.max(...passed) + 1 }, (_, descriptor) => {
+    if (descriptor === 1 && divertOutput) return 2;
+    return passed.includes(descriptor) ? descriptor : 'ignore';
+  });
+}
+
+function livingChildrenOf(parent: number | undefined): RunningProcess[] {
+  return (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
+    try {
+      // 930 (mixer) S 1 …
+      const [, program, state, ppid] = /^\d+ \((.*)\) (\S) (\d+) /s.exec(
+        readFileSync(`/proc/${Number(entry)}/stat`, 'utf8'),
+      )!;
+      return Number(ppid) === parent && state !== 'Z' ? [{ pid: Number(entry), program: program! }] : [];
+    } catch {
+      // It is no process, or has just ended.
+      return [];
+    }
+  });
+}
+
+function killedBy(signal: number): Ending {
+  const name = Object.entries(constants.signals).find(([, number]) => number === signal)?.[0];
+  return { status: 128 + signal, signal: { number: signal, name: name ?? `signal ${signal}` } };
+}
+
+/** Runs a program to its end, with this process's streams and signals. */
+export async function launch(plan: Launch): Promise<Finished> {
+  const descriptors = descriptorsFor(plan);
+  const settings = Object.entries(plan.settings).map(([name, value]) => `${name}=${value}`);
+  const stdio: StdioOptions = [...descriptors, 'pipe'];
+  const forward = (signal: NodeJS.Signals) => channel.write(Uint8Array.of(constants.signals[signal]));
+  for (const signal of FORWARDED) process.on(signal, forward);
+  const launcher = spawn(plan.launcher, ['run', String(descriptors.length), ...settings, '--', ...plan.command], {
+    stdio,
+  });
+  const channel = launcher.stdio[descriptors.length] as Duplex;
+  let problem = 'its launcher was killed';
+  launcher.on('error', ({ message }) => (problem = message));
+  try {
+    let pid = 0;
+    for await (const line of createInterface({ input: channel })) {
+      const [event, text] = line.split(' ');
+      const value = Number(text);
+      if (event === 'started') plan.onStart((pid = value));
+      else if (event === 'failed') problem = getSystemErrorMap().get(-value)?.[1] ?? `error ${value}`;
+      else {
+        const ending = event === 'exited' ? { status: value, signal: null } : killedBy(value);
+        return { pid, ending, stillRunning: livingChildrenOf(launcher.pid) };
+      }
+    }
+    // SIGKILL for the program's whole group or tree takes the launcher too.
+    if (pid !== 0) return { pid, ending: killedBy(constants.signals.SIGKILL), stillRunning: [] };
+    throw new UserError(`${plan.command[0]} could not be started: ${problem}.`);
+  } finally {
+    for (const signal of FORWARDED) process.off(signal, forward);
+    channel.destroy();
+  }
+}

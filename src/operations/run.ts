@@ -1,0 +1,136 @@
+import { accessSync, constants, statSync } from 'node:fs';
+import path from 'node:path';
+import { requireLinux } from '../host/build.js';
+import { inspectProgram, type Executable } from '../host/inspect-program.js';
+import { launch, rehearse } from '../host/launch.js';
+import { products } from '../host/products.js';
+import { RunFolder } from '../host/run-folder.js';
+import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
+import { WrittenFiles } from '../host/written-files.js';
+import type { CaptureId } from '../model/capture.js';
+import type { RunResult } from '../model/run.js';
+import { UserError } from '../model/user-error.js';
+import { jsonFormat } from '../reports/json.js';
+import { runText, runWarnings, signalHint } from '../reports/run-text.js';
+import { wantsColor } from '../reports/terminal.js';
+import { renameSource } from '../store/rename-source.js';
+import type { Store } from '../store/store.js';
+import { ingestFile } from './ingest.js';
+import { withStore, type OperationOptions } from './options.js';
+import { foldCaptures } from './report.js';
+import { builtProduct } from './shim.js';
+import { writeStream } from './write-file.js';
+
+const NEEDS_SIGNAL = /_on_sig(nal)?$/;
+/** What it writes is in the log alone, and no capture holds it. */
+const LOGS_STATISTICS = /^log_allocator_stats_/;
+
+export interface RunOptions extends OperationOptions {
+  /** malloc debug's options. Else LIBC_DEBUG_MALLOC_OPTIONS, else the default checks. */
+  options?: string;
+  /** A folder to keep the log, dumps and traces in. */
+  keep?: string;
+  /** Sends the program's standard output to standard error. */
+  divertOutput?: boolean;
+}
+
+/** A bad database is refused before a long run. None is created yet, since the program would see the file. */
+function requireUsable(store: Store): void {
+  if (store.exists) store.hasCapture(0);
+  try {
+    accessSync(store.exists ? store.path : path.dirname(store.path), constants.W_OK);
+  } catch {
+    throw new UserError(`The database ${store.path} cannot be written. Name another with --db.`);
+  }
+}
+
+async function buildFor({ flags, title }: Executable, options: OperationOptions) {
+  try {
+    const shim = await builtProduct(products.shim, options, flags);
+    return { shim, launcher: await builtProduct(products.launcher, {}, flags) };
+  } catch (error) {
+    if (flags.length === 0 || !(error instanceof UserError)) throw error;
+    throw new UserError(`${title} needs a 32-bit shim, and so a package such as g++-multilib. ${error.message}`);
+  }
+}
+
+/** One bad file does not stop the others. `sourceOf` names the captures of a file that will not be kept. */
+async function ingestAll(files: string[], sourceOf: (file: string) => string, options: OperationOptions) {
+  const outcome = { captures: [] as CaptureId[], notes: [] as string[], failed: false };
+  for (const file of files) {
+    try {
+      await withStore(options, async (store) => {
+        const { captures, notes } = await ingestFile(store, file, options);
+        const added = captures.filter(({ isNew }) => isNew).map(({ id }) => id);
+        if (sourceOf(file) !== file) await renameSource(store, added, sourceOf(file));
+        outcome.captures.push(...captures.map(({ id }) => id));
+        outcome.notes.push(...notes);
+      });
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      outcome.notes.push(error.message);
+      outcome.failed = true;
+    }
+  }
+  return outcome;
+}
+
+/** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
+export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
+  requireLinux();
+  const [name] = command;
+  if (!name) throw new UserError('Name a program to run: mdtool run -- PROGRAM...');
+  const checks = chooseOptions(options.options);
+  const executable = inspectProgram(name);
+  await withStore(options, requireUsable);
+  const { shim, launcher } = await buildFor(executable, options);
+  rehearse(launcher, shim, `verbose ${checks}`, executable);
+
+  const folder = new RunFolder(options.keep);
+  const log = path.join(folder.pathForShim, folder.logName);
+  const { text, stems } = planOptions(checks, folder.pathForShim);
+  const written = new WrittenFiles(stems, folder.isOwn ? folder.pathForShim : null);
+  const finished = await launch({
+    launcher,
+    command,
+    settings: {
+      LD_PRELOAD: [shim, process.env.LD_PRELOAD].filter(Boolean).join(':'),
+      LIBC_DEBUG_MALLOC_OPTIONS: text,
+      MDTOOL_LOG: log,
+    },
+    divertOutput: options.divertOutput,
+    onStart: (pid) => {
+      if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid));
+    },
+  }).catch((error: unknown) => {
+    folder.release();
+    throw error;
+  });
+
+  const { files, doubtful } = await written.find(log);
+  const logs = statSync(log, { throwIfNoEntry: false })?.size ? [log] : [];
+  const staysInUse = finished.stillRunning.length > 0;
+  const isWanted = options.keep !== undefined || staysInUse || hasOption(checks, LOGS_STATISTICS);
+  const { captures, notes, failed } = await ingestAll(
+    [...logs, ...files].map((file) => folder.nameOf(file)),
+    (file) => (!isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file),
+    options,
+  );
+  for (const file of doubtful) {
+    notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);
+  }
+  const isKept = isWanted || failed;
+  if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
+  return { command, options: checks, ...finished, captures, folder: isKept ? folder.path : null, notes };
+}
+
+/** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */
+export async function writeFindings(result: RunResult, options: OperationOptions & { json?: boolean }): Promise<void> {
+  const captures =
+    result.captures.length === 0
+      ? []
+      : await withStore(options, (store) => foldCaptures(store, result.captures, options));
+  if (options.json) await writeStream(process.stdout, jsonFormat.render(captures, {}));
+  else await writeStream(process.stderr, runText(result, captures, wantsColor(process.stderr, process.env)));
+  for (const warning of runWarnings(result)) options.onMessage?.(`mdtool: ${warning}`);
+}
