@@ -155,7 +155,6 @@ bool LoadOptions() {
   if (getauxval(AT_SECURE) != 0) return false;
 
   const Environment environment;
-  OpenLog(environment.Get("MDTOOL_LOG"));
   const char* option_text = environment.Get("LIBC_DEBUG_MALLOC_OPTIONS");
   const char* level = environment.Get("LIBC_DEBUG_MALLOC");
   if (level != nullptr && strcmp(level, "0") == 0) level = nullptr;
@@ -165,6 +164,7 @@ bool LoadOptions() {
   ReadInvocationName(invocation_name);
   if (!PassesFilter(environment.Get("LIBC_DEBUG_MALLOC_PROGRAM"), invocation_name.data())) return false;
   SetProgramName(invocation_name.data());
+  OpenLog(environment.Get("MDTOOL_LOG"));
 
   TextBuffer error;
   if (Configure(environment, level, option_text, error)) return true;

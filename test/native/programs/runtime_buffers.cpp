@@ -1,0 +1,49 @@
+// Makes glibc and libstdc++ set up their one-time buffers, leaks one block, and exits while a thread holds stdin.
+#include <pthread.h>
+#include <pwd.h>
+#include <semaphore.h>
+#include <unistd.h>
+
+#include <clocale>
+#include <cstdio>
+#include <cstdlib>
+#include <ctime>
+#include <iostream>
+#include <stdexcept>
+
+static sem_t holds_stdin;
+
+static void* HoldStdin(void*) {
+  flockfile(stdin);
+  sem_post(&holds_stdin);
+  for (;;) pause();
+}
+
+static void* Throw(void*) {
+  try {
+    throw std::runtime_error("caught");
+  } catch (const std::exception& error) {
+    std::cout << error.what() << '\n';
+  }
+  return nullptr;
+}
+
+static void* Leak() { return malloc(77); }
+
+int main() {
+  setlocale(LC_ALL, "C.UTF-8");
+  const time_t now = time(nullptr);
+  localtime(&now);
+  getpwuid(getuid());
+  getchar();
+
+  pthread_t thread;
+  sem_init(&holds_stdin, 0, 0);
+  pthread_create(&thread, nullptr, HoldStdin, nullptr);
+  sem_wait(&holds_stdin);
+  pthread_create(&thread, nullptr, Throw, nullptr);
+  pthread_join(thread, nullptr);
+
+  Leak();
+  printf("still buffered at exit\n");
+}
