@@ -28,9 +28,10 @@ export default class Run extends MdtoolCommand {
       helpValue: 'OPTIONS',
     }),
     keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),
+    top: Flags.integer({ summary: 'How many leaks of each capture to show; 10 by default.', helpValue: 'N', min: 0 }),
   };
 
-  /** As with env and time, all from the program's name on is the program's, with or without `--`. */
+  /** As with env and time, the flags end at the program's name. Only oclif's --help needs the `--`. */
   private splitWords(): { own: string[]; command: string[] } {
     const takesValue = Object.entries({ ...Run.baseFlags, ...Run.flags }).flatMap(([name, { type }]) =>
       type === 'option' ? [`--${name}`] : [],
@@ -53,7 +54,7 @@ export default class Run extends MdtoolCommand {
       divertOutput: flags.json,
     });
     this.print('');
-    await writeFindings(result, { ...options, json: flags.json });
+    await writeFindings(result, { ...options, json: flags.json, top: flags.top });
     await exitAs(result.ending);
   }
 }

@@ -7,8 +7,6 @@ import { figure, heading, timings } from '../scoreboard.js';
 const SCALE = Number(process.env.BENCH_SCALE ?? 1);
 const OPERATIONS = Math.round(5_000_000 * SCALE);
 const LIVE_BLOCKS = Math.round(2_000_000 * SCALE);
-/** Slow peers run once, on this fraction of the work. Their start-up is measured apart, and not multiplied. */
-const SLOW_SHARE = 0.1;
 const PYTHON = '/usr/bin/python3';
 
 const log = scratch('shim.log');
@@ -63,15 +61,6 @@ const underValgrind = (command) => ({
   check: ({ stderr }) => assert.match(stderr, /total heap usage/),
 });
 
-/** Seconds for all the operations, estimated from a share of them. */
-function scaledUp(contenderFor) {
-  const { idle, share } = race({
-    idle: { ...contenderFor(0), rounds: 1 },
-    share: { ...contenderFor(OPERATIONS * SLOW_SHARE), rounds: 1 },
-  });
-  return { seconds: idle.seconds + (share.seconds - idle.seconds) / SLOW_SHARE, megabytes: share.megabytes };
-}
-
 function ratios(results, targets = {}) {
   timings(results);
   for (const [name, { seconds }] of Object.entries(results)) {
@@ -92,9 +81,9 @@ export function leaks() {
       bare: { command: churning(churn, threads) },
       shim: shimmed(churning(churn, threads), 'backtrace leak_track'),
       'LeakSanitizer, frame pointers': { command: churning(withLsan, threads) },
+      'heaptrack -r': { ...underHeaptrack(churning(churn, threads)), rounds: 1 },
+      valgrind: { ...underValgrind(churning(churn, threads)), rounds: 1 },
     });
-    results['heaptrack -r, scaled up'] = scaledUp((count) => underHeaptrack(churning(churn, threads, count)));
-    results['valgrind, scaled up'] = scaledUp((count) => underValgrind(churning(churn, threads, count)));
     ratios(results, { shim: { atMost: 3.5 } });
   }
 }

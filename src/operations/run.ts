@@ -125,12 +125,19 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
 }
 
 /** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */
-export async function writeFindings(result: RunResult, options: OperationOptions & { json?: boolean }): Promise<void> {
+export async function writeFindings(
+  result: RunResult,
+  options: OperationOptions & { json?: boolean; top?: number },
+): Promise<void> {
   const captures =
     result.captures.length === 0
       ? []
       : await withStore(options, (store) => foldCaptures(store, result.captures, options));
   if (options.json) await writeStream(process.stdout, jsonFormat.render(captures, {}));
-  else await writeStream(process.stderr, runText(result, captures, wantsColor(process.stderr, process.env)));
+  else
+    await writeStream(
+      process.stderr,
+      runText(result, captures, { top: options.top, color: wantsColor(process.stderr, process.env) }),
+    );
   for (const warning of runWarnings(result)) options.onMessage?.(`mdtool: ${warning}`);
 }

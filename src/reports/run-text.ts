@@ -1,6 +1,7 @@
 import type { FoldedCapture } from '../analysis/folded-capture.js';
 import type { CaptureHead } from '../model/report.js';
 import type { RunResult } from '../model/run.js';
+import type { RenderOptions } from './report-format.js';
 import { palette, printable } from './terminal.js';
 import { textFormat } from './text.js';
 import { formatCount } from './units.js';
@@ -11,6 +12,9 @@ const CAPTURES_SHOWN = 10;
 const NAMES_SHOWN = 8;
 /** What every process says under `verbose`, which is of no use once it has ended. */
 const ROUTINE_NOTE = /^malloc debug (was enabled|said: (Run: 'kill|Dumping to file))/;
+
+const WHAT_LEAKS_ARE =
+  'Note: Every block that was live at exit counts as leaked, even if the program still pointed to it.';
 
 function listed(names: string[]): string {
   const rest = names.length - NAMES_SHOWN;
@@ -30,7 +34,7 @@ export function signalHint(program: string, pid: number): string {
 }
 
 /** The captures with findings in full, and the clean ones in a line. */
-export function* runText(result: RunResult, captures: FoldedCapture[], color: boolean): Iterable<string> {
+export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
   for (const { head } of captures) head.notes = head.notes.filter((note) => !ROUTINE_NOTE.test(note));
   const isClean = ({ head }: FoldedCapture) =>
     outcomeOf(head) === 'clean' && head.warnings.length + head.notes.length === 0;
@@ -40,8 +44,9 @@ export function* runText(result: RunResult, captures: FoldedCapture[], color: bo
     .sort((a, b) => byUrgency(a.head, b.head) || b.head.bytes - a.head.bytes);
   if (notable.length > 0) {
     yield '\n';
-    yield* textFormat.render(notable.slice(0, CAPTURES_SHOWN), { color });
+    yield* textFormat.render(notable.slice(0, CAPTURES_SHOWN), options);
   }
+  if (notable.some(({ head }) => head.kind === 'log' && head.blocks > 0)) yield `${WHAT_LEAKS_ARE}\n`;
   const hidden = notable.slice(CAPTURES_SHOWN).map(({ head }) => head);
   if (hidden.length > 0) {
     const withErrors = hidden.filter(({ errors }) => errors.length > 0).length;
@@ -56,7 +61,7 @@ export function* runText(result: RunResult, captures: FoldedCapture[], color: bo
   if (others.length === 0) return;
   const line = printable(cleanLine(others, faulty.size > 0, result));
   const isAllWell = notable.length === 0 && result.ending.signal === null;
-  yield `${notable.length > 0 ? '\n' : ''}${isAllWell ? palette(color).green(line) : line}\n`;
+  yield `${notable.length > 0 ? '\n' : ''}${isAllWell ? palette(options.color ?? false).green(line) : line}\n`;
 }
 
 /** Sentences on what the findings do not cover. */

@@ -1,0 +1,146 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { createInterface } from 'node:readline';
+import t from 'tap';
+import { cleanEnv, entryPoint, root, workspace } from '../support/mdtool.js';
+import { compile, kernelRunsX86, targets } from '../support/native.js';
+
+const needs = targets[0].requires;
+const cases = (options) => compile('run_cases.c', options);
+const captures = ({ stdout }) => JSON.parse(stdout).captures;
+
+t.test('the example is caught, and its output is left alone', needs, async (t) => {
+  const { mdtool, json } = workspace(t);
+  const result = mdtool(['run', '--', await compile(path.join(root, 'examples/guestbook.c'))]);
+  t.match(result, { status: 0, stderr: /3 memory errors.* 128 B leaked in 2 blocks[^]*copy_name[^]*make_greeting/ });
+  t.equal(result.stdout, 'Welcome, north!\nWelcome, south!\n');
+  const [capture] = json(['report']).captures;
+  t.same([...new Set(capture.errors.map(({ kind }) => kind))], ['rear-guard', 'write-after-free']);
+  t.match(capture.source, /^a run of .*guestbook$/);
+});
+
+t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind', needs, async (t) => {
+  const { mdtool, file } = workspace(t);
+  mkdirSync(file('tmp'));
+  const script = 'cat; echo "$@" $LD_PRELOAD; echo oops >&2; exit 7';
+  const env = { LD_PRELOAD: 'libm.so.6', TMPDIR: file('tmp') };
+  t.match(mdtool(['run', 'sh', '-c', script, 'sh', '--json', '--', '--help'], { input: 'in\n', env }), {
+    status: 7,
+    stdout: /^in\n--json -- --help \S+libmdtool_shim.so:libm.so.6\n$/,
+    stderr: /^oops$/m,
+  });
+  t.same(readdirSync(file('tmp')), []);
+});
+
+t.test('children are followed, and the clean ones share a line', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const { stderr } = mdtool(['run', '--', 'sh', '-c', '$0; $0; $0 leak; $0; exec $0', await cases()]);
+  t.match(stderr, /123 B leaked in 1 block/);
+  t.match(stderr, /No errors or leaks were logged in 4 other processes \(sh, run_cases\)/);
+  t.equal(stderr.match(/^Capture /gm).length, 1);
+});
+
+t.test('options come from the flag, else the environment', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const env = { LIBC_DEBUG_MALLOC_OPTIONS: 'guard' };
+  const command = ['--json', '--', await cases(), 'leak'];
+  t.match(captures(mdtool(['run', ...command], { env })), [{ kind: 'log', bytes: 0, partial: false }]);
+  t.match(captures(mdtool(['run', '--options', 'leak_track', ...command], { env })), [{ bytes: 123 }]);
+  t.match(mdtool(['run', '--options', 'guard=0', 'echo', 'ran']), {
+    status: 2,
+    stdout: /^$/,
+    stderr: /bad value.*guard/,
+  });
+});
+
+t.test('a crash gives the findings so far, and the same signal', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const result = mdtool(['run', '--', await cases(), 'crash']);
+  t.match(result, { signal: 'SIGSEGV', stderr: /rear-guard[^]*killed by SIGSEGV.*only at a normal exit/ });
+  t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
+});
+
+t.test('a death by real-time signal is no success', needs, async (t) => {
+  const words = ['-c', '"$@"; echo $?', 'sh', process.execPath, entryPoint, 'run', '--', 'sh', '-c', 'kill -40 $$'];
+  const { stdout } = spawnSync('sh', words, { cwd: workspace(t).folder, env: cleanEnv, encoding: 'utf8' });
+  t.equal(stdout, '168\n');
+});
+
+t.test('a signal arrives once, whether sent to mdtool or to its group', needs, async (t) => {
+  const child = spawn(process.execPath, [entryPoint, 'run', '--', await cases(), 'interrupts'], {
+    cwd: workspace(t).folder,
+    env: cleanEnv,
+    stdio: ['ignore', 'pipe', 'ignore'],
+    detached: true,
+  });
+  const status = new Promise((resolve) => child.on('exit', resolve));
+  const steps = { 0: [child.pid, 'SIGINT'], 1: [-child.pid, 'SIGINT'], 2: [child.pid, 'SIGTERM'] };
+  for await (const count of createInterface({ input: child.stdout })) if (steps[count]) process.kill(...steps[count]);
+  t.equal(await status, 2);
+});
+
+t.test('dumps and traces are stored, and stale ones are not', needs, async (t) => {
+  const { mdtool, file } = workspace(t);
+  const program = await cases();
+  const kinds = (options, ...flags) =>
+    captures(
+      mdtool(['run', '--json', '--options', `record_allocs bt bt_dmp_on_ex ${options}`, ...flags, program, 'leak']),
+    )
+      .map(({ kind, bytes }) => `${kind} ${bytes}`)
+      .sort();
+  const expected = ['heapdump 123', 'log 0', 'trace 123'];
+  for (const round of ['first', 'second']) {
+    t.same(kinds('', '--keep', 'raw files'), expected, `kept, ${round} run`);
+    t.same(kinds('record_allocs_file=trace bt_dmp_pre = heap'), expected, `named, ${round} run`);
+  }
+  t.equal(readdirSync(file('raw files')).filter((name) => name.endsWith('.stacks')).length, 2);
+});
+
+t.test('a process that is left running is named, and keeps its folder', needs, async (t) => {
+  const { mdtool, folder } = workspace(t);
+  const { stdout, stderr } = mdtool(['run', 'sh', '-c', 'sleep 60 >/dev/null 2>&1 & echo $!'], {
+    env: { TMPDIR: folder },
+  });
+  process.kill(Number(stdout));
+  t.match(stderr, new RegExp(`Still running: \\w+ \\(pid ${Number(stdout)}\\)`));
+  t.ok(existsSync(/raw files are in (.*)/.exec(stderr)[1]));
+});
+
+t.test('a program that the shim cannot get into is refused', needs, async (t) => {
+  const { mdtool, file } = workspace(t, { 'notes.txt': 'text' });
+  const refuses = (program, stderr, env) => t.match(mdtool(['run', '--', program], { env }), { status: 2, stderr });
+  const plain = await cases();
+  const isStatic = await cases({ flags: ['-static'] });
+  const install = (name, content) => writeFileSync(file(name), content, { mode: 0o755 });
+  install('script', `#!/usr/bin/env ${isStatic}\n`);
+  install('cut', readFileSync(plain).subarray(0, 100));
+  install('arm', readFileSync(plain).fill(183, 18, 19));
+  copyFileSync(plain, file('setuid'));
+  chmodSync(file('setuid'), 0o4755);
+
+  refuses('no-such-program', /not found on PATH/);
+  refuses('./notes.txt', /not executable/);
+  refuses(isStatic, /statically linked/);
+  refuses('./script', /the interpreter of .\/script, is statically linked/);
+  refuses('./cut', /cut off or damaged/);
+  refuses('./arm', /built for arm64/);
+  refuses('./setuid', /is setuid/);
+  refuses(await cases({ flags: ['-Wl,--dynamic-linker=/lib/ld-musl-x86_64.so.1'] }), /musl/);
+  refuses(await cases({ flags: ['-fsanitize=address'] }), /AddressSanitizer/);
+  refuses(plain, /no C\+\+ compiler/, { PATH: file('empty'), CXX: '' });
+});
+
+t.test('a 32-bit program gets a 32-bit shim', targets[1].requires, async (t) => {
+  const result = workspace(t).mdtool(['run', '--', await cases({ target: targets[1] }), 'leak']);
+  t.match(result, kernelRunsX86 ? { status: 0, stderr: /123 B leaked/ } : { status: 2, stderr: /cannot run those/ });
+});
+
+t.test('`shim` gives a path to preload, and flags to link with', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const env = { LIBC_DEBUG_MALLOC_OPTIONS: 'leak_track' };
+  const log = (program, more) => spawnSync(program, ['leak'], { env: { ...env, ...more }, encoding: 'utf8' }).stderr;
+  t.match(log(await cases(), { LD_PRELOAD: mdtool(['shim']).stdout.trim() }), /leaked block of size 123/);
+  const flags = mdtool(['shim', '--cflags', '--libs']).stdout.trim().split(' ');
+  t.match(log(await cases({ flags })), /leaked block of size 123/);
+});
