@@ -12,6 +12,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
+#include <cstring>
 
 #include "base/log.h"
 #include "shim/exported_functions.h"
@@ -95,6 +96,12 @@ void ResetStreams() {
   }
 }
 
+// __libc_freeres misses the texts that this thread made for unknown errors and signals. Making another frees the last.
+void ReleaseMessageTexts() {
+  strerror(-1);
+  strsignal(-1);
+}
+
 [[noreturn]] void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveBlock>& blocks,
                           bool* flags) {
   LimitTime();
@@ -103,6 +110,7 @@ void ResetStreams() {
   freed_flags = flags;
   SetFreeObserver(NoteFree);
   ResetStreams();
+  ReleaseMessageTexts();
   for (const Function release : releasers) release();
   __libc_freeres();
   flags[blocks.size()] = true;

@@ -73,7 +73,7 @@ TakenTrace::TakenTrace() {
 }
 
 TakenTrace::~TakenTrace() {
-  for (TraceEntry* chunk : chunks_) UnmapPrivate(chunk);
+  for (void* chunk : chunks_) UnmapPrivate(chunk);
 }
 
 }  // namespace mdtool

@@ -50,7 +50,7 @@ class TakenTrace {
   template <typename Visit>
   void ForEach(Visit visit) const {
     for (size_t index = 0; index < slot_count_; ++index) {
-      const TraceEntry* chunk = chunks_[index / kChunkEntries];
+      const auto* chunk = static_cast<const TraceEntry*>(chunks_[index / kChunkEntries]);
       if (chunk != nullptr && chunk[index % kChunkEntries].tid != 0) visit(chunk[index % kChunkEntries]);
     }
   }
@@ -62,7 +62,7 @@ class TakenTrace {
   static constexpr size_t kChunkEntries = 1 << 16;
 
  private:
-  PrivateVector<TraceEntry*> chunks_;
+  PrivateVector<void*> chunks_;
   size_t slot_count_ = 0;
   size_t size_ = 0;
 };

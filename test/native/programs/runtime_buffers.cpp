@@ -7,6 +7,7 @@
 #include <clocale>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 #include <ctime>
 #include <iostream>
 #include <stdexcept>
@@ -36,6 +37,8 @@ int main() {
   localtime(&now);
   getpwuid(getuid());
   getchar();
+  strerror(9999);
+  strsignal(40);
 
   pthread_t thread;
   sem_init(&holds_stdin, 0, 0);
