@@ -39,7 +39,7 @@ if (process.argv.includes('--format')) {
 } else {
   await runAll('clang-format', [['--dry-run', '--Werror', ...files]]);
   const units = files.filter((file) => file.startsWith('native') && file.endsWith('.cpp'));
-  const flags = [...COMPILE_FLAGS, '-Wall', '-Wextra', '-Inative'];
+  const flags = [...COMPILE_FLAGS, '-Wall', '-Wextra', '-Wglobal-constructors', '-Inative'];
   await runAll(
     'clang-tidy',
     units.map((unit) => ['--quiet', unit, '--', ...flags]),
