@@ -53,8 +53,7 @@ void AppendRecord(const HeapRecord& record, TextBuffer& text) {
 void WriteDump(OutputFile& file) {
   PrivateVector<HeapRecord> records;
   if (!CollectHeapRecords(records)) return file.Fail(ENOMEM);
-  // The unwinder learns of unloaded modules when it next captures a stack.
-  CaptureStack(MDTOOL_CALLER_FRAME(), 1, Unwinder::kFast);
+  CatchUpWithLoader();
   TextBuffer& text = file.text();
   text.Printf("Android Native Heap Dump v1.2\n\nBuild fingerprint: 'unknown'\n\n");
   text.Printf("Total memory: %zu\nAllocation records: %zu\nBacktrace size: %zu\n\n", TotalBytes(records),

@@ -27,7 +27,7 @@ namespace {
 void AfterForkInChild() {
   ForgetOtherThreads();
   ForgetRequests();
-  UnlockUnwinder();
+  ResetUnwinderAfterFork();
 }
 
 bool Activate() {

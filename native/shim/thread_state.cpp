@@ -31,7 +31,6 @@ void OnThreadEnd(void* value) {
     return;
   }
   const ScopedShimCall call;
-  ReleaseThreadUnwindState();
   const ScopedHeapChange change;
   thread_state.has_ended = true;
   if (thread_state.tid == 0) return;

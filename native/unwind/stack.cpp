@@ -23,14 +23,14 @@ void ForgetUnloadedCode() {
   DoubtStoredStacks();
 }
 
+}  // namespace
+
 __attribute__((noinline)) void CatchUpWithLoader() {
   ScopedErrnoRestore keep_errno;
   const uint32_t noted = noted_changes;
-  CheckLoadedModules(ForgetUnloadedCode);
+  if (noted != checked_changes) CheckLoadedModules(ForgetUnloadedCode);
   checked_changes = noted;
 }
-
-}  // namespace
 
 void InitUnwinder() {
   ScopedErrnoRestore keep_errno;
@@ -55,9 +55,6 @@ StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwi
 
 void NoteModulesMayHaveChanged() { ++noted_changes; }
 
-void ReleaseThreadUnwindState() {}
-
-void LockUnwinder() { unwinder_write_lock.Lock(); }
-void UnlockUnwinder() { unwinder_write_lock.Unlock(); }
+void ResetUnwinderAfterFork() { unwinder_write_lock.Unlock(); }
 
 }  // namespace mdtool

@@ -43,11 +43,10 @@ Stack StackOf(StackId id);
 // A library may have been unloaded, so that its addresses can come to mean other code. Only sets a flag.
 void NoteModulesMayHaveChanged();
 
-// Call on a thread that is ending, to give back what was kept for it. CaptureStack still works afterwards.
-void ReleaseThreadUnwindState();
+// Finds out which libraries are gone. CaptureStack does so by itself.
+void CatchUpWithLoader();
 
-// Around a fork, and around anything else that stops threads and then calls into the unwinder.
-void LockUnwinder();
-void UnlockUnwinder();
+// In a fork's child, where a thread that was adding a stack is gone. What it had not published is simply lost.
+void ResetUnwinderAfterFork();
 
 }  // namespace mdtool
