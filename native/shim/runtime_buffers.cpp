@@ -98,7 +98,7 @@ void ResetStreams() {
 
 // __libc_freeres misses the texts that this thread made for unknown errors and signals. Making another frees the last.
 void ReleaseMessageTexts() {
-  strerror(-1);
+  strerror(-1);  // NOLINT(bugprone-unused-return-value)
   strsignal(-1);
 }
 
