@@ -98,8 +98,8 @@ void ResetStreams() {
 
 // __libc_freeres misses the texts that this thread made for unknown errors and signals. Making another frees the last.
 void ReleaseMessageTexts() {
-  strerror(-1);  // NOLINT(bugprone-unused-return-value)
-  strsignal(-1);
+  (void)strerror(-1);
+  (void)strsignal(-1);
 }
 
 [[noreturn]] void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveBlock>& blocks,
