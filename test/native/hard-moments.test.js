@@ -17,8 +17,8 @@ onEachTarget(t, async (t, target) => {
     t.same({ status, stderr, log }, { status: 0, stderr: '', log: '' }, moment);
   }
 
-  // qemu-i386 crashes this program on asynchronous signals even with no shim and empty handlers.
-  const signals = target.name === 'x86' && target.emulated ? 'RaisedSignals' : 'Signals';
+  // Under qemu-i386 a signal handler crashes a program with threads, even an empty handler and with no shim.
+  const signals = target.name === 'x86' && target.emulated ? 'SignalsInOneThread' : 'Signals';
   const signalled = await run(
     signals,
     `${ALL_CHECKS} record_allocs=500 record_allocs_file=t bt_en_on_sig bt_dmp_pre=h`,

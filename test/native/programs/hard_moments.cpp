@@ -84,13 +84,12 @@ void Signals() {
   });
 }
 
-void RaisedSignals() {
-  WhileChurning([] {
-    for (int i = 0; i < 45; ++i) {
-      raise(SIGRTMAX - 17 - i % 3);
-      Churn(i, 100);
-    }
-  });
+void SignalsInOneThread() {
+  for (int i = 0; i < 45; ++i) {
+    raise(SIGRTMAX - 17 - i % 3);
+    Churn(i, 100);
+  }
+  for (auto& block : shared_blocks) free(block);
 }
 
 std::atomic<int> signals_handled;
@@ -162,7 +161,7 @@ int main(int argc, char** argv) {
   MOMENT(Threads)
   MOMENT(Forks)
   MOMENT(Signals)
-  MOMENT(RaisedSignals)
+  MOMENT(SignalsInOneThread)
   MOMENT(MallocInHandler)
   MOMENT(ExitWhileChurning)
   MOMENT(Exceptions)
