@@ -9,7 +9,7 @@ export default class Shim extends MdtoolCommand {
       command: 'LD_PRELOAD=$(mdtool shim) LIBC_DEBUG_MALLOC_OPTIONS="guard backtrace" ./server',
     },
     {
-      description: 'Build a program that calls get_malloc_leak_info',
+      description: 'Build a program that calls NoLeaks or get_malloc_leak_info',
       command: 'cc server.c $(mdtool shim --cflags --libs) -o server',
     },
   ];

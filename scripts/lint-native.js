@@ -11,7 +11,7 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 await import('./build.js');
 const { findProgram } = await import('../dist/src/host/find-program.js');
 const { inParallel } = await import('../dist/src/host/in-parallel.js');
-const { COMPILE_FLAGS } = await import('../dist/src/host/products.js');
+const { COMPILE_FLAGS, unitFlags } = await import('../dist/src/host/products.js');
 
 /** Runs a tool once for each list of arguments. A missing tool fails only in CI. */
 async function runAll(tool, argumentLists) {
@@ -42,6 +42,6 @@ if (process.argv.includes('--format')) {
   const flags = [...COMPILE_FLAGS, '-Wall', '-Wextra', '-Wglobal-constructors', '-Inative'];
   await runAll(
     'clang-tidy',
-    units.map((unit) => ['--quiet', unit, '--', ...flags]),
+    units.map((unit) => ['--quiet', unit, '--', ...flags, ...unitFlags(path.relative('native', unit))]),
   );
 }

@@ -6,7 +6,7 @@ import { UserError } from '../model/user-error.js';
 import { cachedFile, hashOf } from './cache.js';
 import { findCompiler, runCompiler } from './compiler.js';
 import { inParallel } from './in-parallel.js';
-import { COMPILE_FLAGS, linkFlags, SYSTEM_LIBRARIES, type NativeProduct } from './products.js';
+import { COMPILE_FLAGS, linkFlags, SYSTEM_LIBRARIES, unitFlags, type NativeProduct } from './products.js';
 
 export const nativeRoot = fileURLToPath(new URL('native', packageRoot));
 
@@ -38,7 +38,7 @@ function readTree(root: string, { sources }: NativeProduct): { headers: SourceFi
   const names = readdirSync(root, { recursive: true, encoding: 'utf8' }).sort();
   const read = (name: string) => ({ name, text: readFileSync(path.join(root, name), 'utf8') });
   const isUnit = (name: string) =>
-    name.endsWith('.cpp') && sources.some((source) => name === source || name.startsWith(`${source}/`));
+    name.endsWith('.cpp') && sources.some((source) => name === source || path.dirname(name) === source);
   return { headers: names.filter((name) => name.endsWith('.h')).map(read), units: names.filter(isUnit).map(read) };
 }
 
@@ -66,8 +66,8 @@ export async function buildNative(product: NativeProduct, options: BuildOptions 
     writeTree(copy, [...headers, ...units]);
     const compile = [...compiling, '-I.', `-fdebug-prefix-map=${copy}=${root}`, '-c'];
     const objects = await inParallel(units, (unit) =>
-      cachedFile(hashOf(common, unit), `${path.basename(unit.name, '.cpp')}.o`, (object) =>
-        runCompiler(compiler, [...compile, unit.name, '-o', object], copy),
+      cachedFile(hashOf(common, unit, unitFlags(unit.name)), `${path.basename(unit.name, '.cpp')}.o`, (object) =>
+        runCompiler(compiler, [...compile, ...unitFlags(unit.name), unit.name, '-o', object], copy),
       ),
     );
     await runCompiler(compiler, [...linking, ...objects, ...SYSTEM_LIBRARIES, '-o', draft]);

@@ -1,14 +1,21 @@
+import path from 'node:path';
+
 /** Something that is built from native/. */
 export interface NativeProduct {
   file: string;
-  /** Folders of native/, which stand for every .cpp in them, or single .cpp files. */
+  /** Folders of native/, which stand for every .cpp in them (not in their subfolders), or single .cpp files. */
   sources: string[];
   /** A library is one that `mdtool shim --libs` names. */
   kind: 'library' | 'program';
 }
 
 export const products = {
-  shim: { file: 'libmdtool_shim.so', sources: ['base', 'unwind', 'shim'], kind: 'library' },
+  shim: { file: 'libmdtool_shim.so', sources: ['base', 'unwind', 'unreachable', 'shim'], kind: 'library' },
+  memunreachable: {
+    file: 'libmemunreachable.so',
+    sources: ['base', 'unwind', 'unreachable', 'unreachable/api'],
+    kind: 'library',
+  },
   launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 
@@ -27,12 +34,26 @@ export const COMPILE_FLAGS = [
   '-fasynchronous-unwind-tables',
 ];
 
+/** What follows COMPILE_FLAGS for one source. The API fills standard containers, whose exceptions must pass through it. */
+export const unitFlags = (source: string): string[] => (source.startsWith('unreachable/api/') ? ['-fexceptions'] : []);
+
 export const SYSTEM_LIBRARIES = ['-ldl', '-lpthread'];
 
 export function linkFlags({ file, kind }: NativeProduct): string[] {
   // By its soname, a library that is both preloaded and linked is loaded once.
   const library = kind === 'library' ? ['-shared', `-Wl,-soname,${file}`] : [];
   return [...library, '-static-libgcc', '-Wl,--as-needed,-z,now,-z,defs'];
+}
+
+export const libraries = Object.values<NativeProduct>(products).filter(({ kind }) => kind === 'library');
+
+/** Links a program with built libraries. Under --as-needed, a program that never names malloc would lose the shim. */
+export function flagsToLinkWith(files: string[]): string[] {
+  const flags = files.flatMap((file) => {
+    const { dir, name } = path.parse(file);
+    return [`-L${dir}`, `-Wl,-rpath,${dir}`, `-l${name.replace(/^lib/, '')}`];
+  });
+  return ['-Wl,--push-state,--no-as-needed', ...flags, '-Wl,--pop-state'];
 }
 
 /** For 32-bit programs on x86-64. Without Debian's gcc-multilib, <asm/…> is only in the 64-bit folder. */

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { buildNative, nativeRoot } from '../host/build.js';
-import { products, type NativeProduct } from '../host/products.js';
+import { flagsToLinkWith, libraries, products, type NativeProduct } from '../host/products.js';
 import type { OperationOptions } from './options.js';
 
 export interface ShimPaths {
@@ -18,10 +18,11 @@ export function builtProduct(product: NativeProduct, options: OperationOptions, 
 
 /** Builds the native libraries if need be, and tells where they are. */
 export async function shim(options: OperationOptions = {}): Promise<ShimPaths> {
-  const libs: string[] = [];
-  for (const product of Object.values<NativeProduct>(products).filter(({ kind }) => kind === 'library')) {
-    const folder = path.dirname(await builtProduct(product, options));
-    libs.push(`-L${folder}`, `-Wl,-rpath,${folder}`, `-l${path.basename(product.file, '.so').replace(/^lib/, '')}`);
-  }
-  return { path: await builtProduct(products.shim, options), cflags: [`-I${path.join(nativeRoot, 'include')}`], libs };
+  const files: string[] = [];
+  for (const library of libraries) files.push(await builtProduct(library, options));
+  return {
+    path: await builtProduct(products.shim, options),
+    cflags: [`-I${path.join(nativeRoot, 'include')}`],
+    libs: flagsToLinkWith(files),
+  };
 }

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { buildNative, nativeRoot } from '../../dist/src/host/build.js';
 import { cachedFile, hashOf } from '../../dist/src/host/cache.js';
 import { findCompiler, runCompiler } from '../../dist/src/host/compiler.js';
-import { products, X86_FLAGS } from '../../dist/src/host/products.js';
+import { flagsToLinkWith, libraries, products, X86_FLAGS } from '../../dist/src/host/products.js';
 import { cleanEnv, root } from './mdtool.js';
 import { requires } from './requires.js';
 
@@ -68,6 +68,13 @@ export const programFile = (name) => path.join(root, 'test/native/programs', nam
 
 export function shimFor({ cxx, flags } = targets[0]) {
   return buildNative(products.shim, { compiler: cxx, flags });
+}
+
+/** For `compile`'s `flags`: links a program with the shim and libmemunreachable. */
+export async function linkFlagsFor({ cxx, flags } = targets[0]) {
+  const files = [];
+  for (const library of libraries) files.push(await buildNative(library, { compiler: cxx, flags }));
+  return flagsToLinkWith(files);
 }
 
 function headersIn(folder) {
