@@ -7,12 +7,15 @@ export default class Run extends MdtoolCommand {
   static override description =
     'The findings go to standard error after the program ends, and mdtool exits as the program did. With --json they ' +
     "go to standard output, and the program's output to standard error.\n\n" +
-    'The usual options: guard, free_track, backtrace, leak_track, fill, verify_pointers, abort_on_error, ' +
+    'The usual options: guard, free_track, backtrace, check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, ' +
     'backtrace_dump_on_exit, record_allocs.';
   static override usage = 'run [--options OPTIONS] [--keep DIR] -- PROGRAM...';
   static override examples = [
     { description: 'Look for overflows, bad frees and leaks', command: 'mdtool run -- ./server --port 8080' },
-    { description: 'Choose the checks', command: 'mdtool run --options "guard backtrace=32 leak_track" -- ./tests' },
+    {
+      description: 'Look only for leaks, with deeper stacks',
+      command: 'mdtool run --options "check_unreachable_on_exit backtrace=32" -- ./tests',
+    },
     {
       description: 'Record every allocation with its stack, and keep the files',
       command: 'mdtool run --options "record_allocs backtrace" --keep raw -- ./tests',
@@ -24,7 +27,8 @@ export default class Run extends MdtoolCommand {
   };
   static override flags = {
     options: Flags.string({
-      summary: 'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace leak_track".',
+      summary:
+        'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit".',
       helpValue: 'OPTIONS',
     }),
     keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),

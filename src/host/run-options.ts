@@ -3,7 +3,7 @@ import path from 'node:path';
 import { UserError } from '../model/user-error.js';
 
 /** Not `fill_on_alloc`: a program that reads memory before it writes it would act differently, and get no report. */
-const DEFAULT_OPTIONS = 'guard free_track backtrace leak_track';
+const DEFAULT_OPTIONS = 'guard free_track backtrace check_unreachable_on_exit';
 
 /** `guard = 64` is one option. */
 const OPTION = /([^\s=]+)(?:\s*=\s*(\S*))?/g;

@@ -34,6 +34,14 @@ export interface CaptureDetails {
   heapBlocks?: number;
   /** Scans: there is no result, so the zero totals mean nothing. */
   failed?: boolean;
+  /** Scans under the Linux shim, whose sizes are the requested ones: what began the scan. */
+  trigger?: 'exit' | 'request';
+  /** The same in a process's log and in its last scan under the shim. */
+  scanKey?: string;
+  /** Logs: a scan at exit tells what leaked, so the listed blocks are only still allocated. */
+  scannedAtExit?: boolean;
+  /** Logs of `run`: the process was to be scanned at exit, and was not. */
+  missedExitScan?: boolean;
   /** Traces. */
   events?: number;
   threads?: number;

@@ -7,12 +7,13 @@ import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
 import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
 import { WrittenFiles } from '../host/written-files.js';
-import type { CaptureId } from '../model/capture.js';
+import type { CaptureListing } from '../model/capture.js';
 import type { RunResult } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
 import { jsonFormat } from '../reports/json.js';
 import { runText, runWarnings, signalHint } from '../reports/run-text.js';
 import { wantsColor } from '../reports/terminal.js';
+import { markUnscanned } from '../store/mark-unscanned.js';
 import { renameSource } from '../store/rename-source.js';
 import type { Store } from '../store/store.js';
 import { ingestFile } from './ingest.js';
@@ -21,6 +22,7 @@ import { foldCaptures } from './report.js';
 import { builtProduct } from './shim.js';
 import { writeStream } from './write-file.js';
 
+const SCANS_AT_EXIT = /^check_unreachable_on_exit$/;
 const NEEDS_SIGNAL = /_on_sig(nal)?$/;
 /** What it writes is in the log alone, and no capture holds it. */
 const LOGS_STATISTICS = /^log_allocator_stats_/;
@@ -56,14 +58,14 @@ async function buildFor({ flags, title }: Executable, options: OperationOptions)
 
 /** One bad file does not stop the others. `sourceOf` names the captures of a file that will not be kept. */
 async function ingestAll(files: string[], sourceOf: (file: string) => string, options: OperationOptions) {
-  const outcome = { captures: [] as CaptureId[], notes: [] as string[], failed: false };
+  const outcome = { captures: [] as CaptureListing[], notes: [] as string[], failed: false };
   for (const file of files) {
     try {
       await withStore(options, async (store) => {
         const { captures, notes } = await ingestFile(store, file, options);
         const added = captures.filter(({ isNew }) => isNew).map(({ id }) => id);
         if (sourceOf(file) !== file) await renameSource(store, added, sourceOf(file));
-        outcome.captures.push(...captures.map(({ id }) => id));
+        outcome.captures.push(...captures);
         outcome.notes.push(...notes);
       });
     } catch (error) {
@@ -116,12 +118,19 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     (file) => (!isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file),
     options,
   );
+  const unscanned = captures
+    .filter(({ kind, details }) => kind === 'log' && !details.scannedAtExit)
+    .map(({ id }) => id);
+  if (unscanned.length > 0 && hasOption(checks, SCANS_AT_EXIT)) {
+    await withStore(options, (store) => markUnscanned(store, unscanned));
+  }
   for (const file of doubtful) {
     notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);
   }
   const isKept = isWanted || failed;
   if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
-  return { command, options: checks, ...finished, captures, folder: isKept ? folder.path : null, notes };
+  const ids = captures.map(({ id }) => id);
+  return { command, options: checks, ...finished, captures: ids, folder: isKept ? folder.path : null, notes };
 }
 
 /** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */

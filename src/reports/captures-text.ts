@@ -1,13 +1,7 @@
-import type { CaptureKind, CaptureListing } from '../model/capture.js';
+import type { CaptureListing } from '../model/capture.js';
 import { table } from './table.js';
 import { formatBytes, plural } from './units.js';
-
-const MEANING_OF_TOTALS: Record<CaptureKind, string> = {
-  log: 'leaked',
-  unreachable: 'unreachable',
-  heapdump: 'live',
-  trace: 'live at the end',
-};
+import { stateOf } from './wording/verdict.js';
 
 /** `gallery (pid 812)`, or as much of that as is known. */
 export function processOf({ program, pid }: CaptureListing): string {
@@ -16,13 +10,15 @@ export function processOf({ program, pid }: CaptureListing): string {
 }
 
 /** `2 memory errors, 684 B leaked in 3 blocks` */
-export function findingsOf({ kind, bytes, blocks, errorCount, partial, details }: CaptureListing): string {
+export function findingsOf(capture: CaptureListing): string {
+  const { kind, bytes, blocks, errorCount, partial, details } = capture;
   if (details.failed) return 'the scan failed';
   const parts = [];
   if (details.events !== undefined) parts.push(plural(details.events, 'event'));
   if (errorCount > 0) parts.push(plural(errorCount, 'memory error'));
-  if (blocks > 0) parts.push(`${formatBytes(bytes)} ${MEANING_OF_TOTALS[kind]} in ${plural(blocks, 'block')}`);
-  else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${MEANING_OF_TOTALS[kind]}`);
+  if (blocks > 0) parts.push(`${formatBytes(bytes)} ${stateOf(capture)} in ${plural(blocks, 'block')}`);
+  else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
+  if (details.missedExitScan) parts.push('no scan at exit');
   return parts.join(', ') + (partial ? ' (partial)' : '');
 }
 

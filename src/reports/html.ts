@@ -3,7 +3,7 @@ import type { CaptureHead, ErrorReport } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { STYLE } from './html-style.js';
 import type { ReportFormat } from './report-format.js';
-import { sectionsOf, type Section, type ShownLeak } from './section.js';
+import { sectionsOf, type BlockList, type Section, type ShownLeak } from './section.js';
 import { printable } from './terminal.js';
 import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
@@ -48,17 +48,21 @@ function leakEntry(leak: ShownLeak, head: CaptureHead, open: boolean): string {
 ${stackList(leak.frames)}${picture(contentsPicture(leak.contents))}</details>\n`;
 }
 
-function* captureSection({ head, leaks, leaksTitle, rest, advice }: Section): Iterable<string> {
+function* leakList({ head, title, leaks, rest }: BlockList): Iterable<string> {
+  if (leaks.length > 0) yield `<h3>${title}</h3>`;
+  for (const [index, leak] of leaks.entries()) yield leakEntry(leak, head, index < LEAKS_OPEN);
+  for (const sentence of rest) yield `<p class="soft">${prose(sentence)}</p>`;
+}
+
+function* captureSection({ head, lists, advice }: Section): Iterable<string> {
   const { outcome, text } = captureVerdict(head);
   yield `<section id="capture-${head.id}"><h2>${escape(captureTitle(head))}</h2>
-<p><b class="${outcome}">${escape(text)}</b> ${escape(contextOf(head).join(' '))}</p>\n`;
+<p><b class="${outcome}">${escape(text)}</b> ${prose(contextOf(head).join(' '))}</p>\n`;
   yield* head.warnings.map((warning) => remark('Warning', warning, 'unknown'));
   yield* head.notes.map((note) => remark('Note', note));
   yield* advice.map(nextStep);
   if (head.errors.length > 0) yield* ['<h3>Errors</h3>', ...head.errors.map(errorEntry)];
-  if (leaks.length > 0) yield `<h3>${leaksTitle}</h3>`;
-  for (const [index, leak] of leaks.entries()) yield leakEntry(leak, head, index < LEAKS_OPEN);
-  if (rest !== null) yield `<p class="soft">${prose(rest)}</p>`;
+  for (const list of lists) yield* leakList(list);
   yield '</section>\n';
 }
 

@@ -1,6 +1,7 @@
 import type { CaptureHead, ErrorReport } from '../model/report.js';
+import type { FindingsHead } from './findings.js';
 import type { ReportFormat } from './report-format.js';
-import { sectionsOf, type Section } from './section.js';
+import { sectionsOf, type BlockList, type Section } from './section.js';
 import { stackLines } from './stack-text.js';
 import { table } from './table.js';
 import { palette, printable, type Palette } from './terminal.js';
@@ -64,7 +65,7 @@ function* errorList({ errors }: CaptureHead, limit: number, paint: Palette): Ite
 }
 
 /** With no stacks to show, a leak fits on one line. */
-function sizeTable({ head, leaks }: Section): string[] {
+function sizeTable({ head, leaks }: BlockList): string[] {
   const columns = ['Total', 'Share', 'Blocks', 'Block size'].map((title) => ({ title, align: 'right' as const }));
   const rows = leaks.map(({ bytes, blocks, minSize }) => [
     formatBytes(bytes),
@@ -75,12 +76,12 @@ function sizeTable({ head, leaks }: Section): string[] {
   return indented(table(columns, rows).split('\n'));
 }
 
-function* leakList(section: Section, paint: Palette): Iterable<string> {
-  const { head, leaks, leaksTitle, rest } = section;
+function* leakList(list: BlockList, paint: Palette): Iterable<string> {
+  const { head, leaks, title, rest } = list;
   if (leaks.length > 0) {
-    yield* ['', paint.bold(leaksTitle)];
+    yield* ['', paint.bold(title)];
     if (head.kind !== 'unreachable' && leaks.every(({ frames }) => frames.length === 0)) {
-      yield* ['', ...sizeTable(section)];
+      yield* ['', ...sizeTable(list)];
     } else {
       for (const [index, leak] of leaks.entries()) {
         const contents = contentsPicture(leak.contents);
@@ -91,7 +92,7 @@ function* leakList(section: Section, paint: Palette): Iterable<string> {
       }
     }
   }
-  if (rest !== null) yield* ['', ...paragraph(rest)];
+  if (rest.length > 0) yield* ['', ...rest.flatMap((sentence) => paragraph(sentence))];
 }
 
 function* sectionBody(section: Section, top: number, paint: Palette): Iterable<string> {
@@ -100,7 +101,7 @@ function* sectionBody(section: Section, top: number, paint: Palette): Iterable<s
   // Warnings stand by the figures that they cast doubt on.
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   yield* errorList(head, Math.max(top, MIN_ERRORS_SHOWN), paint);
-  yield* leakList(section, paint);
+  for (const list of section.lists) yield* leakList(list, paint);
   const stats = head.details.allocatorStats;
   if (stats) yield* ['', paint.bold('Allocator statistics'), ...indented(stats.map((line) => printable(line)))];
   if (head.notes.length + advice.length > 0) yield '';
@@ -108,10 +109,15 @@ function* sectionBody(section: Section, top: number, paint: Palette): Iterable<s
   for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);
 }
 
-function overview(heads: CaptureHead[]): string {
+function overview(heads: FindingsHead[]): string {
   return table(
     [{ title: 'Id', align: 'right' }, { title: 'Kind' }, { title: 'Of' }, { title: 'Result' }],
-    heads.map((head) => [String(head.id), head.kind, processName(head) || head.source, captureVerdict(head).text]),
+    heads.map((head) => [
+      head.log ? `${head.log.id}, ${head.id}` : String(head.id),
+      head.log ? 'log, scan' : head.kind,
+      processName(head) || head.source,
+      captureVerdict(head).text,
+    ]),
   );
 }
 

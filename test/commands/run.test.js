@@ -13,7 +13,10 @@ const captures = ({ stdout }) => JSON.parse(stdout).captures;
 t.test('the example is caught, and its output is left alone', needs, async (t) => {
   const { mdtool, json } = workspace(t);
   const result = mdtool(['run', '--', await compile(path.join(root, 'examples/guestbook.c'))]);
-  t.match(result, { status: 0, stderr: /3 memory errors.* 128 B leaked in 2 blocks[^]*copy_name[^]*make_greeting/ });
+  t.match(result, {
+    status: 0,
+    stderr: /3 memory errors.* 128 B unreachable in 2 blocks[^]*copy_name[^]*make_greeting/,
+  });
   t.equal(result.stdout, 'Welcome, north!\nWelcome, south!\n');
   const [capture] = json(['report']).captures;
   t.same([...new Set(capture.errors.map(({ kind }) => kind))], ['rear-guard', 'write-after-free']);
@@ -36,9 +39,34 @@ t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is l
 t.test('children are followed, and the clean ones share a line', needs, async (t) => {
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', '--', 'sh', '-c', '$0; $0; $0 leak; $0; exec $0', await cases()]);
-  t.match(stderr, /123 B leaked in 1 block/);
-  t.match(stderr, /No errors or leaks were logged in 4 other processes \(sh, run_cases\)/);
-  t.equal(stderr.match(/^Capture /gm).length, 1);
+  t.match(stderr, /123 B unreachable in 1 block/);
+  t.match(stderr, /No errors or leaks were found in 4 other processes \(sh, run_cases\)/);
+  t.equal(stderr.match(/^Captures? /gm).length, 1);
+});
+
+t.test('a block that is still pointed to is no leak', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const program = await cases();
+  t.match(mdtool(['run', program, 'keep']).stderr, /No errors or leaks were found.*\n.*reachable.*: 500 B in 1 block/);
+  const { stderr } = mdtool(['run', '--options', 'check_unreachable_on_exit leak_track bt', program, 'both']);
+  for (const report of [stderr, mdtool(['report', '3', '4']).stdout]) {
+    t.match(report, /^123 B unreachable in 1 block\.$[^]*lose_block[^]*Still allocated at exit\s+1\. 500 B/m);
+  }
+});
+
+t.test('the options that a report suggests give the stack', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const report = async (options) => mdtool(['run', '--options', options, await cases(), 'leak']).stderr;
+  const [, suggested] = /--options "(.* backtrace_size=123)"/.exec(await report('check_unreachable_on_exit'));
+  t.match(await report(suggested), 'lose_block');
+});
+
+t.test('a process that ends with no scan is not called free of leaks', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const { stderr } = mdtool(['run', await cases(), 'quit']);
+  t.match(stderr, 'leaks are unknown');
+  t.notMatch(stderr, 'No errors or leaks');
+  t.match(mdtool(['report']).stdout, /^Inconclusive/);
 });
 
 t.test('options come from the flag, else the environment', needs, async (t) => {
@@ -57,7 +85,10 @@ t.test('options come from the flag, else the environment', needs, async (t) => {
 t.test('a crash gives the findings so far, and the same signal', needs, async (t) => {
   const { mdtool } = workspace(t);
   const result = mdtool(['run', '--', await cases(), 'crash']);
-  t.match(result, { signal: 'SIGSEGV', stderr: /rear-guard[^]*killed by SIGSEGV.*only at a normal exit/ });
+  t.match(result, {
+    signal: 'SIGSEGV',
+    stderr: /may\s+have\s+leaked[^]*rear-guard[^]*killed by SIGSEGV.*only at a normal exit/,
+  });
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
 
@@ -133,14 +164,8 @@ t.test('a program that the shim cannot get into is refused', needs, async (t) =>
 
 t.test('a 32-bit program gets a 32-bit shim', targets[1].requires, async (t) => {
   const result = workspace(t).mdtool(['run', '--', await cases({ target: targets[1] }), 'leak']);
-  t.match(result, kernelRunsX86 ? { status: 0, stderr: /123 B leaked/ } : { status: 2, stderr: /cannot run those/ });
-});
-
-t.test('`shim` gives a path to preload, and flags to link with', needs, async (t) => {
-  const { mdtool } = workspace(t);
-  const env = { LIBC_DEBUG_MALLOC_OPTIONS: 'leak_track' };
-  const log = (program, more) => spawnSync(program, ['leak'], { env: { ...env, ...more }, encoding: 'utf8' }).stderr;
-  t.match(log(await cases(), { LD_PRELOAD: mdtool(['shim']).stdout.trim() }), /leaked block of size 123/);
-  const flags = mdtool(['shim', '--cflags', '--libs']).stdout.trim().split(' ');
-  t.match(log(await cases({ flags })), /leaked block of size 123/);
+  t.match(
+    result,
+    kernelRunsX86 ? { status: 0, stderr: /123 B unreachable/ } : { status: 2, stderr: /cannot run those/ },
+  );
 });

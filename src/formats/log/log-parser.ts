@@ -110,6 +110,9 @@ export class LogParser {
       if (!this.scans.takeFrame(frame, origin)) this.mallocDebug.takeFrame(frame, origin);
     } else if (message.type === 'build-id') {
       this.buildIds.set(origin.pid, message.path, message.buildId);
+    } else if (message.type === 'scan-subject') {
+      const scanKey = this.scans.takeSubject(message, origin);
+      if (scanKey !== null) this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
     } else if (isScanMessage(message)) {
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
       if (message.type === 'scan-summary' || message.type === 'scan-contents') {

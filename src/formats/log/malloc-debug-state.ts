@@ -151,6 +151,16 @@ export class MallocDebugState {
     return true;
   }
 
+  /** Ties a process's run to the scan that the shim has begun in it. */
+  linkScan(scanKey: string, isAtExit: boolean, origin: Origin): void {
+    const run = this.latestRuns.get(origin.pid);
+    // After its scan at exit, the pid is another process's.
+    if (!run || run.details.scannedAtExit) return;
+    run.details.scanKey = scanKey;
+    if (isAtExit) run.details.scannedAtExit = true;
+    run.record(origin);
+  }
+
   /** Ends the report that a thread has open. */
   close({ threadKey }: Origin, byBanner = false): void {
     const thread = this.threads.get(threadKey);

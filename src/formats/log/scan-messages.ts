@@ -16,8 +16,17 @@ export interface ScanProblem {
   ambiguous: boolean;
 }
 
+/** The Linux shim's word on what it scans, and why. */
+export interface ScanSubject {
+  type: 'scan-subject';
+  program: string;
+  trigger: 'exit' | 'request';
+}
+
 export type ScanMessage =
   | ScanProblem
+  | ScanSubject
+  | { type: 'scan-failure'; explanation: string }
   | { type: 'scan-step'; pid: number; first: boolean }
   | { type: 'scan-process'; pid: number; program: string }
   /** The log form tells of the whole heap; the string form does not. */
@@ -47,6 +56,16 @@ function problem(effect: ScanProblem['effect'], anchor: string, wording: string,
 const RANGE = String.raw`0x[\da-f]{1,16}-0x[\da-f]{1,16}`;
 
 export const scanRules: ScanRule[] = [
+  // These two go first, since their free text can end like any other message.
+  rule('Unreachable', 'Unreachable check failed: (.{1,1000})', ([text]) => ({
+    type: 'scan-failure',
+    explanation: text!.replace(/[. ]{0,8}$/, '.'),
+  })),
+  rule('Scanning', 'Scanning (.{1,4096}) (?:at (exit)|on request)', ([program, atExit]) => ({
+    type: 'scan-subject',
+    program: program!,
+    trigger: atExit ? 'exit' : 'request',
+  })),
   rule('unreachable', `${NUMBER} bytes unreachable at ${POINTER}`, ([size, address]) => ({
     type: 'scan-leak',
     size: Number(size),

@@ -1,22 +1,27 @@
+import { createHash } from 'node:crypto';
 import type { Origin } from './draft.js';
 import type { FrameLine } from './frame-line.js';
-import type { Amount, ScanMessage, ScanProblem } from './scan-messages.js';
+import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './scan-messages.js';
 import { Scan, ScanLeak } from './scan.js';
 
 const awaitsResult = (scan: Scan | undefined): scan is Scan =>
   scan !== undefined && scan.summary === null && !scan.printed && scan.leaks.length === 0;
+
+const SCAN_KEY_DIGITS = 16;
 
 /** Sorts libmemunreachable's messages into scans. */
 export class ScanState {
   readonly scans: Scan[] = [];
   /** By the scanned pid, and by those of the helper processes that log a scan's steps. */
   private readonly latestScans = new Map<number | null, Scan>();
+  /** By thread: the scan that it began last. The shim logs all of a scan from one thread, and two can overlap. */
+  private readonly begun = new Map<string, Scan>();
   /** By thread: the scan that it is listing, and the leak that it has got to. */
   private readonly listings = new Map<string, { scan: Scan; leak: ScanLeak | null }>();
   /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
   private heading: { threadKey: string; pid: number; program: string } | null = null;
 
-  take(message: ScanMessage, origin: Origin): void {
+  take(message: Exclude<ScanMessage, ScanSubject>, origin: Origin): void {
     const listing = this.listings.get(origin.threadKey);
     switch (message.type) {
       case 'scan-process':
@@ -36,6 +41,13 @@ export class ScanState {
       case 'scan-problem':
         this.takeProblem(message, origin);
         return;
+      case 'scan-failure': {
+        const known = this.begun.get(origin.threadKey);
+        const scan = awaitsResult(known) && known.failure === null ? known : this.begin(origin.pid, origin);
+        scan.failure = scan.explanation = message.explanation;
+        scan.record(origin);
+        return;
+      }
       case 'scan-leak': {
         const scan = listing?.scan ?? this.unlistedScan(origin);
         const leak = new ScanLeak(message.size, message.address);
@@ -61,6 +73,19 @@ export class ScanState {
     listing?.scan.record(origin);
   }
 
+  /** Returns the scan's key, or null if the words are another program's. */
+  takeSubject({ program, trigger }: ScanSubject, origin: Origin): string | null {
+    const known = this.begun.get(origin.threadKey);
+    const fits = awaitsResult(known) && known.failure === null && !known.details.trigger;
+    if (!fits && origin.tag !== 'libmemunreachable') return null;
+    const scan = fits ? known : this.begin(origin.pid, origin);
+    const scanKey = createHash('sha256').update(origin.raw).digest('hex').slice(0, SCAN_KEY_DIGITS);
+    scan.program = program;
+    Object.assign(scan.details, { trigger, scanKey });
+    scan.record(origin);
+    return scanKey;
+  }
+
   /** False if the thread is not listing a leak. */
   takeFrame(frame: FrameLine, origin: Origin): boolean {
     const listing = this.listings.get(origin.threadKey);
@@ -77,7 +102,7 @@ export class ScanState {
 
   private takeSummary(unreachable: Amount, heap: Amount | null, origin: Origin): void {
     const { pid, program } = this.subjectOf(origin);
-    const known = this.latestScans.get(pid);
+    const known = this.shimScanOf(origin) ?? this.latestScans.get(pid);
     // A scan logs its summary itself, and then its caller may print the string form of the same result.
     const repeats =
       heap === null &&
@@ -97,11 +122,13 @@ export class ScanState {
   private takeProblem({ text, pid: namedPid, effect, ambiguous }: ScanProblem, origin: Origin): void {
     const { pid, program } = effect === 'verdict' ? this.subjectOf(origin) : { pid: namedPid, program: null };
     const isOwn = !ambiguous || origin.tag === 'libmemunreachable';
-    let scan = this.latestScans.get(pid ?? origin.pid);
+    const shimScan = this.shimScanOf(origin);
+    let scan = shimScan ?? this.latestScans.get(pid ?? origin.pid);
     // A helper process can fail before it has named the process that it scans.
     if (!scan && isOwn && pid === null) scan = this.scans.at(-1);
     if (!isOwn && origin.tag !== null) return;
-    if (!awaitsResult(scan)) {
+    if (shimScan && effect === 'gap') scan = shimScan;
+    else if (!awaitsResult(scan)) {
       if (!isOwn && namedPid === null) return;
       scan = this.begin(pid ?? origin.pid, origin);
     }
@@ -121,6 +148,11 @@ export class ScanState {
     return scan;
   }
 
+  private shimScanOf({ threadKey }: Origin): Scan | undefined {
+    const scan = this.begun.get(threadKey);
+    return scan?.details.trigger ? scan : undefined;
+  }
+
   private subjectOf(origin: Origin): { pid: number | null; program: string | null } {
     const { heading } = this;
     if (heading?.threadKey !== origin.threadKey) return { pid: origin.pid, program: null };
@@ -132,6 +164,7 @@ export class ScanState {
     const scan = new Scan(pid, origin.order);
     this.scans.push(scan);
     this.latestScans.set(pid, scan);
+    this.begun.set(origin.threadKey, scan);
     return scan;
   }
 }

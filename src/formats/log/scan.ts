@@ -42,10 +42,22 @@ export class Scan extends CaptureDraft {
   printed = false;
   /** The first reason given for having no result. */
   failure: string | null = null;
+  /** The cause and the fix, where the scanner gave both. */
+  explanation: string | null = null;
   readonly leaks: ScanLeak[] = [];
 
   constructor(pid: number | null, order: number) {
     super('unreachable', pid, order);
+  }
+
+  private whyNoResult(): string {
+    if (this.explanation !== null) return `The scan failed: ${this.explanation}`;
+    if (this.failure === null)
+      return 'The scan began, but the log holds no result. It failed, or the log ends too soon.';
+    return (
+      `The scan failed (${this.failure}), so nothing is known about leaks. It has to trace the process: ` +
+      'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.'
+    );
   }
 
   protected conclude() {
@@ -53,7 +65,7 @@ export class Scan extends CaptureDraft {
     const sum = (field: 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks') =>
       groups.reduce((total, group) => total + group[field], 0);
     const covered = sum('blocks') + sum('referencedBlocks');
-    const { summary, failure } = this;
+    const { summary } = this;
     if (summary) {
       if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
         this.markPartial(
@@ -65,12 +77,7 @@ export class Scan extends CaptureDraft {
       this.markPartial("The scan's summary line is missing, so the totals count only the listed leaks.");
     } else {
       this.details.failed = true;
-      this.markPartial(
-        failure === null
-          ? 'The scan began, but the log holds no result. It failed, or the log ends too soon.'
-          : `The scan failed (${failure}), so nothing is known about leaks. It has to trace the process: ` +
-              'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.',
-      );
+      this.markPartial(this.whyNoResult());
     }
     return { ...(summary ?? { bytes: sum('bytes'), blocks: sum('blocks') }), errors: [], groups };
   }

@@ -3,16 +3,25 @@ import type { ErrorKind } from '../../model/memory-error.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, plural } from '../units.js';
-import { outcomeOf } from './verdict.js';
+import { isStillAllocated, outcomeOf } from './verdict.js';
 
 const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
 
 export const NO_CAPTURES_ADVICE =
   'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
 
+/** The one line on what a scan at exit found reachable. */
+export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
+  const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
+  if (trigger !== 'exit' || heapBlocks <= blocks) return [];
+  return [
+    `Still allocated but reachable, so not leaked: ${formatBytes(heapBytes - bytes)} in ${plural(heapBlocks - blocks, 'block')}.`,
+  ];
+}
+
 /** Sentences that put a capture's total in its place. */
 export function contextOf(head: CaptureHead): string[] {
-  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed } = head.details;
+  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger, missedExitScan } = head.details;
   const sentences: string[] = [];
   if (head.kind === 'heapdump')
     sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
@@ -26,13 +35,21 @@ export function contextOf(head: CaptureHead): string[] {
   if (head.kind === 'unreachable' && head.blocks > 0) {
     sentences.push('No pointer in the process leads to these blocks, so nothing can free them.');
   }
-  if (!failed && heapBytes !== undefined && heapBlocks !== undefined) {
+  if (isStillAllocated(head))
+    sentences.push('These blocks need not be leaked: the scan of this process tells which are.');
+  if (missedExitScan) {
+    sentences.push(
+      'A process is scanned when it calls `exit`: not after a fatal signal, `_exit` or `exec`. This one was not, so it may have leaked.',
+    );
+  }
+  if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
     sentences.push(`The whole heap held ${formatBytes(heapBytes)} in ${plural(heapBlocks, 'block')}.`);
   }
   return sentences;
 }
 
 function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[] {
+  if (kind === 'unreachable') return [];
   const advice: string[] = [];
   const stackless = stacks.filter((frames) => frames.length === 0).length;
   if (stackless > 0 && kind === 'trace' && !details.hasStacks) {
@@ -54,7 +71,7 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     advice.push(`For the timeline, threads and lifetimes, run \`mdtool replay ${head.id}\`.`);
   } else if (head.kind === 'heapdump') {
     advice.push('To find a leak, repeat the suspect action, take another dump, and look for the stacks that grew.');
-  } else if (head.kind === 'log' && outcomeOf(head) === 'clean') {
+  } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey) {
     advice.push(
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
     );

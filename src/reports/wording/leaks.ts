@@ -1,9 +1,14 @@
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
-import { holdsLiveMemory } from './verdict.js';
+import { holdsLiveMemory, isStillAllocated } from './verdict.js';
 
-export function leaksTitle({ kind }: CaptureHead, shown: number, total: number): string {
-  const [whole, cut] = holdsLiveMemory(kind) ? ['Live memory', 'Largest live allocations'] : ['Leaks', 'Largest leaks'];
+function titlesOf(head: CaptureHead): [whole: string, cut: string] {
+  if (isStillAllocated(head)) return ['Still allocated at exit', 'Largest still allocated at exit'];
+  return holdsLiveMemory(head) ? ['Live memory', 'Largest live allocations'] : ['Leaks', 'Largest leaks'];
+}
+
+export function leaksTitle(head: CaptureHead, shown: number, total: number): string {
+  const [whole, cut] = titlesOf(head);
   return shown < total ? `${cut} (${formatCount(shown)} of ${formatCount(total)})` : whole;
 }
 
@@ -25,6 +30,10 @@ export function leakHeading(leak: LeakFigures, head: CaptureHead): string {
     text += `, ${zygoteBytes === bytes ? 'all' : formatBytes(zygoteBytes)} inherited from the zygote`;
   return text;
 }
+
+/** What stands under the list of `leak_track`, after a scan. */
+export const stillAllocatedTotal = ({ bytes, blocks }: CaptureHead) =>
+  `\`leak_track\` lists ${formatBytes(bytes)} in ${plural(blocks, 'block')}, whether leaked or still pointed to.`;
 
 /** Sums up the leaks that a report leaves out. */
 export function restOfLeaks(rest: LeakFigures[]): string {

@@ -1,5 +1,6 @@
-import type { CaptureKind } from '../../model/capture.js';
+import type { CaptureKind, CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead } from '../../model/report.js';
+import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 
 /** Most urgent first. `live` memory is neither a finding nor proof that there is none. */
@@ -18,7 +19,6 @@ export const KIND_NAMES: Record<CaptureKind, string> = {
   trace: 'allocation trace',
 };
 
-/** What a capture's `bytes` are. */
 const STATES: Record<CaptureKind, string> = {
   log: 'leaked',
   unreachable: 'unreachable',
@@ -26,47 +26,74 @@ const STATES: Record<CaptureKind, string> = {
   trace: 'live at the end',
 };
 
-export const holdsLiveMemory = (kind: CaptureKind) => kind === 'heapdump' || kind === 'trace';
+/** The list of `leak_track`, where a scan has told the true leaks. */
+export const isStillAllocated = ({ kind, details, blocks }: CaptureSummary) =>
+  kind === 'log' && details.scannedAtExit === true && blocks > 0;
 
-export function outcomeOf({ kind, errors, blocks, bytes, partial, details }: CaptureHead): Outcome {
+/** What a capture's `bytes` are. */
+export const stateOf = (capture: CaptureSummary) =>
+  isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
+
+export const holdsLiveMemory = (capture: CaptureSummary) =>
+  capture.kind === 'heapdump' || capture.kind === 'trace' || isStillAllocated(capture);
+
+export function outcomeOf(head: CaptureHead): Outcome {
+  const { errors, blocks, bytes, partial, details } = head;
   if (errors.length > 0) return 'errors';
   if (details.failed) return 'unknown';
-  if (holdsLiveMemory(kind)) return 'live';
+  if (holdsLiveMemory(head)) return 'live';
   if (blocks > 0 || bytes > 0) return 'leaks';
-  return partial ? 'unknown' : 'clean';
+  return partial || details.missedExitScan ? 'unknown' : 'clean';
 }
 
 export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
   OUTCOMES.indexOf(outcomeOf(a)) - OUTCOMES.indexOf(outcomeOf(b));
 
-function findings(head: CaptureHead, outcome: Outcome): string {
-  if (head.details.failed) return 'The scan failed, so nothing is known about leaks';
+function cleanFindings({ kind, log, details }: FindingsHead): string {
+  if (kind !== 'log') return log ? 'No errors, and no unreachable memory' : 'No unreachable memory';
+  // Its scan may be left out of the report, and may have leaks.
+  return details.scanKey ? 'No errors were logged' : 'No errors or leaks were logged';
+}
+
+function findings(head: FindingsHead, outcome: Outcome): string {
+  const { failed, missedExitScan } = head.details;
+  if (outcome === 'unknown' && failed) return 'The scan failed, so nothing is known about leaks';
+  if (outcome === 'unknown' && missedExitScan)
+    return 'Inconclusive: no errors were logged, but there was no scan at exit';
   if (outcome === 'unknown') return 'Inconclusive: nothing found in the part that was captured';
-  if (outcome === 'clean') return head.kind === 'log' ? 'No errors or leaks were logged' : 'No unreachable memory';
+  if (outcome === 'clean') return cleanFindings(head);
 
   const reports = head.errors.reduce((sum, { count }) => sum + count, 0);
   const distinct = reports > head.errors.length ? ` (${formatCount(head.errors.length)} distinct)` : '';
   const parts = reports > 0 ? [plural(reports, 'memory error') + distinct] : [];
   if (head.blocks > 0 || reports === 0) {
-    parts.push(`${formatBytes(head.bytes)} ${STATES[head.kind]} in ${plural(head.blocks, 'block')}`);
+    parts.push(`${formatBytes(head.bytes)} ${stateOf(head)} in ${plural(head.blocks, 'block')}`);
   }
+  if (failed) return `${parts.join()}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }
 
-export function captureVerdict(head: CaptureHead): Verdict {
+export function captureVerdict(head: FindingsHead): Verdict {
   const outcome = outcomeOf(head);
   return { outcome, text: `${findings(head, outcome)}.` };
 }
 
+function countOf(heads: FindingsHead[]): string {
+  const joined = heads.filter(({ log }) => log).length;
+  if (joined === 0) return plural(heads.length, 'capture');
+  if (joined === heads.length) return `${formatCount(joined)} processes`;
+  return `${plural(heads.length, 'result')} from ${plural(heads.length + joined, 'capture')}`;
+}
+
 /** Counts captures and never adds their totals: two of them can hold the same blocks. */
-export function overallVerdict(heads: CaptureHead[]): Verdict {
+export function overallVerdict(heads: FindingsHead[]): Verdict {
   const [worst] = heads.toSorted(byUrgency);
   if (!worst) return { outcome: 'unknown', text: 'No captures, so nothing was checked.' };
   if (heads.length === 1) return captureVerdict(worst);
 
   const labels = heads.map((head) => {
     const outcome = outcomeOf(head);
-    return outcome === 'errors' && head.blocks > 0 ? 'both' : outcome;
+    return outcome === 'errors' && head.blocks > 0 && !holdsLiveMemory(head) ? 'both' : outcome;
   });
   const phrases = {
     both: 'with memory errors and leaks',
@@ -80,7 +107,7 @@ export function overallVerdict(heads: CaptureHead[]): Verdict {
     const count = labels.filter((one) => one === label).length;
     return count > 0 ? [`${formatCount(count)} ${phrase}`] : [];
   });
-  return { outcome: outcomeOf(worst), text: `${plural(heads.length, 'capture')}: ${counts.join(', ')}.` };
+  return { outcome: outcomeOf(worst), text: `${countOf(heads)}: ${counts.join(', ')}.` };
 }
 
 /** `mixer (pid 930)`, or as much of it as is known. */
@@ -89,7 +116,8 @@ export function processName({ program, pid }: CaptureHead): string {
   return program === null ? `pid ${pid}` : `${program} (pid ${pid})`;
 }
 
-export function captureTitle(head: CaptureHead): string {
+export function captureTitle(head: FindingsHead): string {
   const name = processName(head);
-  return `Capture ${head.id}: ${KIND_NAMES[head.kind]}${name && ` of ${name}`}, from ${head.source}`;
+  const what = head.log ? `Captures ${head.log.id} and ${head.id}: log and` : `Capture ${head.id}:`;
+  return `${what} ${KIND_NAMES[head.kind]}${name && ` of ${name}`}, from ${head.source}`;
 }

@@ -46,3 +46,36 @@ t.test('statistics are the free text of one thread, up to its next message', asy
   t.strictSame(captures[0].details.allocatorStats, ['Arena 0:', '  in use bytes = 96']);
   t.strictSame(captures[0].notes, ['malloc debug was enabled.']);
 });
+
+const scanned = (messages, tid) => logged(messages, { tag: 'libmemunreachable', tid });
+const COLLECTING = 'collecting thread info for process 70...';
+const summary = (bytes) => `${bytes} bytes in 0 allocations unreachable out of 90 bytes in 2 allocations`;
+
+t.test('a scan gets its program, and is tied to the log of its process', async (t) => {
+  const { captures } = await readLog([
+    logged(['demo: malloc debug enabled']),
+    logged(['Scanning music on request'], { tag: 'MediaScanner' }),
+    scanned([COLLECTING, 'Scanning my demo at exit', summary(0), '2 pages skipped due to segfaults']),
+  ]);
+  t.equal(captures.length, 2);
+  const [log, scan] = captures;
+  t.match(scan, { program: 'my demo', partial: false, warnings: [/2 pages/], details: { trigger: 'exit' } });
+  t.match(scan.details.scanKey, /^[\da-f]{16}$/);
+  t.strictSame(log.details, { scanKey: scan.details.scanKey, scannedAtExit: true });
+});
+
+t.test('a failure has its cause and its fix, also where two scans overlap', async (t) => {
+  const why = 'failed to attach to thread 73 of process 70: Operation not permitted. Detach the debugger.';
+  const { captures } = await readLog([
+    ...[71, 72].map((tid) => scanned([COLLECTING, 'Scanning demo on request'], tid)),
+    scanned([summary(0)], 71),
+    scanned([`Unreachable check failed: ${why}`], 72),
+  ]);
+  t.strictSame(
+    captures.map(({ partial, warnings, details }) => [partial, details.failed, warnings]),
+    [
+      [false, undefined, []],
+      [true, true, [`The scan failed: ${why}`]],
+    ],
+  );
+});

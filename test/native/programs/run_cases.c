@@ -7,6 +7,11 @@
 
 static void* volatile sink;
 
+static void lose_block(void) {
+  sink = malloc(123);
+  sink = NULL;
+}
+
 static void overflow(void) {
   char* volatile block = malloc(10);
   block[10] = 1;
@@ -31,7 +36,9 @@ static int count_interrupts(void) {
 
 int main(int argc, char** argv) {
   const char* name = argc > 1 ? argv[1] : "clean";
-  if (strcmp(name, "leak") == 0) sink = malloc(123);
+  if (strcmp(name, "leak") == 0 || strcmp(name, "both") == 0) lose_block();
+  if (strcmp(name, "keep") == 0 || strcmp(name, "both") == 0) sink = malloc(500);
+  if (strcmp(name, "quit") == 0) _exit(0);
   if (strcmp(name, "interrupts") == 0) return count_interrupts();
   if (strcmp(name, "crash") == 0) {
     overflow();
