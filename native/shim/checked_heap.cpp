@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <cstdlib>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "shim/errors.h"
 #include "shim/live_map.h"

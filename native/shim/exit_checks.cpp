@@ -44,7 +44,7 @@ void CheckLiveBlocks(const Context& context) {
 
 }  // namespace
 
-void RunExitChecks() {
+void RunExitChecks(const CallerFrame& caller) {
   const ScopedShimCall call;
   // The program called exit() from a signal handler that interrupted malloc. This thread may hold the allocator's lock.
   if (call.is_nested()) {
@@ -58,6 +58,7 @@ void RunExitChecks() {
   EmptyQuarantine(context);
   if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
   if (options.leak_track) LogLeaks();
+  if (options.check_unreachable_on_exit) CheckUnreachable(Occasion::kExit, caller);
   if (options.record_allocs_entries > 0 && options.record_allocs_on_exit) WriteTrace(Occasion::kExit);
   if (options.backtrace_frames > 0 && options.backtrace_dump_on_exit) WriteHeapDump(Occasion::kExit);
   if (options.log_allocator_stats_on_exit) LogAllocatorStats();

@@ -1,8 +1,10 @@
 #pragma once
 
+#include "unwind/stack.h"
+
 namespace mdtool {
 
 // All that the options ask for at a normal exit, in Android's order. Other threads may still be running.
-void RunExitChecks();
+void RunExitChecks(const CallerFrame& caller);
 
 }  // namespace mdtool

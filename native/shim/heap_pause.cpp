@@ -7,11 +7,10 @@
 #include <unistd.h>
 
 #include <climits>
-#include <ctime>
 
+#include "base/clock.h"
 #include "base/scoped_errno.h"
 #include "shim/thread_state.h"
-#include "shim/trace_recorder.h"
 
 namespace mdtool {
 
@@ -19,12 +18,7 @@ std::atomic<int> heap_is_paused;
 
 namespace {
 
-constexpr uint64_t kPatienceNs = 5'000'000'000;
-
-void SleepMicroseconds(long microseconds) {
-  const timespec duration{0, microseconds * 1000};
-  syscall(SYS_nanosleep, &duration, nullptr);
-}
+constexpr uint64_t kPatienceSeconds = 5;
 
 // Afterwards each other thread either has seen the pause, or shows that it is changing the heap.
 void FenceOtherThreads() {
@@ -37,7 +31,7 @@ void FenceOtherThreads() {
 }
 
 bool WaitForOtherThreads() {
-  const uint64_t deadline = MonotonicNanoseconds() + kPatienceNs;
+  const Deadline deadline(kPatienceSeconds);
   bool is_fenced = false;
   for (const ThreadSlot* slot = FirstThreadSlot(); slot->next != nullptr; slot = slot->next) {
     // Taking a slot is itself a fence, so a thread that takes one later sees the pause.
@@ -45,7 +39,7 @@ bool WaitForOtherThreads() {
     if (!is_fenced) FenceOtherThreads();
     is_fenced = true;
     while (slot->is_changing_heap.load()) {
-      if (MonotonicNanoseconds() > deadline) return false;
+      if (deadline.HasPassed()) return false;
       SleepMicroseconds(20);
     }
   }

@@ -88,6 +88,8 @@ constexpr OptionRule kRules[] = {
     {"verify_pointers", nullptr, kFlag, Set<&O::verify_pointers>},
     {"abort_on_error", nullptr, kFlag, Set<&O::abort_on_error>},
     {"verbose", nullptr, kFlag, Set<&O::verbose>},
+    {"check_unreachable_on_signal", nullptr, kFlag, Set<&O::check_unreachable_on_signal>},
+    {"check_unreachable_on_exit", nullptr, kFlag, Set<&O::check_unreachable_on_exit>},
     {"log_allocator_stats_on_signal", nullptr, kFlag, Set<&O::log_allocator_stats_on_signal>},
     {"log_allocator_stats_on_exit", nullptr, kFlag, Set<&O::log_allocator_stats_on_exit>},
 };

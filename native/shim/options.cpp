@@ -1,5 +1,6 @@
 #include "shim/options.h"
 
+#include <dlfcn.h>
 #include <sys/auxv.h>
 #include <unistd.h>
 
@@ -158,7 +159,9 @@ bool LoadOptions() {
   const char* option_text = environment.Get("LIBC_DEBUG_MALLOC_OPTIONS");
   const char* level = environment.Get("LIBC_DEBUG_MALLOC");
   if (level != nullptr && strcmp(level, "0") == 0) level = nullptr;
-  if (option_text == nullptr && level == nullptr) return false;
+  // libmemunreachable.so needs the live set, with options or without.
+  if (option_text == nullptr && level == nullptr && dlsym(RTLD_DEFAULT, "LogUnreachableMemory") == nullptr)
+    return false;
 
   TextBuffer invocation_name;
   ReadInvocationName(invocation_name);

@@ -47,6 +47,13 @@ void EmptyQuarantine(const Context& context) {
   }
 }
 
+void IterateQuarantine(void (*callback)(uintptr_t base, size_t size, void* argument), void* argument) {
+  for (size_t i = 0; i < options.free_track_blocks; ++i) {
+    const Block block(ring[i].load());
+    if (block.address() != 0 && block.HasFreedTag()) callback(block.address(), block.usable_size(), argument);
+  }
+}
+
 std::optional<FreedBlock> FindInQuarantine(uintptr_t address) {
   const ScopedHeapPause pause;
   if (std::find(ring, ring + options.free_track_blocks, address) == ring + options.free_track_blocks) return {};

@@ -17,6 +17,8 @@ void AddToQuarantine(Block block, StackId free_stack, const Context& context);
 // Checks and releases every block, oldest first.
 void EmptyQuarantine(const Context& context);
 
+void IterateQuarantine(void (*callback)(uintptr_t base, size_t size, void* argument), void* argument);
+
 // All zero where the header has been overwritten.
 struct FreedBlock {
   size_t size;

@@ -25,7 +25,7 @@ struct Request {
   const char* name;
   bool (*is_enabled)();
   void (*handler)(int signal);
-  void (*serve)();
+  void (*serve)(const CallerFrame& caller);
 };
 
 // One thread serves at a time. Nobody waits for it: a request that finds it taken stays pending.
@@ -53,11 +53,13 @@ constexpr Request kRequests[] = {
     {19, "enable backtracing", "backtrace signal enable", [] { return options.backtrace_enable_on_signal; },
      ToggleBacktracing, nullptr},
     {18, "dump the allocation records", "record dump signal", [] { return options.record_allocs_entries > 0; },
-     WriteTraceIfSafe, [] { WriteTrace(Occasion::kSignal); }},
+     WriteTraceIfSafe, [](const CallerFrame&) { WriteTrace(Occasion::kSignal); }},
     {17, "dump the backtrace", "backtrace dump signal", [] { return options.backtrace_frames > 0; }, LeaveRequest,
-     [] { WriteHeapDump(Occasion::kSignal); }},
+     [](const CallerFrame&) { WriteHeapDump(Occasion::kSignal); }},
+    {16, "check for unreachable memory", "unreachable signal", [] { return options.check_unreachable_on_signal; },
+     LeaveRequest, [](const CallerFrame& caller) { CheckUnreachable(Occasion::kSignal, caller); }},
     {15, "log allocator stats", "log allocator stats signal", [] { return options.log_allocator_stats_on_signal; },
-     LeaveRequest, LogAllocatorStats},
+     LeaveRequest, [](const CallerFrame&) { LogAllocatorStats(); }},
 };
 
 }  // namespace
@@ -87,9 +89,11 @@ void ForgetRequests() {
 void ServeRequests() {
   if (!serving.TryLock()) return;
   const ScopedErrnoRestore errno_restore;
+  // The allocator call that came here counts as live stack: it may hold the only pointer to the block being freed.
+  const CallerFrame caller = MDTOOL_CALLER_FRAME();
   const unsigned requests = pending_requests.exchange(0);
   for (const Request& request : kRequests) {
-    if ((requests & BitOf(SIGRTMAX - request.below_sigrtmax)) != 0) request.serve();
+    if ((requests & BitOf(SIGRTMAX - request.below_sigrtmax)) != 0) request.serve(caller);
   }
   serving.Unlock();
 }

@@ -4,16 +4,13 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <cerrno>
-#include <csignal>
 #include <cstdio>
 #include <cstring>
 
+#include "base/hidden_child.h"
 #include "base/log.h"
 #include "shim/exported_functions.h"
 #include "shim/heap_pause.h"
@@ -60,25 +57,11 @@ void NoteFree(uintptr_t address) {
   if (block != watched_blocks->end() && block->address == address) freed_flags[block - watched_blocks->begin()] = true;
 }
 
-void LimitTime() {
-  signal(SIGALRM, SIG_DFL);
-  sigset_t alarm_only;
-  sigemptyset(&alarm_only);
-  sigaddset(&alarm_only, SIGALRM);
-  sigprocmask(SIG_UNBLOCK, &alarm_only, nullptr);
-  alarm(kTimeLimitSeconds);
-}
-
 // The copy must write nothing, move no file's offset, open nothing and leave no core.
 void Isolate() {
-  constexpr long kCloseRange = 436;  // Linux 5.9; the same on every architecture.
-  if (syscall(kCloseRange, 0U, ~0U, 0U) != 0) {
-    for (long descriptor = 0, end = sysconf(_SC_OPEN_MAX); descriptor < end; ++descriptor)
-      syscall(SYS_close, descriptor);
-  }
+  IsolateCopy();
   const rlimit none{0, 0};
   setrlimit(RLIMIT_NOFILE, &none);
-  setrlimit(RLIMIT_CORE, &none);
   prctl(PR_SET_DUMPABLE, 0);
 }
 
@@ -102,9 +85,7 @@ void ReleaseMessageTexts() {
   (void)strsignal(-1);
 }
 
-[[noreturn]] void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveBlock>& blocks,
-                          bool* flags) {
-  LimitTime();
+void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveBlock>& blocks, bool* flags) {
   Isolate();
   watched_blocks = &blocks;
   freed_flags = flags;
@@ -114,31 +95,15 @@ void ReleaseMessageTexts() {
   for (const Function release : releasers) release();
   __libc_freeres();
   flags[blocks.size()] = true;
-  for (;;) syscall(SYS_exit_group, 0);
-}
-
-// Unlike fork, this runs none of the program's handlers, and the copy is hidden from its SIGCHLD and its wait.
-// The copy starts with every signal blocked.
-long CopyProcess() {
-  sigset_t all;
-  sigset_t before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_SETMASK, &all, &before);
-  long pid = syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L);
-  // qemu-user insists on the signal.
-  if (pid < 0 && errno == EINVAL) pid = syscall(SYS_clone, long{SIGCHLD}, 0L, 0L, 0L, 0L);
-  if (pid != 0) pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  return pid;
 }
 
 // Marks the blocks that the runtime frees. What a copy marked before it failed still holds.
 bool MarkRuntimeBuffers(const PrivateVector<Function>& releasers, PrivateVector<LiveBlock>& blocks) {
   const SharedFlags flags(blocks.size() + 1);
-  const long pid = flags.data() == nullptr ? -1 : CopyProcess();
-  if (pid < 0) return false;
-  if (pid == 0) RunCopy(releasers, blocks, flags.data());
-  while (syscall(SYS_wait4, pid, nullptr, __WALL, nullptr) < 0 && errno == EINTR) {
-  }
+  auto run_copy = [&] { RunCopy(releasers, blocks, flags.data()); };
+  HiddenChild copy;
+  if (flags.data() == nullptr || !copy.Start(0, run_copy)) return false;
+  copy.Wait(Deadline(kTimeLimitSeconds));
   for (size_t index = 0; index < blocks.size(); ++index) blocks[index].is_runtime_owned |= flags.data()[index];
   return flags.data()[blocks.size()];
 }

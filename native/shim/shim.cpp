@@ -50,7 +50,7 @@ __attribute__((constructor)) void RegisterHandlers() {
   if (!ShimIsActive()) return;
   const ScopedShimCall call;
   pthread_atfork(nullptr, nullptr, AfterForkInChild);
-  on_exit([](int /*status*/, void* /*argument*/) { RunExitChecks(); }, nullptr);
+  on_exit([](int /*status*/, void* /*argument*/) { RunExitChecks(MDTOOL_CALLER_FRAME()); }, nullptr);
 }
 
 }  // namespace

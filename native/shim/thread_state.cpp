@@ -6,6 +6,7 @@
 
 #include <climits>
 
+#include "base/clock.h"
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/heap_pause.h"

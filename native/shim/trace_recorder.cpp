@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <atomic>
-#include <ctime>
 
 #include "base/log.h"
 #include "base/scoped_errno.h"
@@ -35,12 +34,6 @@ __attribute__((noinline)) void LogFull() {
 }
 
 }  // namespace
-
-uint64_t MonotonicNanoseconds() {
-  timespec now{};
-  clock_gettime(CLOCK_MONOTONIC, &now);
-  return static_cast<uint64_t>(now.tv_sec) * 1'000'000'000 + now.tv_nsec;
-}
 
 void AppendTraceRecord(int tid, const TraceRecord& record) {
   const size_t limit = options.record_allocs_entries;

@@ -22,8 +22,6 @@ struct TraceRecord {
   uint64_t end_ns;
 };
 
-uint64_t MonotonicNanoseconds();
-
 // Takes no lock, keeps errno, and may be re-entered from a signal handler. `tid` is the calling thread's.
 void AppendTraceRecord(int tid, const TraceRecord& record);
 

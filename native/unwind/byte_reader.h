@@ -4,14 +4,9 @@
 #include <cstdint>
 #include <cstring>
 
+#include "base/address_range.h"
+
 namespace mdtool {
-
-struct AddressRange {
-  uintptr_t begin;
-  uintptr_t end;
-
-  bool Contains(uintptr_t address) const { return address >= begin && address < end; }
-};
 
 // Reads inside a range only. Going outside it gives zeros and sets `failed()`, so a caller can check once.
 class ByteReader {

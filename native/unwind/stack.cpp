@@ -53,6 +53,12 @@ StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwi
   return InternStack({pcs, walk.depth}, walk.hash);
 }
 
+StackId AdoptStack(Stack stack) {
+  if (stack.depth == 0) return kNoStack;
+  CatchUpWithLoader();
+  return InternStack(stack, HashOf(stack));
+}
+
 void NoteModulesMayHaveChanged() { ++noted_changes; }
 
 void ResetUnwinderAfterFork() { unwinder_write_lock.Unlock(); }

@@ -40,6 +40,9 @@ struct Stack {
 // Takes no lock, and stays valid for ever. kNoStack gives an empty stack.
 Stack StackOf(StackId id);
 
+// Stores pcs that were captured elsewhere, so that they can be named by the modules that are loaded now.
+StackId AdoptStack(Stack stack);
+
 // A library may have been unloaded, so that its addresses can come to mean other code. Only sets a flag.
 void NoteModulesMayHaveChanged();
 

@@ -10,7 +10,13 @@ namespace mdtool {
 // A stack's hash starts at 0 and takes each pc in turn. No multiplication waits for the frame before.
 inline uint64_t HashWithFrame(uint64_t hash, uintptr_t pc) { return (hash << 11 | hash >> 53) + Scramble(pc); }
 
-// The stack must be the calling thread's present one. Gives kNoStack only if memory has run out.
+inline uint64_t HashOf(Stack stack) {
+  uint64_t hash = 0;
+  for (size_t i = 0; i < stack.depth; ++i) hash = HashWithFrame(hash, stack.pcs[i]);
+  return hash;
+}
+
+// The stack's modules must be loaded. Gives kNoStack only if memory has run out.
 StackId InternStack(Stack stack, uint64_t hash);
 
 Module* StoredModule(StackId id, size_t frame);

@@ -98,9 +98,7 @@ Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames
   LibgccWalk walk{caller, pcs, max_frames, 0};
   _Unwind_Backtrace(AddFrame, &walk);
   if (walk.depth == 0) pcs[walk.depth++] = WithoutSignature(caller.return_address) - kStepIntoCall;
-  uint64_t hash = 0;
-  for (size_t i = 0; i < walk.depth; ++i) hash = HashWithFrame(hash, pcs[i]);
-  return {walk.depth, hash};
+  return {walk.depth, HashOf({pcs, walk.depth})};
 }
 
 }  // namespace mdtool

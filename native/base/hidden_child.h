@@ -1,0 +1,64 @@
+// Child processes that the program does not notice: no fork handler runs, and neither SIGCHLD nor wait() tells of them.
+#pragma once
+
+#include <sys/types.h>
+
+#include <csignal>
+
+#include "base/clock.h"
+
+namespace mdtool {
+
+class HiddenChild {
+ public:
+  HiddenChild() = default;
+  // Kills it if it is still there.
+  ~HiddenChild();
+  HiddenChild(const HiddenChild&) = delete;
+  HiddenChild& operator=(const HiddenChild&) = delete;
+
+  // Runs `body` in a clone, on a stack of its own and with every signal blocked. It dies with the thread that is its
+  // parent. False, with errno, if it cannot be made.
+  template <typename Body>
+  bool Start(int clone_flags, Body& body) {
+    return Start(
+        clone_flags, [](void* erased) { (*static_cast<Body*>(erased))(); }, &body);
+  }
+
+  // False if it is still running at the deadline.
+  bool Wait(const Deadline& deadline);
+
+  pid_t pid() const { return pid_; }
+  // As wait() gives it.
+  int status() const { return status_; }
+
+ private:
+  bool Start(int clone_flags, void (*body)(void*), void* argument);
+  bool Reap(int wait_flags);
+
+  void (*body_)(void*) = nullptr;
+  void* argument_ = nullptr;
+  void* stack_ = nullptr;
+  pid_t pid_ = 0;
+  int status_ = 0;
+};
+
+// In a copy of the process, which must not keep the program's pipes and sockets open, nor leave a core.
+void IsolateCopy(int descriptor_to_keep = -1);
+
+class ScopedBlockedSignals {
+ public:
+  ScopedBlockedSignals() {
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before_);
+  }
+  ~ScopedBlockedSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+  ScopedBlockedSignals(const ScopedBlockedSignals&) = delete;
+  ScopedBlockedSignals& operator=(const ScopedBlockedSignals&) = delete;
+
+ private:
+  sigset_t before_;
+};
+
+}  // namespace mdtool

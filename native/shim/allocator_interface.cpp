@@ -1,0 +1,74 @@
+// Android's four-function allocator interface over the shim's blocks, and the shim's own scans through it.
+#include <algorithm>
+
+#include "base/export.h"
+#include "base/log.h"
+#include "include/mdtool/malloc_debug.h"
+#include "shim/heap_pause.h"
+#include "shim/live_map.h"
+#include "shim/outputs.h"
+#include "shim/quarantine.h"
+#include "shim/shim.h"
+#include "unreachable/leak_text.h"
+#include "unreachable/scan.h"
+
+namespace mdtool {
+namespace {
+
+// A thread stayed inside the allocator, so the live set may lack a block that is being resized.
+bool pause_is_incomplete;
+
+void Disable() { pause_is_incomplete = !PauseHeap(); }
+
+int Iterate(uintptr_t base, size_t size, BlockCallback callback, void* argument) {
+  if (!ShimIsActive() || pause_is_incomplete) return -1;
+  for (uintptr_t address = live_map.FirstFrom(base); address != 0 && address - base < size;
+       address = live_map.FirstFrom(uint64_t{address} + 1)) {
+    const Block block(address);
+    if (block.HasLiveTag()) callback(address, block.size(), argument);
+  }
+  return 0;
+}
+
+StackId StackOfBlock(void* pointer) {
+  const Block block(pointer);
+  return live_map.Contains(block.address()) && block.HasLiveTag() ? block.stack() : kNoStack;
+}
+
+ssize_t Backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
+  const Stack stack = StackOf(StackOfBlock(pointer));
+  const size_t count = std::min(stack.depth, frame_count);
+  std::copy_n(stack.pcs, count, frames);
+  return static_cast<ssize_t>(count);
+}
+
+constexpr Allocator kShimAllocator{Disable, ResumeHeap, Iterate, Backtrace, IterateQuarantine, StackOfBlock};
+
+}  // namespace
+
+void CheckUnreachable(Occasion occasion, const CallerFrame& caller) {
+  constexpr size_t kSignalLimit = 100;
+  const bool is_exit = occasion == Occasion::kExit;
+  if (!is_exit) LogWriter(Priority::kInfo).Line("Starting to check for unreachable memory.");
+  ScanThisProcess({&kShimAllocator, caller, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
+                  [&](const ScanResult& result) { LogLeakRecords(result, is_exit); });
+}
+
+}  // namespace mdtool
+
+void malloc_disable() { mdtool::Disable(); }
+void malloc_enable() { mdtool::ResumeHeap(); }
+
+int malloc_iterate(uintptr_t base, size_t size, void (*callback)(uintptr_t base, size_t size, void* argument),
+                   void* argument) {
+  return mdtool::Iterate(base, size, callback, argument);
+}
+
+ssize_t malloc_backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
+  return mdtool::Backtrace(pointer, frames, frame_count);
+}
+
+// For libmemunreachable.so.
+extern "C" MDTOOL_EXPORT void mdtool_iterate_quarantine(mdtool::BlockCallback callback, void* argument) {
+  mdtool::IterateQuarantine(callback, argument);
+}

@@ -1,0 +1,30 @@
+// The source of blocks: Android's four-function allocator interface.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cstddef>
+#include <cstdint>
+
+#include "unwind/stack.h"
+
+namespace mdtool {
+
+using BlockCallback = void (*)(uintptr_t base, size_t size, void* argument);
+
+struct Allocator {
+  // Between these two, no other thread changes the allocator's state.
+  void (*disable)();
+  void (*enable)();
+  // Gives each live block that begins in the range. Not 0 if it cannot.
+  int (*iterate)(uintptr_t base, size_t size, BlockCallback callback, void* argument);
+
+  // The rest may be null.
+  ssize_t (*backtrace)(void* block, uintptr_t* frames, size_t frame_count);
+  // Freed blocks that the allocator holds back. They are neither leaks nor roots.
+  void (*iterate_quarantine)(BlockCallback callback, void* argument);
+  // Only where the detector shares the allocator's stack depot, which also knows the libraries that are gone.
+  StackId (*stack_of)(void* block);
+};
+
+}  // namespace mdtool

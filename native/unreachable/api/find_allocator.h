@@ -1,0 +1,10 @@
+#pragma once
+
+#include "unreachable/allocator.h"
+
+namespace mdtool {
+
+// The interface of the allocator that this process uses. False if it offers none.
+bool FindAllocator(Allocator& allocator);
+
+}  // namespace mdtool

@@ -1,0 +1,60 @@
+// The live blocks, and which of them a word points into.
+#pragma once
+
+#include <algorithm>
+
+#include "base/address_range.h"
+#include "base/private_vector.h"
+
+namespace mdtool {
+
+// Counted by rising address.
+using BlockId = uint32_t;
+constexpr BlockId kNoBlock = UINT32_MAX;
+
+class BlockIndex {
+ public:
+  void Add(uintptr_t address, size_t size) { blocks_.push_back({address, address + std::max<size_t>(size, 1)}); }
+
+  // Call it after the last Add. False if memory ran out.
+  bool Build();
+
+  // A pointer just past the end does not count.
+  BlockId Find(uintptr_t address) const {
+    if (!extent_.Contains(address)) return kNoBlock;
+    const Zone* zone =
+        std::partition_point(zones_.begin(), zones_.end(), [&](const Zone& each) { return each.range.end <= address; });
+    if (address < zone->range.begin) return kNoBlock;
+    // The contents are needed next, and can arrive while the index is read.
+    __builtin_prefetch(reinterpret_cast<const void*>(address));
+    BlockId id = buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
+    while (blocks_[id].end <= address) ++id;
+    return blocks_[id].begin <= address ? id : kNoBlock;
+  }
+
+  const AddressRange& operator[](BlockId id) const { return blocks_[id]; }
+  const PrivateVector<AddressRange>& ranges() const { return blocks_; }
+  BlockId size() const { return static_cast<BlockId>(blocks_.size()); }
+
+ private:
+  static constexpr size_t kBucketBytes = 512;
+
+  // A stretch of the address space with no wide gap between its blocks.
+  struct Zone {
+    AddressRange range;
+    size_t first_bucket;
+  };
+
+  PrivateVector<AddressRange> blocks_;
+  PrivateVector<Zone> zones_;
+  // For each kBucketBytes of each zone, the first block that ends after their start.
+  PrivateVector<BlockId> buckets_;
+  AddressRange extent_{};
+};
+
+inline void SortRanges(PrivateVector<AddressRange>& ranges) {
+  const auto by_begin = [](const AddressRange& a, const AddressRange& b) { return a.begin < b.begin; };
+  if (!std::is_sorted(ranges.begin(), ranges.end(), by_begin)) std::sort(ranges.begin(), ranges.end(), by_begin);
+}
+
+}  // namespace mdtool

@@ -1,0 +1,16 @@
+// The three processes of a scan from inside:
+//   1. The caller disables the allocator and clones the collector, which shares its memory.
+//   2. The collector pauses the other threads, takes their registers and the mappings, forks the sweeper, lets the
+//      threads go, and ends. With no other thread, the caller does that itself, and no ptrace is needed.
+//   3. The caller enables the allocator. The program goes on while the sweeper works in its copy, and sends the result.
+#pragma once
+
+#include "unreachable/allocator.h"
+#include "unreachable/leak_record.h"
+
+namespace mdtool {
+
+// One at a time, and with cancellation off. `caller` is where the calling thread's live stack begins.
+bool CollectAndSweep(const Allocator& allocator, const CallerFrame& caller, size_t limit, ScanResult& result);
+
+}  // namespace mdtool

@@ -1,0 +1,107 @@
+#include "unreachable/leak_text.h"
+
+#include <algorithm>
+#include <cinttypes>
+
+#include "base/log.h"
+#include "unwind/frame_text.h"
+
+namespace mdtool {
+namespace {
+
+#if defined(__x86_64__)
+constexpr char kAbi[] = "x86_64";
+#elif defined(__i386__)
+constexpr char kAbi[] = "x86";
+#else
+constexpr char kAbi[] = "arm64";
+#endif
+
+const char* Plural(size_t count) { return count == 1 ? "" : "s"; }
+
+void AppendAmount(const char* verb, const char* adjective, const Amount& amount, TextBuffer& text) {
+  if (amount.blocks == 0) return;
+  text.Printf("   %s %zu %sunreachable bytes in %zu allocation%s\n", verb, amount.bytes, adjective, amount.blocks,
+              Plural(amount.blocks));
+}
+
+//    7a1c2e4010: 40 50 2e 1c 7a 00 00 00                         @P..z...
+void AppendContents(const LeakRecord& leak, TextBuffer& text) {
+  constexpr size_t kRowBytes = 16;
+  const size_t length = std::min(leak.size, sizeof leak.contents);
+  if (length < leak.size) {
+    text.Printf("   first %zu bytes of contents:\n", length);
+  } else {
+    text.Printf("   contents:\n");
+  }
+  for (size_t row = 0; row < length; row += kRowBytes) {
+    char characters[kRowBytes + 1] = {};
+    const size_t count = std::min(kRowBytes, length - row);
+    text.Printf("   %" PRIxPTR ": ", leak.address + row);
+    for (size_t column = 0; column < count; ++column) {
+      const uint8_t byte = leak.contents[row + column];
+      text.Printf("%02x ", byte);
+      characters[column] = byte >= ' ' && byte <= '~' ? static_cast<char>(byte) : '.';
+    }
+    text.Printf("%*s%s\n", static_cast<int>(3 * (kRowBytes - count)), "", characters);
+  }
+}
+
+void AppendFigures(const LeakRecord& leak, bool with_contents, TextBuffer& text) {
+  text.Printf("  %zu bytes unreachable at %" PRIxPTR "\n", leak.size, leak.address);
+  AppendAmount("referencing", "", leak.referenced, text);
+  AppendAmount("and", "similar ", leak.similar, text);
+  AppendAmount("referencing", "", leak.similar_referenced, text);
+  if (with_contents) AppendContents(leak, text);
+}
+
+StackId StackOfLeak(const LeakRecord& leak) {
+  if (leak.stack != kNoStack) return static_cast<StackId>(leak.stack);
+  return AdoptStack({leak.frames, std::min(leak.frame_count, LeakRecord::kFrames)});
+}
+
+}  // namespace
+
+void LogScanStart(pid_t pid, const char* program, const char* occasion) {
+  LogWriter log(Priority::kInfo, kScanLogTag);
+  log.Line("collecting thread info for process %d...", pid);
+  log.Line("Scanning %.*s %s", static_cast<int>(strcspn(program, "\r\n")), program, occasion);
+}
+
+void LogScanOutcome(const ScanResult& result) {
+  LogWriter log(Priority::kError, kScanLogTag);
+  if (result.failure.happened()) return log.Line("Unreachable check failed: %s", result.failure.text());
+  const auto& [unreachable, live, skipped_pages] = result.totals;
+  if (skipped_pages > 0) log.Line("%zu pages skipped due to segfaults", skipped_pages);
+  log.Flush();
+  LogWriter(Priority::kInfo, kScanLogTag).Line("unreachable memory detection done");
+  log.Line("%zu bytes in %zu allocation%s unreachable out of %zu bytes in %zu allocation%s", unreachable.bytes,
+           unreachable.blocks, Plural(unreachable.blocks), live.bytes, live.blocks, Plural(live.blocks));
+}
+
+void LogLeakRecords(const ScanResult& result, bool with_contents) {
+  LogWriter log(Priority::kError, kScanLogTag);
+  TextBuffer text;
+  for (const LeakRecord& leak : result.leaks) {
+    text.Clear();
+    AppendFigures(leak, with_contents, text);
+    log.Line("%s", text.data());
+    LogStack(StackOfLeak(leak), Unwinder::kFast, log);
+  }
+}
+
+void AppendSummary(const Amount& unreachable, TextBuffer& text) {
+  text.Printf("  %zu bytes in %zu unreachable allocation%s\n  ABI: '%s'\n\n", unreachable.bytes, unreachable.blocks,
+              Plural(unreachable.blocks), kAbi);
+}
+
+void AppendLeak(const LeakRecord& leak, bool with_contents, TextBuffer& text) {
+  AppendFigures(leak, with_contents, text);
+  const StackId stack = StackOfLeak(leak);
+  for (size_t frame = 0; frame < StackOf(stack).depth; ++frame) {
+    AppendFrameLine(stack, frame, Unwinder::kFast, text);
+    text.Append("\n", 1);
+  }
+}
+
+}  // namespace mdtool

@@ -1,0 +1,22 @@
+// A scan's result in the words of Android's libmemunreachable.
+#pragma once
+
+#include <sys/types.h>
+
+#include "base/text_buffer.h"
+#include "unreachable/leak_record.h"
+
+namespace mdtool {
+
+constexpr char kScanLogTag[] = "libmemunreachable";
+
+// The log form.
+void LogScanStart(pid_t pid, const char* program, const char* occasion);
+void LogScanOutcome(const ScanResult& result);
+void LogLeakRecords(const ScanResult& result, bool with_contents);
+
+// The string form.
+void AppendSummary(const Amount& unreachable, TextBuffer& text);
+void AppendLeak(const LeakRecord& leak, bool with_contents, TextBuffer& text);
+
+}  // namespace mdtool

@@ -1,0 +1,128 @@
+#include "unreachable/roots.h"
+
+#include <sys/mman.h>
+
+#include "base/align.h"
+#include "unreachable/glibc_layout.h"
+#include "unreachable/thread_stacks.h"
+
+namespace mdtool {
+namespace {
+
+bool CanHoldRoots(const Mapping& mapping) {
+  if (!mapping.is_readable || mapping.NameStartsWith("[heap]") || mapping.NameStartsWith("[v")) return false;
+  if (mapping.NameStartsWith("/dev/zero") || mapping.NameStartsWith("/memfd:") || mapping.NameStartsWith("/SYSV") ||
+      mapping.NameStartsWith("[anon")) {
+    return true;
+  }
+  if (mapping.is_shared || mapping.NameStartsWith("/dev/")) return false;
+  return mapping.is_writable || !mapping.has_file || !mapping.is_executable;
+}
+
+// Free chunks hold stale pointers, and an arena's links point into the last word of the block before each free chunk.
+void AddGlibcState(const Mappings& mappings, PrivateVector<AddressRange>& ranges) {
+  if (const auto arena = reinterpret_cast<uintptr_t>(glibc::FindMainArena(mappings))) {
+    ranges.push_back({arena, arena + sizeof(glibc::Arena)});
+  }
+  constexpr size_t kStep = glibc::HeapHeader::kAlignment;
+  for (const Mapping& mapping : mappings) {
+    if (mapping.has_file || !mapping.is_writable) continue;
+    for (uintptr_t address = AlignUp(mapping.range.begin, kStep); mapping.range.Contains(address); address += kStep) {
+      if (const auto* heap = glibc::HeapAt(address, mappings))
+        ranges.push_back({address, address + heap->writable_bytes});
+    }
+  }
+}
+
+// Tells, for rising addresses, which of some sorted ranges comes next.
+class RangeCursor {
+ public:
+  explicit RangeCursor(const PrivateVector<AddressRange>& ranges) : next_(ranges.begin()), end_(ranges.end()) {}
+
+  // The first range that ends after `address`.
+  AddressRange From(uintptr_t address) {
+    while (next_ != end_ && next_->end <= address) ++next_;
+    return next_ == end_ ? AddressRange{UINTPTR_MAX, UINTPTR_MAX} : *next_;
+  }
+
+ private:
+  const AddressRange* next_;
+  const AddressRange* end_;
+};
+
+class RootScanner {
+ public:
+  RootScanner(const PrivateVector<AddressRange>& excluded, const BlockIndex& blocks, WrittenPages& pages,
+              Marker& marker)
+      : excluded_(excluded), blocks_(blocks.ranges()), pages_(pages), marker_(marker) {}
+
+  // Call it by rising address.
+  void Scan(const Mapping& mapping) {
+    // A private mapping can reach beyond this one.
+    address_ = std::max(address_, mapping.range.begin);
+    while (address_ < mapping.range.end) address_ = ScanStep(mapping);
+  }
+
+ private:
+  // Scans or skips from `address_` on, and gives the address at which to go on.
+  uintptr_t ScanStep(const Mapping& mapping) {
+    const uintptr_t page = AlignDown(address_, pages_.page_bytes());
+    uintptr_t end = page + pages_.page_bytes();
+    for (const AddressRange hole : {excluded_.From(address_), blocks_.From(address_)}) {
+      if (hole.begin <= address_) return hole.end;
+      end = std::min(end, hole.begin);
+    }
+    if (!pages_.Contains(mapping, page)) return end;
+    const auto* mark = reinterpret_cast<const PrivateMark*>(page);
+    if (address_ == page && mark->signature == (PrivateMark::kMagic ^ page) && mark->mapping_bytes > 0) {
+      return page + mark->mapping_bytes;
+    }
+    marker_.PaintFrom({address_, end}, kReachable);
+    return end;
+  }
+
+  RangeCursor excluded_;
+  RangeCursor blocks_;
+  WrittenPages& pages_;
+  Marker& marker_;
+  uintptr_t address_ = 0;
+};
+
+// A fork leaves out what the program marked with MADV_DONTFORK.
+bool IsInThisCopy(const Mapping& mapping) {
+  return msync(reinterpret_cast<void*>(mapping.range.begin), mapping.range.size(), MS_ASYNC) == 0;
+}
+
+}  // namespace
+
+bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
+                   ScanTotals& totals) {
+  WrittenPages pages;
+  PrivateVector<AddressRange> excluded;
+  AddGlibcState(process.mappings, excluded);
+  if (allocator.iterate_quarantine != nullptr) {
+    const auto exclude = [](uintptr_t base, size_t size, void* ranges) {
+      static_cast<PrivateVector<AddressRange>*>(ranges)->push_back({base, base + size});
+    };
+    allocator.iterate_quarantine(exclude, &excluded);
+  }
+  for (const Mapping& mapping : process.mappings) {
+    if (CanHoldRoots(mapping)) AddDeadStacks(mapping, process, pages, excluded);
+  }
+  SortRanges(excluded);
+
+  const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
+  marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
+  RootScanner scanner(excluded, blocks, pages, marker);
+  for (const Mapping& mapping : process.mappings) {
+    if (!CanHoldRoots(mapping)) continue;
+    if (IsInThisCopy(mapping)) {
+      scanner.Scan(mapping);
+    } else {
+      totals.skipped_pages += mapping.range.size() / pages.page_bytes();
+    }
+  }
+  return !excluded.failed();
+}
+
+}  // namespace mdtool

@@ -1,0 +1,66 @@
+#include "unreachable/scan.h"
+
+#include <pthread.h>
+
+#include <atomic>
+#include <cerrno>
+
+#include "base/clock.h"
+#include "base/scoped_errno.h"
+#include "unreachable/collection.h"
+#include "unreachable/leak_text.h"
+
+namespace mdtool {
+namespace {
+
+// A pid and not a flag, so that a fork's child does not wait for a scan of its parent's.
+std::atomic<pid_t> scanning_process;
+
+bool TakeTurn() {
+  constexpr uint64_t kPatienceSeconds = 120;
+  const Deadline deadline(kPatienceSeconds);
+  while (scanning_process.exchange(getpid()) == getpid()) {
+    if (deadline.HasPassed()) return false;
+    SleepMicroseconds(200);
+  }
+  return true;
+}
+
+__attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_turn,
+                                          void (*use)(const ScanResult&, void*), void* argument) {
+  LogScanStart(getpid(), program_invocation_short_name, request.occasion);
+  ScanResult result;
+  if (!has_turn) {
+    result.failure.Set("Another scan of this process has not finished. Try again later.");
+  } else if (request.allocator == nullptr) {
+    result.failure.Set("The allocator cannot list its blocks. Preload the shim, or run the program with `mdtool run`.");
+  } else {
+    CollectAndSweep(*request.allocator, request.caller, request.limit, result);
+  }
+  if (result.failure.happened()) result.leaks.clear();
+  LogScanOutcome(result);
+  use(result, argument);
+  return !result.failure.happened();
+}
+
+// No more than a scan has used, so that it fits wherever the scan did.
+__attribute__((noinline)) void WipeStack() {
+  char area[6 << 10];
+  explicit_bzero(area, sizeof area);
+}
+
+}  // namespace
+
+bool ScanThisProcess(const ScanRequest& request, void (*use)(const ScanResult&, void*), void* argument) {
+  const ScopedErrnoRestore errno_restore;
+  int cancel_state = 0;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+  const bool has_turn = TakeTurn();
+  const bool has_succeeded = ScanAndUse(request, has_turn, use, argument);
+  WipeStack();
+  if (has_turn) scanning_process = 0;
+  pthread_setcancelstate(cancel_state, nullptr);
+  return has_succeeded;
+}
+
+}  // namespace mdtool
