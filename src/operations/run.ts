@@ -102,7 +102,7 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     },
     divertOutput: options.divertOutput,
     onStart: (pid) => {
-      if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid));
+      if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid, checks));
     },
   }).catch((error: unknown) => {
     folder.release();

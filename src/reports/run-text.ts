@@ -16,6 +16,11 @@ const NAMES_SHOWN = 8;
 /** What every process says under `verbose`, which is of no use once it has ended. */
 const ROUTINE_NOTE = /^malloc debug (was enabled|said: (Run: 'kill|Dumping to file|Starting to check))/;
 
+const SIGNAL_USES = [
+  { option: /\bcheck_unreachable_on_signal\b/, signal: 48, effect: 'scans for leaks' },
+  { option: /\b(backtrace|bt|backtrace_enable_on_signal|bt_en_on_sig)\b/, signal: 47, effect: 'dumps the heap' },
+];
+
 const WHAT_LEAKS_ARE =
   'Note: Every block that was live at exit counts as leaked, even if the program still pointed to it. ' +
   '`check_unreachable_on_exit` tells the two apart.';
@@ -51,7 +56,8 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     if (fates.size === 1 && !areOthers) lines.push(...scanned.flatMap(reachableAtExit));
   }
   if (unchecked.length > 0) {
-    lines.push(`No errors or leaks were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
+    const what = /\bleak_track\b/.test(options) ? 'errors or leaks' : 'errors';
+    lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
   }
   if (unscanned.length > 0) {
     lines.push(
@@ -68,14 +74,33 @@ function hasNothingToShow({ head, log }: Findings): boolean {
   return (kind === 'log' || kind === 'unreachable') && count === 0 && !partial;
 }
 
-export function signalHint(program: string, pid: number): string {
-  return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool: \`kill -47 ${pid}\` dumps the heap.`;
+/** A test that ends with NoLeaks() is scanned twice, and finds the same both times. */
+function withoutRepeatedScans(all: Findings[]): Findings[] {
+  const resultOf = ({ head, capture }: Findings) =>
+    JSON.stringify([
+      head.pid,
+      head.bytes,
+      head.blocks,
+      head.details.failed,
+      capture.leaks.map(({ address }) => address),
+    ]);
+  const atExit = new Set(all.filter(({ head }) => head.details.trigger === 'exit' && head.blocks > 0).map(resultOf));
+  return all.filter(
+    (one) => one.head.details.trigger !== 'request' || one.log !== undefined || !atExit.has(resultOf(one)),
+  );
+}
+
+/** A signal whose option is off would kill the program, so the example is one that is on. */
+export function signalHint(program: string, pid: number, options: string): string {
+  const known = SIGNAL_USES.find(({ option }) => option.test(options));
+  const example = known ? `: \`kill -${known.signal} ${pid}\` ${known.effect}` : '';
+  return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool${example}.`;
 }
 
 /** The processes with findings in full, and the others in a line. */
 export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
   for (const { head } of captures) head.notes = head.notes.filter((note) => !ROUTINE_NOTE.test(note));
-  const all = findingsIn(captures);
+  const all = withoutRepeatedScans(findingsIn(captures));
   const notable = all
     .filter((findings) => !hasNothingToShow(findings))
     .sort((a, b) => byUrgency(a.head, b.head) || b.head.bytes - a.head.bytes);

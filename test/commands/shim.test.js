@@ -21,7 +21,7 @@ t.test('the path can be preloaded', needs, async (t) => {
 });
 
 t.test("the example's build line works, and NoLeaks() decides its result", needs, async (t) => {
-  const { folder, file } = workspace(t);
+  const { folder, file, mdtool } = workspace(t);
   copyFileSync(path.join(root, 'examples/playlist_test.cpp'), file('playlist_test.cpp'));
   shell(/^\/\/ build: (.*)/m.exec(readFileSync(file('playlist_test.cpp'), 'utf8'))[1], folder);
   t.match(start(file('playlist_test'), [], {}), { status: 0, stdout: /ok: nothing leaked/ });
@@ -30,6 +30,8 @@ t.test("the example's build line works, and NoLeaks() decides its result", needs
     stdout: /FAILED: nothing leaked/,
     stderr: /48 bytes in 3 allocations unreachable[^]*PlayNext/,
   });
+  const { stderr } = mdtool(['run', './playlist_test', 'buggy']);
+  t.equal(stderr.match(/48 B unreachable/g).length, 1, 'the scan at exit finds the same, which is shown once');
 });
 
 t.test('under --as-needed, a C program that never names malloc keeps the shim, ahead of libc', needs, async (t) => {
