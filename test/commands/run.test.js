@@ -69,6 +69,12 @@ t.test('a process that ends with no scan is not called free of leaks', needs, as
   t.match(mdtool(['report']).stdout, /^Inconclusive/);
 });
 
+t.test('a failed scan gives its cause and its fix', needs, async (t) => {
+  const { stderr } = workspace(t).mdtool(['run', 'bash', '-c', 'ulimit -n 4; exit 0']);
+  t.match(stderr, /^The scan failed, so nothing is known[^]*Warning: The scan failed: .*ulimit -n/m);
+  t.notMatch(stderr, 'No errors');
+});
+
 t.test('options come from the flag, else the environment', needs, async (t) => {
   const { mdtool } = workspace(t);
   const env = { LIBC_DEBUG_MALLOC_OPTIONS: 'guard' };
