@@ -42,6 +42,18 @@ const Arena* FindMainArena(const Mappings& mappings) {
   return nullptr;
 }
 
+AddressRange MainHeapOf(const Arena& arena, const Mappings& mappings) {
+  constexpr int kNotContiguous = 2;
+  constexpr size_t kChunkFlags = 7;
+  const auto top = reinterpret_cast<uintptr_t>(arena.top);
+  if ((arena.flags & kNotContiguous) != 0 || !mappings.CanRead(top, offsetof(Chunk, forward))) return {};
+  const uintptr_t end = top + (arena.top->size_and_flags & ~kChunkFlags);
+  // The program can overwrite top's size.
+  const bool is_sound =
+      end - top <= arena.system_bytes && arena.system_bytes <= end && mappings.Find(end - 1) != nullptr;
+  return is_sound ? AddressRange{end - arena.system_bytes, end} : AddressRange{};
+}
+
 const HeapHeader* HeapAt(uintptr_t address, const Mappings& mappings) {
   if (!mappings.CanRead(address, sizeof(HeapHeader))) return nullptr;
   const auto* heap = reinterpret_cast<const HeapHeader*>(address);

@@ -44,6 +44,9 @@ struct HeapHeader {
 // In libc's data. Null if there is none that is in use and whole.
 const Arena* FindMainArena(const Mappings& mappings);
 
+// What the main arena took with brk. Empty if that is not in one piece.
+AddressRange MainHeapOf(const Arena& arena, const Mappings& mappings);
+
 // Null unless a heap begins at this multiple of HeapHeader::kAlignment.
 const HeapHeader* HeapAt(uintptr_t address, const Mappings& mappings);
 

@@ -21,8 +21,10 @@ bool CanHoldRoots(const Mapping& mapping) {
 
 // Free chunks hold stale pointers, and an arena's links point into the last word of the block before each free chunk.
 void AddGlibcState(const Mappings& mappings, PrivateVector<AddressRange>& ranges) {
-  if (const auto arena = reinterpret_cast<uintptr_t>(glibc::FindMainArena(mappings))) {
-    ranges.push_back({arena, arena + sizeof(glibc::Arena)});
+  if (const glibc::Arena* arena = glibc::FindMainArena(mappings)) {
+    ranges.push_back({reinterpret_cast<uintptr_t>(arena), reinterpret_cast<uintptr_t>(arena + 1)});
+    // It is not always named [heap]: under qemu-user, for one.
+    ranges.push_back(glibc::MainHeapOf(*arena, mappings));
   }
   constexpr size_t kStep = glibc::HeapHeader::kAlignment;
   for (const Mapping& mapping : mappings) {
