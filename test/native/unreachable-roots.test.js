@@ -1,0 +1,71 @@
+import { readFileSync } from 'node:fs';
+import t from 'tap';
+import { compile, linkFlagsFor, targets } from '../support/native.js';
+import { onEachTarget, runShimmed } from '../support/shimmed.js';
+
+const hasAvx = /\bavx\b/.test(readFileSync('/proc/cpuinfo', 'utf8'));
+
+/** Runs cases of leak_roots.c in one process. Their blocks differ in size, so a leak's size names its case. */
+async function lostBy(t, mode, cases, { target = targets[0], options } = {}) {
+  const plugin = await compile('leak_roots_plugin.c', { target, flags: ['-shared', '-fPIC'] });
+  const program = await compile('leak_roots.c', { target, flags: await linkFlagsFor(target) });
+  const run = await runShimmed(t, program, [plugin, mode, ...cases], { target, options });
+  if (run.status !== 0) throw new Error(`The scan failed (${run.signal ?? run.status}): ${run.stderr}${run.log}`);
+  const names = new Map([...run.stdout.matchAll(/(\w+) (\d+)/g)].map(([, name, size]) => [Number(size), name]));
+  const { blocks, leaks } = run.captures.find(({ kind }) => kind === 'unreachable');
+  return { blocks, names: leaks.map(({ maxSize }) => names.get(maxSize) ?? `${maxSize} bytes`).sort() };
+}
+
+async function checkTwins(t, cases, settings = {}) {
+  const label = [cases.join(', '), settings.options].filter(Boolean).join(' with ');
+  t.same(await lostBy(t, 'keep', cases, settings), { blocks: 0, names: [] }, `kept: ${label}`);
+  const all = { blocks: cases.length, names: cases.toSorted() };
+  t.same(await lostBy(t, 'drop', cases, settings), all, `dropped: ${label}`);
+}
+
+const GLOBALS = ['data', 'bss', 'library_data', 'library_bss'];
+const THREAD_LOCALS = ['static_tls', 'dynamic_tls', 'key', 'late_key'];
+const MAPPINGS = ['mapping', 'read_only_mapping', 'shared_mapping'];
+const POINTERS = ['interior', 'last_byte', 'empty_block'];
+const OF_ONE_THREAD = [...GLOBALS, ...THREAD_LOCALS, ...MAPPINGS, ...POINTERS, 'stack', 'dead_stack'];
+const FREED = ['freed_mmapped', 'freed', 'freed_large'];
+
+t.test('one thread', async (t) => {
+  onEachTarget(t, async (t, target) => {
+    await checkTwins(t, [...OF_ONE_THREAD, ...FREED], { target });
+    await checkTwins(t, ['before_top'], { target });
+    await checkTwins(t, ['before_bin'], { target });
+  });
+});
+
+t.test("the shim's own records are not roots", targets[0].requires, async (t) => {
+  for (const options of ['free_track', 'record_allocs', 'guard leak_track expand_alloc']) {
+    await checkTwins(
+      t,
+      [...OF_ONE_THREAD, ...FREED].filter((name) => name !== 'last_byte' && name !== 'empty_block'),
+      { options },
+    );
+  }
+  await checkTwins(t, ['last_byte', 'empty_block'], { options: 'guard' });
+});
+
+t.test('other threads', targets[0].requires, async (t) => {
+  await checkTwins(t, ['thread_static_tls', 'thread_dynamic_tls', 'thread_stack', 'thread_dead_stack']);
+  await checkTwins(t, ['saved_register', 'scratch_register', 'red_zone', 'sse_register']);
+  await checkTwins(t, ['thread_stack', ...OF_ONE_THREAD]);
+});
+
+t.test('the upper half of an AVX register', hasAvx ? targets[0].requires : { skip: 'needs AVX' }, (t) =>
+  checkTwins(t, ['avx_register']),
+);
+
+t.test('ended threads', targets[0].requires, async (t) => {
+  await checkTwins(t, ['ended_thread_result']);
+  await checkTwins(t, ['ended_thread_stack']);
+});
+
+t.test('another arena', targets[0].requires, async (t) => {
+  await checkTwins(t, ['freed_in_arena']);
+  await checkTwins(t, ['freed_in_arena'], { options: 'free_track' });
+  await checkTwins(t, ['before_arena_top']);
+});
