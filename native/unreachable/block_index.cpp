@@ -7,7 +7,7 @@ bool BlockIndex::Build() {
   if (blocks_.failed() || blocks_.size() >= kNoBlock) return false;
   SortRanges(blocks_);
   for (BlockId id = 0; id < size(); ++id) {
-    const AddressRange block{blocks_[id].begin, EndOf(id)};
+    const AddressRange& block = blocks_[id];
     if (zones_.empty() ||
         (block.begin > zones_.back().range.end && block.begin - zones_.back().range.end > kWideGapBytes)) {
       if (!zones_.push_back({block, buckets_.size()})) return false;

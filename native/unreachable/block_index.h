@@ -14,7 +14,7 @@ constexpr BlockId kNoBlock = UINT32_MAX;
 
 class BlockIndex {
  public:
-  void Add(uintptr_t address, size_t size) { blocks_.push_back({address, address + size}); }
+  void Add(uintptr_t address, size_t size) { blocks_.push_back({address, address + std::max<size_t>(size, 1)}); }
 
   // Call it after the last Add. False if memory ran out.
   bool Build();
@@ -28,7 +28,7 @@ class BlockIndex {
     // The contents are needed next, and can arrive while the index is read.
     __builtin_prefetch(reinterpret_cast<const void*>(address));
     BlockId id = buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
-    while (EndOf(id) <= address) ++id;
+    while (blocks_[id].end <= address) ++id;
     return blocks_[id].begin <= address ? id : kNoBlock;
   }
 
@@ -38,9 +38,6 @@ class BlockIndex {
 
  private:
   static constexpr size_t kBucketBytes = 512;
-
-  // An empty block is still reached by a pointer to it.
-  uintptr_t EndOf(BlockId id) const { return std::max(blocks_[id].end, blocks_[id].begin + 1); }
 
   // A stretch of the address space with no wide gap between its blocks.
   struct Zone {

@@ -193,7 +193,12 @@ static void shared_mapping(void) { hold_in_mapping(MAP_SHARED, PROT_READ | PROT_
 
 static void interior(void) { *new_root() = (char*)new_block() + (keep ? size / 2 : -1); }
 static void last_byte(void) { *new_root() = (char*)new_block() + (keep ? size - 1 : size); }
-static void empty_block(void) { hold(new_root()); }
+
+// The shim makes it a block of one byte.
+static void empty_block(void) {
+  void* block = malloc(0);
+  *new_root() = keep ? block : NULL;
+}
 
 // Pointers in a block that is freed, unless it is kept.
 
@@ -267,7 +272,7 @@ static const struct {
     CASE(freed_large),
     CASE(freed_mmapped),
     CASE(freed_in_arena),
-    {"empty_block", empty_block, 0},
+    {"empty_block", empty_block, 1},
     {"before_top", before_top, ENDS_IN_NEXT_CHUNK},
     {"before_bin", before_bin, ENDS_IN_NEXT_CHUNK},
     {"before_arena_top", before_arena_top, ENDS_IN_NEXT_CHUNK},
