@@ -1,7 +1,8 @@
 // What the shim costs, beside the other tools for the job. BENCH_SCALE=0.01 makes a quick trial of it.
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, statSync } from 'node:fs';
-import { mdtool, race, run, scratch, workload } from '../measure.js';
+import { race, scratch, workload } from '../measure.js';
+import { compiled, shimPath } from '../programs.js';
 import { figure, heading, timings } from '../scoreboard.js';
 
 const SCALE = Number(process.env.BENCH_SCALE ?? 1);
@@ -11,14 +12,6 @@ const PYTHON = '/usr/bin/python3';
 
 const log = scratch('shim.log');
 const recording = scratch('heaptrack-recording');
-
-function compiled(name, variant = 'plain', flags = []) {
-  const program = scratch(`${name}-${variant}`);
-  run({ command: ['gcc', '-O2', '-g', '-pthread', ...flags, workload(`${name}.c`), '-o', program] });
-  return program;
-}
-
-const shimPath = () => run({ command: mdtool('shim') }).stdout.trim();
 
 /** A refused option or a preload that failed would be very fast, so each run must show the shim at work. */
 function shimmed(command, options, env = {}) {

@@ -10,6 +10,7 @@
 namespace mdtool {
 namespace {
 
+constexpr size_t kHugePageBytes = 2 << 20;
 constexpr size_t kSlabBytes = 1 << 20;
 
 struct alignas(16) Slab {
@@ -21,6 +22,10 @@ std::atomic<Slab*> current_slab;
 // Zero where the sum would wrap, which the kernel then refuses.
 size_t MappingBytes(size_t bytes) {
   return bytes > SIZE_MAX / 2 ? 0 : AlignUp(bytes + sizeof(PrivateMark), getpagesize());
+}
+
+void* Map(size_t length) {
+  return mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 }
 
 void* Marked(void* mapping, size_t mapping_bytes) {
@@ -37,8 +42,7 @@ PrivateMark* MarkOf(void* memory) { return static_cast<PrivateMark*>(memory) - 1
 
 void* MapPrivate(size_t bytes) {
   const size_t length = MappingBytes(bytes);
-  return Marked(mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0),
-                length);
+  return Marked(Map(length), length);
 }
 
 void UnmapPrivate(void* memory) {
@@ -46,9 +50,13 @@ void UnmapPrivate(void* memory) {
 }
 
 void* RemapPrivate(void* memory, size_t bytes) {
-  if (memory == nullptr) return MapPrivate(bytes);
-  const size_t length = MappingBytes(bytes);
-  return Marked(mremap(MarkOf(memory), MarkOf(memory)->mapping_bytes, length, MREMAP_MAYMOVE), length);
+  // A large array is filled from end to end, so huge pages waste little, and spare it most faults and TLB misses.
+  const bool is_large = bytes >= kHugePageBytes;
+  const size_t length = is_large ? AlignUp(MappingBytes(bytes), kHugePageBytes) : MappingBytes(bytes);
+  void* mapping =
+      memory == nullptr ? Map(length) : mremap(MarkOf(memory), MarkOf(memory)->mapping_bytes, length, MREMAP_MAYMOVE);
+  if (is_large && mapping != MAP_FAILED) madvise(mapping, length, MADV_HUGEPAGE);
+  return Marked(mapping, length);
 }
 
 void* AllocateForever(size_t bytes) {

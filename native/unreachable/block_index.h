@@ -21,15 +21,16 @@ class BlockIndex {
 
   // A pointer just past the end does not count.
   BlockId Find(uintptr_t address) const {
-    if (!extent_.Contains(address)) return kNoBlock;
-    const Zone* zone =
-        std::partition_point(zones_.begin(), zones_.end(), [&](const Zone& each) { return each.range.end <= address; });
-    if (address < zone->range.begin) return kNoBlock;
-    // The contents are needed next, and can arrive while the index is read.
-    __builtin_prefetch(reinterpret_cast<const void*>(address));
-    BlockId id = buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
+    BlockId id = FirstCandidate(address);
+    if (id == kNoBlock) return kNoBlock;
     while (blocks_[id].end <= address) ++id;
     return blocks_[id].begin <= address ? id : kNoBlock;
+  }
+
+  // Starts loading what Find will need.
+  void Prefetch(uintptr_t address) const {
+    const BlockId id = FirstCandidate(address);
+    if (id != kNoBlock) __builtin_prefetch(&blocks_[id]), __builtin_prefetch(&blocks_[id] + 4);
   }
 
   const AddressRange& operator[](BlockId id) const { return blocks_[id]; }
@@ -44,6 +45,14 @@ class BlockIndex {
     AddressRange range;
     size_t first_bucket;
   };
+
+  BlockId FirstCandidate(uintptr_t address) const {
+    if (!extent_.Contains(address)) return kNoBlock;
+    const Zone* zone =
+        std::partition_point(zones_.begin(), zones_.end(), [&](const Zone& each) { return each.range.end <= address; });
+    if (address < zone->range.begin) return kNoBlock;
+    return buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
+  }
 
   PrivateVector<AddressRange> blocks_;
   PrivateVector<Zone> zones_;

@@ -14,24 +14,33 @@ constexpr Color kReachable = UINT32_MAX;
 
 class Marker {
  public:
-  explicit Marker(const BlockIndex& blocks) : blocks_(blocks) { colors_.resize(blocks.size()); }
+  explicit Marker(const BlockIndex& blocks);
 
   // Paints all that the words in a range lead to.
   void PaintFrom(AddressRange range, Color color);
   // Paints a block and all that it leads to. Gives what was painted besides the block.
   Amount PaintBlock(BlockId id, Color color);
 
-  Color ColorOf(BlockId id) const { return colors_[id]; }
+  Color ColorOf(BlockId id) const { return nodes_[id].color; }
   uint64_t bytes_read() const { return bytes_read_; }
-  bool failed() const { return colors_.failed() || pending_.failed(); }
+  bool failed() const { return nodes_.failed() || pending_.failed(); }
 
  private:
+  // Most blocks are small and point to two others at most. Reading those once, in order of address, spares a walk
+  // along a scattered list two cache misses at each step.
+  struct Node {
+    Color color;
+    BlockId targets[2];  // kNoBlock where there are fewer. Both the block's own id where it must be read.
+  };
+
+  Node NodeOf(BlockId id) const;
+  void Visit(BlockId id, Color color);
   void VisitWords(AddressRange range, Color color);
   void VisitBlock(BlockId id, Color color);
   Amount VisitPending(Color color);
 
   const BlockIndex& blocks_;
-  PrivateVector<Color> colors_;
+  PrivateVector<Node> nodes_;
   PrivateVector<BlockId> pending_;
   uint64_t bytes_read_ = 0;
 };
