@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "unreachable/failure.h"
+#include "unreachable/process_state.h"
 #include "unwind/stack.h"
 
 namespace mdtool {
@@ -13,7 +15,7 @@ namespace mdtool {
 using BlockCallback = void (*)(uintptr_t base, size_t size, void* argument);
 
 struct Allocator {
-  // Between these two, no other thread changes the allocator's state.
+  // Between these two, no other thread changes the allocator's state. Null for glibc, which cannot be asked to wait.
   void (*disable)();
   void (*enable)();
   // Gives each live block that begins in the range. Not 0 if it cannot.
@@ -25,6 +27,12 @@ struct Allocator {
   void (*iterate_quarantine)(BlockCallback callback, void* argument);
   // Only where the detector shares the allocator's stack depot, which also knows the libraries that are gone.
   StackId (*stack_of)(void* block);
+  // Sweep calls it in the copy before `iterate`, which then cannot fail.
+  bool (*prepare)(const ProcessState& process, Failure& failure) = nullptr;
+  // The allocator's name, where the sizes are not those that were asked for.
+  const char* usable_sizes_of = nullptr;
+  // In place of `disable`: the heap is consistent while no thread stands in this code.
+  AddressRange code{};
 };
 
 }  // namespace mdtool
