@@ -25,7 +25,7 @@ function forbid(files, allowed) {
 }
 
 export default defineConfig(
-  { ignores: ['dist/', 'out/', '.tap/'] },
+  { ignores: ['dist/', 'out/'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   {

@@ -42,6 +42,17 @@ function readTree(root: string, { sources }: NativeProduct): { headers: SourceFi
   return { headers: names.filter((name) => name.endsWith('.h')).map(read), units: names.filter(isUnit).map(read) };
 }
 
+/** A unit and the headers that it reaches. An include names a header from the root, or from its own folder. */
+function inputsOf(unit: SourceFile, headers: SourceFile[]): SourceFile[] {
+  const inputs = new Set([unit]);
+  for (const { text } of inputs) {
+    for (const [, name = ''] of text.matchAll(/^\s*#\s*include\s*"(.+)"/gm)) {
+      for (const header of headers) if (`/${header.name}`.endsWith(`/${name}`)) inputs.add(header);
+    }
+  }
+  return [...inputs];
+}
+
 /** The compiler reads a copy, so that an edit during the build cannot put new code under the old hash. */
 function writeTree(folder: string, files: SourceFile[]): void {
   for (const { name, text } of files) {
@@ -58,16 +69,18 @@ export async function buildNative(product: NativeProduct, options: BuildOptions 
   const { headers, units } = readTree(root, product);
   const compiling = [...COMPILE_FLAGS, ...flags];
   const linking = [...compiling, ...linkFlags(product)];
-  const common = hashOf(compiler.identity, compiling, headers);
+  const common = hashOf(compiler.identity, compiling);
 
-  return cachedFile(hashOf(common, units, linking, SYSTEM_LIBRARIES), product.file, async (draft) => {
+  return cachedFile(hashOf(common, headers, units, linking, SYSTEM_LIBRARIES), product.file, async (draft) => {
     options.onBuild?.();
     const copy = path.join(path.dirname(draft), 'sources');
     writeTree(copy, [...headers, ...units]);
     const compile = [...compiling, '-I.', `-fdebug-prefix-map=${copy}=${root}`, '-c'];
     const objects = await inParallel(units, (unit) =>
-      cachedFile(hashOf(common, unit, unitFlags(unit.name)), `${path.basename(unit.name, '.cpp')}.o`, (object) =>
-        runCompiler(compiler, [...compile, ...unitFlags(unit.name), unit.name, '-o', object], copy),
+      cachedFile(
+        hashOf(common, inputsOf(unit, headers), unitFlags(unit.name)),
+        `${path.basename(unit.name, '.cpp')}.o`,
+        (object) => runCompiler(compiler, [...compile, ...unitFlags(unit.name), unit.name, '-o', object], copy),
       ),
     );
     await runCompiler(compiler, [...linking, ...objects, ...SYSTEM_LIBRARIES, '-o', draft]);

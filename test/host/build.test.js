@@ -39,7 +39,7 @@ t.test('only what has changed is built again', needs, async (t) => {
   write('two.cpp', 'int Two() { return 20; }');
   t.same(await outcome(), { output: '21', calls: 2 });
   write('one.h', 'const int kOne = 10;');
-  t.same(await outcome(), { output: '30', calls: 3 });
+  t.same(await outcome(), { output: '30', calls: 2 });
   t.same(await outcome(['-O0']), { output: '30', calls: 3 });
 });
 

@@ -1,0 +1,45 @@
+// usage: npm test [-- WORD...]     A word picks the test files whose path holds it.
+// Each file runs under plain Node: tap's own runner adds loaders that cost seconds a file, and these tests need none.
+import { execFile } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { inParallel } from '../dist/src/host/in-parallel.js';
+
+process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+const words = process.argv.slice(2);
+const files = readdirSync('test', { recursive: true })
+  .map((name) => path.join('test', name))
+  .filter((file) => file.endsWith('.test.js') && (words.length === 0 || words.some((word) => file.includes(word))))
+  .sort();
+
+// No test uses TLS, and loading extra certificates is most of Node's start-up.
+const env = { TAP_TIMEOUT: '600', ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+const FAILED_ASSERTION = /^( *)not ok .*\n(?:\1  .*\n)*/gm;
+const totals = { pass: 0, fail: 0, skip: 0 };
+
+function runFile(file) {
+  return new Promise((resolve) => {
+    execFile(process.execPath, [file], { env, maxBuffer: Infinity }, (error, stdout, stderr) => {
+      resolve({ hasFailed: error !== null, stdout, stderr });
+    });
+  });
+}
+
+await inParallel(files, async (file) => {
+  const startedAt = Date.now();
+  const { hasFailed, stdout, stderr } = await runFile(file);
+  // tap closes with: # { total: 12, pass: 11, fail: 1 }
+  const closing = /^# \{ total:.*/m.exec(stdout)?.[0] ?? '';
+  const count = (name) => Number(new RegExp(`${name}: (\\d+)`).exec(closing)?.[1] ?? 0);
+  const failures = Math.max(count('fail'), hasFailed || closing === '' ? 1 : 0);
+  totals.pass += count('pass');
+  totals.skip += count('skip');
+  totals.fail += failures;
+  console.log(`${failures > 0 ? 'FAIL' : 'ok  '} ${file} (${((Date.now() - startedAt) / 1000).toFixed(1)} s)`);
+  if (failures > 0) console.log((stdout.match(FAILED_ASSERTION)?.join('') ?? stdout) + stderr);
+  else for (const [skip] of stdout.matchAll(/ - .* # SKIP.*/g)) console.log(`    ${skip}`);
+});
+
+console.log(`${totals.pass} passed, ${totals.fail} failed${totals.skip > 0 ? `, ${totals.skip} skipped` : ''}`);
+process.exitCode = totals.fail > 0 || totals.pass === 0 ? 1 : 0;
