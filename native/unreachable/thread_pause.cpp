@@ -55,7 +55,7 @@ bool IsOnlyThread(pid_t pid, pid_t tid) {
 }
 
 bool ScopedThreadPause::Attach(pid_t tid, Failure& failure) {
-  if (!threads_.push_back({tid, State::kGone, 0})) return failure.SetOutOfMemory();
+  if (!threads_.push_back({tid, State::kGone, 0, false})) return failure.SetOutOfMemory();
   if (ptrace(PTRACE_SEIZE, tid, nullptr, nullptr) == 0) {
     threads_.back().state = State::kStopping;
     ptrace(PTRACE_INTERRUPT, tid, nullptr, nullptr);
@@ -76,13 +76,18 @@ bool ScopedThreadPause::Attach(pid_t tid, Failure& failure) {
 // It polls, since the end of a process's first thread is not reported while other threads live.
 bool ScopedThreadPause::WaitForStop(Thread& thread, const Deadline& deadline, Failure& failure) const {
   for (int attempt = 1; thread.state == State::kStopping; ++attempt) {
-    int status = 0;
-    const long changed = syscall(SYS_wait4, thread.tid, &status, __WALL | WNOHANG, nullptr);
-    if (changed > 0 && WIFSTOPPED(status)) {
+    // Taking the report of a stop would clear its signal, which would then be lost if the tracer died.
+    siginfo_t report{};
+    const long error = syscall(SYS_waitid, P_PID, thread.tid, &report, WEXITED | __WALL | WNOHANG | WNOWAIT, nullptr);
+    if (error == 0 && report.si_pid != 0 && report.si_code == CLD_TRAPPED) {
+      const int signal_number = report.si_status & 0xff;
+      const bool is_signal_delivery = report.si_status >> 8 == 0;
       thread.state = State::kStopped;
-      const bool is_signal_delivery = status >> 16 == 0;
-      if (is_signal_delivery) thread.held_signal = WSTOPSIG(status);
-    } else if (changed != 0 || (attempt % 16 == 0 && StatusOf(pid_, thread.tid).has_ended)) {
+      thread.held_signal = is_signal_delivery ? signal_number : 0;
+      thread.is_in_job_stop = !is_signal_delivery && signal_number != SIGTRAP;
+      if (!thread.is_in_job_stop) RestartInterruptedWait(thread.tid);
+    } else if (error != 0 || report.si_pid != 0 || (attempt % 16 == 0 && StatusOf(pid_, thread.tid).has_ended)) {
+      if (report.si_pid != 0) syscall(SYS_wait4, thread.tid, nullptr, __WALL | WNOHANG, nullptr);
       thread.state = State::kGone;
     } else if (deadline.HasPassed()) {
       return failure.Set("Thread %d did not stop: it may be waiting for a disk or in vfork. Try again.", thread.tid);
@@ -96,6 +101,7 @@ bool ScopedThreadPause::WaitForStop(Thread& thread, const Deadline& deadline, Fa
 bool ScopedThreadPause::Pause(pid_t spared_tid, const Deadline& deadline, Failure& failure) {
   // A listing can skip a thread while another ends, so only one that was taken with all threads stopped counts.
   PrivateVector<pid_t> tids;
+  spared_tid_ = spared_tid;
   for (bool found_new = true; found_new;) {
     if (!ListThreads(pid_, tids)) return failure.Set("The threads of process %d cannot be listed in /proc.", pid_);
     const size_t known = threads_.size();
@@ -110,6 +116,34 @@ bool ScopedThreadPause::Pause(pid_t spared_tid, const Deadline& deadline, Failur
     found_new = threads_.size() > known;
   }
   return true;
+}
+
+bool ScopedThreadPause::MoveOutOf(const AddressRange* code, size_t count, const Deadline& deadline, Failure& failure) {
+  // The steps grow, for a thread that has long work to finish or must wait for a processor.
+  for (long step_us = 10;; step_us = std::min(step_us + 2, 1000L)) {
+    bool has_moved = false;
+    for (Thread& thread : threads_) {
+      if (thread.state != State::kStopped || thread.is_in_job_stop || !IsBusyIn(thread.tid, code, count)) continue;
+      if (deadline.HasPassed()) {
+        failure.Set("Thread %d stayed inside the allocator. The heap may be corrupt, or try again.", thread.tid);
+        continue;
+      }
+      ptrace(PTRACE_CONT, thread.tid, nullptr, long{thread.held_signal});
+      thread.state = State::kMoving;
+      has_moved = true;
+    }
+    if (!has_moved) return !failure.happened();
+    SleepMicroseconds(step_us);
+    for (Thread& thread : threads_) {
+      if (thread.state != State::kMoving) continue;
+      ptrace(PTRACE_INTERRUPT, thread.tid, nullptr, nullptr);
+      thread.state = State::kStopping;
+    }
+    for (Thread& thread : threads_) {
+      if (!WaitForStop(thread, deadline, failure)) return false;
+    }
+    if (!Pause(spared_tid_, deadline, failure)) return false;
+  }
 }
 
 bool ScopedThreadPause::AddThreadsTo(ProcessState& process, Failure& failure) const {
