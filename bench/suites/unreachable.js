@@ -43,7 +43,7 @@ export function pause() {
   const { stdout: flags } = run({ command: mdtool('shim', '--cflags', '--libs') });
   const command = [compiled('scan-pause', 'linked', flags.trim().split(/\s+/)), String(BLOCKS)];
   const { shim } = race({ shim: { command, env: { MDTOOL_LOG: '' }, check: checkTotals } });
-  const gapsMs = shim.runs.map(({ stdout }) => Number(stdout));
+  const gapsMs = shim.runs.map(({ stdout }) => parseFloat(stdout));
   figure('milliseconds, in the median run', median(gapsMs));
   figure('milliseconds, in the worst run', Math.max(...gapsMs), { atMost: 50 });
 }

@@ -1,9 +1,11 @@
 // Builds bigheap.c's heap and scans it, while another thread allocates in a loop. Prints the longest time, in
-// milliseconds, between two of that thread's allocations.
+// milliseconds, between two of that thread's allocations, and then how long the scan took. If SCAN_COMMAND is set, that
+// shell command does the scan, and finds this process in $PPID.
 // usage: scan-pause BLOCKS      build: cc -O2 -g -pthread scan-pause.c $(mdtool shim --cflags --libs) -o scan-pause
 #include <memunreachable/memunreachable.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <sys/prctl.h>
 #include <time.h>
 
 #define main build_heap
@@ -35,9 +37,13 @@ int main(int argc, char** argv) {
   pthread_t thread;
   pthread_create(&thread, NULL, allocate_in_a_loop, NULL);
   while (!started) continue;
-  const bool scanned = LogUnreachableMemory(false, 0);
+  const char* command = getenv("SCAN_COMMAND");
+  if (command) prctl(PR_SET_PTRACER, getpid());
+  const double start_ms = now_ms();
+  const bool scanned = command ? system(command) == 0 : LogUnreachableMemory(false, 0);
+  const double scan_ms = now_ms() - start_ms;
   finished = true;
   pthread_join(thread, NULL);
-  printf("%.3f\n", longest_gap_ms);
+  printf("%.3f %.3f\n", longest_gap_ms, scan_ms);
   return !scanned;
 }

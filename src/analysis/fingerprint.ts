@@ -44,8 +44,8 @@ function hexOf(hashes: Int32Array, at: number): string {
 }
 
 /** For blocks with no stack. */
-export function sizeFingerprint(size: number): string {
-  return hexOf(hashOf(`size ${size}`), 0);
+export function sizeFingerprint(size: number, type?: string): string {
+  return hexOf(hashOf(type === undefined ? `size ${size}` : `size ${size} type ${type}`), 0);
 }
 
 /** Hashes every call path in one pass down the tree: a node's hash is its parent's, stirred with its own frames. */

@@ -6,7 +6,7 @@ export interface FoldedLeak extends LeakFigures {
   stack: StackId;
 }
 
-function emptyLeak({ stack, size, address, contents }: BlockGroup): FoldedLeak {
+function emptyLeak({ stack, size, address, contents, type, preview }: BlockGroup): FoldedLeak {
   return {
     stack,
     bytes: 0,
@@ -18,17 +18,24 @@ function emptyLeak({ stack, size, address, contents }: BlockGroup): FoldedLeak {
     zygoteBytes: 0,
     address: address ?? null,
     contents: contents ?? null,
+    ...(type !== undefined && { type }),
+    ...(preview !== undefined && { preview }),
   };
 }
 
-/** Folds by stack, and blocks with no stack by size. Largest first; ties keep the capture's order. */
+/** Equal for what folds into one leak. Stack ids are positive, which leaves the negative keys for sizes. */
+function foldKey(stack: StackId, size: number, type?: string): number | string {
+  if (stack !== NO_STACK) return stack;
+  return type === undefined ? -1 - size : `${size} ${type}`;
+}
+
+/** Folds by stack, and blocks with no stack by size and type. Largest first; ties keep the capture's order. */
 export function foldLeaks(groups: BlockGroup[]): FoldedLeak[] {
   // A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own.
   const isApp = groups.some(({ zygote }) => zygote === false);
-  const leaks = new Map<number, FoldedLeak>();
+  const leaks = new Map<number | string, FoldedLeak>();
   for (const group of groups) {
-    // Stack ids are positive, which leaves the negative keys for sizes.
-    const key = group.stack === NO_STACK ? -1 - group.size : group.stack;
+    const key = foldKey(group.stack, group.size, group.type);
     let leak = leaks.get(key);
     if (!leak) leaks.set(key, (leak = emptyLeak(group)));
     leak.bytes += group.bytes;
@@ -40,4 +47,11 @@ export function foldLeaks(groups: BlockGroup[]): FoldedLeak[] {
     if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
   }
   return [...leaks.values()].sort((a, b) => b.bytes + b.referencedBytes - (a.bytes + a.referencedBytes));
+}
+
+/** The groups that make up the `count` largest leaks. */
+export function groupsOfLargest(groups: BlockGroup[], count: number): BlockGroup[] {
+  const largest = foldLeaks(groups).slice(0, count);
+  const keys = new Set(largest.map(({ stack, minSize, type }) => foldKey(stack, minSize, type)));
+  return groups.filter(({ stack, size, type }) => keys.has(foldKey(stack, size, type)));
 }

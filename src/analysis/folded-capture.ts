@@ -24,8 +24,8 @@ export class FoldedCapture {
     this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details, errors };
   }
 
-  fingerprintOf({ stack, minSize }: FoldedLeak): string {
-    if (stack === NO_STACK) return sizeFingerprint(minSize);
+  fingerprintOf({ stack, minSize, type }: FoldedLeak): string {
+    if (stack === NO_STACK) return sizeFingerprint(minSize, type);
     this.fingerprints ??= stackFingerprints(this.paths, this.frames);
     return this.fingerprints(stack);
   }

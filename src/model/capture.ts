@@ -19,6 +19,9 @@ export interface BlockGroup {
   referencedBytes?: number;
   referencedBlocks?: number;
   contents?: string;
+  /** Scans from outside: the C++ class of the listed block, and text that one of the blocks holds. */
+  type?: string;
+  preview?: string;
 }
 
 /** What only some kinds of capture tell. */
@@ -34,8 +37,13 @@ export interface CaptureDetails {
   heapBlocks?: number;
   /** Scans: there is no result, so the zero totals mean nothing. */
   failed?: boolean;
-  /** Scans under the Linux shim, whose sizes are the requested ones: what began the scan. */
-  trigger?: 'exit' | 'request';
+  /** Scans on Linux: what began the scan. */
+  trigger?: 'exit' | 'request' | 'outside';
+  /** Scans on Linux: the allocator whose usable sizes these are. Without it, they are the requested ones. */
+  usableSizesOf?: string;
+  /** Scans from outside: how long the threads stood still, and the words that the process was started with. */
+  pausedMicroseconds?: number;
+  commandLine?: string[];
   /** The same in a process's log and in its last scan under the shim. */
   scanKey?: string;
   /** Logs: a scan at exit tells what leaked, so the listed blocks are only still allocated. */

@@ -10,7 +10,7 @@ export interface ErrorReport extends Omit<MemoryError, 'stacks'> {
   stacks: Record<StackRole, Frame[]>;
 }
 
-/** The figures of blocks that share a stack, or, having none, a size. */
+/** The figures of blocks that share a stack, or, having none, a size and a type. */
 export interface LeakFigures {
   bytes: number;
   blocks: number;
@@ -24,6 +24,9 @@ export interface LeakFigures {
   /** Of the first block, where the capture gives them. `contents` is in hex. */
   address: Address | null;
   contents: string | null;
+  /** Scans from outside: the C++ class, and text that one of the blocks holds. */
+  type?: string;
+  preview?: string;
 }
 
 export interface LeakReport extends LeakFigures {

@@ -30,7 +30,10 @@ export async function foldCaptures(
 
 /** The document of `report --format json`, whole and in memory. With no references, it covers all captures. */
 export async function report(references: CaptureReference[] = [], options: OperationOptions = {}): Promise<Report> {
-  const captures = await withStore(options, (store) => foldCaptures(store, references, options));
+  return reportOf(await withStore(options, (store) => foldCaptures(store, references, options)));
+}
+
+export function reportOf(captures: FoldedCapture[]): Report {
   return {
     schemaVersion: REPORT_SCHEMA_VERSION,
     captures: captures.map((capture) => ({

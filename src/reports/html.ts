@@ -9,7 +9,7 @@ import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from './wording/errors.js';
 import { describeFrame } from './wording/frames.js';
-import { leakHeading } from './wording/leaks.js';
+import { leakClues, leakHeading } from './wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict } from './wording/verdict.js';
 
 const DEFAULT_TOP = 200;
@@ -44,8 +44,8 @@ function leakEntry(leak: ShownLeak, head: CaptureHead, open: boolean): string {
   const blamed = leak.frames[blameOf(leak.frames) ?? 0];
   const share = `<meter aria-hidden="true" max="${head.bytes}" value="${leak.bytes + leak.referencedBytes}"></meter>`;
   return `<details${open && blamed ? ' open' : ''}><summary>${share}${escape(leakHeading(leak, head))}
-<small>${blamed ? escape(describeFrame(blamed).name) : ''}</small></summary>
-${stackList(leak.frames)}${picture(contentsPicture(leak.contents))}</details>\n`;
+<small>${blamed ? escape(describeFrame(blamed).name) : escape(leakClues(leak).join(', '))}</small></summary>
+${blamed ? picture(leakClues(leak)) : ''}${stackList(leak.frames)}${picture(contentsPicture(leak.contents))}</details>\n`;
 }
 
 function* leakList({ head, title, leaks, rest }: BlockList): Iterable<string> {

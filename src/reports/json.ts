@@ -15,7 +15,9 @@ function* leakLines(capture: FoldedCapture): Iterable<string> {
   let separator = '';
   for (const leak of capture.leaks) {
     const { frames, ...fields } = capture.expand(leak);
-    yield `${separator}\n        ${JSON.stringify(fields).slice(0, -1)},"frames":[${frames.map(textOf).join(',')}]}`;
+    // Only these two hold a capture's text.
+    const json = (fields.type ?? fields.preview) ? printableJson(fields) : JSON.stringify(fields);
+    yield `${separator}\n        ${json.slice(0, -1)},"frames":[${frames.map(textOf).join(',')}]}`;
     separator = ',';
   }
   if (separator) yield '\n      ';

@@ -9,7 +9,7 @@ import { formatBytes, formatCount, formatShare } from './units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from './wording/advice.js';
 import { contentsPicture, damagePicture } from './wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from './wording/errors.js';
-import { leakHeading } from './wording/leaks.js';
+import { leakClues, leakHeading } from './wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from './wording/verdict.js';
 
 const DEFAULT_TOP = 10;
@@ -21,7 +21,7 @@ const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', cl
 const indented = (lines: string[], indent = '   ') => lines.map((line) => line && indent + line);
 
 /** Wraps prose under a label. What stands in backticks stays on one line, to be copied. */
-function paragraph(text: string, label = '', paint = (plain: string) => plain): string[] {
+export function paragraph(text: string, label = '', paint = (plain: string) => plain): string[] {
   const lines: string[] = [];
   for (const word of printable(text).match(/(?:`[^`]*`|\S)+/g) ?? []) {
     const last = lines.at(-1);
@@ -86,6 +86,7 @@ function* leakList(list: BlockList, paint: Palette): Iterable<string> {
       for (const [index, leak] of leaks.entries()) {
         const contents = contentsPicture(leak.contents);
         yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
+        yield* indented(leakClues(leak).map(printable));
         yield* indented(stackLines(leak.frames, paint));
         if (contents.length > 0)
           yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);

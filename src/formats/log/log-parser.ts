@@ -16,7 +16,7 @@ const RULES: Rule<Message>[] = [buildIdRule, ...mallocRules, ...scanRules];
 /** Every line that matters holds one of these, unless `LogParser.wantsEveryLine` is true. */
 export const ANCHORS = [FRAME_ANCHOR, ...RULES.flatMap(({ anchor }) => anchor ?? [])];
 
-/** How far a scan's ABI or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
+/** How far a scan's ABI, type or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
 const DETAIL_WINDOW_LINES = 64;
 
 const OWN_PREFIX = /^.{0,300}?\bmalloc_debug ?(?:\( *\d+\))?: ?/;
@@ -112,10 +112,11 @@ export class LogParser {
       this.buildIds.set(origin.pid, message.path, message.buildId);
     } else if (message.type === 'scan-subject') {
       const scanKey = this.scans.takeSubject(message, origin);
-      if (scanKey !== null) this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
+      if (scanKey !== null && message.trigger !== 'outside')
+        this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
     } else if (isScanMessage(message)) {
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
-      if (message.type === 'scan-summary' || message.type === 'scan-contents') {
+      if (message.type === 'scan-summary' || message.type === 'scan-leak' || message.type === 'scan-contents') {
         this.detailLinesLeft = DETAIL_WINDOW_LINES;
       }
       this.scans.take(message, origin);

@@ -1,4 +1,5 @@
 import { parseAddress, type Address } from '../../model/address.js';
+import type { CaptureDetails } from '../../model/capture.js';
 import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
 
 export interface Amount {
@@ -16,11 +17,11 @@ export interface ScanProblem {
   ambiguous: boolean;
 }
 
-/** The Linux shim's word on what it scans, and why. */
+/** The Linux detector's word on what it scans, and why. */
 export interface ScanSubject {
   type: 'scan-subject';
   program: string;
-  trigger: 'exit' | 'request';
+  trigger: 'exit' | 'request' | 'outside';
 }
 
 export type ScanMessage =
@@ -31,6 +32,8 @@ export type ScanMessage =
   | { type: 'scan-process'; pid: number; program: string }
   /** The log form tells of the whole heap; the string form does not. */
   | { type: 'scan-summary'; unreachable: Amount; heap: Amount | null }
+  | { type: 'scan-details'; details: CaptureDetails }
+  | { type: 'scan-type'; name: string }
   | { type: 'scan-abi'; abi: string }
   | { type: 'scan-leak'; size: number; address: Address }
   | { type: 'scan-referenced' | 'scan-similar'; amount: Amount }
@@ -61,10 +64,18 @@ export const scanRules: ScanRule[] = [
     type: 'scan-failure',
     explanation: text!.replace(/[. ]{0,8}$/, '.'),
   })),
-  rule('Scanning', 'Scanning (.{1,4096}) (?:at (exit)|on request)', ([program, atExit]) => ({
+  rule('Scanning', 'Scanning (.{1,4096}) (?:at (exit)|on (request)|from (outside))', ([program, ...triggers]) => ({
     type: 'scan-subject',
     program: program!,
-    trigger: atExit ? 'exit' : 'request',
+    trigger: triggers.join('') as ScanSubject['trigger'],
+  })),
+  rule('usable sizes', String.raw`Sizes are usable sizes of (\w{1,20})`, ([usableSizesOf]) => ({
+    type: 'scan-details',
+    details: { usableSizesOf },
+  })),
+  rule('Threads were paused', `Threads were paused for ${NUMBER} us`, ([microseconds]) => ({
+    type: 'scan-details',
+    details: { pausedMicroseconds: Number(microseconds) },
   })),
   rule('unreachable', `${NUMBER} bytes unreachable at ${POINTER}`, ([size, address]) => ({
     type: 'scan-leak',
@@ -132,5 +143,10 @@ export const scanDetailRules: ScanRule[] = [
       hex: bytes!.replace(/ (?:ffffff)?/g, ''),
     }),
   ),
+  // Other programs log `type:` too, so it counts only as the first word of the detector's message.
+  rule(null, String.raw`type: (?<=(?:^ ?|libmemunreachable ?(?:\( ?\d{1,7}\))?: )type: )(.{1,4096})`, ([name]) => ({
+    type: 'scan-type',
+    name: name!,
+  })),
   rule(null, String.raw`ABI: '(\w{1,20})'`, ([abi]) => ({ type: 'scan-abi', abi: abi! })),
 ];

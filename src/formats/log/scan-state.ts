@@ -51,11 +51,20 @@ export class ScanState {
       case 'scan-leak': {
         const scan = listing?.scan ?? this.unlistedScan(origin);
         const leak = new ScanLeak(message.size, message.address);
-        scan.leaks.push(leak);
+        scan.add(leak);
         scan.record(origin);
         this.listings.set(origin.threadKey, { scan, leak });
         return;
       }
+      case 'scan-details': {
+        const scan = this.shimScanOf(origin);
+        if (scan) Object.assign(scan.details, message.details);
+        scan?.record(origin);
+        return;
+      }
+      case 'scan-type':
+        if (listing?.leak) listing.leak.group.type = message.name;
+        break;
       case 'scan-abi':
         if (listing) listing.scan.details.abi ??= message.abi;
         break;

@@ -3,14 +3,17 @@ import type { BlockGroup } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';
 import { CaptureDraft } from './draft.js';
+import { previewOf } from './preview.js';
 import type { Amount } from './scan-messages.js';
 
 const MAX_CONTENTS_BYTES = 32;
+/** How many blocks of a group are searched for text. Among more, some would look like text by chance. */
+const PREVIEW_CANDIDATES = 8;
 
 /** One listed leak of a scan, while its lines are coming. */
 export class ScanLeak {
   readonly backtrace = new Backtrace(false);
-  readonly group: Required<Omit<BlockGroup, 'zygote' | 'contents'>> & BlockGroup;
+  readonly group: Required<Omit<BlockGroup, 'zygote' | 'contents' | 'type' | 'preview'>> & BlockGroup;
 
   constructor(size: number, address: Address) {
     this.group = { stack: NO_STACK, size, address, bytes: size, blocks: 1, referencedBytes: 0, referencedBlocks: 0 };
@@ -45,9 +48,34 @@ export class Scan extends CaptureDraft {
   /** The cause and the fix, where the scanner gave both. */
   explanation: string | null = null;
   readonly leaks: ScanLeak[] = [];
+  /** By size and type: the first leak with no stack, which takes in the later ones. */
+  private readonly stackless = new Map<string, ScanLeak>();
 
   constructor(pid: number | null, order: number) {
     super('unreachable', pid, order);
+  }
+
+  add(leak: ScanLeak): void {
+    this.settleLast();
+    this.leaks.push(leak);
+  }
+
+  /** A scan from outside lists every leak, and there can be millions, so those with no stack fold as they come. */
+  private settleLast(): void {
+    const leak = this.leaks.at(-1);
+    if (!leak || this.details.trigger !== 'outside') return;
+    const { group } = leak;
+    let first = leak;
+    if (leak.backtrace.frames.length === 0) {
+      const key = `${group.size} ${group.type ?? ''}`;
+      first = this.stackless.get(key) ?? leak;
+      this.stackless.set(key, first);
+    }
+    if (first === leak || first.group.blocks < PREVIEW_CANDIDATES) first.group.preview ??= previewOf(group.contents);
+    if (first === leak) return;
+    first.addSimilar(group);
+    first.addReferenced({ bytes: group.referencedBytes, blocks: group.referencedBlocks });
+    this.leaks.pop();
   }
 
   private whyNoResult(): string {
@@ -61,6 +89,7 @@ export class Scan extends CaptureDraft {
   }
 
   protected conclude() {
+    this.settleLast();
     const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
     const sum = (field: 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks') =>
       groups.reduce((total, group) => total + group[field], 0);

@@ -45,6 +45,11 @@ export function contextOf(head: CaptureHead): string[] {
   if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
     sentences.push(`The whole heap held ${formatBytes(heapBytes)} in ${plural(heapBlocks, 'block')}.`);
   }
+  const { usableSizesOf, pausedMicroseconds } = head.details;
+  if (usableSizesOf && head.blocks > 0)
+    sentences.push(`Sizes are the usable sizes of ${usableSizesOf}: the program may have asked for a little less.`);
+  if (pausedMicroseconds !== undefined)
+    sentences.push(`The process was paused for ${(Math.ceil(pausedMicroseconds / 100) / 10).toFixed(1)} ms.`);
   return sentences;
 }
 

@@ -31,6 +31,11 @@ export function leakHeading(leak: LeakFigures, head: CaptureHead): string {
   return text;
 }
 
+/** What the blocks themselves tell of their origin. */
+export function leakClues({ type, preview }: LeakFigures): string[] {
+  return [...(type ? [`Type: ${type}`] : []), ...(preview ? [`Text: ${JSON.stringify(preview)}`] : [])];
+}
+
 /** What stands under the list of `leak_track`, after a scan. */
 export const stillAllocatedTotal = ({ bytes, blocks }: CaptureHead) =>
   `\`leak_track\` lists ${formatBytes(bytes)} in ${plural(blocks, 'block')}, whether leaked or still pointed to.`;

@@ -1,0 +1,58 @@
+import type { Amounts } from '../model/growth.js';
+import type { FoldedLeak } from './fold.js';
+import type { FoldedCapture } from './folded-capture.js';
+
+/** One capture's leaks with one fingerprint, summed. Two call sites in one function make two such leaks. */
+export interface GroupTotal extends Amounts {
+  /** The largest of them. */
+  leak: FoldedLeak;
+}
+
+/** The amounts are after minus before. A side that lacks the group is null. */
+export interface GroupChange extends Amounts {
+  fingerprint: string;
+  before: GroupTotal | null;
+  after: GroupTotal | null;
+}
+
+export interface CaptureDiff {
+  /** Of the captures' totals, which also cover the blocks that they do not list. */
+  bytes: number;
+  blocks: number;
+  /** Most growth first. Groups that stayed the same are left out. */
+  changes: GroupChange[];
+}
+
+const FIELDS = ['bytes', 'blocks', 'referencedBytes', 'referencedBlocks'] as const;
+const NOTHING: Amounts = { bytes: 0, blocks: 0, referencedBytes: 0, referencedBlocks: 0 };
+
+/** A lost list grows by what its head holds. */
+export const bytesWithHeld = ({ bytes, referencedBytes }: Amounts) => bytes + referencedBytes;
+
+function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
+  const totals = new Map<string, GroupTotal>();
+  for (const leak of capture.leaks) {
+    const fingerprint = capture.fingerprintOf(leak);
+    let total = totals.get(fingerprint);
+    if (!total) totals.set(fingerprint, (total = { ...NOTHING, leak }));
+    for (const field of FIELDS) total[field] += leak[field];
+  }
+  return totals;
+}
+
+/** What grew and what shrank between two captures of any kind, by fingerprint. */
+export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): CaptureDiff {
+  const [old, current] = [totalsOf(earlier), totalsOf(later)];
+  const changes: GroupChange[] = [];
+  for (const fingerprint of new Set([...current.keys(), ...old.keys()])) {
+    const [before, after] = [old.get(fingerprint) ?? null, current.get(fingerprint) ?? null];
+    const change = { fingerprint, ...NOTHING, before, after };
+    for (const field of FIELDS) change[field] = (after ?? NOTHING)[field] - (before ?? NOTHING)[field];
+    if (FIELDS.some((field) => change[field] !== 0)) changes.push(change);
+  }
+  return {
+    bytes: later.head.bytes - earlier.head.bytes,
+    blocks: later.head.blocks - earlier.head.blocks,
+    changes: changes.sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a) || b.blocks - a.blocks),
+  };
+}

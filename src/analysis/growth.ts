@@ -1,0 +1,41 @@
+import type { Amounts, ScanGrowth } from '../model/growth.js';
+import { bytesWithHeld, diffCaptures } from './diff.js';
+import type { FoldedCapture } from './folded-capture.js';
+
+function amountsOf({ bytes, blocks, referencedBytes, referencedBlocks }: Amounts): Amounts {
+  return { bytes, blocks, referencedBytes, referencedBlocks };
+}
+
+/** Follows the groups of one process from scan to scan. */
+export class GrowthTracker {
+  private previous: FoldedCapture | null = null;
+  /** The fingerprints that have grown at every scan. Null until there have been two. */
+  private steady: Set<string> | null = null;
+
+  /** `limit`: how many groups an answer lists. */
+  constructor(private readonly limit: number) {}
+
+  /** Gives the growth since the scan before, or null for the first. */
+  add(scan: FoldedCapture): ScanGrowth | null {
+    const { previous } = this;
+    this.previous = scan;
+    if (!previous) return null;
+    const { bytes, blocks, changes } = diffCaptures(previous, scan);
+    const grown = changes.filter((change) => bytesWithHeld(change) > 0);
+    const steady = new Set(grown.map(({ fingerprint }) => fingerprint).filter((one) => this.steady?.has(one) ?? true));
+    this.steady = steady;
+    grown.sort((a, b) => Number(steady.has(b.fingerprint)) - Number(steady.has(a.fingerprint)));
+    return {
+      before: previous.head.id,
+      after: scan.head.id,
+      bytes,
+      blocks,
+      grownCount: grown.length,
+      grown: grown.slice(0, this.limit).map((change) => ({
+        ...amountsOf(change),
+        everyTime: steady.has(change.fingerprint),
+        leak: { ...scan.expand(change.after!.leak), ...amountsOf(change.after!) },
+      })),
+    };
+  }
+}

@@ -1,0 +1,76 @@
+// What becomes of the scanner's output.
+import { randomUUID } from 'node:crypto';
+import { groupsOfLargest } from '../analysis/fold.js';
+import { FoldedCapture } from '../analysis/folded-capture.js';
+import { logFormat } from '../formats/log/index.js';
+import type { RunningScan } from '../host/scanner.js';
+import type { Capture } from '../model/capture.js';
+import { UserError } from '../model/user-error.js';
+import { jsonFormat } from '../reports/json.js';
+import { wantsColor } from '../reports/terminal.js';
+import { textFormat } from '../reports/text.js';
+import { formatCount, plural } from '../reports/units.js';
+import { withStore, type OperationOptions } from './options.js';
+import { writeStream } from './write-file.js';
+
+interface ScanSettings extends OperationOptions {
+  source: string;
+  commandLine: string[] | undefined;
+  limit: number;
+  contents: boolean;
+}
+
+export interface StoredScan {
+  stored: FoldedCapture;
+  /** With the leaks beyond the limit too. Without them, a leak that rises into the list would seem new. */
+  whole: FoldedCapture;
+}
+
+async function readScan({ output, failure }: RunningScan, source: string): Promise<Capture> {
+  const captures: Capture[] = [];
+  const unexpected = () => {
+    throw new Error('A scan has no traces and no other files.');
+  };
+  await logFormat.read(
+    { name: source, head: '', chunks: output, damage: null },
+    { capture: (capture) => captures.push(capture), note: () => undefined, trace: unexpected, alsoRead: unexpected },
+  );
+  const error = await failure;
+  if (error) throw error;
+  const [capture] = captures;
+  if (captures.length !== 1 || capture?.details.heapBlocks === undefined)
+    throw new UserError(`The scanner gave no result for ${source}, so nothing is known about leaks. Scan again.`);
+  return capture;
+}
+
+function limited(capture: Capture, leakCount: number, limit: number): Capture {
+  if (leakCount <= limit) return capture;
+  const warning =
+    `Only ${formatCount(limit)} of ${plural(leakCount, 'leak')} were kept, the largest. The totals cover them all, ` +
+    `and \`--limit ${leakCount}\` keeps all.`;
+  const groups = groupsOfLargest(capture.groups, limit);
+  return { ...capture, groups, partial: true, warnings: [...capture.warnings, warning] };
+}
+
+export async function storeScan(scan: RunningScan, settings: ScanSettings): Promise<StoredScan> {
+  const capture = await readScan(scan, settings.source);
+  // Two scans that find the same are still two captures.
+  capture.digest = randomUUID();
+  if (settings.commandLine) capture.details.commandLine = settings.commandLine;
+  if (!settings.contents) for (const group of capture.groups) delete group.contents;
+  return withStore(settings, (store) =>
+    store.transaction(() => {
+      const id = store.nextCaptureId();
+      const whole = new FoldedCapture({ ...capture, id });
+      const kept = limited(capture, whole.leaks.length, settings.limit);
+      store.addCapture(kept);
+      return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id }) };
+    }),
+  );
+}
+
+/** Prints every leak that was kept. */
+export function printScan(scan: FoldedCapture, json = false): Promise<void> {
+  const options = { top: scan.leaks.length, color: wantsColor(process.stdout, process.env) };
+  return writeStream(process.stdout, (json ? jsonFormat : textFormat).render([scan], options));
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { FoldedCapture } from '../analysis/folded-capture.js';
+import { GrowthTracker } from '../analysis/growth.js';
+import { startTimeOf } from '../host/live-process.js';
+import type { GrowthReport, ScanGrowth } from '../model/growth.js';
+import { UserError } from '../model/user-error.js';
+import { growthText, seriesText } from '../reports/growth-text.js';
+import { printableJson } from '../reports/terminal.js';
+import { reportOf } from './report.js';
+import { printScan } from './store-scan.js';
+import { DEFAULT_LIMIT, scanProcess, type UnreachableOptions } from './unreachable.js';
+import { writeStream } from './write-file.js';
+
+/** How soon the end of the process is noticed, and how long one that is dying in mid-scan may take to go. */
+const POLL_MS = 200;
+
+export interface WatchOptions extends UnreachableOptions {
+  /** From the start of one scan to the start of the next. */
+  everyMs: number;
+  /** Without it, scans go on until the process ends or `signal` aborts. Neither is a failure. */
+  count?: number;
+}
+
+interface Step {
+  scan: FoldedCapture;
+  growth: ScanGrowth | null;
+}
+
+async function* scanRepeatedly(pid: number, options: WatchOptions): AsyncGenerator<Step> {
+  const { everyMs, count = Infinity, limit = DEFAULT_LIMIT, signal } = options;
+  const tracker = new GrowthTracker(limit);
+  const startTime = startTimeOf(pid);
+  const isOver = () => {
+    if (signal?.aborted) return true;
+    if (startTimeOf(pid) === startTime) return false;
+    options.onMessage?.(`mdtool: Process ${pid} has ended.`);
+    return true;
+  };
+  /** False if the series is over before that time. */
+  const waitUntil = async (dueMs: number) => {
+    while (!isOver()) {
+      const leftMs = dueMs - performance.now();
+      if (leftMs <= 0) return true;
+      await sleep(Math.min(leftMs, POLL_MS));
+    }
+    return false;
+  };
+
+  for (let number = 1; number <= count; number++) {
+    const dueMs = performance.now() + everyMs;
+    let scan;
+    try {
+      scan = await scanProcess(pid, options);
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      if (signal?.aborted || (number > 1 && !(await waitUntil(performance.now() + POLL_MS)))) return;
+      throw error;
+    }
+    yield { scan: scan.stored, growth: tracker.add(scan.whole) };
+    if (number < count && !(await waitUntil(dueMs))) return;
+  }
+}
+
+function documentOf(steps: Step[]): GrowthReport {
+  const report = reportOf(steps.map(({ scan }) => scan));
+  return { ...report, growth: steps.flatMap(({ growth }) => growth ?? []) };
+}
+
+/** Scans a process again and again, stores each capture, and tells which groups grew. */
+export async function watchUnreachable(pid: number, options: WatchOptions): Promise<GrowthReport> {
+  const steps: Step[] = [];
+  for await (const step of scanRepeatedly(pid, options)) steps.push(step);
+  return documentOf(steps);
+}
+
+/** Prints one document at the end, also of the scans before one that failed. */
+export async function writeWatchJson(pid: number, options: WatchOptions): Promise<void> {
+  const steps: Step[] = [];
+  const print = () => writeStream(process.stdout, [printableJson(documentOf(steps), 2), '\n']);
+  try {
+    for await (const step of scanRepeatedly(pid, options)) steps.push(step);
+  } catch (error) {
+    if (steps.length > 0) await print();
+    throw error;
+  }
+  await print();
+}
+
+/** Prints the first scan in full, and of each later one what grew. */
+export async function writeWatchText(pid: number, options: WatchOptions): Promise<void> {
+  let count = 0;
+  let ending = '';
+  for await (const { scan, growth } of scanRepeatedly(pid, options)) {
+    count++;
+    if (growth) {
+      process.stdout.write(growthText(scan.head, growth, count));
+      ending = seriesText(scan.head, growth, count);
+    } else await printScan(scan);
+  }
+  process.stdout.write(ending);
+}

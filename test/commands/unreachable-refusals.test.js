@@ -1,0 +1,71 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { chmodSync, cpSync, existsSync } from 'node:fs';
+import path from 'node:path';
+import t from 'tap';
+import { attaching, isRoot, scannerPath, startTarget } from '../support/live-target.js';
+import { workspace } from '../support/mdtool.js';
+import { compile, kernelRunsX86, programFile, targets } from '../support/native.js';
+
+const JEMALLOC = '/usr/lib/x86_64-linux-gnu/libjemalloc.so.2';
+const NOBODY = 65534;
+const WAITING = ['single', 'wait'];
+
+function refuses(t, pid, cause, { mdtool, file } = workspace(t), options = {}) {
+  t.match(mdtool(['unreachable', String(pid)], options), { status: 2, stdout: /^$/, stderr: cause });
+  t.notOk(existsSync(file('mdtool.db')), 'nothing is stored');
+}
+
+async function refusesTarget(t, starting, ...rest) {
+  const { pid, finish } = await starting;
+  refuses(t, pid, ...rest);
+  t.equal((await finish()).status, 0, 'the target goes on');
+}
+
+t.test('bad usage', async (t) => {
+  refuses(t, 0, /no process id/);
+  t.match(workspace(t).mdtool(['unreachable', '0', '--every', '30']), { status: 2, stderr: /such as 30s/ });
+});
+
+t.test('no such process', attaching(), async (t) => {
+  refuses(t, spawnSync('true').pid, /no (such )?process/i);
+});
+
+t.test('no permission', attaching(), async (t) => {
+  const place = workspace(t);
+  // The other user gets a cache that has the scanner already.
+  const built = path.dirname(await scannerPath());
+  cpSync(built, place.file(`mdtool/native/${path.basename(built)}`), { recursive: true });
+  chmodSync(place.folder, 0o777);
+  const user = {
+    env: { XDG_CACHE_HOME: place.folder, HOME: place.folder },
+    ...(isRoot && { uid: NOBODY, gid: NOBODY }),
+  };
+  await refusesTarget(
+    t,
+    startTarget(t, await compile('live_target.cpp'), ['private']),
+    /ptrace_scope|sudo/,
+    place,
+    user,
+  );
+});
+
+t.test('jemalloc', attaching({ libjemalloc2: JEMALLOC }), async (t) => {
+  await refusesTarget(t, startTarget(t, await compile('leak_shapes.c'), WAITING, { LD_PRELOAD: JEMALLOC }), /jemalloc/);
+});
+
+t.test('musl', attaching({ 'musl-tools': 'musl-gcc' }), async (t) => {
+  const program = workspace(t).file('shapes');
+  execFileSync('musl-gcc', [programFile('leak_shapes.c'), '-o', program]);
+  await refusesTarget(t, startTarget(t, program, WAITING), /musl/);
+});
+
+t.test('a corrupt heap', attaching(), async (t) => {
+  await refusesTarget(t, startTarget(t, await compile('live_target.cpp'), ['corrupt']), /corrupt/);
+});
+
+const runsX86 = kernelRunsX86
+  ? { ...attaching(), ...targets[1].requires }
+  : { skip: 'the kernel runs no 32-bit programs' };
+t.test('another word size', runsX86, async (t) => {
+  await refusesTarget(t, startTarget(t, await compile('leak_shapes.c', { target: targets[1] }), WAITING), /32-bit/);
+});

@@ -1,0 +1,128 @@
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import path from 'node:path';
+import Ajv from 'ajv';
+import t from 'tap';
+import { unreachable } from '../../dist/src/index.js';
+import { attaching, startMdtool, startTarget } from '../support/live-target.js';
+import { cleanEnv, entryPoint, root, workspace } from '../support/mdtool.js';
+import { compile, shimFor } from '../support/native.js';
+
+const schema = JSON.parse(readFileSync(path.join(root, 'schemas/report.schema.json'), 'utf8'));
+const fitsSchema = new Ajv({ allowUnionTypes: true }).compile(schema);
+
+const SHAPES = 'single,list,tree,self-cycle,cycle,cycle-with-tail,head-of-cycle,diamond,pointer-to-reachable';
+const usable = (size) => Math.max(24, Math.ceil((size + 8) / 16) * 16 - 8);
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+
+const start = async (t, source, args, env) => ({
+  ...workspace(t),
+  ...(await startTarget(t, await compile(source), args, env)),
+});
+
+t.test('the leak shapes give the blocks that the program lost', attaching(), async (t) => {
+  const { pid, printed, json, finish } = await start(t, 'leak_shapes.c', [SHAPES, 'wait']);
+  const lost = new Map(printed.map((line) => line.split(' ')).map(([address, size]) => [address, usable(+size)]));
+  const document = json(['unreachable', String(pid)]);
+  t.ok(fitsSchema(document));
+  t.same(document, json(['report', '1']));
+  const [scan] = document.captures;
+  t.has(scan, { kind: 'unreachable', source: `process ${pid}`, pid, partial: false });
+  t.has(scan, { blocks: lost.size, bytes: sum([...lost.values()]) });
+  t.has(scan.details, { trigger: 'outside', usableSizesOf: 'glibc' });
+  t.ok(scan.details.pausedMicroseconds > 0);
+  t.equal(sum(scan.leaks.map(({ blocks }) => blocks)), SHAPES.split(',').length, 'a head for each shape');
+  for (const { address, minSize } of scan.leaks) t.equal(lost.get(address), minSize);
+  t.equal((await finish()).status, 0);
+});
+
+t.test('under the shim, leaks have their stacks and requested sizes', attaching(), async (t) => {
+  const env = { LD_PRELOAD: await shimFor(), LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' };
+  const { pid, json } = await start(t, 'leak_shapes.c', ['similar,single', 'wait'], env);
+  const [scan] = json(['unreachable', String(pid)]).captures;
+  t.has(scan, { blocks: 10, bytes: 1074, leaks: [{ blocks: 4, bytes: 806, referencedBlocks: 5 }, { bytes: 100 }] });
+  t.notOk(scan.details.usableSizesOf);
+  t.same(
+    scan.leaks.map(({ frames }) => frames.map((frame) => frame.function).find((name) => name?.startsWith('lose_'))),
+    ['lose_similar', 'lose_single'],
+  );
+});
+
+t.test('with no stacks there are still leads', attaching(), async (t) => {
+  const words = ['clues', "it's", '$HOME `id`', 'two\nlines', ''];
+  const { pid, file, folder, mdtool } = await start(t, 'live_target.cpp', words);
+  const scan = async (options) => (await unreachable(pid, { db: file('library.db'), ...options })).captures[0];
+  const outline = ({ leaks }) => leaks.slice(1).map(({ blocks, type, preview }) => [blocks, type ?? preview]);
+  const whole = await scan();
+  const groups = [
+    [150, 'shop::Order'],
+    [5, 'session of café 7'],
+    [3, 'shop::Cart<int>'],
+  ];
+  t.same(outline(whole), groups);
+  t.equal(new Set(whole.leaks.map(({ fingerprint }) => fingerprint)).size, 4);
+  t.same(
+    whole.leaks.map(({ contents }) => contents),
+    [null, null, null, null],
+  );
+  const cut = await scan({ limit: 2, contents: true });
+  t.same(outline(cut), groups.slice(0, 1), 'the limit counts groups');
+  t.has(cut, { id: 2, blocks: 159, bytes: whole.bytes, partial: true });
+  t.equal(cut.leaks[0].contents, '00'.repeat(32));
+
+  const { stdout } = mdtool(['unreachable', String(pid)]);
+  t.match(stdout, /Type: shop::Order[^]*Text: "session of café 7"/);
+  const [, advised] = /`mdtool (run --options .*)`/.exec(stdout);
+  const rerun = spawnSync(
+    'bash',
+    ['-c', `"$0" "$1" ${advised.replace('run', 'run --json')}`, process.execPath, entryPoint],
+    {
+      cwd: folder,
+      env: cleanEnv,
+      encoding: 'utf8',
+      input: '',
+    },
+  );
+  const { leaks } = JSON.parse(rerun.stdout).captures.find(({ kind }) => kind === 'unreachable');
+  t.same(
+    leaks.map(({ frames }) => frames.length > 0),
+    [true, true, true, true],
+    'the advised line gives every stack',
+  );
+  const echoed = spawnSync('bash', ['-c', `printf '%s\\0' ${advised.split(' -- ')[1]}`], { encoding: 'utf8' });
+  t.same(echoed.stdout.split('\0').slice(1, -1), words);
+});
+
+t.test('--every shows what grows, until Ctrl-C', attaching(), async (t) => {
+  const { pid, child, folder, json } = await start(t, 'live_target.cpp', ['grow']);
+  const feeding = setInterval(() => child.stdin.write('x'), 5);
+  t.teardown(() => clearInterval(feeding));
+  child.stdin.on('error', () => clearInterval(feeding));
+  const watch = startMdtool(t, folder, ['unreachable', String(pid), '--every', '150ms']);
+  await watch.until(/every time +200 B each/);
+  watch.child.kill('SIGINT');
+  t.match(await watch.finish(), { status: 0, output: /1 group grew every time[^]*backtrace_max_size=200"/ });
+  t.ok(json(['report']).captures.length >= 3);
+
+  const counted = await startMdtool(t, folder, [
+    'unreachable',
+    `${pid}`,
+    '--every=150ms',
+    '--count=3',
+    '--json',
+  ]).finish();
+  const document = JSON.parse(counted.output);
+  t.ok(fitsSchema(document));
+  t.equal(document.captures.length, 3);
+  t.match(document.growth, Array(2).fill({ grownCount: 1, grown: [{ everyTime: true, leak: { minSize: 200 } }] }));
+  t.equal(document.growth[1].bytes, document.captures[2].bytes - document.captures[1].bytes);
+});
+
+t.test('--every ends with its target', attaching(), async (t) => {
+  const { pid, folder, finish, json } = await start(t, 'live_target.cpp', ['grow']);
+  const watch = startMdtool(t, folder, ['unreachable', String(pid), '--every', '1h']);
+  await watch.until(/^Capture 1/);
+  await finish();
+  t.equal((await watch.finish()).status, 0);
+  t.equal(json(['report']).captures.length, 1);
+});
