@@ -82,16 +82,17 @@ void OpenLog(const char* path) {
   snprintf(path_pattern + length, sizeof path_pattern - length, "%s%s", length > 0 ? "/" : "", path);
 }
 
-LogWriter::LogWriter(Priority priority, const char* tag) {
+LogPrefix::LogPrefix(int pid, long tid, Priority priority, const char* tag) {
   timespec now;
   clock_gettime(CLOCK_REALTIME, &now);
   constexpr int kDaySeconds = 24 * 60 * 60;
   const MonthAndDay date = DateOf(static_cast<int>(now.tv_sec / kDaySeconds));
   const int seconds = static_cast<int>(now.tv_sec % kDaySeconds);
-  snprintf(prefix_, sizeof prefix_, "%02d-%02d %02d:%02d:%02d.%03ld %5d %5ld %c %-8s: ", date.month, date.day,
-           seconds / 3600, seconds / 60 % 60, seconds % 60, now.tv_nsec / 1000000, getpid(), syscall(SYS_gettid),
-           static_cast<char>(priority), tag);
+  snprintf(text, sizeof text, "%02d-%02d %02d:%02d:%02d.%03ld %5d %5ld %c %-8s: ", date.month, date.day, seconds / 3600,
+           seconds / 60 % 60, seconds % 60, now.tv_nsec / 1000000, pid, tid, static_cast<char>(priority), tag);
 }
+
+LogWriter::LogWriter(Priority priority, const char* tag) : prefix_(getpid(), syscall(SYS_gettid), priority, tag) {}
 
 void LogWriter::Line(const char* format, ...) {
   const ScopedErrnoRestore errno_restore;
@@ -103,12 +104,12 @@ void LogWriter::Line(const char* format, ...) {
 
   // A pipe keeps a write in one piece only up to PIPE_BUF; a file keeps any append.
   const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : 1 << 18;
-  const size_t prefix_length = strlen(prefix_);
+  const size_t prefix_length = strlen(prefix_.text);
   const char* line = message_.data();
   do {
     const size_t length = strcspn(line, "\n");
     if (pending_.size() + prefix_length + length >= batch_bytes) Flush();
-    pending_.Append(prefix_, prefix_length);
+    pending_.Append(prefix_.text, prefix_length);
     pending_.Append(line, length);
     pending_.Append("\n", 1);
     line += length;

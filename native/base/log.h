@@ -10,6 +10,13 @@ void OpenLog(const char* path);
 
 enum class Priority : char { kInfo = 'I', kError = 'E' };
 
+// What opens each line that is written now.
+struct LogPrefix {
+  LogPrefix(int pid, long tid, Priority priority, const char* tag);
+
+  char text[80];
+};
+
 // Lines that belong together. They are written whole, at the latest when the writer is destroyed, and never cut.
 class LogWriter {
  public:
@@ -23,7 +30,7 @@ class LogWriter {
   void Flush();
 
  private:
-  char prefix_[80];
+  const LogPrefix prefix_;
   TextBuffer message_;
   TextBuffer pending_;
 };

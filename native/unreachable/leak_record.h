@@ -50,9 +50,11 @@ struct LeakRecord {
  private:
   size_t Checksum() const {
     size_t sum = 0;
-    for (const auto* byte = reinterpret_cast<const uint8_t*>(this);
-         byte < reinterpret_cast<const uint8_t*>(&checksum);) {
-      sum = (sum ^ *byte++) * 0x01000193;
+    for (const auto* bytes = reinterpret_cast<const char*>(this); bytes < reinterpret_cast<const char*>(&checksum);
+         bytes += sizeof sum) {
+      size_t word = 0;
+      memcpy(&word, bytes, sizeof word);
+      sum = (sum ^ word) * 0x01000193;
     }
     return sum;
   }

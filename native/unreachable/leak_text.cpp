@@ -25,36 +25,6 @@ void AppendAmount(const char* verb, const char* adjective, const Amount& amount,
               Plural(amount.blocks));
 }
 
-//    7a1c2e4010: 40 50 2e 1c 7a 00 00 00                         @P..z...
-void AppendContents(const LeakRecord& leak, TextBuffer& text) {
-  constexpr size_t kRowBytes = 16;
-  const size_t length = std::min(leak.size, sizeof leak.contents);
-  if (length < leak.size) {
-    text.Printf("   first %zu bytes of contents:\n", length);
-  } else {
-    text.Printf("   contents:\n");
-  }
-  for (size_t row = 0; row < length; row += kRowBytes) {
-    char characters[kRowBytes + 1] = {};
-    const size_t count = std::min(kRowBytes, length - row);
-    text.Printf("   %" PRIxPTR ": ", leak.address + row);
-    for (size_t column = 0; column < count; ++column) {
-      const uint8_t byte = leak.contents[row + column];
-      text.Printf("%02x ", byte);
-      characters[column] = byte >= ' ' && byte <= '~' ? static_cast<char>(byte) : '.';
-    }
-    text.Printf("%*s%s\n", static_cast<int>(3 * (kRowBytes - count)), "", characters);
-  }
-}
-
-void AppendFigures(const LeakRecord& leak, bool with_contents, TextBuffer& text) {
-  text.Printf("  %zu bytes unreachable at %" PRIxPTR "\n", leak.size, leak.address);
-  AppendAmount("referencing", "", leak.referenced, text);
-  AppendAmount("and", "similar ", leak.similar, text);
-  AppendAmount("referencing", "", leak.similar_referenced, text);
-  if (with_contents) AppendContents(leak, text);
-}
-
 StackId StackOfLeak(const LeakRecord& leak) {
   if (leak.stack != kNoStack) return static_cast<StackId>(leak.stack);
   return AdoptStack({leak.frames, std::min(leak.frame_count, LeakRecord::kFrames)});
@@ -62,21 +32,68 @@ StackId StackOfLeak(const LeakRecord& leak) {
 
 }  // namespace
 
+void AppendScanStart(pid_t pid, const char* program, const char* occasion, TextBuffer& text) {
+  text.Printf("collecting thread info for process %d...\n", pid);
+  text.Printf("Scanning %.*s %s\n", static_cast<int>(strcspn(program, "\r\n")), program, occasion);
+}
+
+void AppendGap(const ScanTotals& totals, TextBuffer& text) {
+  if (totals.skipped_pages > 0) text.Printf("%zu pages skipped due to segfaults\n", totals.skipped_pages);
+}
+
+void AppendTotals(const ScanTotals& totals, TextBuffer& text) {
+  const Amount &unreachable = totals.unreachable, &live = totals.live;
+  text.Printf("%zu bytes in %zu allocation%s unreachable out of %zu bytes in %zu allocation%s\n", unreachable.bytes,
+              unreachable.blocks, Plural(unreachable.blocks), live.bytes, live.blocks, Plural(live.blocks));
+}
+
+void AppendFigures(const LeakRecord& leak, TextBuffer& text) {
+  text.Printf("  %zu bytes unreachable at %" PRIxPTR "\n", leak.size, leak.address);
+  AppendAmount("referencing", "", leak.referenced, text);
+  AppendAmount("and", "similar ", leak.similar, text);
+  AppendAmount("referencing", "", leak.similar_referenced, text);
+}
+
+//    7a1c2e4010: 40 50 2e 1c 7a 00 00 00                         @P..z...
+void AppendContents(const LeakRecord& leak, TextBuffer& text) {
+  constexpr size_t kRowBytes = 16;
+  constexpr size_t kHexColumns = 3 * kRowBytes;
+  const size_t length = std::min(leak.size, sizeof leak.contents);
+  if (length < leak.size) {
+    text.Printf("   first %zu bytes of contents:\n", length);
+  } else {
+    text.Printf("   contents:\n");
+  }
+  for (size_t row = 0; row < length; row += kRowBytes) {
+    // By hand, since a printf for each byte would be most of the cost of a long list.
+    char columns[kHexColumns + kRowBytes + 1] = {};
+    memset(columns, ' ', kHexColumns);
+    for (size_t column = 0; column < std::min(kRowBytes, length - row); ++column) {
+      const uint8_t byte = leak.contents[row + column];
+      columns[3 * column] = "0123456789abcdef"[byte >> 4];
+      columns[3 * column + 1] = "0123456789abcdef"[byte & 15];
+      columns[kHexColumns + column] = byte >= ' ' && byte <= '~' ? static_cast<char>(byte) : '.';
+    }
+    text.Printf("   %" PRIxPTR ": %s\n", leak.address + row, columns);
+  }
+}
+
 void LogScanStart(pid_t pid, const char* program, const char* occasion) {
-  LogWriter log(Priority::kInfo, kScanLogTag);
-  log.Line("collecting thread info for process %d...", pid);
-  log.Line("Scanning %.*s %s", static_cast<int>(strcspn(program, "\r\n")), program, occasion);
+  TextBuffer text;
+  AppendScanStart(pid, program, occasion, text);
+  LogWriter(Priority::kInfo, kScanLogTag).Line("%s", text.data());
 }
 
 void LogScanOutcome(const ScanResult& result) {
   LogWriter log(Priority::kError, kScanLogTag);
   if (result.failure.happened()) return log.Line("Unreachable check failed: %s", result.failure.text());
-  const auto& [unreachable, live, skipped_pages] = result.totals;
-  if (skipped_pages > 0) log.Line("%zu pages skipped due to segfaults", skipped_pages);
+  TextBuffer gap, totals;
+  AppendGap(result.totals, gap);
+  AppendTotals(result.totals, totals);
+  if (gap.size() > 0) log.Line("%s", gap.data());
   log.Flush();
-  LogWriter(Priority::kInfo, kScanLogTag).Line("unreachable memory detection done");
-  log.Line("%zu bytes in %zu allocation%s unreachable out of %zu bytes in %zu allocation%s", unreachable.bytes,
-           unreachable.blocks, Plural(unreachable.blocks), live.bytes, live.blocks, Plural(live.blocks));
+  LogWriter(Priority::kInfo, kScanLogTag).Line("%s", kScanDone);
+  log.Line("%s", totals.data());
 }
 
 void LogLeakRecords(const ScanResult& result, bool with_contents) {
@@ -84,7 +101,8 @@ void LogLeakRecords(const ScanResult& result, bool with_contents) {
   TextBuffer text;
   for (const LeakRecord& leak : result.leaks) {
     text.Clear();
-    AppendFigures(leak, with_contents, text);
+    AppendFigures(leak, text);
+    if (with_contents) AppendContents(leak, text);
     log.Line("%s", text.data());
     LogStack(StackOfLeak(leak), Unwinder::kFast, log);
   }
@@ -96,7 +114,8 @@ void AppendSummary(const Amount& unreachable, TextBuffer& text) {
 }
 
 void AppendLeak(const LeakRecord& leak, bool with_contents, TextBuffer& text) {
-  AppendFigures(leak, with_contents, text);
+  AppendFigures(leak, text);
+  if (with_contents) AppendContents(leak, text);
   const StackId stack = StackOfLeak(leak);
   for (size_t frame = 0; frame < StackOf(stack).depth; ++frame) {
     AppendFrameLine(stack, frame, Unwinder::kFast, text);

@@ -15,23 +15,6 @@
 namespace mdtool {
 namespace {
 
-bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids) {
-  char path[40];
-  snprintf(path, sizeof path, "/proc/%d/task", pid);
-  const File folder(path, O_RDONLY | O_DIRECTORY);
-  tids.clear();
-  alignas(dirent64) char entries[1024];
-  for (;;) {
-    const long length = syscall(SYS_getdents64, folder.descriptor(), entries, sizeof entries);
-    if (length <= 0) return length == 0 && !tids.failed();
-    for (long offset = 0; offset < length;) {
-      const auto* entry = reinterpret_cast<const dirent64*>(entries + offset);
-      if (entry->d_name[0] != '.') tids.push_back(static_cast<pid_t>(strtol(entry->d_name, nullptr, 10)));
-      offset += entry->d_reclen;
-    }
-  }
-}
-
 struct ThreadStatus {
   bool has_ended;
   long tracer;
@@ -48,6 +31,23 @@ ThreadStatus StatusOf(pid_t pid, pid_t tid) {
 }
 
 }  // namespace
+
+bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids) {
+  char path[40];
+  snprintf(path, sizeof path, "/proc/%d/task", pid);
+  const File folder(path, O_RDONLY | O_DIRECTORY);
+  tids.clear();
+  alignas(dirent64) char entries[1024];
+  for (;;) {
+    const long length = syscall(SYS_getdents64, folder.descriptor(), entries, sizeof entries);
+    if (length <= 0) return length == 0 && !tids.failed();
+    for (long offset = 0; offset < length;) {
+      const auto* entry = reinterpret_cast<const dirent64*>(entries + offset);
+      if (entry->d_name[0] != '.') tids.push_back(static_cast<pid_t>(strtol(entry->d_name, nullptr, 10)));
+      offset += entry->d_reclen;
+    }
+  }
+}
 
 bool IsOnlyThread(pid_t pid, pid_t tid) {
   PrivateVector<pid_t> tids;

@@ -7,6 +7,8 @@
 
 namespace mdtool {
 
+bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids);
+
 // True if the process has no thread but that one.
 bool IsOnlyThread(pid_t pid, pid_t tid);
 

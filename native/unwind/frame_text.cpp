@@ -39,12 +39,15 @@ bool AppendFunctionName(StackId id, size_t frame, TextBuffer& text, uintptr_t& o
 }
 
 void AppendFrameLine(StackId id, size_t frame, Unwinder style, TextBuffer& text) {
+  AppendFrameLine(StoredModule(id, frame), StackOf(id).pcs[frame], frame, style, text);
+}
+
+void AppendFrameLine(Module* module, uintptr_t pc, size_t frame, Unwinder style, TextBuffer& text) {
   const bool is_full = style == Unwinder::kThorough;
-  const Module* module = StoredModule(id, frame);
   Append(text, "          #");
   AppendNumber<10>(text, frame, is_full ? 1 : 2);
   Append(text, "  pc ");
-  AppendNumber<16>(text, StackOf(id).pcs[frame] - (module == nullptr ? 0 : module->load_bias), 2 * sizeof(uintptr_t));
+  AppendNumber<16>(text, pc - (module == nullptr ? 0 : module->load_bias), 2 * sizeof(uintptr_t));
   Append(text, "  ");
   if (module == nullptr) return Append(text, "<unknown>");
   if (is_full && module->code_file_offset != 0) {
@@ -55,7 +58,7 @@ void AppendFrameLine(StackId id, size_t frame, Unwinder style, TextBuffer& text)
   Append(text, module->path);
 
   uintptr_t offset = 0;
-  const char* name = FunctionOfFrame(id, frame, offset);
+  const char* name = FunctionAt(*module, pc - module->load_bias, offset);
   if (name == nullptr) return;
   Append(text, " (");
   Append(text, name);

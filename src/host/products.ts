@@ -16,6 +16,7 @@ export const products = {
     sources: ['base', 'unwind', 'unreachable', 'unreachable/api'],
     kind: 'library',
   },
+  scanner: { file: 'mdtool-scan', sources: ['base', 'unwind', 'unreachable', 'scanner'], kind: 'program' },
   launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 

@@ -1,0 +1,27 @@
+// One try at a scan: pause, copy, let go, sweep, print. It takes a process of its own, which it fills with the copy.
+#pragma once
+
+#include <sys/types.h>
+
+#include "unreachable/failure.h"
+
+namespace mdtool {
+
+struct ScanOrder {
+  pid_t pid;
+  size_t limit;
+  bool with_contents;
+  unsigned timeout_seconds;  // For the sweep, after which SIGALRM ends the process. 0 goes by the size of the copy.
+};
+
+// It is kept up to date, so that it also tells where a process died.
+struct Progress {
+  enum class Stage { kCopying, kCollided, kSweeping, kPrinting, kDone };
+
+  Stage stage = Stage::kCopying;
+  Failure failure;
+};
+
+void AttemptScan(const ScanOrder& order, Progress& progress);
+
+}  // namespace mdtool

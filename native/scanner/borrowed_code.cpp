@@ -1,0 +1,64 @@
+#include "scanner/borrowed_code.h"
+
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#if defined(__x86_64__)
+#include <asm/prctl.h>
+#endif
+
+namespace mdtool {
+namespace {
+
+Allocator borrowed;
+uintptr_t borrowed_thread_pointer;
+
+// Gives the one that it replaces.
+uintptr_t SwapThreadPointer(uintptr_t pointer) {
+  uintptr_t before = pointer;
+#if defined(__x86_64__)
+  syscall(SYS_arch_prctl, ARCH_GET_FS, &before);
+  syscall(SYS_arch_prctl, ARCH_SET_FS, pointer);
+#elif defined(__aarch64__)
+  asm volatile("mrs %0, tpidr_el0\n\tmsr tpidr_el0, %1" : "=&r"(before) : "r"(pointer) : "memory");
+#endif
+  return before;
+}
+
+// The code finds its thread-local storage through a thread of the target. Callbacks must use none of the scanner's.
+class ScopedTargetThread {
+ public:
+  ScopedTargetThread() : own_(SwapThreadPointer(borrowed_thread_pointer)) {}
+  ~ScopedTargetThread() { SwapThreadPointer(own_); }
+  ScopedTargetThread(const ScopedTargetThread&) = delete;
+  ScopedTargetThread& operator=(const ScopedTargetThread&) = delete;
+
+ private:
+  const uintptr_t own_;
+};
+
+template <auto kFunction, typename... Arguments>
+auto Call(Arguments... arguments) {
+  const ScopedTargetThread thread;
+  return (borrowed.*kFunction)(arguments...);
+}
+
+template <auto kFunction, typename Result, typename... Arguments>
+void Borrow(uintptr_t address, Result (*&wrapper)(Arguments...)) {
+  borrowed.*kFunction = reinterpret_cast<Result (*)(Arguments...)>(address);
+  if (address != 0) wrapper = Call<kFunction, Arguments...>;
+}
+
+}  // namespace
+
+void BorrowThread(uintptr_t thread_pointer) { borrowed_thread_pointer = thread_pointer; }
+
+Allocator BorrowAllocator(const RemoteImage& image) {
+  Allocator allocator{};
+  Borrow<&Allocator::iterate>(image.Find("malloc_iterate"), allocator.iterate);
+  Borrow<&Allocator::backtrace>(image.Find("malloc_backtrace"), allocator.backtrace);
+  Borrow<&Allocator::iterate_quarantine>(image.Find("mdtool_iterate_quarantine"), allocator.iterate_quarantine);
+  return allocator;
+}
+
+}  // namespace mdtool

@@ -1,0 +1,15 @@
+// Runs an allocator's own functions in the scanner, on the copy. They may crash or hang if the heap is corrupt.
+#pragma once
+
+#include "scanner/remote_image.h"
+#include "unreachable/allocator.h"
+
+namespace mdtool {
+
+// Whose thread-local storage they use. Call it before any of them.
+void BorrowThread(uintptr_t thread_pointer);
+
+// One at a time. `image` exports malloc_iterate.
+Allocator BorrowAllocator(const RemoteImage& image);
+
+}  // namespace mdtool

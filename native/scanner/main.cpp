@@ -1,0 +1,117 @@
+// mdtool-scan PID LIMIT [--contents]: scans another process for leaks. See docs/outside-scan-method.md.
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+#include <cerrno>
+#include <climits>
+#include <cstdlib>
+#include <new>
+
+#include "base/files.h"
+#include "base/hidden_child.h"
+#include "scanner/attempt.h"
+#include "scanner/layout.h"
+
+namespace mdtool {
+namespace {
+
+using Stage = Progress::Stage;
+
+bool ParseNumber(const char* text, unsigned long long& number) {
+  char* end = nullptr;
+  number = strtoull(text, &end, 10);
+  return *text >= '0' && *text <= '9' && *end == '\0';
+}
+
+bool ParseOrder(int count, char** arguments, ScanOrder& order) {
+  unsigned long long pid = 0, limit = 0, timeout = 0;
+  const bool with_contents = count == 4 && strcmp(arguments[3], "--contents") == 0;
+  if (count != 3 && !with_contents) return false;
+  if (!ParseNumber(arguments[1], pid) || pid > INT_MAX || !ParseNumber(arguments[2], limit)) return false;
+  const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");
+  if (setting == nullptr || !ParseNumber(setting, timeout)) timeout = 0;
+  order = {static_cast<pid_t>(pid), static_cast<size_t>(limit), with_contents, static_cast<unsigned>(timeout)};
+  return true;
+}
+
+// If memory runs out after all, the kernel should end the scanner and not the target.
+void BeExpendable() {
+  const File score("/proc/self/oom_score_adj", O_WRONLY);
+  WriteAll(score.descriptor(), "1000", 4);
+  const rlimit none{0, 0};
+  setrlimit(RLIMIT_CORE, &none);
+}
+
+// Gives the signal that ended the attempt, or 0. The child blocks signals, so Ctrl-Z cannot stop it in the pause.
+int AttemptInChild(const ScanOrder& order, Progress& progress) {
+  const pid_t parent = getpid();
+  auto body = [&] {
+    if (getppid() != parent) return;
+    BeExpendable();
+    // The pause is made of short sleeps.
+    prctl(PR_SET_TIMERSLACK, 1000);
+    UnmapFirstStack();
+    AttemptScan(order, progress);
+  };
+  HiddenChild child;
+  if (!child.Start(0, body)) {
+    progress.failure.Set("The scanner could not start a process (%s). Check `ulimit -u`.", strerror(errno));
+    return 0;
+  }
+  siginfo_t end{};
+  while (waitid(P_PID, child.pid(), &end, WEXITED | WNOWAIT | __WALL) != 0 && errno == EINTR) continue;
+  return end.si_code == CLD_EXITED ? 0 : end.si_status;
+}
+
+void ExplainDeath(int signal_number, Progress& progress) {
+  if (signal_number == SIGALRM) {
+    progress.failure.Set(
+        "The scan did not finish in time. The heap may be corrupt; if not, set MDTOOL_SCAN_TIMEOUT to more seconds.");
+  } else if (signal_number == SIGKILL) {
+    progress.failure.Set("The scanner was killed, perhaps for lack of memory. Free some, and try again.");
+  } else if (progress.stage == Stage::kSweeping) {
+    progress.failure.Set(
+        "The heap is corrupt: listing its blocks ended with signal %d. Run the program under `mdtool run --options "
+        "guard` to find the cause.",
+        signal_number);
+  } else {
+    progress.failure.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", signal_number);
+  }
+}
+
+int Scan(const ScanOrder& order, char** arguments) {
+  constexpr int kMaxSnapshots = 5;
+  void* shared = mmap(nullptr, sizeof(Progress), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (shared == MAP_FAILED) return perror("The scanner could not map memory"), 2;
+  for (int snapshot = 1;; ++snapshot) {
+    Progress& progress = *new (shared) Progress;
+    const int signal_number = AttemptInChild(order, progress);
+    if (progress.stage == Stage::kDone) return 0;
+    if (progress.stage == Stage::kCollided) RestartInAnotherLayout(arguments);
+    // A thread can be in mid-change outside the allocator's code, as in a signal handler. True damage stays.
+    const bool may_be_torn = progress.stage == Stage::kSweeping && signal_number != SIGALRM && signal_number != SIGKILL;
+    if (may_be_torn && snapshot < kMaxSnapshots) {
+      SleepMicroseconds(snapshot * 5000L);
+      continue;
+    }
+    if (signal_number != 0) ExplainDeath(signal_number, progress);
+    fprintf(stderr, "%s\n", progress.failure.text());
+    return 2;
+  }
+}
+
+}  // namespace
+}  // namespace mdtool
+
+int main(int count, char** arguments) {
+  const pid_t parent = getppid();
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (getppid() != parent) return 2;
+  mdtool::ScanOrder order{};
+  if (!mdtool::ParseOrder(count, arguments, order))
+    return fputs("usage: mdtool-scan PID LIMIT [--contents]\n", stderr), 2;
+  return mdtool::Scan(order, arguments);
+}

@@ -1,0 +1,27 @@
+// Which pages of the target hold something that it wrote.
+#pragma once
+
+#include <vector>
+
+#include "scanner/target.h"
+
+namespace mdtool {
+
+class PageFinder {
+ public:
+  explicit PageFinder(const Target& target);
+
+  // Appends them as runs, by rising address. Of shared memory, every page that the target has in use counts.
+  bool AddWritten(const Mapping& mapping, std::vector<AddressRange>& runs);
+
+ private:
+  bool AskForRuns(const Mapping& mapping, std::vector<AddressRange>& runs) const;
+  bool ReadEntries(const Mapping& mapping, std::vector<AddressRange>& runs) const;
+  bool IsUntouched(const Mapping& mapping);
+
+  const Target& target_;
+  const File pagemap_;
+  std::string smaps_;
+};
+
+}  // namespace mdtool

@@ -1,0 +1,23 @@
+// Finds out who provides the target's malloc, and how its blocks can be listed in a copy.
+#pragma once
+
+#include "scanner/remote_image.h"
+#include "unreachable/allocator.h"
+
+namespace mdtool {
+
+struct TargetAllocator {
+  // Its functions work only once the copy has been taken.
+  Allocator interface {};
+  // No thread may stand here during the copy.
+  std::vector<AddressRange> code;
+  uintptr_t shim_state = 0;
+
+  // For a paused target. The shim can be in mid-change while a thread stands in other code, such as memcpy.
+  bool IsChanging(const Target& target) const;
+};
+
+bool FindTargetAllocator(const Target& target, const std::vector<RemoteImage>& images, TargetAllocator& allocator,
+                         Failure& failure);
+
+}  // namespace mdtool
