@@ -45,16 +45,21 @@ void BeExpendable() {
   setrlimit(RLIMIT_CORE, &none);
 }
 
+// The order is a copy, since the caller's lies on the first stack.
+void RunAttempt(ScanOrder order, Progress& progress) {
+  BeExpendable();
+  // The pause is made of short sleeps.
+  prctl(PR_SET_TIMERSLACK, 1000);
+  UnmapFirstStack();
+  AttemptScan(order, progress);
+}
+
 // Gives the signal that ended the attempt, or 0. The child blocks signals, so Ctrl-Z cannot stop it in the pause.
 int AttemptInChild(const ScanOrder& order, Progress& progress) {
   const pid_t parent = getpid();
   auto body = [&] {
     if (getppid() != parent) return;
-    BeExpendable();
-    // The pause is made of short sleeps.
-    prctl(PR_SET_TIMERSLACK, 1000);
-    UnmapFirstStack();
-    AttemptScan(order, progress);
+    RunAttempt(order, progress);
   };
   HiddenChild child;
   if (!child.Start(0, body)) {
