@@ -6,6 +6,7 @@
 #include "include/mdtool/malloc_debug.h"
 #include "shim/heap_pause.h"
 #include "shim/live_map.h"
+#include "shim/next_allocator.h"
 #include "shim/outputs.h"
 #include "shim/quarantine.h"
 #include "shim/shim.h"
@@ -44,6 +45,14 @@ ssize_t Backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
 
 constexpr Allocator kShimAllocator{Disable, ResumeHeap, Iterate, Backtrace, IterateQuarantine, StackOfBlock};
 
+// A shim that is off hands over to the next allocator, if that has the interface.
+Allocator Interface() {
+  if (ShimIsActive()) return kShimAllocator;
+  const NextAllocator& next = next_allocator;
+  if (next.disable == nullptr || next.enable == nullptr || next.iterate == nullptr) return kShimAllocator;
+  return {next.disable, next.enable, next.iterate, next.backtrace, nullptr, nullptr};
+}
+
 }  // namespace
 
 void CheckUnreachable(Occasion occasion, const CallerFrame& caller) {
@@ -56,16 +65,17 @@ void CheckUnreachable(Occasion occasion, const CallerFrame& caller) {
 
 }  // namespace mdtool
 
-void malloc_disable() { mdtool::Disable(); }
-void malloc_enable() { mdtool::ResumeHeap(); }
+void malloc_disable() { mdtool::Interface().disable(); }
+void malloc_enable() { mdtool::Interface().enable(); }
 
 int malloc_iterate(uintptr_t base, size_t size, void (*callback)(uintptr_t base, size_t size, void* argument),
                    void* argument) {
-  return mdtool::Iterate(base, size, callback, argument);
+  return mdtool::Interface().iterate(base, size, callback, argument);
 }
 
 ssize_t malloc_backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
-  return mdtool::Backtrace(pointer, frames, frame_count);
+  const auto backtrace = mdtool::Interface().backtrace;
+  return backtrace == nullptr ? 0 : backtrace(pointer, frames, frame_count);
 }
 
 // For libmemunreachable.so.

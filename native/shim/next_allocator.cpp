@@ -2,6 +2,8 @@
 
 #include <dlfcn.h>
 
+#include "base/exported_functions.h"
+
 namespace mdtool {
 namespace {
 
@@ -23,6 +25,20 @@ void FindNextAllocator() {
   Find(next_allocator.memalign, "memalign");
   Find(next_allocator.aligned_alloc, "aligned_alloc");
   Find(next_allocator.usable_size, "malloc_usable_size");
+}
+
+void FindNextInterface() {
+  const auto find = [](auto& function, const char* name) {
+    PrivateVector<Function> definitions;
+    FindExportedFunctions(name, definitions);
+    // Most often the shim's is the only one, and the search for modules can be spared.
+    if (definitions.size() > 1)
+      FindExportOf(ModuleOf(reinterpret_cast<Function>(next_allocator.malloc)), name, function);
+  };
+  find(next_allocator.disable, "malloc_disable");
+  find(next_allocator.enable, "malloc_enable");
+  find(next_allocator.iterate, "malloc_iterate");
+  find(next_allocator.backtrace, "malloc_backtrace");
 }
 
 }  // namespace mdtool

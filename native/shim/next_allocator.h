@@ -1,7 +1,10 @@
 // The allocator that the program would have had without the shim.
 #pragma once
 
+#include <sys/types.h>
+
 #include <cstddef>
+#include <cstdint>
 
 namespace mdtool {
 
@@ -14,11 +17,20 @@ struct NextAllocator {
   void* (*memalign)(size_t, size_t);
   void* (*aligned_alloc)(size_t, size_t);
   size_t (*usable_size)(void*);
+
+  // Null unless the module of `malloc` has them.
+  void (*disable)();
+  void (*enable)();
+  int (*iterate)(uintptr_t, size_t, void (*)(uintptr_t, size_t, void*), void*);
+  ssize_t (*backtrace)(void*, uintptr_t*, size_t);
 };
 
 extern NextAllocator next_allocator __attribute__((visibility("hidden")));
 
 // It may call malloc.
 void FindNextAllocator();
+
+// Only a shim that is off needs it.
+void FindNextInterface();
 
 }  // namespace mdtool

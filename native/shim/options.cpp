@@ -130,6 +130,14 @@ bool SettlePath(const char* option, char (&path)[PATH_MAX], const char* folder, 
   return true;
 }
 
+// Whoever preloads the shim beside libmemunreachable.so wants its live set. A shim that is only linked costs nothing.
+bool IsPreloadedForDetector(const Environment& environment) {
+  const char* preloaded = environment.Get("LD_PRELOAD");
+  Dl_info shim{};
+  return preloaded != nullptr && dlsym(RTLD_DEFAULT, "LogUnreachableMemory") != nullptr &&
+         dladdr(&options, &shim) != 0 && strstr(preloaded, basename(shim.dli_fname)) != nullptr;
+}
+
 // A level stands for some options, to which the option string adds.
 bool Configure(const Environment& environment, const char* level, const char* option_text, TextBuffer& error) {
   const LegacyLevel* legacy = level == nullptr ? nullptr : FindLegacyLevel(level, error);
@@ -159,9 +167,7 @@ bool LoadOptions() {
   const char* option_text = environment.Get("LIBC_DEBUG_MALLOC_OPTIONS");
   const char* level = environment.Get("LIBC_DEBUG_MALLOC");
   if (level != nullptr && strcmp(level, "0") == 0) level = nullptr;
-  // libmemunreachable.so needs the live set, with options or without.
-  if (option_text == nullptr && level == nullptr && dlsym(RTLD_DEFAULT, "LogUnreachableMemory") == nullptr)
-    return false;
+  if (option_text == nullptr && level == nullptr && !IsPreloadedForDetector(environment)) return false;
 
   TextBuffer invocation_name;
   ReadInvocationName(invocation_name);

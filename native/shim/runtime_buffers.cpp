@@ -10,9 +10,9 @@
 #include <cstdio>
 #include <cstring>
 
+#include "base/exported_functions.h"
 #include "base/hidden_child.h"
 #include "base/log.h"
-#include "shim/exported_functions.h"
 #include "shim/heap_pause.h"
 #include "shim/shim.h"
 

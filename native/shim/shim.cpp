@@ -14,6 +14,7 @@
 #include "shim/options.h"
 #include "shim/quarantine.h"
 #include "shim/requests.h"
+#include "shim/shim_state.h"
 #include "shim/thread_state.h"
 
 namespace mdtool {
@@ -60,9 +61,11 @@ void StartShim() {
   shim_mode = Mode::kStarting;
   FindNextAllocator();
   const bool is_active = Activate();
+  if (!is_active) FindNextInterface();
   FindNextOperators(is_active);
   // A symbol that we did not find must not show in the program's own dlerror().
   dlerror();
+  mdtool_shim_state.is_active = is_active;
   shim_mode = is_active ? Mode::kActive : Mode::kPassThrough;
 }
 

@@ -7,6 +7,7 @@
 
 #include <cstdint>
 
+#include "base/export.h"
 #include "shim/thread_state.h"
 
 namespace mdtool {
@@ -24,3 +25,5 @@ struct ShimState {
 };
 
 }  // namespace mdtool
+
+extern "C" MDTOOL_EXPORT mdtool::ShimState mdtool_shim_state;

@@ -10,6 +10,7 @@
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/heap_pause.h"
+#include "shim/shim_state.h"
 #include "shim/trace_recorder.h"
 #include "unwind/stack.h"
 
@@ -21,7 +22,7 @@ namespace {
 
 // It ends the list, and is shared by threads for which no memory was left.
 ThreadSlot last_resort_slot{{false}, {true}, nullptr, {}};
-std::atomic<ThreadSlot*> first_slot{&last_resort_slot};
+std::atomic<ThreadSlot*>& first_slot = mdtool_shim_state.first_slot;
 pthread_key_t thread_end_key;
 
 void OnThreadEnd(void* value) {
@@ -95,3 +96,5 @@ void ScopedHeapChange::SitOutPause(ThreadSlot* slot) {
 }
 
 }  // namespace mdtool
+
+mdtool::ShimState mdtool_shim_state{mdtool::ShimState::kVersion, false, {&mdtool::last_resort_slot}};

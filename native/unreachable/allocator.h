@@ -23,7 +23,7 @@ struct Allocator {
 
   // The rest may be null.
   ssize_t (*backtrace)(void* block, uintptr_t* frames, size_t frame_count);
-  // Freed blocks that the allocator holds back. They are neither leaks nor roots.
+  // Memory in which only live blocks count, such as freed blocks that are held back. It holds no roots.
   void (*iterate_quarantine)(BlockCallback callback, void* argument);
   // Only where the detector shares the allocator's stack depot, which also knows the libraries that are gone.
   StackId (*stack_of)(void* block);
@@ -33,6 +33,8 @@ struct Allocator {
   const char* usable_sizes_of = nullptr;
   // In place of `disable`: the heap is consistent while no thread stands in this code.
   AddressRange code{};
+  // Given where a word lies that points at a block's last word, tells if it is only the allocator's leftover.
+  bool (*is_stale_link)(uintptr_t address) = nullptr;
 };
 
 }  // namespace mdtool

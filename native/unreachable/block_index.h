@@ -14,6 +14,8 @@ constexpr BlockId kNoBlock = UINT32_MAX;
 
 class BlockIndex {
  public:
+  explicit BlockIndex(bool (*is_stale_link)(uintptr_t address)) : is_stale_link_(is_stale_link) {}
+
   void Add(uintptr_t address, size_t size) { blocks_.push_back({address, address + std::max<size_t>(size, 1)}); }
 
   // Call it after the last Add. False if memory ran out.
@@ -25,6 +27,13 @@ class BlockIndex {
     if (id == kNoBlock) return kNoBlock;
     while (blocks_[id].end <= address) ++id;
     return blocks_[id].begin <= address ? id : kNoBlock;
+  }
+
+  // Like Find, for the value of the word at `address`.
+  BlockId TargetOf(uintptr_t address, uintptr_t value) const {
+    const BlockId id = Find(value);
+    const bool is_suspect = id != kNoBlock && value + sizeof value == blocks_[id].end && is_stale_link_ != nullptr;
+    return is_suspect && is_stale_link_(address) ? kNoBlock : id;
   }
 
   // Starts loading what Find will need.
@@ -54,6 +63,7 @@ class BlockIndex {
     return buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
   }
 
+  bool (*const is_stale_link_)(uintptr_t address);
   PrivateVector<AddressRange> blocks_;
   PrivateVector<Zone> zones_;
   // For each kBucketBytes of each zone, the first block that ends after their start.

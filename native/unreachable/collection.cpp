@@ -13,6 +13,7 @@
 #include "base/files.h"
 #include "base/hidden_child.h"
 #include "unreachable/calling_thread.h"
+#include "unreachable/glibc_heap.h"
 #include "unreachable/result_pipe.h"
 #include "unreachable/sweep.h"
 #include "unreachable/thread_pause.h"
@@ -67,11 +68,11 @@ class Collection {
     // A handler that ran now could move a pointer to where the copy does not see it.
     const ScopedBlockedSignals blocked;
     const ScopedDumpable dumpable;
-    allocator_.disable();
+    if (allocator_.disable != nullptr) allocator_.disable();
     const bool is_alone =
         (&__libc_single_threaded != nullptr && __libc_single_threaded != 0) || IsOnlyThread(pid_, tid_);
     const bool is_started = is_alone ? ForkSweeper(0) : RunCollector();
-    allocator_.enable();
+    if (allocator_.enable != nullptr) allocator_.enable();
     return is_started;
   }
 
@@ -82,7 +83,11 @@ class Collection {
       while (!may_attach) sched_yield();
       ScopedThreadPause pause(pid_);
       // The sweeper becomes the program's child, so that the caller can end it and nobody else inherits it.
-      if (pause.Pause(tid_, deadline, failure_) && pause.AddThreadsTo(process_, failure_)) ForkSweeper(CLONE_PARENT);
+      if (pause.Pause(tid_, deadline, failure_) &&
+          (allocator_.disable != nullptr || pause.MoveOutOf(&allocator_.code, 1, deadline, failure_)) &&
+          pause.AddThreadsTo(process_, failure_)) {
+        ForkSweeper(CLONE_PARENT);
+      }
     };
     HiddenChild collector;
     if (!collector.Start(CLONE_VM | CLONE_FS | CLONE_FILES, collect)) return FailToClone();
@@ -149,7 +154,13 @@ class Collection {
 }  // namespace
 
 bool CollectAndSweep(const Allocator& allocator, const CallerFrame& caller, size_t limit, ScanResult& result) {
-  return Collection(allocator, limit, result).Run(caller);
+  // A thread can be caught in a function that malloc has called, such as sbrk, with the heap half changed.
+  constexpr int kAttempts = 3;
+  for (int attempt = 1;; ++attempt) {
+    if (Collection(allocator, limit, result).Run(caller)) return true;
+    if (attempt == kAttempts || strstr(result.failure.text(), glibc::kCorruptHeap) == nullptr) return false;
+    result.failure = {};
+  }
 }
 
 }  // namespace mdtool

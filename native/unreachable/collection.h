@@ -1,7 +1,8 @@
 // The three processes of a scan from inside:
 //   1. The caller disables the allocator and clones the collector, which shares its memory.
 //   2. The collector pauses the other threads, takes their registers and the mappings, forks the sweeper, lets the
-//      threads go, and ends. With no other thread, the caller does that itself, and no ptrace is needed.
+//      threads go, and ends. With no other thread, the caller does that itself, and no ptrace is needed. glibc cannot
+//      be disabled, so the collector first lets each thread run out of its code.
 //   3. The caller enables the allocator. The program goes on while the sweeper works in its copy, and sends the result.
 #pragma once
 

@@ -9,7 +9,11 @@ namespace mdtool::glibc {
 
 // For a copy that was taken while no thread stood in AllocatorCode. It reads only ProcessState and raw memory, so the
 // copy may be of another process. It needs each thread's thread pointer, and the mappings' names.
+// A heap that malloc has never used is empty, so the caller must know that the program's malloc is glibc's.
 Allocator HeapWalker();
+
+// Opens the failure of a heap that does not add up.
+constexpr char kCorruptHeap[] = "Corrupt heap, or an unknown layout of glibc's";
 
 // `find(name)` gives the address of one of libc's exported functions, or 0. Empty if there is no malloc.
 template <typename Find>
@@ -23,7 +27,10 @@ AddressRange AllocatorCode(Find find) {
     const uintptr_t address = find(name);
     if (address != 0) code = {std::min(code.begin, address), std::max(code.end, address)};
   }
-  return code.end == 0 ? AddressRange{} : AddressRange{code.begin - kBytesBefore, code.end + kBytesAfter};
+  if (code.end == 0) return {};
+  // From 2.34 on, the message queues and timers come just before, and a thread may wait in those for good.
+  const uintptr_t neighbour = find("timer_settime");
+  return {std::max(code.begin - kBytesBefore, neighbour < code.begin ? neighbour : 0), code.end + kBytesAfter};
 }
 
 }  // namespace mdtool::glibc

@@ -2,68 +2,95 @@
 
 #include <unistd.h>
 
+#include <initializer_list>
+
 namespace mdtool::glibc {
 namespace {
 
-bool IsLibcData(const Mapping& mapping) {
-  const char* slash = strrchr(mapping.name, '/');
-  if (slash == nullptr || !mapping.is_writable || !mapping.is_readable) return false;
-  return strncmp(slash, "/libc.so.6", strlen("/libc.so.6")) == 0 || strncmp(slash, "/libc-2.", strlen("/libc-2.")) == 0;
-}
-
-// A bin is a ring of free chunks through its own two links.
-bool IsBin(const Chunk* const* links, const Mappings& mappings) {
-  const auto* bin = reinterpret_cast<const Chunk*>(links - 2);
-  const auto can_read = [&](const Chunk* chunk) {
-    const auto address = reinterpret_cast<uintptr_t>(chunk);
-    return address % sizeof(void*) == 0 && mappings.CanRead(address, sizeof(Chunk));
-  };
-  return can_read(links[0]) && can_read(links[1]) && links[0]->back == bin && links[1]->forward == bin;
-}
-
-bool HasEveryBin(const Arena& arena, const Mappings& mappings) {
-  for (size_t bin = 0; bin < kBinCount; ++bin) {
-    if (!IsBin(&arena.bins[2 * bin], mappings)) return false;
+// The first address in libc's data, with `margin` bytes of it on either side, that passes the test. 0 if none does.
+template <typename Test>
+uintptr_t FindInLibcData(const Mappings& mappings, size_t margin, Test test) {
+  for (const Mapping& mapping : mappings) {
+    if (!IsLibc(mapping) || !mapping.is_writable || !mapping.is_readable) continue;
+    for (uintptr_t address = mapping.range.begin; address < mapping.range.end; address += kWord) {
+      if (mappings.CanRead(address - margin, 2 * margin) && test(address)) return address;
+    }
   }
-  return true;
+  return 0;
+}
+
+// No size belongs in the last bin, so it is empty even in a corrupt heap.
+bool HasEmptyLastBin(const Arena& arena) {
+  const uintptr_t bin = arena.Bin(kBinCount - 1);
+  return At<Chunk>(bin).forward == bin && At<Chunk>(bin).back == bin;
+}
+
+bool IsMainArena(const Arena& arena, const Mappings& mappings) {
+  if (!mappings.CanRead(arena.address, arena.range().size())) return false;
+  const ArenaBody& body = arena.body();
+  if (!HasEmptyLastBin(arena)) {
+    return body.next == arena.address && body.attached_threads == 1 && body.top == 0 && body.system_bytes == 0;
+  }
+  constexpr size_t kMaxArenas = 1 << 16;
+  Arena other = arena.Next();
+  for (size_t count = 0; count < kMaxArenas && other.address != arena.address; ++count, other = other.Next()) {
+    if (!mappings.CanRead(other.address, other.range().size()) || !HasEmptyLastBin(other)) return false;
+  }
+  return other.address == arena.address;
 }
 
 }  // namespace
 
-const Arena* FindMainArena(const Mappings& mappings) {
-  for (const Mapping& mapping : mappings) {
-    if (!IsLibcData(mapping)) continue;
-    for (uintptr_t address = mapping.range.begin; address + sizeof(Arena) <= mapping.range.end;
-         address += sizeof(void*)) {
-      const auto* arena = reinterpret_cast<const Arena*>(address);
-      if (HasEveryBin(*arena, mappings)) return arena;
-    }
+bool IsLibc(const Mapping& mapping) {
+  const char* slash = strrchr(mapping.name, '/');
+  if (slash == nullptr) return false;
+  return strncmp(slash, "/libc.so.6", strlen("/libc.so.6")) == 0 || strncmp(slash, "/libc-2.", strlen("/libc-2.")) == 0;
+}
+
+Arena FindMainArena(const Mappings& mappings) {
+  // The ring of arenas closes only with the right size of head.
+  for (const size_t head_bytes : {sizeof(ArenaHead), offsetof(ArenaHead, has_fast_chunks)}) {
+    const auto is_arena = [&](uintptr_t address) { return IsMainArena({address, head_bytes}, mappings); };
+    if (const uintptr_t address = FindInLibcData(mappings, 0, is_arena)) return {address, head_bytes};
   }
-  return nullptr;
+  return {};
 }
 
 AddressRange MainHeapOf(const Arena& arena, const Mappings& mappings) {
-  constexpr int kNotContiguous = 2;
-  constexpr size_t kChunkFlags = 7;
-  const auto top = reinterpret_cast<uintptr_t>(arena.top);
-  if ((arena.flags & kNotContiguous) != 0 || !mappings.CanRead(top, offsetof(Chunk, forward))) return {};
-  const uintptr_t end = top + (arena.top->size_and_flags & ~kChunkFlags);
+  const ArenaBody& body = arena.body();
+  if (!arena.is_contiguous() || !mappings.CanRead(body.top, kHeaderBytes)) return {};
+  const uintptr_t end = body.top + At<Chunk>(body.top).size();
   // The program can overwrite top's size.
   const bool is_sound =
-      end - top <= arena.system_bytes && arena.system_bytes <= end && mappings.Find(end - 1) != nullptr;
-  return is_sound ? AddressRange{end - arena.system_bytes, end} : AddressRange{};
+      end - body.top <= body.system_bytes && body.system_bytes <= end && mappings.Find(end - 1) != nullptr;
+  return is_sound ? AddressRange{end - body.system_bytes, end} : AddressRange{};
 }
 
 const HeapHeader* HeapAt(uintptr_t address, const Mappings& mappings) {
   if (!mappings.CanRead(address, sizeof(HeapHeader))) return nullptr;
-  const auto* heap = reinterpret_cast<const HeapHeader*>(address);
+  const auto* heap = &At<HeapHeader>(address);
   // The arena follows the header of its first heap.
-  const size_t arena_offset = reinterpret_cast<uintptr_t>(heap->arena) % HeapHeader::kAlignment;
+  const size_t arena_offset = heap->arena % HeapHeader::kAlignment;
   const bool is_heap = arena_offset >= sizeof(HeapHeader) && arena_offset <= 2 * sizeof(HeapHeader) &&
-                       reinterpret_cast<uintptr_t>(heap->previous) % HeapHeader::kAlignment == 0 &&
-                       heap->used_bytes > 0 && heap->used_bytes <= heap->writable_bytes &&
-                       heap->writable_bytes <= HeapHeader::kAlignment && heap->writable_bytes % getpagesize() == 0;
+                       heap->previous % HeapHeader::kAlignment == 0 && heap->used_bytes > 0 &&
+                       heap->used_bytes <= heap->writable_bytes && heap->writable_bytes <= HeapHeader::kAlignment &&
+                       heap->writable_bytes % getpagesize() == 0;
   return is_heap ? heap : nullptr;
+}
+
+const Parameters* FindParameters(const Arena& main_arena, const Mappings& mappings) {
+  const bool has_heap = main_arena.body().system_bytes != 0;
+  const auto are_parameters = [&](uintptr_t address) {
+    constexpr size_t kSmallBins = 64;
+    const auto& found = At<Parameters>(address);
+    const bool is_cache_limit = found.cache_bins >= 1 && found.cache_bins <= kSmallBins &&
+                                found.cache_max_bytes + kMinChunkBytes >= (found.cache_bins - 1) * kBlockAlignment &&
+                                found.cache_max_bytes <= 8 << 20 && found.cache_bin_capacity <= UINT16_MAX;
+    if (!is_cache_limit || (found.mapped_bytes | found.max_mapped_bytes) % getpagesize() != 0) return false;
+    if (has_heap) return mappings.CanRead(found.sbrk_base, kHeaderBytes) && !mappings.Find(found.sbrk_base)->has_file;
+    return found.sbrk_base == 0 && found.cache_max_bytes != 0 && found.cache_bin_capacity != 0;
+  };
+  return reinterpret_cast<const Parameters*>(FindInLibcData(mappings, sizeof(Parameters), are_parameters));
 }
 
 }  // namespace mdtool::glibc

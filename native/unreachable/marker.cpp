@@ -25,7 +25,7 @@ template <typename Visit>
 void ForEachTarget(AddressRange range, const BlockIndex& blocks, Visit visit) {
   const auto* word = reinterpret_cast<const uintptr_t*>(AlignUp(range.begin, sizeof(uintptr_t)));
   const auto* end = reinterpret_cast<const uintptr_t*>(AlignDown(range.end, sizeof(uintptr_t)));
-  for (; word < end; ++word) visit(blocks.Find(WithoutTag(*word)));
+  for (; word < end; ++word) visit(blocks.TargetOf(reinterpret_cast<uintptr_t>(word), WithoutTag(*word)));
 }
 
 }  // namespace
@@ -88,6 +88,12 @@ Amount Marker::VisitPending(Color color) {
 
 void Marker::PaintFrom(AddressRange range, Color color) {
   VisitWords(range, color);
+  VisitPending(color);
+}
+
+void Marker::PaintBlockAt(uintptr_t address, Color color) {
+  const BlockId id = blocks_.Find(address);
+  if (id != kNoBlock && blocks_[id].begin == address) Visit(id, color);
   VisitPending(color);
 }
 

@@ -18,6 +18,8 @@ class Marker {
 
   // Paints all that the words in a range lead to.
   void PaintFrom(AddressRange range, Color color);
+  // The same for the block that begins at an address, if one does.
+  void PaintBlockAt(uintptr_t address, Color color);
   // Paints a block and all that it leads to. Gives what was painted besides the block.
   Amount PaintBlock(BlockId id, Color color);
 

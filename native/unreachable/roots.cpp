@@ -4,13 +4,16 @@
 
 #include "base/align.h"
 #include "unreachable/glibc_layout.h"
+#include "unreachable/scudo_memory.h"
 #include "unreachable/thread_stacks.h"
 
 namespace mdtool {
 namespace {
 
-bool CanHoldRoots(const Mapping& mapping) {
-  if (!mapping.is_readable || mapping.NameStartsWith("[heap]") || mapping.NameStartsWith("[v")) return false;
+bool CanHoldRoots(const Mapping& mapping, const Allocator& allocator) {
+  // What the program took with sbrk can be told from glibc's part only by walking the heap.
+  if (mapping.NameStartsWith("[heap]") && allocator.usable_sizes_of == nullptr) return false;
+  if (!mapping.is_readable || mapping.NameStartsWith("[v")) return false;
   if (mapping.NameStartsWith("/dev/zero") || mapping.NameStartsWith("/memfd:") || mapping.NameStartsWith("/SYSV") ||
       mapping.NameStartsWith("[anon")) {
     return true;
@@ -20,11 +23,11 @@ bool CanHoldRoots(const Mapping& mapping) {
 }
 
 // Free chunks hold stale pointers, and an arena's links point into the last word of the block before each free chunk.
-void AddGlibcState(const Mappings& mappings, PrivateVector<AddressRange>& ranges) {
-  if (const glibc::Arena* arena = glibc::FindMainArena(mappings)) {
-    ranges.push_back({reinterpret_cast<uintptr_t>(arena), reinterpret_cast<uintptr_t>(arena + 1)});
+void AddGlibcState(const Mappings& mappings, bool is_walked, PrivateVector<AddressRange>& ranges) {
+  if (const glibc::Arena arena = glibc::FindMainArena(mappings); arena.address != 0) {
+    ranges.push_back(arena.range());
     // It is not always named [heap]: under qemu-user, for one.
-    ranges.push_back(glibc::MainHeapOf(*arena, mappings));
+    if (!is_walked) ranges.push_back(glibc::MainHeapOf(arena, mappings));
   }
   constexpr size_t kStep = glibc::HeapHeader::kAlignment;
   for (const Mapping& mapping : mappings) {
@@ -33,6 +36,24 @@ void AddGlibcState(const Mappings& mappings, PrivateVector<AddressRange>& ranges
       if (const auto* heap = glibc::HeapAt(address, mappings))
         ranges.push_back({address, address + heap->writable_bytes});
     }
+  }
+}
+
+// A thread that waits for an arena's lock, or copies for realloc, may hold a block only by the address of its header.
+void MarkChunksInHand(const ProcessState& process, Marker& marker) {
+  const Mappings& mappings = process.mappings;
+  const uintptr_t main_arena = glibc::FindMainArena(mappings).address;
+  const auto is_arena = [&](uintptr_t word) {
+    const auto* heap = glibc::HeapAt(AlignDown(word, glibc::HeapHeader::kAlignment), mappings);
+    return word == (heap != nullptr ? heap->arena : main_arena);
+  };
+  if (process.threads.size() < 2 || std::none_of(process.registers.begin(), process.registers.end(), is_arena)) return;
+  const auto mark = [&](uintptr_t chunk) { marker.PaintBlockAt(chunk + glibc::kHeaderBytes, kReachable); };
+  std::for_each(process.registers.begin(), process.registers.end(), mark);
+  constexpr size_t kInnermostWords = 48;
+  for (const ThreadPosition& thread : process.threads) {
+    if (!mappings.CanRead(thread.lowest_live_address, kInnermostWords * sizeof(uintptr_t))) continue;
+    std::for_each_n(&glibc::At<uintptr_t>(thread.lowest_live_address), kInnermostWords, mark);
   }
 }
 
@@ -101,7 +122,9 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
                    ScanTotals& totals) {
   WrittenPages pages;
   PrivateVector<AddressRange> excluded;
-  AddGlibcState(process.mappings, excluded);
+  AddGlibcState(process.mappings, allocator.prepare != nullptr, excluded);
+  const bool is_scudo = allocator.usable_sizes_of != nullptr && strcmp(allocator.usable_sizes_of, kScudoName) == 0;
+  AddScudoMemory(is_scudo, process.mappings, blocks, excluded);
   if (allocator.iterate_quarantine != nullptr) {
     const auto exclude = [](uintptr_t base, size_t size, void* ranges) {
       static_cast<PrivateVector<AddressRange>*>(ranges)->push_back({base, base + size});
@@ -109,15 +132,16 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
     allocator.iterate_quarantine(exclude, &excluded);
   }
   for (const Mapping& mapping : process.mappings) {
-    if (CanHoldRoots(mapping)) AddDeadStacks(mapping, process, pages, excluded);
+    if (CanHoldRoots(mapping, allocator)) AddDeadStacks(mapping, process, pages, excluded);
   }
   SortRanges(excluded);
 
   const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
   marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
+  if (allocator.prepare != nullptr) MarkChunksInHand(process, marker);
   RootScanner scanner(excluded, blocks, pages, marker);
   for (const Mapping& mapping : process.mappings) {
-    if (!CanHoldRoots(mapping)) continue;
+    if (!CanHoldRoots(mapping, allocator)) continue;
     if (IsInThisCopy(mapping)) {
       scanner.Scan(mapping);
     } else {

@@ -6,6 +6,7 @@
 #include <cerrno>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/scoped_errno.h"
 #include "unreachable/collection.h"
 #include "unreachable/leak_text.h"
@@ -33,11 +34,17 @@ __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_t
   if (!has_turn) {
     result.failure.Set("Another scan of this process has not finished. Try again later.");
   } else if (request.allocator == nullptr) {
-    result.failure.Set("The allocator cannot list its blocks. Preload the shim, or run the program with `mdtool run`.");
+    result.failure.Set(
+        "The program's malloc is not glibc's, and has no malloc_iterate to list its blocks. Preload the shim, or run "
+        "the program with `mdtool run`.");
   } else {
     CollectAndSweep(*request.allocator, request.caller, request.limit, result);
   }
-  if (result.failure.happened()) result.leaks.clear();
+  if (result.failure.happened()) {
+    result.leaks.clear();
+  } else if (request.allocator->usable_sizes_of != nullptr) {
+    LogWriter(Priority::kInfo, kScanLogTag).Line("Sizes are usable sizes of %s", request.allocator->usable_sizes_of);
+  }
   LogScanOutcome(result);
   use(result, argument);
   return !result.failure.happened();

@@ -59,7 +59,8 @@ bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure
 
 bool Sweep(const ProcessState& process, const Allocator& allocator, size_t limit, ScanResult& result) {
   SurviveUnreadablePages(process.mappings);
-  BlockIndex blocks;
+  if (allocator.prepare != nullptr && !allocator.prepare(process, result.failure)) return false;
+  BlockIndex blocks(allocator.is_stale_link);
   if (!ListBlocks(allocator, blocks, result.failure)) return false;
 
   Marker marker(blocks);

@@ -30,8 +30,9 @@ __attribute__((visibility("default"))) void free_malloc_leak_info(uint8_t* info)
 __attribute__((visibility("default"))) void malloc_disable(void);
 __attribute__((visibility("default"))) void malloc_enable(void);
 
-/* Between those two, gives each live block that begins in the range, with its requested size. Not 0 if the shim is off.
- * The callback must not allocate. */
+/* Between those two, gives each live block that begins in the range, with its requested size. A shim that is off hands
+ * all four functions over to the next allocator; if that has none, as glibc, the result is not 0. The callback must not
+ * allocate. */
 __attribute__((visibility("default"))) int malloc_iterate(uintptr_t base, size_t size,
                                                           void (*callback)(uintptr_t base, size_t size, void* argument),
                                                           void* argument);

@@ -1,26 +1,42 @@
 #include "unreachable/api/find_allocator.h"
 
-#include <dlfcn.h>
+#include "base/exported_functions.h"
+#include "shim/shim_state.h"
+#include "unreachable/glibc_heap.h"
+#include "unreachable/scudo_memory.h"
 
 namespace mdtool {
 namespace {
 
-template <typename Function>
-bool Find(Function& function, const char* name) {
-  function = reinterpret_cast<Function>(dlsym(RTLD_DEFAULT, name));
-  return function != nullptr;
+// The module that the program's calls end up in: a shim that is off only passes them on.
+const void* ModuleOfMalloc() {
+  PrivateVector<Function> definitions;
+  FindExportedFunctions("malloc", definitions);
+  for (const Function definition : definitions) {
+    const void* module = ModuleOf(definition);
+    const ShimState* shim = nullptr;
+    if (!FindExportOf(module, kShimStateSymbol, shim) || shim->is_active) return module;
+  }
+  return nullptr;
 }
 
 }  // namespace
 
 bool FindAllocator(Allocator& allocator) {
+  const void* module = ModuleOfMalloc();
+  const auto address_of = [&](const char* name) { return reinterpret_cast<uintptr_t>(ExportOf(module, name)); };
+  if (address_of("gnu_get_libc_version") != 0) {
+    allocator = glibc::HeapWalker();
+    allocator.code = glibc::AllocatorCode(address_of);
+    return true;
+  }
   allocator = {};
-  Find(allocator.backtrace, "malloc_backtrace");
-  Find(allocator.iterate_quarantine, "mdtool_iterate_quarantine");
-  const bool is_found = Find(allocator.disable, "malloc_disable") && Find(allocator.enable, "malloc_enable") &&
-                        Find(allocator.iterate, "malloc_iterate");
-  dlerror();
-  return is_found;
+  if (address_of("__scudo_print_stats") != 0) allocator.usable_sizes_of = kScudoName;
+  FindExportOf(module, "malloc_backtrace", allocator.backtrace);
+  FindExportOf(module, "mdtool_iterate_quarantine", allocator.iterate_quarantine);
+  return FindExportOf(module, "malloc_disable", allocator.disable) &&
+         FindExportOf(module, "malloc_enable", allocator.enable) &&
+         FindExportOf(module, "malloc_iterate", allocator.iterate);
 }
 
 }  // namespace mdtool

@@ -4,7 +4,7 @@
 
 namespace mdtool {
 
-// The interface of the allocator that this process uses. False if it offers none.
+// The interface of the allocator that this process uses. False if it offers none and is not glibc's.
 bool FindAllocator(Allocator& allocator);
 
 }  // namespace mdtool

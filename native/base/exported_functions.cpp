@@ -1,5 +1,6 @@
-#include "shim/exported_functions.h"
+#include "base/exported_functions.h"
 
+#include <dlfcn.h>
 #include <link.h>
 
 #include <cstring>
@@ -70,6 +71,20 @@ void FindExportedFunctions(const char* name, PrivateVector<Function>& functions)
         return 0;
       },
       &search);
+}
+
+const void* ModuleOf(Function function) {
+  Dl_info info{};
+  return dladdr(reinterpret_cast<void*>(function), &info) != 0 ? info.dli_fbase : nullptr;
+}
+
+Function ExportOf(const void* module, const char* name) {
+  PrivateVector<Function> definitions;
+  FindExportedFunctions(name, definitions);
+  for (const Function definition : definitions) {
+    if (ModuleOf(definition) == module) return definition;
+  }
+  return nullptr;
 }
 
 }  // namespace mdtool
