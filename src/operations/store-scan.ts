@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { groupsOfLargest } from '../analysis/fold.js';
 import { FoldedCapture } from '../analysis/folded-capture.js';
 import { logFormat } from '../formats/log/index.js';
+import { withoutSpareContents } from '../formats/log/spare-contents.js';
 import type { RunningScan } from '../host/scanner.js';
 import type { Capture } from '../model/capture.js';
 import { UserError } from '../model/user-error.js';
@@ -32,7 +33,7 @@ async function readScan({ output, failure }: RunningScan, source: string): Promi
     throw new Error('A scan has no traces and no other files.');
   };
   await logFormat.read(
-    { name: source, head: '', chunks: output, damage: null },
+    { name: source, head: '', chunks: withoutSpareContents(output), damage: null },
     { capture: (capture) => captures.push(capture), note: () => undefined, trace: unexpected, alsoRead: unexpected },
   );
   const error = await failure;

@@ -60,7 +60,7 @@ t.test('musl', attaching({ 'musl-tools': 'musl-gcc' }), async (t) => {
 });
 
 t.test('a corrupt heap', attaching(), async (t) => {
-  await refusesTarget(t, startTarget(t, await compile('live_target.cpp'), ['corrupt']), /corrupt/);
+  await refusesTarget(t, startTarget(t, await compile('live_target.cpp'), ['corrupt']), /corrupt/i);
 });
 
 const runsX86 = kernelRunsX86

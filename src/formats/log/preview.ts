@@ -1,3 +1,6 @@
+/** How many blocks of a group are searched for text. Among more, some would look like text by chance. */
+export const PREVIEW_CANDIDATES = 8;
+
 const WORD_BYTES = 8;
 /** Text after a block's first word is more often chance, so it must be longer. */
 const MIN_CHARACTERS = { atStart: 4, later: 8 };

@@ -3,12 +3,10 @@ import type { BlockGroup } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';
 import { CaptureDraft } from './draft.js';
-import { previewOf } from './preview.js';
+import { PREVIEW_CANDIDATES, previewOf } from './preview.js';
 import type { Amount } from './scan-messages.js';
 
 const MAX_CONTENTS_BYTES = 32;
-/** How many blocks of a group are searched for text. Among more, some would look like text by chance. */
-const PREVIEW_CANDIDATES = 8;
 
 /** One listed leak of a scan, while its lines are coming. */
 export class ScanLeak {
