@@ -109,14 +109,17 @@ t.test('a blocked read, sleep and endless epoll_wait go on', attaching(), async 
   t.same(await finish(), { status: 0, output: 'read 1, epoll_wait 1, asleep' });
 });
 
-for (const [name, needs, program, args] of [
-  ['python3', { python3: '/usr/bin/python3' }, '/usr/bin/python3', ['-c', BUSY_PYTHON]],
-  ['node', {}, process.execPath, ['-e', BUSY_NODE]],
-]) {
-  t.test(`a busy ${name} survives 100 scans`, attaching(needs), async (t) => {
-    const { pid, finish } = await startTarget(t, program, args);
-    await scan(pid, 100);
-    t.same(childrenOf(pid), []);
-    t.same(await finish(), { status: 0, output: 'done' });
-  });
-}
+t.test('busy programs', async (t) => {
+  t.jobs = 2;
+  for (const [name, needs, program, args] of [
+    ['python3', { python3: '/usr/bin/python3' }, '/usr/bin/python3', ['-c', BUSY_PYTHON]],
+    ['node', {}, process.execPath, ['-e', BUSY_NODE]],
+  ]) {
+    t.test(`a busy ${name} survives 100 scans`, { ...attaching(needs), buffered: true }, async (t) => {
+      const { pid, finish } = await startTarget(t, program, args);
+      await scan(pid, 100);
+      t.same(childrenOf(pid), []);
+      t.same(await finish(), { status: 0, output: 'done' });
+    });
+  }
+});
