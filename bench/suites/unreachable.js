@@ -42,7 +42,9 @@ export function pause() {
   heading(`The longest gap seen by a thread that allocates during a scan of ${counted(BLOCKS)}`);
   const { stdout: flags } = run({ command: mdtool('shim', '--cflags', '--libs') });
   const command = [compiled('scan-pause', 'linked', flags.trim().split(/\s+/)), String(BLOCKS)];
-  const { shim } = race({ shim: { command, env: { MDTOOL_LOG: '' }, check: checkTotals } });
+  const { shim } = race({
+    shim: { command, env: { MDTOOL_LOG: '', LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' }, check: checkTotals },
+  });
   const gapsMs = shim.runs.map(({ stdout }) => parseFloat(stdout));
   figure('milliseconds, in the median run', median(gapsMs));
   figure('milliseconds, in the worst run', Math.max(...gapsMs), { atMost: 50 });
