@@ -3,6 +3,7 @@ import { sitesOf, type Frame, type Site, type SiteId, type StackId } from '../mo
 
 /** The one place where a site becomes frames, innermost first. */
 function framesOfSite(site: Site): Frame[] {
+  if (site.frames) return site.frames.map((frame) => ({ pc: site.pc, library: site.library, ...frame }));
   return [{ pc: site.pc, library: site.library, function: site.function, file: null, line: null }];
 }
 

@@ -18,6 +18,15 @@ export const dbFlag = {
 
 export const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };
 
+export const symbolsFlag = {
+  symbols: Flags.string({
+    summary: 'A binary, folder, APK or zip to take function names and lines from. Repeatable.',
+    helpValue: 'PATH',
+    multiple: true,
+    multipleNonGreedy: true,
+  }),
+};
+
 /**
  * What all commands share. A command imports its operation with `await import()`, so that help does not load SQLite,
  * and declares its arguments with `ignoreStdin`, or oclif would read them from a pipe.
@@ -27,9 +36,10 @@ export abstract class MdtoolCommand extends Command {
 
   private readonly progress = new Progress();
 
-  protected operationOptions(flags: { db?: string }): OperationOptions {
+  protected operationOptions(flags: { db?: string; symbols?: string[] }): OperationOptions {
     return {
       db: flags.db,
+      symbols: flags.symbols,
       onProgress: (file, doneBytes, totalBytes) => {
         this.progress.update(file, doneBytes, totalBytes);
       },

@@ -21,7 +21,12 @@ export interface Site {
   function: string | null;
   functionOffset: number | null;
   buildId: string | null;
+  /** What symbolization found, innermost first. */
+  frames?: SourceFrame[];
 }
+
+/** A call at a site: an inlined one, or the function that holds them. */
+export type SourceFrame = Pick<Frame, 'function' | 'file' | 'line'>;
 
 /** One line of a stack in a report. A site with inlined calls gives several. */
 export interface Frame {

@@ -5,6 +5,8 @@ import { Store } from '../store/store.js';
 export interface OperationOptions {
   /** The database file. By default `MDTOOL_DB`, else `mdtool.db` in the current folder. */
   db?: string;
+  /** Binaries, folders, APKs and zips to name the selected captures' frames from. The names are stored. */
+  symbols?: string[];
   /** Called as a file is read. The total is null for a pipe. */
   onProgress?: (file: string, doneBytes: number, totalBytes: number | null) => void;
   /** Called with a sentence that the user should see, and that is no part of the result. */

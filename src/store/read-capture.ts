@@ -1,7 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import type { BlockGroup, CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
-import type { CallTree, Site, StackId } from '../model/stack.js';
+import type { CallTree, Site, SiteId, StackId } from '../model/stack.js';
 
 type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'notes' | 'details'> &
   Record<'warnings' | 'notes' | 'details', string> & { partial: number };
@@ -58,14 +58,21 @@ function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: strin
   }
 }
 
-function readSites(db: Database, id: CaptureId): Site[] {
-  return db
+export function readSites(db: Database, id: CaptureId): Site[] {
+  const sites = db
     .prepare<[CaptureId], Site>(
       `SELECT pc, pc_base AS pcBase, library, map_offset AS mapOffset, function,
               function_offset AS functionOffset, build_id AS buildId
        FROM sites WHERE capture_id = ? ORDER BY id`,
     )
     .all(id);
+  const frames = db.prepare<[CaptureId], [SiteId, string | null, string | null, number | null]>(
+    'SELECT site_id, function, file, line FROM site_frames WHERE capture_id = ? ORDER BY site_id, depth',
+  );
+  for (const [site, name, file, line] of frames.raw().all(id)) {
+    (sites[site]!.frames ??= []).push({ function: name, file, line });
+  }
+  return sites;
 }
 
 function readTree(db: Database, id: CaptureId): CallTree {
