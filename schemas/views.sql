@@ -1,0 +1,33 @@
+-- What `mdtool query` offers; docs/query.md describes it. These live in a database of their own, in memory, so that no
+-- statement can reach the store, and the store's tables are free to change.
+
+CREATE TABLE captures (
+  id INTEGER PRIMARY KEY, kind TEXT, source TEXT, pid INTEGER, program TEXT,
+  bytes INTEGER, blocks INTEGER, partial INTEGER, errors INTEGER, warnings TEXT
+);
+
+CREATE TABLE leaks (
+  capture_id INTEGER, stack_id INTEGER, fingerprint TEXT, bytes INTEGER, blocks INTEGER,
+  referenced_bytes INTEGER, referenced_blocks INTEGER, min_size INTEGER, max_size INTEGER,
+  library TEXT, function TEXT, file TEXT, line INTEGER
+);
+
+CREATE TABLE blocks (capture_id INTEGER, stack_id INTEGER, size INTEGER, bytes INTEGER, blocks INTEGER, zygote INTEGER);
+
+CREATE TABLE errors (
+  capture_id INTEGER, kind TEXT, address TEXT, size INTEGER, call TEXT, count INTEGER,
+  allocation_stack_id INTEGER, free_stack_id INTEGER, failure_stack_id INTEGER
+);
+
+CREATE TABLE frames (
+  capture_id INTEGER, stack_id INTEGER, depth INTEGER, pc TEXT, library TEXT, function TEXT, file TEXT, line INTEGER,
+  PRIMARY KEY (capture_id, stack_id, depth)
+) WITHOUT ROWID;
+
+-- Unpacked as it is read. The casts are there because JavaScript's numbers arrive as reals.
+CREATE VIEW events AS
+SELECT captures.id AS capture_id, CAST(event AS INTEGER) AS event, CAST(thread AS INTEGER) AS thread, call,
+       address, old_address, CAST(size AS INTEGER) AS size, CAST(alignment AS INTEGER) AS alignment,
+       CAST(start_ns AS INTEGER) AS start_ns, CAST(end_ns AS INTEGER) AS end_ns, CAST(stack_id AS INTEGER) AS stack_id
+FROM captures CROSS JOIN unpacked_events(captures.id)
+WHERE captures.kind = 'trace';

@@ -1,0 +1,103 @@
+// The rows of the views that schemas/views.sql declares.
+import { FoldedCapture } from '../analysis/folded-capture.js';
+import { FrameTable } from '../analysis/frames.js';
+import type { CaptureId, StoredCapture } from '../model/capture.js';
+import type { QueryValue } from '../model/query.js';
+import { NO_STACK, type StackId } from '../model/stack.js';
+import { unpackEvents } from '../model/trace-packing.js';
+import { addressOfHalves, CALLS, MEMALIGN, REALLOC } from '../model/trace.js';
+import type { ViewSources } from '../store/query-database.js';
+import type { Store } from '../store/store.js';
+import { readEventStacks } from '../store/trace-stacks.js';
+import { readEventChunks } from '../store/traces.js';
+
+type Rows = Iterable<QueryValue[]>;
+
+const stackId = (stack: StackId) => (stack === NO_STACK ? null : stack);
+
+function* leakRows(capture: StoredCapture): Rows {
+  const folded = new FoldedCapture(capture);
+  for (const leak of folded.leaks) {
+    const { fingerprint, frames, blame } = folded.expand(leak);
+    const frame = frames[blame ?? 0];
+    yield [
+      ...[stackId(leak.stack), fingerprint, leak.bytes, leak.blocks],
+      ...[leak.referencedBytes, leak.referencedBlocks, leak.minSize, leak.maxSize],
+      ...[frame?.library ?? null, frame?.function ?? null, frame?.file ?? null, frame?.line ?? null],
+    ];
+  }
+}
+
+function* blockRows({ groups }: StoredCapture): Rows {
+  for (const { stack, size, bytes, blocks, zygote } of groups) {
+    yield [stackId(stack), size, bytes, blocks, zygote === undefined ? null : Number(zygote)];
+  }
+}
+
+function* errorRows({ errors }: StoredCapture): Rows {
+  for (const { kind, address, size, call, count, stacks } of errors) {
+    yield [kind, address, size, call, count, ...[stacks.allocation, stacks.free, stacks.failure].map(stackId)];
+  }
+}
+
+function* frameRows(store: Store, capture: StoredCapture): Rows {
+  const stacks = new Set([
+    ...capture.groups.map(({ stack }) => stack),
+    ...capture.errors.flatMap((error) => Object.values(error.stacks)),
+  ]);
+  if (capture.details.hasStacks) {
+    const stackOf = readEventStacks(store, capture.id);
+    for (let event = 1; event <= (capture.details.events ?? 0); event++) stacks.add(stackOf(event));
+  }
+  const frames = new FrameTable(capture);
+  for (const stack of stacks) {
+    for (const [depth, frame] of frames.ofStack(stack).entries()) {
+      yield [stack, depth, frame.pc, frame.library, frame.function, frame.file, frame.line];
+    }
+  }
+}
+
+function* eventRows(store: Store, id: CaptureId): Generator<QueryValue[]> {
+  const stackOf = store.describeCapture(id).details.hasStacks ? readEventStacks(store, id) : () => NO_STACK;
+  for (const { firstEvent, events: packed } of readEventChunks(store, id)) {
+    const events = unpackEvents(packed);
+    for (let i = 0; i < events.count; i++) {
+      const kind = events.kind[i]!;
+      const isTimed = events.endNs[i] !== 0;
+      yield [
+        firstEvent + i,
+        events.thread[i]!,
+        CALLS[kind]!,
+        CALLS[kind] === 'thread_done' ? null : addressOfHalves(events.high[i]!, events.low[i]!),
+        kind === REALLOC ? addressOfHalves(events.oldHigh[i]!, events.oldLow[i]!) : null,
+        kind <= REALLOC ? events.size[i]! : null,
+        kind === MEMALIGN ? events.argument[i]! : null,
+        isTimed ? events.startNs[i]! : null,
+        isTimed ? events.endNs[i]! : null,
+        stackId(stackOf(firstEvent + i)),
+      ];
+    }
+  }
+}
+
+export function viewSources(store: Store): ViewSources {
+  const listings = store.listCaptures();
+  const ofEachCapture = (rowsOf: (capture: StoredCapture) => Rows) =>
+    function* () {
+      for (const { id } of listings) for (const row of rowsOf(store.loadCapture(id))) yield [id, ...row];
+    };
+  return {
+    tables: {
+      captures: () =>
+        listings.map(({ id, kind, source, pid, program, bytes, blocks, partial, errorCount, warnings }) => [
+          ...[id, kind, source, pid, program, bytes, blocks],
+          ...[Number(partial), errorCount, warnings.join(' ') || null],
+        ]),
+      leaks: ofEachCapture(leakRows),
+      blocks: ofEachCapture(blockRows),
+      errors: ofEachCapture(errorRows),
+      frames: ofEachCapture((capture) => frameRows(store, capture)),
+    },
+    events: (id) => eventRows(store, id),
+  };
+}
