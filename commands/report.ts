@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand } from '../src/cli/command.js';
+import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
 import { UserError } from '../src/model/user-error.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
@@ -10,6 +10,8 @@ export default class Report extends MdtoolCommand {
     { description: 'Show the 30 largest stacks of capture 2', command: 'mdtool report 2 --top 30' },
     { description: 'Write all captures to mdtool-report.html', command: 'mdtool report --format html' },
     { description: 'Save every leak for a script', command: 'mdtool report --json --output report.json' },
+    { description: 'Write a comment for a pull request', command: 'mdtool report --format markdown' },
+    { description: 'Save alerts for code scanning', command: 'mdtool report --format sarif -o mdtool.sarif' },
   ];
   static override strict = false;
   static override args = {
@@ -19,6 +21,7 @@ export default class Report extends MdtoolCommand {
     }),
   };
   static override flags = {
+    ...symbolsFlag,
     format: Flags.option({
       summary: 'The form of the report. Text by default.',
       options: Object.keys(reportFormats) as ReportFormatName[],
@@ -26,11 +29,12 @@ export default class Report extends MdtoolCommand {
     output: Flags.string({
       char: 'o',
       summary:
-        'Where to write; - is standard output. Else mdtool-report.html for HTML, and standard output for the rest.',
+        'Where to write; - is standard output. Else mdtool-report.html for HTML, mdtool-report.pb.gz for pprof, and standard output for the rest.',
       helpValue: 'FILE',
     }),
     top: Flags.integer({
-      summary: 'How many leaks of each capture to show: 10 in text, 200 in HTML. JSON has them all.',
+      summary:
+        'How many leaks of each capture to show: 10 in text and Markdown, 200 in HTML, 1000 in SARIF. The other formats have them all.',
       helpValue: 'N',
       min: 0,
     }),

@@ -1,8 +1,8 @@
 import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { UserError } from '../model/user-error.js';
-
-const BATCH_LENGTH = 1 << 16;
+import { batched } from '../reports/pieces.js';
+import type { Pieces } from '../reports/report-format.js';
 
 const CAUSES: Record<string, string> = {
   ENOENT: 'its folder does not exist',
@@ -15,20 +15,8 @@ const CAUSES: Record<string, string> = {
 
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code;
 
-/** Joins small pieces, since each write is a system call. */
-function* batched(pieces: Iterable<string>): Iterable<string> {
-  let batch = '';
-  for (const piece of pieces) {
-    batch += piece;
-    if (batch.length < BATCH_LENGTH) continue;
-    yield batch;
-    batch = '';
-  }
-  if (batch) yield batch;
-}
-
 /** Writes no faster than the reader reads, and stops quietly when it leaves, as `head` does. */
-export async function writeStream(stream: NodeJS.WritableStream, pieces: Iterable<string>): Promise<void> {
+export async function writeStream(stream: NodeJS.WritableStream, pieces: Pieces): Promise<void> {
   try {
     await pipeline(batched(pieces), stream, { end: false });
   } catch (error) {
@@ -37,7 +25,7 @@ export async function writeStream(stream: NodeJS.WritableStream, pieces: Iterabl
 }
 
 /** Replaces a file by rename, so that it is never seen half written and survives a failure. */
-export async function writeFile(file: string, pieces: Iterable<string>): Promise<void> {
+export async function writeFile(file: string, pieces: Pieces): Promise<void> {
   const writeTo = (target: string, mode?: number) => pipeline(batched(pieces), createWriteStream(target, { mode }));
   try {
     const old = statSync(file, { throwIfNoEntry: false });

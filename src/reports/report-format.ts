@@ -6,9 +6,11 @@ export interface RenderOptions {
   color?: boolean;
 }
 
+/** A report comes in pieces, since a whole one can exceed the longest string. */
+export type Pieces = Iterable<string> | AsyncIterable<string | Uint8Array>;
+
 export interface ReportFormat {
   /** Where the report goes if the user names no place. Without it, to standard output. */
   defaultFile?: string;
-  /** In pieces, since a whole report can exceed the longest string. */
-  render(captures: FoldedCapture[], options: RenderOptions): Iterable<string>;
+  render(captures: FoldedCapture[], options: RenderOptions): Pieces;
 }
