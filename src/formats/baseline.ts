@@ -1,0 +1,75 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { readTextFile } from '../input/text-file.js';
+import type { BaselineCapture, BaselineLeak } from '../model/check.js';
+import { REPORT_SCHEMA_VERSION } from '../model/report.js';
+import type { Frame } from '../model/stack.js';
+import { UserError } from '../model/user-error.js';
+
+/** `JSON.parse` is far faster than a streaming parser, but a string cannot reach 512 MiB. */
+const MAX_STRING_BYTES = 400 << 20;
+const KINDS: unknown[] = ['log', 'unreachable', 'heapdump', 'trace'];
+
+type Fields = Record<string, unknown>;
+const isObject = (value: unknown): value is Fields =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
+const isText = (value: unknown) => typeof value === 'string';
+const isName = (value: unknown) => value === null || value === undefined || isText(value);
+const isFrame = (frame: unknown) => isObject(frame) && [frame.function, frame.file, frame.library].every(isName);
+
+async function parseInPieces(chunks: Buffer[]): Promise<unknown> {
+  const [{ parser }, { streamValues }] = await Promise.all([
+    import('stream-json/parser.js'),
+    import('stream-json/streamers/stream-values.js'),
+  ]);
+  let document: unknown;
+  const values = streamValues.asStream().on('data', ({ value }: { value: unknown }) => (document = value));
+  await pipeline(Readable.from(chunks), parser.asStream({ streamValues: false }), values);
+  return document;
+}
+
+/** The captures of a document that `report --format json` wrote. */
+export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYTES): Promise<BaselineCapture[]> {
+  const unusable = (problem: string) =>
+    new UserError(`The baseline ${file} ${problem}. Write one with \`mdtool report --json --output FILE\`.`);
+  const field = <Value>(owner: unknown, place: string, name: string, fits: (value: unknown) => boolean) => {
+    if (!isObject(owner) || !fits(owner[name])) throw unusable(`has no valid ${place}${name}`);
+    return owner[name] as Value;
+  };
+  const leakOf = (leak: unknown, place: string): BaselineLeak => ({
+    fingerprint: field(leak, place, 'fingerprint', isText),
+    bytes: field(leak, place, 'bytes', isCount),
+    referencedBytes: field(leak, place, 'referencedBytes', isCount),
+    frames: field<Frame[]>(leak, place, 'frames', (frames) => Array.isArray(frames) && frames.every(isFrame)),
+    type: field(leak, place, 'type', isName),
+  });
+  const captureOf = (capture: unknown, place: string): BaselineCapture => ({
+    kind: field(capture, place, 'kind', (kind) => KINDS.includes(kind)),
+    source: field(capture, place, 'source', isText),
+    pid: field(capture, place, 'pid', (pid) => pid === null || isCount(pid)),
+    program: field(capture, place, 'program', isName),
+    bytes: field(capture, place, 'bytes', isCount),
+    details: field<Fields | undefined>(capture, place, 'details', (it) => it === undefined || isObject(it)) ?? {},
+    leaks: field<unknown[]>(capture, place, 'leaks', Array.isArray).map((leak, index) =>
+      leakOf(leak, `${place}leaks[${index}].`),
+    ),
+  });
+
+  const chunks = await readTextFile('The baseline', file);
+  const fitsString = chunks.reduce((sum, { length }) => sum + length, 0) <= maxStringBytes;
+  let document: unknown;
+  try {
+    document = fitsString ? JSON.parse(Buffer.concat(chunks).toString()) : await parseInPieces(chunks);
+  } catch (error) {
+    throw unusable(`is not JSON, or is cut off (${(error as Error).message})`);
+  }
+  // The result of a check lists only what was not covered, so as a baseline it would forget the rest.
+  if (isObject(document) && 'outcome' in document) throw unusable('is the result of a check, not a report');
+  const version = field<number>(document, '', 'schemaVersion', isCount);
+  if (version !== REPORT_SCHEMA_VERSION)
+    throw unusable(`has schema version ${version}, and this mdtool reads ${REPORT_SCHEMA_VERSION}`);
+  return field<unknown[]>(document, '', 'captures', Array.isArray).map((capture, index) =>
+    captureOf(capture, `captures[${index}].`),
+  );
+}

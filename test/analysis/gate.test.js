@@ -1,0 +1,109 @@
+import fc from 'fast-check';
+import t from 'tap';
+import { gate } from '../../dist/src/analysis/gate.js';
+import { compilePattern } from '../../dist/src/analysis/suppress.js';
+import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
+import { reportOf } from '../../dist/src/operations/report.js';
+import { checkText } from '../../dist/src/reports/check-text.js';
+import { captureSaying, folded } from '../support/stored-capture.js';
+
+const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));
+const judge = (captures, { baseline, rules = '', limit } = {}) =>
+  gate(fold(captures), {
+    baseline: baseline && reportOf(fold(baseline)).captures,
+    rules: parseSuppressions(rules, 'rules').rules,
+    maxLeakedBytes: limit,
+  });
+const outcome = (...given) => judge(...given).outcome;
+const uncovered = (...given) => judge(...given).captures.map(({ uncoveredBytes }) => uncoveredBytes);
+
+const lost = (size, name = 'lose', more = {}) => ({ size, stack: [name], ...more });
+const log = (...groups) => ({ groups });
+const scan = (groups, more) => ({ kind: 'unreachable', groups, ...more });
+const exitLog = (...groups) => ({ groups, details: { scanKey: 'k', scannedAtExit: true } });
+const exitScan = (groups, more) => scan(groups, { details: { scanKey: 'k', trigger: 'exit' }, ...more });
+const dump = (...groups) => ({ kind: 'heapdump', groups });
+
+t.test('the limit holds for each process, and may be reached', async (t) => {
+  t.equal(outcome([log()]), 'pass');
+  t.equal(outcome([log(lost(1))]), 'fail');
+  t.equal(outcome([log(lost(8)), { ...log(lost(8)), pid: 8 }], { limit: 8 }), 'pass');
+  t.equal(outcome([log(lost(8), lost(1, 'other'))], { limit: 8 }), 'fail');
+});
+
+t.test("a process's last scan decides, and only for that process", async (t) => {
+  t.same(uncovered([exitLog(lost(500)), scan([lost(8)]), exitScan([lost(16)])]), [0, 0, 16]);
+  t.same(uncovered([scan([lost(8)]), log(lost(500))]), [8, 0]);
+  t.same(uncovered([log(lost(500)), scan([], { pid: 8 })]), [500, 0]);
+  t.equal(outcome([exitLog(), exitScan([lost(8)]), exitLog(), exitScan([])]), 'fail', 'a pid used again');
+  t.equal(outcome([{ ...exitLog(), errors: [{ kind: 'rear-guard' }] }, exitScan([])]), 'fail');
+});
+
+t.test('what is not known is no pass', async (t) => {
+  const missed = { details: { missedExitScan: true } };
+  const failed = scan([], { partial: true, details: { failed: true } });
+  const cases = {
+    nothing: [],
+    'only a dump': [dump(lost(8))],
+    'a failed scan': [log(), failed],
+    'no scan at exit': [missed],
+    "another run's scan": [missed, exitScan([], { pid: 8 })],
+    'a log without its scan': [exitLog()],
+    'a cut log': [{ partial: true }],
+  };
+  for (const [name, captures] of Object.entries(cases)) t.equal(outcome(captures), 'inconclusive', name);
+  t.equal(outcome([{ ...missed, program: 'sh' }, exitScan([], { pid: 8 })]), 'pass');
+  t.equal(outcome([{ ...log(lost(8)), partial: true }], { limit: 99 }), 'inconclusive');
+  t.equal(outcome([{ errors: [{ kind: 'rear-guard' }] }, failed]), 'fail');
+});
+
+t.test('referenced and unlisted bytes count, each once', async (t) => {
+  const list = scan([lost(8, 'head', { referencedBytes: 92 })], { bytes: 100 });
+  t.same(uncovered([list]), [100]);
+  t.same(uncovered([list], { rules: 'leak:head' }), [0]);
+  t.same(uncovered([list], { baseline: [list] }), [0]);
+  t.same(uncovered([list], { baseline: [scan([lost(8, 'head')])] }), [92]);
+  t.same(uncovered([scan([lost(8, 'ring', { blocks: 3, referencedBytes: 48 })])]), [24]);
+  const cut = scan([lost(8)], { bytes: 50, partial: true });
+  t.same(uncovered([cut], { rules: 'leak:*' }), [42]);
+  t.equal(outcome([cut], { limit: 50 }), 'pass');
+  t.same(uncovered([{ ...cut, bytes: 60 }], { baseline: [cut] }), [10]);
+});
+
+t.test('a baseline covers a fingerprint up to its bytes', async (t) => {
+  const at = (pc, size) => lost(size, { function: 'lose', pc });
+  const baseline = [log(at('0x1', 8), at('0x2', 8))];
+  t.same(uncovered([log(at('0x7', 16))], { baseline }), [0]);
+  t.same(uncovered([log(at('0x7', 16), at('0x8', 4))], { baseline }), [4]);
+  t.same(uncovered([log(lost(4, 'other'))], { baseline }), [4], 'a fixed leak pays for no new one');
+  t.same(uncovered([dump(lost(24))], { baseline: [dump(lost(8)), dump(lost(16))] }), [8]);
+  t.same(uncovered([scan([lost(8)])], { baseline: [exitLog(lost(8)), exitScan([]), dump(lost(8))] }), [8]);
+  t.equal(outcome([dump(lost(8))], { limit: 0 }), 'fail');
+});
+
+t.test('errors are suppressed by kind or by frame, and unused rules are listed', async (t) => {
+  const captures = [{ errors: [{ kind: 'rear-guard', allocation: ['make'] }] }];
+  for (const rules of ['error:rear-guard', 'error:^mak', 'rear-guard:libapp.so$', 'rear-guard:*'])
+    t.equal(outcome(captures, { rules }), 'pass', rules);
+  for (const rules of ['leak:make', 'error:front-guard', 'front-guard:make', 'error:guard'])
+    t.equal(outcome(captures, { rules }), 'fail', rules);
+  t.match(checkText(judge(captures, { rules: 'error:make\nleak:x' })), /Unused suppressions:\n {2}rules:2: leak:x\n/);
+});
+
+t.test("a capture's text reaches no terminal, and its suggested rules still match", async (t) => {
+  const captures = [captureSaying('a\x1b[2J\nb')];
+  const text = checkText(judge(captures));
+  t.notMatch(text, '\x1b');
+  t.equal(outcome(captures, { rules: text.split('--suppressions:')[1] }), 'pass');
+});
+
+t.test('patterns match as the equal regular expression does', async (t) => {
+  const over = (...letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 6 });
+  const parts = [fc.constantFrom('', '^'), over('a', 'b', '*'), fc.constantFrom('', '$'), over('a', 'b')];
+  const agrees = fc.property(...parts, (start, body, end, text) => {
+    const pattern = start + body + end;
+    return compilePattern(pattern)(text) === new RegExp(pattern.replaceAll('*', '.*')).test(text);
+  });
+  t.doesNotThrow(() => fc.assert(agrees, { numRuns: 3000 }));
+  t.notOk(compilePattern(`${'a*'.repeat(500)}b`)('a'.repeat(100_000)));
+});
