@@ -1,5 +1,5 @@
 import { Args } from '@oclif/core';
-import { EXIT_BAD_INPUT, MdtoolCommand } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT, MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
 
 export default class Ingest extends MdtoolCommand {
   static override summary = 'Store the captures in logs, heap dumps, traces, archives and folders.';
@@ -14,6 +14,7 @@ export default class Ingest extends MdtoolCommand {
   static override args = {
     file: Args.string({ description: 'A file or folder, or - for standard input.', required: true, ignoreStdin: true }),
   };
+  static override flags = symbolsFlag;
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Ingest);

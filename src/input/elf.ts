@@ -3,7 +3,7 @@ import { fstatSync, readSync } from 'node:fs';
 
 const MAGIC = '\x7fELF';
 const HEADER_BYTES = 64;
-const PT_LOAD = 1;
+export const PT_LOAD = 1;
 const PT_DYNAMIC = 2;
 const PT_INTERP = 3;
 const DT_NULL = 0;
@@ -28,8 +28,8 @@ const MACHINES: Record<number, string> = {
 
 /** Where the fields lie in the file header and in a program header. */
 const LAYOUTS = {
-  32: { phoff: 28, phentsize: 42, phnum: 44, offset: 4, vaddr: 8, filesz: 16 },
-  64: { phoff: 32, phentsize: 54, phnum: 56, offset: 8, vaddr: 16, filesz: 32 },
+  32: { phoff: 28, phentsize: 42, phnum: 44, offset: 4, vaddr: 8, filesz: 16, memsz: 20, flags: 24, align: 28 },
+  64: { phoff: 32, phentsize: 54, phnum: 56, offset: 8, vaddr: 16, filesz: 32, memsz: 40, flags: 4, align: 48 },
 };
 
 export interface Elf {
@@ -43,14 +43,17 @@ export interface Elf {
   dynamicStrings: Buffer;
 }
 
-interface Segment {
+export interface Segment {
   type: number;
   offset: number;
   address: number;
   fileBytes: number;
+  memoryBytes: number;
+  flags: number;
+  alignment: number;
 }
 
-class ElfReader {
+export class ElfReader {
   readonly bits: 32 | 64;
   private readonly isBigEndian: boolean;
 
@@ -60,6 +63,11 @@ class ElfReader {
   ) {
     this.bits = header[4] === 2 ? 64 : 32;
     this.isBigEndian = header[5] === 2;
+  }
+
+  get machine(): string {
+    const machine = this.integer(this.header, 18, 2);
+    return MACHINES[machine] ?? `ELF machine ${machine}`;
   }
 
   bytes(offset: number, length: number): Buffer {
@@ -84,6 +92,9 @@ class ElfReader {
         offset: this.integer(entry, layout.offset),
         address: this.integer(entry, layout.vaddr),
         fileBytes: this.integer(entry, layout.filesz),
+        memoryBytes: this.integer(entry, layout.memsz),
+        flags: this.integer(entry, layout.flags, 4),
+        alignment: this.integer(entry, layout.align),
       };
     });
   }
@@ -102,7 +113,7 @@ class ElfReader {
   }
 }
 
-const stringAt = (bytes: Buffer, at: number) => bytes.toString('utf8', at, bytes.indexOf(0, at));
+export const stringAt = (bytes: Buffer, at: number) => bytes.toString('utf8', at, bytes.indexOf(0, at));
 
 function describe(reader: ElfReader): Elf {
   const segments = reader.segments();
@@ -116,10 +127,9 @@ function describe(reader: ElfReader): Elf {
     ? reader.bytes(holder.offset + stringsAt - holder.address, dynamic.get(DT_STRSZ)?.[0] ?? 0)
     : Buffer.alloc(0);
   const namesOf = (tag: number) => (dynamic.get(tag) ?? []).map((at) => stringAt(dynamicStrings, at));
-  const machine = reader.integer(reader.header, 18, 2);
   return {
     bits: reader.bits,
-    machine: MACHINES[machine] ?? `ELF machine ${machine}`,
+    machine: reader.machine,
     interpreter: interpreter ? stringAt(reader.bytes(interpreter.offset, interpreter.fileBytes), 0) : null,
     soname: namesOf(DT_SONAME)[0] ?? null,
     needed: namesOf(DT_NEEDED),
@@ -128,12 +138,14 @@ function describe(reader: ElfReader): Elf {
 }
 
 /** Null for a file of another kind. */
-export function readElf(descriptor: number): Elf | 'damaged' | null {
+export const readElf = (descriptor: number) => parseElf(descriptor, describe);
+
+export function parseElf<T>(descriptor: number, parse: (reader: ElfReader) => T): T | 'damaged' | null {
   const header = Buffer.alloc(HEADER_BYTES);
   const length = readSync(descriptor, header, 0, HEADER_BYTES, 0);
   if (header.toString('latin1', 0, MAGIC.length) !== MAGIC) return null;
   try {
-    return describe(new ElfReader(descriptor, header.subarray(0, length)));
+    return parse(new ElfReader(descriptor, header.subarray(0, length)));
   } catch (error) {
     if (error instanceof RangeError) return 'damaged';
     throw error;

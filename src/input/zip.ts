@@ -12,7 +12,13 @@ const DEFLATED = 8;
 const GZIP_HEADER = Buffer.from([0x1f, 0x8b, DEFLATED, 0, 0, 0, 0, 0, 0, 0]);
 
 export type ZipMember =
-  | { name: string; read: (onDamage: (sentence: string) => void) => AsyncIterable<Buffer> }
+  /** `storedAt` is where the data lies, if it is not packed. */
+  | {
+      name: string;
+      bytes: number;
+      storedAt: number | null;
+      read: (onDamage: (sentence: string) => void) => AsyncIterable<Buffer>;
+    }
   /** `problem` completes the sentence "It …". */
   | { name: string; problem: string };
 
@@ -47,6 +53,8 @@ function memberOf(file: SeekableFile, { name, isEncrypted, method, start, whole 
   }
   return {
     name,
+    bytes: whole?.bytes ?? 0,
+    storedAt: method === STORED ? start : null,
     read(onDamage) {
       if (!whole) onDamage('The zip is cut off within this member, so only its start was read.');
       const data = fileChunks(file, start, start + (whole?.packedBytes ?? Infinity));

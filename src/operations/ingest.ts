@@ -7,7 +7,7 @@ import type { IngestedFile, IngestResult } from '../model/ingest-result.js';
 import { UserError } from '../model/user-error.js';
 import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
-import { withStore, type OperationOptions } from './options.js';
+import { applySymbols, withStore, type OperationOptions } from './options.js';
 
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
 const companions = new WeakMap<Store, Set<string>>();
@@ -28,6 +28,8 @@ export function ingest(files: string[], options: OperationOptions = {}): Promise
         result.failures.push({ file, message: error.message });
       }
     }
+    const ids = result.files.flatMap(({ captures }) => captures.map(({ id }) => id));
+    await applySymbols(store, [...new Set(ids)], options);
     return result;
   });
 }

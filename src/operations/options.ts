@@ -1,3 +1,4 @@
+import type { CaptureId } from '../model/capture.js';
 import { explainFailure } from '../store/failures.js';
 import { Store } from '../store/store.js';
 
@@ -24,4 +25,11 @@ export async function withStore<T>(options: OperationOptions, work: (store: Stor
   } finally {
     store.close();
   }
+}
+
+/** Names the captures' frames, if the options have symbols. */
+export async function applySymbols(store: Store, ids: CaptureId[], options: OperationOptions): Promise<void> {
+  if (!options.symbols?.length) return;
+  const { nameCaptures } = await import('./name-captures.js');
+  await nameCaptures(store, ids, options);
 }

@@ -17,6 +17,7 @@ import { markUnscanned } from '../store/mark-unscanned.js';
 import { renameSource } from '../store/rename-source.js';
 import type { Store } from '../store/store.js';
 import { ingestFile } from './ingest.js';
+import { nameQuietly } from './name-captures.js';
 import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
 import { builtProduct } from './shim.js';
@@ -77,6 +78,10 @@ async function ingestAll(files: string[], sourceOf: (file: string) => string, op
   return outcome;
 }
 
+/** Where a scan at exit tells what leaked, a log's own list is not shown. */
+const hasFindings = ({ errorCount, blocks, details }: CaptureListing) =>
+  errorCount > 0 || (blocks > 0 && !details.scannedAtExit) || details.hasStacks;
+
 /** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
 export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
   requireLinux();
@@ -124,6 +129,8 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   if (unscanned.length > 0 && hasOption(checks, SCANS_AT_EXIT)) {
     await withStore(options, (store) => markUnscanned(store, unscanned));
   }
+  const withFindings = captures.filter(hasFindings).map(({ id }) => id);
+  if (withFindings.length > 0) await withStore(options, (store) => nameQuietly(store, withFindings));
   for (const file of doubtful) {
     notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);
   }

@@ -1,13 +1,23 @@
 import { existsSync } from 'node:fs';
 import type { CaptureId } from '../model/capture.js';
 import type { Store } from '../store/store.js';
-import type { OperationOptions } from './options.js';
+import { applySymbols, type OperationOptions } from './options.js';
 
 /** A capture's id, or a file, which is ingested first. */
 export type CaptureReference = CaptureId | string;
 
 /** The captures that the references name, in order and each once. With no references, all captures. */
 export async function selectCaptures(
+  store: Store,
+  references: CaptureReference[],
+  options: OperationOptions,
+): Promise<CaptureId[]> {
+  const ids = await resolveReferences(store, references, options);
+  await applySymbols(store, ids, options);
+  return ids;
+}
+
+async function resolveReferences(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,

@@ -1,6 +1,6 @@
 // What becomes of the scanner's output.
 import { randomUUID } from 'node:crypto';
-import { groupsOfLargest } from '../analysis/fold.js';
+import { foldLeaks, groupsOfLargest } from '../analysis/fold.js';
 import { FoldedCapture } from '../analysis/folded-capture.js';
 import { logFormat } from '../formats/log/index.js';
 import { withoutSpareContents } from '../formats/log/spare-contents.js';
@@ -59,15 +59,17 @@ export async function storeScan(scan: RunningScan, settings: ScanSettings): Prom
   capture.digest = randomUUID();
   if (settings.commandLine) capture.details.commandLine = settings.commandLine;
   if (!settings.contents) for (const group of capture.groups) delete group.contents;
-  return withStore(settings, (store) =>
-    store.transaction(() => {
-      const id = store.nextCaptureId();
-      const whole = new FoldedCapture({ ...capture, id });
-      const kept = limited(capture, whole.leaks.length, settings.limit);
-      store.addCapture(kept);
-      return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id }) };
-    }),
-  );
+  return withStore(settings, async (store) => {
+    const kept = limited(capture, foldLeaks(capture.groups).length, settings.limit);
+    const { id } = await store.transaction(() => store.addCapture(kept));
+    let { sites } = capture;
+    if (sites.length > 0) {
+      const { nameQuietly } = await import('./name-captures.js');
+      await nameQuietly(store, [id], (_, named) => (sites = named));
+    }
+    const whole = new FoldedCapture({ ...capture, id, sites });
+    return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id, sites }) };
+  });
 }
 
 /** Prints every leak that was kept. */

@@ -59,13 +59,12 @@ function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: strin
 }
 
 export function readSites(db: Database, id: CaptureId): Site[] {
-  const sites = db
-    .prepare<[CaptureId], Site>(
-      `SELECT pc, pc_base AS pcBase, library, map_offset AS mapOffset, function,
-              function_offset AS functionOffset, build_id AS buildId
-       FROM sites WHERE capture_id = ? ORDER BY id`,
-    )
-    .all(id);
+  type Text = string | null;
+  type Row = [Site['pc'], Site['pcBase'], Text, number | null, Text, number | null, Text];
+  const rows = rowsOf<Row>(db, id, 'sites', 'pc, pc_base, library, map_offset, function, function_offset, build_id');
+  const sites = Array.from(rows, ([pc, pcBase, library, mapOffset, name, functionOffset, buildId]): Site => {
+    return { pc, pcBase, library, mapOffset, function: name, functionOffset, buildId };
+  });
   const frames = db.prepare<[CaptureId], [SiteId, string | null, string | null, number | null]>(
     'SELECT site_id, function, file, line FROM site_frames WHERE capture_id = ? ORDER BY site_id, depth',
   );
@@ -75,7 +74,7 @@ export function readSites(db: Database, id: CaptureId): Site[] {
   return sites;
 }
 
-function readTree(db: Database, id: CaptureId): CallTree {
+export function readTree(db: Database, id: CaptureId): CallTree {
   const parents = [0];
   const sites = [0];
   for (const [parent, site] of rowsOf<[number, number]>(db, id, 'stack_nodes', 'parent_id, site_id')) {
@@ -85,7 +84,7 @@ function readTree(db: Database, id: CaptureId): CallTree {
   return { parents: Int32Array.from(parents), sites: Int32Array.from(sites) };
 }
 
-function readGroups(db: Database, id: CaptureId): BlockGroup[] {
+export function readGroups(db: Database, id: CaptureId): BlockGroup[] {
   type Row = [StackId, number, number, number, zygote: number | null, extra: Partial<BlockGroup> | null];
   const rows = rowsOf<Row>(db, id, 'block_groups', 'stack_id, size, bytes, blocks, zygote, json(extra)');
   return Array.from(rows, ([stack, size, bytes, blocks, zygote, extra]) => {

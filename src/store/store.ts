@@ -2,9 +2,10 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import Sqlite, { type Database } from 'better-sqlite3';
 import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type { Site } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
 import { migrate } from './migrations.js';
-import { readCapture, readListing, readListings } from './read-capture.js';
+import { readCapture, readGroups, readListing, readListings, readSites, readTree } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
 /** Long enough to sit out another mdtool that is storing the largest trace. */
@@ -83,6 +84,14 @@ export class Store {
 
   loadCapture(id: CaptureId): StoredCapture {
     return this.db.transaction(() => readCapture(this.db, this.describeCapture(id)))();
+  }
+
+  loadSites(id: CaptureId): Site[] {
+    return readSites(this.db, id);
+  }
+
+  loadBlocks(id: CaptureId): Pick<Capture, 'tree' | 'groups'> {
+    return { tree: readTree(this.db, id), groups: readGroups(this.db, id) };
   }
 
   close(): void {

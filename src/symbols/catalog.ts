@@ -1,0 +1,152 @@
+// The files under the paths that the user named. Only names are read at first: a symbols tree has thousands.
+import { statSync } from 'node:fs';
+import { open, writeFile, type FileHandle } from 'node:fs/promises';
+import path from 'node:path';
+import { listFolder } from '../input/folder.js';
+import { systemProblem } from '../input/system-problem.js';
+import { listZip, type ZipMember } from '../input/zip.js';
+import { UserError } from '../model/user-error.js';
+import { Binary } from './binary.js';
+import type { Scratch } from './scratch.js';
+
+const ARCHIVE = /\.(?:apk|aab|aar|zip)$/i;
+const BINARY_NAME = /\.(?:so(?:\.\d+)*|debug|dbg|sym)$|^[^.]+$/;
+const DEBUG_SUFFIX = /\.(?:debug|dbg|sym)$/;
+/** A zip with more than this is searched by name alone, since each member has to be unpacked to be read. */
+const MAX_SEARCHED_BYTES = 512 << 20;
+
+export interface Entry {
+  name: string;
+  /** Where a member lies in its zip, if it is stored so that a loader can map it. */
+  stored?: { start: number; bytes: number };
+  open: () => Promise<Binary | null>;
+}
+
+const keyOf = (name: string) => path.basename(name).replace(DEBUG_SUFFIX, '');
+
+export class Catalog {
+  /** Files that were named one by one, and so may have been renamed. */
+  readonly singles: Entry[] = [];
+  /** What is worth reading when no name leads to a library. */
+  readonly searchable: Entry[] = [];
+  private readonly byName = new Map<string, Entry[]>();
+  private readonly files = new Map<string, Entry>();
+  private readonly handles: FileHandle[] = [];
+
+  constructor(
+    private readonly scratch: Scratch,
+    private readonly warn: (text: string) => void,
+  ) {}
+
+  async add(given: string): Promise<void> {
+    try {
+      const status = statSync(given);
+      if (status.isDirectory()) await this.addFolder(given);
+      else if (status.isFile()) await this.addSingle(given);
+      else throw new UserError(`The symbols path ${given} is neither a file nor a folder.`);
+    } catch (error) {
+      throw error instanceof UserError ? error : new UserError(`The symbols path ${given} ${systemProblem(error)}`);
+    }
+  }
+
+  /** Also `NAME.debug`, `NAME.dbg` and `NAME.sym`. */
+  named(name: string): Entry[] {
+    return this.byName.get(keyOf(name)) ?? [];
+  }
+
+  /** A file outside the named paths, if it is there. */
+  at(file: string): Entry[] {
+    try {
+      return statSync(file).isFile() ? [this.fileEntry(file)] : [];
+    } catch {
+      return [];
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.handles.map((handle) => handle.close()));
+  }
+
+  private async addFolder(folder: string): Promise<void> {
+    const files = await listFolder(folder, (name, reason) => {
+      if (/cannot be read/.test(reason)) this.warn(`Skipped ${name}: ${reason}`);
+    });
+    for (const { name } of files) {
+      if (!ARCHIVE.test(name)) this.index(this.fileEntry(name), BINARY_NAME.test(path.basename(name)));
+      else {
+        await this.addZip(name).catch((error: unknown) => {
+          this.warn(error instanceof UserError ? error.message : `${name} ${systemProblem(error)}`);
+        });
+      }
+    }
+  }
+
+  private async addSingle(file: string): Promise<void> {
+    const binary = Binary.open(file, file);
+    if (binary === null) return this.addZip(file);
+    if (binary === 'damaged') throw new UserError(`${file} is a damaged or cut-off ELF file. Copy it again.`);
+    this.singles.push(this.fileEntry(file));
+    this.index(this.fileEntry(file), true);
+  }
+
+  private async addZip(file: string): Promise<void> {
+    const handle = await open(file);
+    this.handles.push(handle);
+    const { members, isDamaged } = await listZip({ handle, size: (await handle.stat()).size });
+    if (isDamaged && members.length === 0) {
+      throw new UserError(`${file} is not an ELF file, an APK or a zip, so it has no symbols to give.`);
+    }
+    if (isDamaged) this.warn(`${file} is cut off or damaged, so some of its libraries may be missing.`);
+    const bytes = members.reduce((sum, member) => sum + ('read' in member ? member.bytes : 0), 0);
+    for (const member of members) {
+      const name = `${file}!/${member.name}`;
+      const entry = this.entry(name, () => this.unpack(name, member));
+      if ('read' in member && member.storedAt !== null) entry.stored = { start: member.storedAt, bytes: member.bytes };
+      const isBinary = BINARY_NAME.test(path.basename(name));
+      this.index(entry, isBinary && (entry.stored !== undefined || bytes <= MAX_SEARCHED_BYTES));
+    }
+  }
+
+  private async unpack(name: string, member: ZipMember): Promise<string> {
+    if ('problem' in member) throw new UserError(`${name} ${member.problem}`);
+    const copy = this.scratch.newPath();
+    const damage: string[] = [];
+    await writeFile(
+      copy,
+      member.read((sentence) => damage.push(sentence)),
+    );
+    if (damage.length > 0) throw new UserError(`${name} was not used. ${damage.join(' ')}`);
+    return copy;
+  }
+
+  private index(entry: Entry, isSearchable: boolean): void {
+    this.byName.set(keyOf(entry.name), [...this.named(entry.name), entry]);
+    if (isSearchable) this.searchable.push(entry);
+  }
+
+  private fileEntry(file: string): Entry {
+    const full = path.resolve(file);
+    if (!this.files.has(full))
+      this.files.set(
+        full,
+        this.entry(file, () => Promise.resolve(full)),
+      );
+    return this.files.get(full)!;
+  }
+
+  private entry(name: string, locate: () => Promise<string>): Entry {
+    const read = async () => {
+      try {
+        const binary = Binary.open(name, await locate());
+        if (binary instanceof Binary) return binary;
+        if (binary === 'damaged') this.warn(`${name} is a damaged or cut-off ELF file, and was not used.`);
+        else if (keyOf(name).endsWith('.so')) this.warn(`${name} is not an ELF file, and was not used.`);
+      } catch (error) {
+        this.warn(error instanceof UserError ? error.message : `${name} ${systemProblem(error)}`);
+      }
+      return null;
+    };
+    let opened: Promise<Binary | null> | undefined;
+    return { name, open: () => (opened ??= read()) };
+  }
+}

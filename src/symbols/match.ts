@@ -1,0 +1,105 @@
+// Picks the one build that a library's frames came from.
+import type { Binary } from './binary.js';
+import { buildsOf, openAll, withBuildId } from './builds.js';
+import type { Catalog } from './catalog.js';
+import { fitOf, Proof, type Fit } from './evidence.js';
+import { fileNameOf, type MappedLibrary } from './mapped-library.js';
+import type { Platform } from './platform.js';
+
+const MAX_PAGE_BYTES = 0x10000;
+const LISTED_REFUSALS = 3;
+
+export interface Search {
+  catalog: Catalog;
+  platform: Platform;
+  /** Looks at the path that the capture names, too. */
+  usesOwnPaths: boolean;
+  warn: (text: string) => void;
+}
+
+interface Candidates {
+  binaries: Binary[];
+  /** Where each lies in an APK. */
+  starts?: Map<Binary, number>;
+  /** Nothing but the frames themselves links these files to the library. */
+  areGuesses?: boolean;
+}
+
+/** The libraries that lie, in the APKs at hand, where the frames point. */
+async function membersAt(catalog: Catalog, { mapOffset, sites }: MappedLibrary): Promise<Candidates> {
+  const at = mapOffset ?? Number(sites[0]!.pc);
+  const starts = new Map<Binary, number>();
+  for (const { stored, open } of catalog.searchable) {
+    if (!stored || at < stored.start || at >= stored.start + stored.bytes) continue;
+    const binary = await open();
+    // A mapping starts at the header or at the code's page. Any other offset means another build of the APK.
+    const local = at - stored.start;
+    const startsCode = binary?.elf.code.some(({ offset }) => local <= offset && offset - local < MAX_PAGE_BYTES);
+    if (binary && (mapOffset === null || local === 0 || (startsCode && local % 0x1000 === 0))) {
+      starts.set(binary, stored.start);
+    }
+  }
+  return { binaries: [...starts.keys()], starts };
+}
+
+async function* candidatesFor(mapped: MappedLibrary, { catalog, usesOwnPaths }: Search): AsyncGenerator<Candidates> {
+  const { library, buildId, isArchive } = mapped;
+  if (isArchive) yield await membersAt(catalog, mapped);
+  else {
+    if (usesOwnPaths) yield { binaries: await openAll(catalog.at(library)), areGuesses: buildId === null };
+    yield { binaries: await openAll(catalog.named(fileNameOf(library))) };
+  }
+  if (buildId !== null) yield { binaries: await withBuildId(catalog, buildId) };
+  else yield { binaries: await openAll(isArchive ? catalog.searchable : catalog.singles), areGuesses: true };
+}
+
+/** How many trailing folders a file shares with the library: `symbols/system/lib64/a.so` against `/vendor/lib64/a.so`. */
+function sharedPath({ build }: Fit, library: string): number {
+  const own = build.image.name.split(/[/\\]/).reverse();
+  const parts = library.split('/').reverse();
+  const shared = parts.findIndex((part, index) => part !== own[index]);
+  return shared < 0 ? parts.length : shared;
+}
+
+function best(fits: Fit[], score: (fit: Fit) => number): Fit[] {
+  const top = Math.max(...fits.map(score));
+  return fits.filter((fit) => score(fit) === top);
+}
+
+export async function findBuild(mapped: MappedLibrary, search: Search): Promise<Fit | null> {
+  const { library, buildId, isArchive, mapOffset, sites } = mapped;
+  const title = isArchive && mapOffset !== null ? `${library} (offset 0x${mapOffset.toString(16)})` : library;
+  const refusals: string[] = [];
+  for await (const { binaries, starts, areGuesses } of candidatesFor(mapped, search)) {
+    // One call instruction can be chance, so a file of another name needs more.
+    const leastProof = !areGuesses ? Proof.none : sites.length > 1 || mapOffset !== null ? Proof.calls : Proof.names;
+    const fits: Fit[] = [];
+    for (const build of await buildsOf(search.catalog, binaries)) {
+      const fit = fitOf(mapped, build, search.platform, starts?.get(build.image));
+      if (typeof fit !== 'string') fits.push(...(fit.proof >= leastProof ? [fit] : []));
+      else if (!areGuesses) refusals.push(`${build.image.name} ${fit}`);
+    }
+    const [fit, ...rivals] = best(
+      best(fits, ({ proof }) => proof),
+      (each) => sharedPath(each, library),
+    );
+    if (!fit) continue;
+    const { name } = fit.build.image;
+    if (rivals.length > 0) {
+      const names = [fit, ...rivals].map(({ build }) => build.image.name).join(', ');
+      search.warn(`${title} was left unnamed, since different builds fit it: ${names}. Pass only the one that ran.`);
+      return null;
+    }
+    if (buildId === null && fit.isDoubtful) {
+      search.warn(`${name} may be another build than ${title}: few of the frames lie in its calls. Check the names.`);
+    } else if (areGuesses && fit.proof === Proof.calls && name !== library) {
+      search.warn(`${title} was taken to be ${name}, only because its frames lie in that file's calls.`);
+    }
+    return fit;
+  }
+  if (refusals.length > 0) {
+    const reasons = refusals.slice(0, LISTED_REFUSALS).join('; ');
+    search.warn(`No file matches ${title}: ${reasons}. Pass the build that ran.`);
+  }
+  return null;
+}

@@ -1,0 +1,84 @@
+import { symlinkSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { SourceFrame } from '../model/stack.js';
+import { UserError } from '../model/user-error.js';
+import { findAddr2line, findLlvmSymbolizer, type FindProgram } from './find-tool.js';
+import type { Scratch } from './scratch.js';
+import { ToolProcess } from './tool-process.js';
+
+const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
+/** The tool flushes after each answer. Waking for each would cost more than the look-ups do. */
+const GATHER_MS = 1;
+
+// take(int)
+// /src/p.cpp:12:3        one pair for each inlined call, innermost first; `??` and line 0 where unknown
+function parseAnswer(answer: string): SourceFrame[] {
+  const lines = answer.split('\n');
+  const frames: SourceFrame[] = [];
+  for (let at = 0; at + 1 < lines.length; at += 2) {
+    const place = PLACE.exec(lines[at + 1]!);
+    const name = lines[at]!;
+    frames.push({ function: name === '??' ? null : name, file: place?.[1] ?? null, line: place && Number(place[2]) });
+  }
+  return frames;
+}
+
+/** Asks llvm-symbolizer, or else addr2line. All questions are sent at once, and answers are taken as they come. */
+export class Symbolizer {
+  private readonly llvm: string | undefined;
+  private readonly program: string;
+  private running?: ToolProcess;
+
+  constructor(
+    findProgram: FindProgram,
+    private readonly scratch: Scratch,
+    warn: (text: string) => void,
+  ) {
+    this.llvm = findLlvmSymbolizer(findProgram);
+    const program = this.llvm ?? findAddr2line(findProgram);
+    const advice = 'Install LLVM, or set ANDROID_NDK_HOME.';
+    if (!program) throw new UserError(`Neither llvm-symbolizer nor addr2line was found. ${advice}`);
+    if (!this.llvm)
+      warn(`llvm-symbolizer was not found, so addr2line is used, which can misname inlined calls. ${advice}`);
+    this.program = program;
+  }
+
+  /** The frames of each address, in order and in batches. After a failure, the next call starts the tool anew. */
+  async *lookUp(file: string, addresses: number[]): AsyncGenerator<SourceFrame[][]> {
+    const { tool, separator } = this.llvm ? this.askLlvm(file, addresses) : this.askAddr2line(file, addresses);
+    let owed = addresses.length;
+    try {
+      for (let rest = ''; owed > 0;) {
+        const answers = (rest + (await tool.read())).split(separator);
+        rest = answers.pop()!;
+        const batch = answers.filter(Boolean).slice(0, owed);
+        owed -= batch.length;
+        yield batch.map(parseAnswer);
+        if (owed > 0 && batch.length < 20) await sleep(GATHER_MS);
+      }
+    } finally {
+      if (owed > 0 || !this.llvm) this.stop();
+    }
+  }
+
+  stop(): void {
+    this.running?.stop();
+    this.running = undefined;
+  }
+
+  private askLlvm(file: string, addresses: number[]) {
+    const tool = (this.running ??= new ToolProcess(this.program, ['--inlining', '--demangle']));
+    let plain = file;
+    // The tool's input has no escapes.
+    if (/["\r\n]/.test(file)) symlinkSync(file, (plain = this.scratch.newPath()));
+    tool.write(addresses.map((address) => `"${plain}" 0x${address.toString(16)}\n`).join(''));
+    return { tool, separator: '\n\n' };
+  }
+
+  /** addr2line starts each answer with its address and ends it with nothing, so one more question closes the last. */
+  private askAddr2line(file: string, addresses: number[]) {
+    const tool = (this.running = new ToolProcess(this.program, ['-a', '-f', '-i', '-C', '-e', file]));
+    tool.write([...addresses, 0].map((address) => `0x${address.toString(16)}\n`).join(''));
+    return { tool, separator: /(?:^|\n)0x[\da-f]+\n/ };
+  }
+}
