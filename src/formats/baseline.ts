@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { readTextFile } from '../input/text-file.js';
+import type { CaptureKind } from '../model/capture.js';
 import type { BaselineCapture, BaselineLeak } from '../model/check.js';
 import { REPORT_SCHEMA_VERSION } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
@@ -13,10 +14,13 @@ const KINDS: unknown[] = ['log', 'unreachable', 'heapdump', 'trace'];
 type Fields = Record<string, unknown>;
 const isObject = (value: unknown): value is Fields =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
-const isCount = (value: unknown) => Number.isSafeInteger(value) && (value as number) >= 0;
-const isText = (value: unknown) => typeof value === 'string';
-const isName = (value: unknown) => value === null || value === undefined || isText(value);
+const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+const isText = (value: unknown): value is string => typeof value === 'string';
+const isName = (value: unknown) => value === null || isText(value);
+const isKind = (value: unknown): value is CaptureKind => KINDS.includes(value);
 const isFrame = (frame: unknown) => isObject(frame) && [frame.function, frame.file, frame.library].every(isName);
+const isStack = (value: unknown): value is Frame[] => Array.isArray(value) && value.every(isFrame);
+const isList = (value: unknown): value is unknown[] => Array.isArray(value);
 
 async function parseInPieces(chunks: Buffer[]): Promise<unknown> {
   const [{ parser }, { streamValues }] = await Promise.all([
@@ -33,27 +37,25 @@ async function parseInPieces(chunks: Buffer[]): Promise<unknown> {
 export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYTES): Promise<BaselineCapture[]> {
   const unusable = (problem: string) =>
     new UserError(`The baseline ${file} ${problem}. Write one with \`mdtool report --json --output FILE\`.`);
-  const field = <Value>(owner: unknown, place: string, name: string, fits: (value: unknown) => boolean) => {
+  const field = <Value>(owner: unknown, place: string, name: string, fits: (value: unknown) => value is Value) => {
     if (!isObject(owner) || !fits(owner[name])) throw unusable(`has no valid ${place}${name}`);
-    return owner[name] as Value;
+    return owner[name];
   };
   const leakOf = (leak: unknown, place: string): BaselineLeak => ({
     fingerprint: field(leak, place, 'fingerprint', isText),
     bytes: field(leak, place, 'bytes', isCount),
     referencedBytes: field(leak, place, 'referencedBytes', isCount),
-    frames: field<Frame[]>(leak, place, 'frames', (frames) => Array.isArray(frames) && frames.every(isFrame)),
-    type: field(leak, place, 'type', isName),
+    frames: field(leak, place, 'frames', isStack),
+    type: field(leak, place, 'type', (type) => type === undefined || isText(type)),
   });
   const captureOf = (capture: unknown, place: string): BaselineCapture => ({
-    kind: field(capture, place, 'kind', (kind) => KINDS.includes(kind)),
+    kind: field(capture, place, 'kind', isKind),
     source: field(capture, place, 'source', isText),
-    pid: field(capture, place, 'pid', (pid) => pid === null || isCount(pid)),
+    pid: field(capture, place, 'pid', (pid): pid is number | null => pid === null || isCount(pid)),
     program: field(capture, place, 'program', isName),
     bytes: field(capture, place, 'bytes', isCount),
-    details: field<Fields | undefined>(capture, place, 'details', (it) => it === undefined || isObject(it)) ?? {},
-    leaks: field<unknown[]>(capture, place, 'leaks', Array.isArray).map((leak, index) =>
-      leakOf(leak, `${place}leaks[${index}].`),
-    ),
+    details: field(capture, place, 'details', (it) => it === undefined || isObject(it)) ?? {},
+    leaks: field(capture, place, 'leaks', isList).map((leak, index) => leakOf(leak, `${place}leaks[${index}].`)),
   });
 
   const chunks = await readTextFile('The baseline', file);
@@ -66,10 +68,8 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
   }
   // The result of a check lists only what was not covered, so as a baseline it would forget the rest.
   if (isObject(document) && 'outcome' in document) throw unusable('is the result of a check, not a report');
-  const version = field<number>(document, '', 'schemaVersion', isCount);
+  const version = field(document, '', 'schemaVersion', isCount);
   if (version !== REPORT_SCHEMA_VERSION)
     throw unusable(`has schema version ${version}, and this mdtool reads ${REPORT_SCHEMA_VERSION}`);
-  return field<unknown[]>(document, '', 'captures', Array.isArray).map((capture, index) =>
-    captureOf(capture, `captures[${index}].`),
-  );
+  return field(document, '', 'captures', isList).map((capture, index) => captureOf(capture, `captures[${index}].`));
 }

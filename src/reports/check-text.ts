@@ -23,7 +23,8 @@ function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): st
   const [worst] = captures.toSorted((a, b) => b.uncoveredBytes - a.uncoveredBytes);
   if (outcome === 'pass') {
     const isCovered = captures.some((one) => one.suppressedErrors + one.suppressedBytes + one.knownBytes > 0);
-    if (worst?.uncoveredBytes) return `PASS: no memory errors to report, and ${amountOf(worst)}, within ${limit}.`;
+    if (worst && captures.some(({ leaks, uncoveredBytes }) => leaks.length + uncoveredBytes > 0))
+      return `PASS: no memory errors to report, and ${amountOf(worst)}, within ${limit}.`;
     return `PASS: no memory errors or leaks${isCovered ? ' but the suppressed and the known' : ''}.`;
   }
   const errors = sumOf(captures, (one) => one.errors.reduce((sum, { count }) => sum + count, 0));
