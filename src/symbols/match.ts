@@ -5,6 +5,7 @@ import type { Catalog } from './catalog.js';
 import { fitOf, Proof, type Fit } from './evidence.js';
 import { fileNameOf, type MappedLibrary } from './mapped-library.js';
 import type { Platform } from './platform.js';
+import { PAGE_BYTES } from './readings.js';
 
 const MAX_PAGE_BYTES = 0x10000;
 const LISTED_REFUSALS = 3;
@@ -30,12 +31,15 @@ async function membersAt(catalog: Catalog, { mapOffset, sites }: MappedLibrary):
   const at = mapOffset ?? Number(sites[0]!.pc);
   const starts = new Map<Binary, number>();
   for (const { stored, open } of catalog.searchable) {
-    if (!stored || at < stored.start || at >= stored.start + stored.bytes) continue;
+    // A printed pc holds the load bias too, which can carry it past the member's end.
+    const slack = mapOffset === null ? 2 * MAX_PAGE_BYTES : 0;
+    if (!stored || at < stored.start || at >= stored.start + stored.bytes + slack) continue;
     const binary = await open();
-    // A mapping starts at the header or at the code's page. Any other offset means another build of the APK.
+    if (!binary) continue;
     const local = at - stored.start;
-    const startsCode = binary?.elf.code.some(({ offset }) => local <= offset && offset - local < MAX_PAGE_BYTES);
-    if (binary && (mapOffset === null || local === 0 || (startsCode && local % 0x1000 === 0))) {
+    // A mapping starts at the header or at the code's page. Any other offset means another build of the APK.
+    const startsCode = binary.elf.code.some(({ offset }) => local <= offset && offset - local < MAX_PAGE_BYTES);
+    if (mapOffset === null ? binary.segmentAt(local) : local === 0 || (startsCode && local % PAGE_BYTES === 0)) {
       starts.set(binary, stored.start);
     }
   }

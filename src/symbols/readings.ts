@@ -3,7 +3,7 @@ import type { Binary } from './binary.js';
 import type { MappedLibrary } from './mapped-library.js';
 import type { Platform } from './platform.js';
 
-const PAGE_BYTES = 0x1000;
+export const PAGE_BYTES = 0x1000;
 
 export interface Reading {
   addressOf: (pc: number) => number;
