@@ -111,6 +111,7 @@ class Attempt {
 
 }  // namespace
 
+// NOLINTNEXTLINE(clang-analyzer-core.StackAddressEscape): each attempt has a process of its own.
 void AttemptScan(const ScanOrder& order, Progress& progress) { Attempt(order, progress).Run(); }
 
 }  // namespace mdtool

@@ -10,7 +10,7 @@
 namespace mdtool {
 namespace {
 
-Allocator borrowed;
+Allocator borrowed{};
 uintptr_t borrowed_thread_pointer;
 
 // Gives the one that it replaces.

@@ -42,7 +42,7 @@ __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_t
   }
   if (result.failure.happened()) {
     result.leaks.clear();
-  } else if (request.allocator->usable_sizes_of != nullptr) {
+  } else if (request.allocator != nullptr && request.allocator->usable_sizes_of != nullptr) {
     LogWriter(Priority::kInfo, kScanLogTag).Line("Sizes are usable sizes of %s", request.allocator->usable_sizes_of);
   }
   LogScanOutcome(result);
