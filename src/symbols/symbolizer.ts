@@ -1,5 +1,4 @@
 import { symlinkSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { SourceFrame } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
 import { findAddr2line, findLlvmSymbolizer, type FindProgram } from './find-tool.js';
@@ -7,8 +6,6 @@ import type { Scratch } from './scratch.js';
 import { ToolProcess } from './tool-process.js';
 
 const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
-/** The tool flushes after each answer. Waking for each would cost more than the look-ups do. */
-const GATHER_MS = 1;
 
 // take(int)
 // /src/p.cpp:12:3        one pair for each inlined call, innermost first; `??` and line 0 where unknown
@@ -54,7 +51,6 @@ export class Symbolizer {
         const batch = answers.filter(Boolean).slice(0, owed);
         owed -= batch.length;
         yield batch.map(parseAnswer);
-        if (owed > 0 && batch.length < 20) await sleep(GATHER_MS);
       }
     } finally {
       if (owed > 0 || !this.llvm) this.stop();
@@ -67,7 +63,7 @@ export class Symbolizer {
   }
 
   private askLlvm(file: string, addresses: number[]) {
-    const tool = (this.running ??= new ToolProcess(this.program, ['--inlining', '--demangle']));
+    const tool = (this.running ??= new ToolProcess(this.program, ['--inlining', '--demangle'], this.scratch.newPath()));
     let plain = file;
     // The tool's input has no escapes.
     if (/["\r\n]/.test(file)) symlinkSync(file, (plain = this.scratch.newPath()));
@@ -77,7 +73,11 @@ export class Symbolizer {
 
   /** addr2line starts each answer with its address and ends it with nothing, so one more question closes the last. */
   private askAddr2line(file: string, addresses: number[]) {
-    const tool = (this.running = new ToolProcess(this.program, ['-a', '-f', '-i', '-C', '-e', file]));
+    const tool = (this.running = new ToolProcess(
+      this.program,
+      ['-a', '-f', '-i', '-C', '-e', file],
+      this.scratch.newPath(),
+    ));
     tool.write([...addresses, 0].map((address) => `0x${address.toString(16)}\n`).join(''));
     return { tool, separator: /(?:^|\n)0x[\da-f]+\n/ };
   }
