@@ -23,6 +23,7 @@ for (const [index, section] of sections.entries()) {
       env: cleanEnv,
       encoding: 'utf8',
     });
-    t.match({ status, stdout }, { status: 0, stdout: promised[index] });
+    t.equal(status, 0, 'every command succeeds', { stdout });
+    t.match(stdout, promised[index]);
   });
 }
