@@ -51,11 +51,15 @@ export class ToolProcess {
   async read(): Promise<string> {
     // Lets pending questions through, even when answers are waiting.
     await nextTurn();
-    for (const deadline = performance.now() + SILENCE_MS; ; await sleep(POLL_MS)) {
+    const deadline = performance.now() + SILENCE_MS;
+    for (;;) {
       const bytes = readSync(this.output, this.buffer);
       if (bytes > 0) return this.decoder.write(this.buffer.subarray(0, bytes)).replaceAll('\r', '');
       const ending = this.ending ?? (performance.now() > deadline ? 'stopped answering' : null);
-      if (ending === null) continue;
+      if (ending === null) {
+        await sleep(POLL_MS);
+        continue;
+      }
       const said = this.stderr.trim().split('\n')[0];
       throw new ToolFailure(`${path.basename(this.program)} ${ending}${said ? ` (${said})` : ''}`);
     }
