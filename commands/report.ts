@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
-import { UserError } from '../src/model/user-error.js';
+import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
 export default class Report extends MdtoolCommand {
@@ -22,6 +22,7 @@ export default class Report extends MdtoolCommand {
   };
   static override flags = {
     ...symbolsFlag,
+    ...sourceFlag,
     format: Flags.option({
       summary: 'The form of the report. Text by default.',
       options: Object.keys(reportFormats) as ReportFormatName[],
@@ -42,15 +43,14 @@ export default class Report extends MdtoolCommand {
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Report);
-    const format = flags.format ?? (flags.json ? 'json' : 'text');
-    if (flags.json && format !== 'json')
-      throw new UserError(`--json and --format ${format} disagree. Give one of them.`);
+    const format = formatOf(flags);
     const { writeReport } = await import('../src/operations/report.js');
     const file = await writeReport(argv as string[], {
       ...this.operationOptions(flags),
       format,
       output: flags.output,
       top: flags.top,
+      source: flags.source,
       onOutput: () => {
         this.print('');
       },

@@ -16,12 +16,15 @@ const WRAPPER_FUNCTIONS = [
 
 const known = new WeakMap<Frame, boolean>();
 
+function hasWrapperName(frame: Frame): boolean {
+  const name = qualifiedName(frame.function ?? '');
+  return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name));
+}
+
 function isWrapper(frame: Frame): boolean {
   let wrapper = known.get(frame);
   if (wrapper === undefined) {
-    const name = qualifiedName(frame.function ?? '');
-    wrapper =
-      RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name));
+    wrapper = RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || hasWrapperName(frame);
     known.set(frame, wrapper);
   }
   return wrapper;
@@ -31,4 +34,10 @@ function isWrapper(frame: Frame): boolean {
 export function blameOf(frames: Frame[]): number | null {
   const index = frames.findIndex((frame) => !isWrapper(frame));
   return index < 0 ? null : index;
+}
+
+/** The frame that a stack's bytes are charged to. Where the runtime allocates for itself, that is one of its own. */
+export function ownerOf(frames: Frame[]): Frame | null {
+  const blame = blameOf(frames);
+  return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
 }

@@ -1,4 +1,5 @@
 import type { Amounts } from '../model/growth.js';
+import { addTo, AMOUNT_FIELDS, NOTHING } from './amounts.js';
 import type { FoldedLeak } from './fold.js';
 import type { FoldedCapture } from './folded-capture.js';
 
@@ -23,36 +24,38 @@ export interface CaptureDiff {
   changes: GroupChange[];
 }
 
-const FIELDS = ['bytes', 'blocks', 'referencedBytes', 'referencedBlocks'] as const;
-const NOTHING: Amounts = { bytes: 0, blocks: 0, referencedBytes: 0, referencedBlocks: 0 };
-
 /** A lost list grows by what its head holds. */
 export const bytesWithHeld = ({ bytes, referencedBytes }: Amounts) => bytes + referencedBytes;
 
-function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
+/** By fingerprint. */
+export function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
   const totals = new Map<string, GroupTotal>();
   for (const leak of capture.leaks) {
     const fingerprint = capture.fingerprintOf(leak);
     let total = totals.get(fingerprint);
     if (!total) totals.set(fingerprint, (total = { ...NOTHING, leak }));
-    for (const field of FIELDS) total[field] += leak[field];
+    addTo(total, leak);
   }
   return totals;
 }
 
-/** What grew and what shrank between two captures of any kind, by fingerprint. */
-export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): CaptureDiff {
-  const [old, current] = [totalsOf(earlier), totalsOf(later)];
+/** Most growth first. */
+export function changesBetween(old: Map<string, GroupTotal>, current: Map<string, GroupTotal>): GroupChange[] {
   const changes: GroupChange[] = [];
   for (const fingerprint of new Set([...current.keys(), ...old.keys()])) {
     const [before, after] = [old.get(fingerprint) ?? null, current.get(fingerprint) ?? null];
     const change = { fingerprint, ...NOTHING, before, after };
-    for (const field of FIELDS) change[field] = (after ?? NOTHING)[field] - (before ?? NOTHING)[field];
-    if (FIELDS.some((field) => change[field] !== 0)) changes.push(change);
+    for (const field of AMOUNT_FIELDS) change[field] = (after ?? NOTHING)[field] - (before ?? NOTHING)[field];
+    if (AMOUNT_FIELDS.some((field) => change[field] !== 0)) changes.push(change);
   }
+  return changes.sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a) || b.blocks - a.blocks);
+}
+
+/** What grew and what shrank between two captures of any kind, by fingerprint. */
+export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): CaptureDiff {
   return {
     bytes: later.head.bytes - earlier.head.bytes,
     blocks: later.head.blocks - earlier.head.blocks,
-    changes: changes.sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a) || b.blocks - a.blocks),
+    changes: changesBetween(totalsOf(earlier), totalsOf(later)),
   };
 }

@@ -29,10 +29,11 @@ function foldKey(stack: StackId, size: number, type?: string): number | string {
   return type === undefined ? -1 - size : `${size} ${type}`;
 }
 
+/** A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own. */
+export const isAppHeap = (groups: BlockGroup[]) => groups.some(({ zygote }) => zygote === false);
+
 /** Folds by stack, and blocks with no stack by size and type. Largest first; ties keep the capture's order. */
-export function foldLeaks(groups: BlockGroup[]): FoldedLeak[] {
-  // A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own.
-  const isApp = groups.some(({ zygote }) => zygote === false);
+export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): FoldedLeak[] {
   const leaks = new Map<number | string, FoldedLeak>();
   for (const group of groups) {
     const key = foldKey(group.stack, group.size, group.type);

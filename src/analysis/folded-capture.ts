@@ -1,6 +1,8 @@
-import type { StoredCapture } from '../model/capture.js';
+import type { BlockGroup, StoredCapture } from '../model/capture.js';
+import type { QuotedLeak } from '../model/leaks.js';
 import type { MemoryError } from '../model/memory-error.js';
 import type { CaptureHead, ErrorReport, LeakReport } from '../model/report.js';
+import { NO_SOURCE, type SourceLines } from '../model/source.js';
 import { NO_STACK, type StackId } from '../model/stack.js';
 import { blameOf } from './blame.js';
 import { sizeFingerprint, stackFingerprints } from './fingerprint.js';
@@ -10,15 +12,20 @@ import { FrameTable } from './frames.js';
 /** A capture as reports see it. Its leaks are figures alone, and a report expands only those that it shows. */
 export class FoldedCapture {
   readonly head: CaptureHead;
+  readonly groups: BlockGroup[];
   readonly leaks: FoldedLeak[];
   readonly frames: FrameTable;
   private readonly paths: Pick<StoredCapture, 'sites' | 'tree'>;
   private fingerprints?: (stack: StackId) => string;
 
-  constructor(capture: StoredCapture) {
+  constructor(
+    capture: StoredCapture,
+    readonly sourceLines: SourceLines = NO_SOURCE,
+  ) {
     const { id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details } = capture;
     this.paths = { sites: capture.sites, tree: capture.tree };
     this.frames = new FrameTable(this.paths);
+    this.groups = capture.groups;
     this.leaks = foldLeaks(capture.groups);
     const errors = capture.errors.map((error) => this.expandError(error));
     this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details, errors };
@@ -34,6 +41,16 @@ export class FoldedCapture {
     const { stack, ...figures } = leak;
     const frames = this.frames.ofStack(stack);
     return { fingerprint: this.fingerprintOf(leak), ...figures, blame: blameOf(frames), frames };
+  }
+
+  /** Also reads the text of the blamed line. */
+  quote(leak: FoldedLeak): QuotedLeak {
+    const { frames, ...fields } = this.expand(leak);
+    return { ...fields, sourceLine: fields.blame === null ? null : this.sourceLines(frames[fields.blame]!), frames };
+  }
+
+  hasUnnamedFrames(): boolean {
+    return this.paths.sites.some((_, site) => this.frames.ofSite(site).some((frame) => frame.function === null));
   }
 
   private expandError({ stacks, ...error }: MemoryError): ErrorReport {

@@ -1,10 +1,7 @@
-import type { Amounts, ScanGrowth } from '../model/growth.js';
+import type { ScanGrowth } from '../model/growth.js';
+import { amountsOf } from './amounts.js';
 import { bytesWithHeld, diffCaptures } from './diff.js';
 import type { FoldedCapture } from './folded-capture.js';
-
-function amountsOf({ bytes, blocks, referencedBytes, referencedBlocks }: Amounts): Amounts {
-  return { bytes, blocks, referencedBytes, referencedBlocks };
-}
 
 /** Follows the groups of one process from scan to scan. */
 export class GrowthTracker {

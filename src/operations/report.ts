@@ -1,31 +1,33 @@
 import { FoldedCapture } from '../analysis/folded-capture.js';
+import { sourceFiles } from '../input/source-files.js';
 import { REPORT_SCHEMA_VERSION, type Report } from '../model/report.js';
 import { reportFormats, type ReportFormatName } from '../reports/index.js';
 import type { ReportFormat } from '../reports/report-format.js';
-import { wantsColor } from '../reports/terminal.js';
 import type { Store } from '../store/store.js';
 import { withStore, type OperationOptions } from './options.js';
+import { writeOutput, type OutputOptions } from './output.js';
 import { selectCaptures, type CaptureReference } from './select.js';
-import { refuseToOverwrite, writeFile, writeStream } from './write-file.js';
 
-export interface WriteReportOptions extends OperationOptions {
+export interface SourceOptions extends OperationOptions {
+  /** Source trees that have moved since the build. Blamed lines are quoted from there first. */
+  source?: string[];
+}
+
+export interface WriteReportOptions extends SourceOptions, OutputOptions {
   /** Text by default. */
   format?: ReportFormatName;
-  /** A file, or `-` for standard output. Each format has its default. */
-  output?: string;
   /** How many leaks of each capture the text and the HTML show. */
   top?: number;
-  /** Called once the input is read and before anything is written, to take a progress bar down. */
-  onOutput?: () => void;
 }
 
 export async function foldCaptures(
   store: Store,
   references: CaptureReference[],
-  options: OperationOptions,
+  options: SourceOptions,
 ): Promise<FoldedCapture[]> {
+  const sourceLines = sourceFiles(options.source);
   const ids = await selectCaptures(store, references, options);
-  return ids.map((id) => new FoldedCapture(store.loadCapture(id)));
+  return ids.map((id) => new FoldedCapture(store.loadCapture(id), sourceLines));
 }
 
 /** The document of `report --format json`, whole and in memory. With no references, it covers all captures. */
@@ -44,22 +46,12 @@ export function reportOf(captures: FoldedCapture[]): Report {
 }
 
 /** Writes a report piece by piece. Returns the file's name, or null for standard output. */
-export async function writeReport(
+export function writeReport(
   references: CaptureReference[] = [],
   options: WriteReportOptions = {},
 ): Promise<string | null> {
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
-  const output = options.output ?? format.defaultFile ?? '-';
-  const file = output === '-' ? null : output;
-  const captures = await withStore(options, async (store) => {
-    const folded = await foldCaptures(store, references, options);
-    // Only now, since ingesting may have made the database.
-    if (file !== null) refuseToOverwrite(file, [store.path, ...references.map(String)]);
-    return folded;
-  });
-  options.onOutput?.();
-  const color = file === null && wantsColor(process.stdout, process.env);
-  const pieces = format.render(captures, { top: options.top, color });
-  await (file === null ? writeStream(process.stdout, pieces) : writeFile(file, pieces));
-  return file;
+  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) =>
+    format.render(await foldCaptures(store, references, options), { top: options.top, color }),
+  );
 }

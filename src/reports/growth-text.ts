@@ -3,13 +3,11 @@ import type { GrownGroup, ScanGrowth } from '../model/growth.js';
 import type { CaptureHead, LeakReport } from '../model/report.js';
 import { table } from './table.js';
 import { paragraph } from './text.js';
-import { formatBytes, formatCount, plural } from './units.js';
+import { formatBytes, formatCount, plural, signed } from './units.js';
 import { describeFrame } from './wording/frames.js';
 import { leakClues } from './wording/leaks.js';
 import { sizeOptionsAdvice } from './wording/size-options.js';
 import { captureVerdict } from './wording/verdict.js';
-
-const signed = (value: number, format: (value: number) => string) => (value < 0 ? '-' : '+') + format(Math.abs(value));
 
 function groupName(leak: LeakReport): string {
   const blamed = leak.frames[leak.blame ?? 0];

@@ -1,5 +1,6 @@
 import type { FoldedCapture } from '../analysis/folded-capture.js';
 import type { CaptureHead, LeakFigures } from '../model/report.js';
+import type { SourceLines } from '../model/source.js';
 import { NO_STACK, type Frame } from '../model/stack.js';
 import { findingsIn, type Findings, type FindingsHead } from './findings.js';
 import { adviceFor, reachableAtExit } from './wording/advice.js';
@@ -26,6 +27,7 @@ export interface Section {
   /** True leaks come before blocks that are only still allocated. */
   lists: BlockList[];
   advice: string[];
+  sourceLines: SourceLines;
 }
 
 function listOf({ head, leaks: all, frames }: FoldedCapture, top: number): BlockList {
@@ -44,7 +46,12 @@ function sectionOf({ head, capture, log }: Findings, top: number): Section {
   } else leaks.rest.push(...reachableAtExit(head));
   const stackless = head.kind === 'unreachable' ? capture.leaks.filter(({ stack }) => stack === NO_STACK) : [];
   const stacks = leaks.leaks.map(({ frames }) => frames);
-  return { head, lists, advice: [...sizeOptionsAdvice(head, stackless), ...adviceFor(head, stacks)] };
+  return {
+    head,
+    lists,
+    sourceLines: capture.sourceLines,
+    advice: [...sizeOptionsAdvice(head, stackless), ...adviceFor(head, stacks)],
+  };
 }
 
 /** Errors come first, then leaks. Only the `top` stacks of each capture are expanded. */

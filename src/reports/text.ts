@@ -1,8 +1,10 @@
-import type { CaptureHead, ErrorReport } from '../model/report.js';
+import type { CaptureSummary } from '../model/capture.js';
+import type { ErrorReport } from '../model/report.js';
+import type { SourceLines } from '../model/source.js';
 import type { FindingsHead } from './findings.js';
 import type { ReportFormat } from './report-format.js';
-import { sectionsOf, type BlockList, type Section } from './section.js';
-import { stackLines } from './stack-text.js';
+import { sectionsOf, type BlockList, type Section, type ShownLeak } from './section.js';
+import { FRAMES_FROM_BLAME, stackLines } from './stack-text.js';
 import { table } from './table.js';
 import { palette, printable, type Palette } from './terminal.js';
 import { formatBytes, formatCount, formatShare } from './units.js';
@@ -18,7 +20,7 @@ const MIN_ERRORS_SHOWN = 20;
 const WIDTH = 100;
 const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', clean: 'green' } as const;
 
-const indented = (lines: string[], indent = '   ') => lines.map((line) => line && indent + line);
+export const indented = (lines: string[], indent = '   ') => lines.map((line) => line && indent + line);
 
 /** Wraps prose under a label. What stands in backticks stays on one line, to be copied. */
 export function paragraph(text: string, label = '', paint = (plain: string) => plain): string[] {
@@ -35,11 +37,11 @@ function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
   return paint.bold(paint[TONES[outcome]](text));
 }
 
-function errorLines(error: ErrorReport, index: number, paint: Palette): string[] {
+function errorLines(error: ErrorReport, index: number, paint: Palette, sourceLines: SourceLines): string[] {
   const { meaning, next } = explain(error);
   const stacks = labelledStacks(error).flatMap(({ label, frames }) => [
     `${printable(label)}:`,
-    ...stackLines(frames, paint),
+    ...stackLines(frames, paint, FRAMES_FROM_BLAME, sourceLines),
   ]);
   return [
     '',
@@ -53,10 +55,10 @@ function errorLines(error: ErrorReport, index: number, paint: Palette): string[]
   ];
 }
 
-function* errorList({ errors }: CaptureHead, limit: number, paint: Palette): Iterable<string> {
+function* errorList({ head: { errors }, sourceLines }: Section, limit: number, paint: Palette): Iterable<string> {
   if (errors.length === 0) return;
   yield* ['', paint.bold('Errors')];
-  for (const [index, error] of errors.slice(0, limit).entries()) yield* errorLines(error, index, paint);
+  for (const [index, error] of errors.slice(0, limit).entries()) yield* errorLines(error, index, paint, sourceLines);
   const rest = errors.slice(limit);
   if (rest.length === 0) return;
   const kinds = [...new Set(rest.map(({ kind }) => kind))].join(', ');
@@ -76,21 +78,35 @@ function sizeTable({ head, leaks }: BlockList): string[] {
   return indented(table(columns, rows).split('\n'));
 }
 
-function* leakList(list: BlockList, paint: Palette): Iterable<string> {
+export function* leakLines(
+  leak: ShownLeak,
+  index: number,
+  head: CaptureSummary,
+  paint: Palette,
+  sourceLines: SourceLines,
+): Iterable<string> {
+  const contents = contentsPicture(leak.contents);
+  yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
+  yield* indented(leakClues(leak).map(printable));
+  yield* indented(stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines));
+  if (contents.length > 0)
+    yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
+}
+
+export function* closingLines(notes: string[], advice: string[], paint: Palette): Iterable<string> {
+  if (notes.length + advice.length > 0) yield '';
+  for (const note of notes) yield* paragraph(note, 'Note: ', paint.dim);
+  for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);
+}
+
+function* leakList(list: BlockList, paint: Palette, sourceLines: SourceLines): Iterable<string> {
   const { head, leaks, title, rest } = list;
   if (leaks.length > 0) {
     yield* ['', paint.bold(title)];
     if (head.kind !== 'unreachable' && leaks.every(({ frames }) => frames.length === 0)) {
       yield* ['', ...sizeTable(list)];
     } else {
-      for (const [index, leak] of leaks.entries()) {
-        const contents = contentsPicture(leak.contents);
-        yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
-        yield* indented(leakClues(leak).map(printable));
-        yield* indented(stackLines(leak.frames, paint));
-        if (contents.length > 0)
-          yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
-      }
+      for (const [index, leak] of leaks.entries()) yield* leakLines(leak, index, head, paint, sourceLines);
     }
   }
   if (rest.length > 0) yield* ['', ...rest.flatMap((sentence) => paragraph(sentence))];
@@ -101,13 +117,11 @@ function* sectionBody(section: Section, top: number, paint: Palette): Iterable<s
   yield* paragraph(contextOf(head).join(' '));
   // Warnings stand by the figures that they cast doubt on.
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
-  yield* errorList(head, Math.max(top, MIN_ERRORS_SHOWN), paint);
-  for (const list of section.lists) yield* leakList(list, paint);
+  yield* errorList(section, Math.max(top, MIN_ERRORS_SHOWN), paint);
+  for (const list of section.lists) yield* leakList(list, paint, section.sourceLines);
   const stats = head.details.allocatorStats;
   if (stats) yield* ['', paint.bold('Allocator statistics'), ...indented(stats.map((line) => printable(line)))];
-  if (head.notes.length + advice.length > 0) yield '';
-  for (const note of head.notes) yield* paragraph(note, 'Note: ', paint.dim);
-  for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);
+  yield* closingLines(head.notes, advice, paint);
 }
 
 function overview(heads: FindingsHead[]): string {

@@ -27,3 +27,6 @@ export function formatShare(part: number, whole: number): string {
   if (percent > 0 && percent < 1) return '<1%';
   return `${Math.min(99, Math.round(percent))}%`;
 }
+
+export const signed = (value: number, format: (value: number) => string) =>
+  (value < 0 ? '-' : '+') + format(Math.abs(value));

@@ -6,6 +6,8 @@ import { formatBytes, formatCount, plural } from '../units.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
 const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
+/** Fewer can be added up by eye. */
+const MANY_STACKS = 5;
 
 export const NO_CAPTURES_ADVICE =
   'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
@@ -75,24 +77,30 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
   if (head.kind === 'trace') {
     advice.push(`For the timeline, threads and lifetimes, run \`mdtool replay ${head.id}\`.`);
   } else if (head.kind === 'heapdump') {
-    advice.push('To find a leak, repeat the suspect action, take another dump, and look for the stacks that grew.');
+    advice.push(
+      `To find a leak, repeat the suspect action, take another dump, and see the stacks that grew: \`mdtool diff ${head.id} NEW_DUMP\`.`,
+    );
   } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey) {
     advice.push(
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
     );
   }
+  if (leakStacks.filter((frames) => frames.length > 0).length >= MANY_STACKS)
+    advice.push(`For totals, run \`mdtool leaks ${head.id} --by library\`, or \`--by function\`.`);
   if (head.errors.some(({ kind }) => BAD_WRITES.includes(kind))) {
     advice.push('To stop at a bad write as it happens, build with `-fsanitize=hwaddress` or `-fsanitize=address`.');
   }
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
-  // A dump that has any names was taken with `backtrace_full` already.
+  return [...advice, ...namingAdvice([head], frames)];
+}
+
+/** How to get names for those of `frames` that have none. */
+export function namingAdvice(captures: Pick<CaptureHead, 'id' | 'kind'>[], frames: Frame[]): string[] {
   const isUnnamed = (frame: Frame) => frame.function === null;
-  if (frames.some(isUnnamed)) {
-    advice.push(
-      head.kind === 'heapdump' && frames.every(isUnnamed)
-        ? 'For function names in a dump, add the `backtrace_full` option (Android 10 and later).'
-        : 'To name a frame shown as LIBRARY+ADDRESS, look it up in the unstripped library with `llvm-symbolizer`.',
-    );
-  }
-  return advice;
+  if (!frames.some(isUnnamed)) return [];
+  const ids = [...new Set(captures.map(({ id }) => id))].join(' ');
+  const advice = `To name the frames shown as LIBRARY+ADDRESS, run \`mdtool symbolize ${ids} --symbols PATH\` with the unstripped libraries.`;
+  // A dump that has any names was taken with `backtrace_full` already.
+  const couldNameItself = captures.every(({ kind }) => kind === 'heapdump') && frames.every(isUnnamed);
+  return [couldNameItself ? `${advice} Or add the \`backtrace_full\` option (Android 10 and later).` : advice];
 }

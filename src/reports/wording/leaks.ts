@@ -1,3 +1,4 @@
+import type { CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { holdsLiveMemory, isStillAllocated } from './verdict.js';
@@ -19,7 +20,7 @@ function blockSizes({ bytes, blocks, minSize, maxSize }: LeakFigures): string {
 }
 
 /** `384 B in 2 blocks of 128 B to 256 B (56%)`. */
-export function leakHeading(leak: LeakFigures, head: CaptureHead): string {
+export function leakHeading(leak: LeakFigures, head: CaptureSummary): string {
   const { bytes, blocks, referencedBytes, referencedBlocks, zygoteBytes } = leak;
   let text = `${formatBytes(bytes)} in ${plural(blocks, 'block')}${blockSizes(leak)}`;
   // Leaks can point to the same blocks, so such figures are no share of the total.

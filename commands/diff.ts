@@ -1,0 +1,49 @@
+import { Args, Flags } from '@oclif/core';
+import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
+import { diffFormats, type DiffFormatName } from '../src/reports/diff-formats.js';
+
+export default class Diff extends MdtoolCommand {
+  static override summary = 'Show what grew and what shrank between captures, by stack.';
+  static override description =
+    'Compares the first capture with the last, across runs and load addresses. With three or more, the stacks that ' +
+    'grew every time come first. A file with several dumps or scans of one process stands for them all.';
+  static override usage = 'diff BEFORE AFTER [MORE...]';
+  static override examples = [
+    { description: 'See what an action left behind', command: 'mdtool diff before.txt after.txt' },
+    { description: 'Find what grows at each repeat, with names', command: 'mdtool diff 1 2 3 --symbols app/build' },
+  ];
+  static override strict = false;
+  static override args = {
+    capture: Args.string({ description: 'Ids or files, oldest first.', required: true, ignoreStdin: true }),
+  };
+  static override flags = {
+    format: Flags.option({
+      summary: 'The form of the result. Text by default.',
+      options: Object.keys(diffFormats) as DiffFormatName[],
+    })(),
+    output: Flags.string({ char: 'o', summary: 'Where to write; - is standard output.', helpValue: 'FILE' }),
+    top: Flags.integer({
+      summary: 'How many stacks to list of those that grew, and of those that shrank: 10 in text, all in JSON.',
+      helpValue: 'N',
+      min: 0,
+    }),
+    ...symbolsFlag,
+    ...sourceFlag,
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Diff);
+    const format = formatOf(flags);
+    const { writeDiff } = await import('../src/operations/diff.js');
+    const file = await writeDiff(argv as string[], {
+      ...flags,
+      ...this.operationOptions(flags),
+      onOutput: () => {
+        this.print('');
+      },
+      format,
+    });
+    if (file !== null) this.tell(`Wrote ${file}`);
+  }
+}

@@ -1,0 +1,57 @@
+import { Args, Flags } from '@oclif/core';
+import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { sourceFlag } from '../src/cli/output-flags.js';
+import { GROUPINGS } from '../src/model/leaks.js';
+
+const filterFlag = (what: string) =>
+  Flags.string({
+    summary: `Keep the stacks in which some frame's ${what} holds this text.`,
+    helpValue: 'TEXT',
+    multiple: true,
+    multipleNonGreedy: true,
+  });
+
+export default class Leaks extends MdtoolCommand {
+  static override summary = 'Total the leaks by stack, function, library or size, largest first.';
+  static override description =
+    "Blame goes to the first frame that is not an allocator wrapper. Each capture's rows add up to its total.";
+  static override examples = [
+    { description: 'See which libraries hold the memory', command: 'mdtool leaks heap.txt --by library' },
+    {
+      description: "Show an app's own stacks through one library, with names",
+      command: 'mdtool leaks heap.txt --library libgame.so --zygote exclude --symbols app/build',
+    },
+  ];
+  static override strict = false;
+  static override args = {
+    capture: Args.string({ description: 'An id or a file. With none, all captures.', ignoreStdin: true }),
+  };
+  static override flags = {
+    by: Flags.option({ summary: 'What a row stands for.', options: GROUPINGS, default: 'stack' as const })(),
+    top: Flags.integer({
+      summary: 'How many rows of each capture to list: 10 stacks or 20 other rows in text, all in JSON.',
+      helpValue: 'N',
+      min: 0,
+    }),
+    library: filterFlag('library path'),
+    function: filterFlag('function name'),
+    zygote: Flags.option({
+      summary: 'Keep only, or exclude, the blocks that an app inherited from the zygote.',
+      options: ['only', 'exclude'] as const,
+    })(),
+    ...symbolsFlag,
+    ...sourceFlag,
+  };
+
+  async run(): Promise<void> {
+    const { argv, flags } = await this.parse(Leaks);
+    const { writeLeaks } = await import('../src/operations/leaks.js');
+    await writeLeaks(argv as string[], {
+      ...flags,
+      ...this.operationOptions(flags),
+      onOutput: () => {
+        this.print('');
+      },
+    });
+  }
+}

@@ -1,0 +1,54 @@
+import { readFileSync, statSync } from 'node:fs';
+import path from 'node:path';
+import type { SourceLines } from '../model/source.js';
+import { UserError } from '../model/user-error.js';
+
+/** SQLite's amalgamation has 9 MB. */
+const MAX_FILE_BYTES = 16 << 20;
+const MAX_LINE_LENGTH = 200;
+
+/** `/build/app/src/a.c` may be `ROOT/build/app/src/a.c`, and so on down to `ROOT/a.c`. None leaves its root. */
+function placesOf(file: string, roots: string[]): string[] {
+  const parts = path.posix
+    .normalize(file.replaceAll('\\', '/'))
+    .split('/')
+    .filter((part) => part !== '' && part !== '..');
+  return [...parts.flatMap((_, from) => roots.map((root) => path.join(root, ...parts.slice(from)))), file];
+}
+
+function linesOf(file: string): string[] | null {
+  try {
+    // Reading a pipe or a device could block. The kernel's own files claim to be empty.
+    const stats = statSync(file);
+    if (!stats.isFile() || stats.size === 0 || stats.size > MAX_FILE_BYTES) return null;
+    const bytes = readFileSync(file);
+    return bytes.includes(0) ? null : bytes.toString().split('\n');
+  } catch {
+    return null;
+  }
+}
+
+function requireFolder(root: string): void {
+  try {
+    if (statSync(root).isDirectory()) return;
+  } catch {
+    // Missing or unreadable: the message below covers both.
+  }
+  throw new UserError(`--source ${root} is not a folder that can be read. Name the root of the source tree.`);
+}
+
+/** Reads each file once, on demand: from under `roots` if it is there, else from where it was built. */
+export function sourceFiles(roots: string[] = []): SourceLines {
+  roots.forEach(requireFolder);
+  const files = new Map<string, string[] | null>();
+  return ({ file, line }) => {
+    if (file === null || line === null) return null;
+    if (!files.has(file)) {
+      const firstFound = (found: string[] | null, place: string) => found ?? linesOf(place);
+      files.set(file, placesOf(file, roots).reduce(firstFound, null));
+    }
+    const text = files.get(file)?.[line - 1]?.trim().replaceAll('\t', ' ');
+    if (!text) return null;
+    return text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}…` : text;
+  };
+}

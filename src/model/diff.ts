@@ -1,0 +1,39 @@
+// The document of `diff --json`, which schemas/diff.schema.json describes field by field.
+import type { CaptureListing } from './capture.js';
+import type { Amounts } from './growth.js';
+import type { QuotedLeak } from './leaks.js';
+
+/** The amounts are last minus first. The rest describes the stack's largest leak, in the last capture that has it. */
+export interface StackChange extends QuotedLeak {
+  /** `changed`: the same bytes in other blocks. */
+  status: 'new' | 'grew' | 'changed' | 'shrank' | 'gone';
+  before: Amounts | null;
+  after: Amounts | null;
+  /** Its bytes, with what they hold, in each capture. */
+  series: number[];
+  /** There are three or more captures, and it grew from each to the next. */
+  everyTime: boolean;
+}
+
+/** What makes the changes add up to the total. */
+export interface RestChange {
+  status: 'beyond-top' | 'unlisted';
+  bytes: number;
+  blocks: number;
+  /** `beyond-top`: how many changes it stands for. */
+  changes?: number;
+}
+
+export interface Diff {
+  schemaVersion: 1;
+  captures: CaptureListing[];
+  /** Last minus first. */
+  bytes: number;
+  blocks: number;
+  /** Sentences on why the comparison may mislead. Each capture has its own besides. */
+  warnings: string[];
+  /** Of all changed stacks, listed or not. */
+  counts: Record<StackChange['status'] | 'everyTime', number>;
+  /** Most growth first. */
+  changes: (StackChange | RestChange)[];
+}

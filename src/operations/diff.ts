@@ -1,0 +1,51 @@
+import { alignCaptures } from '../analysis/align.js';
+import { changesOver } from '../analysis/changes.js';
+import { FoldedCapture } from '../analysis/folded-capture.js';
+import { sourceFiles } from '../input/source-files.js';
+import type { Diff } from '../model/diff.js';
+import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/diff-formats.js';
+import type { Store } from '../store/store.js';
+import { doubtsAbout, seriesOf, type NamedCaptures } from './diff-series.js';
+import { withStore } from './options.js';
+import { writeOutput, type OutputOptions } from './output.js';
+import type { SourceOptions } from './report.js';
+import { selectCaptures, type CaptureReference } from './select.js';
+
+export interface DiffOptions extends SourceOptions {
+  /** How many stacks to list of each sort: grown every time, grown otherwise, and shrunk. */
+  top?: number;
+}
+
+export interface WriteDiffOptions extends DiffOptions, OutputOptions {
+  /** Text by default. */
+  format?: DiffFormatName;
+}
+
+async function compare(store: Store, references: CaptureReference[], options: DiffOptions): Promise<Diff> {
+  const sourceLines = sourceFiles(options.source);
+  const named: NamedCaptures[] = [];
+  for (const reference of references) {
+    const ids = await selectCaptures(store, [reference], options);
+    named.push({ name: String(reference), captures: ids.map((id) => store.describeCapture(id)) });
+  }
+  const series = seriesOf(named, options.onMessage);
+  const aligned = alignCaptures(series.map(({ id }) => store.loadCapture(id)));
+  const folded = aligned.captures.map((capture) => new FoldedCapture(capture, sourceLines));
+  const changes = changesOver(folded, options.top);
+  // A warning that names the cause makes the one on its symptom needless.
+  const warnings = [...doubtsAbout(series), ...(aligned.warnings.length > 0 ? aligned : changes).warnings];
+  return { schemaVersion: 1, captures: series, ...changes, warnings };
+}
+
+/** The document of `diff --json`: what grew and what shrank from the first capture to the last. */
+export function diff(references: CaptureReference[], options: DiffOptions = {}): Promise<Diff> {
+  return withStore(options, (store) => compare(store, references, options));
+}
+
+/** Returns the file's name, or null for standard output. */
+export function writeDiff(references: CaptureReference[], options: WriteDiffOptions = {}): Promise<string | null> {
+  const format: DiffFormat = diffFormats[options.format ?? 'text'];
+  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) =>
+    format.render(await compare(store, references, { ...options, top: options.top ?? format.defaultTop }), color),
+  );
+}

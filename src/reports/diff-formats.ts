@@ -1,0 +1,18 @@
+import type { Diff } from '../model/diff.js';
+import { diffText } from './diff-text.js';
+import { jsonRows } from './json-rows.js';
+
+export interface DiffFormat {
+  /** Where the diff goes if the user names no place. Without it, to standard output. */
+  defaultFile?: string;
+  /** Without it, the format lists every change. */
+  defaultTop?: number;
+  render(diff: Diff, color: boolean): Iterable<string>;
+}
+
+export const diffFormats = {
+  text: { defaultTop: 10, render: diffText },
+  json: { render: jsonRows },
+} satisfies Record<string, DiffFormat>;
+
+export type DiffFormatName = keyof typeof diffFormats;

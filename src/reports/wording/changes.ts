@@ -1,0 +1,38 @@
+import type { Diff, RestChange, StackChange } from '../../model/diff.js';
+import { formatBytes, formatCount, plural, signed } from '../units.js';
+
+const signedAmount = (bytes: number, blocks: number) =>
+  `${signed(bytes, formatBytes)}, ${signed(blocks, (count) => plural(count, 'block'))}`;
+
+export function diffVerdict({ bytes, blocks, changes }: Diff): string {
+  if (bytes === 0 && changes.length === 0) return 'Nothing changed from the first capture to the last.';
+  const blockChange = signed(blocks, (count) => plural(count, 'block'));
+  if (bytes === 0) return `The total stayed the same (${blockChange}).`;
+  return `The total ${bytes > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(bytes))} (${blockChange}).`;
+}
+
+/** `Stacks: 2 new, 5 grew, 1 gone.` */
+export function changeCounts({ counts, captures }: Diff): string {
+  const parts = (['new', 'grew', 'changed', 'shrank', 'gone'] as const)
+    .filter((status) => counts[status] > 0)
+    .map((status) => `${formatCount(counts[status])} ${status}`);
+  if (parts.length === 0) return '';
+  const steady = ` ${counts.everyTime > 0 ? formatCount(counts.everyTime) : 'None'} grew every time.`;
+  return `Stacks and sizes: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+}
+
+export function changeHeading(change: StackChange): string {
+  const { bytes, blocks, referencedBytes, frames, minSize } = change;
+  const size = frames.length === 0 ? ` of ${formatCount(minSize)} B, no stack` : '';
+  const held = referencedBytes === 0 ? '' : `, holding ${signed(referencedBytes, formatBytes)}`;
+  return signedAmount(bytes, blocks) + size + held;
+}
+
+export const changeHistory = ({ series }: StackChange) => series.map(formatBytes).join(' → ');
+
+export function restOfChanges({ status, bytes, blocks, changes = 0 }: RestChange, { captures }: Diff): string {
+  const amount = signedAmount(bytes, blocks);
+  if (status === 'beyond-top')
+    return `Not shown: ${formatCount(changes)} more, together ${amount}. Raise \`--top\` to see them.`;
+  return `${captures[0]!.kind === 'unreachable' ? 'Only referenced, or not listed' : 'Not listed'}: ${amount}.`;
+}
