@@ -151,8 +151,8 @@ function* reportLines(sections: Section[], top: number, paint: Palette): Iterabl
   }
 }
 
-export const textFormat: ReportFormat = {
+export const textFormat = {
   *render(captures, { top = DEFAULT_TOP, color = false }) {
     for (const line of reportLines(sectionsOf(captures, top), top, palette(color))) yield `${line}\n`;
   },
-};
+} satisfies ReportFormat;

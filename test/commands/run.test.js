@@ -70,7 +70,7 @@ t.test('a process that ends with no scan is not called free of leaks', needs, as
 });
 
 t.test('a failed scan gives its cause and its fix', needs, async (t) => {
-  const { stderr } = workspace(t).mdtool(['run', 'bash', '-c', 'ulimit -n 4; exit 0']);
+  const { stderr } = workspace(t).mdtool(['run', '--', 'bash', '--norc', '-c', 'ulimit -n 4; exit 0']);
   t.match(stderr, /^The scan failed, so nothing is known[^]*Warning: The scan failed: .*ulimit -n/m);
   t.notMatch(stderr, 'No errors');
 });

@@ -35,7 +35,11 @@ print(subprocess.check_output(["echo", "child"])); raise SystemExit(3)'`,
     `${process.execPath} -e 'zlib.gzip("x".repeat(1e6), (_, packed) => console.log(packed.length, [..."abc"].sort()))'`,
   ],
   ['g++', 'g++', `printf '#include <cstdio>\\nint main() { puts("built"); }' > a.cpp && g++ -O2 a.cpp -o a && ./a`],
-  ['bash', 'bash', `bash -c 'set -o pipefail; seq 20000 | sort -r | sed s/1/x/ | uniq -c | tail -n 3; (exit 5)'`],
+  [
+    'bash',
+    'bash',
+    `bash --norc -c 'set -o pipefail; seq 20000 | sort -r | sed s/1/x/ | uniq -c | tail -n 3; (exit 5)'`,
+  ],
 ];
 
 for (const [name, program, command] of programs) {
