@@ -1,0 +1,50 @@
+// Nothing in the viewer parses markup, so text from a capture can only ever be text.
+import { printable } from '../reports/terminal.js';
+
+export type Child = Node | string | null | undefined | false;
+type Attributes = Record<string, string | number | boolean | undefined>;
+
+export function h<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  attributes: Attributes = {},
+  ...children: (Child | Child[])[]
+): HTMLElementTagNameMap[Tag] {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    // The page's policy forbids style attributes, but not styles that a script sets.
+    if (name === 'style') element.style.cssText = String(value);
+    else if (value !== undefined && value !== false) element.setAttribute(name, value === true ? '' : String(value));
+  }
+  for (const child of children.flat()) if (child) element.append(typeof child === 'string' ? printable(child) : child);
+  return element;
+}
+
+/** A sentence in which options and commands stand in backticks. */
+export const prose = (text: string): Child[] =>
+  text.split('`').map((part, index) => (index % 2 === 1 ? h('code', {}, part) : part));
+
+/** `tone` is a colour class: errors, leaks, unknown, live, clean or soft. */
+export const remark = (label: string, text: string, tone = 'soft') =>
+  h('p', { class: 'remark' }, h('b', { class: tone }, `${label}: `), prose(text));
+
+/** Says why there is nothing to draw, and what to run. */
+export const emptyView = (why: string, advice: string[]) =>
+  h('div', { class: 'card empty' }, h('p', {}, prose(why)), advice.map((step) => remark('Next', step, 'live')));
+
+/** A row of buttons of which one is pressed. */
+export function choice<Value extends string>(
+  label: string,
+  titles: Record<Value, string>,
+  current: Value,
+  onChoose: (value: Value) => void,
+): HTMLElement {
+  const buttons = (Object.keys(titles) as Value[]).map((value) => {
+    const button = h('button', { type: 'button', 'aria-pressed': String(value === current) }, titles[value]);
+    button.onclick = () => {
+      for (const each of buttons) each.setAttribute('aria-pressed', String(each === button));
+      onChoose(value);
+    };
+    return button;
+  });
+  return h('div', { class: 'choice', role: 'group', 'aria-label': label }, buttons);
+}
