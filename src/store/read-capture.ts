@@ -58,6 +58,13 @@ function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: strin
   }
 }
 
+export function readSymbolNames(db: Database, id: CaptureId): string[] {
+  return db
+    .prepare<[CaptureId], string>('SELECT name FROM symbol_names WHERE capture_id = ? ORDER BY id')
+    .pluck()
+    .all(id);
+}
+
 export function readSites(db: Database, id: CaptureId): Site[] {
   type Text = string | null;
   type Row = [Site['pc'], Site['pcBase'], Text, number | null, Text, number | null, Text];
@@ -65,11 +72,13 @@ export function readSites(db: Database, id: CaptureId): Site[] {
   const sites = Array.from(rows, ([pc, pcBase, library, mapOffset, name, functionOffset, buildId]): Site => {
     return { pc, pcBase, library, mapOffset, function: name, functionOffset, buildId };
   });
-  const frames = db.prepare<[CaptureId], [SiteId, string | null, string | null, number | null]>(
-    'SELECT site_id, function, file, line FROM site_frames WHERE capture_id = ? ORDER BY site_id, depth',
+  const frames = db.prepare<[CaptureId], [SiteId, ...(number | null)[]]>(
+    'SELECT site_id, function_id, file_id, line FROM site_frames WHERE capture_id = ? ORDER BY site_id, depth',
   );
-  for (const [site, name, file, line] of frames.raw().all(id)) {
-    (sites[site]!.frames ??= []).push({ function: name, file, line });
+  const names = readSymbolNames(db, id);
+  const nameOf = (nameId?: number | null) => (typeof nameId === 'number' ? names[nameId]! : null);
+  for (const [site, name, file, line = null] of frames.raw().all(id)) {
+    (sites[site]!.frames ??= []).push({ function: nameOf(name), file: nameOf(file), line });
   }
   return sites;
 }

@@ -1,7 +1,7 @@
 import type { Statement } from 'better-sqlite3';
 import type { CaptureId } from '../model/capture.js';
 import type { Site, SiteId } from '../model/stack.js';
-import type { SqlValue } from './bulk-insert.js';
+import { readSymbolNames } from './read-capture.js';
 import type { Store } from './store.js';
 
 const COLUMNS = 5;
@@ -14,6 +14,18 @@ export function frameWriter(store: Store, id: CaptureId, sites: Site[]): (change
   const insert = (rows: number) =>
     `INSERT INTO site_frames VALUES ${Array(rows).fill(`(${id}, ?, ?, ?, ?, ?)`).join()}`;
   const [insertOne, insertBatch] = [insert(1), insert(BATCH_ROWS)];
+  let nameIds: Map<string, number> | undefined;
+  const idOf = (name: string | null) => {
+    if (name === null) return null;
+    // Read under the write lock, so that no other process adds names meanwhile.
+    nameIds ??= new Map(readSymbolNames(store.db, id).map((known, index) => [known, index]));
+    let nameId = nameIds.get(name);
+    if (nameId === undefined) {
+      nameIds.set(name, (nameId = nameIds.size));
+      prepared('INSERT INTO symbol_names VALUES (?, ?, ?)').run(id, nameId, name);
+    }
+    return nameId;
+  };
   return (changed) => {
     if (changed.length === 0) return;
     store.beginWriting();
@@ -21,9 +33,11 @@ export function frameWriter(store: Store, id: CaptureId, sites: Site[]): (change
       id,
       JSON.stringify(changed),
     );
-    const values: SqlValue[] = [];
+    const values: (number | null)[] = [];
     for (const site of changed) {
-      sites[site]!.frames?.forEach((frame, depth) => values.push(site, depth, frame.function, frame.file, frame.line));
+      sites[site]!.frames?.forEach((frame, depth) =>
+        values.push(site, depth, idOf(frame.function), idOf(frame.file), frame.line),
+      );
     }
     for (let at = 0; at < values.length;) {
       const isFull = values.length - at >= BATCH_ROWS * COLUMNS;

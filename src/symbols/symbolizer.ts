@@ -7,15 +7,27 @@ import { ToolProcess } from './tool-process.js';
 
 const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
 
+/** Most lines recur, and keeping one copy of each lets the tool's output be freed. */
+interface KnownLines {
+  names: Map<string, string>;
+  places: Map<string, Omit<SourceFrame, 'function'>>;
+}
+
 // take(int)
 // /src/p.cpp:12:3        one pair for each inlined call, innermost first; `??` and line 0 where unknown
-function parseAnswer(answer: string): SourceFrame[] {
+function parseAnswer(answer: string, known: KnownLines): SourceFrame[] {
   const lines = answer.split('\n');
   const frames: SourceFrame[] = [];
   for (let at = 0; at + 1 < lines.length; at += 2) {
-    const place = PLACE.exec(lines[at + 1]!);
-    const name = lines[at]!;
-    frames.push({ function: name === '??' ? null : name, file: place?.[1] ?? null, line: place && Number(place[2]) });
+    const [name, placeText] = [lines[at]!, lines[at + 1]!];
+    let place = known.places.get(placeText);
+    if (!place) {
+      const parts = PLACE.exec(placeText);
+      known.places.set(placeText, (place = { file: parts?.[1] ?? null, line: parts && Number(parts[2]) }));
+    }
+    let kept = known.names.get(name);
+    if (kept === undefined) known.names.set(name, (kept = name));
+    frames.push({ function: name === '??' ? null : kept, file: place.file, line: place.line });
   }
   return frames;
 }
@@ -24,6 +36,7 @@ function parseAnswer(answer: string): SourceFrame[] {
 export class Symbolizer {
   private readonly llvm: string | undefined;
   private readonly program: string;
+  private readonly known: KnownLines = { names: new Map(), places: new Map() };
   private running?: ToolProcess;
 
   constructor(
@@ -50,7 +63,7 @@ export class Symbolizer {
         rest = answers.pop()!;
         const batch = answers.filter(Boolean).slice(0, owed);
         owed -= batch.length;
-        yield batch.map(parseAnswer);
+        yield batch.map((answer) => parseAnswer(answer, this.known));
       }
     } finally {
       if (owed > 0 || !this.llvm) this.stop();
