@@ -15,7 +15,7 @@ const files = readdirSync('test', { recursive: true })
 
 // No test uses TLS, and loading extra certificates is most of Node's start-up.
 const env = { TAP_TIMEOUT: '600', ...process.env, NODE_EXTRA_CA_CERTS: undefined };
-const FAILED_ASSERTION = /^( *)not ok .*\n(?:\1  .*\n)*/gm;
+const FAILED_ASSERTION = /^( *)not ok .*\n(?:\1 {2}.*\n)*/gm;
 const totals = { pass: 0, fail: 0, skip: 0 };
 
 function runFile(file) {

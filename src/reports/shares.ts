@@ -1,4 +1,5 @@
 // How the exports divide a capture's total, so that their figures add up to it.
+import { isSomething, remainderOf } from '../analysis/amounts.js';
 import type { FoldedCapture } from '../analysis/folded-capture.js';
 import type { CaptureHead } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
@@ -18,9 +19,9 @@ export const UNLISTED = 'only referenced, or not listed';
  * point to one block.
  */
 export function unlistedIn({ head, leaks }: FoldedCapture): Share | null {
-  const rest = (field: keyof Share) => Math.max(0, head[field] - leaks.reduce((sum, leak) => sum + leak[field], 0));
-  const share = { bytes: rest('bytes'), blocks: rest('blocks') };
-  return share.bytes > 0 || share.blocks > 0 ? share : null;
+  const { bytes, blocks } = remainderOf(head, leaks);
+  const share = { bytes: Math.max(0, bytes), blocks: Math.max(0, blocks) };
+  return isSomething(share) ? share : null;
 }
 
 /** Stands for a stack where there is none. */

@@ -29,7 +29,12 @@ export const remark = (label: string, text: string, tone = 'soft') =>
 
 /** Says why there is nothing to draw, and what to run. */
 export const emptyView = (why: string, advice: string[]) =>
-  h('div', { class: 'card empty' }, h('p', {}, prose(why)), advice.map((step) => remark('Next', step, 'live')));
+  h(
+    'div',
+    { class: 'card empty' },
+    h('p', {}, prose(why)),
+    advice.map((step) => remark('Next', step, 'live')),
+  );
 
 /** A row of buttons of which one is pressed. */
 export function choice<Value extends string>(

@@ -1,6 +1,5 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import Ajv from 'ajv';
 import t from 'tap';
 import { parseByteSize } from '../../dist/src/cli/byte-size.js';
 import { readBaseline } from '../../dist/src/formats/baseline.js';
@@ -8,9 +7,9 @@ import { readSuppressions } from '../../dist/src/formats/suppressions.js';
 import { check } from '../../dist/src/operations/check.js';
 import { writeReport } from '../../dist/src/operations/report.js';
 import { root, workspace } from '../support/mdtool.js';
+import { schemaErrors } from '../support/schemas.js';
 
 const logcat = path.join(root, 'examples/logcat.txt');
-const schema = (name) => JSON.parse(readFileSync(path.join(root, `schemas/${name}.schema.json`), 'utf8'));
 
 t.test('the command fails, says what to suppress, and then passes', async (t) => {
   const { mdtool, file } = workspace(t, { 'empty.txt': 'nothing here\n' });
@@ -30,9 +29,8 @@ t.test('a report is a baseline for leaks and not for errors', async (t) => {
   t.match(await check([], { db, baseline }), { outcome: 'fail', captures: [{ uncoveredBytes: 0 }] });
   t.strictSame(await readBaseline(baseline, 0), await readBaseline(baseline), 'read in pieces');
 
-  const ajv = new Ajv({ allowUnionTypes: true }).addSchema(schema('report'), 'report.schema.json');
   const result = await check([], { db, suppressions: [file('rules')] });
-  t.ok(ajv.validate(schema('check'), result), ajv.errorsText());
+  t.same(schemaErrors('check', result), []);
   await t.rejects(check([], { db, maxLeakedBytes: NaN }), /whole number/);
 });
 

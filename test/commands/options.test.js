@@ -1,23 +1,18 @@
-import { readFileSync } from 'node:fs';
-import path from 'node:path';
-import Ajv from 'ajv';
 import t from 'tap';
 import { explainOptions } from '../../dist/src/operations/explain-options.js';
-import { root, workspace } from '../support/mdtool.js';
-
-const schema = JSON.parse(readFileSync(path.join(root, 'schemas/options.schema.json'), 'utf8'));
-const fitsSchema = new Ajv({ allowUnionTypes: true }).compile(schema);
+import { workspace } from '../support/mdtool.js';
+import { schemaErrors } from '../support/schemas.js';
 
 t.test('the command', async (t) => {
   const { mdtool, json } = workspace(t);
   const explained = json(['options', 'guard=17 bt', 'verbose', '--api', '28']);
-  t.ok(fitsSchema(explained));
+  t.same(schemaErrors('options', explained), []);
   t.has(explained, {
     deviceOptions: 'guard=17 backtrace',
     options: [{ effective: '32 bytes before, 17 bytes after' }, { name: 'backtrace', value: 16 }, { available: false }],
   });
   t.match(explained.nextSteps.join('\n'), /kill -47[^]*debuggerd -b/);
-  t.ok(fitsSchema(json(['options'])));
+  t.same(schemaErrors('options', json(['options'])), []);
   t.match(mdtool(['options', '--api', '30']).stdout, /^backtrace_size=N .*alias bt_sz.*too new for API 30/m);
   t.match(mdtool(['options', 'gaurd', 'bt=300']), {
     status: 2,

@@ -1,13 +1,10 @@
-import { readFileSync } from 'node:fs';
-import path from 'node:path';
 import { gzipSync } from 'node:zlib';
-import Ajv from 'ajv';
 import t from 'tap';
 import { ingest, replay, traceAt } from '../../dist/src/index.js';
-import { root, workspace } from '../support/mdtool.js';
+import { workspace } from '../support/mdtool.js';
 import { stackOf } from '../support/read.js';
+import { schemaErrors } from '../support/schemas.js';
 
-const schema = JSON.parse(readFileSync(path.join(root, 'schemas/replay.schema.json'), 'utf8'));
 const trace = '5: malloc 0x10 8\n5: malloc 0x20 900\n5: free 0x20\n5: malloc 0x20 8\n5: malloc 0x30 2\n';
 
 const stackFile = (events) =>
@@ -34,9 +31,7 @@ t.test('replay and report show a trace by stack', async (t) => {
   t.match(text.stdout, /Allocated by\n.*keep[^]*Short-lived blocks, by stack\n.*\n.*scratch/);
   t.match(mdtool(['replay', '--address', '20']).stdout, /Stack \d+\n.*scratch[^]*Stack \d+\n.*keep/);
   const document = json(['replay', '--at', 'peak', '--address', '20']);
-  const validate = new Ajv({ allowUnionTypes: true }).compile(schema);
-  validate(document);
-  t.equal(validate.errors, null);
+  t.same(schemaErrors('replay', document), []);
   t.equal(document.stacks[document.byStack.live.top[0].stack][0].function, 'scratch');
   t.match(json(['report']).captures, [{ leaks: [{ bytes: 16, frames: [{ function: 'keep' }] }, { bytes: 2 }] }]);
 });

@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
-import Ajv from 'ajv';
 import Sqlite from 'better-sqlite3';
 import t from 'tap';
 import { root, workspace } from '../support/mdtool.js';
+import { schemaErrors } from '../support/schemas.js';
 
 const example = readFileSync(path.join(root, 'examples/record.txt'), 'utf8');
-const schema = JSON.parse(readFileSync(path.join(root, 'schemas/replay.schema.json'), 'utf8'));
 const odd = '5: free 0x90\n5: malloc 0x0 18446744073709551615\n5: malloc 0x10 8\n\x1b[2J\n5: malloc 0x10 4\n';
 
 t.test('replays the example, at the end and at the peak', async (t) => {
@@ -29,10 +28,8 @@ t.test('shows what is odd in a trace, and its JSON follows the schema', async (t
   t.match(stdout, /\(partial\)[^]*1 failed allocation[^]*1 unknown free[^]*1 missing free/);
   t.match(stderr, '1 line could not be read, line 4: "\\u001b[2J"');
   t.match(mdtool(['replay', '1', '--address', '10']).stdout, /allocated 8 B[^]*at the end: the 4 B from event 4/);
-  const validate = new Ajv({ allowUnionTypes: true }).compile(schema);
   for (const args of [['1', '--address', '0x90', '--at', '0'], ['record.txt']]) {
-    validate(json(['replay', ...args]));
-    t.equal(validate.errors, null);
+    t.same(schemaErrors('replay', json(['replay', ...args])), []);
   }
 });
 

@@ -1,15 +1,10 @@
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import path from 'node:path';
-import Ajv from 'ajv';
 import t from 'tap';
 import { unreachable } from '../../dist/src/index.js';
 import { attaching, startMdtool, startTarget } from '../support/live-target.js';
-import { cleanEnv, entryPoint, root, workspace } from '../support/mdtool.js';
+import { cleanEnv, entryPoint, workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
-
-const schema = JSON.parse(readFileSync(path.join(root, 'schemas/report.schema.json'), 'utf8'));
-const fitsSchema = new Ajv({ allowUnionTypes: true }).compile(schema);
+import { schemaErrors } from '../support/schemas.js';
 
 const SHAPES = 'single,list,tree,self-cycle,cycle,cycle-with-tail,head-of-cycle,diamond,pointer-to-reachable';
 const usable = (size) => Math.max(24, Math.ceil((size + 8) / 16) * 16 - 8);
@@ -24,7 +19,7 @@ t.test('the leak shapes give the blocks that the program lost', attaching(), asy
   const { pid, printed, json, finish } = await start(t, 'leak_shapes.c', [SHAPES, 'wait']);
   const lost = new Map(printed.map((line) => line.split(' ')).map(([address, size]) => [address, usable(+size)]));
   const document = json(['unreachable', String(pid)]);
-  t.ok(fitsSchema(document));
+  t.same(schemaErrors('report', document), []);
   t.same(document, json(['report', '1']));
   const [scan] = document.captures;
   t.has(scan, { kind: 'unreachable', source: `process ${pid}`, pid, partial: false });
@@ -112,7 +107,7 @@ t.test('--every shows what grows, until Ctrl-C', attaching(), async (t) => {
     '--json',
   ]).finish();
   const document = JSON.parse(counted.output);
-  t.ok(fitsSchema(document));
+  t.same(schemaErrors('report', document), []);
   t.equal(document.captures.length, 3);
   t.match(document.growth, Array(2).fill({ grownCount: 1, grown: [{ everyTime: true, leak: { minSize: 200 } }] }));
   t.equal(document.growth[1].bytes, document.captures[2].bytes - document.captures[1].bytes);

@@ -1,10 +1,9 @@
-import { createRequire } from 'node:module';
-import Ajv from 'ajv';
 import { parse } from 'csv-parse/sync';
 import t from 'tap';
 import { csvRow } from '../../dist/src/reports/csv-row.js';
 import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../support/exports.js';
 import { captureSaying } from '../support/stored-capture.js';
+import { schemaErrors } from '../support/schemas.js';
 
 const captures = [log, scan, failedScan, { id: 4, ...captureSaying(ODD_NAME) }];
 
@@ -40,10 +39,7 @@ t.test('csv', async (t) => {
 });
 
 t.test('ndjson', async (t) => {
-  const require = createRequire(import.meta.url);
-  const fits = new Ajv({ allowUnionTypes: true })
-    .addSchema(require('../../schemas/report.schema.json'), 'report.schema.json')
-    .compile(require('../../schemas/report-line.schema.json'));
+  const fits = (line) => schemaErrors('report-line', line).length === 0;
   const read = async (given) =>
     (await exportText('ndjson', given))
       .trimEnd()

@@ -33,3 +33,29 @@ END
 
 /** 3 events; 24 bytes in 1 block stay live. */
 export const trace = '7: malloc 0x1000 100\n7: malloc 0x2000 24\n7: free 0x1000\n';
+
+/**
+ * A dump with names, loaded at `base`. A record is `[size, count, 'library:function', …]`, innermost frame first, and
+ * is the zygote's if its size is negative.
+ */
+export function namedDump(records, base = 0x7a10000000) {
+  const pcOf = (frame) => [...frame].reduce((hash, letter) => (hash * 31 + letter.charCodeAt(0)) % 0xfff1, 1);
+  const lines = records.flatMap(([size, count, ...frames]) => {
+    const pcs = frames.map((frame) => (base + pcOf(frame)).toString(16));
+    const info = frames.map((frame) =>
+      frame.replace(/(.*?):(.*)/s, (_, library, name) => `{"/lib/${library}" ${pcOf(frame).toString(16)} "${name}" 8}`),
+    );
+    const record = `z ${size < 0 ? 0 : 1}  sz ${Math.abs(size)}  num ${count}  bt ${pcs.join(' ')}`;
+    return frames.length > 0 ? [record, `  bt_info ${info.join(' ')}`] : [record];
+  });
+  const total = records.reduce((sum, [size, count]) => sum + Math.abs(size) * count, 0);
+  const header = `Android Native Heap Dump v1.2\n\nTotal memory: ${total}\nAllocation records: ${records.length}\nBacktrace size: 16\n`;
+  return [
+    header,
+    ...lines,
+    'MAPS',
+    `${base.toString(16)}-${(base + 0x10000).toString(16)} r-xp 00000000 fd:03 1 /lib/liball.so`,
+    'END',
+    '',
+  ].join('\n');
+}

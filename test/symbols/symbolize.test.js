@@ -1,14 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import Ajv from 'ajv';
 import t from 'tap';
 import { report } from '../../dist/src/operations/report.js';
 import { symbolize } from '../../dist/src/operations/symbolize.js';
 import { zipOf } from '../input/zip-of.js';
-import { root, workspace } from '../support/mdtool.js';
+import { workspace } from '../support/mdtool.js';
 import { findOnPath, requires } from '../support/requires.js';
 import { buildLibrary, dumpOf, EXPECTED, hex, logOf, UNNAMED } from './libraries.js';
+import { schemaErrors } from '../support/schemas.js';
 
 const needs = requires({
   'g++': 'g++',
@@ -134,8 +134,7 @@ t.test('symbolize', needs, async (t) => {
     const { pc, ...first } = await name('s/no');
     t.same(first.frames, UNNAMED);
     t.same(first.captures[0].unnamed, [{ library: LIBRARY, addresses: 1, bytes: 64 }]);
-    const schema = JSON.parse(readFileSync(path.join(root, 'schemas/symbolize.schema.json'), 'utf8'));
-    t.ok(new Ajv({ allowUnionTypes: true }).validate(schema, first));
+    t.same(schemaErrors('symbolize', first), []);
     t.match(await name('s/bare'), { frames: ['grow(int) :null'], warnings: [/no debug information/] });
     for (const symbols of ['s/full', 's/full', 's/bare', 's/no']) t.has(await name(symbols), { frames: EXPECTED, pc });
     await t.rejects(name('s/no/x'), /not an ELF file, an APK or a zip/);
