@@ -1,11 +1,19 @@
-import type { AddressHistory, AddressStep, LifetimeBucket, Replay } from '../model/replay.js';
+import type { AddressHistory, AddressStep, Replay } from '../model/replay.js';
 import { callerOf, rankingSection, stepStacks } from './replay-stacks-text.js';
 import { table } from './table.js';
 import { printable } from './terminal.js';
-import { formatBytes, formatCount, formatShare, plural } from './units.js';
+import { formatBytes, formatCount, formatDuration, formatShare, plural } from './units.js';
+import {
+  activityOf,
+  irregularitiesOf,
+  lifetimeRows,
+  moment,
+  replayVerdict,
+  shortLivedOf,
+  sizeClassLabel,
+} from './wording/traces.js';
 
 const MAX_ROWS = 10;
-const MAX_CASES = 3;
 const BAR_WIDTH = 30;
 
 /** The verdict, then either one address's history or the whole picture. */
@@ -27,13 +35,7 @@ export function replayText(replay: Replay): string {
 }
 
 const indent = (text: string) => text.replace(/^/gm, '  ');
-const inBlocks = (bytes: number, blocks: number) => `${formatBytes(bytes)} in ${plural(blocks, 'block')}`;
 const bar = (part: number, whole: number) => '█'.repeat(whole > 0 ? Math.round((BAR_WIDTH * part) / whole) : 0);
-
-function formatDuration(ns: number): string {
-  const unit = Math.min(3, Math.floor((String(Math.round(ns)).length - 1) / 3));
-  return `${formatCount(Number((ns / 1000 ** unit).toPrecision(3)))} ${['ns', 'µs', 'ms', 's'][unit]!}`;
-}
 
 /** A titled table, or nothing if it has no rows. A column whose title starts with `<` holds text, not numbers. */
 function section(title: string, titles: string[], rows: string[][]): string {
@@ -43,62 +45,10 @@ function section(title: string, titles: string[], rows: string[][]): string {
   return rows.length === 0 ? '' : `${title}\n${indent(table(columns, rows))}`;
 }
 
-function moment({ atEvent, events, peakEvent }: Replay): string {
-  if (atEvent === events) return 'at the end';
-  return atEvent === peakEvent ? 'at the peak' : `after event ${formatCount(atEvent)}`;
-}
+const verdict = (replay: Replay) =>
+  `${replayVerdict(replay)}\nCapture ${replay.id}, ${printable(replay.source)}${replay.partial ? ' (partial)' : ''}: ${activityOf(replay)}`;
 
-function verdict(replay: Replay): string {
-  const { liveBytes, liveBlocks, peakBytes, peakBlocks, peakEvent, durationNs } = replay;
-  const live = liveBlocks === 0 ? 'Nothing' : inBlocks(liveBytes, liveBlocks);
-  const peak = ` The peak was ${inBlocks(peakBytes, peakBlocks)}, at event ${formatCount(peakEvent)}.`;
-  return [
-    `${live} is live ${moment(replay)}.${peakEvent > 0 ? peak : ''}`,
-    `Capture ${replay.id}, ${printable(replay.source)}${replay.partial ? ' (partial)' : ''}: ` +
-      `${plural(replay.events, 'event')} from ${plural(replay.threads, 'thread')}` +
-      `${durationNs === null ? '' : ` over ${formatDuration(durationNs)}`}, ` +
-      `which allocated ${inBlocks(replay.allocatedBytes, replay.allocations)}.`,
-  ].join('\n');
-}
-
-function irregularities(replay: Replay): string[] {
-  const paragraph = <Case extends { event: number; thread: number }>(
-    [count, noun, meaning]: [number, string, string],
-    cases: Case[] = [],
-    detail?: (one: Case) => string,
-  ) => {
-    const shown = cases.slice(0, MAX_CASES);
-    const lines = shown.map((one) => `  event ${formatCount(one.event)}, thread ${one.thread}: ${detail!(one)}`);
-    if (shown.length > 0 && count > shown.length) lines.push(`  and ${formatCount(count - shown.length)} more`);
-    return count === 0 ? '' : [`${plural(count, noun)}: ${meaning}`, ...lines].join('\n');
-  };
-  return [
-    paragraph(
-      [replay.failedAllocations, 'failed allocation', 'the call returned null.'],
-      replay.firstFailedAllocations,
-      ({ size }) => `asked for ${formatBytes(size)}`,
-    ),
-    paragraph(
-      [replay.unknownFrees, 'unknown free', 'normal if the trace starts in mid-run; otherwise a double or wild free.'],
-      replay.firstUnknownFrees,
-      ({ address }) => address,
-    ),
-    paragraph(
-      [
-        replay.repairedRaces,
-        'repaired race',
-        'a free was written after its address was reused. The totals allow for it.',
-      ],
-      replay.firstRepairedRaces,
-      ({ address, reusedAtEvent }) => `${address}, reused at event ${formatCount(reusedAtEvent)}`,
-    ),
-    paragraph([
-      replay.missingFrees,
-      'missing free',
-      'a live address was reused, and no record released the old block. It counts as freed.',
-    ]),
-  ];
-}
+const irregularities = (replay: Replay) => irregularitiesOf(replay).map((lines) => lines.join('\n  '));
 
 function timelineSection({ timeline, peakBytes, durationNs }: Replay): string {
   const count = Math.min(MAX_ROWS, timeline.length);
@@ -181,29 +131,21 @@ function threadSection({ byThread }: Replay): string {
 }
 
 function sizeSection({ bySize }: Replay): string {
-  const rows = bySize.map((row) => [formatBytes(row.maxSize).replace(/\.0+ /, ' '), ...totals(row)]);
+  const rows = bySize.map((row) => [sizeClassLabel(row), ...totals(row)]);
   return section('By size', ['Up to', ...TOTALS], rows);
 }
 
 function lifetimeSections({ lifetimes }: Replay): string[] {
-  const { releasedBlocks, inEvents, inNs, shortLived } = lifetimes;
-  const isTimed = inNs.reduce((sum, { blocks }) => sum + blocks, 0) === releasedBlocks;
-  const amount = (value: number) => (isTimed ? formatDuration(value) : plural(value, 'event'));
-  const row = ({ from, below, blocks }: LifetimeBucket) => [
-    below === null ? `${amount(from)} or more` : `under ${amount(below)}`,
+  const { releasedBlocks } = lifetimes;
+  const rows = lifetimeRows(lifetimes).map(({ label, blocks }) => [
+    label,
     formatCount(blocks),
     formatShare(blocks, releasedBlocks),
     bar(blocks, releasedBlocks),
-  ];
-  const sizes = shortLived.topSizes
-    .slice(0, MAX_CASES)
-    .map(({ size, blocks }) => `${formatCount(size)} B (${plural(blocks, 'time')})`);
+  ]);
   return [
-    section('Lifetimes of released blocks', ['<Lived', 'Blocks', 'Share', '<'], (isTimed ? inNs : inEvents).map(row)),
-    shortLived.blocks === 0
-      ? ''
-      : `${plural(shortLived.blocks, 'short-lived block')} (${formatShare(shortLived.blocks, releasedBlocks)}): ` +
-        `released by the same thread's next call, so a reused buffer might do.\n  Most often ${sizes.join(', ')}.`,
+    section('Lifetimes of released blocks', ['<Lived', 'Blocks', 'Share', '<'], rows),
+    shortLivedOf(lifetimes).join('\n  '),
   ];
 }
 

@@ -30,3 +30,10 @@ export function formatShare(part: number, whole: number): string {
 
 export const signed = (value: number, format: (value: number) => string) =>
   (value < 0 ? '-' : '+') + format(Math.abs(value));
+
+export const inBlocks = (bytes: number, blocks: number) => `${formatBytes(bytes)} in ${plural(blocks, 'block')}`;
+
+export function formatDuration(ns: number): string {
+  const unit = Math.min(3, Math.floor((String(Math.round(ns)).length - 1) / 3));
+  return `${formatCount(Number((ns / 1000 ** unit).toPrecision(3)))} ${['ns', 'µs', 'ms', 's'][unit]!}`;
+}
