@@ -12,6 +12,7 @@ export default class Diff extends MdtoolCommand {
   static override examples = [
     { description: 'See what an action left behind', command: 'mdtool diff before.txt after.txt' },
     { description: 'Find what grows at each repeat, with names', command: 'mdtool diff 1 2 3 --symbols app/build' },
+    { description: 'Draw the growth as a flame graph', command: 'mdtool diff 1 2 --format html' },
   ];
   static override strict = false;
   static override args = {
@@ -22,9 +23,14 @@ export default class Diff extends MdtoolCommand {
       summary: 'The form of the result. Text by default.',
       options: Object.keys(diffFormats) as DiffFormatName[],
     })(),
-    output: Flags.string({ char: 'o', summary: 'Where to write; - is standard output.', helpValue: 'FILE' }),
+    output: Flags.string({
+      char: 'o',
+      summary:
+        'Where to write; - is standard output. Else mdtool-diff.html for HTML, and standard output for the rest.',
+      helpValue: 'FILE',
+    }),
     top: Flags.integer({
-      summary: 'How many stacks to list of those that grew, and of those that shrank: 10 in text, all in JSON.',
+      summary: 'How many stacks to list of those that grew, and of those that shrank: 10 in text, else all.',
       helpValue: 'N',
       min: 0,
     }),

@@ -35,7 +35,7 @@ export default class Report extends MdtoolCommand {
     }),
     top: Flags.integer({
       summary:
-        'How many leaks of each capture to show: 10 in text and Markdown, 200 in HTML, 1000 in SARIF. The other formats have them all.',
+        'How many leaks of each capture to show: 10 in text and Markdown, 1000 in SARIF, as many as fit in HTML. The other formats have them all.',
       helpValue: 'N',
       min: 0,
     }),

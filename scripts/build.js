@@ -1,4 +1,4 @@
-// Compiles commands/ and src/ into dist/. Types are checked apart, by `npm run typecheck`.
+// Compiles commands/ and src/ into dist/, and bundles the viewer. Types are checked apart, by `npm run typecheck`.
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -15,9 +15,14 @@ function install({ path: file, contents }) {
   renameSync(`${file}.${process.pid}`, file);
 }
 
-const { outputFiles } = await build({
+const sourcesIn = (folder) =>
+  readdirSync(path.join(root, folder), { recursive: true })
+    .filter((name) => name.endsWith('.ts') && !name.startsWith('viewer'))
+    .map((name) => path.join(folder, name));
+
+const compiled = await build({
   absWorkingDir: root,
-  entryPoints: ['commands/*.ts', 'src/**/*.ts'],
+  entryPoints: ['commands', 'src'].flatMap(sourcesIn),
   outbase: '.',
   outdir: dist,
   format: 'esm',
@@ -25,6 +30,16 @@ const { outputFiles } = await build({
   target: 'node20',
   write: false,
 });
+const viewer = await build({
+  absWorkingDir: root,
+  entryPoints: ['src/viewer/main.ts'],
+  outdir: path.join(dist, 'viewer'),
+  bundle: true,
+  minify: true,
+  banner: { js: `/*! Includes uPlot.\n${readFileSync(path.join(root, 'node_modules/uplot/LICENSE'), 'utf8')}*/` },
+  write: false,
+});
+const outputFiles = [...compiled.outputFiles, ...viewer.outputFiles];
 outputFiles.forEach(install);
 
 const current = new Set(outputFiles.map((file) => file.path));

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // Writes a large, seeded input file and prints the figures that a reader must find in it.
-// usage: generate.js trace|heapdump|logcat COUNT FILE [SEED]
+// usage: generate.js trace|heapdump|scattered|logcat COUNT FILE [SEED]
 import { closeSync, openSync, writeSync } from 'node:fs';
 
 const [kind, countText, file, seed = '1'] = process.argv.slice(2);
@@ -57,7 +57,8 @@ function trace(emit) {
   return { events: count, liveBlocks: live.length, liveBytes, peakBytes };
 }
 
-function heapdump(emit) {
+/** Each frame has `callees` to choose from. */
+function heapdump(emit, callees = 2) {
   const libraries = 40;
   const base = (library) => 0x7000000000 + library * 0x1000000;
   const site = (n) => (base(n % libraries) + 0x1000 + n * 52).toString(16);
@@ -68,7 +69,7 @@ function heapdump(emit) {
   for (const { size, num } of records) {
     // Few outer frames and many inner ones, as in a real call tree.
     const frames = [];
-    for (let depth = 0, n = 0; depth < 16; depth++) frames.unshift(site((n = (n * 7 + 1 + below(2)) % 20011)));
+    for (let depth = 0, n = 0; depth < 16; depth++) frames.unshift(site((n = (n * 7 + 1 + below(callees)) % 20011)));
     emit(`z 1  sz ${String(size).padStart(8)}  num    ${num}  bt ${frames.join(' ')}`);
   }
   emit('MAPS');
@@ -110,9 +111,9 @@ function logcat(emit) {
   return { leaks, leakedBytes };
 }
 
-const generate = { trace, heapdump, logcat }[kind];
+const generate = { trace, heapdump, scattered: (emit) => heapdump(emit, 20011), logcat }[kind];
 if (!generate || !(count > 0) || !file) {
-  console.error('usage: generate.js trace|heapdump|logcat COUNT FILE [SEED]');
+  console.error('usage: generate.js trace|heapdump|scattered|logcat COUNT FILE [SEED]');
   process.exit(2);
 }
 const fd = openSync(file, 'w');

@@ -1,3 +1,4 @@
+import type { ErrorReport } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { libraryName, qualifiedName } from './names.js';
 
@@ -40,4 +41,10 @@ export function blameOf(frames: Frame[]): number | null {
 export function ownerOf(frames: Frame[]): Frame | null {
   const blame = blameOf(frames);
   return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
+}
+
+/** Where to start on an error. An overflow is found far from its cause, so there the block's origin tells more. */
+export function culpritOf({ kind, stacks: { allocation, free, failure } }: ErrorReport): Frame | null {
+  const stacks = kind.endsWith('guard') ? [allocation, failure] : [failure, free, allocation];
+  return ownerOf(stacks.find((stack) => stack.length > 0) ?? []);
 }

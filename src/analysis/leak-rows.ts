@@ -7,7 +7,7 @@ import { ownerOf } from './blame.js';
 import { bytesWithHeld } from './diff.js';
 import { foldLeaks, isAppHeap } from './fold.js';
 import type { FoldedCapture } from './folded-capture.js';
-import { libraryName, withoutCloneSuffix } from './names.js';
+import { functionOf, libraryOf } from './names.js';
 
 /** All the rows as figures, largest first, and the first `top` of them in full. */
 type Grouper = (capture: FoldedCapture, groups: BlockGroup[], top: number) => { all: Amounts[]; shown: LeakRow[] };
@@ -19,13 +19,6 @@ const byStack: Grouper = (capture, groups, top) => {
   const all = groups === capture.groups ? capture.leaks : foldLeaks(groups, isAppHeap(capture.groups));
   return { all, shown: all.slice(0, top).map((leak) => ({ kind: 'stack', ...capture.quote(leak) })) };
 };
-
-const libraryOf = ({ library }: Frame) => (library === null ? '(unknown library)' : libraryName(library));
-
-function functionOf(frame: Frame): string {
-  if (frame.function !== null) return withoutCloneSuffix(frame.function);
-  return frame.library === null ? frame.pc : `${libraryOf(frame)}+${frame.pc}`;
-}
 
 function byOwner(kind: OwnerRow['kind'], nameOf: (frame: Frame) => string): Grouper {
   return (capture, groups, top) => {

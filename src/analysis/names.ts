@@ -1,3 +1,5 @@
+import type { Frame } from '../model/stack.js';
+
 /** A library without its install path: `/data/app/~~x==/base.apk!libp.so` gives `libp.so`. */
 export function libraryName(library: string): string {
   const file = library.replace(/ \(deleted\)$/, '');
@@ -30,4 +32,12 @@ export function qualifiedName(signature: string): string {
     .split('(', 1);
   const operator = name.search(/\boperator\b/);
   return name.slice(name.lastIndexOf(' ', operator < 0 ? name.trimEnd().length - 1 : operator) + 1).trimEnd();
+}
+
+export const libraryOf = ({ library }: Frame) => (library === null ? '(unknown library)' : libraryName(library));
+
+/** What all frames of one function have in common. With no name, that is the address. */
+export function functionOf(frame: Frame): string {
+  if (frame.function !== null) return withoutCloneSuffix(frame.function);
+  return frame.library === null ? frame.pc : `${libraryOf(frame)}+${frame.pc}`;
 }

@@ -13,7 +13,8 @@ export class CallTreeBuilder {
   private pathHashes: Int32Array = new Int32Array(INITIAL_NODES);
   /** Open-addressed, and at most half full. 0 marks a free slot, since the root is nobody's child. */
   private slots = new Int32Array(2 * INITIAL_NODES);
-  private size = 1;
+  /** How many nodes there are, the root included. */
+  size = 1;
 
   /** The node for a call from `site` under `parent`. */
   child(parent: StackId, site: SiteId): StackId {

@@ -1,13 +1,14 @@
+import { totalOf } from '../analysis/amounts.js';
 import { FrameTable } from '../analysis/frames.js';
 import { GroupTally, rankByBytes } from '../analysis/replay/by-stack.js';
 import { addBlocksLiveAt } from '../analysis/replay/ledger.js';
 import type { BlockTaker } from '../analysis/replay/live-table.js';
 import type { BlockGroup, CaptureId, StoredCapture } from '../model/capture.js';
-import type { Replay, StackRanking } from '../model/replay.js';
+import type { Replay } from '../model/replay.js';
 import { NO_STACK } from '../model/stack.js';
 import type { Store } from '../store/store.js';
 import { readEventStacks } from '../store/trace-stacks.js';
-import { readChunkAt, readLedgersBackFrom } from '../store/traces.js';
+import { readChunkAt, readLedgersBackFrom, readTraceSummary } from '../store/traces.js';
 
 export function takeBlocksLiveAt(store: Store, id: CaptureId, event: number, taker: BlockTaker): void {
   const chunk = readChunkAt(store, id, event);
@@ -15,16 +16,24 @@ export function takeBlocksLiveAt(store: Store, id: CaptureId, event: number, tak
 }
 
 /** A trace's blocks that are live after one of its events, by stack and size. The stacks are nodes of its tree. */
-export function liveGroupsAt(store: Store, trace: StoredCapture, event: number): BlockGroup[] {
+function liveGroupsAt(store: Store, trace: StoredCapture, event: number): BlockGroup[] {
   if (event === trace.details.events) return trace.groups;
   const tally = new GroupTally(trace.details.hasStacks ? readEventStacks(store, trace.id) : () => NO_STACK);
   takeBlocksLiveAt(store, trace.id, event, tally);
   return tally.result();
 }
 
+/** A trace's capture as it would be had it ended at `event`. */
+export function endedAt(store: Store, trace: StoredCapture, event: number): StoredCapture {
+  const groups = liveGroupsAt(store, trace, event);
+  return { ...trace, groups, ...totalOf(groups) };
+}
+
 /** Adds to the replay of a trace with stacks all that they tell. */
-export function addStacks(store: Store, replay: Replay, shortLived: StackRanking): void {
+export function addStacks(store: Store, replay: Replay): void {
   const { id, atEvent, peakEvent, largestBlocks, history } = replay;
+  const shortLived = readTraceSummary(store, id).shortLivedByStack;
+  if (!shortLived) return;
   const trace = store.loadCapture(id);
   const live = rankByBytes(liveGroupsAt(store, trace, atEvent));
   const peak = atEvent === peakEvent ? live : rankByBytes(liveGroupsAt(store, trace, peakEvent));

@@ -8,7 +8,7 @@ import { UserError } from '../model/user-error.js';
 import type { Store } from '../store/store.js';
 import { readEventChunks, readTraceSummary } from '../store/traces.js';
 import { withStore, type OperationOptions } from './options.js';
-import { addStacks, liveGroupsAt, takeBlocksLiveAt } from './replay-stacks.js';
+import { addStacks, endedAt, takeBlocksLiveAt } from './replay-stacks.js';
 import { selectCaptures, type CaptureReference } from './select.js';
 
 export interface ReplayOptions extends OperationOptions {
@@ -27,22 +27,26 @@ export async function replay(capture: TraceReference = [], options: ReplayOption
   const address = options.address === undefined ? undefined : parseBlockAddress(options.address);
   return withStore(options, async (store) => {
     const trace = await selectTrace(store, capture, options);
-    const { id, source, partial, warnings, notes } = trace;
-    const summary = readTraceSummary(store, id);
-    const { events, threads, peakEvent, ...figures } = summary.figures;
-    const atEvent = eventAt(at, trace);
-    const live = atEvent === events ? summary.end : liveSetAt(store, id, atEvent);
-    const { liveBlocks, liveBytes } = live;
-    const result: Replay = {
-      schemaVersion: 1,
-      ...{ id, source, partial, warnings, notes, events, threads, atEvent, liveBlocks, liveBytes, peakEvent },
-      ...figures,
-      ...breakDown(summary, live),
-      ...(address && { history: addressHistory(address, atEvent, readEventChunks(store, id)) }),
-    };
-    if (summary.shortLivedByStack) addStacks(store, result, summary.shortLivedByStack);
+    const result = replayAt(store, trace, eventAt(at, trace));
+    if (address) result.history = addressHistory(address, result.atEvent, readEventChunks(store, trace.id));
+    if (trace.details.hasStacks) addStacks(store, result);
     return result;
   });
+}
+
+/** All that a replay tells without its stacks. */
+export function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount'>, atEvent: number): Replay {
+  const { id, source, partial, warnings, notes } = trace;
+  const summary = readTraceSummary(store, id);
+  const { events, threads, peakEvent, ...figures } = summary.figures;
+  const live = atEvent === events ? summary.end : liveSetAt(store, id, atEvent);
+  const { liveBlocks, liveBytes } = live;
+  return {
+    schemaVersion: 1,
+    ...{ id, source, partial, warnings, notes, events, threads, atEvent, liveBlocks, liveBytes, peakEvent },
+    ...figures,
+    ...breakDown(summary, live),
+  };
 }
 
 /** A trace's capture as it would be had it ended at `options.at`: its totals and groups are of the blocks live then. */
@@ -54,9 +58,7 @@ export async function traceAt(
   return withStore(options, async (store) => {
     const trace = store.loadCapture((await selectTrace(store, capture, options)).id);
     const atEvent = eventAt(at, trace);
-    const groups = liveGroupsAt(store, trace, atEvent);
-    const sum = (figure: 'bytes' | 'blocks') => groups.reduce((total, group) => total + group[figure], 0);
-    return { ...trace, atEvent, groups, bytes: sum('bytes'), blocks: sum('blocks') };
+    return { ...endedAt(store, trace, atEvent), atEvent };
   });
 }
 

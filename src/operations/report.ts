@@ -16,7 +16,7 @@ export interface SourceOptions extends OperationOptions {
 export interface WriteReportOptions extends SourceOptions, OutputOptions {
   /** Text by default. */
   format?: ReportFormatName;
-  /** How many leaks of each capture the text and the HTML show. */
+  /** How many leaks of each capture to list, in the formats that people read. */
   top?: number;
 }
 
@@ -51,7 +51,9 @@ export function writeReport(
   options: WriteReportOptions = {},
 ): Promise<string | null> {
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
-  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) =>
-    format.render(await foldCaptures(store, references, options), { top: options.top, color }),
-  );
+  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) => {
+    const captures = await foldCaptures(store, references, options);
+    const traces = format.showsTraces ? (await import('./trace-details.js')).traceDetails(store, captures) : undefined;
+    return format.render(captures, { top: options.top, color, traces });
+  });
 }

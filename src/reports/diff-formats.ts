@@ -1,18 +1,25 @@
 import type { Diff } from '../model/diff.js';
 import { diffText } from './diff-text.js';
 import { jsonRows } from './json-rows.js';
+import type { Pieces } from './report-format.js';
 
 export interface DiffFormat {
   /** Where the diff goes if the user names no place. Without it, to standard output. */
   defaultFile?: string;
   /** Without it, the format lists every change. */
   defaultTop?: number;
-  render(diff: Diff, color: boolean): Iterable<string>;
+  render(diff: Diff, color: boolean): Pieces;
 }
 
 export const diffFormats = {
   text: { defaultTop: 10, render: diffText },
   json: { render: jsonRows },
+  html: {
+    defaultFile: 'mdtool-diff.html',
+    async *render(diff) {
+      yield* (await import('./diff-html.js')).diffHtml(diff);
+    },
+  },
 } satisfies Record<string, DiffFormat>;
 
 export type DiffFormatName = keyof typeof diffFormats;

@@ -1,4 +1,3 @@
-import { htmlFormat } from './html.js';
 import { jsonFormat } from './json.js';
 import { batched } from './pieces.js';
 import type { ReportFormat } from './report-format.js';
@@ -17,7 +16,7 @@ function lazy(load: () => Promise<Pick<ReportFormat, 'render'>>, defaultFile?: s
 export const reportFormats = {
   text: textFormat,
   json: jsonFormat,
-  html: htmlFormat,
+  html: { ...lazy(() => import('./html.js'), 'mdtool-report.html'), showsTraces: true },
   markdown: lazy(() => import('./markdown.js')),
   csv: lazy(() => import('./csv.js')),
   ndjson: lazy(() => import('./ndjson.js')),

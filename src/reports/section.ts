@@ -36,7 +36,7 @@ function listOf({ head, leaks: all, frames }: FoldedCapture, top: number): Block
   return { head, title: leaksTitle(head, leaks.length, all.length), leaks, rest };
 }
 
-function sectionOf({ head, capture, log }: Findings, top: number): Section {
+export function sectionOf({ head, capture, log }: Findings, top: number): Section {
   const leaks = listOf(capture, top);
   const lists = [leaks];
   if (log?.head.blocks) {

@@ -1,7 +1,7 @@
 // How the exports divide a capture's total, so that their figures add up to it.
 import { isSomething, remainderOf } from '../analysis/amounts.js';
 import type { FoldedCapture } from '../analysis/folded-capture.js';
-import type { CaptureHead } from '../model/report.js';
+import type { CaptureHead, LeakFigures } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { plural } from './units.js';
 import { errorHeading } from './wording/errors.js';
@@ -33,11 +33,14 @@ export const placeholder = (label: string): Frame => ({
   line: null,
 });
 
+export const stacklessFrame = ({ minSize, type }: Pick<LeakFigures, 'minSize' | 'type'>) =>
+  placeholder(`${type ? `${type}, ` : ''}${plural(minSize, 'byte')}, no stack`);
+
 /** Every byte of the capture once, each under a stack of at least one frame, innermost first. */
 export function* samplesOf(capture: FoldedCapture): Iterable<Share & { frames: Frame[] }> {
   for (const { bytes, blocks, stack, minSize, type } of capture.leaks) {
     const frames = capture.frames.ofStack(stack);
-    if (frames.length === 0) frames.push(placeholder(`no stack: ${type ? `${type}, ` : ''}${plural(minSize, 'byte')}`));
+    if (frames.length === 0) frames.push(stacklessFrame({ minSize, type }));
     yield { bytes, blocks, frames };
   }
   const unlisted = unlistedIn(capture);

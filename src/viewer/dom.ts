@@ -23,6 +23,15 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
 export const prose = (text: string): Child[] =>
   text.split('`').map((part, index) => (index % 2 === 1 ? h('code', {}, part) : part));
 
+/** It can scroll sideways, so the keyboard must reach it. */
+export const preformatted = (lines: string[]) =>
+  lines.length > 0 &&
+  h(
+    'pre',
+    { tabindex: 0 },
+    lines.map((line) => h('div', {}, line)),
+  );
+
 /** `tone` is a colour class: errors, leaks, unknown, live, clean or soft. */
 export const remark = (label: string, text: string, tone = 'soft') =>
   h('p', { class: 'remark' }, h('b', { class: tone }, `${label}: `), prose(text));

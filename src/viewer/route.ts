@@ -2,8 +2,14 @@
 
 export const routeValue = (key: string) => new URLSearchParams(location.hash.slice(1)).get(key);
 
+/** One of the keys of `choices`: the first, unless the fragment names another. */
+export function routeChoice<Value extends string>(key: string, choices: Record<Value, string>): Value {
+  const values = Object.keys(choices) as Value[];
+  return values.find((value) => value === routeValue(key)) ?? values[0]!;
+}
+
 /** The present fragment with some keys changed. Null removes a key. */
-export function routeWith(changes: Record<string, string | number | null>, from = location.hash.slice(1)): string {
+function routeWith(changes: Record<string, string | number | null>, from = location.hash.slice(1)): string {
   const route = new URLSearchParams(from);
   for (const [key, value] of Object.entries(changes)) {
     if (value === null) route.delete(key);

@@ -19,9 +19,7 @@ t.test('a log and its scan have one verdict, and reachable blocks one line', asy
 });
 
 t.test("leak_track's list follows the scan, and is not called leaked", async (t) => {
-  for (const format of ['text', 'html']) {
-    t.match(render(format, [log({ groups: kept }), scan({ groups: lost })]), /lose[^]*Still allocated at exit[^]*keep/);
-  }
+  t.match(text(log({ groups: kept }), scan({ groups: lost })), /lose[^]*Still allocated at exit[^]*keep/);
   t.match(text(log({ groups: kept }), scan()), /^No errors, and no unreachable memory\./);
   t.match(text(log({ groups: kept })), /^500 B still allocated in 1 block\./);
   const beforeExit = [log({ groups: kept, details: { scanKey: 'k' } }), scan({}, { trigger: 'request' })];

@@ -1,17 +1,81 @@
+import fc from 'fast-check';
 import t from 'tap';
-import { captureSaying, render } from '../support/stored-capture.js';
+import { totalOf } from '../../dist/src/analysis/amounts.js';
+import { flameOf } from '../../dist/src/analysis/explore/flame.js';
+import { groupsOf } from '../../dist/src/analysis/explore/groups.js';
+import { Heap, PageFrames } from '../../dist/src/analysis/explore/heap.js';
+import { FramePacker } from '../../dist/src/reports/page/frame-packer.js';
+import { blocksOf } from '../../dist/src/reports/page/heap-sources.js';
+import { packHeaps } from '../../dist/src/reports/page/pack-heap.js';
+import { scriptJson } from '../../dist/src/reports/page/script-json.js';
+import { exportText, sum } from '../support/exports.js';
+import { folded } from '../support/stored-capture.js';
 
-t.test('the page holds the findings, and loads nothing', async (t) => {
-  const page = render('html', [{ errors: [{ kind: 'rear-guard' }], groups: [{ stack: ['malloc', 'load()'] }] }]);
-  t.match(page, '<h1 class="errors">1 memory error and 8 B leaked in 1 block.</h1>');
-  t.match(page, /<li class="blame"[^>]*>load\(\)/);
-  t.match(page, `content="default-src 'none';`);
-  t.notMatch(page, /<script|<link|src=|url\(|https?:/);
+function pack(capture, budgetBytes) {
+  const packer = new FramePacker();
+  const [packed] = packHeaps([blocksOf(capture)], packer, budgetBytes);
+  const json = scriptJson([packed, packer.packed]);
+  const [heap, frames] = JSON.parse(json);
+  return { rows: new Heap(heap, new PageFrames(frames)).rows, bytes: json.length };
+}
+
+t.test('merging keeps every total, and a flame graph covers each byte once', async (t) => {
+  const stack = fc.array(fc.constantFrom('malloc', 'a', 'b', 'c', { function: 'd', library: '/d.so' }), {
+    maxLength: 5,
+  });
+  const group = fc.record({ stack, size: fc.integer({ min: 1, max: 99 }), zygote: fc.boolean() });
+  const direction = fc.constantFrom('top-down', 'bottom-up');
+  const property = fc.property(
+    fc.array(group),
+    fc.nat(1500),
+    fc.nat(50),
+    direction,
+    (groups, budget, unlisted, direction) => {
+      const bytes = sum(groups.map(({ size }) => size)) + unlisted;
+      const capture = folded({ groups, bytes });
+      const { rows } = pack(capture, budget);
+      const boxes = flameOf(rows, { unit: 'bytes', direction, zoom: [], leastWidth: 0.05 });
+      const zygoteBytes = (leaks) => sum(leaks.map((leak) => leak.zygoteBytes));
+      return (
+        ['stack', 'function', 'library'].every((by) => totalOf(groupsOf(rows, by)).bytes === bytes) &&
+        totalOf(rows).blocks === groups.length &&
+        zygoteBytes(rows) === zygoteBytes(capture.leaks) &&
+        boxes
+          .slice(1)
+          .every(
+            ({ left, width, parent, rows: own }) =>
+              Math.abs(width * bytes - totalOf(own).bytes) < 1e-6 &&
+              left >= parent.left &&
+              left + width <= parent.left + parent.width + 1e-9,
+          )
+      );
+    },
+  );
+  t.doesNotThrow(() => fc.assert(property, { seed: 7, numRuns: 300 }));
 });
 
-t.test('text from a capture stays text', async (t) => {
-  const capture = captureSaying('"><img x=`<img>`>');
-  const page = render('html', [capture, capture]);
-  t.notMatch(page, '<img');
-  t.match(page, 'title="&#34;&#62;&#60;img');
+t.test('a heap stays within its budget, and keeps its largest stacks whole', async (t) => {
+  const groups = Array.from({ length: 600 }, (_, n) => ({ size: 1000 - n, stack: [`take<${n}>`, `from${n}`, 'main'] }));
+  const { rows, bytes } = pack(folded({ groups }), 10_000);
+  t.ok(bytes < 10_200, `${bytes} bytes`);
+  t.same([rows[0].bytes, rows[0].end, rows[0].mergedStacks], [1000, 3, undefined]);
+  t.equal(sum(rows.map(({ mergedStacks = 1 }) => mergedStacks)), 600);
+});
+
+t.test('the first things to look at are errors, then leaks, then live memory, each line once', async (t) => {
+  const overflow = (caller) => ({ kind: 'rear-guard', allocation: ['copy', caller] });
+  const page = await exportText('html', [
+    { kind: 'heapdump', groups: [{ size: 9000, stack: ['cache'] }] },
+    {
+      id: 2,
+      errors: [overflow('one'), overflow('two')],
+      groups: [{ stack: ['lose', 'one'] }, { stack: ['lose', 'two'] }],
+    },
+  ]);
+  const { priorities } = JSON.parse(/id="data">(.*?)<\/script>/.exec(page)[1]);
+  t.same(priorities, [
+    { capture: 0, error: 0 },
+    { capture: 0, row: 0 },
+    { capture: 1, row: 0 },
+  ]);
 });

@@ -13,7 +13,7 @@ const odd = { groups: [{ stack: [ODD_NAME, 'main'] }] };
 t.test('folded', async (t) => {
   t.equal(
     await exportText('folded', [log]),
-    'main;load;malloc 300\n[no stack: 40 bytes] 40\n[Error: Double free at 0x7000] 0\n',
+    'main;load;malloc 300\n[40 bytes, no stack] 40\n[Error: Double free at 0x7000] 0\n',
   );
   t.equal(await exportText('folded', [scan]), 'one 100\ntwo 100\n[only referenced, or not listed] 800\n');
   const roots = (await exportText('folded', [log, scan])).match(/^Capture \d/gm);

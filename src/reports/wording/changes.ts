@@ -12,7 +12,7 @@ export function diffVerdict({ bytes, blocks, changes }: Diff): string {
 }
 
 /** `Stacks: 2 new, 5 grew, 1 gone.` */
-export function changeCounts({ counts, captures }: Diff): string {
+export function changeCounts({ counts, captures }: Pick<Diff, 'counts' | 'captures'>): string {
   const parts = (['new', 'grew', 'changed', 'shrank', 'gone'] as const)
     .filter((status) => counts[status] > 0)
     .map((status) => `${formatCount(counts[status])} ${status}`);
@@ -28,7 +28,7 @@ export function changeHeading(change: StackChange): string {
   return signedAmount(bytes, blocks) + size + held;
 }
 
-export const changeHistory = ({ series }: StackChange) => series.map(formatBytes).join(' → ');
+export const changeHistory = ({ series }: Pick<StackChange, 'series'>) => series.map(formatBytes).join(' → ');
 
 export function restOfChanges({ status, bytes, blocks, changes = 0 }: RestChange, { captures }: Diff): string {
   const amount = signedAmount(bytes, blocks);

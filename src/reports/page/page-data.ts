@@ -1,0 +1,43 @@
+// All that a page holds for the viewer to draw.
+import type { Diff } from '../../model/diff.js';
+import type { StackRole } from '../../model/memory-error.js';
+import type { PackedFrames, PackedHeap } from '../../model/packed-heap.js';
+import type { Replay } from '../../model/replay.js';
+import type { ErrorReport } from '../../model/report.js';
+import type { FindingsHead } from '../findings.js';
+import type { Verdict } from '../wording/verdict.js';
+
+/** An index into the page's `heaps`. */
+export type HeapId = number;
+
+/** Its stacks are indexes into the page's frames. */
+export type PackedError = Omit<ErrorReport, 'stacks'> & { stacks: Record<StackRole, number[]> };
+
+/** What has one verdict: a capture, or a process's log with its scan. */
+export interface PageCapture {
+  /** With no errors in it: those are in `errors`. */
+  head: FindingsHead;
+  verdict: Verdict;
+  /** Sentences that put the total in its place, and that say what to do next. */
+  context: string[];
+  advice: string[];
+  errors: PackedError[];
+  memory: HeapId;
+  /** The list of `leak_track`, where `memory` is a scan's. */
+  stillAllocated?: HeapId;
+  trace?: { replay: Replay; peak: HeapId };
+}
+
+/** An index into the page's `captures`, and one into that capture's errors or into the rows of its `memory`. */
+export type Priority = { capture: number } & ({ error: number } | { row: number });
+
+export interface PageData {
+  verdict: Verdict;
+  frames: PackedFrames;
+  heaps: PackedHeap[];
+  /** Most urgent first. The page of a diff has none. */
+  captures: PageCapture[];
+  priorities: Priority[];
+  /** Its changes are the page's only heap. */
+  diff?: Omit<Diff, 'changes'>;
+}

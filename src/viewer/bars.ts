@@ -1,0 +1,36 @@
+import { h } from './dom.js';
+
+export interface Bar {
+  label: string;
+  /** The whole of a label that was shortened. */
+  title?: string;
+  href?: string;
+  value: number;
+  figures: string[];
+}
+
+/** A bar chart that is also a table, so that its figures can be read and copied. `titles` starts with the labels'. */
+export function barChart(caption: string, titles: string[], bars: Bar[]): HTMLElement {
+  const largest = bars.reduce((most, { value }) => Math.max(most, value), 1);
+  const rows = bars.map(({ label, title, href, value, figures }) =>
+    h(
+      'tr',
+      {},
+      h(
+        'th',
+        { scope: 'row', title },
+        href ? h('a', { href }, label) : label,
+        h('div', { class: 'bar', style: `width: ${(100 * value) / largest}%` }),
+      ),
+      figures.map((figure) => h('td', { class: 'number' }, figure)),
+    ),
+  );
+  const heads = titles.map((title, index) => h('th', { scope: 'col', class: index > 0 && 'number' }, title));
+  return h(
+    'table',
+    { class: 'bars' },
+    h('caption', {}, caption),
+    h('thead', {}, h('tr', {}, heads)),
+    h('tbody', {}, rows),
+  );
+}

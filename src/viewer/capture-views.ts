@@ -1,0 +1,98 @@
+import type { CaptureHead } from '../model/report.js';
+import type { HeapId, PageCapture } from '../reports/page/page-data.js';
+import { formatCount, inBlocks } from '../reports/units.js';
+import { stillAllocatedTotal } from '../reports/wording/leaks.js';
+import { captureTitle, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
+import { emptyView, h, prose, remark, type Child } from './dom.js';
+import { errorsView } from './errors.js';
+import { heapView } from './heap/view.js';
+import { heapOf } from './page.js';
+import { traceView } from './trace.js';
+
+export interface View {
+  /** As the URL's fragment spells it. */
+  name: string;
+  title: string;
+  draw(): HTMLElement;
+}
+
+export const warningsOf = ({ warnings }: Pick<CaptureHead, 'warnings'>) =>
+  warnings.map((text) => remark('Warning', text, 'unknown'));
+
+function whyNoBlocks({ head: { kind, details }, verdict }: PageCapture): [why: string, advice: string[]] {
+  if (details.failed || verdict.outcome === 'unknown')
+    return [verdict.text, ['Capture the process again. The warnings above tell what went wrong.']];
+  if (kind === 'unreachable')
+    return [
+      'The scan found a pointer to every block.',
+      [
+        'Memory can also grow while it stays reachable. To see that, compare two heap dumps: `mdtool diff BEFORE AFTER`.',
+      ],
+    ];
+  if (kind === 'trace')
+    return ['No block is live at this point of the trace.', ['The timeline shows when memory was in use.']];
+  if (kind === 'heapdump')
+    return [
+      'The dump lists no blocks.',
+      ['Start the process with the `backtrace` option: `mdtool options backtrace` prints the commands.'],
+    ];
+  return [
+    'No leaks were logged.',
+    [
+      'A log lists leaks only with `backtrace leak_track`, and only when the process exits normally. On Linux, run `mdtool run -- PROGRAM`.',
+    ],
+  ];
+}
+
+function memoryTitle({ head }: PageCapture): string {
+  if (head.kind === 'trace') return 'At the end';
+  return isStillAllocated(head) ? 'Still allocated' : holdsLiveMemory(head) ? 'Live memory' : 'Leaks';
+}
+
+/** The view that tells the most comes first. */
+export function captureViews(capture: PageCapture): View[] {
+  const { head, verdict, errors, trace, stillAllocated, advice } = capture;
+  const view = (name: string, title: string, body: () => Child[], heading = verdict.text): View => ({
+    name,
+    title,
+    draw: () =>
+      h(
+        'div',
+        {},
+        h('h1', { class: verdict.outcome }, heading),
+        h('p', { class: 'soft' }, captureTitle(head)),
+        warningsOf(head),
+        body(),
+      ),
+  });
+  const blocks =
+    (id: HeapId, context: string[], steps: string[] = []) =>
+    () => {
+      const heap = heapOf(id);
+      if (heap.rows.length === 0) return [emptyView(...whyNoBlocks(capture))];
+      return [
+        h('p', {}, prose(context.join(' '))),
+        heapView(heap),
+        ...steps.map((step) => remark('Next', step, 'live')),
+      ];
+    };
+
+  const views = [view('memory', memoryTitle(capture), blocks(capture.memory, capture.context, advice))];
+  if (head.log && stillAllocated !== undefined)
+    views.push(view('allocated', 'Still allocated', blocks(stillAllocated, [stillAllocatedTotal(head.log)])));
+  if (trace) {
+    const { peakBytes, peakBlocks, peakEvent } = trace.replay;
+    const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak, after event ${formatCount(peakEvent)}.`;
+    views.unshift(
+      view('timeline', 'Timeline', () => traceView(trace.replay)),
+      view('peak', 'At the peak', blocks(trace.peak, [], advice), peak),
+    );
+  }
+  if (head.kind === 'log' || head.log) {
+    const errorCards = view('errors', errors.length > 0 ? `Errors (${formatCount(errors.length)})` : 'Errors', () => [
+      errorsView(errors),
+    ]);
+    views.splice(errors.length > 0 ? 0 : views.length, 0, errorCards);
+  }
+  return views;
+}

@@ -1,0 +1,32 @@
+import type { PageData } from '../reports/page/page-data.js';
+import { formatBytes, formatCount } from '../reports/units.js';
+import { changeCounts } from '../reports/wording/changes.js';
+import { captureTitle } from '../reports/wording/verdict.js';
+import { barChart } from './bars.js';
+import { warningsOf } from './capture-views.js';
+import { emptyView, h } from './dom.js';
+import { heapView } from './heap/view.js';
+import { heapOf, page } from './page.js';
+
+export function diffView(diff: NonNullable<PageData['diff']>): HTMLElement {
+  const heap = heapOf(0);
+  const own = diff.captures.flatMap(({ id, warnings }) => warnings.map((warning) => `Capture ${id}: ${warning}`));
+  const totals = diff.captures.map((capture) => ({
+    label: captureTitle({ ...capture, errors: [] }),
+    value: capture.bytes,
+    figures: [formatBytes(capture.bytes), formatCount(capture.blocks)],
+  }));
+  return h(
+    'div',
+    {},
+    h('h1', { class: page.verdict.outcome }, page.verdict.text),
+    h('p', {}, changeCounts(diff)),
+    warningsOf({ warnings: [...diff.warnings, ...own] }),
+    h('div', { class: 'card' }, barChart('The captures, in order', ['Capture', 'Size', 'Blocks'], totals)),
+    heap.rows.length > 0
+      ? heapView(heap, { isDiff: true })
+      : emptyView('Every stack holds the same blocks in the first capture and in the last.', [
+          'Repeat the suspect action, take another capture, and run `mdtool diff` with it.',
+        ]),
+  );
+}

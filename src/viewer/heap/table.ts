@@ -1,0 +1,170 @@
+import { totalOf } from '../../analysis/amounts.js';
+import { groupsOf, type GroupBy, type RowGroup } from '../../analysis/explore/groups.js';
+import { functionsOf, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
+import { formatCount, formatShare } from '../../reports/units.js';
+import { h, type Child } from '../dom.js';
+import { paged } from '../paged.js';
+import { recordRoute, routeValue } from '../route.js';
+import { placeOf } from '../stack.js';
+import { formatsFor, ownerLabel, shortName } from './labels.js';
+import { rowDetails, tagsOf } from './row-details.js';
+
+const ROWS_AT_ONCE = 50;
+/** Stacks with one blamed frame differ in their callers. */
+const CALLERS = 2;
+export const GROUP_TITLES: Record<GroupBy, string> = { stack: 'Stack', function: 'Function', library: 'Library' };
+
+export interface TableOptions {
+  by: GroupBy;
+  isDiff: boolean;
+  /** What shares are taken of. */
+  wholeBytes: number;
+  onSearch: (text: string) => void;
+  onZoom: (row: OpenRow) => void;
+}
+
+interface Column {
+  /** As the URL's fragment spells it. */
+  key: string;
+  title: string;
+  value: (group: RowGroup) => number;
+  format: (value: number) => string;
+  /** Left out on a narrow screen. */
+  isMinor?: boolean;
+}
+
+function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes }: TableOptions): Column[] {
+  const formats = formatsFor(isDiff);
+  const columns: (Column | false)[] = [
+    { key: 'bytes', title: isDiff ? 'Change' : 'Size', value: ({ bytes }) => bytes, format: formats.bytes },
+    !isDiff && {
+      key: 'share',
+      title: 'Share',
+      value: ({ bytes }) => bytes,
+      format: (bytes) => formatShare(bytes, wholeBytes),
+      isMinor: true,
+    },
+    { key: 'blocks', title: 'Blocks', value: ({ blocks }) => blocks, format: formats.count },
+    rows.some((row) => row.referencedBlocks !== 0) && {
+      key: 'held',
+      title: 'Keeps alive',
+      value: (group) => group.referencedBytes,
+      format: formats.bytes,
+    },
+    by !== 'stack' && {
+      key: 'stacks',
+      title: 'Stacks',
+      value: ({ stacks }) => stacks,
+      format: formatCount,
+      isMinor: true,
+    },
+  ];
+  return columns.filter((column) => column !== false);
+}
+
+const classOf = ({ isMinor }: Column) => (isMinor ? 'number minor' : 'number');
+
+function groupRows(heap: Heap, { first }: RowGroup, cells: HTMLElement[], options: TableOptions): HTMLElement[] {
+  const { by, onSearch, onZoom } = options;
+  const { owner } = first;
+  const { label, title } = ownerLabel(owner, by === 'library' ? by : 'function');
+  const button = h('button', { type: 'button', class: 'link name', title }, label);
+  const callers =
+    by === 'stack' ? [...functionsOf(first)].slice(first.ownerDepth + 1, first.ownerDepth + 1 + CALLERS) : [];
+  const trail = callers.map((id) => ` ← ${shortName(heap.frames.all[id]!)}`).join('');
+  const source = heap.frames.sourceLines(owner);
+  const where: Child[] = [
+    ' ',
+    h('span', { class: 'place' }, placeOf(owner) + trail),
+    source && h('code', { class: 'source' }, source),
+  ];
+  const row = h('tr', {}, h('td', {}, button, by === 'stack' && tagsOf(first), by !== 'library' && where), cells);
+  if (by !== 'stack') {
+    button.onclick = () => {
+      onSearch(title);
+    };
+    return [row];
+  }
+
+  const details = h('tr', { class: 'details', hidden: true });
+  const setOpen = (isOpen: boolean) => {
+    button.ariaExpanded = String(isOpen);
+    details.hidden = !isOpen;
+    if (!isOpen) return;
+    const zoom = h('button', { type: 'button' }, 'Show in the graph');
+    zoom.onclick = () => {
+      onZoom(first);
+    };
+    details.replaceChildren(h('td', { colspan: cells.length + 1 }, rowDetails(heap, first), zoom));
+  };
+  button.onclick = () => {
+    setOpen(details.hidden === true);
+    recordRoute({ row: details.hidden ? null : first.index });
+  };
+  setOpen(routeValue('row') === String(first.index));
+  details.toggleAttribute('data-linked', !details.hidden);
+  return [row, details];
+}
+
+/** `sort=blocks` puts the most first, and `sort=-blocks` the fewest. With no sort, what a leak keeps alive counts too. */
+function sorted(groups: RowGroup[], columns: Column[], by: GroupBy): RowGroup[] {
+  const sort = routeValue('sort') ?? '';
+  const key = sort.replace(/^-/, '');
+  const sign = key === sort ? 1 : -1;
+  const column = columns.find((one) => one.key === key);
+  if (column) return groups.toSorted((a, b) => sign * (column.value(b) - column.value(a)));
+  if (key !== 'name') return groups;
+  const { compare } = new Intl.Collator();
+  const named = groups.map((group) => ({
+    group,
+    ...ownerLabel(group.first.owner, by === 'library' ? by : 'function'),
+  }));
+  return named.sort((a, b) => sign * compare(b.label, a.label)).map(({ group }) => group);
+}
+
+export function heapTable(heap: Heap, rows: OpenRow[], options: TableOptions): HTMLElement {
+  const groups = groupsOf(rows, options.by);
+  const columns = columnsFor(heap.rows, options);
+  const container = h('div');
+
+  const heading = (key: string, title: string, className?: string) => {
+    const sort = routeValue('sort');
+    const button = h('button', { type: 'button', class: 'link', 'data-key': key }, title);
+    const firstSort = key === 'name' ? '-name' : key;
+    button.onclick = () => {
+      recordRoute({ sort: sort !== firstSort ? firstSort : key === 'name' ? key : `-${key}` });
+      draw();
+      container.querySelector<HTMLElement>(`[data-key=${key}]`)?.focus();
+    };
+    const order = sort === key ? 'descending' : sort === `-${key}` && 'ascending';
+    return h('th', { scope: 'col', class: className, 'aria-sort': order }, button);
+  };
+  const cellsOf = (group: RowGroup, shown = columns) =>
+    columns.map((column) =>
+      h('td', { class: classOf(column) }, shown.includes(column) && column.format(column.value(group))),
+    );
+
+  function draw(): void {
+    const ordered = sorted(groups, columns, options.by);
+    const linkedRow = Number(routeValue('row') ?? -1);
+    const linked = ordered.findIndex(({ first }) => first.index === linkedRow);
+    const body = h('tbody');
+    const more = paged(body, ordered, Math.max(ROWS_AT_ONCE, linked + 1), (group) =>
+      groupRows(heap, group, cellsOf(group), options),
+    );
+    const head = [
+      heading('name', GROUP_TITLES[options.by]),
+      ...columns.map((column) => heading(column.key, column.title, classOf(column))),
+    ];
+    // Leaks can keep the same blocks alive, so that column has no sum.
+    const summed = columns.filter(({ key }) => key !== 'held' && key !== 'stacks');
+    const total = cellsOf({ ...groups[0]!, ...totalOf(groups) }, summed);
+    const foot = h('tr', {}, h('th', { scope: 'row' }, `Total of ${formatCount(groups.length)}`), total);
+    container.replaceChildren(
+      h('table', { class: 'rows' }, h('thead', {}, h('tr', {}, head)), body, h('tfoot', {}, foot)),
+      more,
+    );
+  }
+  draw();
+  return container;
+}

@@ -1,0 +1,146 @@
+// A flame graph and a table of the same stacks. All their state is in the URL's fragment.
+import { totalOf } from '../../analysis/amounts.js';
+import { flameOf, pathOf, pathTo, rowsUnder, type FlameQuery } from '../../analysis/explore/flame.js';
+import { functionsOf, type FunctionId, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
+import { plural } from '../../reports/units.js';
+import { choice, emptyView, h, remark } from '../dom.js';
+import { recordRoute, routeChoice, routeValue } from '../route.js';
+import { flameGraph } from './flame-graph.js';
+import { formatsFor } from './labels.js';
+import { GROUP_TITLES, heapTable } from './table.js';
+
+const LEAST_PIXELS = 5;
+const MAX_PAGE_PIXELS = 1280;
+const SEARCH_DELAY_MS = 120;
+const DIRECTIONS = { 'top-down': 'Top-down', 'bottom-up': 'Bottom-up' };
+const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
+const ORIGINS = { all: 'All', app: 'App', zygote: 'Zygote' };
+
+const HELP = 'Click a box to zoom in, and one above it to zoom out. Keys: arrows, Enter, Escape.';
+const COLORS = 'Each library has a colour.';
+const DIFF_COLORS = 'Width is the amount of change. Red grew and blue shrank: the deeper, the more for its size.';
+
+function mergeNote(rows: OpenRow[]): HTMLElement | false {
+  const count = rows.reduce((sum, { mergedStacks = 0 }) => sum + mergedStacks, 0);
+  const text = `To keep this file small, the ${plural(count, 'smallest stack')} are merged under their blamed function or library, without their callers. The totals are exact. \`--json\` gives every stack.`;
+  return count > 0 && remark('Merged', text, 'unknown');
+}
+
+export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
+  const formats = formatsFor(isDiff);
+  const wholeBytes = totalOf(heap.rows).bytes;
+  const hasZygote = heap.rows.some(({ zygoteBytes }) => zygoteBytes > 0);
+  const hasHeld = heap.rows.some(({ referencedBlocks }) => referencedBlocks !== 0);
+  const units: Record<string, string> = hasHeld ? { ...UNITS, held: 'With what they keep alive' } : UNITS;
+  const [graph, table] = [h('div'), h('div')];
+  const status = h('p', { role: 'status' });
+  const search = h('input', {
+    type: 'search',
+    placeholder: 'Function, library or file',
+    'aria-label': 'Search',
+    value: routeValue('q') ?? '',
+  });
+
+  function chosenRows(unit: string): OpenRow[] {
+    const origin = hasZygote ? routeChoice('origin', ORIGINS) : 'all';
+    // With what leaks keep alive counted under them, the row for those blocks would count them again.
+    const rows = unit === 'held' ? heap.rows.filter(({ mergedStacks }) => mergedStacks !== 0) : heap.rows;
+    return origin === 'all' ? rows : rows.filter(({ zygoteBytes }) => zygoteBytes > 0 === (origin === 'zygote'));
+  }
+
+  function zoomTo(path: FunctionId[]): void {
+    recordRoute({ zoom: path.join('.') || null }, true);
+    draw();
+    graph.querySelector<HTMLElement>('.node[tabindex="0"]')?.focus();
+  }
+
+  function searchFor(text: string): void {
+    search.value = text;
+    recordRoute({ q: text || null });
+    draw();
+  }
+
+  function draw(): void {
+    const unit = routeChoice('unit', units) as FlameQuery['unit'];
+    const direction = routeChoice('direction', DIRECTIONS);
+    const rows = chosenRows(unit);
+    const asked = routeValue('zoom')?.split('.').map(Number) ?? [];
+    const zoomed = rowsUnder(rows, { zoom: asked, direction });
+    const [zoom, under] = zoomed.length > 0 ? [asked, zoomed] : [[], rows];
+
+    const text = search.value.trim();
+    const functions = text ? heap.functionsMatching(text) : null;
+    const listed = functions ? under.filter((row) => functionsOf(row).some((id) => functions.has(id))) : under;
+    const matches = functions && { functions, rows: new Set(listed) };
+
+    const leastWidth = LEAST_PIXELS / Math.min(innerWidth, MAX_PAGE_PIXELS);
+    const boxes = flameOf(rows, { unit, direction, zoom, leastWidth });
+    const onZoom = (box: (typeof boxes)[number]) => {
+      zoomTo(pathTo(box));
+    };
+    graph.replaceChildren(flameGraph(boxes, { unit, isDiff, zoomDepth: zoom.length, matches, onZoom }));
+
+    const { bytes, blocks } = totalOf(listed);
+    const scope = [zoom.length > 0 && 'under the zoomed box', text && 'that match the search']
+      .filter(Boolean)
+      .join(' ');
+    status.textContent = `${scope ? `Stacks ${scope}` : 'In the graph'}: ${formats.bytes(bytes)} in ${formats.blocks(blocks)}.`;
+    if (unit === 'held')
+      status.append(' Two leaks can keep the same block alive, so the boxes can add up to more than the total.');
+    const onRowZoom = (row: OpenRow) => {
+      zoomTo(pathOf(row, direction));
+    };
+    table.replaceChildren(
+      listed.length > 0
+        ? heapTable(heap, listed, {
+            by: routeChoice('by', GROUP_TITLES),
+            isDiff,
+            wholeBytes,
+            onSearch: searchFor,
+            onZoom: onRowZoom,
+          })
+        : emptyView('No stack here has such a function, library or file.', [
+            'Clear the search, or zoom out. Frames have names and files only with `--symbols PATH`.',
+          ]),
+    );
+  }
+
+  let timer: number | undefined;
+  search.oninput = () => {
+    clearTimeout(timer);
+    timer = window.setTimeout(() => {
+      if (search.isConnected) searchFor(search.value);
+    }, SEARCH_DELAY_MS);
+  };
+  const routed = (key: string, label: string, titles: Record<string, string>, alsoChanges = {}) =>
+    choice(label, titles, routeChoice(key, titles), (value) => {
+      recordRoute({ [key]: value, ...alsoChanges });
+      draw();
+    });
+  draw();
+  return h(
+    'div',
+    {},
+    mergeNote(heap.rows),
+    h(
+      'section',
+      { class: 'card' },
+      h(
+        'div',
+        { class: 'toolbar' },
+        search,
+        routed('unit', 'Measure', units),
+        routed('direction', 'Direction', DIRECTIONS, { zoom: null }),
+        hasZygote && routed('origin', 'Origin', ORIGINS),
+      ),
+      graph,
+      h('p', { class: 'soft small' }, `${isDiff ? DIFF_COLORS : COLORS} ${HELP}`),
+    ),
+    h(
+      'section',
+      { class: 'card' },
+      h('div', { class: 'toolbar' }, routed('by', 'Group by', GROUP_TITLES), status),
+      table,
+    ),
+  );
+}

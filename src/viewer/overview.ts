@@ -1,0 +1,101 @@
+import { totalOf } from '../analysis/amounts.js';
+import { culpritOf } from '../analysis/blame.js';
+import { groupsOf } from '../analysis/explore/groups.js';
+import type { Frame } from '../model/stack.js';
+import type { PageCapture, Priority } from '../reports/page/page-data.js';
+import { formatBytes, formatCount, formatShare } from '../reports/units.js';
+import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
+import { explain } from '../reports/wording/errors.js';
+import { leakClues, leakHeading } from '../reports/wording/leaks.js';
+import { captureTitle, holdsLiveMemory } from '../reports/wording/verdict.js';
+import { barChart, type Bar } from './bars.js';
+import { warningsOf } from './capture-views.js';
+import { emptyView, h, prose, remark } from './dom.js';
+import { ownerLabel } from './heap/labels.js';
+import { captureName } from './navigation.js';
+import { errorOf, frames, heapOf, page } from './page.js';
+import { paged } from './paged.js';
+import { linkTo } from './route.js';
+import { frameView } from './stack.js';
+
+const BARS = 5;
+const CAPTURES_AT_ONCE = 10;
+
+function priorityCard(priority: Priority): HTMLElement {
+  const capture = page.captures[priority.capture]!;
+  const card = (title: string, route: Record<string, string | number>, text: string, frame: Frame | null) =>
+    h(
+      'li',
+      { class: 'card' },
+      h('h3', {}, h('a', { href: linkTo({ capture: capture.head.id, ...route }) }, title)),
+      h('p', {}, text),
+      frame && h('div', { class: 'blame' }, frameView(frame, frames.sourceLines(frame))),
+      page.captures.length > 1 && h('p', { class: 'soft' }, captureName(capture)),
+    );
+  if ('error' in priority) {
+    const error = errorOf(capture.errors[priority.error]!);
+    const { title, meaning } = explain(error);
+    const frame = culpritOf(error);
+    return card(
+      error.count > 1 ? `${title}, ${formatCount(error.count)} times` : title,
+      { view: 'errors', error: priority.error },
+      meaning,
+      frame,
+    );
+  }
+  const row = heapOf(capture.memory).rows[priority.row]!;
+  const title = `${holdsLiveMemory(capture.head) ? 'Live memory' : 'Leak'}: ${formatBytes(row.bytes + row.referencedBytes)}`;
+  return card(
+    title,
+    { view: 'memory', row: priority.row },
+    [leakHeading(row, capture.head), ...leakClues(row)].join('. '),
+    row.owner,
+  );
+}
+
+function whereTheBytesAre({ head, memory }: PageCapture, by: 'library' | 'function'): HTMLElement {
+  const groups = groupsOf(heapOf(memory).rows, by).sort((a, b) => b.bytes - a.bytes);
+  const measured = (value: number) => ({ value, figures: [formatBytes(value), formatShare(value, head.bytes)] });
+  const href = linkTo({ capture: head.id, view: 'memory', by });
+  const shown = groups.slice(0, groups.length === BARS + 1 ? BARS + 1 : BARS);
+  const bars: Bar[] = shown.map(({ first, bytes }) => ({ ...ownerLabel(first.owner, by), ...measured(bytes) }));
+  const rest = groups.slice(shown.length);
+  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(totalOf(rest).bytes) });
+  return barChart(`Where the bytes are, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
+}
+
+function captureCard(capture: PageCapture): HTMLElement[] {
+  const { head, verdict, context, advice } = capture;
+  const card = h(
+    'section',
+    { class: 'card' },
+    h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, captureTitle(head))),
+    h('p', {}, h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
+    warningsOf(head),
+    head.bytes > 0 &&
+      h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
+    head.notes.map((note) => remark('Note', note)),
+    head.blocks === 0 && advice.map((step) => remark('Next', step, 'live')),
+  );
+  return [card];
+}
+
+export function overview(): HTMLElement {
+  const { verdict, priorities, captures } = page;
+  const heading = h('h1', { class: verdict.outcome }, verdict.text);
+  if (captures.length === 0)
+    return h('div', {}, heading, emptyView('The input held no malloc debug output.', [NO_CAPTURES_ADVICE]));
+  const cards = h('div');
+  return h(
+    'div',
+    {},
+    heading,
+    priorities.length > 0 && [
+      h('h2', {}, 'Look at these first'),
+      h('ol', { class: 'columns priorities' }, priorities.map(priorityCard)),
+    ],
+    h('h2', {}, captures.length > 1 ? 'Captures' : 'The capture'),
+    cards,
+    paged(cards, captures, CAPTURES_AT_ONCE, captureCard),
+  );
+}
