@@ -1,5 +1,6 @@
 import type { Source } from '../input/source.js';
 import type { Capture } from '../model/capture.js';
+import type { Sighting } from '../model/sighting.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
 
 /** Where a reader puts what it finds. */
@@ -12,6 +13,8 @@ export interface CaptureSink {
   alsoRead(path: string): void;
   /** A sentence for the user that belongs to no capture, such as why there are none. */
   note(text: string): void;
+  /** Set for a live pipe, whose user should not have to wait for its end. */
+  sighting?: ((sighting: Sighting) => void) | undefined;
 }
 
 export interface ReadResult {

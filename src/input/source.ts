@@ -4,6 +4,8 @@ export interface Source {
   name: string;
   /** The regular file that holds this text and no other, if there is one. */
   path?: string | undefined;
+  /** A pipe, whose writer may take its time. */
+  isLive?: boolean;
   /** The start of the text, for recognizing its format: up to 64 KiB, or what a live pipe has given so far. */
   head: string;
   /** The whole text as UTF-8, the head included, split anywhere. It can be read once; a chunk is never reused. */

@@ -69,6 +69,7 @@ async function* textOf({ name, path, chunks: bytes, isLive, damage, refuse }: Pa
   yield {
     name,
     path,
+    isLive,
     head,
     chunks,
     get damage() {
