@@ -3,6 +3,7 @@ import { open, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { CHUNK_BYTES, fileChunks } from './file-chunks.js';
 import { listFolder } from './folder.js';
+import { openPipe, untilAborted } from './pipe.js';
 import type { Source } from './source.js';
 import { systemProblem } from './system-problem.js';
 import { refusing, skipping, unpack, type OnSkipped, type Packed } from './unpack.js';
@@ -12,6 +13,8 @@ export interface OpenOptions {
   onProgress?: (doneBytes: number, totalBytes: number | null) => void;
   /** A member of a folder or an archive that cannot be used, and why, in whole sentences. */
   onSkipped: OnSkipped;
+  /** Ends a live pipe at once, as though its writer had closed it. */
+  signal?: AbortSignal | undefined;
 }
 
 /**
@@ -41,7 +44,7 @@ async function sourcesAt(path: string, name: string, options: OpenOptions): Prom
     return streamSources(name, stream, status.size, options);
   }
   if (status.isDirectory()) return folderSources(path, options);
-  if (!status.isFile()) return streamSources(name, createReadStream(path), null, options);
+  if (!status.isFile()) return streamSources(name, await openPipe(path, status), null, options);
   return fileSources(path, refusing(path), options);
 }
 
@@ -74,17 +77,18 @@ async function* fileSources(name: string, refuse: Packed['refuse'], { onProgress
 }
 
 async function* streamSources(name: string, stream: Readable, totalBytes: number | null, options: OpenOptions) {
+  const isLive = totalBytes === null;
+  const signal = isLive ? options.signal : undefined;
   async function* chunks() {
     let doneBytes = 0;
-    for await (const chunk of stream as AsyncIterable<Buffer>) {
+    for await (const chunk of untilAborted(stream, signal)) {
       doneBytes += chunk.length;
       options.onProgress?.(doneBytes, totalBytes);
       yield chunk;
     }
   }
   try {
-    const isLive = totalBytes === null;
-    yield* unpack({ ...outermost(name, chunks()), isLive, refuse: refusing(name) }, options.onSkipped);
+    yield* unpack({ ...outermost(name, chunks()), isLive, signal, refuse: refusing(name) }, options.onSkipped);
   } finally {
     stream.destroy();
   }

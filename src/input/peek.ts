@@ -6,7 +6,7 @@ export interface Peeked {
 }
 
 /** How long a live pipe gets, from its first bytes, to give a fuller start. */
-const PATIENCE_MS = 500;
+const PATIENCE_MS = 250;
 
 /**
  * Looks at the start of a stream without using it up. With `willDo`, a stream that is slow to give `wantedBytes`

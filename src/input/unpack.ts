@@ -2,12 +2,15 @@ import { UserError } from '../model/user-error.js';
 import { binaryProblem } from './binary.js';
 import type { SeekableFile } from './file-chunks.js';
 import { gunzip } from './gzip.js';
+import { NEWLINE } from './lines.js';
 import { peek } from './peek.js';
 import type { Source } from './source.js';
 import { decodeText } from './text.js';
 
 /** Layers of gzip and zip around one text. An archive can hold itself, so there must be a limit. */
 const MAX_LAYERS = 4;
+
+const INTERRUPTED = 'Reading was interrupted, so the text is cut off.';
 
 /** Bytes of a kind that is not yet known. */
 export interface Packed {
@@ -18,6 +21,8 @@ export interface Packed {
   file?: SeekableFile;
   /** A pipe, whose writer may take its time. */
   isLive: boolean;
+  /** Ends a live pipe early. */
+  signal?: AbortSignal | undefined;
   layers: number;
   /** Shared with the layer that unpacks `chunks`, which fills it in. */
   damage: { sentence: string | null };
@@ -58,7 +63,7 @@ export async function* unpack(packed: Packed, onSkipped: OnSkipped): AsyncGenera
   }
 }
 
-async function* textOf({ name, path, chunks: bytes, isLive, damage, refuse }: Packed): AsyncGenerator<Source> {
+async function* textOf({ name, path, chunks: bytes, isLive, signal, damage, refuse }: Packed): AsyncGenerator<Source> {
   const { start, head, chunks } = await decodeText(bytes, isLive);
   const isLost = head === '' && damage.sentence !== null;
   const problem = isLost ? 'is cut off or corrupt, and none of it unpacks. Copy it again.' : binaryProblem(start, head);
@@ -66,13 +71,23 @@ async function* textOf({ name, path, chunks: bytes, isLive, damage, refuse }: Pa
     refuse(problem);
     return;
   }
+  let endsInLine = false;
+  async function* watched() {
+    let last = NEWLINE;
+    for await (const chunk of chunks) {
+      last = chunk.at(-1) ?? last;
+      yield chunk;
+    }
+    endsInLine = last !== NEWLINE;
+  }
   yield {
     name,
     path,
     isLive,
     head,
-    chunks,
+    chunks: signal ? watched() : chunks,
     get damage() {
+      if (signal?.aborted && (endsInLine || damage.sentence !== null)) return INTERRUPTED;
       return damage.sentence;
     },
   };
