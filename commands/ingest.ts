@@ -1,5 +1,6 @@
 import { Args } from '@oclif/core';
 import { EXIT_BAD_INPUT, MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { wantsColor } from '../src/reports/terminal.js';
 
 export default class Ingest extends MdtoolCommand {
   static override summary = 'Store the captures in logs, heap dumps, traces, archives and folders.';
@@ -9,6 +10,7 @@ export default class Ingest extends MdtoolCommand {
   static override examples = [
     { description: 'Store a saved log and a heap dump', command: 'mdtool ingest logcat.txt heap.txt' },
     { description: "Store what is in a device's log now", command: 'adb logcat -d | mdtool ingest -' },
+    { description: 'Watch for findings; Ctrl-C stores them', command: 'adb logcat | mdtool ingest -' },
   ];
   static override strict = false;
   static override args = {
@@ -20,7 +22,14 @@ export default class Ingest extends MdtoolCommand {
     const { argv, flags } = await this.parse(Ingest);
     const { ingest } = await import('../src/operations/ingest.js');
     const { ingestText } = await import('../src/reports/ingest-text.js');
-    const result = await ingest(argv as string[], this.operationOptions(flags));
+    const { sightingPrinter } = await import('../src/reports/sighting-text.js');
+    const stream = flags.json ? process.stderr : process.stdout;
+    const result = await ingest(argv as string[], {
+      ...this.operationOptions(flags),
+      onSighting: sightingPrinter(wantsColor(stream, process.env), (text) => {
+        this.print(text, stream);
+      }),
+    });
     this.printResult(flags, result, ingestText);
     for (const message of new Set(result.failures.map((failure) => failure.message))) this.tell(`mdtool: ${message}`);
     if (result.failures.length > 0) process.exitCode = EXIT_BAD_INPUT;

@@ -34,5 +34,6 @@ export type { QueryResult } from './model/query.js';
 export type { Replay } from './model/replay.js';
 export type { CaptureReport, ErrorReport, LeakReport, Report } from './model/report.js';
 export type { RunResult } from './model/run.js';
+export type { Sighting } from './model/sighting.js';
 export type { Frame } from './model/stack.js';
 export type { Symbolization } from './model/symbolization.js';

@@ -2,6 +2,7 @@ import { Command, Flags } from '@oclif/core';
 import { UserError } from '../model/user-error.js';
 import type { OperationOptions } from '../operations/options.js';
 import { printable, printableJson } from '../reports/terminal.js';
+import { stoppingPipesOnSignal } from './interrupt.js';
 import { Progress } from './progress.js';
 
 export const EXIT_BAD_INPUT = 2;
@@ -36,8 +37,21 @@ export abstract class MdtoolCommand extends Command {
 
   private readonly progress = new Progress();
 
-  protected operationOptions(flags: { db?: string; symbols?: string[] }): OperationOptions {
+  protected override init(): Promise<unknown> {
+    // oclif's own listener throws for a full disk, and Node's status for that would read as findings.
+    process.stdout.removeAllListeners('error').on('error', (error: NodeJS.ErrnoException) => {
+      if (error.code === 'EPIPE' || process.exitCode === EXIT_BAD_INPUT) return;
+      this.tell(`mdtool: Cannot write to standard output: ${error.message}`);
+      process.exit(EXIT_BAD_INPUT);
+    });
+    process.stderr.on('error', () => undefined);
+    return super.init();
+  }
+
+  protected operationOptions(flags: { db?: string; symbols?: string[]; encoding?: string }): OperationOptions {
     return {
+      ...stoppingPipesOnSignal(),
+      encoding: flags.encoding,
       db: flags.db,
       symbols: flags.symbols,
       onProgress: (file, doneBytes, totalBytes) => {
@@ -49,10 +63,10 @@ export abstract class MdtoolCommand extends Command {
     };
   }
 
-  /** Writes to standard output, as it is. */
-  protected print(text: string): void {
+  /** Writes text as it is. */
+  protected print(text: string, stream: NodeJS.WriteStream = process.stdout): void {
     this.progress.clear();
-    process.stdout.write(text);
+    stream.write(text);
   }
 
   /** Prints the result as JSON under `--json`, else as text. */

@@ -1,24 +1,21 @@
 import { Replayer } from '../analysis/replay/replayer.js';
-import type { Capture, CaptureId } from '../model/capture.js';
+import type { Capture } from '../model/capture.js';
 import type { TraceSummary } from '../model/replay.js';
 import { NO_STACK } from '../model/stack.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../model/trace.js';
-import type { Store } from '../store/store.js';
 import { writeEventStacks } from '../store/trace-stacks.js';
 import { TraceWriter } from '../store/traces.js';
+import type { Intake } from './intake.js';
 
 /** Replays and stores a trace as it is read. Call it inside the file's transaction. */
-export function traceSink(
-  store: Store,
-  addCapture: (capture: Capture) => { id: CaptureId; isNew: boolean },
-  expectedStacks?: TraceStacks,
-): TraceSink {
+export function traceSink(intake: Intake, expectedStacks?: TraceStacks): TraceSink {
+  const { store } = intake;
   const replayer = new Replayer(expectedStacks?.byEvent);
-  const writer = new TraceWriter(store);
+  const chunks = intake.isLive ? intake.newSpool() : new TraceWriter(store);
   return {
     add(events, packed) {
       const firstEvent = replayer.event + 1;
-      writer.addChunk({ firstEvent, eventCount: events.count, events: packed, ledger: replayer.add(events) });
+      chunks.addChunk({ firstEvent, eventCount: events.count, events: packed, ledger: replayer.add(events) });
     },
     finish(ending, stacks) {
       const summary = replayer.finish();
@@ -29,10 +26,14 @@ export function traceSink(
         capture.details.hasStacks = true;
         summary.shortLivedByStack = shortLived;
       }
-      const { id, isNew } = addCapture(capture);
-      if (isNew) writer.keep(summary);
-      else writer.discard();
-      if (isNew && stacks) writeEventStacks(store, id, stacks.byEvent);
+      intake.add(capture, ({ id, isNew }) => {
+        if (!isNew) {
+          if (chunks instanceof TraceWriter) chunks.discard();
+          return;
+        }
+        (chunks instanceof TraceWriter ? chunks : chunks.copyTo(new TraceWriter(store))).keep(id, summary);
+        if (stacks) writeEventStacks(store, id, stacks.byEvent);
+      });
     },
   };
 }

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { formatOf } from '../formats/index.js';
 import { openSources } from '../input/open.js';
-import type { Source } from '../input/source.js';
-import type { Capture, CaptureId } from '../model/capture.js';
-import type { IngestedFile, IngestResult } from '../model/ingest-result.js';
+import type { CaptureId } from '../model/capture.js';
+import type { IngestedCapture, IngestedFile, IngestResult } from '../model/ingest-result.js';
 import { UserError } from '../model/user-error.js';
 import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
+import { Intake } from './intake.js';
 import { applySymbols, withStore, type OperationOptions } from './options.js';
 
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
@@ -39,52 +39,42 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
   // A database that will be refused is refused before the input is read.
   if (store.exists) store.hasCapture(0);
   return store.transaction(async () => {
-    const result: IngestedFile = { file, lines: 0, captures: [], notes: [] };
-    const sourceNotes: string[] = [];
+    const notes: string[] = [];
+    const whyNothing: string[] = [];
+    const captures = new Map<CaptureId, IngestedCapture>();
+    let lines = 0;
     const sources = openSources(file, {
+      signal: options.signal,
       onProgress: (doneBytes, totalBytes) => options.onProgress?.(file, doneBytes, totalBytes),
-      onSkipped: (name, reason) => result.notes.push(`Skipped ${name}: ${reason}`),
+      onSkipped: (name, reason) => notes.push(`Skipped ${name}: ${reason}`),
     });
     for await (const source of sources) {
       if (isCompanion(store, source.path)) continue;
-      const add = captureAdder(store, source, ({ id, isNew }) => {
-        if (result.captures.every((capture) => capture.id !== id)) {
-          result.captures.push({ ...store.describeCapture(id), isNew });
-        }
-      });
-      const { lines } = await formatOf(source.head).read(source, {
-        capture: add,
-        trace: (stacks) => traceSink(store, add, stacks),
-        alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
-        note: (text) => sourceNotes.push(text),
-      });
-      result.lines += lines;
-      if (source.damage) result.notes.push(`${source.name}: ${source.damage}`);
+      const intake = new Intake(store, source, options.signal);
+      if (source.isLive) options.onPipe?.(true);
+      try {
+        const read = await formatOf(source.head).read(source, {
+          capture: (capture) => {
+            intake.add(capture);
+          },
+          trace: (stacks) => traceSink(intake, stacks),
+          alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
+          note: (text) => notes.push(text),
+          whyNothing: (text) => whyNothing.push(text),
+          sighting: source.isLive ? options.onSighting : undefined,
+        });
+        lines += read.lines;
+        for (const { id, isNew } of intake.finish())
+          if (!captures.has(id)) captures.set(id, { ...store.describeCapture(id), isNew });
+      } finally {
+        intake.close();
+        if (source.isLive) options.onPipe?.(false);
+      }
+      if (source.damage) notes.push(`${source.name}: ${source.damage}`);
     }
-    result.notes.push(...new Set(sourceNotes));
     // Even with nothing to store, a later report should find a database.
     if (!store.exists) store.beginWriting();
-    return result;
+    if (captures.size === 0) notes.push(...whyNothing);
+    return { file, lines, captures: [...captures.values()], notes: [...new Set(notes)] };
   });
-}
-
-interface Added {
-  id: CaptureId;
-  isNew: boolean;
-}
-
-function captureAdder(store: Store, source: Source, onAdded: (added: Added) => void): (capture: Capture) => Added {
-  const repeats = new Map<string, number>();
-  return (capture) => {
-    // Two equal dumps in one file are two captures, and still the same two when the file comes again.
-    const repeat = repeats.get(capture.digest) ?? 0;
-    repeats.set(capture.digest, repeat + 1);
-    const added = store.addCapture({
-      ...capture,
-      digest: repeat === 0 ? capture.digest : `${capture.digest}-${repeat}`,
-      ...(source.damage && { partial: true, warnings: [...capture.warnings, source.damage] }),
-    });
-    onAdded(added);
-    return added;
-  };
 }

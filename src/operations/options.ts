@@ -1,4 +1,6 @@
+import { resolve } from 'node:path';
 import type { CaptureId } from '../model/capture.js';
+import type { Sighting } from '../model/sighting.js';
 import { explainFailure } from '../store/failures.js';
 import { Store } from '../store/store.js';
 
@@ -8,15 +10,38 @@ export interface OperationOptions {
   db?: string;
   /** Binaries, folders, APKs and zips to name the selected captures' frames from. The names are stored. */
   symbols?: string[];
+  /** The code page of input that is not Unicode, such as `gbk` or `windows-1251`. */
+  encoding?: string;
+  /** Ends the reading of a pipe as though its writer had closed it. What has come is stored. */
+  signal?: AbortSignal;
+  /** Called with true when the reading of a pipe begins, and with false when it has ended. */
+  onPipe?: (isReading: boolean) => void;
+  /** Called with each finding in a log that comes through a pipe, as soon as it is whole. */
+  onSighting?: (sighting: Sighting) => void;
   /** Called as a file is read. The total is null for a pipe. */
   onProgress?: (file: string, doneBytes: number, totalBytes: number | null) => void;
   /** Called with a sentence that the user should see, and that is no part of the result. */
   onMessage?: (text: string) => void;
 }
 
-/** Runs `work` on the database that the options name, and closes it. */
+/** The latest operation on each database. SQLite waits for a lock by blocking the thread, so its holder could never end. */
+const lastTurns = new Map<string, Promise<unknown>>();
+
+/** Runs `work` on the database that the options name, after this process's earlier work on it, and closes it. */
 export async function withStore<T>(options: OperationOptions, work: (store: Store) => Promise<T> | T): Promise<T> {
   const path = [options.db, process.env.MDTOOL_DB].find(Boolean) ?? 'mdtool.db';
+  const key = resolve(path);
+  const start = () => whileOpen(path, work);
+  const turn = lastTurns.get(key)?.then(start, start) ?? start();
+  lastTurns.set(key, turn);
+  try {
+    return await turn;
+  } finally {
+    if (lastTurns.get(key) === turn) lastTurns.delete(key);
+  }
+}
+
+async function whileOpen<T>(path: string, work: (store: Store) => Promise<T> | T): Promise<T> {
   const store = new Store(path);
   try {
     return await work(store);

@@ -11,6 +11,8 @@ const CAUSES: Record<string, string> = {
   EACCES: 'permission denied',
   EROFS: 'the file system is read-only',
   ENOSPC: 'the disk is full',
+  EDQUOT: 'the disk quota is used up',
+  EFBIG: 'it exceeds the limit on the size of a file',
 };
 
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code;

@@ -37,7 +37,7 @@ function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
   return paint.bold(paint[TONES[outcome]](text));
 }
 
-function errorLines(error: ErrorReport, index: number, paint: Palette, sourceLines: SourceLines): string[] {
+export function errorLines(error: ErrorReport, index: number, paint: Palette, sourceLines: SourceLines): string[] {
   const { meaning, next } = explain(error);
   const stacks = labelledStacks(error).flatMap(({ label, frames }) => [
     `${printable(label)}:`,

@@ -24,7 +24,7 @@ export function migrate(db: Database, path: string): void {
   }).immediate();
 }
 
-function formatVersion(db: Database, path: string): number {
+export function formatVersion(db: Database, path: string): number {
   const version = db.pragma('user_version', { simple: true }) as number;
   const application = db.pragma('application_id', { simple: true }) as number;
   const isBlank = application === 0 && version === 0 && !db.prepare('SELECT 1 FROM sqlite_schema').get();

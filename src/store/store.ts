@@ -4,7 +4,7 @@ import Sqlite, { type Database } from 'better-sqlite3';
 import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { Site } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
-import { migrate } from './migrations.js';
+import { formatVersion, migrate } from './migrations.js';
 import { readCapture, readGroups, readListing, readListings, readSites, readTree } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
@@ -47,21 +47,13 @@ export class Store {
     return this.connection;
   }
 
-  /** The id that the next new capture will get. Ids are never reused. */
-  nextCaptureId(): CaptureId {
-    const lastId = this.beginWriting().prepare<[], number>("SELECT seq FROM sqlite_sequence WHERE name = 'captures'");
-    return (lastId.pluck().get() ?? 0) + 1;
-  }
-
   /** Stores a capture, unless one with its digest is there already. */
   addCapture(capture: Capture): { id: CaptureId; isNew: boolean } {
     const db = this.beginWriting();
     const known = db.prepare<[string], CaptureId>('SELECT id FROM captures WHERE digest = ?').pluck();
     const knownId = known.get(capture.digest);
     if (knownId !== undefined) return { id: knownId, isNew: false };
-    const id = this.nextCaptureId();
-    writeCapture(db, id, capture);
-    return { id, isNew: true };
+    return { id: writeCapture(db, capture), isNew: true };
   }
 
   removeCapture(id: CaptureId): void {
@@ -100,6 +92,7 @@ export class Store {
   }
 
   private connect(file: string): Database {
+    if (existsSync(`${file}-wal`)) refuseWithoutCheckpoint(file, this.path);
     const db = new Sqlite(file, { timeout: LOCK_WAIT_MS });
     try {
       // Both take effect only in a new file: large pages suit trace chunks, and removing a capture gives its space back.
@@ -110,5 +103,16 @@ export class Store {
       db.close();
       throw error;
     }
+  }
+}
+
+/** Closing another program's database would fold its write-ahead log into it, unless it was opened only to read. */
+function refuseWithoutCheckpoint(file: string, path: string): void {
+  if (!existsSync(file)) return;
+  const db = new Sqlite(file, { readonly: true });
+  try {
+    formatVersion(db, path);
+  } finally {
+    db.close();
   }
 }

@@ -6,16 +6,18 @@ import type { Store } from './store.js';
 
 const SPAN = 'first_event AS firstEvent, event_count AS eventCount';
 
-/** Writes a trace under the id that the next capture will get, inside the store's transaction. */
+const OF_CAPTURE = 'trace_id = (SELECT id FROM traces WHERE capture_id = ?)';
+
+/** Writes a trace inside the store's transaction. */
 export class TraceWriter {
-  private readonly id: CaptureId;
+  private readonly id: number | bigint;
   private readonly db: Database;
   private readonly insertEvents: Statement;
   private readonly insertLedger: Statement;
 
   constructor(store: Store) {
-    this.id = store.nextCaptureId();
-    this.db = store.db;
+    this.db = store.beginWriting();
+    this.id = this.db.prepare('INSERT INTO traces DEFAULT VALUES').run().lastInsertRowid;
     this.insertEvents = this.db.prepare('INSERT INTO trace_chunks VALUES (?, ?, ?, ?)');
     this.insertLedger = this.db.prepare('INSERT INTO trace_ledgers VALUES (?, ?, ?, ?)');
   }
@@ -25,29 +27,32 @@ export class TraceWriter {
     this.insertLedger.run(this.id, firstEvent, eventCount, ledger);
   }
 
-  /** Call once the capture is stored. */
-  keep(summary: TraceSummary): void {
-    this.db.prepare('INSERT INTO trace_summaries VALUES (?, ?)').run(this.id, JSON.stringify(summary));
+  keep(capture: CaptureId, summary: TraceSummary): void {
+    this.db
+      .prepare('UPDATE traces SET capture_id = ?, summary = ? WHERE id = ?')
+      .run(capture, JSON.stringify(summary), this.id);
   }
 
   discard(): void {
-    this.db.prepare('DELETE FROM trace_chunks WHERE capture_id = ?').run(this.id);
-    this.db.prepare('DELETE FROM trace_ledgers WHERE capture_id = ?').run(this.id);
+    this.db.prepare('DELETE FROM traces WHERE id = ?').run(this.id);
   }
 }
 
 export function readTraceSummary(store: Store, id: CaptureId): TraceSummary {
-  const select = store.db.prepare<[CaptureId], string>('SELECT summary FROM trace_summaries WHERE capture_id = ?');
+  const select = store.db.prepare<[CaptureId], string>('SELECT summary FROM traces WHERE capture_id = ?');
   return JSON.parse(select.pluck().get(id)!) as TraceSummary;
 }
 
-/** All of a trace's events, in order. `unpackEvents` decodes each chunk. */
-export function readEventChunks(store: Store, id: CaptureId): Iterable<EventChunk> {
-  const sql = `SELECT ${SPAN}, events FROM trace_chunks WHERE capture_id = ? ORDER BY first_event`;
-  return store.db.prepare<[CaptureId], EventChunk>(sql).iterate(id);
+/** All of a trace's events, in order. It holds no lock between chunks, so that a slow reader blocks no ingest. */
+export function* readEventChunks(store: Store, id: CaptureId): Iterable<EventChunk> {
+  const sql = `SELECT ${SPAN}, events FROM trace_chunks WHERE ${OF_CAPTURE} AND first_event > ? ORDER BY first_event`;
+  const next = store.db.prepare<[CaptureId, number], EventChunk>(`${sql} LIMIT 1`);
+  for (let chunk = next.get(id, 0); chunk; chunk = next.get(id, chunk.firstEvent)) yield chunk;
+  // Throws if the capture was removed meanwhile, so that a part cannot pass for the whole.
+  store.describeCapture(id);
 }
 
-const BACK_FROM_EVENT = 'WHERE capture_id = ? AND first_event <= ? ORDER BY first_event DESC';
+const BACK_FROM_EVENT = `WHERE ${OF_CAPTURE} AND first_event <= ? ORDER BY first_event DESC`;
 
 /** The chunk that holds an event. There is none for event 0. */
 export function readChunkAt(store: Store, id: CaptureId, event: number): EventChunk | undefined {

@@ -2,13 +2,17 @@ import type { Database } from 'better-sqlite3';
 import type { BlockGroup, Capture, CaptureId } from '../model/capture.js';
 import { insertRows } from './bulk-insert.js';
 
-export function writeCapture(db: Database, id: CaptureId, capture: Capture): void {
+/** Gives the new capture's id. Ids are never reused. */
+export function writeCapture(db: Database, capture: Capture): CaptureId {
   const { digest, kind, source, pid, program, bytes, blocks, sites, tree, groups, errors } = capture;
   const json = [capture.warnings, capture.notes, capture.details].map((value) => JSON.stringify(value));
-  db.prepare(
-    `INSERT INTO captures (id, digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
-     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-  ).run(id, digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
+  const { lastInsertRowid } = db
+    .prepare(
+      `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+    )
+    .run(digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
+  const id = Number(lastInsertRowid);
 
   insertRows(db, id, {
     table: 'sites',
@@ -49,6 +53,7 @@ export function writeCapture(db: Database, id: CaptureId, capture: Capture): voi
       values.push(error.moreDamagedBytes ?? null, error.stacks.allocation, error.stacks.free, error.stacks.failure);
     },
   });
+  return id;
 }
 
 const OWN_COLUMNS = new Set(['stack', 'size', 'bytes', 'blocks', 'zygote']);

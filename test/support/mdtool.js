@@ -1,5 +1,6 @@
 // Runs the built CLI as a user would.
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
@@ -33,5 +34,18 @@ export function workspace(t, files = {}) {
     if (status !== 0) throw new Error(`mdtool ${args.join(' ')} exited with ${status}: ${stderr}`);
     return JSON.parse(stdout);
   };
-  return { folder, file, mdtool, json };
+  /** Runs mdtool beside the test. `printed` waits for a pattern on standard output. */
+  const start = (args) => {
+    const child = spawn(process.execPath, [entryPoint, ...args], { cwd: folder, env: cleanEnv });
+    t.teardown(() => child.kill('SIGKILL'));
+    const output = { stdout: '', stderr: '' };
+    for (const name of Object.keys(output))
+      child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
+    const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
+    const printed = async (pattern) => {
+      while (!pattern.test(output.stdout)) await once(child.stdout, 'data', { signal: AbortSignal.timeout(60_000) });
+    };
+    return { child, ended, printed };
+  };
+  return { folder, file, mdtool, json, start };
 }

@@ -111,7 +111,7 @@ export function overallVerdict(heads: FindingsHead[]): Verdict {
 }
 
 /** `mixer (pid 930)`, or as much of it as is known. */
-export function processName({ program, pid }: CaptureSummary): string {
+export function processName({ program, pid }: Pick<CaptureSummary, 'program' | 'pid'>): string {
   if (pid === null) return program ?? '';
   return program === null ? `pid ${pid}` : `${program} (pid ${pid})`;
 }
