@@ -58,7 +58,7 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
     leaks: field(capture, place, 'leaks', isList).map((leak, index) => leakOf(leak, `${place}leaks[${index}].`)),
   });
 
-  const chunks = await readTextFile('The baseline', file);
+  const { chunks } = await readTextFile('The baseline', file);
   const fitsString = chunks.reduce((sum, { length }) => sum + length, 0) <= maxStringBytes;
   let document: unknown;
   try {

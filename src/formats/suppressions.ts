@@ -47,5 +47,10 @@ export function parseSuppressions(text: string, file: string): { rules: Suppress
 }
 
 export async function readSuppressions(file: string) {
-  return parseSuppressions(Buffer.concat(await readTextFile('The suppression file', file)).toString(), file);
+  const { chunks, guessedSample } = await readTextFile('The suppression file', file);
+  const { rules, notes } = parseSuppressions(Buffer.concat(chunks).toString(), file);
+  if (guessedSample !== undefined && rules.some(({ pattern }) => /\P{ASCII}/u.test(pattern))) {
+    notes.push(`${file} is not UTF-8 and was read as Windows-1252, as in "${guessedSample}". Save it as UTF-8.`);
+  }
+  return { rules, notes };
 }

@@ -1,5 +1,9 @@
 const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
+const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
+
+/** How much of a file's start tells its kind. */
+export const KIND_BYTES = 512;
 
 /** Binary files that are likely to be given by mistake, by their first bytes in hex. */
 const KNOWN_KINDS = [
@@ -14,6 +18,12 @@ const KNOWN_KINDS = [
   { magic: '28b52ffd', kind: 'zstd data', fix: UNPACK },
   { magic: '425a6839314159', kind: 'bzip2 data', fix: UNPACK },
   { magic: '377abcaf271c', kind: 'a 7z archive', fix: UNPACK },
+  { magic: '526172211a07', kind: 'a RAR archive', fix: UNPACK },
+  { magic: '04224d18', kind: 'LZ4 data', fix: UNPACK },
+  { magic: '0005160700', kind: "macOS's attributes of another file", fix: '' },
+  { magic: 'fffe1f00', kind: 'gzip data that was saved as text', fix: COPY_AGAIN },
+  { magic: '1fefbfbd08', kind: 'gzip data that was saved as text', fix: COPY_AGAIN },
+  { magic: 'fffe50004b0003000400', kind: 'a zip that was saved as text', fix: COPY_AGAIN },
   { magic: '007573746172', offset: 256, kind: 'a tar archive', fix: UNPACK },
 ];
 
@@ -21,16 +31,19 @@ const KNOWN_KINDS = [
 const MAX_CONTROL_SHARE = 0.02;
 
 /** Null for text. Otherwise what the file is and what to do, completing the sentence "It …". */
-export function binaryProblem(start: Buffer, head: string): string | null {
+export function binaryProblem(start: Buffer, head: string, zeroRuns: number): string | null {
   const known = KNOWN_KINDS.find(
     ({ magic, offset = 0 }) => start.toString('hex', offset, offset + magic.length / 2) === magic,
   );
-  if (known) return `is a binary file (${known.kind}), not text. ${known.fix}`;
+  if (known) return `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
+  if (head === '' && start.length > 4 && start.every((byte) => byte === 0)) {
+    return 'holds only zero bytes, as a crash or a full disk leaves. Save it again.';
+  }
 
-  // A crash or a log rotation can leave a long run of zeros in good text, so a run counts once.
-  const text = head.replace(/\0+/g, '\0');
   // eslint-disable-next-line no-control-regex -- these are what is being counted
-  const controls = text.match(/[\0-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
-  if (controls <= MAX_CONTROL_SHARE * text.length) return null;
+  const controls = head.match(/[\x01-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
+  // A crash or a log rotation can leave long runs of zeros in good text, and some writers end each line with one.
+  const zeros = Math.max(0, zeroRuns - head.split('\n').length);
+  if (controls + zeros <= MAX_CONTROL_SHARE * head.length) return null;
   return `is a binary file, not text. ${GIVE_TEXT} Save a log without logcat's -B option.`;
 }

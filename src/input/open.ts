@@ -2,20 +2,33 @@ import { createReadStream, fstatSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { CHUNK_BYTES, fileChunks } from './file-chunks.js';
-import { listFolder } from './folder.js';
+import { listFolder, type OnSkipped } from './folder.js';
+import { Budget, LIMITS, type Limits } from './limits.js';
+import { isOwnDatabase, OWN_DATABASE } from './own-files.js';
+import { refusing, type Context, type Packed } from './packed.js';
 import { openPipe, untilAborted } from './pipe.js';
+import { Remarks } from './remarks.js';
 import type { Source } from './source.js';
 import { systemProblem } from './system-problem.js';
-import { refusing, skipping, unpack, type OnSkipped, type Packed } from './unpack.js';
+import { unpack } from './unpack.js';
 
 export interface OpenOptions {
   /** In bytes as they lie on disk. A pipe has no total. */
   onProgress?: (doneBytes: number, totalBytes: number | null) => void;
-  /** A member of a folder or an archive that cannot be used, and why, in whole sentences. */
+  /** After the last source: members of a folder or an archive that could not be used, and why, in whole sentences. */
   onSkipped: OnSkipped;
+  /** After the last source: a doubt about text that was read, such as a guessed code page, in whole sentences. */
+  onNote?: (text: string) => void;
   /** Ends a live pipe at once, as though its writer had closed it. */
   signal?: AbortSignal | undefined;
+  /** The code page of text that has no byte-order mark and is not UTF-16 or UTF-32. */
+  encoding?: string | undefined;
+  /** The database in use, which is never opened as an input. */
+  database?: string | undefined;
+  limits?: Partial<Limits>;
 }
+
+type Opening = OpenOptions & Pick<Context, 'skip' | 'note'>;
 
 /**
  * The texts in a file, a named pipe, a folder or `-` (standard input), unpacked and decoded.
@@ -24,43 +37,57 @@ export interface OpenOptions {
 export async function* openSources(path: string, options: OpenOptions): AsyncIterable<Source> {
   const name = path === '-' ? 'standard input' : path;
   const refuse = refusing(name);
+  const [skipped, notes] = [new Remarks(name), new Remarks(name)];
   let isEmpty = true;
   try {
-    for await (const source of await sourcesAt(path, name, options)) {
+    for await (const source of await sourcesAt(path, name, { ...options, skip: skipped.add, note: notes.add })) {
       isEmpty = false;
       yield source;
     }
   } catch (error) {
     refuse(systemProblem(error));
   }
-  if (isEmpty) refuse('holds no text file that can be read. Give a logcat, a heap dump or a trace.');
+  if (isEmpty) {
+    const reasons = [...skipped.summary()].map(({ subject, sentences }) => `Skipped ${subject}: ${sentences}`);
+    refuse(`holds no text file that can be read. ${reasons.join(' ') || 'Give a logcat, a heap dump or a trace.'}`);
+  }
+  for (const { subject, sentences } of skipped.summary()) options.onSkipped(subject, sentences);
+  for (const { subject, sentences } of notes.summary()) options.onNote?.(`${subject}: ${sentences}`);
 }
 
-async function sourcesAt(path: string, name: string, options: OpenOptions): Promise<AsyncIterable<Source>> {
+async function sourcesAt(path: string, name: string, opening: Opening): Promise<AsyncIterable<Source>> {
   const status = path === '-' ? fstatSync(0) : await stat(path);
   if (path === '-') {
-    if (!status.isFile()) return streamSources(name, process.stdin, null, options);
+    if (status.isDirectory()) refusing(name)('is a folder. Give its path instead.');
+    if (!status.isFile()) return streamSources(name, process.stdin, null, opening);
     const stream = createReadStream('', { fd: 0, autoClose: false, highWaterMark: CHUNK_BYTES });
-    return streamSources(name, stream, status.size, options);
+    return streamSources(name, stream, status.size, opening);
   }
-  if (status.isDirectory()) return folderSources(path, options);
-  if (!status.isFile()) return streamSources(name, await openPipe(path, status), null, options);
-  return fileSources(path, refusing(path), options);
+  if (status.isDirectory()) return folderSources(path, opening);
+  if (!status.isFile()) return streamSources(name, await openPipe(path, status), null, opening);
+  return fileSources(path, refusing(path), opening);
 }
 
-async function* folderSources(folder: string, { onProgress, onSkipped }: OpenOptions) {
-  const files = await listFolder(folder, onSkipped);
+async function* folderSources(folder: string, opening: Opening) {
+  const files = await listFolder(folder, opening.skip);
   const totalBytes = files.reduce((sum, { size }) => sum + size, 0);
   let earlierBytes = 0;
   for (const { name, size } of files) {
-    const skip = skipping(name, onSkipped);
-    const onFileProgress = (doneBytes: number) => onProgress?.(earlierBytes + Math.min(doneBytes, size), totalBytes);
-    yield* fileSources(name, skip, { onProgress: onFileProgress, onSkipped });
+    const skip = (problem: string) => {
+      opening.skip(name, problem);
+    };
+    const onProgress = (doneBytes: number) =>
+      opening.onProgress?.(earlierBytes + Math.min(doneBytes, size), totalBytes);
+    yield* fileSources(name, skip, { ...opening, onProgress });
     earlierBytes += size;
   }
 }
 
-async function* fileSources(name: string, refuse: Packed['refuse'], { onProgress, onSkipped }: OpenOptions) {
+async function* fileSources(name: string, refuse: Packed['refuse'], opening: Opening) {
+  if (isOwnDatabase(name, opening.database)) {
+    refuse(OWN_DATABASE);
+    return;
+  }
   const handle = await open(name).catch((error: unknown) => {
     refuse(systemProblem(error));
   });
@@ -69,32 +96,33 @@ async function* fileSources(name: string, refuse: Packed['refuse'], { onProgress
     const { size } = await handle.stat();
     // A zip's first chunk is read twice, and a file can grow while it is read.
     let doneBytes = 0;
-    const file = { handle, size, onRead: (bytes: number) => onProgress?.(Math.min((doneBytes += bytes), size), size) };
-    yield* unpack({ ...outermost(name, fileChunks(file)), path: name, file, isLive: false, refuse }, onSkipped);
+    const onRead = (bytes: number) => opening.onProgress?.(Math.min((doneBytes += bytes), size), size);
+    const file = { handle, size, onRead };
+    yield* unpack({ ...outermost(name, fileChunks(file), opening), path: name, file, isLive: false, refuse });
   } finally {
     await handle.close();
   }
 }
 
-async function* streamSources(name: string, stream: Readable, totalBytes: number | null, options: OpenOptions) {
+async function* streamSources(name: string, stream: Readable, totalBytes: number | null, opening: Opening) {
   const isLive = totalBytes === null;
-  const signal = isLive ? options.signal : undefined;
+  const signal = isLive ? opening.signal : undefined;
   async function* chunks() {
     let doneBytes = 0;
     for await (const chunk of untilAborted(stream, signal)) {
       doneBytes += chunk.length;
-      options.onProgress?.(doneBytes, totalBytes);
+      opening.onProgress?.(doneBytes, totalBytes);
       yield chunk;
     }
   }
   try {
-    yield* unpack({ ...outermost(name, chunks()), isLive, signal, refuse: refusing(name) }, options.onSkipped);
+    yield* unpack({ ...outermost(name, chunks(), opening, signal), isLive, refuse: refusing(name) });
   } finally {
     stream.destroy();
   }
 }
 
-function outermost(name: string, bytes: AsyncIterable<Buffer>) {
+function outermost(name: string, bytes: AsyncIterable<Buffer>, opening: Opening, signal?: AbortSignal) {
   // A read can fail while a reader holds the chunks, where no handler of this file would see it.
   async function* chunks() {
     try {
@@ -103,5 +131,7 @@ function outermost(name: string, bytes: AsyncIterable<Buffer>) {
       refusing(name)(systemProblem(error));
     }
   }
-  return { name, chunks: chunks(), layers: 0, damage: { sentence: null } };
+  const { encoding, limits, skip, note } = opening;
+  const context = { budget: new Budget(name, { ...LIMITS, ...limits }), encoding, signal, skip, note };
+  return { name, chunks: chunks(), layers: 0, damage: { sentence: null }, context };
 }

@@ -1,6 +1,13 @@
 const MISSING = 'does not exist. Check the path; a file on a device must be fetched first, with `adb pull`.';
 const FORBIDDEN = 'cannot be read: permission denied. Make it readable, for example with `chmod +r`.';
-const PROBLEMS: Record<string, string> = { ENOENT: MISSING, ENOTDIR: MISSING, EACCES: FORBIDDEN, EPERM: FORBIDDEN };
+const LOOP = 'is a symbolic link that leads to itself.';
+const PROBLEMS: Record<string, string> = {
+  ELOOP: LOOP,
+  ENOENT: MISSING,
+  ENOTDIR: MISSING,
+  EACCES: FORBIDDEN,
+  EPERM: FORBIDDEN,
+};
 
 /** The cause and the fix of a failed system call, completing the sentence "It …". Any other error is thrown again. */
 export function systemProblem(error: unknown): string {

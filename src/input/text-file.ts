@@ -1,16 +1,17 @@
 import { createReadStream } from 'node:fs';
 import { UserError } from '../model/user-error.js';
 import { systemProblem } from './system-problem.js';
-import { decodeText } from './text.js';
+import { TextDecoding } from './text.js';
 
-/** A whole file as UTF-8, less its byte-order mark. `role` names it in an error: "The baseline". */
-export async function readTextFile(role: string, file: string): Promise<Buffer[]> {
+/** A whole file as clean UTF-8. `role` names it in a message: "The baseline". */
+export async function readTextFile(role: string, file: string) {
+  const decoding = new TextDecoding();
+  const chunks: Buffer[] = [];
   try {
-    const chunks: Buffer[] = [];
-    for await (const chunk of (await decodeText(createReadStream(file), false)).chunks) chunks.push(chunk);
-    return chunks;
+    for await (const chunk of decoding.decode(createReadStream(file))) chunks.push(chunk);
   } catch (error) {
     const isMissing = (error as NodeJS.ErrnoException).code === 'ENOENT';
     throw new UserError(`${role} ${file} ${isMissing ? 'does not exist. Check the path.' : systemProblem(error)}`);
   }
+  return { chunks, guessedSample: decoding.guessedSample };
 }

@@ -1,50 +1,122 @@
-import { peek } from './peek.js';
+import { isAscii } from 'node:buffer';
+import { hasUncleanAscii, hasUncleanUtf8, TextCleaner } from './clean-text.js';
+import { CodePage } from './code-page.js';
+import { EncodingSplitter } from './encoding-splitter.js';
+import { NEWLINE } from './lines.js';
 
-const HEAD_BYTES = 1 << 16;
+/** Bytes that need work are taken in slices, so that a file that is only looked at costs little. */
+const SLICE_BYTES = 1 << 16;
+const CR = 0x0d;
+const SPACE = 0x20;
+const COMMA = 0x2c;
+const CTRL_Z = 0x1a;
 const UTF8_MARK = Buffer.from('\ufeff');
+const NOTHING = Buffer.alloc(0);
 
-type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
+/** Turns text as people save it into clean UTF-8 with LF line ends. What is that already is not copied. */
+export class TextDecoding {
+  readonly cleaner = new TextCleaner();
+  private readonly splitter = new EncodingSplitter();
+  private readonly codePage: CodePage;
+  /** An unfinished line, of one kind or the other. A character or a colour code may lie across two chunks. */
+  private narrowTail: Buffer = NOTHING;
+  private wideTail = '';
+  private isMarked = false;
 
-/** Turns UTF-8 or UTF-16, with or without a byte-order mark, into plain UTF-8. Plain UTF-8 is not copied. */
-export async function decodeText(bytes: AsyncIterable<Buffer>, isLive: boolean) {
-  const { start, chunks } = await peek(bytes, HEAD_BYTES, isLive ? holdsWholeLine : undefined);
-  const encoding = encodingOf(start);
-  const head = new TextDecoder(encoding).decode(start, { stream: true });
-  if (encoding !== 'utf-8') return { start, head, chunks: transcoded(chunks, encoding) };
-  const isMarked = start.subarray(0, UTF8_MARK.length).equals(UTF8_MARK);
-  return { start, head, chunks: isMarked ? withoutFirst(UTF8_MARK.length, chunks) : chunks };
-}
-
-function holdsWholeLine(start: Buffer): boolean {
-  const firstWord = start.toString('latin1').search(/\w/);
-  return firstWord >= 0 && start.includes('\n', firstWord);
-}
-
-function encodingOf(start: Buffer): Encoding {
-  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
-  if (start[0] === 0xfe && start[1] === 0xff) return 'utf-16be';
-  // Captures are nearly all ASCII, so UTF-16 with no mark shows as a zero in every other byte.
-  const units = Math.min(start.length >> 1, 512);
-  let littleEndian = 0;
-  let bigEndian = 0;
-  for (let unit = 0; unit < units; unit++) {
-    const [first, second] = [start[2 * unit], start[2 * unit + 1]];
-    if (first !== 0 && second === 0) littleEndian++;
-    if (first === 0 && second !== 0) bigEndian++;
+  constructor(encoding?: string) {
+    this.codePage = new CodePage(encoding);
   }
-  if (littleEndian > 0.8 * units) return 'utf-16le';
-  return bigEndian > 0.8 * units ? 'utf-16be' : 'utf-8';
-}
 
-async function* transcoded(chunks: AsyncIterable<Buffer>, encoding: Encoding): AsyncIterable<Buffer> {
-  const decoder = new TextDecoder(encoding);
-  for await (const chunk of chunks) yield Buffer.from(decoder.decode(chunk, { stream: true }));
-  yield Buffer.from(decoder.decode());
-}
-
-async function* withoutFirst(count: number, chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-  for await (const chunk of chunks) {
-    if (count < chunk.length) yield chunk.subarray(count);
-    count = Math.max(0, count - chunk.length);
+  /** A part of the first line whose encoding was a guess. */
+  get guessedSample(): string | undefined {
+    return this.codePage.guessedSample;
   }
+
+  /** Once the text has ended: what the user should know, each completing the sentence "It …". */
+  get doubts(): string[] {
+    const { guessedSample } = this;
+    const guess =
+      `has bytes that are not UTF-8, first in "${guessedSample}". They were read as Windows-1252; totals are not ` +
+      'affected. If names look wrong, give the code page, as in --encoding gbk.';
+    const gap =
+      'has a run of zero bytes within its text, as a crash or a full disk leaves. Lines may be missing there.';
+    return [...(guessedSample === undefined ? [] : [guess]), ...(this.cleaner.hasGap ? [gap] : [])];
+  }
+
+  async *decode(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) {
+      for (const piece of this.piecesOf(chunk)) if (piece.length > 0) yield piece;
+    }
+    for (const piece of [...this.parts(NOTHING, true), this.narrow(NOTHING, true), this.wide('', true)]) {
+      if (piece.length > 0) yield piece;
+    }
+  }
+
+  private *piecesOf(chunk: Buffer): Generator<Buffer> {
+    // The first line finishes whatever the last chunk left open, and the last is left open in turn.
+    const start = chunk.indexOf(NEWLINE) + 1;
+    const end = chunk.lastIndexOf(NEWLINE) + 1;
+    const lines = chunk.subarray(start, end);
+    if (lines.length === 0 || !this.isClean(lines)) {
+      yield* this.sliced(chunk);
+      return;
+    }
+    yield* this.sliced(chunk.subarray(0, start));
+    yield* this.splitter.isIdle && this.cleaner.isIdle && this.wideTail === '' ? [lines] : this.sliced(lines);
+    yield* this.sliced(chunk.subarray(end));
+  }
+
+  private isClean(bytes: Buffer): boolean {
+    if (hasUncleanAscii(bytes)) return false;
+    return isAscii(bytes) || (this.codePage.keeps(bytes) && !hasUncleanUtf8(bytes));
+  }
+
+  private *sliced(bytes: Buffer): Generator<Buffer> {
+    for (let at = 0; at < bytes.length; at += SLICE_BYTES)
+      yield* this.parts(bytes.subarray(at, at + SLICE_BYTES), false);
+  }
+
+  private *parts(bytes: Buffer, isLast: boolean): Generator<Buffer> {
+    for (const part of this.splitter.split(bytes, isLast)) {
+      if (part.length === 0) continue;
+      if (typeof part === 'string') yield* [this.narrow(NOTHING, true), this.wide(part, false)];
+      else yield* [this.wide('', true), this.narrow(part, false)];
+    }
+  }
+
+  private wide(part: string, isLast: boolean): Buffer {
+    const text = this.wideTail + part;
+    const end = isLast ? text.length : pieceEnd(text.length, (at) => text.charCodeAt(at));
+    this.wideTail = text.slice(end);
+    return end === 0 ? NOTHING : Buffer.from(this.cleaner.clean(text.slice(0, end), false));
+  }
+
+  private narrow(part: Buffer, isLast: boolean): Buffer {
+    const bytes = this.narrowTail.length > 0 ? Buffer.concat([this.narrowTail, part]) : part;
+    const end = isLast ? bytes.length : pieceEnd(bytes.length, (at) => bytes[at]!);
+    const piece = bytes.subarray(0, end);
+    this.narrowTail = bytes.subarray(end);
+    if (end === 0) return NOTHING;
+    if (this.cleaner.isIdle && this.isClean(piece) && piece[0] !== CTRL_Z) {
+      this.cleaner.passed(piece[end - 1]!);
+      return piece;
+    }
+    if (isAscii(piece)) return Buffer.from(this.cleaner.clean(piece.toString('latin1'), true), 'latin1');
+    this.isMarked ||= piece.subarray(0, UTF8_MARK.length).equals(UTF8_MARK);
+    return Buffer.from(this.cleaner.clean(this.codePage.decode(piece, this.isMarked), false));
+  }
+}
+
+/** After the last line end. A long line is cut instead, if possible where no encoding is in mid-character. */
+function pieceEnd(length: number, unitAt: (index: number) => number): number {
+  const from = Math.max(0, length - SLICE_BYTES);
+  let afterWord = 0;
+  for (let at = length - 1; at >= from; at--) {
+    const unit = unitAt(at);
+    // A CR at the very end may be the start of a longer line end.
+    if (unit === NEWLINE || (unit === CR && at + 1 < length && unitAt(at + 1) !== CR)) return at + 1;
+    if (unit === 0 && at === length - 1) return length;
+    if (unit === SPACE || unit === COMMA) afterWord ||= at + 1;
+  }
+  return from === 0 ? 0 : afterWord || length;
 }

@@ -1,117 +1,104 @@
-import { UserError } from '../model/user-error.js';
-import { binaryProblem } from './binary.js';
-import type { SeekableFile } from './file-chunks.js';
-import { gunzip } from './gzip.js';
+import type { Watcher } from './inflate.js';
 import { NEWLINE } from './lines.js';
+import type { Packed } from './packed.js';
 import { peek } from './peek.js';
 import type { Source } from './source.js';
-import { decodeText } from './text.js';
+import { textSource } from './text-source.js';
+import type { ZipMember } from './zip.js';
 
-/** Layers of gzip and zip around one text. An archive can hold itself, so there must be a limit. */
-const MAX_LAYERS = 4;
-
-const INTERRUPTED = 'Reading was interrupted, so the text is cut off.';
-
-/** Bytes of a kind that is not yet known. */
-export interface Packed {
-  name: string;
-  path?: string;
-  chunks: AsyncIterable<Buffer>;
-  /** Set where `chunks` are the whole of this file. */
-  file?: SeekableFile;
-  /** A pipe, whose writer may take its time. */
-  isLive: boolean;
-  /** Ends a live pipe early. */
-  signal?: AbortSignal | undefined;
-  layers: number;
-  /** Shared with the layer that unpacks `chunks`, which fills it in. */
-  damage: { sentence: string | null };
-  /** Says why these bytes are of no use, completing the sentence "It …". */
-  refuse: (problem: string) => void;
-}
-
-export type OnSkipped = (name: string, reason: string) => void;
-
-/** What the user named must be usable. */
-export function refusing(name: string) {
-  return (problem: string): never => {
-    throw new UserError(`${name} ${problem}`);
-  };
-}
-
-/** A member of a folder or an archive need not be. */
-export function skipping(name: string, onSkipped: OnSkipped) {
-  return (problem: string) => {
-    onSkipped(name, `It ${problem}`);
-  };
-}
+const SAMPLE_BYTES = 1 << 16;
+const CONVERTED =
+  'was damaged by a transfer as text, which turned each LF byte into CR LF. Copy it again as binary: ' +
+  'with `adb pull` or `adb exec-out`, not `adb shell cat`.';
+const TRAILING_DATA = 'has other data after the end of its gzip data. That part was not read.';
+/** In a bug report, this member holds the name of the one with the logs. */
+const MAIN_ENTRY = 'main_entry.txt';
 
 /** Takes off each layer of gzip and zip, and gives the texts inside. */
-export async function* unpack(packed: Packed, onSkipped: OnSkipped): AsyncGenerator<Source> {
+export async function* unpack(packed: Packed): AsyncGenerator<Source> {
   const { start, chunks } = await peek(packed.chunks, 4);
   const magic = start.toString('hex');
-  const isGzip = magic.startsWith('1f8b08');
-  const isZip = magic === '504b0304' || magic === '504b0506';
-
-  if (!isGzip && !isZip) yield* textOf({ ...packed, chunks });
-  else if (packed.layers === MAX_LAYERS)
-    packed.refuse(`is packed more than ${MAX_LAYERS} layers deep. Unpack it first.`);
-  else if (isZip) yield* membersOf({ ...packed, chunks }, onSkipped);
-  else {
-    const inner = gunzip(chunks, (sentence) => (packed.damage.sentence ??= sentence));
-    yield* unpack({ ...packed, chunks: inner, file: undefined, layers: packed.layers + 1 }, onSkipped);
-  }
-}
-
-async function* textOf({ name, path, chunks: bytes, isLive, signal, damage, refuse }: Packed): AsyncGenerator<Source> {
-  const { start, head, chunks } = await decodeText(bytes, isLive);
-  const isLost = head === '' && damage.sentence !== null;
-  const problem = isLost ? 'is cut off or corrupt, and none of it unpacks. Copy it again.' : binaryProblem(start, head);
-  if (problem !== null) {
-    refuse(problem);
+  const isZip = ['504b0304', '504b0506', '504b0708'].includes(magic);
+  if (!isZip && !magic.startsWith('1f8b08')) {
+    yield* textSource({ ...packed, chunks });
     return;
   }
-  let endsInLine = false;
-  async function* watched() {
-    let last = NEWLINE;
-    for await (const chunk of chunks) {
-      last = chunk.at(-1) ?? last;
-      yield chunk;
-    }
-    endsInLine = last !== NEWLINE;
+  const { layers } = packed.context.budget.limits;
+  if (packed.layers === layers) {
+    packed.refuse(`is packed more than ${layers} layers deep. Unpack it first.`);
+    return;
   }
-  yield {
-    name,
-    path,
-    isLive,
-    head,
-    chunks: signal ? watched() : chunks,
-    get damage() {
-      if (signal?.aborted && (endsInLine || damage.sentence !== null)) return INTERRUPTED;
-      return damage.sentence;
+  const sample = await peek(chunks, SAMPLE_BYTES, packed.isLive ? () => true : undefined);
+  if (hasOnlyCrLf(sample.start)) packed.damage.cause = CONVERTED;
+  yield* (isZip ? membersOf : gzipContent)({ ...packed, chunks: sample.chunks });
+}
+
+/** In compressed data, one LF in 256 follows a CR. Text that is merely stored has few high bytes. */
+function hasOnlyCrLf(bytes: Buffer): boolean {
+  const isCompressed = bytes.filter((byte) => byte > 0x7f).length > bytes.length / 8;
+  return isCompressed && bytes.includes(NEWLINE) && !/(?<!\r)\n/.test(bytes.toString('latin1'));
+}
+
+function watcherOf({ layers, context }: Packed, damage: Packed['damage']): Watcher {
+  return {
+    onDamage: (sentence) => (damage.sentence ??= sentence),
+    onStep(packedBytes, unpackedBytes) {
+      context.budget.countUnpacked(layers === 0 ? packedBytes : 0, unpackedBytes);
     },
   };
 }
 
-async function* membersOf(archive: Packed, onSkipped: OnSkipped): AsyncGenerator<Source> {
+async function* gzipContent(packed: Packed): AsyncGenerator<Source> {
+  const { gunzip } = await import('./gzip.js');
+  const chunks = gunzip(packed.chunks, watcherOf(packed, packed.damage), () => {
+    packed.context.note(packed.name, TRAILING_DATA);
+  });
+  yield* unpack({ ...packed, chunks, file: undefined, layers: packed.layers + 1 });
+}
+
+async function* membersOf(archive: Packed): AsyncGenerator<Source> {
+  const { context } = archive;
   const { listZip, spool } = await import('./zip.js');
-  const file = archive.file ?? (await spool(archive.chunks));
+  const file = archive.file ?? (await spool(archive.name, archive.chunks, context.budget));
   try {
-    const { members, isDamaged } = await listZip(file);
-    if (isDamaged && members.length === 0) archive.refuse('is a zip that is cut off or corrupt. Copy it again.');
-    else if (isDamaged) onSkipped(`the end of ${archive.name}`, 'It is cut off or corrupt, so members may be missing.');
-    for (const member of members) {
+    const { members, isDamaged } = await listZip(file, context.budget);
+    if (isDamaged && (members.length === 0 || archive.damage.cause !== undefined)) {
+      archive.refuse(archive.damage.cause ?? 'is a zip that is cut off or corrupt. Copy it again.');
+      return;
+    }
+    if (isDamaged) context.skip(`the end of ${archive.name}`, 'is cut off or corrupt, so members may be missing.');
+    for (const member of await mainEntryFirst(members, archive)) {
       const name = `${archive.name}!/${member.name}`;
-      const refuse = skipping(name, onSkipped);
+      const refuse = (problem: string) => {
+        context.skip(name, problem);
+      };
       if ('problem' in member) {
         refuse(member.problem);
         continue;
       }
       const damage: Packed['damage'] = { sentence: null };
-      const chunks = member.read((sentence) => (damage.sentence ??= sentence));
-      yield* unpack({ name, chunks, isLive: false, layers: archive.layers + 1, damage, refuse }, onSkipped);
+      const { onDamage, onStep } = watcherOf(archive, damage);
+      const chunks = member.read(onDamage, onStep);
+      yield* unpack({ name, chunks, isLive: false, layers: archive.layers + 1, damage, refuse, context });
     }
   } finally {
     if (file !== archive.file) await file.handle.close();
   }
+}
+
+/** A bug report's other texts are read too, since tombstones and saved logs can hold findings that its main one lacks. */
+async function mainEntryFirst(members: ZipMember[], archive: Packed): Promise<ZipMember[]> {
+  const pointer = members.find(({ name }) => name === MAIN_ENTRY);
+  if (!pointer || 'problem' in pointer) return members;
+  const mainName = (
+    await peek(
+      pointer.read(() => undefined),
+      256,
+    )
+  ).start
+    .toString()
+    .trim();
+  const main = members.filter(({ name }) => name === mainName);
+  if (main.length === 0) archive.context.note(archive.name, `is a bug report that lacks its main text, "${mainName}".`);
+  return [...main, ...members.filter((member) => member !== pointer && member.name !== mainName)];
 }

@@ -1,35 +1,19 @@
 import { execFileSync } from 'node:child_process';
-import { closeSync, mkdirSync, openSync, symlinkSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import path from 'node:path';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
+import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { openSources } from '../../dist/src/input/open.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
+import { readAll, readBytes, textOf } from './read-all.js';
 import { SIZES_FOLLOW, zipOf } from './zip-of.js';
 
+const bin = fileURLToPath(new URL('../../bin/run.js', import.meta.url));
 const short = 'first line\nzweite Zeile: größer 😀\n';
 const long = Array.from({ length: 150_000 }, (_, line) => `${(line * 7919) % 100_003} 😀 line\n`).join('');
 const binary = Buffer.from(Array.from({ length: 512 }, (_, index) => index * 37));
-
-const textOf = async (source) => {
-  const chunks = [];
-  for await (const chunk of source.chunks) chunks.push(chunk);
-  return Buffer.concat(chunks).toString();
-};
-
-async function readAll(name) {
-  const found = { sources: [], skipped: [], progress: [] };
-  const relative = (file) => path.relative(path.dirname(name), file).replaceAll(path.sep, '/');
-  const onSkipped = (file, reason) => found.skipped.push(`${relative(file)}: ${reason}`);
-  for await (const source of openSources(name, { onSkipped, onProgress: (...step) => found.progress.push(step) })) {
-    const text = await textOf(source);
-    found.sources.push({ name: relative(source.name), head: source.head, text, damage: source.damage });
-  }
-  return found;
-}
-const readBytes = (t, content) => readAll(workspace(t, { input: content }).file('input'));
 
 t.test('every encoding and packing gives the same text', async (t) => {
   const utf16 = (text) => Buffer.from(text, 'utf16le');
@@ -53,10 +37,99 @@ t.test('every encoding and packing gives the same text', async (t) => {
   }
 });
 
-t.test('an empty file and stray zeros are text', async (t) => {
-  for (const text of ['', `${'\0'.repeat(4096)}${short.repeat(9)}`]) {
-    t.equal((await readBytes(t, text)).sources[0].text, text);
+t.test('an empty file is text, and so is one that is padded with zeros', async (t) => {
+  t.equal((await readBytes(t, '')).sources[0].text, '');
+  const zeros = Buffer.alloc(3 << 20);
+  for (const encoding of ['utf8', 'utf16le']) {
+    const text = Buffer.from(short, encoding);
+    t.match(await readBytes(t, Buffer.concat([zeros, text, zeros])), {
+      sources: [{ head: short }],
+      notes: { length: 0 },
+    });
+    const { sources, notes } = await readBytes(t, Buffer.concat([text, zeros, text]));
+    t.equal(sources[0].text, short + short);
+    t.match(notes, [/^input: It has a run of zero bytes.*Lines may be missing/]);
   }
+});
+
+t.test('what follows a gzip costs none of its text', async (t) => {
+  const after = (...rest) => readBytes(t, Buffer.concat([gzipSync(short), ...rest.map((bytes) => Buffer.from(bytes))]));
+  const padded = await after('\0\0\0\r\n', gzipSync(short), '\n');
+  t.strictSame([padded.sources[0].text, padded.sources[0].damage, padded.notes], [short + short, null, []]);
+  const followed = await after('-- sent from my phone');
+  t.strictSame([followed.sources[0].text, followed.sources[0].damage], [short, null]);
+  t.match(followed.notes, [/other data after the end of its gzip data/]);
+  t.match((await after([0x1f, 0x8b])).sources, [{ text: short, damage: /cut off/ }]);
+  const flipped = gzipSync(short);
+  flipped[flipped.length - 8] ^= 1;
+  t.match((await readBytes(t, flipped)).sources, [{ text: short, damage: /checksum is wrong/ }]);
+});
+
+t.test("a gzip's optional header fields are passed over", async (t) => {
+  const plain = gzipSync(short);
+  const header = Buffer.from(plain.subarray(0, 10)).fill(2 | 4 | 8 | 16, 3, 4);
+  const gzip = Buffer.concat([header, Buffer.from('\x03\0a\0bname\0comment\0cc'), plain.subarray(10)]);
+  t.match((await readBytes(t, gzip)).sources, [{ text: short, damage: null }]);
+});
+
+t.test('an archive that was copied as text is refused with that cause', async (t) => {
+  for (const text of [long.slice(0, 5000), long]) {
+    for (const archive of [gzipSync(text), zipOf([{ name: 'a', content: text }])]) {
+      const converted = Buffer.from(archive.toString('latin1').replaceAll('\n', '\r\n'), 'latin1');
+      await t.rejects(readBytes(t, converted), { message: /turned each LF byte into CR LF.*adb pull/ });
+    }
+  }
+  const redirected = Buffer.from(`\ufeff${gzipSync(short).toString('latin1')}`, 'utf16le');
+  await t.rejects(readBytes(t, redirected), { message: /gzip data that was saved as text.*PowerShell/ });
+});
+
+t.test('a bug report gives its main text first, and one note for all its binary members', async (t) => {
+  const protos = Array.from({ length: 200 }, (_, index) => ({ name: `proto/${index}.proto`, content: binary }));
+  const members = [
+    { name: 'FS/data/tombstones/größe', content: short },
+    ...protos,
+    { name: 'dumpstate_board.bin', content: binary },
+    { name: '__MACOSX/._version.txt', content: '\0\x05\x16\x07\0\x02\0\0Mac OS X' },
+    { name: 'main_entry.txt', content: 'bugreport-1.txt' },
+  ];
+  const { sources, skipped } = await readBytes(t, zipOf([...members, { name: 'bugreport-1.txt', content: short }]));
+  t.strictSame(
+    sources.map(({ name }) => name),
+    ['input!/bugreport-1.txt', 'input!/FS/data/tombstones/größe'],
+  );
+  t.match(skipped, {
+    length: 2,
+    0: /^201 files in input \(200 in proto\/, dumpstate_board.bin\): .*binary/,
+    1: /macOS/,
+  });
+  t.match((await readBytes(t, zipOf(members))).notes, [/lacks its main text, "bugreport-1.txt"/]);
+});
+
+t.test('zip64 is read, also with padding after it or without its directory', requires({ zip: 'zip' }), async (t) => {
+  const { folder, file } = workspace(t, { a: short, b: short });
+  execFileSync('zip', ['-q', '-fz', 'both.zip', 'a', 'b'], { cwd: folder });
+  const zip = readFileSync(file('both.zip'));
+  const forms = [zip, Buffer.concat([zip, Buffer.alloc(70_000)]), zip.subarray(0, zip.indexOf('PK\x01\x02'))];
+  for (const [index, bytes] of forms.entries()) {
+    const { sources, skipped } = await readBytes(t, bytes);
+    t.match(
+      sources,
+      [0, 1].map(() => ({ text: short, damage: null })),
+    );
+    t.equal(skipped.length, index === 2 ? 1 : 0);
+  }
+});
+
+t.test("mdtool's own database and reports are not read as input", async (t) => {
+  const { folder, file } = workspace(t, { 'a.log': '812: malloc 0x10 48\n' });
+  const run = (...words) =>
+    execFileSync(process.execPath, [bin, ...words, '--db', file('own')], { env: cleanEnv, stdio: 'pipe' });
+  run('ingest', file('a.log'));
+  const formats = ['json', 'ndjson', 'html', 'csv', 'sarif', 'speedscope'];
+  for (const format of formats) run('report', '--format', format, '--output', file(`report.${format}`));
+  const { sources, skipped } = await readAll(folder, { database: file('own') });
+  t.equal(sources.length, 1);
+  t.match(skipped, [/own: It is mdtool's database/, /^6 files in .*a report that mdtool wrote/]);
 });
 
 t.test('a gzip that is cut off gives all that it holds', async (t) => {
@@ -73,7 +146,7 @@ t.test('the members of a zip', async (t) => {
     { name: 'picture', content: binary },
     { name: 'secret', content: short, flags: 1 },
     { name: 'bzipped', content: short, method: 12 },
-    { name: 'flipped', content: short, crc: 1 },
+    { name: 'flipped', content: short, crc: 1, method: 0 },
     { name: 'inner', content: zipOf([{ name: 'deep', content: gzipSync(short) }]) },
   ]);
   const { sources, skipped } = await readBytes(t, zip);
@@ -91,7 +164,7 @@ t.test('a zip that is cut off gives what it holds', async (t) => {
       const zip = zipOf(['a', 'b'].map((name) => ({ name, content: long, flags, method })));
       const { sources, skipped } = await readBytes(t, zip.subarray(0, -5000));
       t.ok(sources[0].text === long && sources[0].damage === null);
-      t.ok(sources[1].text.length > long.length / 2 && long.startsWith(sources[1].text.slice(0, -1)));
+      t.ok(sources[1].text.length > long.length / 2 && long.startsWith(sources[1].text.slice(0, -3)));
       t.match([sources[1].damage, ...skipped], [/cut off/, /members may be missing/]);
     }
   }
@@ -116,11 +189,13 @@ t.test('a folder is read in order, with progress over all of it', async (t) => {
 t.test('what cannot be used is refused with the file, the cause and the fix', async (t) => {
   const refusals = [
     [binary, /input is a binary file, not text\. Give/],
-    [Buffer.alloc(100), /binary/],
+    [Buffer.alloc(100), /only zero bytes/],
     [gzipSync('\x7fELF\x02\x01'), /an ELF program/],
     [gzipSync(short).subarray(0, 11), /cut off or corrupt.*Copy it again/],
     [zipOf([{ name: 'a', content: short }]).subarray(0, 20), /zip that is cut off.*Copy it again/],
-    [zipOf([{ name: 'a', content: binary }]), /holds no text file/],
+    [zipOf([{ name: 'a', content: binary }]), /holds no text file.*input!.a: It is a binary/],
+    [zipOf([{ name: 'a', content: short, flags: 1 }]), /It is encrypted/],
+    [zipOf([]), /holds no text file/],
     [[1, 2, 3, 4, 5].reduce((bytes) => gzipSync(bytes), short), /more than 4 layers/],
   ];
   for (const [content, message] of refusals) await t.rejects(readBytes(t, content), { name: 'UserError', message });

@@ -9,8 +9,8 @@ export function zipOf(members) {
   let offset = 0;
   for (const { name, content, method = 8, flags = 0, crc } of members) {
     const plain = Buffer.from(content);
-    const data = method === 0 ? plain : deflateRawSync(plain);
-    const gzipped = gzipSync(plain);
+    const data = method === 0 ? plain : deflateRawSync(plain, { level: 1 });
+    const gzipped = gzipSync(plain, { level: 0 });
     // The fields that the local and the central header share.
     const shared = Buffer.alloc(26);
     shared.writeUInt16LE(flags, 2);
@@ -18,7 +18,7 @@ export function zipOf(members) {
     shared.writeUInt32LE(crc ?? gzipped.readUInt32LE(gzipped.length - 8), 10);
     shared.writeUInt32LE(data.length, 14);
     shared.writeUInt32LE(plain.length, 18);
-    shared.writeUInt16LE(name.length, 22);
+    shared.writeUInt16LE(Buffer.byteLength(name), 22);
     const place = Buffer.alloc(14);
     place.writeUInt32LE(offset, 10);
     const body = Buffer.concat([Buffer.from('PK\x03\x04'), shared, Buffer.from(name), data]);

@@ -1,0 +1,103 @@
+import * as zlib from 'node:zlib';
+import portableCrc from 'crc-32';
+
+/** Deflate expands at most about 1000 times, so this bounds what one step holds in memory. */
+const STEP_BYTES = 1 << 14;
+/** On corrupt data, zlib drops the chunk that it is filling. */
+const OUTPUT_BYTES = 1 << 18;
+
+/** Node has its own, which is faster, from 20.15. */
+export const crc32 =
+  (zlib as Partial<typeof zlib>).crc32 ?? ((bytes: Buffer, seed: number) => portableCrc.buf(bytes, seed) >>> 0);
+
+export const CUT_OFF = 'The compressed data is cut off, so only its start was read.';
+export const corrupt = (why: string) =>
+  `The compressed data is corrupt (${why}), so some of its text is missing or wrong.`;
+export const WRONG_CHECKSUM = corrupt('its checksum is wrong');
+
+export interface Watcher {
+  onDamage: (sentence: string) => void;
+  /** Told of each step's input and output. It may throw. */
+  onStep: (packedBytes: number, unpackedBytes: number) => void;
+}
+
+/** A stream from which bytes are taken as they are needed. */
+export class ByteReader {
+  private readonly iterator: AsyncIterator<Buffer>;
+  private held: Buffer = Buffer.alloc(0);
+
+  constructor(chunks: AsyncIterable<Buffer>) {
+    this.iterator = chunks[Symbol.asyncIterator]();
+  }
+
+  /** The bytes at hand, which are at least `wanted` unless the stream ends first. They stay until skipped. */
+  async look(wanted = 1): Promise<Buffer> {
+    while (this.held.length < wanted) {
+      const next = await this.iterator.next();
+      if (next.done) break;
+      this.held = this.held.length > 0 ? Buffer.concat([this.held, next.value]) : next.value;
+    }
+    return this.held;
+  }
+
+  skip(count: number): void {
+    this.held = this.held.subarray(count);
+  }
+
+  get isDrained(): boolean {
+    return this.held.length === 0;
+  }
+}
+
+/**
+ * Unpacks one deflate stream as far as it can, and returns the checksum of the output, or null after damage. zlib is
+ * driven step by step, since a piped stream drops the output that it still holds when it fails.
+ */
+export async function* inflate(input: ByteReader, watcher: Watcher): AsyncGenerator<Buffer, number | null> {
+  const engine = zlib.createInflateRaw({ chunkSize: OUTPUT_BYTES });
+  const output: Buffer[] = [];
+  const state = { checksum: 0, outputBytes: 0, isDamaged: false };
+  let stepDone: () => void = () => undefined;
+  engine.on('data', (chunk: Buffer) => {
+    output.push(chunk);
+    state.outputBytes += chunk.length;
+    state.checksum = crc32(chunk, state.checksum);
+  });
+  engine.on('error', (error: NodeJS.ErrnoException) => {
+    state.isDamaged = true;
+    watcher.onDamage(error.code === 'Z_BUF_ERROR' ? CUT_OFF : corrupt(error.message));
+  });
+  engine.on('close', () => {
+    stepDone();
+  });
+  const step = (bytes: Buffer) =>
+    new Promise<void>((resolve) => {
+      stepDone = resolve;
+      if (engine.closed) resolve();
+      else if (bytes.length === 0) engine.end();
+      else engine.write(bytes, stepDone);
+    });
+
+  try {
+    for (let isOver = false; !isOver;) {
+      // A live pipe may be slow to give more.
+      if (input.isDrained) yield* output.splice(0);
+      const bytes = (await input.look()).subarray(0, STEP_BYTES);
+      const [usedBefore, outputBefore] = [engine.bytesWritten, state.outputBytes];
+      // zlib works on its own thread while the consumer takes the last step's output.
+      const ready = output.splice(0);
+      const working = step(bytes);
+      yield* ready;
+      await working;
+      const used = engine.bytesWritten - usedBefore;
+      input.skip(used);
+      isOver = bytes.length === 0 || used < bytes.length || state.isDamaged;
+      if (isOver) await step(Buffer.alloc(0));
+      watcher.onStep(used, state.outputBytes - outputBefore);
+    }
+    yield* output;
+    return state.isDamaged ? null : state.checksum;
+  } finally {
+    engine.destroy();
+  }
+}
