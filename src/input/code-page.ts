@@ -6,11 +6,11 @@ import { UserError } from '../model/user-error.js';
 /** Loaded when first needed, since nearly all input is UTF-8. */
 const iconv = () => createRequire(import.meta.url)('iconv-lite') as typeof Iconv.default;
 
+const UTF8_SEQUENCE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/;
 /** The no-break space is 0xA0 in the Windows code pages, and 0xFF in those of DOS. */
-const SEQUENCE_OR_SPACE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\xa0\xff]/g;
-const HIGH_BYTE = /[\x80-\xff]/g;
+const SEQUENCE_OR_SPACE = new RegExp(`${UTF8_SEQUENCE.source}|[\\xa0\\xff]`, 'g');
 const UTF8_MARK = /\xef\xbb\xbf/g;
-const SAMPLE_LENGTH = 60;
+const SAMPLE_REACH = 30;
 
 const bytesOf = (line: string) => Buffer.from(line, 'latin1');
 
@@ -41,29 +41,36 @@ export class CodePage {
   decode(bytes: Buffer, isMarked: boolean): string {
     if (this.named !== undefined && !isMarked) return iconv().decode(bytes, this.named);
     if (isUtf8(bytes)) return bytes.toString();
-    const lines = bytes.toString('latin1').split(/(?<=[\r\n])/);
-    return lines.map((line) => (line.search(HIGH_BYTE) < 0 ? line : this.guess(line))).join('');
+    const text = bytes.toString('latin1');
+    if (!UTF8_SEQUENCE.test(text)) return this.asWindows(text);
+    const lines = text.split(/(?<=[\r\n])/);
+    return lines.map((line) => this.guess(line)).join('');
   }
 
+  /** `line` holds one byte in each character. */
   private guess(line: string): string {
     const bytes = bytesOf(line);
     if (isUtf8(bytes)) return bytes.toString();
     // logcat cuts entries in mid-character, which does not make the rest of the line any less UTF-8.
     const asUtf8 = bytesOf(line.replace(SEQUENCE_OR_SPACE, (found) => (found.length > 1 ? found : ' '))).toString();
     const count = (pattern: RegExp) => asUtf8.match(pattern)?.length ?? 0;
-    const isDamagedUtf8 = count(/[^\p{ASCII}\ufffd]/gu) > count(/\ufffd/g);
+    if (count(/[^\p{ASCII}\ufffd]/gu) <= count(/\ufffd/g)) return this.asWindows(line.replace(UTF8_MARK, ''));
+    this.guessedSample ??= sampleAround(/\ufffd/, asUtf8);
+    return asUtf8;
+  }
+
+  private asWindows(bytes: string): string {
     this.windows ??= iconv().getDecoder('windows-1252');
-    const text = isDamagedUtf8
-      ? asUtf8
-      : this.windows.write(bytesOf(line.replace(UTF8_MARK, '').replaceAll('\xff', ' ')));
-    const doubtfulAt = text.search(isDamagedUtf8 ? /\ufffd/ : /[^\p{ASCII}\xa0]/u);
-    if (doubtfulAt >= 0) {
-      const from = Math.max(0, doubtfulAt - SAMPLE_LENGTH / 2);
-      this.guessedSample ??= text
-        .slice(from, from + SAMPLE_LENGTH)
-        .replace(/[\p{C}\s]+/gu, ' ')
-        .trim();
-    }
+    const text = this.windows.write(bytesOf(bytes.replaceAll('\xff', ' ')));
+    this.guessedSample ??= sampleAround(/[^\p{ASCII}\xa0]/u, text);
     return text;
   }
+}
+
+function sampleAround(doubtful: RegExp, text: string): string | undefined {
+  const at = text.search(doubtful);
+  if (at < 0) return undefined;
+  const before = text.slice(Math.max(0, at - SAMPLE_REACH), at).replace(/^[^]*[\r\n]/, '');
+  const after = text.slice(at, at + SAMPLE_REACH).replace(/[\r\n][^]*/, '');
+  return (before + after).replace(/[\p{C}\s]+/gu, ' ').trim();
 }

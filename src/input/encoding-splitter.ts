@@ -57,7 +57,6 @@ export class EncodingSplitter {
     const tail = bytes.toString('latin1', tailStart);
     const lines = tail.slice(0, tail.lastIndexOf('\n') + 1);
     if (this.isFileStart && tailStart === 0 && (tail.includes('\0') || !looksNarrow(lines))) return 0;
-    // eslint-disable-next-line no-control-regex -- a zero or a mark
     const settled = /[\0\xfe]/.test(tail.slice(-SIGN_BYTES)) ? tail.slice(0, -2 * SIGN_BYTES) : tail;
     const length = tailStart + settled.lastIndexOf('\n') + 1;
     // Within padding or a long line, units stay aligned.

@@ -2,7 +2,10 @@ import * as zlib from 'node:zlib';
 import portableCrc from 'crc-32';
 
 /** Deflate expands at most about 1000 times, so this bounds what one step holds in memory. */
-const STEP_BYTES = 1 << 14;
+const STEP_BYTES = 1 << 16;
+/** Smaller steps, which are slower, for data that expands more than captures do. */
+const WARY_STEP_BYTES = 1 << 13;
+const USUAL_RATIO = 50;
 /** On corrupt data, zlib drops the chunk that it is filling. */
 const OUTPUT_BYTES = 1 << 18;
 
@@ -82,7 +85,8 @@ export async function* inflate(input: ByteReader, watcher: Watcher): AsyncGenera
     for (let isOver = false; !isOver;) {
       // A live pipe may be slow to give more.
       if (input.isDrained) yield* output.splice(0);
-      const bytes = (await input.look()).subarray(0, STEP_BYTES);
+      const isUsual = state.outputBytes < USUAL_RATIO * engine.bytesWritten;
+      const bytes = (await input.look()).subarray(0, isUsual ? STEP_BYTES : WARY_STEP_BYTES);
       const [usedBefore, outputBefore] = [engine.bytesWritten, state.outputBytes];
       // zlib works on its own thread while the consumer takes the last step's output.
       const ready = output.splice(0);

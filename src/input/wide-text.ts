@@ -118,7 +118,6 @@ function startsOtherText(run: string, following: string, { isBigEndian, mark }: 
   if (text.startsWith((isBigEndian ? UTF16LE : UTF16BE).mark) || text.startsWith(UTF32LE.mark)) return true;
   if (run.startsWith('\xef\xbb\xbf') || run.indexOf(mark) % 2 === 1) return true;
   // ASCII in the wrong half of each unit: the byte order has changed, or a byte was lost.
-  // eslint-disable-next-line no-control-regex -- as above
   return (isBigEndian ? /^(?:[\t-\r -~]\0){4}/ : /^(?:\0[\t-\r -~]){4}/).test(text);
 }
 
