@@ -1,12 +1,11 @@
 import type { Format } from './format.js';
-import { heapDumpFormat } from './heapdump/index.js';
-import { logFormat } from './log/index.js';
-import { traceFormat } from './trace/index.js';
+import { mixedFormat } from './mixed.js';
 import { strayStackFileFormat } from './trace/stack-pairing.js';
 
-const formats: Format[] = [strayStackFileFormat, heapDumpFormat, traceFormat];
+/** Formats that fill a file of their own, and are known by its start. */
+const formats: Format[] = [strayStackFileFormat];
 
-/** A log has no mark of its own, and its findings can stand anywhere, so any other text is read as one. */
+/** Logs, dumps and traces can stand anywhere in a text, so any other text is searched for all three. */
 export function formatOf(head: string): Format {
-  return formats.find((format) => format.recognize(head)) ?? logFormat;
+  return formats.find((format) => format.recognize(head)) ?? mixedFormat;
 }

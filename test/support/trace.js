@@ -1,20 +1,31 @@
 // Reads traces through the real reader, with no store behind it.
-import { traceFormat } from '../../dist/src/formats/trace/index.js';
+import { mixedFormat } from '../../dist/src/formats/mixed.js';
 import { unpackEvents } from '../../dist/src/model/trace-packing.js';
 import { sourceOf } from './read.js';
 
-/** Gives the reader's verdict on the text, and its chunks as they would be stored. */
-export async function readTrace(text, chunkBytes) {
-  const result = { chunks: [], eventCount: 0 };
-  const sink = {
-    add({ count }, packed) {
-      result.chunks.push({ firstEvent: result.eventCount + 1, eventCount: count, events: packed });
-      result.eventCount += count;
-    },
-    finish: (ending) => Object.assign(result, ending),
+/** Gives all captures in order. A trace is the reader's verdict on it, and its chunks as they would be stored. */
+export async function readAll(text, chunkBytes) {
+  const captures = [];
+  const notes = [];
+  const trace = () => {
+    const result = { kind: 'trace', chunks: [], eventCount: 0 };
+    return {
+      add({ count }, packed) {
+        result.chunks.push({ firstEvent: result.eventCount + 1, eventCount: count, events: packed });
+        result.eventCount += count;
+      },
+      finish: (ending) => captures.push(Object.assign(result, ending)),
+    };
   };
-  const { lines } = await traceFormat.read(sourceOf(text, chunkBytes), { trace: () => sink });
-  return { ...result, lines };
+  const sink = { trace, capture: (capture) => captures.push(capture), note: (note) => notes.push(note) };
+  return { ...(await mixedFormat.read(sourceOf(text, chunkBytes), sink)), captures, notes };
+}
+
+/** The only capture of a text. */
+export async function readTrace(text, chunkBytes) {
+  const { captures, lines } = await readAll(text, chunkBytes);
+  if (captures.length !== 1) throw new Error(`${captures.length} captures`);
+  return { ...captures[0], lines };
 }
 
 export const eventsOf = ({ events }) => unpackEvents(events);

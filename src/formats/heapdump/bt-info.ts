@@ -1,10 +1,13 @@
 import { parseAddress, type Address } from '../../model/address.js';
+import type { Site } from '../../model/stack.js';
 
 export interface FrameInfo {
   library: string | null;
   elfAddress: Address;
   function: string | null;
   functionOffset: number | null;
+  /** For a frame that was printed under the record, all that its line says. */
+  site?: Site;
 }
 
 // Nothing is escaped and a name can hold braces and quotes, so only the whole of `" 1c} {"` parts two groups.
@@ -15,7 +18,7 @@ const GROUP_END = /"\s([0-9a-f]{1,16})\}$/;
 /** Reads what follows `bt_info`: `{"/x/libp.so" 14a2c "take(int)" 1c} {"/x/libp.so" 141c8 "" 0}`. */
 export function parseBtInfo(groups: string): FrameInfo[] | null {
   const frames: FrameInfo[] = [];
-  for (const group of groups.split(BETWEEN_GROUPS)) {
+  for (const group of groups.replace(/ {2,}/g, ' ').split(BETWEEN_GROUPS)) {
     const start = GROUP_START.exec(group);
     const end = GROUP_END.exec(group);
     if (!start || !end || end.index < start[0].length) return null;

@@ -17,11 +17,12 @@ export function captureOf(dump: Dump, source: string): Capture {
   const map = new MemoryMap(dump.mappings ?? []);
   const resolved = resolveSites(dump, map, content.tree, content.groups);
   const sites = resolved.sites.map((site) => dump.buildIds.identify(site));
+  if (records.count < (dump.statedRecords ?? 0)) dump.unreadable.take(dump.interruptions);
   const losses = lossesOf(dump);
   const mappings = dump.mappings?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
   const header = [details, dump.statedBytes, dump.statedRecords];
   const described = [dump.described.frames, [...dump.described.byRecord]];
-  hash.update(JSON.stringify(['heapdump', header, mappings, described, losses.length, dump.unreadable?.count]));
+  hash.update(JSON.stringify(['heapdump', header, mappings, described, losses.length, dump.unreadable.count]));
   hash.update(buildIdsOf(sites));
 
   const notes = [];
@@ -57,9 +58,9 @@ function numIsDepth({ details, records, statedBytes }: Dump): boolean {
 
 /** Each of these makes the capture partial. */
 function lossesOf(dump: Dump): string[] {
-  const { records, statedRecords, unreadable } = dump;
+  const { records, statedRecords, cutRecords } = dump;
   const losses = [];
-  const hasAllRecords = records.count >= (statedRecords ?? Infinity) && !dump.hasCutRecord;
+  const hasAllRecords = dump.isComplete && cutRecords === 0;
   const share = `${records.count}${statedRecords === undefined ? '' : ` of ${statedRecords}`} records`;
   if (dump.isMedia) {
     if (records.count < (statedRecords ?? 0)) losses.push(`The media server's list holds only ${share}.`);
@@ -70,15 +71,12 @@ function lossesOf(dump: Dump): string[] {
         : `The dump is cut off: it holds ${share} and no MAPS. Copy it again once it ends with END.`,
     );
   }
-  if (dump.hasCutRecord) losses.push('The last record has no line end, so its stack may lack outer frames.');
+  if (cutRecords === 1) losses.push('1 record stops in mid-line, so its stack may lack outer frames.');
+  if (cutRecords > 1) losses.push(`${cutRecords} records stop in mid-line, so their stacks may lack outer frames.`);
   if (dump.statedBytes === undefined && statedRecords === undefined && records.count > 0) {
     losses.push("The dump's header is missing, so earlier records may be missing too.");
   }
-  if (unreadable) {
-    const { count, firstNumber, firstText } = unreadable;
-    const which = count === 1 ? '1 line could not be read:' : `${count} lines could not be read. The first is`;
-    losses.push(`${which} line ${firstNumber}, ${JSON.stringify(firstText)}.`);
-  }
+  if (dump.unreadable.count > 0) losses.push(dump.describeUnreadable());
   return losses;
 }
 

@@ -9,7 +9,7 @@ export interface DescribedFrame {
   info: FrameInfo;
 }
 
-/** The stacks that `bt_info` lines give. One pc can be two frames, if a library was unloaded and another took its place. */
+/** The stacks that `bt_info` lines and printed frames give. One pc can be two frames, if a library was unloaded and another took its place. */
 export class DescribedStacks {
   readonly frames: DescribedFrame[] = [];
   /** Its sites are indexes into `frames`. */
@@ -23,8 +23,12 @@ export class DescribedStacks {
   add(record: number, pcs: ArrayLike<SiteId>, groups: string): boolean {
     const infos = parseBtInfo(groups);
     if (infos?.length !== pcs.length) return false;
-    this.byRecord.set(record, this.tree.intern(infos.map((info, index) => this.idOf(pcs[index]!, info))));
+    this.addFrames(record, pcs, infos);
     return true;
+  }
+
+  addFrames(record: number, pcs: ArrayLike<SiteId>, infos: FrameInfo[]): void {
+    this.byRecord.set(record, this.tree.intern(infos.map((info, index) => this.idOf(pcs[index]!, info))));
   }
 
   /** As `add`, but makes no string, and takes only groups that repeat what was last said of each pc. */
@@ -42,7 +46,7 @@ export class DescribedStacks {
   }
 
   private idOf(pc: SiteId, info: FrameInfo): number {
-    const spelling = spellingOf(info);
+    const spelling = info.site ? JSON.stringify(info.site) : spellingOf(info);
     const key = `${pc}${spelling}`;
     let frame = this.known.get(key);
     if (!frame)

@@ -1,5 +1,6 @@
 import type { CaptureDetails } from '../../model/capture.js';
 import { BuildIds } from '../build-ids.js';
+import { LineTally } from '../line-tally.js';
 import { DescribedStacks } from './described-stacks.js';
 import type { Mapping } from './maps.js';
 import { Records } from './records.js';
@@ -20,9 +21,29 @@ export class Dump {
   mappings: Mapping[] | null = null;
   couldNotOpenMaps = false;
   hasEnd = false;
-  /** The input stops within a record. */
-  hasCutRecord = false;
-  unreadable: { count: number; firstNumber: number; firstText: string } | null = null;
+  /** The title has no log's prefix, behind which it could be a mere remark. */
+  isTitleBare = false;
+  /** The header is worded as other programs word their statistics. */
+  hasVagueHeader = false;
+  /** Records that stop in mid-line. */
+  cutRecords = 0;
+  readonly unreadable = new LineTally();
+  /** Other text between the dump's lines. It is a loss only if records are missing. */
+  readonly interruptions = new LineTally();
+
+  get hasTitle(): boolean {
+    return this.details.version !== undefined && !this.isMedia;
+  }
+
+  get isBlank(): boolean {
+    const hasHeader = Object.keys(this.details).length > 0 || (this.statedBytes ?? this.statedRecords) !== undefined;
+    return !hasHeader && this.records.count + this.unreadable.count === 0;
+  }
+
+  /** It has all the records that its header announces. */
+  get isComplete(): boolean {
+    return this.records.count >= (this.statedRecords ?? Infinity);
+  }
 
   get isMedia(): boolean {
     return this.details.version === MEDIA_SERVER;
@@ -30,8 +51,8 @@ export class Dump {
 
   /** Other text can have a line such as `Total memory: 5`, so one line of a header does not make a dump. */
   get isCertain(): boolean {
-    const hasTitle = this.details.version !== undefined && !this.isMedia;
-    return hasTitle || this.records.count > 0 || (this.statedBytes !== undefined && this.statedRecords !== undefined);
+    const hasCounts = this.statedBytes !== undefined && this.statedRecords !== undefined && !this.hasVagueHeader;
+    return this.isTitleBare || this.records.count > 0 || hasCounts;
   }
 
   /** False if the groups cannot be those of the latest record. */
@@ -44,9 +65,12 @@ export class Dump {
     return this.described.addRepeated(this.records.count - 1, this.records.lastSites, bytes, start, end);
   }
 
+  describeUnreadable(): string {
+    return this.unreadable.describe('could not be read');
+  }
+
   addUnreadable(text: string, lineNumber: number): void {
-    this.unreadable ??= { count: 0, firstNumber: lineNumber, firstText: text.slice(0, 120) };
-    this.unreadable.count++;
+    this.unreadable.add(lineNumber, text);
     // The line may have been a record, whose `bt_info` must not name the pcs of the one before.
     this.records.forgetLastSites();
   }

@@ -45,6 +45,10 @@ export class MemoryMap {
       functionOffset: info?.functionOffset ?? null,
       buildId: null,
     };
+    if (info?.site) {
+      const isNameOnly = info.site.pcBase === 'absolute' && mapping;
+      return isNameOnly ? { ...site, function: info.site.function } : info.site;
+    }
     if (!info?.library) return site;
     // `bt_info` dates from the allocation; the library may have been unloaded since, and another put in its place.
     const mapOffset = this.allows(pc, info) ? site.mapOffset : null;

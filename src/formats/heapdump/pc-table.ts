@@ -16,11 +16,11 @@ export class PcTable {
   }
 
   all(): bigint[] {
-    const unsigned = new Uint32Array(this.halves.buffer);
-    return Array.from(
-      { length: this.size },
-      (_, id) => (BigInt(unsigned[2 * id]!) << 32n) | BigInt(unsigned[2 * id + 1]!),
-    );
+    return Array.from({ length: this.size }, (_, id) => this.at(id));
+  }
+
+  at(id: SiteId): bigint {
+    return (BigInt(this.halves[2 * id]! >>> 0) << 32n) | BigInt(this.halves[2 * id + 1]! >>> 0);
   }
 
   bytes(): Int32Array {

@@ -1,7 +1,6 @@
+import { CR, LF } from '../blocks.js';
 import type { DumpRecord } from './records.js';
 
-export const LF = 0x0a;
-export const CR = 0x0d;
 export const NO_MATCH = -1;
 
 const SPACE = 0x20;

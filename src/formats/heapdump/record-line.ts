@@ -1,9 +1,25 @@
 import type { DumpRecord } from './records.js';
 
+/** Malloc debug keeps at most 256. */
+export const MAX_FRAMES = 4096;
+
+const IS = '[ :=]+';
 // z 1  sz       32  num    3  bt 7a10014a2c 7a100141c8
-const RECORD = /^z\s+([01])\s+sz\s+(\d+)\s+num\s+(\d+)\s+bt(?:\s+(.*))?$/;
+const RECORD_START = String.raw`z${IS}[01],? +(?:sz|size)${IS}`;
+const RECORD = new RegExp(
+  String.raw`^z${IS}([01]),? +\w+${IS}(\d+),? +(?:num|count)${IS}(\d+),? +(?:bt|backtrace)(?:${IS}(.*)|:)?$`,
+  'is',
+);
 // size       32, dup    3, 0xb6f1a3f2, 0xb6e04c10
-const MEDIA_RECORD = /^size\s+(-?\d+),\s*dup\s+(\d+)(?:,(.*))?$/;
+const MEDIA_START = String.raw`size${IS}-?\d+ *, *dup\b`;
+const MEDIA_RECORD = new RegExp(String.raw`^size${IS}(-?\d+) *, *dup${IS}(\d+) *(?:,(.*))?$`, 'is');
+// 96 bytes ( 32 bytes * 3 allocations )      with its frames on the lines below
+const PRODUCT_START = String.raw`(?<!\d)\d{1,20} +bytes +\( *\d+ +bytes +\*`;
+const PRODUCT_RECORD = /^\d+ +bytes +\( *(\d+) +bytes +\* +(\d+) +allocations? *\)()$/;
+
+/** How a record of any form begins, as a pattern without groups. */
+export const RECORD_STARTS = [RECORD_START, MEDIA_START, PRODUCT_START].join('|');
+
 const PC = /^(?:0x)?([0-9a-f]{1,16})$/i;
 
 /** The media server leaves this bit in a size. It marks a block that an app allocated, as `z 1` does. */
@@ -16,8 +32,8 @@ export function parseRecord(line: string, isCut: boolean): DumpRecord | null {
 
 export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecord | null {
   // This form has no END to show that it is whole, and a pasted list often lacks its last line end.
-  const isCut = lacksLineEnd && !/0x[0-9a-f]{8,}$/.test(line);
-  const match = MEDIA_RECORD.exec(line);
+  const isCut = lacksLineEnd && !/0x[0-9a-f]{8,16}$|\)$/.test(line);
+  const match = MEDIA_RECORD.exec(line) ?? PRODUCT_RECORD.exec(line);
   // With no comma after it, `dup` itself may have lost digits.
   if (!match || (isCut && match[3] === undefined)) return null;
   const printed = Number(match[1]);
@@ -29,6 +45,7 @@ export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecor
 function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {
   if (![size, num, size * num].every(Number.isSafeInteger)) return null;
   const words = stack?.match(/[^\s,]+/g) ?? ([] as string[]);
+  if (words.length > MAX_FRAMES) return null;
   // Half a pc would name the wrong code. It is taken for whole only if it is as long as its neighbour.
   if (isCut && (words.at(-1)?.length ?? 0) < (words.at(-2)?.length ?? Infinity)) words.pop();
 

@@ -20,7 +20,7 @@ function isBelowHeap(pointer: number, before: TraceEvents): boolean {
 /** Judges a line that has no line end by the events just before it. */
 export function judgeLastLine(line: string, before: TraceEvents): LastLine {
   const last = new TraceEvents(1);
-  if (!readTolerantRecord(line, last, 0)) return { isCut: true, isUsable: false };
+  if (readTolerantRecord(line, last, 0) === null) return { isCut: true, isUsable: false };
   if (last.kind[0] === THREAD_DONE) return { isCut: false, isUsable: true };
   const expectsTimes = before.firstStartNs() !== 0;
   const isCut = expectsTimes

@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
-import type { TraceEvents } from '../../model/trace.js';
 import type { ParseRequest } from './parse-worker.js';
 import { Segment, type ParsedSegment } from './segment.js';
 
@@ -28,7 +27,7 @@ export class SegmentQueue {
   private failure?: Error;
   private wake?: () => void;
 
-  constructor(private readonly consume: (parsed: ParsedSegment, events: TraceEvents) => void) {}
+  constructor(private readonly consume: (parsed: ParsedSegment, segment: Segment) => void) {}
 
   emptySegment(): Segment {
     return this.spare.pop() ?? new Segment();
@@ -53,7 +52,7 @@ export class SegmentQueue {
       if (job.parsed) {
         this.waiting.shift();
         job.segment.events.count = job.parsed.eventCount;
-        this.consume(job.parsed, job.segment.events);
+        this.consume(job.parsed, job.segment);
         this.spare.push(job.segment);
       } else if (this.waiting.length <= limit) return;
       else await new Promise<void>((resolve) => (this.wake = resolve));

@@ -1,30 +1,36 @@
-import { createHash } from 'node:crypto';
 import { packEvents } from '../../model/trace-packing.js';
 import { TraceEvents } from '../../model/trace.js';
-import { CR, LF, READ_AHEAD_BYTES, readStrictRecord, REJECTED } from './strict-record.js';
-import { looksLikeRecord, MAX_LINE_BYTES, readTolerantRecord } from './tolerant-record.js';
+import { afterLineEnd, CR, LF } from '../blocks.js';
+import { isFiller, plainLine } from '../decoration.js';
+import { digestOf, type EventDigest } from './event-digest.js';
+import { READ_AHEAD_BYTES, readStrictRecord, REJECTED } from './strict-record.js';
+import { readTolerantRecord, writerOf } from './tolerant-record.js';
 
 export const SEGMENT_BYTES = 1 << 20;
 const MAX_EVENTS = Math.ceil(SEGMENT_BYTES / '1:free 0x0\n'.length) + 1;
 
-/** Lines that gave no event, and the first of them. */
-export interface SkippedLines {
-  count: number;
+/** Lines that gave no event or, with `writer`, the place from which the records' prefix names another one. */
+export interface Break {
+  /** How many of each precede it in the segment. */
+  event: number;
   line: number;
-  text: string;
+  lines: number;
+  start: number;
+  end: number;
+  writer?: string;
 }
-
-export const noSkippedLines = (): SkippedLines => ({ count: 0, line: 0, text: '' });
 
 export interface ParsedSegment {
   lines: number;
   eventCount: number;
   packed: Uint8Array<ArrayBuffer>;
-  digest: string;
-  /** Text that stands before anything like a record in this segment. */
-  leading: SkippedLines;
-  unreadable: SkippedLines;
+  digest: EventDigest;
+  breaks: Break[];
 }
+
+/** Only a line with a pointer, `0x…` or `(nil)`, is worth making a string of. */
+const isPointerMark = (before: number, byte: number) =>
+  (before === 0x30 && (byte | 0x20) === 0x78) || (before === 0x6c && byte === 0x29);
 
 export interface SegmentMemory {
   text: SharedArrayBuffer;
@@ -36,6 +42,8 @@ export class Segment {
   readonly text: Buffer;
   readonly events: TraceEvents;
   private readonly view: DataView;
+  private breaks: Break[] = [];
+  private writer: string | null = null;
 
   constructor(
     readonly memory: SegmentMemory = {
@@ -50,45 +58,63 @@ export class Segment {
 
   /** Parses the first `length` bytes, the last of which must be a CR or an LF. */
   parse(length: number): ParsedSegment {
-    const leading = noSkippedLines();
-    const unreadable = noSkippedLines();
-    const lines = this.readLines(length, leading, unreadable);
-    const packed = packEvents(this.events);
-    const digest = createHash('sha256').update(packed).digest('hex');
-    return { lines, eventCount: this.events.count, packed, digest, leading, unreadable };
+    const { events } = this;
+    this.breaks = [];
+    this.writer = null;
+    const lines = this.readLines(length);
+    return {
+      lines,
+      eventCount: events.count,
+      packed: packEvents(events),
+      digest: digestOf(events),
+      breaks: this.breaks,
+    };
   }
 
-  private readLines(length: number, leading: SkippedLines, unreadable: SkippedLines): number {
+  private readLines(length: number): number {
     const { view, events } = this;
     let lines = 0;
     events.count = 0;
-    for (let at = 0; at < length;) {
-      lines++;
-      let end = readStrictRecord(view, at, events, events.count);
-      if (end === REJECTED) end = this.readOddLine(at, lines, leading, unreadable);
-      else events.count++;
-      at = view.getUint8(end) === LF ? end + 1 : this.afterCarriageReturn(end, length);
+    for (let at = 0; at < length; lines++) {
+      const end = readStrictRecord(view, at, events, events.count);
+      if (end === REJECTED) at = this.readOddLine(at, lines, length);
+      else {
+        events.count++;
+        at = view.getUint8(end) === LF ? end + 1 : afterLineEnd(this.text, end, length);
+      }
     }
     return lines;
   }
 
-  /** CR LF is one line end, and so is the CR CR LF of an old `adb shell`; a CR alone is one too. */
-  private afterCarriageReturn(at: number, length: number): number {
-    if (at + 1 < length && this.text[at + 1] === LF) return at + 2;
-    return at + 2 < length && this.text[at + 1] === CR && this.text[at + 2] === LF ? at + 3 : at + 1;
+  /** Gives the start of the next line. */
+  private readOddLine(start: number, line: number, length: number): number {
+    const { text, events, breaks } = this;
+    let end = start;
+    let hasPointer = false;
+    for (let before = 0, byte; (byte = text[end]!) !== LF && byte !== CR; end++, before = byte) {
+      hasPointer ||= isPointerMark(before, byte);
+    }
+    const next = afterLineEnd(text, end, length);
+    const content = hasPointer ? this.plain(start, end) : '';
+    const lead = hasPointer ? readTolerantRecord(content, events, events.count) : null;
+    const latest = breaks.at(-1);
+    if (lead !== null) {
+      const writer = writerOf(lead);
+      if (writer !== null && writer !== this.writer) {
+        breaks.push({ event: events.count, line, lines: 0, start, end: start, writer });
+        this.writer = writer;
+      }
+      events.count++;
+    } else if (latest?.end === start && latest.writer === undefined) {
+      latest.end = next;
+      latest.lines++;
+    } else if (events.count === 0 || (end > start && !isFiller(this.plain(start, end)))) {
+      breaks.push({ event: events.count, line, lines: 1, start, end: next });
+    }
+    return next;
   }
 
-  private readOddLine(start: number, line: number, leading: SkippedLines, unreadable: SkippedLines): number {
-    const { text, events } = this;
-    let end = start;
-    while (text[end] !== LF && text[end] !== CR) end++;
-    if (end === start) return end;
-    const content = text.toString('utf8', start, Math.min(end, start + MAX_LINE_BYTES));
-    if (readTolerantRecord(content, events, events.count)) events.count++;
-    else if (!/^[\s>]*$/.test(content) || end - start > MAX_LINE_BYTES) {
-      const skipped = events.count + unreadable.count > 0 || looksLikeRecord(content) ? unreadable : leading;
-      if (skipped.count++ === 0) Object.assign(skipped, { line, text: content });
-    }
-    return end;
+  private plain(start: number, end: number): string {
+    return plainLine(this.text.toString('utf8', start, end));
   }
 }

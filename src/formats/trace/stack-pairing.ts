@@ -1,15 +1,19 @@
 import { fileBeside } from '../../input/beside.js';
 import type { Source } from '../../input/source.js';
-import type { TraceEnding, TraceSink } from '../../model/trace.js';
+import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
 import type { CaptureSink, Format } from '../format.js';
 
-/** Starts a trace, with the stacks of the file beside it if there is one. */
-export async function beginTrace(source: Source, sink: CaptureSink): Promise<TraceSink> {
+/** Gives the function that starts a file's traces, with the stacks of the file beside it if there is one. */
+export async function traceStarter(source: Source, sink: CaptureSink): Promise<() => TraceSink> {
   const path = fileBeside(source, '.stacks');
-  if (path === undefined) return sink.trace();
+  if (path === undefined) return () => sink.trace();
   const { readStackFile } = await import('./stack-file.js');
   const stacks = await readStackFile(path);
   sink.alsoRead(path);
+  return () => pairedTrace(sink, path, stacks);
+}
+
+function pairedTrace(sink: CaptureSink, path: string, stacks: TraceStacks | string): TraceSink {
   const trace = sink.trace(typeof stacks === 'string' ? undefined : stacks);
   let eventCount = 0;
 

@@ -3,12 +3,11 @@
 // Each reader returns the position after what it read, or REJECTED. Values go straight into a
 // column, because a double that is returned from a function gets boxed.
 import { CALLOC, FREE, MALLOC, MEMALIGN, REALLOC, THREAD_DONE, type TraceEvents } from '../../model/trace.js';
+import { CR, LF } from '../blocks.js';
 
 export const REJECTED = -1;
 /** Text is read four bytes at a time, so this much memory must follow the last line end. */
 export const READ_AHEAD_BYTES = 16;
-export const LF = 0x0a;
-export const CR = 0x0d;
 const SPACE = 0x20;
 const ZERO = 0x30;
 

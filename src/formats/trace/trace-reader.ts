@@ -1,131 +1,165 @@
-import { createHash } from 'node:crypto';
 import type { Source } from '../../input/source.js';
-import { TraceEvents, type TraceSink } from '../../model/trace.js';
-import { UserError } from '../../model/user-error.js';
+import { TraceEvents } from '../../model/trace.js';
+import { CR, LF, wholeLineBytes } from '../blocks.js';
+import type { CaptureOrder } from '../capture-order.js';
+import type { CaptureSink } from '../format.js';
+import type { HeapDumpParser } from '../heapdump/parser.js';
+import { MAX_GAP_LINES, type TextRouter } from '../text-router.js';
 import { judgeLastLine } from './last-line.js';
+import { batchOf } from './run.js';
+import { Runs } from './runs.js';
 import { SegmentQueue } from './segment-queue.js';
-import { noSkippedLines, SEGMENT_BYTES, type ParsedSegment, type SkippedLines } from './segment.js';
-import { CR, LF } from './strict-record.js';
-import { hasOptionalFields, MAX_LINE_BYTES } from './tolerant-record.js';
+import { SEGMENT_BYTES, type ParsedSegment, type Segment } from './segment.js';
+import { traceStarter } from './stack-pairing.js';
+import { hasOptionalFields, isDebris } from './tolerant-record.js';
 
 const quoted = (text: string) => JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
 
-function describe({ count, line, text }: SkippedLines, what: string): string {
-  const first = `line ${line}: ${quoted(text)}`;
-  return count === 1 ? `1 line ${what}, ${first}.` : `${count} lines ${what}; the first is ${first}.`;
-}
-
-/** How many bytes of `text` are whole lines. With `hasMore`, a CR at the very end may be half of a CR LF. */
-function wholeLineBytes(text: Buffer, hasMore: boolean): number {
-  const afterLineFeed = text.lastIndexOf(LF) + 1;
-  return afterLineFeed + text.subarray(afterLineFeed, hasMore ? -2 : undefined).lastIndexOf(CR) + 1;
-}
-
-/** Reads one trace. It cuts the text at places that only the text decides, so the digest does too. */
+/** Reads the text from a trace's first record on. Whatever is no record goes back to the router, in order. */
 export class TraceReader {
-  lines = 0;
-  private eventCount = 0;
+  readonly notes: string[] = [];
   private latestEvents = new TraceEvents(0);
-  private isCut = false;
-  private readonly warnings: string[] = [];
-  private readonly prose = noSkippedLines();
-  private readonly unreadable = noSkippedLines();
-  private readonly hash = createHash('sha256');
-  private readonly queue = new SegmentQueue((parsed, events) => {
-    this.consume(parsed, events);
+  private hasOtherText: boolean;
+  private readonly queue = new SegmentQueue((parsed, segment) => {
+    this.consume(parsed, segment);
   });
+  private segment = this.queue.emptySegment();
+  private filled = 0;
 
-  constructor(
-    private readonly source: Source,
-    private readonly sink: TraceSink,
-  ) {}
-
-  async read(): Promise<void> {
-    try {
-      await this.readLastLine(await this.readWholeLines());
-    } finally {
-      this.queue.close();
-    }
-    const { warnings, prose, unreadable } = this;
-    if (unreadable.count > 0) warnings.unshift(describe(unreadable, 'could not be read'));
-    if (this.eventCount === 0) {
-      const advice = 'A record looks like "815: malloc 0x7a1c2e4010 48". Pull the record_allocs file again.';
-      throw new UserError(`${this.source.name} holds no whole trace record. ${[...warnings, advice].join(' ')}`);
-    }
-    const partial = this.isCut || unreadable.count > 0;
-    this.sink.finish({
-      source: this.source.name,
-      digest: this.hash.update(`trace ${unreadable.count} ${String(partial)}`).digest('hex'),
-      partial,
-      warnings,
-      notes: prose.count > 0 ? [describe(prose, 'of other text came before the records')] : [],
+  static async open(source: Source, sink: CaptureSink, text: TextRouter, order: CaptureOrder, dumps: HeapDumpParser) {
+    const startTrace = await traceStarter(source, sink);
+    const runs = new Runs(source.name, order, () => {
+      dumps.end();
+      return startTrace();
     });
+    return new TraceReader(runs, text);
   }
 
-  /** Returns what follows the last line end. */
-  private async readWholeLines(): Promise<string> {
-    let segment = this.queue.emptySegment();
-    let filled = 0;
-    for await (const chunk of this.source.chunks) {
-      for (let at = 0; at < chunk.length;) {
-        const piece = chunk.subarray(at, at + SEGMENT_BYTES - filled);
+  private constructor(
+    private readonly runs: Runs,
+    private readonly text: TextRouter,
+  ) {
+    this.hasOtherText = text.hasText;
+  }
+
+  /** No record has come for long, so the router can read on by itself, which is faster. */
+  get isIdle(): boolean {
+    return this.runs.gap.lines >= MAX_GAP_LINES;
+  }
+
+  /** Takes whole lines. */
+  async push(lines: Buffer): Promise<void> {
+    for (let rest = lines; rest.length > 0;) {
+      const room = SEGMENT_BYTES - this.filled;
+      let length = rest.length <= room ? rest.length : wholeLineBytes(rest.subarray(0, room));
+      if (length === 0 && this.filled === 0) {
+        await this.queue.drain();
+        length = rest.indexOf(LF) + 1 || rest.indexOf(CR) + 1;
+        this.readGap(rest.subarray(0, length));
+      } else {
         // `fill` is a plain memcpy, while `copy` and `set` move bytes into shared memory one at a time.
-        segment.text.fill(piece, filled, filled + piece.length);
-        at += piece.length;
-        filled += piece.length;
-        if (filled < SEGMENT_BYTES) break;
-        const length = wholeLineBytes(segment.text.subarray(0, filled), true);
-        if (length === 0) {
-          // One endless line: keep enough to show it and to reject it, and the bytes that may end it.
-          segment.text.copyWithin(MAX_LINE_BYTES, filled - 2, filled);
-          filled = MAX_LINE_BYTES + 2;
-          continue;
-        }
-        const full = segment;
-        segment = this.queue.emptySegment();
-        filled = full.text.copy(segment.text, 0, length, filled);
-        await this.queue.submit(full, length);
+        if (length > 0) this.segment.text.fill(rest.subarray(0, length), this.filled, (this.filled += length));
+        if (length < rest.length) await this.submit();
       }
+      rest = rest.subarray(length);
     }
-    const length = wholeLineBytes(segment.text.subarray(0, filled), false);
-    const rest = segment.text.toString('utf8', length, Math.min(filled, length + MAX_LINE_BYTES));
-    await this.queue.submit(segment, length);
-    await this.queue.drain();
-    return rest;
   }
 
-  private async readLastLine(line: string): Promise<void> {
-    if (line.trim() === '') return;
+  /** Reads all that has been pushed. */
+  async flush(): Promise<void> {
+    if (this.filled > 0) await this.submit();
+    await this.queue.drain();
+  }
+
+  /** Takes a plain line that has no line end, after a flush. False if it is no trace's. */
+  async readLastLine(line: string): Promise<boolean> {
+    const { runs } = this;
     const { isCut, isUsable } = judgeLastLine(line, this.latestEvents);
-    const place = `line ${this.lines + 1}`;
-    this.isCut = isCut;
-    if (isCut) {
-      this.warnings.push(`The trace is cut off in ${place}${isUsable ? '' : ', which is left out'}: ${quoted(line)}.`);
+    const lineNumber = this.text.lines + 1;
+    if (isUsable) {
+      await this.push(Buffer.from(`${line}\n`));
+      await this.flush();
+    } else if (isDebris(line) || (runs.gap.lines === 0 && /^\W*\d[^a-z]*$/.test(line))) {
+      this.text.skip(1);
+    } else {
+      this.hasOtherText = true;
+      return false;
+    }
+    const run = runs.current;
+    if (!run) runs.strayDebris.add(lineNumber, line);
+    else if (isCut) {
+      run.isCut = true;
+      run.warnings.push(
+        `The trace is cut off in line ${lineNumber}${isUsable ? '' : ', which is left out'}: ${quoted(line)}.`,
+      );
     } else if (!hasOptionalFields(line)) {
-      this.warnings.push(`The trace has no line end after ${place}, so its last number may be cut short.`);
+      run.warnings.push(`The trace has no line end after line ${lineNumber}, so its last number may be cut short.`);
     }
-    if (!isUsable) {
-      this.lines++;
-      return;
-    }
-    const segment = this.queue.emptySegment();
-    await this.queue.submit(segment, segment.text.write(`${line}\n`));
-    await this.queue.drain();
+    return true;
   }
 
-  private consume(parsed: ParsedSegment, events: TraceEvents): void {
-    this.skip(parsed.leading, this.eventCount + this.unreadable.count === 0 ? this.prose : this.unreadable);
-    this.skip(parsed.unreadable, this.unreadable);
-    this.lines += parsed.lines;
-    if (events.count === 0) return;
-    this.eventCount += events.count;
-    this.latestEvents = events;
-    this.hash.update(parsed.digest);
-    this.sink.add(events, parsed.packed);
+  skipOverlong(shown: string, lineNumber: number): void {
+    this.runs.gap.lines++;
+    this.runs.gap.other.add(lineNumber, shown);
   }
 
-  private skip({ count, line, text }: SkippedLines, total: SkippedLines): void {
-    if (total.count === 0) Object.assign(total, { line: this.lines + line, text });
-    total.count += count;
+  async finish(): Promise<void> {
+    await this.flush();
+    const { runs } = this;
+    runs.finish(this.hasOtherText && !runs.current?.isCut);
+    if (runs.quoted.count > 0) {
+      this.notes.push(runs.quoted.describe('with a single trace record amid other text went unread, as a quotation'));
+    }
+  }
+
+  /** Each continues a sentence that begins with the file's name. */
+  problems(): string[] {
+    const { strayDebris } = this.runs;
+    if (strayDebris.count === 0) return [];
+    const advice = 'A record looks like "815: malloc 0x7a1c2e4010 48". Pull the record_allocs file again.';
+    return [`holds no whole trace record. ${strayDebris.describe('could not be read')} ${advice}`];
+  }
+
+  close(): void {
+    this.queue.close();
+  }
+
+  private async submit(): Promise<void> {
+    const { segment, filled } = this;
+    this.segment = this.queue.emptySegment();
+    this.filled = 0;
+    await this.queue.submit(segment, filled);
+  }
+
+  private consume(parsed: ParsedSegment, { events, text }: Segment): void {
+    let doneEvents = 0;
+    let doneLines = 0;
+    const addEventsBefore = (event: number, line: number) => {
+      if (event > doneEvents) {
+        const isAll = event - doneEvents === events.count;
+        const batch = isAll ? { ...parsed, events } : batchOf(events, doneEvents, event);
+        this.runs.add(batch, this.text.lines + 1);
+        this.latestEvents = batch.events;
+      }
+      this.text.skip(line - doneLines);
+      doneEvents = event;
+    };
+    for (const { event, line, lines, start, end, writer } of parsed.breaks) {
+      addEventsBefore(event, line);
+      doneLines = line + lines;
+      if (writer !== undefined) this.runs.switchTo(writer);
+      // A copy, since the segment will be used again.
+      else this.readGap(Buffer.from(text.subarray(start, end)));
+    }
+    addEventsBefore(events.count, parsed.lines);
+  }
+
+  private readGap(bytes: Buffer): void {
+    const { text, runs } = this;
+    const linesBefore = text.lines;
+    runs.gap.add(bytes, linesBefore + 1);
+    text.read(bytes, false);
+    runs.gap.lines += text.lines - linesBefore;
+    this.hasOtherText ||= runs.gap.hasText;
   }
 }

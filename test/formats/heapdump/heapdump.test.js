@@ -1,11 +1,9 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { heapDumpFormat } from '../../../dist/src/formats/heapdump/index.js';
-import { HeapDumpParser } from '../../../dist/src/formats/heapdump/parser.js';
-import { read, stackOf } from '../../support/read.js';
+import { stackOf } from '../../support/read.js';
+import { readAll as readDumps } from '../../support/trace.js';
 
 const example = readFileSync(new URL('../../../examples/heap.txt', import.meta.url), 'utf8');
-const readDumps = (text, chunkBytes) => read(heapDumpFormat, text, chunkBytes);
 
 async function only(text, chunkBytes) {
   const { captures } = await readDumps(text, chunkBytes);
@@ -46,23 +44,20 @@ t.test('however it was saved or split, a dump is the same capture', async (t) =>
     tabs: example.replace(/ {2,}/g, '\t'),
     nbsp: example.replaceAll('  ', '\u00a0 '),
     prose: `Here it is:\n\`\`\`\n${example}\`\`\`\nThanks`,
+    joinedHeader: example.replace(/^.*?(?=z 0)/s, (header) => header.replace(/\n+/g, ' ')),
+    oneLine: example.replaceAll('\n', ' ').concat('\n'),
+    retyped: example
+      .replace(/Total memory: (\d+)/, (_, bytes) => `**Total Memory:** ${Number(bytes).toLocaleString('en')} bytes`)
+      .replace('Allocation records:', 'allocation records =')
+      .replace(/^z (\d) +sz +(\d+) +num +(\d+) +bt/gm, 'z=$1 size=$2 count=$3 bt:'),
+    padded: `${example}${'\0'.repeat(5000)}`,
     noLastLineEnd: example.trimEnd(),
   };
   for (const [name, text] of Object.entries(forms)) {
-    t.ok(heapDumpFormat.recognize(text), name);
     for (const chunkBytes of [1, 97, Infinity]) t.strictSame(await only(text, chunkBytes), expected, name);
   }
-  t.match((await readDumps(forms.prose)).notes, [/^4 lines, from line 1 on/]);
   t.not((await only(example.replace('7b20013650', '7b20013654'))).digest, expected.digest);
   t.not((await only(example.replace('grow()', 'swap()'))).digest, expected.digest);
-});
-
-t.test('the parser can be fed lines', async (t) => {
-  const captures = [];
-  const parser = new HeapDumpParser('input.txt', (capture) => captures.push(capture));
-  example.split('\n').forEach((line, index) => parser.line(line, index + 1));
-  parser.end();
-  t.strictSame(captures, [await only(example)]);
 });
 
 t.test('names in bt_info are not escaped', async (t) => {
@@ -83,7 +78,7 @@ t.test("a record's own bt_info wins, and build ids follow END", async (t) => {
   const maps = ['1000-2000 r-xp 00000000 fd:01 7 /new.so', '2000-3000 r-xp 00000000 fd:01 8 /demo'];
   const dump = dumpOf({ version: 'v1.2', total: 32, records, maps });
   const ids = 'Build id of /old.so: 0A\nBuild id of /new.so: 0b\n';
-  const { captures, notes } = await read(heapDumpFormat, dump + ids + dump);
+  const { captures, notes } = await readDumps(dump + ids + dump);
   const [capture, bare] = captures;
   const stacks = capture.groups.map(({ stack }) => stackOf(capture, stack));
   t.strictSame(
@@ -181,7 +176,6 @@ t.test('several dumps, one of them cut off in mid-line', async (t) => {
 
 t.test('a missing start, and missing maps', async (t) => {
   const untitled = example.slice(example.indexOf('Total'));
-  t.ok(heapDumpFormat.recognize(untitled));
   t.hasStrict(await only(untitled), { bytes: 3359104, partial: false });
   t.match(await only(example.slice(example.indexOf('z 0'))), { partial: true, warnings: [/header is missing/] });
   const noMaps = dumpOf({ version: 'v1.0', total: 8, records: ['z 0  sz 8  num 1  bt a0'] });
@@ -195,7 +189,7 @@ t.test('unreadable lines are counted, and the first is shown', async (t) => {
     t.match(capture, {
       partial: true,
       bytes: 3359104 - 131072,
-      warnings: [/^2 lines .* line 11, "z 0 {2}sz {4}65536/],
+      warnings: [/^2 lines .* line 11: "z 0 {2}sz {4}65536/],
     });
   }
   const endless = example.replace('MAPS', `z 0  sz 1  num 1  bt${' 10'.repeat(4 << 20)}\nMAPS`);
@@ -206,7 +200,7 @@ t.test('many distinct stacks, and a deep one', async (t) => {
   const stacks = Array.from({ length: 3000 }, (_, index) => [index + 1, index % 50, 7].map((pc) => pc.toString(16)));
   stacks.push(new Array(300).fill('abc'));
   const records = stacks.map((pcs) => `z 0  sz 4294967296  num 1  bt ${pcs.join(' ')}`);
-  const capture = await only(dumpOf({ total: 3001 * 2 ** 32, records }));
+  const capture = await only(dumpOf({ total: 3001 * 2 ** 32, records }).replaceAll('\n', '\n\n'));
   const found = capture.groups.map(({ stack }) => stackOf(capture, stack).map(({ pc }) => pc.slice(2)));
   t.equal(found.join('\n'), stacks.join('\n'));
   t.strictSame([capture.groups[0].bytes, capture.warnings], [2 ** 32, []]);
@@ -214,8 +208,54 @@ t.test('many distinct stacks, and a deep one', async (t) => {
 
 t.test('dumps that are off, and text that is no dump', async (t) => {
   const off = 'Native heap dump not available. To enable, run these commands (requires root):\n# adb shell stop\n';
-  t.ok(heapDumpFormat.recognize(off));
   await t.rejects(readDumps(off), { name: 'UserError', message: /^input\.txt .*options backtrace/ });
   t.match(await readDumps(off + example), { captures: { length: 1 }, notes: [/backtrace/] });
-  t.notOk(heapDumpFormat.recognize('I/notes( 12): Android Native Heap Dump v1.2\nTotal memory: 5\n'));
+  await t.rejects(
+    readDumps('    BYTES %TOTAL %PARENT    COUNT    ADDR LIBRARY FUNCTION LOCATION\n'),
+    /native_heapdump_viewer/,
+  );
+  for (const text of [
+    'I/notes( 12): Android Native Heap Dump v1.2\nTotal memory: 5\n',
+    'The worst one is z 1  sz 8  num 1  bt a0 b0\n',
+    'z 1  sz 8  num 1  bt a0 b0 looks wrong to me\n',
+    'D/Pool( 12): 4096 bytes in 2 allocations\n',
+  ]) {
+    t.strictSame((await readDumps(text)).captures, [], text);
+  }
+});
+
+t.test('frames printed under records', async (t) => {
+  const frames = '  #00  pc 00001000  /lib/libc.so (malloc+9)\n  #01  pc 00002000  /lib/libplay.so (take(int)+4)\n';
+  const named =
+    '  b6001000 /lib/libc.so malloc bionic/malloc.cpp:27\n  b6002000 /lib/libplay.so take(int) play.cpp:3\n';
+  const record = 'z 1  sz       32  num    3  bt b6001000 b6002000\n';
+  const forms = {
+    media: ` Allocation count 2\n Total memory 192\n${`size 32, dup 3, 0xb6001000, 0xb6002000\n${frames}`.repeat(2)}`,
+    product: `192 bytes in 2 allocations\n  ABI: 'arm'\n\n${`96 bytes ( 32 bytes * 3 allocations )\n${frames}\n`.repeat(2)}`,
+    numbered: dumpOf({ total: 192, records: [record + frames, record + frames] }),
+    named: dumpOf({ total: 192, records: [record + named, record + named] }),
+  };
+  for (const [name, text] of Object.entries(forms)) {
+    const { captures, notes } = await readDumps(text);
+    const [capture] = captures;
+    t.strictSame([captures.length, capture.bytes, capture.blocks, capture.warnings, notes], [1, 192, 6, [], []], name);
+    const stacks = capture.groups.map(({ stack }) =>
+      stackOf(capture, stack).map((site) => `${site.library} ${site.function}`),
+    );
+    t.strictSame(stacks, Array(2).fill(['/lib/libc.so malloc', '/lib/libplay.so take(int)']), name);
+  }
+});
+
+t.test('a record that is cut, wrapped or too deep makes the dump partial', async (t) => {
+  const whole = 'z 1  sz 8  num 1  bt 7a10001100 7a10001200';
+  const damaged = (line) => only(dumpOf({ total: 16, records: [whole, whole] }).replace(`${whole}\n`, line));
+  const joined = await damaged(whole.slice(0, -4));
+  t.match(joined, { partial: true, bytes: 16, warnings: [/1 record stops in mid-line/] });
+  t.equal(firstStack(joined).length, 1);
+  t.match(await damaged(`${whole}\n7a10001300 7a10001400\n`), { partial: true, bytes: 16, warnings: [/line 7/] });
+  t.match(await damaged('[snip]\n'), { partial: true, bytes: 8, warnings: [/line 6: "\[snip\]"/, /header says/] });
+  t.match(await damaged(`${whole}${' 10'.repeat(4095)}\n`), {
+    partial: true,
+    warnings: [/more than 4096 frames/, /header/],
+  });
 });

@@ -1,8 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { traceFormat } from '../../../dist/src/formats/trace/index.js';
 import { addressOfHalves, CALLS } from '../../../dist/src/model/trace.js';
-import { eventsOf, readTrace } from '../../support/trace.js';
+import { eventsOf, readAll, readTrace } from '../../support/trace.js';
 
 /** Spells the stored events as a device would. */
 function recordsOf({ chunks }) {
@@ -69,12 +68,11 @@ t.test('records that were re-saved, pasted or extended read the same', async (t)
   };
   for (const [name, text] of Object.entries(forms)) {
     const trace = await readTrace(text);
-    t.ok(traceFormat.recognize(text), name);
     t.strictSame([recordsOf(trace), trace.partial, trace.warnings], [RECORDS, false, []], name);
   }
 });
 
-t.test('prose before the records is a note, and damage among them a warning', async (t) => {
+t.test('prose before the records does no harm, and damage among them is a warning', async (t) => {
   const damage = [
     '7: malloc 0x10',
     '7: free 0x10000000000000000',
@@ -83,7 +81,6 @@ t.test('prose before the records is a note, and damage among them a warning', as
   ];
   const trace = await readTrace(textOf(['Here is the trace:', RECORDS[0], ...damage, RECORDS[1]], '\r\r\n'));
   t.strictSame(recordsOf(trace), RECORDS);
-  t.strictSame(trace.notes, ['1 line of other text came before the records, line 1: "Here is the trace:".']);
   t.strictSame(trace.warnings, ['4 lines could not be read; the first is line 3: "7: malloc 0x10".']);
   t.match(trace, { partial: true, lines: 7 });
 });
@@ -114,8 +111,49 @@ t.test('a trace large enough for the worker keeps its order, its line numbers an
   t.match(trace, { eventCount: 300_000, warnings: [/line 290001: "torn"/], digest: (await readTrace(text)).digest });
 });
 
-t.test('a log that quotes a record is no trace', async (t) => {
-  t.notOk(traceFormat.recognize(textOf([RECORDS[0], ...Array(20).fill('D Sync: idle')])));
-  t.notOk(traceFormat.recognize(textOf([...RECORDS, 'E malloc_debug: +++ demo leaked block of size 8 at 0x10'])));
-  t.notOk(traceFormat.recognize('12: free memory is low\n'));
+t.test('text that quotes a record is no trace', async (t) => {
+  const texts = [
+    [textOf([RECORDS[0], ...Array(20).fill('D Sync: idle')]), /single trace record .* line 1/],
+    [textOf(RECORDS.map((record) => `It all began with ${record}`)), /2 lines with something like a record/],
+    [textOf(RECORDS.map((record) => `${record} is what the file says`)), /2 lines with something like a record/],
+    ['12: free memory is low\n', /./],
+  ];
+  for (const [text, note] of texts) {
+    const { captures, notes } = await readAll(text);
+    t.strictSame(captures, [], text);
+    t.match(notes.join(), note);
+  }
+});
+
+t.test('several runs in one file', async (t) => {
+  const first = ['7: malloc 0x10 8', '7: malloc 0x20 8'];
+  const other = ['9: malloc 0x10 8', '9: free 0x10', '9: free 0x0'];
+  const logged = (pid, records) => records.map((record) => `I/app( ${pid}): ${record}`);
+  const cases = [
+    ['a prompt', [...first, '$ adb shell cat /data/local/tmp/record_allocs.txt', ...first], [2, 2]],
+    ['fences', ['```', ...first, '```', '```text', ...other, '```'], [2, 3]],
+    ["head's headings", ['==> a.txt <==', ...first, '', '==> b.txt <==', ...other], [2, 3]],
+    ['the same start again', [...first, 'and once more', ...first], [2, 2]],
+    ['a rule, and new threads', [...first, '-----', ...other], [2, 3]],
+    ["grep's file names", [...first.map((r) => `a.txt:1:${r}`), ...other.map((r) => `b.txt:1:${r}`)], [2, 3]],
+    ['two pids in turn', [0, 1].flatMap((n) => [logged(7, first)[n], logged(9, other)[n]]), [2, 2]],
+    ['other log lines', [...logged(7, first), 'D/Sync( 5): idle', ...logged(7, other)], [5]],
+    ['an elision', [...first, '...', ...other], [5], true],
+    ['dropped entries', [...logged(7, first), 'I/chatty( 7): uid=0 expire 3 lines', ...logged(7, other)], [5], true],
+  ];
+  for (const [name, lines, counts, isPartial = false] of cases) {
+    const { captures } = await readAll(textOf(lines));
+    const found = captures.map(({ eventCount, partial }) => [eventCount, partial]);
+    t.strictSame(
+      found,
+      counts.map((count) => [count, isPartial]),
+      name,
+    );
+  }
+  const rewound = await readTrace(textOf([...RECORDS, '7: malloc 0x10 8 50 60']));
+  t.match(rewound.warnings, [/^Time runs backwards at event 3/]);
+  await t.rejects(readAll(textOf([...first, 'Next:']).repeat(300)), {
+    name: 'UserError',
+    message: /more than 256 traces/,
+  });
 });

@@ -1,0 +1,148 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Source } from '../input/source.js';
+import { UserError } from '../model/user-error.js';
+import { BlockSplitter, LF, MAX_DUMP_LINE_BYTES, type Block } from './blocks.js';
+import { CaptureOrder } from './capture-order.js';
+import { plainLine } from './decoration.js';
+import type { CaptureSink, Format, ReadResult } from './format.js';
+import { HeapDumpParser } from './heapdump/parser.js';
+import { LogFeed } from './log-feed.js';
+import { logFormat } from './log/index.js';
+import { TextRouter } from './text-router.js';
+import { startsTrace } from './trace/tolerant-record.js';
+import { TraceReader } from './trace/trace-reader.js';
+
+/** How long a live pipe's lines may wait for a trace's segment to fill. */
+const LIVE_WAIT_MS = 100;
+/** A sentence quotes a record or two. More are data behind a prefix that was not understood. */
+const MIN_MENTIONS_TO_NOTE = 3;
+
+/** Takes the dumps and traces out of a text, and leaves the rest to the log reader. */
+class MixedReader {
+  private readonly feed = new LogFeed();
+  private readonly order = new CaptureOrder(this.feed);
+  private readonly dumps: HeapDumpParser;
+  private readonly text: TextRouter;
+  private traces?: TraceReader;
+  private isInTrace = false;
+
+  constructor(
+    private readonly source: Source,
+    private readonly sink: CaptureSink,
+  ) {
+    this.dumps = new HeapDumpParser(source.name, () => {
+      const place = this.order.reserve();
+      return (capture) => {
+        place(() => {
+          sink.capture(capture);
+        });
+      };
+    });
+    this.text = new TextRouter(this.dumps, this.feed);
+  }
+
+  async read(): Promise<ReadResult> {
+    const { source, sink, order } = this;
+    // Not a copy, since `damage` is known only at the end.
+    const log = Object.create(source, { chunks: { value: this.logText() } }) as Source;
+    try {
+      await logFormat.read(log, order.around(sink));
+    } finally {
+      this.traces?.close();
+    }
+    order.finish();
+    this.explain();
+    return { lines: this.text.lines };
+  }
+
+  private async *logText(): AsyncGenerator<Buffer> {
+    const splitter = new BlockSplitter();
+    for await (const chunk of this.chunksAndPauses()) {
+      if (chunk === null) await this.traces?.flush();
+      else for (const block of splitter.push(chunk)) await this.route(block);
+      yield* this.feed.take();
+    }
+    for (const block of splitter.end()) await this.route(block);
+    await this.traces?.finish();
+    this.dumps.end();
+    yield* this.feed.take();
+  }
+
+  /** Null when the trace reader has held a live pipe's text long enough. */
+  private async *chunksAndPauses(): AsyncGenerator<Buffer | null> {
+    const chunks = this.source.chunks[Symbol.asyncIterator]();
+    let pause: Promise<null> | undefined;
+    try {
+      for (let next = chunks.next(); ;) {
+        const result = await (pause ? Promise.race([pause, next]) : next);
+        if (result?.done) return;
+        yield result && result.value;
+        if (result) next = chunks.next();
+        if (!result) pause = undefined;
+        else if (this.source.isLive && this.isInTrace) pause ??= setTimeout(LIVE_WAIT_MS, null, { ref: false });
+      }
+    } finally {
+      // A pipe that is being read would keep this waiting.
+      chunks.return?.().catch(() => undefined);
+    }
+  }
+
+  private async route({ bytes, kind }: Block): Promise<void> {
+    if (kind === 'lines') {
+      if (this.isInTrace && this.traces?.isIdle) {
+        await this.traces.flush();
+        this.isInTrace = false;
+      }
+      const start = this.isInTrace ? 0 : this.text.read(bytes, true);
+      if (start < bytes.length) await (await this.enterTrace()).push(bytes.subarray(start));
+    } else if (kind === 'overlong-rest') {
+      this.feed.add(bytes);
+    } else {
+      await this.traces?.flush();
+      if (kind === 'last') await this.readLastLine(bytes);
+      else this.readOverlong(bytes);
+    }
+  }
+
+  private async enterTrace(): Promise<TraceReader> {
+    this.isInTrace = true;
+    return (this.traces ??= await TraceReader.open(this.source, this.sink, this.text, this.order, this.dumps));
+  }
+
+  private async readLastLine(bytes: Buffer): Promise<void> {
+    const line = plainLine(bytes.toString());
+    if (line === '') return;
+    if (startsTrace(line)) await this.enterTrace();
+    if (!(await this.traces?.readLastLine(line))) this.text.readLine(line, bytes, true);
+  }
+
+  private readOverlong(bytes: Buffer): void {
+    const start = plainLine(bytes.toString('utf8', 0, bytes.includes(LF) ? bytes.indexOf(LF) : 1024));
+    const shown = `(longer than ${MAX_DUMP_LINE_BYTES >> 20} MiB) ${start}`;
+    this.feed.add(bytes);
+    this.text.lines++;
+    // Padding holds nothing.
+    if (start === '') return;
+    this.dumps.skipOverlong(start, shown, this.text.lines);
+    this.traces?.skipOverlong(shown, this.text.lines);
+  }
+
+  private explain(): void {
+    const { source, sink, order, text } = this;
+    const isEmpty = order.places + order.logCaptures === 0;
+    const problems = [...this.dumps.problems, ...(this.traces?.problems() ?? [])];
+    if (isEmpty && problems.length > 0) throw new UserError(`${source.name} ${problems.join(' It also ')}`);
+    for (const problem of problems) sink.note(`A part of ${source.name} ${problem}`);
+    for (const note of this.traces?.notes ?? []) sink.note(note);
+    if (text.mentions.count >= (isEmpty ? 1 : MIN_MENTIONS_TO_NOTE)) {
+      const what = 'with something like a record of a heap dump or a trace among other text went unread';
+      sink.note(`${text.mentions.describe(what)} To have records read, put each on a line of its own.`);
+    }
+  }
+}
+
+/** Any text: a log, heap dumps, traces, or all of them in one file. */
+export const mixedFormat: Format = {
+  recognize: () => true,
+  read: (source, sink) => new MixedReader(source, sink).read(),
+};

@@ -1,0 +1,127 @@
+import { afterLineEnd, CR, LF } from './blocks.js';
+import { plainLine } from './decoration.js';
+import { ExactLines } from './heapdump/exact-lines.js';
+import { mentionsDump, type HeapDumpParser } from './heapdump/parser.js';
+import { NO_MATCH } from './heapdump/record-bytes.js';
+import { landmarksIn } from './landmarks.js';
+import { LineTally } from './line-tally.js';
+import type { LogFeed } from './log-feed.js';
+import { mentionsRecord, startsTrace } from './trace/tolerant-record.js';
+
+/** After so many lines of other text, a dump or a trace has ended. */
+export const MAX_GAP_LINES = 1000;
+/** Holds a dump's header under the widest prefixes. */
+const RECALLED_BYTES = 4096;
+
+function positionOf(byte: number, bytes: Buffer, from: number): number {
+  const position = bytes.indexOf(byte, from);
+  return position < 0 ? bytes.length : position;
+}
+
+/**
+ * Gives each line to the dump parser or else to the log. It reads every line at the start and near a dump;
+ * elsewhere it only skims for landmarks.
+ */
+export class TextRouter {
+  lines = 0;
+  /** Lines with a record that was not read, since other words stand around it. */
+  readonly mentions = new LineTally();
+  private readonly exact = new ExactLines();
+  private otherLines = 0;
+  /** The end of what was skimmed. */
+  private skimmed = Buffer.alloc(0);
+
+  constructor(
+    private readonly dumps: HeapDumpParser,
+    private readonly feed: LogFeed,
+  ) {}
+
+  /** Whether anything but white space, dumps and traces has been read. */
+  get hasText(): boolean {
+    return this.feed.hasText;
+  }
+
+  /** `bytes` are whole lines. Gives their length or, with `stopsAtTrace`, the position at which a trace begins. */
+  read(bytes: Buffer, stopsAtTrace: boolean): number {
+    let nextLf = -1;
+    let nextCr = -1;
+    let landmarks;
+    let at = 0;
+    while (at < bytes.length) {
+      if (this.otherLines >= MAX_GAP_LINES) {
+        at = this.skim(bytes, at, (landmarks ??= landmarksIn(bytes)));
+        if (at === bytes.length) break;
+      }
+      const dump = this.dumps.dumpTakingRecords;
+      let end = dump ? this.exact.read(dump, bytes, at) : NO_MATCH;
+      if (end !== NO_MATCH) {
+        this.otherLines = 0;
+        this.skip(1);
+        at = afterLineEnd(bytes, end);
+        continue;
+      }
+      if (nextLf < at) nextLf = positionOf(LF, bytes, at);
+      if (nextCr < at) nextCr = positionOf(CR, bytes, at);
+      end = Math.min(nextLf, nextCr);
+      const line = plainLine(bytes.toString('utf8', at, end));
+      if (stopsAtTrace && startsTrace(line)) return at;
+      const next = afterLineEnd(bytes, end);
+      this.readLine(line, bytes.subarray(at, next), false);
+      at = next;
+    }
+    return bytes.length;
+  }
+
+  /** `line` is `bytes` as a plain line. `isCut`: the input stops before its end. */
+  readLine(line: string, bytes: Buffer, isCut: boolean): void {
+    if (this.dumps.line(line, this.lines + 1, isCut)) {
+      this.otherLines = 0;
+      this.skip(1);
+      return;
+    }
+    this.lines++;
+    this.feed.add(bytes);
+    if (this.dumps.isAmongRecords(line) || mentionsRecord(line)) this.mentions.add(this.lines, line);
+    if (++this.otherLines === MAX_GAP_LINES) this.dumps.end();
+  }
+
+  /** Counts lines that are not for the log. */
+  skip(lines: number): void {
+    this.lines += lines;
+    this.feed.skip(lines);
+  }
+
+  /** Passes lines to the log up to one that is worth a look, and gives its position. */
+  private skim(bytes: Buffer, from: number, landmarks: number[]): number {
+    let start = bytes.length;
+    let isDump = false;
+    for (let at = from, landmark; (landmark = landmarks.pop()) !== undefined;) {
+      if (landmark < at) continue;
+      const lineStart = Math.max(from, bytes.lastIndexOf(LF, landmark) + 1);
+      at = positionOf(LF, bytes, landmark);
+      const line = plainLine(bytes.toString('utf8', lineStart, at));
+      isDump = mentionsDump(line);
+      if (isDump || mentionsRecord(line)) {
+        start = lineStart;
+        break;
+      }
+    }
+    const passed = bytes.subarray(from, start);
+    for (let at = -1; (at = passed.indexOf(LF, at + 1)) >= 0;) this.lines++;
+    this.feed.add(passed);
+    this.skimmed = Buffer.concat([this.skimmed, passed.subarray(-RECALLED_BYTES)]).subarray(-RECALLED_BYTES);
+    if (start < bytes.length) this.wake(isDump);
+    return start;
+  }
+
+  /** A header has no landmark, so it is looked for once a record shows. */
+  private wake(isDump: boolean): void {
+    if (isDump) {
+      const lines = this.skimmed.toString().split('\n').slice(0, -1);
+      this.dumps.recall(lines.map(plainLine));
+    }
+    this.skimmed = Buffer.alloc(0);
+    // A dump's header can go on for some lines before one of them is certain.
+    this.otherLines = MAX_GAP_LINES - (isDump ? 16 : 1);
+  }
+}

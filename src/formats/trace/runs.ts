@@ -1,0 +1,95 @@
+import type { TraceEvents, TraceSink } from '../../model/trace.js';
+import { UserError } from '../../model/user-error.js';
+import type { CaptureOrder } from '../capture-order.js';
+import { LineTally } from '../line-tally.js';
+import { MAX_GAP_LINES } from '../text-router.js';
+import { Gap } from './gap.js';
+import { Run, type Batch } from './run.js';
+
+/** Each keeps its live set in memory until the file ends. */
+const MAX_TRACES = 256;
+
+/** Decides which trace of a file each record belongs to. */
+export class Runs {
+  gap = new Gap();
+  current: Run | undefined;
+  /** Damaged records that are near no whole one. */
+  readonly strayDebris = new LineTally();
+  /** Single records amid other text. */
+  readonly quoted = new LineTally();
+  private readonly open = new Set<Run>();
+  /** Two processes' records can alternate in a log. */
+  private readonly byWriter = new Map<string, Run>();
+  private writer: string | null = null;
+  private traces = 0;
+  private placesSeen = 0;
+
+  constructor(
+    private readonly source: string,
+    private readonly order: CaptureOrder,
+    private readonly beginTrace: () => TraceSink,
+  ) {}
+
+  /** The next records have a prefix that names this process or file. */
+  switchTo(writer: string): void {
+    if (writer === this.writer) return;
+    // A paste often starts after its first line's prefix.
+    if (this.writer !== null || this.gap.hasText) this.current = this.byWriter.get(writer);
+    this.writer = writer;
+  }
+
+  add(batch: Batch, firstLine: number): void {
+    const { gap } = this;
+    let run = this.current;
+    (run?.unreadable ?? gap.debrisAfter).take(gap.debrisBefore);
+    if (run && !this.endsBefore(run, batch.events)) {
+      run.unreadable.take(gap.other);
+    } else {
+      const previous = run;
+      if (previous) this.close(previous, true);
+      this.open.add((run = this.current = new Run(firstLine, () => this.begin())));
+      if (previous?.hasBegun) {
+        run.notes.push(
+          `Other text stands before line ${firstLine}, so a new trace begins there. If it is the same run, remove that text.`,
+        );
+      }
+    }
+    run.unreadable.take(gap.debrisAfter);
+    if (gap.lines > 0) this.gap = new Gap();
+    if (this.writer !== null) this.byWriter.set(this.writer, run);
+    run.add(batch);
+    this.placesSeen = this.order.places;
+  }
+
+  /** `hasOtherText`: the file holds more than records. */
+  finish(hasOtherText: boolean): void {
+    const { gap, current, strayDebris } = this;
+    (current?.unreadable ?? strayDebris).take(gap.debrisBefore);
+    if (!current) strayDebris.take(gap.debrisAfter);
+    for (const run of this.open) this.close(run, hasOtherText && run.unreadable.count === 0);
+  }
+
+  private endsBefore(run: Run, next: TraceEvents): boolean {
+    const { gap } = this;
+    const isInLog = this.writer?.startsWith('log') === true;
+    if (this.order.places !== this.placesSeen || gap.hasBoundary) return true;
+    if (!gap.hasText || (isInLog && gap.other.count === 0 && this.writer !== 'log ')) return false;
+    if (gap.lines >= MAX_GAP_LINES || run.isRestartedBy(next, 0)) return true;
+    return (gap.setsApart || (gap.hasLogLines && !isInLog)) && !run.hasThread(next.thread[0]!);
+  }
+
+  private close(run: Run, isAmidText: boolean): void {
+    this.open.delete(run);
+    if (run.hasBegun || !isAmidText) run.finish(this.source);
+    else this.quoted.add(run.firstLine, '');
+  }
+
+  private begin() {
+    if (++this.traces > MAX_TRACES) {
+      throw new UserError(
+        `${this.source} holds more than ${MAX_TRACES} traces. Split it, or remove the text between the records.`,
+      );
+    }
+    return { sink: this.beginTrace(), place: this.order.reserve() };
+  }
+}
