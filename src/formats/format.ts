@@ -13,6 +13,8 @@ export interface CaptureSink {
   alsoRead(path: string): void;
   /** A sentence for the user that belongs to no capture, such as why there are none. */
   note(text: string): void;
+  /** Takes the reason why a reader found nothing, which is moot if another finds something. Without it, that is a note. */
+  whyNothing?: ((text: string) => void) | undefined;
   /** Set for a live pipe, whose user should not have to wait for its end. */
   sighting?: ((sighting: Sighting) => void) | undefined;
 }

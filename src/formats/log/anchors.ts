@@ -2,10 +2,11 @@ import { alignedWords } from '../../input/lines.js';
 
 /** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
 const ANCHOR_BYTES = 7;
-const HASH_VALUES = 1 << 15;
-const hashOf = (word: number) => Math.imul(word, 0x1e3779b1) >>> 17;
-/** The first bytes, in UTF-8, of a space, a tab, a no-break space and the typographic spaces. */
-const SPACE_STARTS = [' ', '\t', '\xc2', '\xe2'];
+const HASH_VALUES = 1 << 17;
+const hashOf = (word: number) => Math.imul(word, 0x1e3779b1) >>> 15;
+/** A space, a tab, and the first bytes of a no-break space, of the typographic spaces and of an HTML entity. */
+const SPACE_STARTS = [' ', '\t', '\xc2', '\xe2', '&'];
+const INNER_SPACES = [' ', '\t', '\xc2\xa0', '&nbsp;'];
 
 interface Placement {
   anchor: Buffer;
@@ -19,11 +20,13 @@ export class AnchorSearch {
   private readonly placements = new Map<number, Placement[]>();
   private readonly shortAnchors: Buffer[] = [];
 
-  /** An anchor is ASCII. A final space stands for any white space; one within it, only for itself. */
+  /** An anchor is ASCII. A final space stands for any white space; those within it, for one kind. */
   constructor(anchors: Iterable<string>) {
     for (const text of new Set(anchors)) {
-      const spellings = text.endsWith(' ') ? SPACE_STARTS.map((space) => text.trimEnd() + space) : [text];
-      for (const spelling of spellings) this.add(Buffer.from(spelling, 'latin1'));
+      const spellings = text.endsWith(' ')
+        ? SPACE_STARTS.map((space) => text.trimEnd() + space)
+        : INNER_SPACES.map((space) => text.replaceAll(' ', space));
+      for (const spelling of new Set(spellings)) this.add(Buffer.from(spelling, 'latin1'));
     }
   }
 
@@ -32,7 +35,9 @@ export class AnchorSearch {
     const positions: number[] = [];
     const { words, start } = alignedWords(bytes);
     for (let index = -1; (index = nextCandidate(words, index + 1, this.filter)) >= 0;) {
-      for (const { anchor, offset } of this.placements.get(words[index]!) ?? []) {
+      const placements = this.placements.get(words[index]!);
+      if (!placements) continue;
+      for (const { anchor, offset } of placements) {
         const at = start + 4 * index - offset;
         if (standsAt(anchor, bytes, at)) positions.push(at);
       }

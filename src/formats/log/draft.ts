@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { Capture, CaptureDetails, CaptureKind } from '../../model/capture.js';
+import type { Sighting } from '../../model/sighting.js';
 import type { Site, SiteId, StackId } from '../../model/stack.js';
 import { buildIdsOf } from '../build-ids.js';
 import type { Backtrace } from './backtrace.js';
@@ -15,6 +16,12 @@ export interface Origin extends Thread {
   /** The whole line, for the digest. */
   raw: string;
 }
+
+/** Is told of findings while the log is still being read. */
+export type Watcher = ((sighting: Sighting) => void) | undefined;
+
+export const CUT_LINE_WARNING = 'A line of a report is cut off or could not be read.';
+export const FOLDED_LINES_WARNING = 'logd folded repeated lines ("chatty … identical"), so the counts may be too low.';
 
 const HASH_BATCH_CHARS = 1 << 14;
 const MAX_SENTENCES = 20;

@@ -1,5 +1,7 @@
 import { parseAddress } from '../../model/address.js';
 import type { Site } from '../../model/stack.js';
+import type { Found } from './grammar.js';
+import { hashOfText } from './text-hash.js';
 
 export interface FrameLine {
   type: 'frame';
@@ -9,8 +11,12 @@ export interface FrameLine {
   key: string;
   /** One space before `pc`, as in a tombstone or a retyped report. malloc debug prints two. */
   narrow: boolean;
-  /** The line ends inside its symbol. */
+  /** The line ends inside its pc or its symbol. */
   cut: boolean;
+  /** Of the index and the site. */
+  hash: number;
+  /** From the `#` on. */
+  length: number;
 }
 
 export const FRAME_ANCHOR = '#';
@@ -18,20 +24,25 @@ export const FRAME_ANCHOR = '#';
 const FRAME_START = /#\d{1,4}\s+pc\s/;
 const FRAME = /^#(\d+)(\s+)pc\s+((?:0x)?[\da-fA-F]{1,16})(?!\w)/;
 const MAX_CACHED_LINES = 50_000;
+const MAX_CACHED_LINE_CHARS = 2000;
+/** The marks that close a quotation or a comment, and a reader's remark. */
+const TRAILER = /(?:[ `"|,$\\]|\*\/|\*\*|-->|\{(?:code|noformat)\}){1,12}$| (?:<[-=]{1,9}|←|\/\/) .{0,200}$/;
+const AFTER_SYMBOL = /(?<=\+\d{1,15}\))(?! \(BuildId)[^()]{1,200}$/;
 
 /** A leak list repeats the same frames many times over, so each is parsed once. */
 export class FrameLineParser {
   private readonly cache = new Map<string, FrameLine | null>();
 
   /** The frame in a line, and the text before it. */
-  find(line: string): { message: FrameLine; lead: string } | null {
+  find(line: string): Found<FrameLine> | null {
     const start = line.search(FRAME_START);
     if (start < 0) return null;
     const text = line.slice(start);
     let message = this.cache.get(text);
     if (message === undefined) {
       if (this.cache.size === MAX_CACHED_LINES) this.cache.clear();
-      this.cache.set(text, (message = parseFrame(text)));
+      message = parseFrame(text);
+      if (line.length <= MAX_CACHED_LINE_CHARS) this.cache.set(text, message);
     }
     return message && { message, lead: line.slice(0, start) };
   }
@@ -49,7 +60,7 @@ function parseFrame(text: string): FrameLine | null {
     if (found) rest = rest.replace(found[0], '').trim();
     return found?.[1];
   };
-  rest = rest.replace(/(?:[ `"|]|<br ?\/?>){1,8}$/, '');
+  rest = rest.replace(TRAILER, '').replace(AFTER_SYMBOL, '');
   const buildId = take(/\(BuildId: ([\da-f]+)\)$/i);
   const leadingOffset = take(/^\(offset 0x([\da-f]+)\)(?= [^(])/i);
   const offset = leadingOffset ?? take(/\(offset 0x([\da-f]+)\)/i);
@@ -67,7 +78,18 @@ function parseFrame(text: string): FrameLine | null {
     functionOffset: displacement ? Number(displacement[1]) : name === null ? null : 0,
     buildId: buildId?.toLowerCase() ?? null,
   };
-  return { type: 'frame', index: Number(index), site, key: JSON.stringify(site), narrow: gap.length === 1, cut };
+  const key = JSON.stringify(site);
+  return {
+    type: 'frame',
+    index: Number(index),
+    site,
+    key,
+    narrow: gap.length === 1,
+    // A pc is padded to 8 or 16 digits, and one of 64 bits begins with zeros.
+    cut: cut || (rest === '' && pc.startsWith('0') && pc.length !== 16 && (pc.length !== 8 || Number(`0x${pc}`) === 0)),
+    hash: hashOfText(index + key),
+    length: text.length,
+  };
 }
 
 /** Paths and symbols both hold spaces and parentheses: the symbol is the last outermost group. */

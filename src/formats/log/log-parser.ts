@@ -1,73 +1,103 @@
+import type { Sighting } from '../../model/sighting.js';
+import { UserError } from '../../model/user-error.js';
 import type { CaptureSink } from '../format.js';
+import { BoundedMap } from './bounded-map.js';
+import type { ContextMessage } from './context-messages.js';
+import { Diagnosis } from './diagnosis.js';
 import type { Origin } from './draft.js';
-import { FRAME_ANCHOR, FrameLineParser, type FrameLine } from './frame-line.js';
-import { findMessage, type Rule } from './grammar.js';
+import { FrameLineParser, type FrameLine } from './frame-line.js';
+import { findMessage, type Found } from './grammar.js';
 import { MallocDebugState } from './malloc-debug-state.js';
-import { buildIdRule, mallocRules, type BuildIdMessage, type MallocMessage } from './malloc-messages.js';
+import { continues, isHeadline, isScanMessage, RULES, type Message } from './messages.js';
+import { findingStart } from './near-misses.js';
 import type { Thread } from './prefix.js';
 import { ProcessBuildIds } from './process-build-ids.js';
-import { scanDetailRules, scanRules, type ScanMessage } from './scan-messages.js';
+import { scanDetailRules } from './scan-messages.js';
 import { ScanState } from './scan-state.js';
-
-type Message = MallocMessage | ScanMessage | BuildIdMessage | FrameLine;
-
-const RULES: Rule<Message>[] = [buildIdRule, ...mallocRules, ...scanRules];
-
-/** Every line that matters holds one of these, unless `LogParser.wantsEveryLine` is true. */
-export const ANCHORS = [FRAME_ANCHOR, ...RULES.flatMap(({ anchor }) => anchor ?? [])];
+import { SecondCopies } from './second-copies.js';
 
 /** How far a scan's ABI, type or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
 const DETAIL_WINDOW_LINES = 64;
+const MAX_CAPTURES = 50_000;
 
-const OWN_PREFIX = /^.{0,300}?\bmalloc_debug ?(?:\( *\d+\))?: ?/;
+/** A prefix with one of the two tags, in any layout. */
+const OWN_PREFIX =
+  /^.{0,300}?(?<![\w.])(malloc_debug|libmemunreachable)(?: ?(?:\([\w :]{1,16}\))?: ?| {2}.{0,100}? [EWI] {2})/;
+/** What is left of a report's line when its entry is cut. */
+const CUT_LINE = /^\s*(?:#\d*(?:\s+pc?)?$|allocation\[|Backtrace |\+\+\+|referencing |and \d)/;
+/** Words that run on into a message. A prefix ends in a mark, a number or a level. */
+const PROSE_LEAD = /(?<!\S)[A-Za-z']+,? [a-z]{2,}[ `'"*+]*$/;
+const isProse = (lead: string) => !lead.endsWith(': ') && PROSE_LEAD.test(lead.slice(-80));
 
-const NOTHING_FOUND =
-  'No malloc debug reports or unreachable-memory scans were found. Likely reasons: malloc debug was off ' +
-  '(`adb shell setprop wrap.<package> \'"LIBC_DEBUG_MALLOC_OPTIONS=backtrace guard leak_track verbose"\'`, then restart ' +
-  'the app; with `verbose` it logs "malloc debug enabled"); the process did not exit normally, and leaks are listed ' +
-  'only then (try `adb shell dumpsys meminfo --unreachable <package>`); the log was filtered or has wrapped around ' +
-  '(`adb logcat -G 16M`, run again, then `adb logcat -d > logcat.txt`); or the program made no error.';
-
-const isScanMessage = (message: Message): message is ScanMessage => message.type.startsWith('scan-');
+/** What only the container knows of a line. */
+export interface LineContext {
+  /** Who logged it, given the text before its message. */
+  threadOf(lead: string): Thread;
+  /** Whether that thread's last entry was a message, and not the program's own text. */
+  followsMessage(thread: Thread): boolean;
+}
 
 /** Turns log messages into captures, whatever container they came in. */
 export class LogParser {
+  /** Rises with every message. */
+  order = 0;
   private readonly frames = new FrameLineParser();
-  private readonly mallocDebug = new MallocDebugState();
-  private readonly scans = new ScanState();
+  private readonly mallocDebug: MallocDebugState;
+  private readonly scans: ScanState;
   private readonly buildIds = new ProcessBuildIds();
-  private order = 0;
+  private readonly copies = new SecondCopies();
+  private readonly diagnosis = new Diagnosis();
+  /** By thread: a headline within a sentence, which counts only if its report follows. */
+  private readonly mentions = new BoundedMap<string, { message: Message; origin: Origin }>(({ origin }) => {
+    this.diagnosis.mentions.add(origin.raw);
+  });
   private cutOffWarning: string | null = null;
   private detailLinesLeft = 0;
   private statsLinesLeft = 0;
   private lastThread: Thread | null = null;
   private lastThreadKey = '';
+  private isInCopy = false;
+
+  constructor(
+    private readonly source: string,
+    private readonly sink: CaptureSink,
+  ) {
+    const watcher = sink.sighting && ((sighting: Sighting) => sink.sighting?.(sighting));
+    this.mallocDebug = new MallocDebugState(watcher);
+    this.scans = new ScanState(watcher);
+  }
 
   /** True while a line without an anchor could matter. */
   get wantsEveryLine(): boolean {
     return this.detailLinesLeft > 0 || this.statsLinesLeft > 0;
   }
 
-  /**
-   * Takes one entry of a container that knows who logged it. `stamp`, such as the entry's time, goes into the digest,
-   * and tells two runs with the same messages apart.
-   */
-  entry(pid: number | null, tid: number | null, message: string, { tag = null, stamp = '' }: EntryExtras = {}): void {
-    const thread = { pid, tid, tag };
-    for (const line of message.split('\n')) this.line(line, `${stamp} ${pid ?? ''} ${line}`, () => thread);
+  /** The message in a line, without acting on it. */
+  recognize(text: string): Message | undefined {
+    return this.find(text)?.message;
   }
 
-  /** Takes one line. If it holds a message, `threadOf` is asked who logged it, given the text before the message. */
-  line(text: string, raw: string, threadOf: (lead: string) => Thread): boolean {
-    // A row of contents goes first, since its text can spell any other message.
-    const detail = this.detailLinesLeft > 0 ? findMessage(scanDetailRules, text) : null;
+  /** Takes one line; `raw` goes into the digest. Gives its thread if the line held a message. */
+  line(text: string, raw: string, context: LineContext): Thread | null {
+    const found = this.find(text);
     if (this.detailLinesLeft > 0) this.detailLinesLeft--;
-    const found = detail ?? this.frames.find(text) ?? findMessage(RULES, text);
-    if (!found) return this.statsLinesLeft > 0 && this.takeStatsLine(text, raw, threadOf);
+    if (!found) return this.takeOtherLine(text, raw, context);
+    const { message, lead } = found;
     // The Android runtime logs a thread's native stack as `native: #00 pc …`.
-    if (found.message.type === 'frame' && found.lead.endsWith('native: ')) return false;
-    this.take(found.message, this.originOf(threadOf(found.lead), raw));
-    return true;
+    if (message.type === 'frame' && lead.endsWith('native: ')) return null;
+    const thread = context.threadOf(lead);
+    const origin = this.originOf(thread, raw);
+    if (isContext(message)) {
+      this.takeContext(message, origin, () => context.followsMessage(thread));
+      return null;
+    }
+    this.takeMessage(message, origin, isHeadline(message) && isProse(lead));
+    return thread;
+  }
+
+  /** No more has come for a while, so what is open is shown as it stands. */
+  pause(): void {
+    this.mallocDebug.showOpenErrors();
   }
 
   /** The container ends too soon, so any capture may lack messages. */
@@ -75,40 +105,108 @@ export class LogParser {
     this.cutOffWarning = warning;
   }
 
-  /** Hands over the captures, in the order in which they began, and the notes. */
-  finish(source: string, sink: CaptureSink): void {
+  /** Hands over the captures, in the order in which they began, and the notes. `head` is null for a sure log. */
+  finish(head: string | null): void {
+    const { sink, diagnosis } = this;
+    for (const { origin } of this.mentions.values()) diagnosis.mentions.add(origin.raw);
     const { runs, notes } = this.mallocDebug.finish();
     const drafts = [...runs, ...this.scans.scans].sort((a, b) => a.order - b.order);
     if (this.cutOffWarning !== null) {
       for (const draft of drafts) draft.markPartial(this.cutOffWarning);
       if (drafts.length === 0) notes.push(this.cutOffWarning);
     }
-    for (const draft of drafts) sink.capture(draft.finish(source));
-    for (const note of notes) sink.note(note);
-    if (drafts.length === 0) sink.note(NOTHING_FOUND);
+    if (this.copies.count > 0) notes.push('The log holds some messages twice, with the same time. They count once.');
+    for (const draft of drafts) sink.capture(draft.finish(this.source));
+    for (const note of [...notes, ...diagnosis.notes()]) sink.note(note);
+    if (drafts.length > 0) return;
+    const why = diagnosis.whyNothing(head, this.mallocDebug.hasBadOption);
+    if (sink.whyNothing) sink.whyNothing(why);
+    else sink.note(why);
+  }
+
+  private find(text: string): Found<Message> | null {
+    // A row of contents goes first, since its text can spell any other message.
+    const detail = this.detailLinesLeft > 0 ? findMessage(scanDetailRules, text) : null;
+    return detail ?? this.frames.find(text) ?? findMessage(RULES, text);
   }
 
   private originOf(thread: Thread, raw: string): Origin {
-    const { pid, tid, tag } = thread;
-    if (thread !== this.lastThread) this.lastThreadKey = [pid, tid, tag].join();
+    const { pid, tid, tag, time, stream } = thread;
+    const last = this.lastThread;
+    if (last?.pid !== pid || last.tid !== tid || last.tag !== tag || last.stream !== stream)
+      this.lastThreadKey = [pid, tid, tag, stream].join();
     this.lastThread = thread;
-    return { pid, tid, tag, threadKey: this.lastThreadKey, order: this.order++, raw };
+    return { pid, tid, tag, time, stream, threadKey: this.lastThreadKey, order: this.order++, raw };
   }
 
-  private takeStatsLine(text: string, raw: string, threadOf: (lead: string) => Thread): boolean {
-    this.statsLinesLeft--;
-    const lead = OWN_PREFIX.exec(text)?.[0];
-    if (lead === undefined) return false;
-    const isTaken = this.mallocDebug.takeFreeText(text.slice(lead.length), this.originOf(threadOf(lead), raw));
-    if (isTaken) this.statsLinesLeft = DETAIL_WINDOW_LINES;
-    return isTaken;
+  private takeOtherLine(text: string, raw: string, context: LineContext): Thread | null {
+    if (this.statsLinesLeft > 0) this.statsLinesLeft--;
+    const start = findingStart(text);
+    if (start >= 0) return this.takeNearMiss(text, raw, start, context);
+    const [lead, tag] = (text.includes('malloc_debug') || text.includes('libmem') ? OWN_PREFIX.exec(text) : null) ?? [];
+    if (lead === undefined) return null;
+    const thread = context.threadOf(lead);
+    const origin = this.originOf(thread, raw);
+    const words = text.slice(lead.length);
+    if (CUT_LINE.test(words)) {
+      if (!this.scans.takeCutLine(origin)) this.mallocDebug.takeCutLine(origin);
+    }
+    if (tag !== 'malloc_debug') return null;
+    this.diagnosis.hasOwnLines = true;
+    const use = this.mallocDebug.freeTextOf(origin);
+    if (use === 'statistics') {
+      this.statsLinesLeft = DETAIL_WINDOW_LINES;
+      if (!this.isInCopy) this.mallocDebug.takeStatsLine(words, origin);
+    } else if (use === null && /\w/.test(words)) this.diagnosis.unknown.add(words);
+    return null;
+  }
+
+  private takeNearMiss(text: string, raw: string, start: number, context: LineContext): Thread | null {
+    // Such as a headline with a remark after it.
+    const found = findMessage(RULES, text, { mayGoOn: true });
+    if (found && isHeadline(found.message)) {
+      const thread = context.threadOf(found.lead);
+      this.takeMessage(found.message, this.originOf(thread, raw), true);
+      return thread;
+    }
+    const lead = text.slice(0, start);
+    this.diagnosis.unreadable.add(text.slice(start));
+    if (isProse(lead)) return null;
+    const origin = this.originOf(context.threadOf(lead), raw);
+    if (!this.scans.takeCutLine(origin)) this.mallocDebug.takeUnreadable(origin);
+    return null;
+  }
+
+  private takeContext(message: ContextMessage, origin: Origin, followsMessage: () => boolean): void {
+    this.diagnosis.take(message);
+    if (message.type === 'new-section') this.copies.beginSection();
+    else if (message.type === 'clue' || this.copies.isCopy(message, origin)) return;
+    else if (message.type === 'lines-expired') this.mallocDebug.takeLoss(origin);
+    else if (message.type === 'process-end') {
+      if (message.how === 'crashed') this.take({ type: 'tombstone' }, origin);
+      this.mallocDebug.takeEnd(message.pid ?? origin.pid, message, origin);
+    } else if (followsMessage() && !this.scans.takeRepeat(origin)) this.mallocDebug.takeRepeat(message.count, origin);
+  }
+
+  private takeMessage(message: Message, origin: Origin, isInProse: boolean): void {
+    if (message.type === 'scan-summary' || message.type === 'scan-leak' || message.type === 'scan-contents') {
+      this.detailLinesLeft = DETAIL_WINDOW_LINES;
+    }
+    this.isInCopy = this.copies.isCopy(message, origin);
+    if (this.isInCopy) return;
+    const mention = this.mentions.size > 0 ? this.mentions.get(origin.threadKey) : undefined;
+    if (mention) {
+      this.mentions.delete(origin.threadKey);
+      if (continues(mention.message, message)) this.take(mention.message, mention.origin);
+      else this.diagnosis.mentions.add(mention.origin.raw);
+    }
+    if (isInProse) this.mentions.set(origin.threadKey, { message, origin });
+    else this.take(message, origin);
   }
 
   private take(message: Message, origin: Origin): void {
-    if (message.type === 'frame') {
-      const frame = this.buildIds.identify(message, origin.pid);
-      if (!this.scans.takeFrame(frame, origin)) this.mallocDebug.takeFrame(frame, origin);
-    } else if (message.type === 'build-id') {
+    if (message.type === 'frame') this.takeFrame(message, origin);
+    else if (message.type === 'build-id') {
       this.buildIds.set(origin.pid, message.path, message.buildId);
     } else if (message.type === 'scan-subject') {
       const scanKey = this.scans.takeSubject(message, origin);
@@ -116,20 +214,32 @@ export class LogParser {
         this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
     } else if (isScanMessage(message)) {
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
-      if (message.type === 'scan-summary' || message.type === 'scan-leak' || message.type === 'scan-contents') {
-        this.detailLinesLeft = DETAIL_WINDOW_LINES;
-      }
       this.scans.take(message, origin);
-    } else {
+    } else if (!isContext(message)) {
       if (message.type === 'enabled') this.buildIds.forget(origin.pid);
       if (message.type === 'allocator-stats') this.statsLinesLeft = DETAIL_WINDOW_LINES;
+      if (message.type === 'tombstone') this.diagnosis.hasTombstone = true;
+      if (origin.tag === 'malloc_debug') this.diagnosis.hasOwnLines = true;
       this.scans.close(origin);
       this.mallocDebug.take(message, origin);
     }
+    if (this.mallocDebug.runCount + this.scans.scans.length > MAX_CAPTURES) {
+      throw new UserError(
+        `${this.source} holds more than ${MAX_CAPTURES} runs and scans. Split it, or keep one process with \`adb logcat --pid\`.`,
+      );
+    }
+  }
+
+  private takeFrame(line: FrameLine, origin: Origin): void {
+    const frame = this.buildIds.identify(line, origin.pid);
+    if (this.scans.takeFrame(frame, origin) || this.mallocDebug.takeFrame(frame, origin)) return;
+    const isOwn = origin.tag === 'malloc_debug' || origin.tag === 'libmemunreachable';
+    const isCrash = frame.narrow && frame.site.buildId !== null;
+    if (isOwn || (origin.tag === null && !isCrash && !this.diagnosis.hasTombstone))
+      this.diagnosis.strayFrames.add(origin.raw.slice(origin.raw.indexOf('#')));
+    else if (isCrash || origin.tag === 'DEBUG') this.diagnosis.hasTombstone = true;
   }
 }
 
-interface EntryExtras {
-  tag?: string | null;
-  stamp?: string;
-}
+const CONTEXT_TYPES = new Set<string>(['new-section', 'lines-expired', 'lines-identical', 'process-end', 'clue']);
+const isContext = (message: Message): message is ContextMessage => CONTEXT_TYPES.has(message.type);

@@ -1,7 +1,10 @@
-import { Sentences, type Origin } from './draft.js';
+import { BoundedMap } from './bounded-map.js';
+import { SCAN_INSTEAD } from './diagnosis.js';
+import { CUT_LINE_WARNING, FOLDED_LINES_WARNING, Sentences, type Origin, type Watcher } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { ErrorHeadline, LeakHeadline, MallocMessage } from './malloc-messages.js';
-import { ProcessRun, STATS_NOTE } from './process-run.js';
+import { STATS_NOTE, type ProcessRun } from './process-run.js';
+import { ProcessRuns } from './process-runs.js';
 import { Report } from './report.js';
 
 /** What one thread has begun to say. */
@@ -12,14 +15,23 @@ interface ThreadState {
   /** A legacy release prints these before their report. */
   mismatches: { from: number; to: number }[];
   /** Under a foreign tag or none, only the usage line that follows shows an option error to be malloc debug's. */
-  optionError: string | null;
-  /** Its free text is the allocator's statistics, up to its next message. */
-  isInStats: boolean;
+  optionError: { pid: number | null; program: string; text: string } | null;
+  /** What its text that is no message is, up to its next message. */
+  freeText: 'statistics' | 'explanation' | null;
 }
 
 const HEADLESS_REPORT = 'The log holds part of a report whose first line is missing, so that report is not counted.';
 
+/** A guard has at most 16,384 bytes, so no more ranges than this. */
+const MAX_MISMATCHES = 8192;
+const FREE_TEXT_AFTER: Partial<Record<MallocMessage['type'], ThreadState['freeText']>> = {
+  'allocator-stats': 'statistics',
+  'option-usage': 'explanation',
+  status: 'explanation',
+};
+
 const isOwnTag = (tag: string | null) => tag === 'malloc_debug';
+const speakerOf = ({ pid, tid, stream }: Origin) => `${pid ?? ''} ${tid ?? ''} ${stream}`;
 const nameOf = (program: string | null, pid: number | null) =>
   program === null
     ? pid === null
@@ -31,18 +43,25 @@ const nameOf = (program: string | null, pid: number | null) =>
 
 /** Sorts malloc debug's messages into reports by thread, and reports into runs by process. */
 export class MallocDebugState {
-  private readonly runs: ProcessRun[] = [];
-  /** By pid. Where the log shows none, by program, and under null the run that spoke last. */
-  private readonly latestRuns = new Map<number | string | null, ProcessRun>();
-  private readonly threads = new Map<string, ThreadState>();
+  hasBadOption = false;
+  private readonly runs = new ProcessRuns();
+  private readonly threads = new BoundedMap<string, ThreadState>(({ report }) => report?.close(false));
+  /** By pid and tid, since chatty speaks for a thread under a tag of its own. */
+  private readonly speakers = new BoundedMap<string, ThreadState>();
   private readonly headless = new Set<ProcessRun>();
   private readonly notes = new Sentences();
+
+  constructor(private readonly watcher: Watcher) {}
+
+  get runCount(): number {
+    return this.runs.all.length;
+  }
 
   take(message: MallocMessage, origin: Origin): void {
     const thread = this.threadOf(origin);
     const { report, banner } = thread;
     thread.banner = null;
-    thread.isInStats = message.type === 'allocator-stats';
+    thread.freeText = FREE_TEXT_AFTER[message.type] ?? null;
     switch (message.type) {
       case 'error':
       case 'leak':
@@ -62,7 +81,7 @@ export class MallocDebugState {
         if (report?.acceptSize(message.size)) report.run.record(origin);
         break;
       case 'guard-mismatch':
-        thread.mismatches.push(message);
+        if (thread.mismatches.length < MAX_MISMATCHES) thread.mismatches.push(message);
         break;
       case 'no-frames':
         report?.expectNoFrames();
@@ -78,9 +97,9 @@ export class MallocDebugState {
         break;
       case 'enabled': {
         const run = this.activeRun(origin, message.program, (known) => !known.active);
-        if (message.legacyLevel === null) run.notes.add('malloc debug was enabled.');
+        if (message.legacyLevel === null) this.note(run, 'malloc debug was enabled.');
         else {
-          run.notes.add(`malloc debug was enabled at level ${message.legacyLevel}.`);
+          this.note(run, `malloc debug was enabled at level ${message.legacyLevel}.`);
           run.details.version = 'legacy';
         }
         break;
@@ -89,13 +108,14 @@ export class MallocDebugState {
         const run = this.activeRun(origin, message.program, (known) => known.leakList === null);
         run.leakList = { total: message.total, listed: 0, lastIndex: 0 };
         run.details.version = 'legacy';
+        this.showIfListed(run);
         break;
       }
       case 'status': {
         if (message.ambiguous && origin.tag !== null && !isOwnTag(origin.tag)) break;
-        if (message.ambiguous && origin.tag === null && !this.latestRuns.get(origin.pid)?.active) break;
-        const run = this.runOf(origin, null);
-        run.notes.add(`malloc debug said: ${message.text.replace(/[. ]{0,8}$/, '')}.`);
+        if (message.ambiguous && origin.tag === null && !this.runs.latest(origin)?.active) break;
+        const run = this.runs.of(origin, null);
+        this.note(run, `malloc debug said: ${message.text.replace(/[. ]{0,8}$/, '')}.`);
         run.record(origin);
         report?.expectNoFrames();
         break;
@@ -103,57 +123,95 @@ export class MallocDebugState {
       case 'signal-hint': {
         // Hints are printed at start-up, so after a leak list, or for a second time, they are the next run's.
         const { text } = message;
-        const run = this.runOf(origin, null, (known) => !known.leakList && !known.details.signalHints?.includes(text));
+        const run = this.runs.of(
+          origin,
+          null,
+          (known) => !known.leakList && !known.details.signalHints?.includes(text),
+        );
         // They are no notes of a capture, since the process is mostly gone by the time that its report is read.
         (run.details.signalHints ??= []).push(text);
         run.record(origin);
         break;
       }
       case 'allocator-stats': {
-        const run = this.runOf(origin, null);
+        const run = this.runs.of(origin, null);
         run.notes.add(STATS_NOTE);
         run.record(origin);
         break;
       }
       case 'option-error':
-        thread.optionError =
-          `${nameOf(message.program, origin.pid)}: ${message.text}. This turned all of malloc debug off, ` +
-          'so nothing was checked. Correct the options and run it again.';
-        if (isOwnTag(origin.tag)) this.notes.add(thread.optionError);
+        thread.optionError = {
+          pid: origin.pid,
+          program: message.program,
+          text: `${message.text}. This turned all of malloc debug off, so nothing was checked. Correct the options and run it again.`,
+        };
+        // Android Studio's columns give no tag that can be relied on.
+        if (isOwnTag(origin.tag) || (origin.tag === null && origin.raw.includes('malloc_debug')))
+          this.confirmOptionError(thread);
         break;
       case 'option-usage':
-        if (thread.optionError !== null) this.notes.add(thread.optionError);
-        break;
-      case 'lines-expired': {
-        const run = this.runOf(origin, null);
-        run.markPartial('logd dropped some lines of this process ("chatty … expire"), so findings may be missing.');
-        run.record(origin);
-        break;
-      }
-      case 'unreadable':
-        this.close(origin);
-        this.notes.add(`This looks like a malloc debug report, but is cut off or reworded: ${message.text}`);
-        if (origin.pid !== null) this.runOf(origin, null).markPartial('The first line of a report could not be read.');
+        this.confirmOptionError(thread);
     }
   }
 
-  takeFrame(frame: FrameLine, origin: Origin): void {
+  /** False if the frame belongs to no report. */
+  takeFrame(frame: FrameLine, origin: Origin): boolean {
     const thread = this.threads.get(origin.threadKey);
-    if (!thread?.report?.acceptFrame(frame)) return;
+    if (!thread?.report?.acceptFrame(frame)) {
+      if (isOwnTag(origin.tag) && !frame.narrow) this.extend(false, origin);
+      return false;
+    }
     thread.banner = null;
     thread.report.run.record(origin);
+    return true;
   }
 
-  /** Takes a line of malloc debug's that is no message. False if its thread is not logging statistics. */
-  takeFreeText(text: string, origin: Origin): boolean {
-    if (!this.threads.get(origin.threadKey)?.isInStats) return false;
+  /** What a line of this thread's is, if it is no message. */
+  freeTextOf({ threadKey }: Origin): ThreadState['freeText'] {
+    return this.threads.get(threadKey)?.freeText ?? null;
+  }
+
+  takeStatsLine(text: string, origin: Origin): void {
     this.activeRun(origin, null).addStatsLine(text);
-    return true;
+  }
+
+  takeCutLine(origin: Origin): void {
+    this.runs.latest(origin)?.markPartial(CUT_LINE_WARNING);
+  }
+
+  /** A line with the words of a headline that is none. What follows it is not the open report's. */
+  takeUnreadable(origin: Origin): void {
+    this.close(origin);
+    if (origin.pid !== null || origin.tag !== null)
+      this.runs.of(origin, null).markPartial('The first line of a report could not be read.');
+  }
+
+  /** logd has dropped entries of this process. */
+  takeLoss(origin: Origin): void {
+    this.runs.markLoss(origin);
+  }
+
+  /** logd has folded copies of this thread's last message. */
+  takeRepeat(copies: number, origin: Origin): void {
+    const report = this.speakers.get(speakerOf(origin))?.report;
+    if (!report) return;
+    if (!report.acceptRepeat(copies)) report.run.markPartial(FOLDED_LINES_WARNING);
+    report.run.record(origin);
+  }
+
+  takeEnd(pid: number | null, { how, isOver }: { how: string; isOver: boolean }, { stream }: Origin): void {
+    const run = this.runs.latest({ pid, stream });
+    if (isOver) this.runs.retire({ pid, stream });
+    else if (run?.active && !run.leakList) this.note(run, `The process ${how}. ${SCAN_INSTEAD}`);
+  }
+
+  showOpenErrors(): void {
+    for (const { report } of this.threads.values()) report?.show();
   }
 
   /** Ties a process's run to the scan that the shim has begun in it. */
   linkScan(scanKey: string, isAtExit: boolean, origin: Origin): void {
-    const run = this.latestRuns.get(origin.pid);
+    const run = this.runs.latest(origin);
     // After its scan at exit, the pid is another process's.
     if (!run || run.details.scannedAtExit) return;
     run.details.scanKey = scanKey;
@@ -172,12 +230,12 @@ export class MallocDebugState {
   /** The runs that make captures, and notes on the rest. */
   finish(): { runs: ProcessRun[]; notes: string[] } {
     for (const { report } of this.threads.values()) report?.close(false);
-    for (const run of this.runs.filter(({ active }) => !active)) {
+    for (const run of this.runs.all.filter(({ active }) => !active)) {
       if (this.headless.has(run)) run.notes.add(HEADLESS_REPORT);
       for (const hint of run.details.signalHints ?? []) run.notes.add(`malloc debug said: ${hint}`);
       for (const note of run.notes.list()) this.notes.add(`${nameOf(run.program, run.pid)}: ${note}`);
     }
-    return { runs: this.runs.filter(({ active }) => active), notes: this.notes.list() };
+    return { runs: this.runs.all.filter(({ active }) => active), notes: this.notes.list() };
   }
 
   private open(headline: ErrorHeadline | LeakHeadline, origin: Origin, banner: Origin | null): void {
@@ -187,15 +245,38 @@ export class MallocDebugState {
     const run =
       headline.type === 'leak'
         ? this.activeRun(origin, headline.program, (known) => known.canList(headline))
-        : this.activeRun(origin, null);
-    if (headline.type === 'leak') run.countLeak(headline);
+        : this.activeRun(origin, null, (known) => !known.wasOverAt(origin.time));
+    if (headline.type === 'leak') {
+      run.countLeak(headline, origin.time);
+      this.showIfListed(run);
+    }
     if (banner) run.order = Math.min(run.order, banner.order);
-    const report = new Report(run, headline, (banner ?? origin).order, banner !== null);
+    const report = new Report(run, headline, (banner ?? origin).order, banner !== null, this.watcher);
     report.earlier = earlier;
     if (headline.type === 'error' && headline.kind === 'rear-guard') {
       for (const range of thread.mismatches.splice(0)) report.addMismatch(range);
     }
     thread.report = report;
+    this.speakers.set(speakerOf(origin), thread);
+  }
+
+  private showIfListed({ pid, program, leakList, leakedBytes }: ProcessRun): void {
+    if (leakList && leakList.lastIndex === leakList.total)
+      this.watcher?.({ type: 'leaks', pid, program, bytes: leakedBytes, blocks: leakList.listed });
+  }
+
+  private note(run: ProcessRun, text: string): void {
+    run.notes.add(text);
+    this.watcher?.({ type: 'note', pid: run.pid, program: run.program, text });
+  }
+
+  private confirmOptionError(thread: ThreadState): void {
+    if (thread.optionError === null) return;
+    const { pid, program, text } = thread.optionError;
+    thread.optionError = null;
+    this.hasBadOption = true;
+    this.notes.add(`${nameOf(program, pid)}: ${text}`);
+    this.watcher?.({ type: 'note', pid, program, text });
   }
 
   /** Follows up on a line of a report's body. One that fits no open report shows that a headline was lost. */
@@ -205,28 +286,16 @@ export class MallocDebugState {
       return;
     }
     this.close(origin);
-    const run = this.runOf(origin, null);
+    const run = this.runs.of(origin, null);
     run.markPartial(HEADLESS_REPORT);
     if (!run.active) this.headless.add(run);
     run.record(origin);
   }
 
   private activeRun(origin: Origin, program: string | null, fits?: (run: ProcessRun) => boolean): ProcessRun {
-    const run = this.runOf(origin, program, fits);
+    const run = this.runs.of(origin, program, fits);
     run.active = true;
     run.record(origin);
-    return run;
-  }
-
-  /** The process's latest run, or a new one if the message does not fit that. */
-  private runOf({ pid, order }: Origin, program: string | null, fits?: (run: ProcessRun) => boolean): ProcessRun {
-    let run = this.latestRuns.get(pid);
-    const byProgram = pid === null && program !== null;
-    if (byProgram && run?.program && run.program !== program) run = this.latestRuns.get(program);
-    if (!run || fits?.(run) === false) this.runs.push((run = new ProcessRun(pid, order)));
-    run.program ??= program;
-    this.latestRuns.set(pid, run);
-    if (byProgram) this.latestRuns.set(program, run);
     return run;
   }
 
@@ -235,7 +304,7 @@ export class MallocDebugState {
     if (!thread)
       this.threads.set(
         threadKey,
-        (thread = { report: null, banner: null, mismatches: [], optionError: null, isInStats: false }),
+        (thread = { report: null, banner: null, mismatches: [], optionError: null, freeText: null }),
       );
     return thread;
   }

@@ -41,9 +41,7 @@ export type ProcessMessage =
   | { type: 'option-error'; program: string; text: string }
   | { type: 'signal-hint'; text: string }
   | { type: 'allocator-stats' }
-  | { type: 'option-usage' }
-  | { type: 'lines-expired' }
-  | { type: 'unreadable'; text: string };
+  | { type: 'option-usage' };
 
 export type MallocMessage = ReportMessage | ProcessMessage;
 
@@ -62,24 +60,27 @@ export const buildIdRule = rule<BuildIdMessage>('Build id of', BUILD_ID_LINE, ([
 type MallocRule = Rule<MallocMessage>;
 
 const PROGRAM = String.raw`(?<!\S)(\S+):`;
-const CALL = String.raw`\(([\w\\]{1,40})\)`;
+const CALL = String.raw`\( ?(\w{1,40}) ?\)`;
+
+const ALLOCATION = ['ALLOCATION', 'Allocation', 'allocation'];
+const BACKTRACE = ['Backtrace', 'backtrace', 'BACKTRACE'];
 
 function error(kind: ErrorKind, wording: string, { legacy = false, call = '' } = {}): MallocRule {
   const source = `(RE)?ALLOCATION ${POINTER}(?: SIZE ${NUMBER})? ${wording}`;
-  return rule('ALLOCATION', source, ([realloc, address, size, printedCall = call]) => ({
+  return rule(ALLOCATION, source, ([realloc, address, size, printedCall = call]) => ({
     type: 'error',
     kind,
     address: parseAddress(address!),
     // A REALLOCATION line gives the size that was asked for, not the block's.
     size: size && !realloc ? Number(size) : null,
-    call: realloc ? 'realloc' : printedCall.replaceAll('\\', '') || null,
+    call: realloc ? 'realloc' : printedCall || null,
     legacy,
   }));
 }
 
 function heading(role: StackRole, modern: string, legacy: string): MallocRule[] {
   return [
-    rule('Backtrace', `Backtrace ${modern}:?`, () => ({ type: 'heading', role, legacy: false })),
+    rule(BACKTRACE, `Backtrace (?:at|of) (?:the )?${modern} ?:?`, () => ({ type: 'heading', role, legacy: false })),
     rule('ALLOCATION', `ALLOCATION ${POINTER} SIZE ${NUMBER} ${legacy} HERE:?`, () => ({
       type: 'heading',
       role,
@@ -93,7 +94,7 @@ function status(anchor: string, wording: string, { ambiguous = false } = {}): Ma
 }
 
 /** The `+++ <program>` that opens a leak line. Markdown can eat the plus signs. */
-const LEAKER = String.raw`(?:\+\+\+(.{0,256}?)|(?<!\S)([^\s+]\S*))`;
+const LEAKER = String.raw`(?:\+\+\+(?!\+)(.{0,256}?)|(?<!\S)([^\s+]\S*))`;
 const REST = '.{0,500}';
 
 export const mallocRules: MallocRule[] = [
@@ -110,14 +111,14 @@ export const mallocRules: MallocRule[] = [
       total: Number(total),
     }),
   ),
-  ...heading('allocation', 'at time of allocation', 'ALLOCATED'),
-  ...heading('free', '(?:at time of|of original) free', '(?:FIRST )?FREED'),
-  ...heading('failure', 'at time of failure', 'NOW BEING (?:FREED|REALLOCATED)'),
+  ...heading('allocation', '(?:time of )?allocation', 'ALLOCATED'),
+  ...heading('free', '(?:time of |original )?free', '(?:FIRST )?FREED'),
+  ...heading('failure', '(?:time of )?failure', 'NOW BEING (?:FREED|REALLOCATED)'),
   rule('Backtrace', 'Backtrace failed to get any frames', () => ({ type: 'no-frames' })),
   // allocation[40] = 0x00 (expected 0xbb)
   rule(
     'allocation',
-    String.raw`allocation\\?\[ ?(-?\d{1,15}) ?\\?\] ?= ?(0x[\da-fA-F]{1,2})(?: ?\(\w+ (0x[\da-fA-F]{1,2})\))?`,
+    String.raw`allocation ?\[ ?(-?\d{1,15}) ?\] ?= ?(0x[\da-fA-F]{1,2})(?: ?\(\w+ (0x[\da-fA-F]{1,2})\))?`,
     ([offset, value, expected]) => ({
       type: 'damaged-byte',
       byte: { offset: Number(offset), value: Number(value), expected: expected ? Number(expected) : null },
@@ -128,8 +129,8 @@ export const mallocRules: MallocRule[] = [
     bytes: Number(bytes),
   })),
   rule('Size of the block', `Size of the block: ${NUMBER}`, ([size]) => ({ type: 'block-size', size: Number(size) })),
-  // Markdown escapes some of the stars.
-  rule('*', String.raw`(?:[*\\]{3,6} ){7,15}[*\\]{3,6}`, () => ({ type: 'banner' })),
+  // Markdown eats some of the stars, and a wrapped line holds only some.
+  rule('*', String.raw`(?:\*{1,6} ){5,15}\*{3,6}`, () => ({ type: 'banner' })),
 
   error('front-guard', String.raw`HAS A CORRUPTED FRONT GUARD(?: \(NOT DUMPING STACKTRACE\))?`),
   error('rear-guard', 'HAS A CORRUPTED REAR GUARD'),
@@ -143,7 +144,7 @@ export const mallocRules: MallocRule[] = [
   error('write-after-free', 'WAS USED AFTER BEING FREED', { legacy: true }),
   error('freed-pointer', '(?:BYTES MULTIPLY FREED|OF FREED MEMORY)!?', { legacy: true, call: 'free' }),
   error('unknown-pointer', 'IS CORRUPTED OR NOT ALLOCATED VIA TRACKER!?', { legacy: true, call: 'free' }),
-  rule('MISMATCH', String.raw`REAR GUARD MISMATCH \\?\[${NUMBER}, ?${NUMBER}\)`, ([from, to]) => ({
+  rule('MISMATCH', String.raw`REAR GUARD MISMATCH \[${NUMBER}, ?${NUMBER}\)`, ([from, to]) => ({
     type: 'guard-mismatch',
     from: Number(from),
     to: Number(to),
@@ -203,17 +204,16 @@ export const mallocRules: MallocRule[] = [
   status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not) ${REST}`),
   status('tracked', `No tracked pointer found for ${POINTER}`),
   status('hash_index', String.raw`(?:Pointer ${POINTER} )?hash_index \d+ does not (?:exist|have matching frame data)`),
+  status('Exit checks', `Exit checks skipped: ${REST}`),
+  status('malloc ', 'out of memory; malloc debug stays off'),
   status('Dumping', `Dumping to file: ${REST}`, { ambiguous: true }),
   status('Unable ', `Unable to (?:create file|set up .{1,60} function|open /proc/self/pagemap): ${REST}`, {
     ambiguous: true,
   }),
   status('Failed ', `Failed to read page data: ${REST}`, { ambiguous: true }),
 
-  // uid=10153(com.example.app) RenderThread expire 3 lines
-  rule('expire ', String.raw`uid=\d.{0,200} expire ${NUMBER} lines?`, () => ({ type: 'lines-expired' })),
   rule('backtrace:', String.raw`(?<!\S)backtrace:`, () => ({ type: 'tombstone' })),
-  rule('+++', String.raw`(\+\+\+ (?:(?:RE)?ALLOCATION 0x|\S{1,256} leaked block of size \d)${REST})`, ([text]) => ({
-    type: 'unreadable',
-    text: text!,
+  rule('fault addr', String.raw`signal \d{1,2} \(SIG(?<!Fatal signal \d+ \(SIG).{0,80} fault addr ${REST}`, () => ({
+    type: 'tombstone',
   })),
 ];

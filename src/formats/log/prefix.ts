@@ -3,9 +3,13 @@ export interface Thread {
   pid: number | null;
   tid: number | null;
   tag: string | null;
+  /** In milliseconds, from no fixed start. */
+  time: number | null;
+  /** The container that Docker Compose names. Each has pids of its own. */
+  stream: string;
 }
 
-export const UNKNOWN_THREAD: Thread = { pid: null, tid: null, tag: null };
+export const UNKNOWN_THREAD: Thread = { pid: null, tid: null, tag: null, time: null, stream: '' };
 
 /** No prefix is longer. The limit bounds the work of every pattern here. */
 const MAX_PREFIX_CHARS = 300;
@@ -21,9 +25,9 @@ const PREFIXES = [
   // [ 03-09 10:15:02.120 812: 815 E/malloc_debug ]
   String.raw`\[ [^[\]]*?\b${PID}: ?${TID} ${LEVEL}/(?<tag>.*?) \]`,
   // 03-09 10:15:02.120 812 815 E malloc_debug:
-  String.raw`(?<![\w.:+-])${PID} ${TID} ${LEVEL}(?:[ /]${TAG}| |$)`,
+  String.raw`(?<![\w.+])(?<!\d\d:\d\d:)${PID} ${TID} ${LEVEL}(?:[ /]${TAG}| |$)`,
   // 2021-03-09 10:15:02.120 812-815/com.example.app E/malloc_debug:
-  String.raw`(?<![\w-])${PID}- ?${TID}(?:/\S*)? ${LEVEL}/${TAG}`,
+  String.raw`(?<!\w)${PID}- ?${TID}(?:/\S*)? ${LEVEL}/${TAG}`,
   // E/malloc_debug( 812):
   String.raw`(?<!\w)${LEVEL}/(?<tag>.*?) ?\( ?${UID}${PID}\) ?:`,
   // E( 812: 815) and E( 812)
@@ -31,8 +35,14 @@ const PREFIXES = [
   String.raw`(?<!\w)${LEVEL}\( ?${PID}\)`,
   // 2024-03-09 10:15:02.120 812-815 malloc_debug com.example.app E
   // Android Studio can blank a repeated tag, so that column tells nothing.
-  String.raw`(?<!\S)${PID}-${TID} (?!\d\d:\d\d)(?:\S+ ){0,6}?${LEVEL}(?: |$)`,
+  String.raw`(?<![\w.])(?<![a-z]-)${PID}-${TID} (?!\d\d:\d\d)(?:\S+ ){0,6}?${LEVEL}(?: |$)`,
   String.raw`:\d\d\.\d{3} ${PID} (?:\S+ ){0,6}?${LEVEL}(?: |$)`,
+  // The same with the time or the level hidden.
+  String.raw`(?<![\w.])(?<![a-z]-)(?=\d{3,7}-\d{3})${PID}-${TID}[ /]`,
+  String.raw`(?:^\W*|:\d\d\.\d{3} )${PID} (?:malloc_debug|libmemunreachable|libc|DEBUG) (?!:)`,
+  String.raw`^\W*${PID} (?:[a-zA-Z]\S* ){0,3}?[VDIWE](?: |$)`,
+  // A part of Android Studio's export, pasted as text.
+  String.raw`^\W*"pid": ${PID},`,
   // E/malloc_debug:
   String.raw`(?<![\w/])${LEVEL}/${TAG}`,
   // Standard error, where there is no log socket.
@@ -48,9 +58,28 @@ function matchPrefix(text: string): RegExpExecArray | null {
   return null;
 }
 
-function threadOf({ groups = {} }: RegExpExecArray): Thread {
-  const { pid, tid, tag } = groups;
-  return { pid: pid ? Number(pid) : null, tid: tid ? Number(tid) : null, tag: tag ?? null };
+const TIME = /(?:(\d\d)-(\d\d) )?(\d\d):(\d\d):(\d\d\.\d{3})|(?<![\w.:])(\d{1,10}\.\d{3})(?=\d* )/g;
+const STREAM = /^ ?([a-z][\w.-]*[_-]\d{1,3}) \| /i;
+
+/** The last time in a prefix is the device's. One before it is a CI job's. */
+function timeOf(prefix: string): number | null {
+  let last: RegExpExecArray | null = null;
+  for (let match; (match = TIME.exec(prefix));) last = match;
+  if (!last) return null;
+  const [, month = 0, day = 0, hours = 0, minutes = 0, seconds = last[6]] = last;
+  const wholeMinutes = ((Number(month) * 31 + Number(day)) * 24 + Number(hours)) * 60 + Number(minutes);
+  return wholeMinutes * 60_000 + Math.round(Number(seconds) * 1000);
+}
+
+function threadOf(match: RegExpExecArray): Thread {
+  const { pid, tid, tag } = match.groups ?? {};
+  return {
+    pid: pid ? Number(pid) : null,
+    tid: tid ? Number(tid) : null,
+    tag: tag ?? null,
+    time: timeOf(match.input.slice(0, match.index + match[0].length)),
+    stream: STREAM.exec(match.input)?.[1] ?? '',
+  };
 }
 
 /** The thread named by the text before a message, or null if that text is no prefix. */
@@ -59,6 +88,9 @@ export function threadOfLead(lead: string): Thread | null {
   return match && threadOf(match);
 }
 
+/** grep's `file:12:` and `file-12-`, a CI job's time and `[name]`, and `service_1 |`. */
+const TOOL_PREFIX = /^(?:\W{0,8}?(?:\[[^\]]*\]|\S+ \||\S+[:-]\d+[:-]|\S+\.\w+[:-]|[\d-]+T[\d:.]+Z) ?){1,3}/;
+
 /** The thread of a line with any other message. Its own words could pass for a prefix, so one must stand first. */
 export function threadOfLine(line: string): Thread | null {
   // A bug report's section heading: what follows does not continue the log before it.
@@ -66,20 +98,23 @@ export function threadOfLine(line: string): Thread | null {
   const match = matchPrefix(line);
   if (!match) return null;
   const before = match.input.slice(0, match.index);
-  return !/[a-z]/i.test(before) || /\d\.\d{3}/.test(before) ? threadOf(match) : null;
+  const standsFirst = !/[a-z]/i.test(before.replace(TOOL_PREFIX, ''));
+  return standsFirst || /\d\.\d{3}/.test(before + match[0]) ? threadOf(match) : null;
 }
 
-// eslint-disable-next-line no-control-regex -- the escape character is what is looked for
-const COLOR = /\x1b\[[\d;]{0,20}m/g;
-const PROCESS_PREFIX = /^[\s>]{0,20}([VDIWEFS?])\(\s{0,5}(\w{1,10}:\s{0,5})?(\d{1,7})\)/;
-const PROCESS_SUFFIX = /\s\s\(([^()+]{0,100})\)\s{0,20}$/;
+const PROCESS_PREFIX = /(?<![\w/])([VDIWEFS?])\(\s{0,5}(\w{1,10}:\s{0,5})?(\d{1,7})\)\s/;
+const PROCESS_SUFFIX = /(\s?)\s\(([^()+]{0,100})\)(?:\s{0,20}(?:\*\/|-->|[`"|],?))?\s{0,20}$/;
+const OWN_TAGS = ['malloc_debug', 'libmemunreachable', 'libc', 'chatty'];
 
-/** Drops color, and turns `E(  812) text  (tag)` into the brief format, so that every message ends its line. */
-export function undecorated(line: string): string {
-  const plain = line.includes('\x1b') ? line.replace(COLOR, '') : line;
-  const prefix = PROCESS_PREFIX.exec(plain);
+/** Turns `E(  812) text  (tag)` into the brief format, so that every message ends its line. */
+export function asBrief(line: string): string {
+  const prefix = PROCESS_PREFIX.exec(line);
+  const suffix = prefix && prefix.index < MAX_PREFIX_CHARS && PROCESS_SUFFIX.exec(line);
+  if (!suffix) return line;
+  const [start, level = '', , pid = ''] = prefix;
+  const [, secondSpace, tag = ''] = suffix;
   // Without the suffix, two numbers are the thread format's pid and tid rather than a uid and a pid.
-  const suffix = prefix && PROCESS_SUFFIX.exec(plain);
-  if (!suffix) return plain;
-  return `${prefix[1]!}/${suffix[1]!}(${prefix[3]!}):${plain.slice(prefix[0].length, suffix.index)}`;
+  if (!secondSpace && !OWN_TAGS.includes(tag)) return line;
+  const message = line.slice(prefix.index + start.length, suffix.index);
+  return `${line.slice(0, prefix.index)}${level}/${tag}(${pid}): ${message}`;
 }

@@ -1,9 +1,10 @@
 import { BuildIds } from '../build-ids.js';
+import { BoundedMap } from './bounded-map.js';
 import type { FrameLine } from './frame-line.js';
 
 /** Gives each frame the build id that its process logged last for that library. */
 export class ProcessBuildIds {
-  private readonly byPid = new Map<number | null, { ids: BuildIds; frames: WeakMap<FrameLine, FrameLine> }>();
+  private readonly byPid = new BoundedMap<number | null, { ids: BuildIds; frames: WeakMap<FrameLine, FrameLine> }>();
 
   set(pid: number | null, path: string, buildId: string): void {
     const ids = this.byPid.get(pid)?.ids ?? new BuildIds();

@@ -6,6 +6,8 @@ import type { LeakHeadline } from './malloc-messages.js';
 
 export const STATS_NOTE = 'The allocator was asked for its statistics, which it logs under its own tag.';
 const MAX_STATS_LINES = 500;
+/** A process is gone well within this time of listing its leaks. */
+const EXIT_MS = 10_000;
 
 /** What malloc debug logged in one run of one process. */
 export class ProcessRun extends CaptureDraft {
@@ -13,6 +15,9 @@ export class ProcessRun extends CaptureDraft {
   active = false;
   /** The leak list that the process prints as it exits. */
   leakList: { total: number; listed: number; lastIndex: number } | null = null;
+  leakedBytes = 0;
+  /** When the last leak was listed. */
+  private listTime: number | null = null;
   private readonly errors = new Map<string, { order: number; error: MemoryError }>();
   private readonly groups = new Map<string, BlockGroup>();
 
@@ -27,13 +32,20 @@ export class ProcessRun extends CaptureDraft {
     return index === null ? list.listed < list.total : index > list.lastIndex && total === list.total;
   }
 
+  /** True if the process had exited by then, so that a message is from a later one with the same pid. */
+  wasOverAt(time: number | null): boolean {
+    return time !== null && this.listTime !== null && time - this.listTime > EXIT_MS;
+  }
+
   addStatsLine(line: string): void {
     const lines = (this.details.allocatorStats ??= []);
     if (lines.length < MAX_STATS_LINES) lines.push(line);
     else this.notes.add(`Only the first ${MAX_STATS_LINES} lines of allocator statistics are kept.`);
   }
 
-  countLeak({ index, total }: LeakHeadline): void {
+  countLeak({ index, total, size }: LeakHeadline, time: number | null): void {
+    this.leakedBytes += size;
+    this.listTime = time;
     this.leakList ??= { total, listed: 0, lastIndex: 0 };
     this.leakList.listed++;
     this.leakList.lastIndex = index ?? this.leakList.listed;
@@ -54,7 +66,7 @@ export class ProcessRun extends CaptureDraft {
     const key = [kind, size, call, stacks.allocation, stacks.free, stacks.failure].join();
     const known = this.errors.get(key);
     const first = known && known.order < order ? known : { order, error };
-    first.error.count = (known?.error.count ?? 0) + 1;
+    first.error.count = (known?.error.count ?? 0) + error.count;
     this.errors.set(key, first);
   }
 
@@ -67,12 +79,11 @@ export class ProcessRun extends CaptureDraft {
       );
     }
     if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);
-    const groups = [...this.groups.values()];
     return {
-      bytes: groups.reduce((sum, group) => sum + group.bytes, 0),
+      bytes: this.leakedBytes,
       blocks: listed,
       errors: [...this.errors.values()].sort((a, b) => a.order - b.order).map(({ error }) => error),
-      groups,
+      groups: [...this.groups.values()],
     };
   }
 }

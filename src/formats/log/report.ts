@@ -1,6 +1,8 @@
 import type { DamagedByte, StackRole } from '../../model/memory-error.js';
-import { NO_STACK } from '../../model/stack.js';
+import type { ErrorReport } from '../../model/report.js';
+import { NO_STACK, type Frame } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';
+import type { Watcher } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { ErrorHeadline, LeakHeadline } from './malloc-messages.js';
 import type { ProcessRun } from './process-run.js';
@@ -8,12 +10,20 @@ import type { ProcessRun } from './process-run.js';
 /** A write after free can damage megabytes, and each byte gets a line. */
 const MAX_DAMAGED_BYTES = 4096;
 
+type Backtraces = Map<StackRole, Backtrace>;
+
+function frameOf({ site }: FrameLine): Frame {
+  return { pc: site.pc, library: site.library, function: site.function, file: null, line: null };
+}
+
 /** One error report or one leak, from its headline to its last frame. */
 export class Report {
   /** A legacy release prints all its headlines on one block first, and then the stacks that they share. */
   earlier: Report | null = null;
   private legacy: boolean;
   private hasBody = false;
+  private count = 1;
+  private isShown = false;
   private readonly damagedBytes: DamagedByte[] = [];
   private moreDamagedBytes = 0;
   private readonly backtraces = new Map<StackRole, Backtrace>();
@@ -24,6 +34,7 @@ export class Report {
     private readonly headline: ErrorHeadline | LeakHeadline,
     private readonly order: number,
     private readonly openedByBanner: boolean,
+    private readonly watcher: Watcher,
   ) {
     this.legacy = headline.type === 'error' ? headline.legacy : headline.index === null;
   }
@@ -85,6 +96,14 @@ export class Report {
     return (this.current ?? this.begin(this.unlabelledRole(), false)).accept(frame);
   }
 
+  /** logd has folded copies of the last line. False if they cannot be accounted for. */
+  acceptRepeat(copies: number): boolean {
+    if (this.current) return this.current.repeatLast(copies);
+    if (this.hasBody || !this.isError) return false;
+    this.count += copies;
+    return true;
+  }
+
   /** The process says that it has no frames to print, so none are lost. */
   expectNoFrames(): void {
     if (this.current?.frames.length === 0) this.current = new Backtrace(false);
@@ -98,11 +117,23 @@ export class Report {
       run.markPartial('A report is cut off, so its stacks may be incomplete.');
     }
     if (this.legacy) run.details.version = 'legacy';
+    this.show();
     this.store(this.backtraces);
   }
 
-  private store(backtraces: Map<StackRole, Backtrace>): void {
-    const { run, headline, damagedBytes, moreDamagedBytes } = this;
+  /** Tells the watcher of an error as it stands, once. */
+  show(backtraces = this.backtraces): void {
+    const { headline, watcher, run } = this;
+    if (!watcher || this.isShown || headline.type === 'leak') return;
+    this.isShown = true;
+    this.earlier?.show(this.stacksForEarlier(backtraces));
+    const framesOf = (role: StackRole) => backtraces.get(role)?.frames.map(frameOf) ?? [];
+    const error: ErrorReport = this.errorOf(headline, backtraces, framesOf);
+    watcher({ type: 'error', pid: run.pid, program: run.program, error: structuredClone(error) });
+  }
+
+  private store(backtraces: Backtraces): void {
+    const { run, headline } = this;
     const stackOf = (role: StackRole) => {
       const backtrace = backtraces.get(role);
       return backtrace ? run.intern(backtrace) : NO_STACK;
@@ -111,14 +142,23 @@ export class Report {
       run.addLeak(headline, stackOf('allocation'));
       return;
     }
-    this.earlier?.store(this.legacy || backtraces !== this.backtraces ? backtraces : this.earlier.backtraces);
+    this.earlier?.store(this.stacksForEarlier(backtraces));
+    run.addError(this.errorOf(headline, backtraces, stackOf), this.order);
+  }
+
+  private stacksForEarlier(backtraces: Backtraces): Backtraces {
+    return this.legacy || backtraces !== this.backtraces ? backtraces : this.earlier!.backtraces;
+  }
+
+  private errorOf<Stack>(headline: ErrorHeadline, backtraces: Backtraces, stackOf: (role: StackRole) => Stack) {
+    const { count, damagedBytes, moreDamagedBytes } = this;
     const { address, size, call } = headline;
     // With no header to hold a tag, only the original free tells a double free from a wild pointer.
     const wasFreed = backtraces.has('free') && (headline.kind === 'unknown-pointer' || headline.kind === 'invalid-tag');
     const kind = wasFreed ? 'freed-pointer' : headline.kind;
     const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
     const more = moreDamagedBytes > 0 && { moreDamagedBytes };
-    run.addError({ kind, address, size, call, count: 1, damagedBytes, ...more, stacks }, this.order);
+    return { kind, address, size, call, count, damagedBytes, ...more, stacks };
   }
 
   private unlabelledRole(): StackRole {

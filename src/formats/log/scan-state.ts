@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Origin } from './draft.js';
+import { BoundedMap } from './bounded-map.js';
+import { CUT_LINE_WARNING, FOLDED_LINES_WARNING, type Origin, type Watcher } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './scan-messages.js';
 import { Scan, ScanLeak } from './scan.js';
@@ -13,13 +14,18 @@ const SCAN_KEY_DIGITS = 16;
 export class ScanState {
   readonly scans: Scan[] = [];
   /** By the scanned pid, and by those of the helper processes that log a scan's steps. */
-  private readonly latestScans = new Map<number | null, Scan>();
+  private readonly latestScans = new BoundedMap<number | null, Scan>();
   /** By thread: the scan that it began last. The shim logs all of a scan from one thread, and two can overlap. */
   private readonly begun = new Map<string, Scan>();
   /** By thread: the scan that it is listing, and the leak that it has got to. */
-  private readonly listings = new Map<string, { scan: Scan; leak: ScanLeak | null }>();
+  private readonly listings = new BoundedMap<string, { scan: Scan; leak: ScanLeak | null }>();
   /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
   private heading: { threadKey: string; pid: number; program: string } | null = null;
+
+  /** Of the latest leak listed. */
+  private lastLister: Origin | null = null;
+
+  constructor(private readonly watcher: Watcher) {}
 
   take(message: Exclude<ScanMessage, ScanSubject>, origin: Origin): void {
     const listing = this.listings.get(origin.threadKey);
@@ -45,6 +51,7 @@ export class ScanState {
         const known = this.begun.get(origin.threadKey);
         const scan = awaitsResult(known) && known.failure === null ? known : this.begin(origin.pid, origin);
         scan.failure = scan.explanation = message.explanation;
+        this.showFailure(scan);
         scan.record(origin);
         return;
       }
@@ -54,6 +61,7 @@ export class ScanState {
         scan.add(leak);
         scan.record(origin);
         this.listings.set(origin.threadKey, { scan, leak });
+        this.lastLister = origin;
         return;
       }
       case 'scan-details': {
@@ -103,6 +111,21 @@ export class ScanState {
     return true;
   }
 
+  /** False if the thread is not listing a leak. */
+  takeCutLine({ threadKey }: Origin): boolean {
+    const listing = this.listings.get(threadKey);
+    if (listing?.leak) listing.scan.markPartial(CUT_LINE_WARNING);
+    return Boolean(listing?.leak);
+  }
+
+  /** logd has folded copies of this thread's last message. False if that was no part of a leak. */
+  takeRepeat({ pid, tid }: Origin): boolean {
+    const { lastLister } = this;
+    const listing = lastLister?.pid === pid && lastLister.tid === tid ? this.listings.get(lastLister.threadKey) : null;
+    if (listing?.leak) listing.scan.markPartial(FOLDED_LINES_WARNING);
+    return Boolean(listing?.leak);
+  }
+
   /** Ends the leak that a thread is listing. */
   close({ threadKey }: Origin): void {
     const listing = this.listings.get(threadKey);
@@ -126,6 +149,11 @@ export class ScanState {
     if (heap) Object.assign(scan.details, { heapBytes: heap.bytes, heapBlocks: heap.blocks });
     scan.record(origin);
     this.listings.set(origin.threadKey, { scan, leak: null });
+    if (!repeats) this.watcher?.({ type: 'scan', pid: scan.pid, program: scan.program, ...unreachable });
+  }
+
+  private showFailure(scan: Scan): void {
+    this.watcher?.({ type: 'note', pid: scan.pid, program: scan.program, text: scan.whyNoResult() });
   }
 
   private takeProblem({ text, pid: namedPid, effect, ambiguous }: ScanProblem, origin: Origin): void {
@@ -141,10 +169,13 @@ export class ScanState {
       if (!isOwn && namedPid === null) return;
       scan = this.begin(pid ?? origin.pid, origin);
     }
-    if (effect === 'gap') scan.warnings.add(`The scan reported "${text}", so some of its leaks may be false.`);
-    else scan.failure ??= text;
-    scan.printed = effect === 'verdict';
     scan.program ??= program;
+    if (effect === 'gap') scan.warnings.add(`The scan reported "${text}", so some of its leaks may be false.`);
+    else if (scan.failure === null) {
+      scan.failure = text;
+      this.showFailure(scan);
+    }
+    scan.printed = effect === 'verdict';
     scan.record(origin);
   }
 

@@ -76,7 +76,7 @@ export class Scan extends CaptureDraft {
     this.leaks.pop();
   }
 
-  private whyNoResult(): string {
+  whyNoResult(): string {
     if (this.explanation !== null) return `The scan failed: ${this.explanation}`;
     if (this.failure === null)
       return 'The scan began, but the log holds no result. It failed, or the log ends too soon.';

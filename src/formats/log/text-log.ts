@@ -1,85 +1,100 @@
 import { NEWLINE } from '../../input/lines.js';
 import { AnchorSearch } from './anchors.js';
-import { ANCHORS, type LogParser } from './log-parser.js';
-import { threadOfLead, threadOfLine, undecorated, UNKNOWN_THREAD, type Thread } from './prefix.js';
+import { GREP_COLOR_ANCHOR, linesWithin, undecorated } from './decoration.js';
+import { splitJoined } from './joined-lines.js';
+import type { LineContext, LogParser } from './log-parser.js';
+import { ANCHORS } from './messages.js';
+import { asBrief, threadOfLead, type Thread } from './prefix.js';
+import { RecentLines } from './recent-lines.js';
+import { Unwrapper } from './wrapped-lines.js';
 
-/** How many lines of other text may stand between an entry's header and a message that has no prefix of its own. */
-const LOOK_BACK_LINES = 64;
+const anchors = new AnchorSearch([...ANCHORS, GREP_COLOR_ANCHOR]);
 
-/** Feeds a parser the lines of a text log that can matter. The others never become strings. */
-export class TextLog {
-  private readonly anchors = new AnchorSearch(ANCHORS);
-  /** Of the latest prefix before `settled`. */
-  private thread = UNKNOWN_THREAD;
-  private block: Buffer = Buffer.alloc(0);
-  private settled = 0;
-  private lineStart = 0;
+/** The lines of a leak list as logcat prints them by default. They are most of a long log's messages, and need no repair. */
+const PLAIN_LINE = new RegExp(
+  String.raw`^[\d :.-]{20,60}E malloc_debug: (?:` +
+    String.raw` {10}#\d+ {2}pc \w+ {2}[\w/.@=~+-]+ \([\w :<>,&*()~]+\+\d+\)|Backtrace at time of allocation:|` +
+    String.raw`\+\+\+ [\w/.:-]+ leaked block of size \d+ at \w+ \(leak \d+ of \d+\))$`,
+);
+
+/** Feeds a parser the lines of a text log that can matter, as they were logged. The others never become strings. */
+export class TextLog implements LineContext {
+  private readonly recent = new RecentLines();
+  private readonly unwrapper = new Unwrapper(
+    (text) => this.parser.recognize(asBrief(text.trimEnd())),
+    (text) => {
+      for (const piece of splitJoined(text)) {
+        const line = piece.trimEnd();
+        this.hand(asBrief(line), line);
+      }
+    },
+  );
   private lastLead = '';
   private lastLeadThread: Thread | null = null;
 
   constructor(private readonly parser: LogParser) {}
 
+  /** Whether the last line is kept back, to see if the next goes on with it. */
+  get isHolding(): boolean {
+    return this.unwrapper.isHolding;
+  }
+
   /** Takes whole lines. */
   read(block: Buffer): void {
-    this.block = block;
-    this.settled = 0;
     let next = 0;
     const readWanted = () => {
-      while (this.parser.wantsEveryLine && next < block.length) next = this.readLine(next);
+      while ((this.parser.wantsEveryLine || this.isHolding) && next < block.length) next = this.readLine(block, next);
     };
     readWanted();
-    for (const position of this.anchors.positionsIn(block)) {
+    for (const position of anchors.positionsIn(block)) {
       if (position < next) continue;
       let start = position;
       while (start > next && block[start - 1] !== NEWLINE) start--;
-      next = this.readLine(start);
+      if (start > next) this.recent.add(block.subarray(next, start));
+      next = this.readLine(block, start);
       readWanted();
     }
-    this.lookBack(block.length);
+    if (next < block.length) this.recent.add(block.subarray(next));
+    this.recent.trim();
   }
 
-  /** Gives the start of the next line. */
-  private readLine(start: number): number {
-    const { block } = this;
-    const newline = block.indexOf(NEWLINE, start);
-    const end = newline < 0 ? block.length : newline;
-    const line = block.toString('utf8', start, end).trimEnd();
-    this.lineStart = start;
-    // `-v long -v printable` writes the line ends inside an entry as \n.
-    const parts = line.includes('\\n') || line.includes('\r') ? line.split(/\\n|\r/) : [line];
-    for (const [index, part] of parts.entries()) {
-      const text = undecorated(part);
-      if (this.parser.line(text, part, this.threadOf)) this.settled = end;
-      else if (index < parts.length - 1) {
-        this.lookBack(start);
-        this.thread = threadOfLine(text) ?? this.thread;
-      }
-    }
-    return end + 1;
+  /** No more has come for a while. */
+  pause(): void {
+    this.unwrapper.flushIfWhole();
+    this.parser.pause();
   }
 
-  private readonly threadOf = (lead: string): Thread => {
+  end(): void {
+    this.unwrapper.flush();
+  }
+
+  threadOf(lead: string): Thread {
     if (lead !== this.lastLead) {
       this.lastLead = lead;
       this.lastLeadThread = threadOfLead(lead);
     }
-    if (this.lastLeadThread) this.thread = this.lastLeadThread;
-    else this.lookBack(this.lineStart);
-    return this.thread;
-  };
+    return this.lastLeadThread ?? this.recent.latestThread();
+  }
 
-  /** Finds the latest prefix among the skipped lines before `before`. */
-  private lookBack(before: number): void {
-    const { block, settled } = this;
-    this.settled = Math.max(settled, before);
-    for (let end = before - 1, lines = 0; end > settled && lines < LOOK_BACK_LINES; lines++) {
-      const start = block.lastIndexOf(NEWLINE, end - 1) + 1;
-      const thread = threadOfLine(undecorated(block.toString('utf8', start, end)));
-      if (thread) {
-        this.thread = thread;
-        return;
-      }
-      end = start - 1;
-    }
+  followsMessage(thread: Thread): boolean {
+    return this.recent.endsWithMessage(thread);
+  }
+
+  /** Gives the start of the next line. */
+  private readLine(block: Buffer, start: number): number {
+    const newline = block.indexOf(NEWLINE, start);
+    const end = newline < 0 ? block.length : newline;
+    const text = block.toString('utf8', start, end);
+    if (PLAIN_LINE.test(text)) {
+      this.unwrapper.flush();
+      this.hand(text, text);
+    } else for (const line of linesWithin(text)) this.unwrapper.take(undecorated(line));
+    return end + 1;
+  }
+
+  private hand(text: string, raw: string): void {
+    const thread = this.parser.line(text, raw, this);
+    if (thread) this.recent.addMessage(thread);
+    else this.recent.add(text);
   }
 }

@@ -2,7 +2,6 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
 import { logFormat } from '../../../dist/src/formats/log/index.js';
-import { LogParser } from '../../../dist/src/formats/log/log-parser.js';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
 
@@ -56,14 +55,6 @@ t.test('long and printable put a whole entry on one line', async (t) => {
   t.same(functionsOf(capture, capture.groups[0].stack), ['a', 'b']);
 });
 
-t.test('another container feeds entries', async (t) => {
-  const parser = new LogParser();
-  parser.entry(5, 6, leak(1, 1, 24, 'make()').join('\n'));
-  const captures = [];
-  parser.finish('entries', { capture: (capture) => captures.push(capture) });
-  t.has(captures, [{ pid: 5, bytes: 24, sites: [{ function: 'make()' }] }]);
-});
-
 t.test('an Android Studio export, whole and cut off', async (t) => {
   const entry = (message) => ({ header: { pid: 5, tid: 6, tag: 'malloc_debug' }, message });
   const logcatMessages = [...leak(1, 1, 24, 'make<int>()'), 'the end'].map(entry);
@@ -93,9 +84,25 @@ t.test('lines are counted exactly', async (t) => {
 
 t.test('very long lines hide nothing after them', async (t) => {
   const bait = '# * +++ leaked ALLOCATION unreachable option malloc ';
-  const long = ['+', ' ', '1', '*** ', '(', 'a:', '#00  pc 1 ('].map((unit) => bait + unit.repeat(100_000) + bait);
+  const long = [
+    '+',
+    ' ',
+    '1',
+    '*** ',
+    '(',
+    'a:',
+    '#00  pc 1 (',
+    'Scanning ',
+    '&#1',
+    '\r',
+    ' >',
+    '[1;',
+    '<a b="',
+    '+1)',
+    'E(1) ',
+  ].map((unit) => bait + unit.repeat(100_000) + bait);
   const { captures, notes, lines } = await readLog([long, 'x'.repeat(3 << 20), logged(leak(1, 1, 9))], 1 << 16);
   t.has(captures, [{ bytes: 9 }]);
   t.match(notes, [/longer than 1 MiB/]);
-  t.equal(lines, 9);
+  t.equal(lines, long.length + 2);
 });

@@ -150,5 +150,5 @@ t.test('prose and other programs give no findings', async (t) => {
     logged(['ls: unknown option q', 'Unable to create file: /x', 'failed to clone child: no'], { tag: 'sh' }),
   ]);
   t.same(captures, []);
-  t.match(notes, { length: 1, 0: /Likely reasons/ });
+  t.match(notes, [/could not be read/, /inside a sentence/, /^No malloc debug reports/]);
 });

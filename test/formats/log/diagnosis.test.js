@@ -1,0 +1,50 @@
+import t from 'tap';
+import { logFormat } from '../../../dist/src/formats/log/index.js';
+import { frame, leak, logged, readLog } from '../../support/logs.js';
+import { sourceOf } from '../../support/read.js';
+
+const by = (tag, message) => logged([message], { tag });
+const CRASH = by('libc', 'Fatal signal 11 (SIGSEGV), code 1 (SEGV_MAPERR), fault addr 0x0 in tid 71 (a), pid 70 (b)');
+
+t.test('why nothing was found', async (t) => {
+  for (const [lines, reason] of [
+    [[], /input is empty/],
+    [['Dear diary'], /does not begin like a logcat/],
+    [by('App', 'hello'), /No line has the tag malloc_debug.*setprop wrap/],
+    [['[wrap.org.example]: [LIBC_DEBUG_MALLOC_OPTIONS=guard]'], /options being set.*guard.*Add `verbose`/],
+    [["Failed to set property 'wrap.a' to 'LIBC_DEBUG_MALLOC_OPTIONS=guard'."], /could not be set.*adb root/],
+    [logged(['demo: unknown option gaurd']), /A bad option/],
+    [logged(['Dumping to file: /data/x.txt']), /no error and no leak list/],
+    [logged([frame(0, 'a'), frame(1, 'b')]), /2 lines of a backtrace had no report/],
+    [logged(['+++ ALLOCATION 0x10 SIZE 4 HAS A CORR']), /resemble findings/],
+    [CRASH, /Process 70 crashed.*meminfo --unreachable/],
+    [by('ActivityManager', 'Killing 812:org.example/u0a1 (adj 900): empty'), /Process 812 was killed/],
+    [by('chatty', 'uid=1(x) expire 3 lines'), /dropped lines.*-G 16M/],
+    [by('scudo', 'Scudo ERROR: corrupted chunk header at address 0x10'), /another tool/],
+    [['- waiting for device -'], /adb devices/],
+  ]) {
+    const { captures, notes } = await readLog(lines);
+    t.match([captures.length, notes.at(-1)], [0, reason], String(reason));
+  }
+});
+
+t.test('the reason goes to whyNothing, where a sink has it', async (t) => {
+  const said = [];
+  await logFormat.read(sourceOf('hello'), { note: () => said.push('note'), whyNothing: () => said.push('why') });
+  t.same(said, ['why']);
+});
+
+t.test('beside findings, lines that were not understood are counted', async (t) => {
+  const { captures, notes } = await readLog([
+    logged(leak(1, 1, 8, 'a')),
+    logged(['+++ ALLOCATION 0x20 WAS EATEN', '+++ demo leaked block of size many', 'Something new'], { pid: 5 }),
+    logged(['x: unknown option y', 'malloc debug options usage:', '  front_guard[=XX]'], { pid: 6 }),
+  ]);
+  t.has(captures, [{ bytes: 8, partial: false }]);
+  t.match(notes, { length: 3, 1: /^2 lines .* could not be read.*WAS EATEN/, 2: /^1 line .*"Something new"/ });
+});
+
+t.test('a clean run that crashed says why it lists no leaks', async (t) => {
+  const { captures } = await readLog([logged(['demo: malloc debug enabled']), CRASH]);
+  t.match(captures, [{ notes: [/enabled/, /crashed.*normal exit/] }]);
+});
