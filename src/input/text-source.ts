@@ -6,6 +6,7 @@ import { refusing, type Packed } from './packed.js';
 import { peek } from './peek.js';
 import type { Source } from './source.js';
 import { TextDecoding } from './text.js';
+import { findWideStart } from './wide-text.js';
 
 const HEAD_BYTES = 1 << 16;
 const INTERRUPTED = 'Reading was interrupted, so the text is cut off.';
@@ -19,9 +20,13 @@ export async function* textSource(packed: Packed): AsyncGenerator<Source> {
   const { name, path, isLive, damage, context } = packed;
   const decoding = new TextDecoding(context.encoding);
   const raw = { start: Buffer.alloc(0) };
-  const decoded = decoding.decode(withShortPadding(packed, raw));
+  const undecoded = await peek(withShortPadding(packed, raw), isLive ? 0 : HEAD_BYTES);
+  const asBytes = undecoded.start.toString('latin1');
+  // Binary data is slow to decode, and a bug report has much of it. Only wide text must be decoded to be judged.
+  const isBinary = binaryProblem(raw.start, asBytes, 0) !== null && !findWideStart(asBytes, true);
+  const decoded = isBinary ? undecoded.chunks : decoding.decode(undecoded.chunks);
   const { start, chunks } = await peek(decoded, HEAD_BYTES, isLive ? holdsWholeLine : undefined);
-  const head = new TextDecoder().decode(start, { stream: true });
+  const head = isBinary ? asBytes : new TextDecoder().decode(start, { stream: true });
 
   const unusable = binaryProblem(raw.start, head, decoding.cleaner.zeroRuns) ?? ownReportProblem(head);
   const isDamaged = () => damage.sentence !== null && !context.signal?.aborted;
