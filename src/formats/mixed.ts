@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
 import { UserError } from '../model/user-error.js';
-import { BlockSplitter, LF, MAX_DUMP_LINE_BYTES, type Block } from './blocks.js';
+import { BlockSplitter, MAX_DUMP_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
 import type { CaptureSink, Format, ReadResult } from './format.js';
@@ -63,6 +63,7 @@ class MixedReader {
       yield* this.feed.take();
     }
     for (const block of splitter.end()) await this.route(block);
+    this.text.settle();
     await this.traces?.finish();
     this.dumps.end();
     yield* this.feed.take();
@@ -99,6 +100,7 @@ class MixedReader {
       this.feed.add(bytes);
     } else {
       await this.traces?.flush();
+      this.text.settle();
       if (kind === 'last') await this.readLastLine(bytes);
       else this.readOverlong(bytes);
     }
@@ -113,11 +115,11 @@ class MixedReader {
     const line = plainLine(bytes.toString());
     if (line === '') return;
     if (startsTrace(line)) await this.enterTrace();
-    if (!(await this.traces?.readLastLine(line))) this.text.readLine(line, bytes, true);
+    if (!(await this.traces?.readLastLine(line))) this.text.readLine(line, [bytes], true);
   }
 
   private readOverlong(bytes: Buffer): void {
-    const start = plainLine(bytes.toString('utf8', 0, bytes.includes(LF) ? bytes.indexOf(LF) : 1024));
+    const start = plainLine(bytes.toString('utf8', 0, 1024));
     const shown = `(longer than ${MAX_DUMP_LINE_BYTES >> 20} MiB) ${start}`;
     this.feed.add(bytes);
     this.text.lines++;

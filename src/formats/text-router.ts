@@ -1,8 +1,10 @@
 import { afterLineEnd, CR, LF } from './blocks.js';
 import { plainLine } from './decoration.js';
-import { ExactLines } from './heapdump/exact-lines.js';
-import { mentionsDump, type HeapDumpParser } from './heapdump/parser.js';
+import { ExactLines, startsExactly } from './heapdump/exact-lines.js';
+import { mentionsDump, mentionsDumpRecord } from './heapdump/line-shapes.js';
+import type { HeapDumpParser } from './heapdump/parser.js';
 import { NO_MATCH } from './heapdump/record-bytes.js';
+import { mayBeWrapped, unwrapped } from './heapdump/wrapped-line.js';
 import { landmarksIn } from './landmarks.js';
 import { LineTally } from './line-tally.js';
 import type { LogFeed } from './log-feed.js';
@@ -28,6 +30,8 @@ export class TextRouter {
   readonly mentions = new LineTally();
   private readonly exact = new ExactLines();
   private otherLines = 0;
+  /** A line that waits to see if the next goes on with it, and the lines that it is made of. */
+  private held: { line: string; parts: Buffer[] } | null = null;
   /** The end of what was skimmed. */
   private skimmed = Buffer.alloc(0);
 
@@ -45,14 +49,15 @@ export class TextRouter {
   read(bytes: Buffer, stopsAtTrace: boolean): number {
     let nextLf = -1;
     let nextCr = -1;
-    let landmarks;
+    let landmarks: number[] | undefined;
     let at = 0;
     while (at < bytes.length) {
-      if (this.otherLines >= MAX_GAP_LINES) {
+      if (this.held && startsExactly(bytes, at)) this.settle();
+      if (this.otherLines >= MAX_GAP_LINES && !this.held) {
         at = this.skim(bytes, at, (landmarks ??= landmarksIn(bytes)));
         if (at === bytes.length) break;
       }
-      const dump = this.dumps.dumpTakingRecords;
+      const dump = this.held ? null : this.dumps.dumpTakingRecords;
       let end = dump ? this.exact.read(dump, bytes, at) : NO_MATCH;
       if (end !== NO_MATCH) {
         this.otherLines = 0;
@@ -64,24 +69,39 @@ export class TextRouter {
       if (nextCr < at) nextCr = positionOf(CR, bytes, at);
       end = Math.min(nextLf, nextCr);
       const line = plainLine(bytes.toString('utf8', at, end));
-      if (stopsAtTrace && startsTrace(line)) return at;
       const next = afterLineEnd(bytes, end);
-      this.readLine(line, bytes.subarray(at, next), false);
+      const joined = this.held && unwrapped(this.held.line, line);
+      if (this.held && joined !== null) {
+        this.held.line = joined;
+        this.held.parts.push(bytes.subarray(at, next));
+      } else {
+        this.settle();
+        if (stopsAtTrace && startsTrace(line)) return at;
+        if (mayBeWrapped(line)) this.held = { line, parts: [bytes.subarray(at, next)] };
+        else this.readLine(line, [bytes.subarray(at, next)], false);
+      }
       at = next;
     }
     return bytes.length;
   }
 
-  /** `line` is `bytes` as a plain line. `isCut`: the input stops before its end. */
-  readLine(line: string, bytes: Buffer, isCut: boolean): void {
+  /** Reads the line that is held back, if any. */
+  settle(): void {
+    const { held } = this;
+    this.held = null;
+    if (held) this.readLine(held.line, held.parts, false);
+  }
+
+  /** `line` is the plain line that the lines in `parts` make. `isCut`: the input stops before its end. */
+  readLine(line: string, parts: Buffer[], isCut: boolean): void {
     if (this.dumps.line(line, this.lines + 1, isCut)) {
       this.otherLines = 0;
-      this.skip(1);
+      this.skip(parts.length);
       return;
     }
-    this.lines++;
-    this.feed.add(bytes);
-    if (this.dumps.isAmongRecords(line) || mentionsRecord(line)) this.mentions.add(this.lines, line);
+    if (mentionsDumpRecord(line) || mentionsRecord(line)) this.mentions.add(this.lines + 1, line);
+    this.lines += parts.length;
+    for (const part of parts) this.feed.add(part);
     if (++this.otherLines === MAX_GAP_LINES) this.dumps.end();
   }
 

@@ -1,8 +1,15 @@
-import { CR, LF } from '../blocks.js';
+import { afterLineEnd, CR, LF } from '../blocks.js';
 import type { Dump } from './dump.js';
 import { after, NO_MATCH, RecordBytes } from './record-bytes.js';
 
 const BT_INFO = Buffer.from('  bt_info');
+const Z = 'z'.charCodeAt(0);
+
+/** Whether a line begins as a device's lines do, and so is not the rest of a wrapped one. */
+export function startsExactly(bytes: Buffer, at: number): boolean {
+  const first = bytes[at];
+  return first === Z || first === LF || first === CR || after(BT_INFO, bytes, at) !== NO_MATCH;
+}
 
 /** The fast path: records as a device spells them, and `bt_info` that tells nothing new, never become strings. */
 export class ExactLines {
@@ -12,6 +19,7 @@ export class ExactLines {
   read(dump: Dump, bytes: Buffer, start: number): number {
     let end = this.record.read(bytes, start);
     if (end !== NO_MATCH) {
+      if (!startsExactly(bytes, afterLineEnd(bytes, end))) return NO_MATCH;
       dump.records.add(this.record);
       return end;
     }

@@ -4,60 +4,24 @@ import { LineTally } from '../line-tally.js';
 import { captureOf } from './capture.js';
 import { Dump, MEDIA_SERVER } from './dump.js';
 import { HEADER_LINES } from './header.js';
+import {
+  DEBRIS,
+  isCutByLog,
+  ITEM_START,
+  ITEM_STARTS,
+  NO_MAPS,
+  RECORD_START,
+  REFUSALS,
+  TITLE,
+  WHOLE_BUILD_ID,
+} from './line-shapes.js';
 import { parseMapping } from './maps.js';
 import { PrintedFrames } from './printed-frames.js';
-import { MAX_FRAMES, parseMediaRecord, parseRecord, RECORD_STARTS } from './record-line.js';
+import { MAX_FRAMES, parseMediaRecord, parseRecord } from './record-line.js';
 import type { DumpRecord } from './records.js';
-
-const TITLE_START = String.raw`Android +Native +Heap +Dump[ :]+v?\d+\.\d+`;
-const TITLE = new RegExp(`^${TITLE_START}$`, 'i');
-const NO_MAPS = 'Could not open /proc/self/maps';
-const MAPPING_START = String.raw`[\da-f]{1,16}-[\da-f]{1,16} +[-r][-w][-x][ps]`;
-/** The longest that linkers make by themselves. */
-const WHOLE_BUILD_ID = /: [\da-f]{40}$/;
-
-const REFUSALS = [
-  {
-    start: 'Native heap dump not available',
-    problem:
-      'says that no heap dump is available: the process ran without the `backtrace` option of malloc debug. ' +
-      'As root, run `adb shell setprop libc.debug.malloc.options backtrace`, then `adb shell stop` and ' +
-      '`adb shell start`, and dump the heap again.',
-  },
-  {
-    start: 'BYTES +%TOTAL +%PARENT +COUNT',
-    problem:
-      'is the tree that native_heapdump_viewer prints, which has lost the sizes of the blocks. ' +
-      'Name the heap dump that it was made from.',
-  },
-].map((refusal) => ({ ...refusal, pattern: new RegExp(`^${refusal.start}`) }));
-
-/** These show a dump by themselves, even where a cut line runs into them. */
-const STRONG_STARTS = [TITLE_START, RECORD_STARTS, ...REFUSALS.map(({ start }) => start)].join('|');
-const WORD_STARTS = [
-  ...HEADER_LINES.map(({ label }) => label),
-  String.raw`bt_info +\{`,
-  MAPPING_START,
-  `MAPS(?=:?$| +(?:${MAPPING_START}|END|Could))`,
-  NO_MAPS,
-  'END(?=$| +(?:Build id|Android))',
-  'Build id of ',
-].join('|');
-const ITEM_START = new RegExp(String.raw`${STRONG_STARTS}|(?<![\w/.])(?:${WORD_STARTS})`, 'i');
-const ITEM_STARTS = new RegExp(ITEM_START, 'gi');
-const STRONG_START = new RegExp(`${STRONG_STARTS}|Backtrace size: +\\d+$`, 'i');
-const RECORD_START = new RegExp(RECORD_STARTS, 'i');
-/** What is left of a record, of its wrapped stack, of `bt_info` or of a mapping. */
-const DEBRIS =
-  /\bsz +\S+ +num\b|(?<![\w-])z +[01](?: +s|$)|\bsize +-?\d+(?:, *d|,?$)|bt_info|" [\da-f]+\}|^\W*(?:(?:0x)?[\da-f]{6,16},?(?: +|$)){1,4}|^\W*[\da-f]{8,}-/;
 
 /** Lines of other text that may stand within a header before it shows to be a dump's. */
 const MAX_HEADER_GAP = 6;
-/** A log entry is cut at 1023 bytes by bionic, and at a little over 4000 by logd. */
-const isAtLogLimit = ({ length }: string) => (length >= 1020 && length <= 1023) || (length >= 4000 && length <= 4076);
-
-/** Whether a plain line is worth giving to the parser when no dump is near. */
-export const mentionsDump = (line: string) => STRONG_START.test(line);
 
 /** What stays the same in the prefixes of one writer's lines. */
 const voiceOf = (lead: string) => lead.replace(/[^a-z]+/gi, '');
@@ -74,8 +38,9 @@ export class HeapDumpParser {
   private mayTakeFrames = false;
   private voice = '';
   /** Other text since the dump's latest line. */
-  private gap = new LineTally();
+  private readonly gap = new LineTally();
   private gapHasBoundary = false;
+  private gapHasLog = false;
 
   /** `onBegin` is called once a dump is certain, and gives the function that takes it when it has ended. */
   constructor(
@@ -96,16 +61,7 @@ export class HeapDumpParser {
 
   /** Takes the lines before a record, which may be its header. */
   recall(lines: string[]): void {
-    for (const line of lines) {
-      const start = line.search(ITEM_START);
-      const isHeader = start >= 0 && isPrefix(line.slice(0, start));
-      if (!(isHeader && this.readItems(line, 0, false)) && !isFiller(line)) this.readOther(line, 0);
-    }
-  }
-
-  /** Whether a line that was not taken has a record in it all the same. */
-  isAmongRecords(line: string): boolean {
-    return RECORD_START.test(line);
+    for (const line of lines) if (!this.readItems(line, 0, false) && !isFiller(line)) this.readOther(line, 0);
   }
 
   skipOverlong(start: string, shown: string, lineNumber: number): void {
@@ -146,7 +102,7 @@ export class HeapDumpParser {
     // A name in `bt_info` can spell anything.
     if (starts.length > 1 && /^bt_info/.test(text) && text.endsWith('}') && this.readItem(text, lead, isCut))
       return true;
-    const mayBeCut = isCut || (isAtLogLimit(text) && isLogLine(lead) && endsShort(text));
+    const mayBeCut = isCut || (isCutByLog(text) && isLogLine(lead));
     let isAnyRead = false;
     for (const [index, from] of starts.entries()) {
       const item = text.slice(from, starts[index + 1]);
@@ -163,8 +119,10 @@ export class HeapDumpParser {
       this.readRecord(item, isCut) || this.readHeader(item, lead, isCut) || this.readTail(item, lead, isCut);
     if (!isRead) return false;
     if (!this.isOwn(lead)) this.voice = voiceOf(lead);
-    this.dump.interruptions.take(this.gap);
-    this.gapHasBoundary = false;
+    // No count tells whether a mapping is missing, so any stray text among them may be a loss.
+    const isInMaps = Boolean(this.dump.mappings?.length) && !this.gapHasLog && !this.gapHasBoundary;
+    (isInMaps ? this.dump.unreadable : this.dump.interruptions).take(this.gap);
+    this.closeGap();
     return true;
   }
 
@@ -250,8 +208,8 @@ export class HeapDumpParser {
   }
 
   private closeGap(): void {
-    this.gap = new LineTally();
-    this.gapHasBoundary = false;
+    this.gap.count = 0;
+    this.gapHasBoundary = this.gapHasLog = false;
   }
 
   /** Whether the line is a damaged one of the dump. */
@@ -270,6 +228,7 @@ export class HeapDumpParser {
     this.closeFrames();
     this.dumpTakingRecords = null;
     this.gap.add(lineNumber, line);
+    this.gapHasLog ||= isOthers;
     this.gapHasBoundary ||= isBoundary(line);
     if (!dump.isCertain && this.gap.count > (isOthers ? 10 : 1) * MAX_HEADER_GAP) this.end();
     return false;
@@ -288,9 +247,4 @@ export class HeapDumpParser {
     this.dump.addUnreadable(text, lineNumber);
     return true;
   }
-}
-
-function endsShort(record: string): boolean {
-  const [before = '', last = ''] = record.split(/[ ,]+/).slice(-2);
-  return last.length < before.length;
 }

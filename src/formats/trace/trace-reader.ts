@@ -159,6 +159,7 @@ export class TraceReader {
     const linesBefore = text.lines;
     runs.gap.add(bytes, linesBefore + 1);
     text.read(bytes, false);
+    text.settle();
     runs.gap.lines += text.lines - linesBefore;
     this.hasOtherText ||= runs.gap.hasText;
   }

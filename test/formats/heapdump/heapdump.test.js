@@ -246,7 +246,21 @@ t.test('frames printed under records', async (t) => {
   }
 });
 
-t.test('a record that is cut, wrapped or too deep makes the dump partial', async (t) => {
+t.test('wrapped stacks and mappings are joined again', async (t) => {
+  const pcs = Array.from({ length: 16 }, (_, n) => (0x7a10001000 + 16 * n).toString(16));
+  const records = [1, 2, 3].map((skipped) => `z 1  sz        8  num    1  bt ${pcs.slice(skipped).join(' ')}`);
+  const maps = [`7a10000000-7a10010000 r-xp 00000000 fd:03 1711${' '.repeat(20)}/system/lib64/libplay.so`];
+  const clean = dumpOf({ total: 24, records, maps });
+  const mailed = clean.replace(/(?=.{73})(.{1,72}) +|.+/g, (line, start) => (start ? `${start}\n` : line));
+  const shown = (width) => clean.replace(/^z.*/gm, (line) => line.match(new RegExp(`.{1,${width}}`, 'g')).join('\n'));
+  const expected = await only(clean);
+  for (const text of [mailed, mailed.replace(/^/gm, '> '), ...Array.from({ length: 12 }, (_, n) => shown(70 + n))]) {
+    for (const chunkBytes of [7, Infinity]) t.equal((await only(text, chunkBytes)).digest, expected.digest);
+  }
+  t.match(await only(clean.replace('libplay', 'lib\nplay')), { partial: true, warnings: [/"play.so"/] });
+});
+
+t.test('a record that is cut, broken or too deep makes the dump partial', async (t) => {
   const whole = 'z 1  sz 8  num 1  bt 7a10001100 7a10001200';
   const damaged = (line) => only(dumpOf({ total: 16, records: [whole, whole] }).replace(`${whole}\n`, line));
   const joined = await damaged(whole.slice(0, -4));
