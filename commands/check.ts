@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { parseByteSize } from '../src/cli/byte-size.js';
-import { EXIT_BAD_INPUT, MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
 const EXIT_STATUS = { pass: 0, fail: 1, inconclusive: EXIT_BAD_INPUT };
@@ -18,7 +18,7 @@ export default class Check extends MdtoolCommand {
     capture: Args.string({ description: 'The ids or files to judge. With none, all captures.', ignoreStdin: true }),
   };
   static override flags = {
-    ...symbolsFlag,
+    ...captureFlags,
     baseline: Flags.string({ summary: 'An earlier JSON report, whose leaks are known.', helpValue: 'REPORT.json' }),
     suppressions: Flags.string({
       summary: 'A file of leak:PATTERN and error:PATTERN lines. Repeatable.',

@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
 import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { diffFormats, type DiffFormatName } from '../src/reports/diff-formats.js';
 
@@ -34,7 +34,7 @@ export default class Diff extends MdtoolCommand {
       helpValue: 'N',
       min: 0,
     }),
-    ...symbolsFlag,
+    ...captureFlags,
     ...sourceFlag,
   };
 

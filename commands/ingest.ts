@@ -1,5 +1,5 @@
 import { Args } from '@oclif/core';
-import { EXIT_BAD_INPUT, MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
 export default class Ingest extends MdtoolCommand {
@@ -16,7 +16,7 @@ export default class Ingest extends MdtoolCommand {
   static override args = {
     file: Args.string({ description: 'A file or folder, or - for standard input.', required: true, ignoreStdin: true }),
   };
-  static override flags = symbolsFlag;
+  static override flags = captureFlags;
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Ingest);

@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
 import { sourceFlag } from '../src/cli/output-flags.js';
 import { GROUPINGS } from '../src/model/leaks.js';
 
@@ -39,7 +39,7 @@ export default class Leaks extends MdtoolCommand {
       summary: 'Keep only, or exclude, the blocks that an app inherited from the zygote.',
       options: ['only', 'exclude'] as const,
     })(),
-    ...symbolsFlag,
+    ...captureFlags,
     ...sourceFlag,
   };
 

@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand } from '../src/cli/command.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 
 export default class Replay extends MdtoolCommand {
   static override summary = "Rebuild a record_allocs trace's live set.";
@@ -25,6 +25,7 @@ export default class Replay extends MdtoolCommand {
       helpValue: 'N|peak',
     }),
     address: Flags.string({ summary: 'Show every event that names this address.', helpValue: 'ADDRESS' }),
+    ...captureFlags,
   };
 
   async run(): Promise<void> {

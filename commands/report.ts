@@ -1,5 +1,5 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
 import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
@@ -21,7 +21,7 @@ export default class Report extends MdtoolCommand {
     }),
   };
   static override flags = {
-    ...symbolsFlag,
+    ...captureFlags,
     ...sourceFlag,
     format: Flags.option({
       summary: 'The form of the report. Text by default.',

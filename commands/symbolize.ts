@@ -1,5 +1,5 @@
 import { Args } from '@oclif/core';
-import { EXIT_BAD_INPUT, MdtoolCommand, symbolsFlag } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
 
 export default class Symbolize extends MdtoolCommand {
   static override summary = 'Store the function, file and line of every frame that symbols can name.';
@@ -17,7 +17,7 @@ export default class Symbolize extends MdtoolCommand {
   static override args = {
     capture: Args.string({ description: "A capture's id, or a file. All captures by default.", ignoreStdin: true }),
   };
-  static override flags = symbolsFlag;
+  static override flags = captureFlags;
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Symbolize);

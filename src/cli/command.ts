@@ -19,7 +19,12 @@ export const dbFlag = {
 
 export const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };
 
-export const symbolsFlag = {
+/** For the commands that take captures. */
+export const captureFlags = {
+  encoding: Flags.string({
+    summary: 'The code page of input that is not Unicode, such as gbk or cp850.',
+    helpValue: 'NAME',
+  }),
   symbols: Flags.string({
     summary: 'A binary, folder, APK or zip to take function names and lines from. Repeatable.',
     helpValue: 'PATH',

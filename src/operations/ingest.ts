@@ -45,6 +45,9 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
     let lines = 0;
     const sources = openSources(file, {
       signal: options.signal,
+      encoding: options.encoding,
+      database: store.path,
+      onNote: (text) => notes.push(text),
       onProgress: (doneBytes, totalBytes) => options.onProgress?.(file, doneBytes, totalBytes),
       onSkipped: (name, reason) => notes.push(`Skipped ${name}: ${reason}`),
     });
