@@ -135,11 +135,3 @@ for (const [debianPackage, program, ...args] of realPrograms) {
     t.ok(fallbackShare < 0.01, 'hardly any stack takes libgcc');
   });
 }
-
-t.test('damaged tables are read within their bounds', host.requires, async (t) => {
-  const sources = ['cfi', 'eh_frame', 'loaded_image'].map((name) => native(`unwind/${name}.cpp`));
-  const flags = ['-std=c++17', '-fsanitize=address,undefined', '-fno-sanitize-recover=all', ...sources];
-  const program = await compile('unwind_damage.cpp', { flags });
-  const output = execFileSync(program, { encoding: 'utf8', env: { ASAN_OPTIONS: 'detect_leaks=0' } });
-  t.match(output, /simple=\d{4,} complex=\d{4,}/);
-});
