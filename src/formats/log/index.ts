@@ -20,7 +20,11 @@ export const logFormat: Format = {
     }
     const log = new TextLog(parser);
     const blocks = new LineBlocks(source.chunks);
-    const quiet = sink.sighting && setTimeout(() => log.pause(), QUIET_MS);
+    const quiet =
+      sink.sighting &&
+      setTimeout(() => {
+        log.pause();
+      }, QUIET_MS);
     try {
       for await (const block of blocks) {
         const { order } = parser;

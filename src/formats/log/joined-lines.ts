@@ -2,7 +2,7 @@
 
 const REPORT_STARTS = [
   String.raw`\+\+\+ |#\d{1,4}\s{1,4}pc\s|allocation\[|\*\*\*(?: \*\*\*){5,15}`,
-  'Backtrace (?:at|of|failed) |backtrace:',
+  'Backtrace (?:at|of|failed) |backtrace:|malloc debug enabled',
 ];
 const SCAN_STARTS = [
   String.raw`(?<=\s)\d{1,15} bytes (?:unreachable at|in \d{1,15} (?:unreachable a|allocations? unreachable out))`,

@@ -1,6 +1,14 @@
 // Lines that look like a part of a finding and were not read as one. None may pass in silence.
 
-export const NEAR_MISS_ANCHORS = ['malloc_debug', 'CORRUPTED', 'AFTER FREE', 'UNKNOWN POINTER', 'block of size'];
+export const NEAR_MISS_ANCHORS = [
+  'malloc_debug',
+  'CORRUPTED',
+  'AFTER FREE',
+  'UNKNOWN POINTER',
+  'block of size',
+  'bytes in',
+  'bytes un',
+];
 
 const LIKE_A_FINDING = new RegExp(
   [

@@ -42,7 +42,7 @@ export type ScanMessage =
 type ScanRule = Rule<ScanMessage>;
 
 const ALLOCATIONS = `bytes in ${NUMBER} allocations?`;
-const REST = '.{0,200}';
+const REST = '.{0,200}?';
 
 const amountOf = ([bytes, blocks]: string[]): Amount => ({ bytes: Number(bytes), blocks: Number(blocks) });
 

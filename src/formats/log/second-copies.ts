@@ -67,7 +67,7 @@ export class SecondCopies {
       history.pass++;
       history.section = section;
       history.isInNewFinding = false;
-    } else if (time > history.time) history.isInNewFinding = false;
+    }
     history.time = time;
     return history;
   }

@@ -9,7 +9,8 @@ const MAX_PIECE_CHARS = 400;
 const MAX_PIECES = { frame: 64, other: 4 };
 
 const SURELY_WHOLE = /(?:\+\d+\)|of \d+\)|GUARD|\*\*\*|(?:failure|free|allocation):|enabled)$/;
-const MAY_BE_OURS = /malloc_debug|\+\+\+|#\d|ALLOCATION|Backtrace|allocation|unreachable|leaked/;
+const MAY_BE_OURS =
+  /malloc_debug|\+\+\+|#\d|ALLOCATION|Backtrace|allocation|unreachable|leaked|\d bytes|referencing|similar|\w: \w\w \w\w /;
 const FRAME_START = /#\d{1,4}\s+pc\b/;
 const IN_PC = /#\d+\s+pc\s+[\da-f]+$/;
 /** What follows these is a message by itself, but with another name or number. */
@@ -119,8 +120,8 @@ export class Unwrapper {
 
   /** A frame needs no symbol, so the line after one may as well be prose. */
   private continuesPath(piece: string): boolean {
-    if (/^\s?\(\S/.test(piece) || /^\s{0,2}[/<]\S*(?: \(|\s*$)/.test(piece)) return true;
-    if (IN_PC.test(this.joined)) return /^[\da-f]{1,8}(?:\s+[/<(]|\s*$)/.test(piece);
+    if (/^\s{0,2}\(\S/.test(piece) || /^\s{0,2}[/<]\S*(?: \(|\s*$)/.test(piece)) return true;
+    if (IN_PC.test(this.joined)) return /^[\da-f]{1,16}(?:\s+[/<(]|\s*$)/.test(piece);
     if (/[\s)]$/.test(this.joined) || LIBRARY_END.test(this.joined)) return false;
     if (LIBRARY_END.test(this.joined + piece.split(' (', 1)[0]!) && /^\S+(?: \(|$)/.test(piece)) return true;
     return (

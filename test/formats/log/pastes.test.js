@@ -1,5 +1,6 @@
 import t from 'tap';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
+import { studioExportOf } from './log-layouts.js';
 
 const HEADLINE = '+++ ALLOCATION 0x10 UNKNOWN POINTER (free)';
 const FAILURE = 'Backtrace at time of failure:';
@@ -46,6 +47,12 @@ t.test('entries cut in mid-line', async (t) => {
   const cut = entry.slice(0, 4053).split('\n');
   t.match(cut.at(-1), /\/lib[^(]*$/, 'the limit falls in a path');
   t.has((await readLog(logged([...leak(1, 1, 8), ...cut]))).captures, [{ partial: true }]);
+});
+
+t.test("Android Studio's export within other text", async (t) => {
+  const entries = leak(1, 1, 8, 'make<int>()').map((message) => ({ pid: 5, tid: 6, milliseconds: 1, message }));
+  const { captures } = await readLog(['Here it is:', '```json', studioExportOf(entries), '```']);
+  t.has(captures, [{ pid: 5, bytes: 8, partial: false, sites: [{ function: 'make<int>()' }] }]);
 });
 
 t.test('containers have pids of their own', async (t) => {

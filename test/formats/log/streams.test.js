@@ -42,6 +42,14 @@ t.test('a second copy counts once, and a real repeat twice', async (t) => {
   }
 });
 
+t.test('examples that share their times are not copies of each other', async (t) => {
+  const example = (address) => [logged([HEADLINE.replace('0x10', address)]), at('09:41:08', logged(REPORT.slice(1)))];
+  t.has(await only([...example('0x10'), ...example('0x20')]), {
+    errors: { length: 1, 0: { count: 2 } },
+    partial: false,
+  });
+});
+
 t.test('limits', async (t) => {
   const frames = Array.from({ length: 5000 }, (_, index) => `#${index}  pc 1000  /bin/x`);
   const capture = await only([HEADLINE, frames]);
