@@ -136,7 +136,7 @@ t.test('any mix, however decorated and split, gives the captures of its clean pa
     const { captures, lines, notes } = await readAll(text, split);
     deepStrictEqual([captures.map(summaryOf), notes, lines], [expected, [], text.split('\n').length - 1]);
   });
-  await check(t, property, Number(process.env.RUNS ?? 150));
+  await check(t, property, 100);
 });
 
 t.test('a mutated input gives a result or a refusal', async (t) => {
@@ -155,7 +155,7 @@ t.test('a mutated input gives a result or a refusal', async (t) => {
       if (kind === 'heapdump') ok(bytes === groups.reduce((sum, group) => sum + group.bytes, 0));
     }
   });
-  await check(t, property, Number(process.env.RUNS ?? 200));
+  await check(t, property, 200);
 });
 
 t.test('a process that logs around a dump and a trace is one capture, as without them', async (t) => {

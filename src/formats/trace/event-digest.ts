@@ -1,49 +1,55 @@
-import { CALLOC, MEMALIGN, REALLOC, type TraceEvents } from '../../model/trace.js';
+import { createHash } from 'node:crypto';
+import { packEvents } from '../../model/trace-packing.js';
+import { TraceEvents } from '../../model/trace.js';
+import { VarintReader } from '../../model/varint.js';
 
-/** Two polynomials in the events' hashes. The digests of two runs give that of both, wherever the text was cut. */
-export type EventDigest = readonly [number, number];
+const COLUMNS = ['kind', 'thread', 'high', 'low', 'oldHigh', 'oldLow', 'size', 'argument', 'startNs', 'endNs'] as const;
+const CONTEXT_EVENTS = 2;
 
-const BASES = [0x9e3779b1 | 0, 0x2c1b3c6d] as const;
-
-function mixed(hash: number, word: number, factor: number): number {
-  const product = Math.imul(hash ^ word, factor);
-  return product ^ (product >>> 15);
+function copy(from: TraceEvents, start: number, count: number, to: TraceEvents, at: number): void {
+  for (const column of COLUMNS) to[column].set(from[column].subarray(start, start + count), at);
 }
 
-export function digestOf(events: TraceEvents): EventDigest {
-  const { count, kind, thread, high, low, oldHigh, oldLow } = events;
-  const [size, argument, start, end] = [events.size, events.argument, events.startNs, events.endNs].map(
-    ({ buffer, byteOffset, length }) => new Int32Array(buffer, byteOffset, 2 * length),
-  ) as [Int32Array, Int32Array, Int32Array, Int32Array];
-  const sums = new Int32Array(2);
-  const [firstBase, secondBase] = BASES;
-  for (let i = 0; i < count; i++) {
-    const call = kind[i]!;
-    let a = mixed(call + 1, thread[i]! << 3, 0x85ebca6b);
-    let b = mixed(high[i]!, 0x51ed270b, 0xc2b2ae35);
-    a = mixed(a, low[i]!, 0x27d4eb2f);
-    b = mixed(mixed(b, start[2 * i]!, 0x165667b1), start[2 * i + 1]!, 0x85ebca6b);
-    a = mixed(mixed(a, end[2 * i]!, 0xc2b2ae35), end[2 * i + 1]!, 0x165667b1);
-    if (call <= REALLOC) {
-      b = mixed(mixed(b, size[2 * i]!, 0x27d4eb2f), size[2 * i + 1]!, 0xc2b2ae35);
-      if (call === REALLOC) b = mixed(mixed(b, oldHigh[i]!, 0x85ebca6b), oldLow[i]!, 0x165667b1);
-      else if (call === CALLOC || call === MEMALIGN)
-        b = mixed(mixed(b, argument[2 * i]!, 0x85ebca6b), argument[2 * i + 1]!, 0x165667b1);
-    }
-    a = mixed(a, b, 0x7feb352d);
-    sums[0] = Math.imul(sums[0]!, firstBase) + a;
-    sums[1] = Math.imul(sums[1]!, secondBase) + mixed(b, a, 0x846ca68b);
+/** Packed events without their count. */
+function bodyOf(packed: Uint8Array): Uint8Array {
+  const reader = new VarintReader(packed);
+  reader.word();
+  return packed.subarray(reader.at);
+}
+
+function bodyOfFirst(count: number, events: TraceEvents): Uint8Array {
+  return bodyOf(packEvents(events, Int32Array.from(new Array<undefined>(count).keys())));
+}
+
+/**
+ * Hashes a trace's events as if they had been packed in one run, so that it makes no difference where the text was cut.
+ * An event is packed against the one before it and the latest one with timestamps, so only the start of a batch has to
+ * be packed again.
+ */
+export class EventDigest {
+  private readonly hash = createHash('sha256');
+  /** The latest event with timestamps, and the latest event. */
+  private readonly context = new TraceEvents(CONTEXT_EVENTS);
+
+  add(events: TraceEvents, packed: Uint8Array): void {
+    const { count, endNs } = events;
+    let firstTimed = 0;
+    while (firstTimed < count && endNs[firstTimed] === 0) firstTimed++;
+    const startCount = firstTimed < count ? firstTimed + 1 : 1;
+    const start = new TraceEvents(CONTEXT_EVENTS + startCount);
+    copy(this.context, 0, CONTEXT_EVENTS, start, 0);
+    copy(events, 0, startCount, start, CONTEXT_EVENTS);
+    this.hash.update(bodyOfFirst(start.capacity, start).subarray(bodyOfFirst(CONTEXT_EVENTS, start).length));
+    this.hash.update(bodyOf(packed).subarray(bodyOfFirst(startCount, events).length));
+
+    let lastTimed = count - 1;
+    while (lastTimed > firstTimed && endNs[lastTimed] === 0) lastTimed--;
+    if (firstTimed < count) copy(events, lastTimed, 1, this.context, 0);
+    copy(events, count - 1, 1, this.context, 1);
   }
-  return [sums[0]!, sums[1]!];
-}
 
-function power(base: number, exponent: number): number {
-  if (exponent === 0) return 1;
-  return Math.imul(power(Math.imul(base, base), exponent >>> 1), exponent & 1 ? base : 1);
-}
-
-/** The digest of the events of `first` followed by `count` more. */
-export function joined(first: EventDigest, second: EventDigest, count: number): EventDigest {
-  const lane = (index: 0 | 1) => (Math.imul(first[index], power(BASES[index], count)) + second[index]) | 0;
-  return [lane(0), lane(1)];
+  /** `remarks` are whatever else tells two traces apart. */
+  finish(remarks: string): string {
+    return this.hash.update(remarks).digest('hex');
+  }
 }

@@ -2,12 +2,11 @@ import { packEvents, unpackEvents } from '../../model/trace-packing.js';
 import type { TraceEvents, TraceSink } from '../../model/trace.js';
 import type { Place } from '../capture-order.js';
 import { LineTally } from '../line-tally.js';
-import { digestOf, joined, type EventDigest } from './event-digest.js';
+import { EventDigest } from './event-digest.js';
 
 export interface Batch {
   events: TraceEvents;
   packed: Uint8Array;
-  digest: EventDigest;
 }
 
 /** A copy of the events from `from` up to `to`. */
@@ -16,8 +15,7 @@ export function batchOf(all: TraceEvents, from: number, to: number): Batch {
     all,
     Int32Array.from({ length: to - from }, (_, index) => from + index),
   );
-  const events = unpackEvents(packed);
-  return { events, packed, digest: digestOf(events) };
+  return { events: unpackEvents(packed), packed };
 }
 
 const THREAD_MASK = 0xffff;
@@ -29,7 +27,7 @@ export class Run {
   readonly warnings: string[] = [];
   readonly notes: string[] = [];
   readonly unreadable = new LineTally();
-  private digest: EventDigest = [0, 0];
+  private readonly digest = new EventDigest();
   private readonly threads = new Uint8Array(THREAD_MASK + 1);
   private first?: Batch;
   private rewoundAtEvent = 0;
@@ -51,12 +49,12 @@ export class Run {
 
   /** Whether event `i` is the first one again, or earlier on the same thread. */
   isRestartedBy(events: TraceEvents, i: number): boolean {
-    const first = this.first?.events;
-    if (!first || events.thread[i] !== first.thread[0]) return false;
-    return this.isBeforeStart(events, i) || batchOf(events, i, i + 1).digest.join() === this.first?.digest.join();
+    const { first } = this;
+    if (!first || events.thread[i] !== first.events.thread[0]) return false;
+    return this.isBeforeStart(events, i) || Buffer.compare(batchOf(events, i, i + 1).packed, first.packed) === 0;
   }
 
-  add({ events, packed, digest }: Batch): void {
+  add({ events, packed }: Batch): void {
     const { count, thread } = events;
     const { threads } = this;
     this.first ??= batchOf(events, 0, 1);
@@ -67,11 +65,11 @@ export class Run {
     }
     if (this.eventCount + count > 1) this.open().sink.add(events, packed);
     this.eventCount += count;
-    this.digest = joined(this.digest, digest, count);
+    this.digest.add(events, packed);
   }
 
   finish(source: string): void {
-    const { warnings, notes, unreadable, eventCount } = this;
+    const { warnings, notes, unreadable } = this;
     if (unreadable.count > 0) warnings.unshift(unreadable.describe('could not be read'));
     if (this.rewoundAtEvent > 0) {
       warnings.push(
@@ -79,7 +77,7 @@ export class Run {
       );
     }
     const partial = this.isCut || unreadable.count > 0;
-    const digest = ['trace', eventCount, ...this.digest.map((lane) => lane >>> 0), unreadable.count, partial].join(':');
+    const digest = this.digest.finish(`trace ${unreadable.count} ${String(partial)}`);
     const { sink, place } = this.open();
     place(() => {
       sink.finish({ source, digest, partial, warnings, notes });

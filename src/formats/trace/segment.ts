@@ -2,7 +2,6 @@ import { packEvents } from '../../model/trace-packing.js';
 import { TraceEvents } from '../../model/trace.js';
 import { afterLineEnd, CR, LF } from '../blocks.js';
 import { isFiller, plainLine } from '../decoration.js';
-import { digestOf, type EventDigest } from './event-digest.js';
 import { READ_AHEAD_BYTES, readStrictRecord, REJECTED } from './strict-record.js';
 import { readTolerantRecord, writerOf } from './tolerant-record.js';
 
@@ -24,7 +23,6 @@ export interface ParsedSegment {
   lines: number;
   eventCount: number;
   packed: Uint8Array<ArrayBuffer>;
-  digest: EventDigest;
   breaks: Break[];
 }
 
@@ -66,7 +64,6 @@ export class Segment {
       lines,
       eventCount: events.count,
       packed: packEvents(events),
-      digest: digestOf(events),
       breaks: this.breaks,
     };
   }

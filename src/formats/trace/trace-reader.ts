@@ -137,7 +137,7 @@ export class TraceReader {
     const addEventsBefore = (event: number, line: number) => {
       if (event > doneEvents) {
         const isAll = event - doneEvents === events.count;
-        const batch = isAll ? { ...parsed, events } : batchOf(events, doneEvents, event);
+        const batch = isAll ? { packed: parsed.packed, events } : batchOf(events, doneEvents, event);
         this.runs.add(batch, this.text.lines + 1);
         this.latestEvents = batch.events;
       }

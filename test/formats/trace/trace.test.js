@@ -49,7 +49,12 @@ t.test('every field of every record survives parsing and packing, however the st
     fc.integer({ min: 1, max: 99 }),
     async (records, split) => {
       const [whole, pieces] = [await readTrace(textOf(records)), await readTrace(textOf(records), split)];
-      return recordsOf(pieces).join() === records.join() && whole.digest === pieces.digest;
+      // Other lines cut the events into batches, and one changed event must change the digest.
+      const logged = records.map((record, n) => `I/app( 7): ${record}${(n * split) % 3 ? '' : '\nD/Sync( 5): idle'}`);
+      const batched = records.length > 1 ? await readTrace(textOf(logged)) : whole;
+      const changed = await readTrace(textOf(records.with(-1, '1: malloc 0x10 0')));
+      const digests = new Set([whole, pieces, batched, changed].map(({ digest }) => digest));
+      return recordsOf(pieces).join() === records.join() && digests.size === 2 && changed.digest !== whole.digest;
     },
   );
   await t.resolves(fc.assert(property, { seed: 1, numRuns: 150 }));
