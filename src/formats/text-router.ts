@@ -5,6 +5,7 @@ import { mentionsDump, mentionsDumpRecord } from './heapdump/line-shapes.js';
 import type { HeapDumpParser } from './heapdump/parser.js';
 import { NO_MATCH } from './heapdump/record-bytes.js';
 import { mayBeWrapped, unwrapped } from './heapdump/wrapped-line.js';
+import { linesWithin } from './log/decoration.js';
 import { landmarksIn } from './landmarks.js';
 import { LineTally } from './line-tally.js';
 import type { LogFeed } from './log-feed.js';
@@ -94,15 +95,24 @@ export class TextRouter {
 
   /** `line` is the plain line that the lines in `parts` make. `isCut`: the input stops before its end. */
   readLine(line: string, parts: Buffer[], isCut: boolean): void {
-    if (this.dumps.line(line, this.lines + 1, isCut)) {
+    const within = this.isEscapedEntry(line) ? linesWithin(line).map(plainLine) : [line];
+    if (within.filter((text) => this.dumps.line(text, this.lines + 1, isCut)).length > 0) {
       this.otherLines = 0;
       this.skip(parts.length);
       return;
     }
-    if (mentionsDumpRecord(line) || mentionsRecord(line)) this.mentions.add(this.lines + 1, line);
+    // One JSON string can hold many records.
+    for (const text of linesWithin(line)) {
+      if (mentionsDumpRecord(text) || mentionsRecord(text)) this.mentions.add(this.lines + 1, text);
+    }
     this.lines += parts.length;
     for (const part of parts) this.feed.add(part);
     if (++this.otherLines === MAX_GAP_LINES) this.dumps.end();
+  }
+
+  /** `-v long -v printable` writes an entry's line ends as `\n`. So does JSON, which must reach the log reader whole. */
+  private isEscapedEntry(line: string): boolean {
+    return line.includes('\\n') && !/" ?: ?"/.test(line) && (this.dumps.isOpen || mentionsDump(line));
   }
 
   /** Counts lines that are not for the log. */

@@ -82,7 +82,7 @@ export class HeapDumpParser {
     this.closeGap();
   }
 
-  private get isOpen(): boolean {
+  get isOpen(): boolean {
     return this.dump.isCertain && !this.dump.hasEnd;
   }
 

@@ -50,6 +50,7 @@ t.test('however it was saved or split, a dump is the same capture', async (t) =>
       .replace(/Total memory: (\d+)/, (_, bytes) => `**Total Memory:** ${Number(bytes).toLocaleString('en')} bytes`)
       .replace('Allocation records:', 'allocation records =')
       .replace(/^z (\d) +sz +(\d+) +num +(\d+) +bt/gm, 'z=$1 size=$2 count=$3 bt:'),
+    printable: `[ 03-09 10:15:02.120   812:  815 I/heap ]\n${example.replaceAll('\n', '\\n')}\n`,
     padded: `${example}${'\0'.repeat(5000)}`,
     noLastLineEnd: example.trimEnd(),
   };
@@ -222,6 +223,14 @@ t.test('dumps that are off, and text that is no dump', async (t) => {
   ]) {
     t.strictSame((await readDumps(text)).captures, [], text);
   }
+});
+
+t.test("a dump within Android Studio's export gets a note, and the export stays whole", async (t) => {
+  const messages = [example, 'player: malloc debug enabled'].map((message) => ({ header: { pid: 7 }, message }));
+  t.match(await readDumps(JSON.stringify({ metadata: {}, logcatMessages: messages }, null, 2)), {
+    captures: { length: 1, 0: { kind: 'log', partial: false } },
+    notes: [/like a record of a heap dump/],
+  });
 });
 
 t.test('frames printed under records', async (t) => {
