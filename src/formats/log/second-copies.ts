@@ -7,12 +7,34 @@ import { hashOfText } from './text-hash.js';
 /** Several times what logd's largest buffer holds. */
 const MAX_REMEMBERED = 1_000_000;
 
+/** A plain array would grow inside the collector's young space, and slow the whole read. */
+class HashList {
+  private hashes = new Float64Array(4);
+  private length = 0;
+
+  push(hash: number): void {
+    if (this.length === this.hashes.length) {
+      const larger = new Float64Array(4 * this.length);
+      larger.set(this.hashes);
+      this.hashes = larger;
+    }
+    this.hashes[this.length++] = hash;
+  }
+
+  /** Empties the list. The result is good until the next push. */
+  drain(): Float64Array {
+    const hashes = this.hashes.subarray(0, this.length);
+    this.length = 0;
+    return hashes;
+  }
+}
+
 /** A thread's messages. A pass is one copy of the log: it ends with its section, or when time runs backwards. */
 interface History {
   section: number;
   time: number;
   /** The hashes that are new in this pass. */
-  fresh: number[];
+  fresh: HashList;
   /** By hash: how often earlier passes held it, and how many of those this pass has matched. */
   earlier?: Map<number, { count: number; matched: number; pass: number }>;
   pass: number;
@@ -58,10 +80,13 @@ export class SecondCopies {
     const { section } = this;
     let history = this.histories.get(threadKey);
     if (!history)
-      this.histories.set(threadKey, (history = { section, time, fresh: [], pass: 0, isInNewFinding: false }));
+      this.histories.set(
+        threadKey,
+        (history = { section, time, fresh: new HashList(), pass: 0, isInNewFinding: false }),
+      );
     if (history.section !== section || time < history.time) {
       const earlier = (history.earlier ??= new Map<number, { count: number; matched: number; pass: number }>());
-      for (const hash of history.fresh.splice(0)) {
+      for (const hash of history.fresh.drain()) {
         earlier.set(hash, { count: (earlier.get(hash)?.count ?? 0) + 1, matched: 0, pass: history.pass });
       }
       history.pass++;

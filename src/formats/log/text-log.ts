@@ -29,8 +29,8 @@ export class TextLog implements LineContext {
       }
     },
   );
-  private lastLead = '';
-  private lastLeadThread: Thread | null = null;
+  /** Frames and the other messages give one prefix with different spacing, and they alternate. */
+  private readonly lastLeads: { lead: string; thread: Thread | null }[] = [];
 
   constructor(private readonly parser: LogParser) {}
 
@@ -69,11 +69,10 @@ export class TextLog implements LineContext {
   }
 
   threadOf(lead: string): Thread {
-    if (lead !== this.lastLead) {
-      this.lastLead = lead;
-      this.lastLeadThread = threadOfLead(lead);
-    }
-    return this.lastLeadThread ?? this.recent.latestThread();
+    const { lastLeads } = this;
+    let known = lastLeads.find((last) => last.lead === lead);
+    if (!known && lastLeads.unshift((known = { lead, thread: threadOfLead(lead) })) > 2) lastLeads.pop();
+    return known.thread ?? this.recent.latestThread();
   }
 
   followsMessage(thread: Thread): boolean {
