@@ -9,6 +9,7 @@ console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.versio
 for (const file of readdirSync(suites).sort()) {
   for (const [name, benchmark] of Object.entries(await import(new URL(file, suites)))) {
     const id = `${file.replace('.js', '')}/${name}`;
-    if (words.length === 0 || words.some((word) => id.includes(word))) await benchmark();
+    const isPicked = words.length === 0 || words.some((word) => id.includes(word));
+    if (benchmark.onlyByName ? words.includes(name) : isPicked) await benchmark();
   }
 }

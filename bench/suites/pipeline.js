@@ -59,3 +59,26 @@ export function log() {
   figure('times the time of grep -c', results.mdtool.seconds / results['grep -c'].seconds);
   figure('peak MB', results.mdtool.megabytes, { atMost: 200 });
 }
+
+const SCALES = [
+  ['trace', 5_000_000],
+  ['heapdump', 200_000],
+  ['logcat', 4_000_000],
+];
+
+/** It writes 8 GB of input, so it runs only when named. */
+export function tenfold() {
+  for (const [kind, count] of SCALES) {
+    heading(`ingest of a ${kind} of ${count.toLocaleString('en')}, and of ten times that`);
+    const ingesting = (size) => {
+      const { file, liveBytes, liveBlocks, leakedBytes, leaks } = generated(kind, size);
+      const totals = { bytes: liveBytes ?? leakedBytes, blocks: liveBlocks ?? leaks, partial: false };
+      return { ...storing(['ingest', file], totalsOf, [totals]), rounds: 1 };
+    };
+    const results = race({ once: ingesting(count), tenfold: ingesting(10 * count) });
+    timings(results);
+    figure('times the time', results.tenfold.seconds / results.once.seconds, { atMost: 13 });
+    figure('times the memory', results.tenfold.megabytes / results.once.megabytes);
+  }
+}
+tenfold.onlyByName = true;

@@ -2,6 +2,7 @@ import type { Source } from '../input/source.js';
 import type { Capture } from '../model/capture.js';
 import type { Sighting } from '../model/sighting.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
+import { UserError } from '../model/user-error.js';
 
 /** Where a reader puts what it finds. */
 export interface CaptureSink {
@@ -18,6 +19,9 @@ export interface CaptureSink {
   /** Set for a live pipe, whose user should not have to wait for its end. */
   sighting?: ((sighting: Sighting) => void) | undefined;
 }
+
+/** The source was read to its end, and holds only something that cannot be used. Others beside it may do better. */
+export class UnusableSource extends UserError {}
 
 export interface ReadResult {
   lines: number;

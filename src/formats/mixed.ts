@@ -1,10 +1,9 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
-import { UserError } from '../model/user-error.js';
 import { BlockSplitter, MAX_DUMP_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
-import type { CaptureSink, Format, ReadResult } from './format.js';
+import { UnusableSource, type CaptureSink, type Format, type ReadResult } from './format.js';
 import { HeapDumpParser } from './heapdump/parser.js';
 import { LogFeed } from './log-feed.js';
 import { logFormat } from './log/index.js';
@@ -133,7 +132,7 @@ class MixedReader {
     const { source, sink, order, text } = this;
     const isEmpty = order.places + order.logCaptures === 0;
     const problems = [...this.dumps.problems, ...(this.traces?.problems() ?? [])];
-    if (isEmpty && problems.length > 0) throw new UserError(`${source.name} ${problems.join(' It also ')}`);
+    if (isEmpty && problems.length > 0) throw new UnusableSource(`${source.name} ${problems.join(' It also ')}`);
     for (const problem of problems) sink.note(`A part of ${source.name} ${problem}`);
     for (const note of this.traces?.notes ?? []) sink.note(note);
     if (text.mentions.count >= (isEmpty ? 1 : MIN_MENTIONS_TO_NOTE)) {

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { UnusableSource } from '../formats/format.js';
 import { formatOf } from '../formats/index.js';
 import { openSources } from '../input/open.js';
 import type { CaptureId } from '../model/capture.js';
@@ -43,6 +44,7 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
     const whyNothing: string[] = [];
     const captures = new Map<CaptureId, IngestedCapture>();
     let lines = 0;
+    let unusable: UnusableSource | undefined;
     const sources = openSources(file, {
       signal: options.signal,
       encoding: options.encoding,
@@ -69,12 +71,17 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
         lines += read.lines;
         for (const { id, isNew } of intake.finish())
           if (!captures.has(id)) captures.set(id, { ...store.describeCapture(id), isNew });
+      } catch (error) {
+        if (!(error instanceof UnusableSource)) throw error;
+        unusable ??= error;
+        notes.push(error.message);
       } finally {
         intake.close();
         if (source.isLive) options.onPipe?.(false);
       }
       if (source.damage) notes.push(`${source.name}: ${source.damage}`);
     }
+    if (unusable && captures.size === 0) throw unusable;
     // Even with nothing to store, a later report should find a database.
     if (!store.exists) store.beginWriting();
     if (captures.size === 0) notes.push(...whyNothing);

@@ -90,3 +90,9 @@ t.test('a guessed code page is noted, and --encoding names the right one', async
   t.match(json(['ingest', 'log']).files[0].notes, [/--encoding/]);
   t.match(json(['report', 'log', '--encoding', 'windows-1251']).captures, [{ program: 'игра', bytes: 30 }]);
 });
+
+t.test('an unusable file in a folder does not stop the others', async (t) => {
+  const off = 'Native heap dump not available. To enable, run these commands (requires root):\n';
+  const { json } = workspace(t, { a: off, b: heapDump });
+  t.match(json(['ingest', '.']).files, [{ captures: [{ bytes: 400 }], notes: [/backtrace/] }]);
+});

@@ -6,7 +6,7 @@ import { root, workspace } from '../support/mdtool.js';
 import { schemaErrors } from '../support/schemas.js';
 
 const example = readFileSync(path.join(root, 'examples/record.txt'), 'utf8');
-const odd = '5: free 0x90\n5: malloc 0x0 18446744073709551615\n5: malloc 0x10 8\n\x1b[2J\n5: malloc 0x10 4\n';
+const odd = '5: free 0x90\n5: malloc 0x0 18446744073709551615\n5: malloc 0x10 8\n?\x07!\n5: malloc 0x10 4\n';
 
 t.test('replays the example, at the end and at the peak', async (t) => {
   const { mdtool, json } = workspace(t, { 'record.txt': example });
@@ -26,7 +26,7 @@ t.test('shows what is odd in a trace, and its JSON follows the schema', async (t
   const { mdtool, json } = workspace(t, { 'record.txt': example });
   const { stdout, stderr } = mdtool(['replay', '-'], { input: odd });
   t.match(stdout, /\(partial\)[^]*1 failed allocation[^]*1 unknown free[^]*1 missing free/);
-  t.match(stderr, '1 line could not be read, line 4: "\\u001b[2J"');
+  t.match(stderr, '1 line could not be read, line 4: "?\\u0007!"');
   t.match(mdtool(['replay', '1', '--address', '10']).stdout, /allocated 8 B[^]*at the end: the 4 B from event 4/);
   for (const args of [['1', '--address', '0x90', '--at', '0'], ['record.txt']]) {
     t.same(schemaErrors('replay', json(['replay', ...args])), []);
@@ -37,8 +37,8 @@ t.test('stores a trace once, and removes all of it', async (t) => {
   const { mdtool, json, file } = workspace(t, { 'a.txt': example, 'b.txt': example });
   const rows = () => {
     const db = new Sqlite(file('mdtool.db'));
-    const count = (table) => db.prepare(`SELECT count(*) FROM trace_${table}`).pluck().get();
-    const counts = ['chunks', 'ledgers', 'summaries'].map(count);
+    const count = (table) => db.prepare(`SELECT count(*) FROM ${table}`).pluck().get();
+    const counts = ['trace_chunks', 'trace_ledgers', 'traces'].map(count);
     db.close();
     return counts;
   };
