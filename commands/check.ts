@@ -39,7 +39,7 @@ export default class Check extends MdtoolCommand {
     const maxLeakedBytes = limit === undefined ? undefined : parseByteSize('--max-leaked', limit);
     const [{ check }, { checkText }] = await Promise.all([
       import('../src/operations/check.js'),
-      import('../src/reports/check-text.js'),
+      import('../src/reports/text/check.js'),
     ]);
     const options = { ...this.operationOptions(flags), baseline, suppressions, maxLeakedBytes };
     const result = await check(argv as string[], options);

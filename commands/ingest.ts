@@ -21,8 +21,8 @@ export default class Ingest extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Ingest);
     const { ingest } = await import('../src/operations/ingest.js');
-    const { ingestText } = await import('../src/reports/ingest-text.js');
-    const { sightingPrinter } = await import('../src/reports/sighting-text.js');
+    const { ingestText } = await import('../src/reports/text/ingest.js');
+    const { sightingPrinter } = await import('../src/reports/text/sighting.js');
     const stream = flags.json ? process.stderr : process.stdout;
     const result = await ingest(argv as string[], {
       ...this.operationOptions(flags),

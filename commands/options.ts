@@ -28,7 +28,7 @@ export default class Options extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Options);
     const { explainOptions, listOptions } = await import('../src/operations/explain-options.js');
-    const { optionListText, optionsText } = await import('../src/reports/options-text.js');
+    const { optionListText, optionsText } = await import('../src/reports/text/options.js');
     if (argv.length === 0) this.printResult(flags, listOptions(flags), optionListText);
     else this.printResult(flags, explainOptions(argv.join(' '), flags), optionsText);
   }

@@ -31,7 +31,7 @@ export default class Replay extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Replay);
     const { replay } = await import('../src/operations/replay.js');
-    const { replayText } = await import('../src/reports/replay-text.js');
+    const { replayText } = await import('../src/reports/text/replay.js');
     const result = await replay(argv as string[], {
       ...this.operationOptions(flags),
       at: flags.at,

@@ -22,7 +22,7 @@ export default class Symbolize extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Symbolize);
     const { symbolize } = await import('../src/operations/symbolize.js');
-    const { symbolizeText } = await import('../src/reports/symbolize-text.js');
+    const { symbolizeText } = await import('../src/reports/text/symbolize.js');
     const result = await symbolize(argv as string[], this.operationOptions(flags));
     this.printResult(flags, result, symbolizeText);
     if (result.failed) process.exitCode = EXIT_BAD_INPUT;

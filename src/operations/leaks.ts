@@ -1,8 +1,8 @@
 import { isAppHeap } from '../analysis/fold.js';
 import { leakRows } from '../analysis/leak-rows.js';
 import type { Grouping, LeakFilter, Leaks } from '../model/leaks.js';
-import { jsonRows } from '../reports/json-rows.js';
-import { leaksText } from '../reports/leaks-text.js';
+import { jsonRows } from '../reports/exports/json-rows.js';
+import { leaksText } from '../reports/text/leaks.js';
 import type { Store } from '../store/store.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';

@@ -4,7 +4,7 @@ import { GrowthTracker } from '../analysis/growth.js';
 import { startTimeOf } from '../host/live-process.js';
 import type { GrowthReport, ScanGrowth } from '../model/growth.js';
 import { UserError } from '../model/user-error.js';
-import { growthText, seriesText } from '../reports/growth-text.js';
+import { growthText, seriesText } from '../reports/text/growth.js';
 import { printableJson } from '../reports/terminal.js';
 import { reportOf } from './report.js';
 import { printScan } from './store-scan.js';

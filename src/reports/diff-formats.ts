@@ -1,6 +1,6 @@
 import type { Diff } from '../model/diff.js';
-import { diffText } from './diff-text.js';
-import { jsonRows } from './json-rows.js';
+import { diffText } from './text/diff.js';
+import { jsonRows } from './exports/json-rows.js';
 import type { Pieces } from './report-format.js';
 
 export interface DiffFormat {
@@ -17,7 +17,7 @@ export const diffFormats = {
   html: {
     defaultFile: 'mdtool-diff.html',
     async *render(diff) {
-      yield* (await import('./diff-html.js')).diffHtml(diff);
+      yield* (await import('./html/diff.js')).diffHtml(diff);
     },
   },
 } satisfies Record<string, DiffFormat>;

@@ -1,7 +1,7 @@
-import { jsonFormat } from './json.js';
+import { jsonFormat } from './exports/json.js';
 import { batched } from './pieces.js';
 import type { ReportFormat } from './report-format.js';
-import { textFormat } from './text.js';
+import { textFormat } from './text/report.js';
 
 /** Help reads this table, and must not wait for the exports and their packages. */
 function lazy(load: () => Promise<Pick<ReportFormat, 'render'>>, defaultFile?: string): ReportFormat {
@@ -16,14 +16,14 @@ function lazy(load: () => Promise<Pick<ReportFormat, 'render'>>, defaultFile?: s
 export const reportFormats = {
   text: textFormat,
   json: jsonFormat,
-  html: { ...lazy(() => import('./html.js'), 'mdtool-report.html'), showsTraces: true },
-  markdown: lazy(() => import('./markdown.js')),
-  csv: lazy(() => import('./csv.js')),
-  ndjson: lazy(() => import('./ndjson.js')),
-  folded: lazy(() => import('./folded.js')),
-  speedscope: lazy(() => import('./speedscope.js')),
-  pprof: lazy(() => import('./pprof.js'), 'mdtool-report.pb.gz'),
-  sarif: lazy(() => import('./sarif.js')),
+  html: { ...lazy(() => import('./html/report.js'), 'mdtool-report.html'), showsTraces: true },
+  markdown: lazy(() => import('./exports/markdown.js')),
+  csv: lazy(() => import('./exports/csv.js')),
+  ndjson: lazy(() => import('./exports/ndjson.js')),
+  folded: lazy(() => import('./exports/folded.js')),
+  speedscope: lazy(() => import('./exports/speedscope.js')),
+  pprof: lazy(() => import('./exports/pprof.js'), 'mdtool-report.pb.gz'),
+  sarif: lazy(() => import('./exports/sarif.js')),
 } satisfies Record<string, ReportFormat>;
 
 export type ReportFormatName = keyof typeof reportFormats;

@@ -1,6 +1,6 @@
 import type { QueryCursor, QueryValue } from '../model/query.js';
-import { csvRow } from './csv-row.js';
-import { table } from './table.js';
+import { csvRow } from './exports/csv-row.js';
+import { table } from './text/table.js';
 import { printableJson } from './terminal.js';
 
 /** A table is aligned a page at a time, so that millions of events can stream. */

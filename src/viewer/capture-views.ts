@@ -1,5 +1,5 @@
 import type { CaptureHead } from '../model/report.js';
-import type { HeapId, PageCapture } from '../reports/page/page-data.js';
+import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
 import { captureTitle, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';

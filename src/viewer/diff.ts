@@ -1,4 +1,4 @@
-import type { PageData } from '../reports/page/page-data.js';
+import type { PageData } from '../reports/html/page-data.js';
 import { formatBytes, formatCount } from '../reports/units.js';
 import { changeCounts } from '../reports/wording/changes.js';
 import { captureTitle } from '../reports/wording/verdict.js';

@@ -1,4 +1,4 @@
-import type { PackedError } from '../reports/page/page-data.js';
+import type { PackedError } from '../reports/html/page-data.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
 import { blockPicture } from './block-picture.js';
 import { emptyView, h, remark } from './dom.js';

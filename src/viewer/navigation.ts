@@ -1,4 +1,4 @@
-import type { PageCapture } from '../reports/page/page-data.js';
+import type { PageCapture } from '../reports/html/page-data.js';
 import { KIND_NAMES, processName } from '../reports/wording/verdict.js';
 import { captureViews } from './capture-views.js';
 import { h } from './dom.js';

@@ -2,7 +2,7 @@ import { totalOf } from '../analysis/amounts.js';
 import { culpritOf } from '../analysis/blame.js';
 import { groupsOf } from '../analysis/explore/groups.js';
 import type { Frame } from '../model/stack.js';
-import type { PageCapture, Priority } from '../reports/page/page-data.js';
+import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, formatShare } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';

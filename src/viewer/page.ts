@@ -1,7 +1,7 @@
 // The page's data, unpacked as views ask for it.
 import { Heap, PageFrames } from '../analysis/explore/heap.js';
 import type { ErrorReport } from '../model/report.js';
-import type { HeapId, PackedError, PageData } from '../reports/page/page-data.js';
+import type { HeapId, PackedError, PageData } from '../reports/html/page-data.js';
 
 export const page = JSON.parse(document.getElementById('data')!.textContent) as PageData;
 export const frames = new PageFrames(page.frames);

@@ -4,7 +4,7 @@ import { gate } from '../../dist/src/analysis/gate.js';
 import { compilePattern } from '../../dist/src/analysis/suppress.js';
 import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
 import { reportOf } from '../../dist/src/operations/report.js';
-import { checkText } from '../../dist/src/reports/check-text.js';
+import { checkText } from '../../dist/src/reports/text/check.js';
 import { captureSaying, folded } from '../support/stored-capture.js';
 
 const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));

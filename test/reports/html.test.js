@@ -4,10 +4,10 @@ import { totalOf } from '../../dist/src/analysis/amounts.js';
 import { flameOf } from '../../dist/src/analysis/explore/flame.js';
 import { groupsOf } from '../../dist/src/analysis/explore/groups.js';
 import { Heap, PageFrames } from '../../dist/src/analysis/explore/heap.js';
-import { FramePacker } from '../../dist/src/reports/page/frame-packer.js';
-import { blocksOf } from '../../dist/src/reports/page/heap-sources.js';
-import { packHeaps } from '../../dist/src/reports/page/pack-heap.js';
-import { scriptJson } from '../../dist/src/reports/page/script-json.js';
+import { FramePacker } from '../../dist/src/reports/html/frame-packer.js';
+import { blocksOf } from '../../dist/src/reports/html/heap-sources.js';
+import { packHeaps } from '../../dist/src/reports/html/pack-heap.js';
+import { scriptJson } from '../../dist/src/reports/html/script-json.js';
 import { exportText, sum } from '../support/exports.js';
 import { folded } from '../support/stored-capture.js';
 

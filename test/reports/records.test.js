@@ -1,6 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import t from 'tap';
-import { csvRow } from '../../dist/src/reports/csv-row.js';
+import { csvRow } from '../../dist/src/reports/exports/csv-row.js';
 import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../support/exports.js';
 import { captureSaying } from '../support/stored-capture.js';
 import { schemaErrors } from '../support/schemas.js';

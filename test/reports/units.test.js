@@ -1,5 +1,5 @@
 import t from 'tap';
-import { table } from '../../dist/src/reports/table.js';
+import { table } from '../../dist/src/reports/text/table.js';
 import { wantsColor } from '../../dist/src/reports/terminal.js';
 import { formatBytes, formatShare, plural } from '../../dist/src/reports/units.js';
 

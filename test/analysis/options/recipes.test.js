@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
 import { explainOptions } from '../../../dist/src/operations/explain-options.js';
-import { optionsText } from '../../../dist/src/reports/options-text.js';
+import { optionsText } from '../../../dist/src/reports/text/options.js';
 import { workspace } from '../../support/mdtool.js';
 
 const record = 'echo "${0##*/} $*" >> calls';

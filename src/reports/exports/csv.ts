@@ -1,0 +1,67 @@
+import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { Frame } from '../../model/stack.js';
+import { csvRow } from './csv-row.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
+import { UNLISTED, unlistedIn } from './shares.js';
+import { errorHeading } from '../wording/errors.js';
+import { leakClues } from '../wording/leaks.js';
+import { captureVerdict, overallVerdict } from '../wording/verdict.js';
+
+const COLUMNS = [
+  ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),
+  ...(['function', 'file', 'line', 'library', 'pc', 'fingerprint', 'min_size', 'max_size', 'address'] as const),
+  ...(['error', 'count', 'outcome', 'message', 'source', 'pid', 'program', 'stack'] as const),
+];
+
+type Row = Partial<Record<(typeof COLUMNS)[number], string | number | null>>;
+
+/** Only `leak` and `unlisted` rows have bytes and blocks, so those columns add up to the capture's total. */
+function* rowsOf(capture: FoldedCapture): Iterable<Row> {
+  const { head } = capture;
+  const textOf = oncePerFrame((frame) => {
+    const line = frame.line === null ? '' : `:${frame.line}`;
+    return frameName(frame) + (frame.file === null ? '' : ` at ${frame.file}${line}`);
+  });
+  const stackCells = (frames: Frame[]): Row => ({ ...blamedFrame(frames), stack: frames.map(textOf).join(' <- ') });
+
+  const { outcome, text } = captureVerdict(head);
+  yield { record: 'capture', outcome, message: text };
+  for (const message of head.warnings) yield { record: 'warning', message };
+  for (const error of head.errors) {
+    const { kind, count, address, size } = error;
+    const figures = { error: kind, count, address, min_size: size, max_size: size };
+    yield { record: 'error', message: errorHeading(error), ...figures, ...stackCells(mainStack(error)) };
+  }
+  for (const leak of capture.leaks) {
+    yield {
+      record: 'leak',
+      bytes: leak.bytes,
+      blocks: leak.blocks,
+      referenced_bytes: leak.referencedBytes,
+      referenced_blocks: leak.referencedBlocks,
+      fingerprint: capture.fingerprintOf(leak),
+      min_size: leak.minSize,
+      max_size: leak.maxSize,
+      address: leak.address,
+      message: leakClues(leak).join(', '),
+      ...stackCells(capture.frames.ofStack(leak.stack)),
+    };
+  }
+  const unlisted = unlistedIn(capture);
+  if (unlisted) yield { record: 'unlisted', ...unlisted, message: UNLISTED };
+}
+
+const lineOf = (row: Row, shared: Row = {}) => csvRow(COLUMNS.map((column) => row[column] ?? shared[column] ?? null));
+
+export function* render(captures: FoldedCapture[]): Iterable<string> {
+  yield csvRow(COLUMNS);
+  if (captures.length === 0) {
+    const { outcome, text } = overallVerdict([]);
+    yield lineOf({ record: 'warning', outcome, message: text });
+  }
+  for (const capture of captures) {
+    const { id, kind, source, pid, program } = capture.head;
+    const shared = { capture: id, kind, source, pid, program };
+    for (const row of rowsOf(capture)) yield lineOf(row, shared);
+  }
+}

@@ -1,0 +1,95 @@
+import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { blamedFrame, mainStack } from './frames.js';
+import { code, codeBlock, codeCell, plain, prose } from './markdown-escapes.js';
+import type { RenderOptions } from '../report-format.js';
+import { sectionsOf, type BlockList, type Section } from '../section.js';
+import { UNLISTED, unlistedIn, type Share } from './shares.js';
+import { stackLines } from '../text/stack.js';
+import { palette } from '../terminal.js';
+import { formatCount } from '../units.js';
+import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { damagePicture } from '../wording/bytes.js';
+import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
+import { describeFrame } from '../wording/frames.js';
+import { leakClues, leakHeading } from '../wording/leaks.js';
+import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
+
+// A comment on a pull request is short, and limited in length.
+const DEFAULT_TOP = 10;
+const MIN_ERRORS_SHOWN = 20;
+const FRAMES_FROM_BLAME = 12;
+
+const stack = (frames: Frame[]) => stackLines(frames, palette(false), FRAMES_FROM_BLAME);
+
+const collapsed = (summary: string, lines: string[]) =>
+  `<details><summary>${summary}</summary>\n\n${codeBlock(lines)}\n\n</details>`;
+
+function blamed(frames: Frame[], quote: (text: string) => string): string | undefined {
+  const frame = blamedFrame(frames);
+  if (!frame) return undefined;
+  const { name, place } = describeFrame(frame);
+  return quote(name) + (place && ` at ${quote(place)}`);
+}
+
+function* errorBlocks(error: ErrorReport, index: number): Iterable<string> {
+  const { meaning, next } = explain(error);
+  const where = blamed(mainStack(error), code);
+  const stacks = labelledStacks(error).flatMap(({ label, frames }) => [`${label}:`, ...stack(frames)]);
+  yield `**${index + 1}. ${errorHeading(error)}**${where ? `: ${where}` : ''}`;
+  yield `What happened: ${plain(meaning)} Next: ${prose(next)}`;
+  yield collapsed('Details', [...damagePicture(error), ...(stacks.length > 0 ? stacks : [NO_ERROR_STACKS])]);
+}
+
+const tableRow = (rank: number | '', { bytes, blocks }: Share, what: string) =>
+  `| ${rank} | ${formatCount(bytes)} | ${formatCount(blocks)} | ${what} |`;
+
+function* leakBlocks({ head, title, leaks, rest }: BlockList, unlisted: Share | null): Iterable<string> {
+  const rows = leaks.map((leak, index) => {
+    const type = leak.type ? `, of type ${codeCell(leak.type)}` : '';
+    return tableRow(index + 1, leak, (blamed(leak.frames, codeCell) ?? 'no stack') + type);
+  });
+  if (unlisted) rows.push(tableRow('', unlisted, UNLISTED));
+  if (rows.length > 0) {
+    yield `#### ${title}`;
+    yield ['| # | Bytes | Blocks | Allocated by |', '| --: | --: | --: | :-- |', ...rows].join('\n');
+  }
+  yield* rest.map(prose);
+  if (leaks.length === 0) return;
+  const details = leaks.flatMap((leak, index) => [
+    ...(index > 0 ? [''] : []),
+    `${index + 1}. ${leakHeading(leak, head)}`,
+    ...leakClues(leak),
+    ...stack(leak.frames),
+  ]);
+  yield collapsed('Stacks', details);
+}
+
+function* sectionBlocks({ head, lists, advice }: Section, top: number, captures: FoldedCapture[]): Iterable<string> {
+  yield code(captureTitle(head));
+  yield prose(contextOf(head).join(' '));
+  for (const warning of head.warnings) yield `> **Warning:** ${plain(warning)}`;
+  const errors = head.errors.slice(0, Math.max(top, MIN_ERRORS_SHOWN));
+  if (errors.length > 0) yield '#### Errors';
+  for (const [index, error] of errors.entries()) yield* errorBlocks(error, index);
+  const hidden = head.errors.length - errors.length;
+  if (hidden > 0) yield `Not shown: ${formatCount(hidden)} more. \`--top ${head.errors.length}\` shows all.`;
+  for (const list of lists) yield* leakBlocks(list, unlistedIn(captures.find(({ head }) => head === list.head)!));
+  for (const note of head.notes) yield `**Note:** ${plain(note)}`;
+  for (const step of advice) yield `**Next:** ${prose(step)}`;
+}
+
+function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
+  const sections = sectionsOf(captures, top);
+  yield `## mdtool: ${overallVerdict(sections.map(({ head }) => head)).text}`;
+  if (sections.length === 0) yield prose(NO_CAPTURES_ADVICE);
+  for (const section of sections) {
+    if (sections.length > 1) yield `### ${captureVerdict(section.head).text}`;
+    yield* sectionBlocks(section, top, captures);
+  }
+}
+
+export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {
+  for (const block of blocks(captures, top)) if (block) yield `${block}\n\n`;
+}

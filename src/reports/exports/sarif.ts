@@ -1,0 +1,168 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import type { Invocation, Location, Notification, ReportingDescriptor, Result, Run } from 'sarif';
+import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import { libraryName, withoutCloneSuffix } from '../../analysis/names.js';
+import { packageRoot } from '../../model/package-root.js';
+import type { CaptureHead, ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
+import { jsonArray } from '../pieces.js';
+import type { RenderOptions } from '../report-format.js';
+import { artifactAt, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
+import { titledVerdict, UNLISTED, unlistedIn, type Share } from './shares.js';
+import { printableJson } from '../terminal.js';
+import { formatBytes, plural } from '../units.js';
+import { errorHeading, explain, labelledStacks } from '../wording/errors.js';
+import { leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
+import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
+
+const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
+/** Code hosts refuse a file with a result for each stack of a large dump. */
+const DEFAULT_TOP = 1000;
+
+const RULES = {
+  'front-guard': ['error', 'A write before the start of a heap block.'],
+  'rear-guard': ['error', 'A write past the end of a heap block.'],
+  'write-after-free': ['error', 'A write to a heap block after it was freed.'],
+  'freed-pointer': ['error', 'A freed pointer was passed to the allocator.'],
+  'unknown-pointer': ['error', 'A pointer to no live heap block was passed to the allocator.'],
+  'invalid-tag': ['error', 'A pointer with no valid block header was passed to the allocator.'],
+  'corrupted-header': ['error', 'The header of a freed heap block was overwritten.'],
+  leak: ['warning', 'Heap memory was leaked.'],
+  'live-memory': ['note', 'Heap memory was still allocated, which need not be a leak.'],
+  inconclusive: ['warning', 'The capture cannot tell whether there are leaks or errors.'],
+} as const;
+
+const rules: ReportingDescriptor[] = Object.entries(RULES).map(([id, [level, text]]) => ({
+  id,
+  shortDescription: { text },
+  defaultConfiguration: { level },
+}));
+
+interface Finding {
+  rule: keyof typeof RULES;
+  text: string;
+  fingerprint: string;
+  /** The stack that holds the line to blame. */
+  frames?: Frame[];
+  stacks?: { label: string; frames: Frame[] }[];
+  figures?: object;
+}
+
+/** Leaves out lines and process addresses, so that an alert outlives edits and runs. */
+function errorFingerprint({ kind, call, stacks }: ErrorReport): string {
+  const keyOf = ({ function: name, library, pc }: Frame) =>
+    name === null ? library && `${libraryName(library)} ${pc}` : withoutCloneSuffix(name);
+  const paths = Object.values(stacks).map((frames) => frames.map(keyOf));
+  return createHash('sha256')
+    .update(JSON.stringify([kind, call, paths]))
+    .digest('hex')
+    .slice(0, 16);
+}
+
+function errorFinding(error: ErrorReport): Finding {
+  const { meaning, next } = explain(error);
+  return {
+    rule: error.kind,
+    text: `${errorHeading(error)}. ${meaning} ${next}`,
+    fingerprint: errorFingerprint(error),
+    frames: mainStack(error),
+    stacks: labelledStacks(error),
+    figures: { count: error.count, size: error.size },
+  };
+}
+
+function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
+  const { head, leaks } = capture;
+  const rule = holdsLiveMemory(head) ? 'live-memory' : 'leak';
+  for (const leak of leaks.slice(0, top)) {
+    const { frames, fingerprint, bytes, blocks, referencedBytes, referencedBlocks } = capture.expand(leak);
+    const blamed = blamedFrame(frames);
+    const what = `${leakHeading(leak, head)}, ${stateOf(head)}${blamed ? `, from ${frameName(blamed)}` : ''}`;
+    yield {
+      rule,
+      text: `${[what, ...leakClues(leak)].join('. ')}.`,
+      fingerprint,
+      frames,
+      stacks: blamed && [{ label: 'Allocated at', frames }],
+      figures: { bytes, blocks, referencedBytes, referencedBlocks },
+    };
+  }
+  const rest = leaks.slice(top);
+  if (rest.length > 0) {
+    const sum = (field: keyof Share) => rest.reduce((total, leak) => total + leak[field], 0);
+    const text = `${restOfLeaks(rest)} \`--top ${leaks.length}\` shows all.`;
+    yield { rule, text, fingerprint: 'not-shown', figures: { bytes: sum('bytes'), blocks: sum('blocks') } };
+  }
+  const unlisted = unlistedIn(capture);
+  if (unlisted) {
+    const text = `${formatBytes(unlisted.bytes)} in ${plural(unlisted.blocks, 'block')}, ${stateOf(head)}: ${UNLISTED}.`;
+    yield { rule, text, fingerprint: 'unlisted', figures: unlisted };
+  }
+}
+
+const isInconclusive = (head: CaptureHead) => head.details.failed === true || outcomeOf(head) === 'unknown';
+
+/** A result, since viewers show a run without any as clean, whatever its notifications say. */
+const inconclusive = (text: string): Finding => ({ rule: 'inconclusive', text, fingerprint: 'inconclusive' });
+
+function resultOf(finding: Finding, head?: CaptureHead, locate = locationOf): Result {
+  const blamed = blamedFrame(finding.frames ?? []);
+  const location: Location = { ...(blamed && locate(blamed)) };
+  // Code hosts refuse a result that lies in no file.
+  location.physicalLocation ??= { artifactLocation: artifactAt(head?.source ?? 'mdtool'), region: { startLine: 1 } };
+  return {
+    ruleId: finding.rule,
+    level: RULES[finding.rule][0],
+    message: message(finding.text),
+    locations: [location],
+    stacks: finding.stacks?.map(({ label, frames }) => stackOf(label, frames, locate)),
+    partialFingerprints: { 'mdtoolFingerprint/v1': finding.fingerprint },
+    properties: { capture: head?.id, ...finding.figures },
+  };
+}
+
+function* results(captures: FoldedCapture[], top: number): Iterable<Result> {
+  if (captures.length === 0) yield resultOf(inconclusive(overallVerdict([]).text));
+  for (const capture of captures) {
+    const { head } = capture;
+    const locate = oncePerFrame(locationOf);
+    if (isInconclusive(head)) yield resultOf(inconclusive(titledVerdict(head)), head);
+    for (const error of head.errors) yield resultOf(errorFinding(error), head, locate);
+    for (const finding of leakFindings(capture, top)) yield resultOf(finding, head, locate);
+  }
+}
+
+function invocationOf(heads: CaptureHead[]): Invocation {
+  const toolExecutionNotifications = heads.flatMap((head) =>
+    head.warnings.map((text): Notification => ({
+      level: 'warning',
+      message: message(`${captureTitle(head)}: ${text}`),
+    })),
+  );
+  return { executionSuccessful: heads.length > 0 && !heads.some(isInconclusive), toolExecutionNotifications };
+}
+
+/** One run for all captures: a code host takes one run of a tool from an upload. */
+export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {
+  const { version } = JSON.parse(readFileSync(new URL('package.json', packageRoot), 'utf8')) as { version: string };
+  const heads = captures.map(({ head }) => head);
+  const totals = heads.map(({ id, kind, source, bytes, blocks, partial }) => ({
+    id,
+    kind,
+    source,
+    bytes,
+    blocks,
+    partial,
+  }));
+  const run: Run = {
+    tool: { driver: { name: 'mdtool', version, rules } },
+    originalUriBaseIds: sourceRoots(),
+    invocations: [invocationOf(heads)],
+    properties: { captures: totals },
+  };
+  yield `{"$schema":"${SCHEMA}","version":"2.1.0","runs":[${printableJson(run).slice(0, -1)},"results":`;
+  yield* jsonArray(results(captures, top), printableJson);
+  yield '}]}\n';
+}

@@ -1,0 +1,59 @@
+// How the exports divide a capture's total, so that their figures add up to it.
+import { isSomething, remainderOf } from '../../analysis/amounts.js';
+import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { CaptureHead, LeakFigures } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { plural } from '../units.js';
+import { errorHeading } from '../wording/errors.js';
+import { captureTitle, captureVerdict, outcomeOf } from '../wording/verdict.js';
+
+export interface Share {
+  bytes: number;
+  blocks: number;
+}
+
+export const UNLISTED = 'only referenced, or not listed';
+
+/**
+ * What the total holds besides the leaks' own blocks. Their referenced figures cannot stand in for it: two leaks can
+ * point to one block.
+ */
+export function unlistedIn({ head, leaks }: FoldedCapture): Share | null {
+  const { bytes, blocks } = remainderOf(head, leaks);
+  const share = { bytes: Math.max(0, bytes), blocks: Math.max(0, blocks) };
+  return isSomething(share) ? share : null;
+}
+
+/** Stands for a stack where there is none. */
+export const placeholder = (label: string): Frame => ({
+  pc: '0x0',
+  library: null,
+  function: `[${label}]`,
+  file: null,
+  line: null,
+});
+
+export const stacklessFrame = ({ minSize, type }: Pick<LeakFigures, 'minSize' | 'type'>) =>
+  placeholder(`${type ? `${type}, ` : ''}${plural(minSize, 'byte')}, no stack`);
+
+/** Every byte of the capture once, each under a stack of at least one frame, innermost first. */
+export function* samplesOf(capture: FoldedCapture): Iterable<Share & { frames: Frame[] }> {
+  for (const { bytes, blocks, stack, minSize, type } of capture.leaks) {
+    const frames = capture.frames.ofStack(stack);
+    if (frames.length === 0) frames.push(stacklessFrame({ minSize, type }));
+    yield { bytes, blocks, frames };
+  }
+  const unlisted = unlistedIn(capture);
+  if (unlisted) yield { ...unlisted, frames: [placeholder(UNLISTED)] };
+}
+
+export const titledVerdict = (head: CaptureHead) => `${captureTitle(head)}: ${captureVerdict(head).text}`;
+
+/** What a profile of bytes cannot show, and would make its reader doubt it. */
+export function caveatsOf(head: CaptureHead): string[] {
+  return [
+    ...(head.partial || outcomeOf(head) === 'unknown' ? [captureVerdict(head).text] : []),
+    ...head.errors.map((error) => `Error: ${errorHeading(error)}`),
+    ...head.warnings.map((warning) => `Warning: ${warning}`),
+  ];
+}

@@ -1,0 +1,90 @@
+import { totalOf } from '../../analysis/amounts.js';
+import { libraryName } from '../../analysis/names.js';
+import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
+import { table } from './table.js';
+import { palette, printable, type Palette } from '../terminal.js';
+import { closingLines, indented, leakLines, paragraph } from './report.js';
+import { formatBytes, formatCount, formatShare, plural } from '../units.js';
+import { contextOf, namingAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { describeFrame } from '../wording/frames.js';
+import { captureTitle, captureVerdict } from '../wording/verdict.js';
+
+const TITLES: Record<Grouping, string> = { stack: '', function: 'Function', library: 'Library', size: 'Block size' };
+
+function ownerLabel({ kind, name, frame }: OwnerRow): string {
+  if (!frame) return '(no stack)';
+  if (kind === 'library') return frame.library ?? name ?? '';
+  const { name: readable, place } = describeFrame({ ...frame, function: frame.function && name });
+  // Without a file, the place would be the address of only one of its calls.
+  const where = frame.file === null && frame.function !== null ? libraryName(frame.library ?? '') : place;
+  return `${readable}  ${where}`;
+}
+
+function restLabel({ kind, rows = 0 }: RestRow, capture: CaptureLeaks): string {
+  if (kind === 'beyond-top') return `(${formatCount(rows)} more, beyond --top)`;
+  if (kind === 'filtered-out') return '(left out by the filters)';
+  return capture.kind === 'unreachable' ? '(only referenced, or not listed)' : '(not listed)';
+}
+
+function labelOf(row: LeakRow, capture: CaptureLeaks): string {
+  if (row.kind === 'stack') return '(the stacks above)';
+  if (row.kind === 'size') return row.size === null ? '(sizes not given)' : `${formatCount(row.size)} B`;
+  return 'frame' in row ? ownerLabel(row) : restLabel(row, capture);
+}
+
+/** Ends with the capture's total. A function's source line stands under its name. */
+function rowTable(capture: CaptureLeaks, by: Grouping, rows: LeakRow[]): string[] {
+  const heldBy = (row: object) => ('referencedBytes' in row && by !== 'stack' ? Number(row.referencedBytes) : 0);
+  const showsHeld = rows.some((row) => heldBy(row) > 0);
+  const cells = (row: { bytes: number; blocks: number }, label: string) => [
+    formatBytes(row.bytes),
+    formatShare(row.bytes, capture.bytes),
+    formatCount(row.blocks),
+    ...(showsHeld ? [heldBy(row) > 0 ? formatBytes(heldBy(row)) : ''] : []),
+    label,
+  ];
+  const titles = ['Total', 'Share', 'Blocks', ...(showsHeld ? ['Holding'] : [])];
+  const lines = rows.flatMap((row) => [
+    cells(row, labelOf(row, capture)),
+    ...(row.kind === 'function' && row.sourceLine ? [[...titles.map(() => ''), `  | ${row.sourceLine}`]] : []),
+  ]);
+  const columns = [...titles.map((title) => ({ title, align: 'right' as const })), { title: TITLES[by] }];
+  return indented(table(columns, [...lines, cells(capture, 'in all')]).split('\n'));
+}
+
+function* rowLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Iterable<string> {
+  const stacks = capture.rows.filter((row) => row.kind === 'stack');
+  for (const [index, row] of stacks.entries()) yield* leakLines(row, index, capture, paint, () => row.sourceLine);
+  const others = capture.rows.slice(stacks.length);
+  if (others.length === 0) return;
+  const above = stacks.slice(0, 1).map((row) => ({ ...row, ...totalOf(stacks) }));
+  yield* ['', ...rowTable(capture, by, [...above, ...others])];
+}
+
+function adviceFor(capture: CaptureLeaks): string[] {
+  const { id, rows, errorCount } = capture;
+  const frames = rows.flatMap((row) => ('frames' in row ? row.frames : 'frame' in row && row.frame ? [row.frame] : []));
+  const advice = namingAdvice([capture], frames);
+  if (errorCount > 0) advice.unshift(`It also has ${plural(errorCount, 'memory error')}: run \`mdtool report ${id}\`.`);
+  return advice;
+}
+
+function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Iterable<string> {
+  const head = { ...capture, errors: [] };
+  const isSilentOnLeaks = capture.kind === 'log' && capture.blocks === 0;
+  yield paint.bold(isSilentOnLeaks ? 'No leaks were logged.' : captureVerdict(head).text);
+  yield printable(captureTitle(head));
+  yield* paragraph(contextOf(head).join(' '));
+  for (const warning of capture.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
+  yield* rowLines(capture, by, paint);
+  yield* closingLines(capture.notes, adviceFor(capture), paint);
+}
+
+export function* leaksText({ by, captures }: Leaks, color: boolean): Iterable<string> {
+  const paint = palette(color);
+  if (captures.length === 0) yield `No captures.\n${paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan).join('\n')}\n`;
+  for (const [index, capture] of captures.entries()) {
+    if (index > 0) yield `\n${paint.dim('─'.repeat(80))}\n`;
+    for (const line of captureLines(capture, by, paint)) yield `${line}\n`;
+  }
+}

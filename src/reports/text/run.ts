@@ -1,0 +1,155 @@
+import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { CaptureDetails } from '../../model/capture.js';
+import type { CaptureHead } from '../../model/report.js';
+import type { RunResult } from '../../model/run.js';
+import { capturesOf, findingsIn, type Findings } from '../findings.js';
+import type { RenderOptions } from '../report-format.js';
+import { palette, printable } from '../terminal.js';
+import { textFormat } from './report.js';
+import { formatCount } from '../units.js';
+import { reachableAtExit } from '../wording/advice.js';
+import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
+
+/** A build runs hundreds of processes. */
+const FINDINGS_SHOWN = 10;
+const NAMES_SHOWN = 8;
+/** What every process says under `verbose`, which is of no use once it has ended. */
+const ROUTINE_NOTE = /^malloc debug (was enabled|said: (Run: 'kill|Dumping to file|Starting to check))/;
+
+const SIGNAL_USES = [
+  { option: /\bcheck_unreachable_on_signal\b/, signal: 48, effect: 'scans for leaks' },
+  { option: /\b(backtrace|bt|backtrace_enable_on_signal|bt_en_on_sig)\b/, signal: 47, effect: 'dumps the heap' },
+];
+
+const WHAT_LEAKS_ARE =
+  'Note: Every block that was live at exit counts as leaked, even if the program still pointed to it. ' +
+  '`check_unreachable_on_exit` tells the two apart.';
+
+function listed(names: string[]): string {
+  const rest = names.length - NAMES_SHOWN;
+  return names.slice(0, NAMES_SHOWN).join(', ') + (rest > 0 ? ` and ${formatCount(rest)} more` : '');
+}
+
+/** `3 other processes (sh, make)`. A process that calls exec has a capture for each program. */
+function processesOf(heads: CaptureHead[], areOthers: boolean): string {
+  const count = new Set(heads.map(({ pid }) => pid)).size;
+  const names = listed([...new Set(heads.flatMap(({ program }) => program ?? []))]);
+  return `${formatCount(count)} ${areOthers ? 'other ' : ''}${count === 1 ? 'process' : 'processes'}${names && ` (${names})`}`;
+}
+
+const endsProcess = ({ details }: CaptureHead) => details.trigger === 'exit' || details.missedExitScan === true;
+
+/** Lines on the processes with nothing to show. Only a scan at exit lets one be called free of leaks. */
+function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunResult) {
+  // A process's last program tells how it ended, and a scan on request does not.
+  const byEnd = quiet.toSorted((a, b) => Number(endsProcess(a)) - Number(endsProcess(b)));
+  const fates = new Map(byEnd.map((head) => [head.pid, head]));
+  const whose = (test: (details: CaptureDetails) => unknown) =>
+    quiet.filter(({ pid }) => test(fates.get(pid)!.details));
+  const scanned = whose(({ trigger }) => trigger === 'exit');
+  const unscanned = whose(({ missedExitScan }) => missedExitScan);
+  const unchecked = whose(({ trigger, missedExitScan }) => trigger !== 'exit' && !missedExitScan);
+  const lines: string[] = [];
+  if (scanned.length > 0) {
+    lines.push(`No errors or leaks were found in ${processesOf(scanned, areOthers)}, with \`${options}\`.`);
+    // Totals are never added, since a forked child holds its parent's blocks too.
+    if (fates.size === 1 && !areOthers) lines.push(...scanned.flatMap(reachableAtExit));
+  }
+  if (unchecked.length > 0) {
+    const what = /\bleak_track\b/.test(options) ? 'errors or leaks' : 'errors';
+    lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
+  }
+  if (unscanned.length > 0) {
+    lines.push(
+      `No errors were logged in ${processesOf(unscanned, areOthers || lines.length > 0)}, but leaks are unknown there: ` +
+        'a scan needs a call of `exit`, which a fatal signal or `_exit` skips.',
+    );
+  }
+  return { lines, isConclusive: unscanned.length === 0 };
+}
+
+function hasNothingToShow({ head, log }: Findings): boolean {
+  const { kind, errors, blocks, partial, warnings, notes } = head;
+  const count = errors.length + blocks + (log?.head.blocks ?? 0) + warnings.length + notes.length;
+  return (kind === 'log' || kind === 'unreachable') && count === 0 && !partial;
+}
+
+/** A test that ends with NoLeaks() is scanned twice, and finds the same both times. */
+function withoutRepeatedScans(all: Findings[]): Findings[] {
+  const resultOf = ({ head, capture }: Findings) =>
+    JSON.stringify([
+      head.pid,
+      head.bytes,
+      head.blocks,
+      head.details.failed,
+      capture.leaks.map(({ address }) => address),
+    ]);
+  const atExit = new Set(all.filter(({ head }) => head.details.trigger === 'exit' && head.blocks > 0).map(resultOf));
+  return all.filter(
+    (one) => one.head.details.trigger !== 'request' || one.log !== undefined || !atExit.has(resultOf(one)),
+  );
+}
+
+/** A signal whose option is off would kill the program, so the example is one that is on. */
+export function signalHint(program: string, pid: number, options: string): string {
+  const known = SIGNAL_USES.find(({ option }) => option.test(options));
+  const example = known ? `: \`kill -${known.signal} ${pid}\` ${known.effect}` : '';
+  return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool${example}.`;
+}
+
+/** The processes with findings in full, and the others in a line. */
+export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
+  for (const { head } of captures) head.notes = head.notes.filter((note) => !ROUTINE_NOTE.test(note));
+  const all = withoutRepeatedScans(findingsIn(captures));
+  const notable = all
+    .filter((findings) => !hasNothingToShow(findings))
+    .sort((a, b) => byUrgency(a.head, b.head) || b.head.bytes - a.head.bytes);
+  if (notable.length > 0) {
+    yield '\n';
+    yield* textFormat.render(notable.slice(0, FINDINGS_SHOWN).flatMap(capturesOf), options);
+  }
+  if (notable.some(({ head }) => head.kind === 'log' && head.blocks > 0)) yield `${WHAT_LEAKS_ARE}\n`;
+  const hidden = notable.slice(FINDINGS_SHOWN);
+  if (hidden.length > 0) {
+    const withErrors = hidden.filter(({ head }) => head.errors.length > 0).length;
+    const ids = hidden.map((findings) =>
+      capturesOf(findings)
+        .map(({ head }) => head.id)
+        .join(' '),
+    );
+    yield (
+      `\nmdtool: Not shown: ${formatCount(hidden.length)} more with findings, ${formatCount(withErrors)} of them with ` +
+      `memory errors. \`mdtool report ID...\` shows each: ${listed(ids)}.\n`
+    );
+  }
+  // The shell that became the faulty program is no other process.
+  const faulty = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.pid])));
+  const quiet = all.filter(hasNothingToShow).flatMap(({ head }) => (faulty.has(head.pid) ? [] : [head]));
+  const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
+  if (lines.length > 0 && notable.length > 0) yield '\n';
+  const isAllWell = notable.length === 0 && isConclusive && result.ending.signal === null;
+  const { green } = palette(isAllWell && options.color === true);
+  for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
+}
+
+/** Sentences on what the findings do not cover. */
+export function runWarnings({ command, ending, captures, stillRunning, folder, notes }: RunResult): string[] {
+  const warnings = [...notes];
+  if (captures.length === 0) {
+    warnings.push(
+      'No process logged anything, so nothing was checked. Does LIBC_DEBUG_MALLOC_PROGRAM name another program?',
+    );
+  }
+  if (ending.signal) {
+    warnings.push(
+      `${command[0]} was killed by ${ending.signal.name}. Leaks are looked for, live blocks checked and traces written ` +
+        'only at a normal exit.',
+    );
+  }
+  if (stillRunning.length > 0) {
+    const names = listed(stillRunning.map(({ program, pid }) => `${program} (pid ${pid})`));
+    warnings.push(`Still running: ${names}. Once they end, \`mdtool report\` on the folder below has the rest.`);
+  }
+  if (folder !== null) warnings.push(`The log and the other raw files are in ${folder}`);
+  return warnings;
+}
