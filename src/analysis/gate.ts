@@ -16,6 +16,7 @@ export interface GatePolicy {
 const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
 const NO_EXIT_SCAN =
   'The process was not scanned at exit, so it may have leaked: it ended by a signal, `_exit` or `exec`.';
+const MAY_HAVE_CRASHED = 'The run failed, and the process was not scanned at exit: it may have crashed.';
 
 const isLive = ({ kind }: Pick<CaptureSummary, 'kind'>) => kind === 'heapdump' || kind === 'trace';
 
@@ -80,15 +81,21 @@ class Gate {
     const doubts: string[] = [];
     if (head.details.scannedAtExit && !this.deciding.has(head))
       doubts.push('The scan of this process at exit is not among the captures. Name it too.');
-    if (head.details.missedExitScan && !this.isBesideScannedProgram(head)) doubts.push(NO_EXIT_SCAN);
+    if (head.details.missedExitScan && !this.mayBeLauncher(head))
+      doubts.push(head.details.runFailed ? MAY_HAVE_CRASHED : NO_EXIT_SCAN);
     if (head.partial && !this.totalsSuffice(capture, coverage))
       doubts.push('The capture is partial, and what it lacks may hold leaks or errors.');
     return doubts;
   }
 
-  /** Shells and launchers leave by `exec` or `_exit`. A scan of the same program excuses nothing: it may be another run's. */
-  private isBesideScannedProgram({ source, pid, program }: CaptureHead): boolean {
-    return this.exitScans.some((scan) => scan.source === source && (scan.pid === pid || scan.program !== program));
+  /**
+   * Shells and launchers leave by `exec` or `_exit`. A scan of the same program excuses nothing, since it may be another
+   * run's. Nor does any other process's in a failed run: it may be the helper of one that crashed.
+   */
+  private mayBeLauncher({ source, pid, program, details }: CaptureHead): boolean {
+    return this.exitScans.some(
+      (scan) => scan.source === source && (scan.pid === pid || (scan.program !== program && !details.runFailed)),
+    );
   }
 
   /** A scan whose one flaw is a short list still has exact totals. */
@@ -101,7 +108,7 @@ class Gate {
   }
 
   private caveats(head: CaptureHead): string[] {
-    if (head.details.missedExitScan) return this.isBesideScannedProgram(head) ? [NO_EXIT_SCAN] : [];
+    if (head.details.missedExitScan) return this.mayBeLauncher(head) ? [NO_EXIT_SCAN] : [];
     if (head.kind !== 'log' || head.details.scannedAtExit) return [];
     if (this.deciding.has(head))
       return head.blocks > 0 ? ['The last scan was not one at exit, so what leaked after it is not seen.'] : [];

@@ -8,6 +8,12 @@ const SUFFIX = /^(?:\.(\d+)(?:(?:\.exit)?\.txt)?)?$/;
 // 12-21 06:49:07.123  930  930 E malloc_debug: Dumping to file: /tmp/heap.930.txt
 const LOG_LINE = /^\S+ \S+ +(\d+) +\d+ \w [^:]*: (?:Dumping to file: (.*))?/;
 
+interface WrittenFile {
+  file: string;
+  /** Of the process that wrote it. */
+  pid: number | null;
+}
+
 interface Candidate {
   pid: number | null;
   /** Changes when the file is written. */
@@ -39,15 +45,15 @@ function candidates(stems: string[]): Map<string, Candidate> {
   return found;
 }
 
-async function readLog(log: string): Promise<{ pids: Set<number>; announced: string[] }> {
+async function readLog(log: string): Promise<{ pids: Set<number>; announced: Map<string, number> }> {
   const pids = new Set<number>();
-  const announced: string[] = [];
+  const announced = new Map<string, number>();
   if (!existsSync(log)) return { pids, announced };
   const lines = createInterface({ input: createReadStream(log) });
   lines.on('line', (line) => {
     const [, pid, file] = LOG_LINE.exec(line) ?? [];
     if (pid) pids.add(Number(pid));
-    if (file) announced.push(path.resolve(file));
+    if (file) announced.set(path.resolve(file), Number(pid));
   });
   await new Promise((resolve) => lines.once('close', resolve));
   return { pids, announced };
@@ -66,15 +72,17 @@ export class WrittenFiles {
   }
 
   /** `doubtful` files are new too, but bear the pid of a process that the log does not know. */
-  async find(log: string): Promise<{ files: string[]; doubtful: string[] }> {
+  async find(log: string): Promise<{ files: WrittenFile[]; doubtful: string[] }> {
     const { pids, announced } = await readLog(log);
-    const files = new Set(announced.filter((file) => statSync(file, { throwIfNoEntry: false })?.isFile()));
+    const files = new Map<string, number | null>(
+      [...announced].filter(([file]) => statSync(file, { throwIfNoEntry: false })?.isFile()),
+    );
     const doubtful: string[] = [];
     for (const [file, { pid, stamp }] of candidates(this.stems)) {
-      if (this.before.get(file)?.stamp === stamp) continue;
-      if (pid === null || pids.has(pid) || path.dirname(file) === this.ownFolder) files.add(file);
+      if (this.before.get(file)?.stamp === stamp || files.has(file)) continue;
+      if (pid === null || pids.has(pid) || path.dirname(file) === this.ownFolder) files.set(file, pid);
       else doubtful.push(file);
     }
-    return { files: [...files], doubtful };
+    return { files: [...files].map(([file, pid]) => ({ file, pid })), doubtful };
   }
 }

@@ -50,6 +50,8 @@ export interface CaptureDetails {
   scannedAtExit?: boolean;
   /** Logs of `run`: the process was to be scanned at exit, and was not. */
   missedExitScan?: boolean;
+  /** With `missedExitScan`: the run ended by a signal or with a status other than 0, so this may be a crash. */
+  runFailed?: boolean;
   /** Traces. */
   events?: number;
   threads?: number;

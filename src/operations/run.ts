@@ -7,20 +7,16 @@ import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
 import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
 import { WrittenFiles } from '../host/written-files.js';
-import type { CaptureListing } from '../model/capture.js';
 import type { RunResult } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
 import { jsonFormat } from '../reports/exports/json.js';
 import { runText, runWarnings, signalHint } from '../reports/text/run.js';
 import { wantsColor } from '../reports/terminal.js';
-import { markUnscanned } from '../store/mark-unscanned.js';
-import { renameSource } from '../store/rename-source.js';
 import type { Store } from '../store/store.js';
-import { ingestFile } from './ingest.js';
-import { nameQuietly } from './name-captures.js';
 import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
 import { builtProduct } from './shim.js';
+import { storeRun } from './store-run.js';
 import { writeStream } from './write-file.js';
 
 const SCANS_AT_EXIT = /^check_unreachable_on_exit$/;
@@ -57,31 +53,6 @@ async function buildFor({ flags, title }: Executable, options: OperationOptions)
   }
 }
 
-/** One bad file does not stop the others. `sourceOf` names the captures of a file that will not be kept. */
-async function ingestAll(files: string[], sourceOf: (file: string) => string, options: OperationOptions) {
-  const outcome = { captures: [] as CaptureListing[], notes: [] as string[], failed: false };
-  for (const file of files) {
-    try {
-      await withStore(options, async (store) => {
-        const { captures, notes } = await ingestFile(store, file, options);
-        const added = captures.filter(({ isNew }) => isNew).map(({ id }) => id);
-        if (sourceOf(file) !== file) await renameSource(store, added, sourceOf(file));
-        outcome.captures.push(...captures);
-        outcome.notes.push(...notes);
-      });
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      outcome.notes.push(error.message);
-      outcome.failed = true;
-    }
-  }
-  return outcome;
-}
-
-/** Where a scan at exit tells what leaked, a log's own list is not shown. */
-const hasFindings = ({ errorCount, blocks, details }: CaptureListing) =>
-  errorCount > 0 || (blocks > 0 && !details.scannedAtExit) || details.hasStacks;
-
 /** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
 export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
   requireLinux();
@@ -115,22 +86,15 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   });
 
   const { files, doubtful } = await written.find(log);
-  const logs = statSync(log, { throwIfNoEntry: false })?.size ? [log] : [];
+  const logs = statSync(log, { throwIfNoEntry: false })?.size ? [{ file: log, pid: null }] : [];
   const staysInUse = finished.stillRunning.length > 0;
   const isWanted = options.keep !== undefined || staysInUse || hasOption(checks, LOGS_STATISTICS);
-  const { captures, notes, failed } = await ingestAll(
-    [...logs, ...files].map((file) => folder.nameOf(file)),
-    (file) => (!isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file),
-    options,
-  );
-  const unscanned = captures
-    .filter(({ kind, details }) => kind === 'log' && !details.scannedAtExit)
-    .map(({ id }) => id);
-  if (unscanned.length > 0 && hasOption(checks, SCANS_AT_EXIT)) {
-    await withStore(options, (store) => markUnscanned(store, unscanned));
-  }
-  const withFindings = captures.filter(hasFindings).map(({ id }) => id);
-  if (withFindings.length > 0) await withStore(options, (store) => nameQuietly(store, withFindings));
+  const runFiles = [...logs, ...files].map(({ file: pathForShim, pid }) => {
+    const file = folder.nameOf(pathForShim);
+    return { file, pid, source: !isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file };
+  });
+  const facts = { scansAtExit: hasOption(checks, SCANS_AT_EXIT), endedBadly: finished.ending.status !== 0 };
+  const { captures, notes, failed } = await storeRun(runFiles, facts, options);
   for (const file of doubtful) {
     notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);
   }

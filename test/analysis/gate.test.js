@@ -41,6 +41,7 @@ t.test("a process's last scan decides, and only for that process", async (t) => 
 
 t.test('what is not known is no pass', async (t) => {
   const missed = { details: { missedExitScan: true } };
+  const crashed = { details: { missedExitScan: true, runFailed: true } };
   const failed = scan([], { partial: true, details: { failed: true } });
   const cases = {
     nothing: [],
@@ -48,11 +49,13 @@ t.test('what is not known is no pass', async (t) => {
     'a failed scan': [log(), failed],
     'no scan at exit': [missed],
     "another run's scan": [missed, exitScan([], { pid: 8 })],
+    'a crash beside a scanned helper': [{ ...crashed, program: 'parent' }, exitScan([], { pid: 8 })],
     'a log without its scan': [exitLog()],
     'a cut log': [{ partial: true }],
   };
   for (const [name, captures] of Object.entries(cases)) t.equal(outcome(captures), 'inconclusive', name);
   t.equal(outcome([{ ...missed, program: 'sh' }, exitScan([], { pid: 8 })]), 'pass');
+  t.equal(outcome([{ ...crashed, program: 'env' }, exitScan([])]), 'pass', 'it became the scanned program');
   t.equal(outcome([{ ...log(lost(8)), partial: true }], { limit: 99 }), 'inconclusive');
   t.equal(outcome([{ errors: [{ kind: 'rear-guard' }] }, failed]), 'fail');
 });

@@ -1,12 +1,12 @@
-import { spawn, spawnSync } from 'node:child_process';
 import { chmodSync, copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { createInterface } from 'node:readline';
 import t from 'tap';
-import { cleanEnv, entryPoint, root, workspace } from '../support/mdtool.js';
-import { compile, kernelRunsX86, targets } from '../support/native.js';
+import { run } from '../../dist/src/operations/run.js';
+import { root, workspace } from '../support/mdtool.js';
+import { compile } from '../support/native.js';
+import { host, kernelRunsX86, x86 } from '../support/targets.js';
 
-const needs = targets[0].requires;
+const needs = host.requires;
 const cases = (options) => compile('run_cases.c', options);
 const captures = ({ stdout }) => JSON.parse(stdout).captures;
 
@@ -98,23 +98,28 @@ t.test('a crash gives the findings so far, and the same signal', needs, async (t
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
 
+t.test('a crash does not pass the gate because a helper was scanned', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  mdtool(['run', '--', 'sh', '-c', '$0; kill -SEGV $$', await cases()]);
+  t.match(mdtool(['check']), { status: 2, stdout: /^INCONCLUSIVE: .*may have crashed/ });
+});
+
 t.test('a death by real-time signal is no success', needs, async (t) => {
-  const words = ['-c', '"$@"; echo $?', 'sh', process.execPath, entryPoint, 'run', '--', 'sh', '-c', 'kill -40 $$'];
-  const { stdout } = spawnSync('sh', words, { cwd: workspace(t).folder, env: cleanEnv, encoding: 'utf8' });
-  t.equal(stdout, '168\n');
+  t.equal(workspace(t).shell(`mdtool run -- sh -c 'kill -40 $$'; echo $?`).stdout, '168\n');
 });
 
 t.test('a signal arrives once, whether sent to mdtool or to its group', needs, async (t) => {
-  const child = spawn(process.execPath, [entryPoint, 'run', '--', await cases(), 'interrupts'], {
-    cwd: workspace(t).folder,
-    env: cleanEnv,
-    stdio: ['ignore', 'pipe', 'ignore'],
-    detached: true,
-  });
-  const status = new Promise((resolve) => child.on('exit', resolve));
-  const steps = { 0: [child.pid, 'SIGINT'], 1: [-child.pid, 'SIGINT'], 2: [child.pid, 'SIGTERM'] };
-  for await (const count of createInterface({ input: child.stdout })) if (steps[count]) process.kill(...steps[count]);
-  t.equal(await status, 2);
+  const { pid, printed, ended } = workspace(t).start(['run', '--', await cases(), 'interrupts'], { detached: true });
+  const steps = [
+    [pid, 'SIGINT'],
+    [-pid, 'SIGINT'],
+    [pid, 'SIGTERM'],
+  ];
+  for (const [count, step] of steps.entries()) {
+    await printed(new RegExp(`^${count}$`, 'm'));
+    process.kill(...step);
+  }
+  t.equal((await ended).status, 2);
 });
 
 t.test('dumps and traces are stored, and stale ones are not', needs, async (t) => {
@@ -124,9 +129,9 @@ t.test('dumps and traces are stored, and stale ones are not', needs, async (t) =
     captures(
       mdtool(['run', '--json', '--options', `record_allocs bt bt_dmp_on_ex ${options}`, ...flags, program, 'leak']),
     )
-      .map(({ kind, bytes }) => `${kind} ${bytes}`)
+      .map(({ kind, bytes, program, pid }) => `${kind} ${bytes} ${program} ${typeof pid}`)
       .sort();
-  const expected = ['heapdump 123', 'log 0', 'trace 123'];
+  const expected = ['heapdump 123', 'log 0', 'trace 123'].map((start) => `${start} run_cases number`);
   for (const round of ['first', 'second']) {
     t.same(kinds('', '--keep', 'raw files'), expected, `kept, ${round} run`);
     t.same(kinds('record_allocs_file=trace bt_dmp_pre = heap'), expected, `named, ${round} run`);
@@ -136,7 +141,7 @@ t.test('dumps and traces are stored, and stale ones are not', needs, async (t) =
 
 t.test('a process that is left running is named, and keeps its folder', needs, async (t) => {
   const { mdtool, folder } = workspace(t);
-  const { stdout, stderr } = mdtool(['run', 'sh', '-c', 'sleep 60 >/dev/null 2>&1 & echo $!'], {
+  const { stdout, stderr } = mdtool(['run', 'sh', '-c', 'sleep 600 >/dev/null 2>&1 & echo $!'], {
     env: { TMPDIR: folder },
   });
   process.kill(Number(stdout));
@@ -146,7 +151,7 @@ t.test('a process that is left running is named, and keeps its folder', needs, a
 
 t.test('a program that the shim cannot get into is refused', needs, async (t) => {
   const { mdtool, file } = workspace(t, { 'notes.txt': 'text' });
-  const refuses = (program, stderr, env) => t.match(mdtool(['run', '--', program], { env }), { status: 2, stderr });
+  const refuses = (program, message) => t.rejects(run([program], { db: file('db') }), { name: 'UserError', message });
   const plain = await cases();
   const isStatic = await cases({ flags: ['-static'] });
   const install = (name, content) => writeFileSync(file(name), content, { mode: 0o755 });
@@ -156,20 +161,23 @@ t.test('a program that the shim cannot get into is refused', needs, async (t) =>
   copyFileSync(plain, file('setuid'));
   chmodSync(file('setuid'), 0o4755);
 
-  refuses('no-such-program', /not found on PATH/);
-  refuses('./notes.txt', /not executable/);
-  refuses(isStatic, /statically linked/);
-  refuses('./script', /the interpreter of .\/script, is statically linked/);
-  refuses('./cut', /cut off or damaged/);
-  refuses('./arm', /built for arm64/);
-  refuses('./setuid', /is setuid/);
-  refuses(await cases({ flags: ['-Wl,--dynamic-linker=/lib/ld-musl-x86_64.so.1'] }), /musl/);
-  refuses(await cases({ flags: ['-fsanitize=address'] }), /AddressSanitizer/);
-  refuses(plain, /no C\+\+ compiler/, { PATH: file('empty'), CXX: '' });
+  await refuses('no-such-program', /not found on PATH/);
+  await refuses(file('notes.txt'), /not executable/);
+  await refuses(isStatic, /statically linked/);
+  await refuses(file('script'), /the interpreter of .*\/script, is statically linked/);
+  await refuses(file('cut'), /cut off or damaged/);
+  await refuses(file('arm'), /built for arm64/);
+  await refuses(file('setuid'), /is setuid/);
+  await refuses(await cases({ flags: ['-Wl,--dynamic-linker=/lib/ld-musl-x86_64.so.1'] }), /musl/);
+  await refuses(await cases({ flags: ['-fsanitize=address'] }), /AddressSanitizer/);
+  t.match(mdtool(['run', plain], { env: { PATH: file('empty'), CXX: '' } }), {
+    status: 2,
+    stderr: /no C\+\+ compiler/,
+  });
 });
 
-t.test('a 32-bit program gets a 32-bit shim', targets[1].requires, async (t) => {
-  const result = workspace(t).mdtool(['run', '--', await cases({ target: targets[1] }), 'leak']);
+t.test('a 32-bit program gets a 32-bit shim', x86.requires, async (t) => {
+  const result = workspace(t).mdtool(['run', '--', await cases({ target: x86 }), 'leak']);
   t.match(
     result,
     kernelRunsX86 ? { status: 0, stderr: /123 B unreachable/ } : { status: 2, stderr: /cannot run those/ },
