@@ -12,6 +12,9 @@ const WRAPPER_FUNCTIONS = [
   /^operator (?:new|delete)\b|^_Z(?:n[wa]|d[la])/,
   /^(?:std|__gnu_cxx|__cxxabiv1)::|^_ZN?K?S[tsa]/,
   /^android::(?:SharedBuffer|(?:Sorted)?VectorImpl|String8|String16)::/,
+  // The allocators of well-known libraries, by name: a rule such as "ends in malloc" would pass over a user's own code.
+  /^(?:g_(?:try_)?|CRYPTO_|av_|sqlite3_|uprv_|sk_|Perl_safesys|ruby_x)(?:[mcz]alloc|realloc|free)(?:0|z|64|2|_throw|_flags)?(?:_n)?$/,
+  /^(?:g_strn?dup|Perl_savepvn?|_?Py(?:Mem|Object)_(?:Raw)?(?:[MC]alloc|Realloc|Free)|__(?:rust|rdl)_(?:de|re)?alloc(?:_zeroed)?)$/,
   /^(?:get_backtrace|backtrace_get|__cxa_allocate_exception)$/,
 ];
 

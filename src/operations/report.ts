@@ -1,6 +1,7 @@
 import { FoldedCapture } from '../analysis/folded-capture.js';
 import { sourceFiles } from '../input/source-files.js';
 import { REPORT_SCHEMA_VERSION, type Report } from '../model/report.js';
+import { profileWarnings } from '../reports/exports/caveats.js';
 import { reportFormats, type ReportFormatName } from '../reports/index.js';
 import type { ReportFormat } from '../reports/report-format.js';
 import type { Store } from '../store/store.js';
@@ -53,6 +54,8 @@ export function writeReport(
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
   return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) => {
     const captures = await foldCaptures(store, references, options);
+    if (format.isProfile)
+      for (const warning of profileWarnings(captures.map(({ head }) => head))) options.onMessage?.(warning);
     const traces = format.showsTraces ? (await import('./trace-details.js')).traceDetails(store, captures) : undefined;
     return format.render(captures, { top: options.top, color, traces });
   });

@@ -1,7 +1,7 @@
 import type { Diff } from '../model/diff.js';
-import { diffText } from './text/diff.js';
 import { jsonRows } from './exports/json-rows.js';
 import type { Pieces } from './report-format.js';
+import { diffText } from './text/diff.js';
 
 export interface DiffFormat {
   /** Where the diff goes if the user names no place. Without it, to standard output. */

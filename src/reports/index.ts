@@ -20,9 +20,9 @@ export const reportFormats = {
   markdown: lazy(() => import('./exports/markdown.js')),
   csv: lazy(() => import('./exports/csv.js')),
   ndjson: lazy(() => import('./exports/ndjson.js')),
-  folded: lazy(() => import('./exports/folded.js')),
-  speedscope: lazy(() => import('./exports/speedscope.js')),
-  pprof: lazy(() => import('./exports/pprof.js'), 'mdtool-report.pb.gz'),
+  folded: { ...lazy(() => import('./exports/folded.js')), isProfile: true },
+  speedscope: { ...lazy(() => import('./exports/speedscope.js')), isProfile: true },
+  pprof: { ...lazy(() => import('./exports/pprof.js'), 'mdtool-report.pb.gz'), isProfile: true },
   sarif: lazy(() => import('./exports/sarif.js')),
 } satisfies Record<string, ReportFormat>;
 

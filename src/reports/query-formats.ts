@@ -1,7 +1,7 @@
 import type { QueryCursor, QueryValue } from '../model/query.js';
 import { csvRow } from './exports/csv-row.js';
-import { table } from './text/table.js';
 import { printableJson } from './terminal.js';
+import { table } from './text/table.js';
 
 /** A table is aligned a page at a time, so that millions of events can stream. */
 const PAGE_ROWS = 10_000;

@@ -23,5 +23,7 @@ export interface ReportFormat {
   defaultFile?: string;
   /** It wants `traces`, which take time to read. */
   showsTraces?: boolean;
+  /** It is drawn as a graph of bytes, in which a failed scan looks like a clean one. */
+  isProfile?: boolean;
   render(captures: FoldedCapture[], options: RenderOptions): Pieces;
 }

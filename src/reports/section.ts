@@ -3,7 +3,7 @@ import type { CaptureHead, LeakFigures } from '../model/report.js';
 import type { SourceLines } from '../model/source.js';
 import { NO_STACK, type Frame } from '../model/stack.js';
 import { findingsIn, type Findings, type FindingsHead } from './findings.js';
-import { adviceFor, reachableAtExit } from './wording/advice.js';
+import { adviceFor, otherViewsOf, reachableAtExit } from './wording/advice.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
 import { sizeOptionsAdvice } from './wording/size-options.js';
 import { byUrgency } from './wording/verdict.js';
@@ -36,7 +36,7 @@ function listOf({ head, leaks: all, frames }: FoldedCapture, top: number): Block
   return { head, title: leaksTitle(head, leaks.length, all.length), leaks, rest };
 }
 
-export function sectionOf({ head, capture, log }: Findings, top: number): Section {
+export function sectionOf({ head, capture, log }: Findings, top: number, { hasAllViews = false } = {}): Section {
   const leaks = listOf(capture, top);
   const lists = [leaks];
   if (log?.head.blocks) {
@@ -50,7 +50,11 @@ export function sectionOf({ head, capture, log }: Findings, top: number): Sectio
     head,
     lists,
     sourceLines: capture.sourceLines,
-    advice: [...sizeOptionsAdvice(head, stackless), ...adviceFor(head, stacks)],
+    advice: [
+      ...sizeOptionsAdvice(head, stackless),
+      ...(hasAllViews ? [] : otherViewsOf(head, stacks)),
+      ...adviceFor(head, stacks),
+    ],
   };
 }
 

@@ -15,7 +15,8 @@ const main = document.querySelector('main')!;
 const menu = h('div', { class: 'menu' });
 
 function draw(): void {
-  const capture = page.captures.find(({ head }) => String(head.id) === routeValue('capture'));
+  const asked = Number(routeValue('capture'));
+  const capture = page.captures.find(({ head }) => head.id === asked || head.log?.id === asked);
   if (!capture) {
     menu.replaceChildren(...navigation());
     main.replaceChildren(page.diff ? diffView(page.diff) : overview());

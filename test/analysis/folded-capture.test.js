@@ -55,6 +55,9 @@ t.test('the blame passes over allocator wrappers, and nothing else', async (t) =
     'strdup',
     'operator new[](unsigned long)',
     '_Znwm',
+    'Perl_safesysmalloc',
+    'g_malloc0_n',
+    'PyMem_RawCalloc',
     'void std::__1::vector<Tile, std::__1::allocator<Tile> >::__push_back_slow_path<Tile>(Tile&&)',
     { library: '/system/lib/libc_malloc_debug_leak.so' },
     { library: '/system/lib64/libc++.so' },
@@ -67,6 +70,7 @@ t.test('the blame passes over allocator wrappers, and nothing else', async (t) =
     '(anonymous namespace)::read(std::string const&)',
     'Name::operator std::string() const',
     'free_list_grow',
+    'leak_with_malloc',
     { library: '/lib/libcamera.so' },
   ]) {
     t.equal(leakAt(own, 'caller').blame, 0, JSON.stringify(own));

@@ -5,6 +5,7 @@ import t from 'tap';
 import { leakRows } from '../../dist/src/analysis/leak-rows.js';
 import { GROUPINGS } from '../../dist/src/model/leaks.js';
 import { leaks } from '../../dist/src/operations/leaks.js';
+import { leaksText } from '../../dist/src/reports/text/leaks.js';
 import { scan, sum } from '../support/exports.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
@@ -32,6 +33,22 @@ t.test('every grouping adds up to the total, whatever is filtered or cut', async
       );
     }
   }
+});
+
+t.test('a silent log does not say "no leaks" above its scan', async (t) => {
+  const details = { scanKey: 'one' };
+  const capture = { source: 'log', pid: 7, program: 'app', bytes: 0, blocks: 0, errorCount: 0, details };
+  const [log, itsScan] = ['log', 'unreachable'].map((kind) => ({
+    ...capture,
+    kind,
+    warnings: [],
+    notes: [],
+    rows: [],
+  }));
+  const text = (...captures) => [...leaksText({ by: 'stack', captures }, false)].join('');
+  t.match(text(log, { ...itsScan, bytes: 8, blocks: 1 }), /^8 B unreachable/);
+  t.match(text(log), /^No leaks were logged/);
+  t.match(text({ ...log, errorCount: 1 }, itsScan), '1 memory error');
 });
 
 t.test('blame passes over wrappers, and filters look at every frame', async (t) => {

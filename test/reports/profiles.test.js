@@ -1,12 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import path from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import Ajv from 'ajv';
 import { Profile } from 'pprof-format';
 import t from 'tap';
+import { writeReport } from '../../dist/src/index.js';
+import { profileWarnings } from '../../dist/src/reports/exports/caveats.js';
 import { exportBytes, exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../support/exports.js';
-import { workspace } from '../support/mdtool.js';
+import { root, workspace } from '../support/mdtool.js';
 import { heapDump } from '../support/samples.js';
+import { folded } from '../support/stored-capture.js';
 
 const odd = { groups: [{ stack: [ODD_NAME, 'main'] }] };
 
@@ -21,6 +25,24 @@ t.test('folded', async (t) => {
   t.match(await exportText('folded', [odd]), /^main;=a\\x3bb[^;\n]*\\x1b\[31m\\x207 8\n$/);
   t.match(await exportText('folded', [failedScan]), /^\[The scan failed.*\] 0$/m);
   t.match(await exportText('folded', []), /^\[No captures.*\] 0$/m);
+});
+
+t.test('what a graph cannot show is told beside it', async (t) => {
+  const { file } = workspace(t, { dump: heapDump });
+  const told = async (format, ...captures) => {
+    const messages = [];
+    await writeReport(captures, {
+      db: file('db'),
+      format,
+      output: file('out'),
+      onMessage: (text) => messages.push(text),
+    });
+    return messages.join('\n');
+  };
+  t.match(await told('pprof'), 'No captures, so nothing was checked.');
+  t.equal(await told('folded', file('dump')), '');
+  t.match(await told('folded', path.join(root, 'examples/logcat.txt')), /2 memory errors.*`mdtool report 2`/);
+  t.match(profileWarnings([folded(failedScan).head]), [/The scan failed.*It timed out/]);
 });
 
 t.test('speedscope', async (t) => {

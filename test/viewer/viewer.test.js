@@ -64,6 +64,7 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
       t.same(await texts('caption'), ['Sizes', 'Threads', 'Lifetimes of released blocks']);
       await page.getByRole('link', { name: 'At the peak' }).click();
       await see('In the graph: 1.24 MiB');
+      t.notMatch((await texts('main'))[0], 'mdtool replay', 'no command for what the page shows');
     },
   );
 
@@ -139,6 +140,8 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
       t.match((await texts('.details:visible'))[0], /Keeps alive 600 B in 1 block.*68 69 hi/);
       t.match(await texts('tfoot tr'), [/^Total of 3 1,000 B 100% 5/]);
       await see('are merged under');
+      await page.getByText('With what they keep alive').click();
+      await see('In the graph: 200 B in 2 blocks, and 1.17 KiB kept alive.');
       await page.selectOption('select', '3');
       await see('Capture the process again');
     },

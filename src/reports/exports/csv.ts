@@ -1,11 +1,11 @@
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { Frame } from '../../model/stack.js';
-import { csvRow } from './csv-row.js';
-import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
-import { UNLISTED, unlistedIn } from './shares.js';
+import { UNLISTED, unlistedIn } from '../shares.js';
 import { errorHeading } from '../wording/errors.js';
 import { leakClues } from '../wording/leaks.js';
 import { captureVerdict, overallVerdict } from '../wording/verdict.js';
+import { csvRow } from './csv-row.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
 
 const COLUMNS = [
   ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),

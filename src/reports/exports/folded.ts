@@ -1,9 +1,10 @@
 // main;load(char const*);malloc 4096
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
-import { frameName, oncePerFrame } from './frames.js';
-import { caveatsOf, samplesOf } from './shares.js';
+import { samplesOf } from '../shares.js';
 import { printable } from '../terminal.js';
 import { captureTitle, overallVerdict } from '../wording/verdict.js';
+import { caveatsOf } from './caveats.js';
+import { frameName, oncePerFrame } from './frames.js';
 
 /** The format has no quoting: `;` would end the frame, and a number at the end would be read as a second weight. */
 const escaped = (name: string) =>

@@ -1,13 +1,11 @@
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { blamedFrame, mainStack } from './frames.js';
-import { code, codeBlock, codeCell, plain, prose } from './markdown-escapes.js';
 import type { RenderOptions } from '../report-format.js';
 import { sectionsOf, type BlockList, type Section } from '../section.js';
-import { UNLISTED, unlistedIn, type Share } from './shares.js';
-import { stackLines } from '../text/stack.js';
+import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { palette } from '../terminal.js';
+import { stackLines } from '../text/stack.js';
 import { formatCount } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { damagePicture } from '../wording/bytes.js';
@@ -15,6 +13,8 @@ import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wordi
 import { describeFrame } from '../wording/frames.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
+import { blamedFrame, mainStack } from './frames.js';
+import { code, codeBlock, codeCell, plain, prose } from './markdown-escapes.js';
 
 // A comment on a pull request is short, and limited in length.
 const DEFAULT_TOP = 10;

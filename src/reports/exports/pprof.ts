@@ -4,10 +4,11 @@ import { emptyTableToken, Profile, StringTable } from 'pprof-format';
 import type { FunctionInput, LocationInput, MappingInput, SampleInput } from 'pprof-format';
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { Frame } from '../../model/stack.js';
-import { frameName, oncePerFrame } from './frames.js';
-import { caveatsOf, samplesOf, titledVerdict, unlistedIn } from './shares.js';
+import { samplesOf, unlistedIn } from '../shares.js';
 import { printable } from '../terminal.js';
 import { byUrgency, overallVerdict } from '../wording/verdict.js';
+import { caveatsOf, titledVerdict } from './caveats.js';
+import { frameName, oncePerFrame } from './frames.js';
 
 const SAMPLES_IN_A_PIECE = 2048;
 

@@ -2,8 +2,8 @@ import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ArtifactLocation, Location, Message, Stack } from 'sarif';
 import type { Frame } from '../../model/stack.js';
-import { frameName } from './frames.js';
 import { printable } from '../terminal.js';
+import { frameName } from './frames.js';
 
 const SOURCE_ROOT = '%SRCROOT%';
 

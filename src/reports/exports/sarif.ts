@@ -6,16 +6,17 @@ import { libraryName, withoutCloneSuffix } from '../../analysis/names.js';
 import { packageRoot } from '../../model/package-root.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
 import { jsonArray } from '../pieces.js';
 import type { RenderOptions } from '../report-format.js';
-import { artifactAt, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
-import { titledVerdict, UNLISTED, unlistedIn, type Share } from './shares.js';
+import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { printableJson } from '../terminal.js';
-import { formatBytes, plural } from '../units.js';
+import { inBlocks } from '../units.js';
 import { errorHeading, explain, labelledStacks } from '../wording/errors.js';
 import { leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
+import { titledVerdict } from './caveats.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
+import { artifactAt, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
 
 const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
 /** Code hosts refuse a file with a result for each stack of a large dump. */
@@ -97,7 +98,7 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
   }
   const unlisted = unlistedIn(capture);
   if (unlisted) {
-    const text = `${formatBytes(unlisted.bytes)} in ${plural(unlisted.blocks, 'block')}, ${stateOf(head)}: ${UNLISTED}.`;
+    const text = `${inBlocks(unlisted.bytes, unlisted.blocks)}, ${stateOf(head)}: ${UNLISTED}.`;
     yield { rule, text, fingerprint: 'unlisted', figures: unlisted };
   }
 }

@@ -1,10 +1,11 @@
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { Frame } from '../../model/stack.js';
-import { frameName, oncePerFrame } from './frames.js';
 import { jsonArray } from '../pieces.js';
-import { samplesOf, titledVerdict } from './shares.js';
+import { samplesOf } from '../shares.js';
 import { printableJson } from '../terminal.js';
 import { overallVerdict } from '../wording/verdict.js';
+import { titledVerdict } from './caveats.js';
+import { frameName, oncePerFrame } from './frames.js';
 
 const SCHEMA = 'https://www.speedscope.app/file-format-schema.json';
 

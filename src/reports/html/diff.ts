@@ -1,9 +1,9 @@
 import type { Diff } from '../../model/diff.js';
+import { diffVerdict } from '../wording/changes.js';
 import { BUDGET_BYTES, documentOf } from './document.js';
 import { FramePacker } from './frame-packer.js';
 import { changesOf } from './heap-sources.js';
 import { packHeaps } from './pack-heap.js';
-import { diffVerdict } from '../wording/changes.js';
 
 export function diffHtml(diff: Diff): Iterable<string> {
   const packer = new FramePacker();

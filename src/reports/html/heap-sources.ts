@@ -5,7 +5,7 @@ import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { Diff, StackChange } from '../../model/diff.js';
 import { PLAIN_ROW } from '../../model/packed-heap.js';
 import type { Frame } from '../../model/stack.js';
-import { placeholder, stacklessFrame, UNLISTED, unlistedIn, type Share } from '../exports/shares.js';
+import { placeholder, stacklessFrame, UNLISTED, unlistedIn, type Share } from '../shares.js';
 import type { HeapEntry, HeapSource, RowFigures } from './pack-heap.js';
 
 const entryOf = (figures: RowFigures, frames: Frame[]): HeapEntry => ({

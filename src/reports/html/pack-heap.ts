@@ -5,7 +5,7 @@ import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import { PLAIN_ROW, type HeapRow, type PackedHeap, type PackedRow } from '../../model/packed-heap.js';
 import type { SourceLines } from '../../model/source.js';
 import type { Frame } from '../../model/stack.js';
-import { placeholder } from '../exports/shares.js';
+import { placeholder } from '../shares.js';
 import type { FramePacker } from './frame-packer.js';
 import { packedBytes } from './script-json.js';
 

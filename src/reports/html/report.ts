@@ -4,6 +4,10 @@ import type { ErrorReport } from '../../model/report.js';
 import type { SourceLines } from '../../model/source.js';
 import type { Frame } from '../../model/stack.js';
 import { findingsIn } from '../findings.js';
+import type { RenderOptions } from '../report-format.js';
+import { sectionOf } from '../section.js';
+import { contextOf, reachableAtExit } from '../wording/advice.js';
+import { byUrgency, captureVerdict, overallVerdict } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf } from './document.js';
 import { FramePacker } from './frame-packer.js';
 import { blocksOf } from './heap-sources.js';
@@ -11,10 +15,6 @@ import { packHeaps, type HeapSource } from './pack-heap.js';
 import type { PackedError, PageCapture } from './page-data.js';
 import { prioritiesOf } from './priorities.js';
 import { packedBytes } from './script-json.js';
-import type { RenderOptions } from '../report-format.js';
-import { sectionOf } from '../section.js';
-import { contextOf, reachableAtExit } from '../wording/advice.js';
-import { byUrgency, captureVerdict, overallVerdict } from '../wording/verdict.js';
 
 /** Advice on missing stacks and names goes by the largest leaks. */
 const ADVISED_LEAKS = 50;
@@ -42,7 +42,7 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
       head: { ...head, errors: [], log: head.log && { ...head.log, errors: [] } },
       verdict: captureVerdict(head),
       context: [...contextOf(head), ...reachableAtExit(head)],
-      advice: sectionOf({ head, capture }, ADVISED_LEAKS).advice,
+      advice: sectionOf({ head, capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
       errors: head.errors.map((error) => packedError(error, packer, capture.sourceLines)),
       memory: heapOf(capture),
       stillAllocated: log?.head.blocks ? heapOf(log) : undefined,

@@ -1,22 +1,16 @@
 import type { CaptureListing } from '../../model/capture.js';
+import { plural } from '../units.js';
+import { amountOf, processName, stateOf } from '../wording/verdict.js';
 import { table } from './table.js';
-import { formatBytes, plural } from '../units.js';
-import { stateOf } from '../wording/verdict.js';
-
-/** `gallery (pid 812)`, or as much of that as is known. */
-export function processOf({ program, pid }: CaptureListing): string {
-  const pidText = pid === null ? '' : `pid ${pid}`;
-  return program !== null && pidText ? `${program} (${pidText})` : (program ?? pidText);
-}
 
 /** `2 memory errors, 684 B leaked in 3 blocks` */
 export function findingsOf(capture: CaptureListing): string {
-  const { kind, bytes, blocks, errorCount, partial, details } = capture;
+  const { kind, blocks, errorCount, partial, details } = capture;
   if (details.failed) return 'the scan failed';
   const parts = [];
   if (details.events !== undefined) parts.push(plural(details.events, 'event'));
   if (errorCount > 0) parts.push(plural(errorCount, 'memory error'));
-  if (blocks > 0) parts.push(`${formatBytes(bytes)} ${stateOf(capture)} in ${plural(blocks, 'block')}`);
+  if (blocks > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
   if (details.missedExitScan) parts.push('no scan at exit');
   return parts.join(', ') + (partial ? ' (partial)' : '');
@@ -27,7 +21,7 @@ export function capturesText({ captures }: { captures: CaptureListing[] }): stri
   const rows = captures.map((capture) => [
     String(capture.id),
     capture.kind,
-    processOf(capture) || '-',
+    processName(capture) || '-',
     findingsOf(capture),
     capture.source,
   ]);

@@ -1,12 +1,13 @@
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
-import { stackLines } from './stack.js';
 import { palette, printable, type Palette } from '../terminal.js';
-import { paragraph } from './report.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
-import { errorHeading, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
+import { errorHeading } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory } from '../wording/verdict.js';
+import { errorStackLines } from './entries.js';
+import { paragraph } from './layout.js';
+import { stackLines } from './stack.js';
 
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
@@ -34,13 +35,10 @@ function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): st
   return `FAIL: ${parts.join(', and ')}.`;
 }
 
-function errorEntry(error: UnsuppressedError, paint: Palette): string[] {
-  const stacks = labelledStacks(error).flatMap(({ label, frames }) => [
-    `${printable(label)}:`,
-    ...stackLines(frames, paint),
-  ]);
-  return [paint.bold(`${errorHeading(error)} [${error.kind}]`), ...(stacks.length > 0 ? stacks : [NO_ERROR_STACKS])];
-}
+const errorEntry = (error: UnsuppressedError, paint: Palette) => [
+  paint.bold(`${errorHeading(error)} [${error.kind}]`),
+  ...errorStackLines(error, paint),
+];
 
 function leakEntry(leak: UncoveredLeak, check: CaptureCheck, paint: Palette): string[] {
   const { baselineBytes, excessBytes } = leak;
@@ -117,7 +115,7 @@ export function checkText(result: CheckResult, { top = DEFAULT_TOP, color = fals
       ? paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan)
       : [`Checked ${formatCount(judged)} of ${plural(result.captures.length, 'capture')}.`]),
     ...result.captures
-      .toSorted((a, b) => rank(a) - rank(b))
+      .toSorted((a, b) => rank(a) - rank(b) || b.errors.length - a.errors.length || b.uncoveredBytes - a.uncoveredBytes)
       .flatMap((check) => [...captureLines(check, result, top, paint)]),
     ...suppressionLines(result, top, paint),
     ...(notes.length > 0 ? ['', ...notes] : []),

@@ -1,14 +1,14 @@
 import { bytesWithHeld } from '../../analysis/diff.js';
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
-import { stackLines } from './stack.js';
-import { table } from './table.js';
 import { palette, printable, type Palette } from '../terminal.js';
-import { closingLines, indented, paragraph } from './report.js';
 import { formatBytes, formatCount } from '../units.js';
 import { namingAdvice } from '../wording/advice.js';
 import { changeCounts, changeHeading, changeHistory, diffVerdict, restOfChanges } from '../wording/changes.js';
 import { leakClues } from '../wording/leaks.js';
 import { processName } from '../wording/verdict.js';
+import { closingLines, indented, paragraph } from './layout.js';
+import { stackLines } from './stack.js';
+import { table } from './table.js';
 
 const FRAMES_FROM_BLAME = 8;
 

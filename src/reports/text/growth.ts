@@ -1,13 +1,13 @@
 import { bytesWithHeld } from '../../analysis/diff.js';
 import type { GrownGroup, ScanGrowth } from '../../model/growth.js';
 import type { CaptureHead, LeakReport } from '../../model/report.js';
-import { table } from './table.js';
-import { paragraph } from './report.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
 import { describeFrame } from '../wording/frames.js';
 import { leakClues } from '../wording/leaks.js';
 import { sizeOptionsAdvice } from '../wording/size-options.js';
 import { captureVerdict } from '../wording/verdict.js';
+import { paragraph } from './layout.js';
+import { table } from './table.js';
 
 function groupName(leak: LeakReport): string {
   const blamed = leak.frames[leak.blame ?? 0];

@@ -1,7 +1,8 @@
 import type { IngestedCapture, IngestedFile, IngestResult } from '../../model/ingest-result.js';
-import { findingsOf, processOf } from './captures.js';
 import { printable } from '../terminal.js';
 import { plural } from '../units.js';
+import { processName } from '../wording/verdict.js';
+import { findingsOf } from './captures.js';
 
 export function ingestText({ files }: IngestResult): string {
   const lines = files.flatMap(fileLines);
@@ -27,7 +28,7 @@ function fileLines({ file, lines, captures, notes }: IngestedFile): string[] {
 }
 
 function captureLines(capture: IngestedCapture): string[] {
-  const owner = processOf(capture);
+  const owner = processName(capture);
   return [
     `  Capture ${capture.id}, ${capture.kind}${owner && ` of ${owner}`}: ${findingsOf(capture)}`,
     ...capture.warnings.map((warning) => `    Warning: ${warning}`),

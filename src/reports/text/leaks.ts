@@ -1,13 +1,14 @@
 import { totalOf } from '../../analysis/amounts.js';
 import { libraryName } from '../../analysis/names.js';
 import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
-import { table } from './table.js';
 import { palette, printable, type Palette } from '../terminal.js';
-import { closingLines, indented, leakLines, paragraph } from './report.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { contextOf, namingAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { describeFrame } from '../wording/frames.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
+import { leakLines } from './entries.js';
+import { closingLines, indented, paragraph, RULE } from './layout.js';
+import { table } from './table.js';
 
 const TITLES: Record<Grouping, string> = { stack: '', function: 'Function', library: 'Library', size: 'Block size' };
 
@@ -80,11 +81,18 @@ function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Ite
   yield* closingLines(capture.notes, adviceFor(capture), paint);
 }
 
+/** Such a log would say "no leaks" just above its process's leaks. */
+function isSpokenFor({ kind, blocks, errorCount, partial, warnings, details }: CaptureLeaks, scanKeys: Set<unknown>) {
+  const hasNothing = blocks + errorCount + warnings.length === 0 && !partial;
+  return kind === 'log' && hasNothing && scanKeys.has(details.scanKey);
+}
+
 export function* leaksText({ by, captures }: Leaks, color: boolean): Iterable<string> {
   const paint = palette(color);
   if (captures.length === 0) yield `No captures.\n${paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan).join('\n')}\n`;
-  for (const [index, capture] of captures.entries()) {
-    if (index > 0) yield `\n${paint.dim('─'.repeat(80))}\n`;
+  const scanKeys = new Set(captures.flatMap(({ kind, details }) => (kind === 'unreachable' && details.scanKey) || []));
+  for (const [index, capture] of captures.filter((one) => !isSpokenFor(one, scanKeys)).entries()) {
+    if (index > 0) yield `\n${paint.dim(RULE)}\n`;
     for (const line of captureLines(capture, by, paint)) yield `${line}\n`;
   }
 }

@@ -1,4 +1,9 @@
-import type { ExplainedOption, OptionFacts, OptionList, OptionsExplanation } from '../../analysis/options/explanation.js';
+import type {
+  ExplainedOption,
+  OptionFacts,
+  OptionList,
+  OptionsExplanation,
+} from '../../analysis/options/explanation.js';
 import type { Recipe } from '../../analysis/options/recipes.js';
 import { ALIASES_API } from '../../analysis/options/table.js';
 import { printable } from '../terminal.js';

@@ -1,10 +1,10 @@
 import { blameOf } from '../../analysis/blame.js';
 import type { AddressStep, Replay, StackRanking } from '../../model/replay.js';
 import { NO_STACK, type StackId } from '../../model/stack.js';
-import { stackLines } from './stack.js';
 import { palette } from '../terminal.js';
-import { formatBytes, formatShare, plural } from '../units.js';
+import { formatBytes, formatShare, inBlocks, plural } from '../units.js';
 import { describeFrame } from '../wording/frames.js';
+import { stackLines } from './stack.js';
 
 const MAX_STACKS = 5;
 const FRAMES_FROM_BLAME = 8;
@@ -30,7 +30,7 @@ export function rankingSection(
   if (stackCount === 0) return '';
   const shown = top.slice(0, MAX_STACKS);
   const lines = shown.flatMap((totals, index) => [
-    `  ${index + 1}. ${formatBytes(totals.bytes)} in ${plural(totals.blocks, 'block')} (${formatShare(totals[figure], whole)})`,
+    `  ${index + 1}. ${inBlocks(totals.bytes, totals.blocks)} (${formatShare(totals[figure], whole)})`,
     ...framesText(replay, totals.stack),
   ]);
   if (stackCount > shown.length) {

@@ -1,6 +1,4 @@
 import type { AddressHistory, AddressStep, Replay } from '../../model/replay.js';
-import { callerOf, rankingSection, stepStacks } from './replay-stacks.js';
-import { table } from './table.js';
 import { printable } from '../terminal.js';
 import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../units.js';
 import {
@@ -12,6 +10,8 @@ import {
   shortLivedOf,
   sizeClassLabel,
 } from '../wording/traces.js';
+import { callerOf, rankingSection, stepStacks } from './replay-stacks.js';
+import { table } from './table.js';
 
 const MAX_ROWS = 10;
 const BAR_WIDTH = 30;

@@ -5,10 +5,10 @@ import type { RunResult } from '../../model/run.js';
 import { capturesOf, findingsIn, type Findings } from '../findings.js';
 import type { RenderOptions } from '../report-format.js';
 import { palette, printable } from '../terminal.js';
-import { textFormat } from './report.js';
 import { formatCount } from '../units.js';
 import { reachableAtExit } from '../wording/advice.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
+import { textFormat } from './report.js';
 
 /** A build runs hundreds of processes. */
 const FINDINGS_SHOWN = 10;

@@ -1,9 +1,9 @@
 import type { Sighting } from '../../model/sighting.js';
 import { NO_SOURCE } from '../../model/source.js';
 import { palette, printable } from '../terminal.js';
-import { errorLines } from './report.js';
 import { inBlocks } from '../units.js';
 import { processName } from '../wording/verdict.js';
+import { errorLines } from './entries.js';
 
 /** Prints findings as they come. An error that repeats is shown once, and counted in the result. */
 export function sightingPrinter(color: boolean, print: (text: string) => void): (sighting: Sighting) => void {

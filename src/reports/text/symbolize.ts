@@ -1,7 +1,7 @@
 import type { SymbolCoverage, Symbolization } from '../../model/symbolization.js';
-import { table } from './table.js';
 import { printable } from '../terminal.js';
 import { formatBytes, formatCount, plural } from '../units.js';
+import { table } from './table.js';
 
 const SHOWN_LIBRARIES = 10;
 

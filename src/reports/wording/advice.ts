@@ -2,7 +2,7 @@
 import type { ErrorKind } from '../../model/memory-error.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { formatBytes, formatCount, plural } from '../units.js';
+import { formatBytes, formatCount, inBlocks } from '../units.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
 const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
@@ -16,9 +16,7 @@ export const NO_CAPTURES_ADVICE =
 export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
   const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
   if (trigger !== 'exit' || heapBlocks <= blocks) return [];
-  return [
-    `Still allocated but reachable, so not leaked: ${formatBytes(heapBytes - bytes)} in ${plural(heapBlocks - blocks, 'block')}.`,
-  ];
+  return [`Still allocated but reachable, so not leaked: ${inBlocks(heapBytes - bytes, heapBlocks - blocks)}.`];
 }
 
 /** Sentences that put a capture's total in its place. */
@@ -45,7 +43,7 @@ export function contextOf(head: CaptureHead): string[] {
     );
   }
   if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
-    sentences.push(`The whole heap held ${formatBytes(heapBytes)} in ${plural(heapBlocks, 'block')}.`);
+    sentences.push(`The whole heap held ${inBlocks(heapBytes, heapBlocks)}.`);
   }
   const { usableSizesOf, pausedMicroseconds } = head.details;
   if (usableSizesOf && head.blocks > 0)
@@ -74,9 +72,7 @@ function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[
 /** What to do next about a capture, given the stacks of the leaks that the report shows. */
 export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
   const advice = stackAdvice(head, leakStacks);
-  if (head.kind === 'trace') {
-    advice.push(`For the timeline, threads and lifetimes, run \`mdtool replay ${head.id}\`.`);
-  } else if (head.kind === 'heapdump') {
+  if (head.kind === 'heapdump') {
     advice.push(
       `To find a leak, repeat the suspect action, take another dump, and see the stacks that grew: \`mdtool diff ${head.id} NEW_DUMP\`.`,
     );
@@ -85,13 +81,19 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
     );
   }
-  if (leakStacks.filter((frames) => frames.length > 0).length >= MANY_STACKS)
-    advice.push(`For totals, run \`mdtool leaks ${head.id} --by library\`, or \`--by function\`.`);
   if (head.errors.some(({ kind }) => BAD_WRITES.includes(kind))) {
     advice.push('To stop at a bad write as it happens, build with `-fsanitize=hwaddress` or `-fsanitize=address`.');
   }
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
   return [...advice, ...namingAdvice([head], frames)];
+}
+
+/** The commands that show more of the same capture. The HTML report has those views itself. */
+export function otherViewsOf({ id, kind }: CaptureHead, leakStacks: Frame[][]): string[] {
+  const views = kind === 'trace' ? [`For the timeline, threads and lifetimes, run \`mdtool replay ${id}\`.`] : [];
+  if (leakStacks.filter((frames) => frames.length > 0).length >= MANY_STACKS)
+    views.push(`For totals, run \`mdtool leaks ${id} --by library\`, or \`--by function\`.`);
+  return views;
 }
 
 /** How to get names for those of `frames` that have none. */

@@ -1,6 +1,7 @@
+import { totalOf } from '../../analysis/amounts.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
-import { formatBytes, formatCount, formatShare, plural } from '../units.js';
+import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
 import { holdsLiveMemory, isStillAllocated } from './verdict.js';
 
 function titlesOf(head: CaptureHead): [whole: string, cut: string] {
@@ -22,7 +23,7 @@ function blockSizes({ bytes, blocks, minSize, maxSize }: LeakFigures): string {
 /** `384 B in 2 blocks of 128 B to 256 B (56%)`. */
 export function leakHeading(leak: LeakFigures, head: CaptureSummary): string {
   const { bytes, blocks, referencedBytes, referencedBlocks, zygoteBytes } = leak;
-  let text = `${formatBytes(bytes)} in ${plural(blocks, 'block')}${blockSizes(leak)}`;
+  let text = `${inBlocks(bytes, blocks)}${blockSizes(leak)}`;
   // Leaks can point to the same blocks, so such figures are no share of the total.
   if (referencedBlocks > 0)
     text += `, holding ${formatBytes(referencedBytes)} more in ${plural(referencedBlocks, 'block')}`;
@@ -39,11 +40,11 @@ export function leakClues({ type, preview }: LeakFigures): string[] {
 
 /** What stands under the list of `leak_track`, after a scan. */
 export const stillAllocatedTotal = ({ bytes, blocks }: CaptureHead) =>
-  `\`leak_track\` lists ${formatBytes(bytes)} in ${plural(blocks, 'block')}, whether leaked or still pointed to.`;
+  `\`leak_track\` lists ${inBlocks(bytes, blocks)}, whether leaked or still pointed to.`;
 
 /** Sums up the leaks that a report leaves out. */
 export function restOfLeaks(rest: LeakFigures[]): string {
-  const sum = (field: 'bytes' | 'blocks') => rest.reduce((total, leak) => total + leak[field], 0);
+  const { bytes, blocks } = totalOf(rest);
   const holding = rest.some(({ referencedBlocks }) => referencedBlocks > 0) ? ', besides what they hold' : '';
-  return `Not shown: ${formatCount(rest.length)} more, with ${formatBytes(sum('bytes'))} in ${plural(sum('blocks'), 'block')}${holding}.`;
+  return `Not shown: ${formatCount(rest.length)} more, with ${inBlocks(bytes, blocks)}${holding}.`;
 }

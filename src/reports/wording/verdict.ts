@@ -34,6 +34,10 @@ export const isStillAllocated = ({ kind, details, blocks }: CaptureSummary) =>
 export const stateOf = (capture: CaptureSummary) =>
   isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
 
+/** `684 B leaked in 3 blocks` */
+export const amountOf = (capture: CaptureSummary) =>
+  `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+
 export const holdsLiveMemory = (capture: CaptureSummary) =>
   capture.kind === 'heapdump' || capture.kind === 'trace' || isStillAllocated(capture);
 
@@ -66,9 +70,7 @@ function findings(head: FindingsHead, outcome: Outcome): string {
   const reports = head.errors.reduce((sum, { count }) => sum + count, 0);
   const distinct = reports > head.errors.length ? ` (${formatCount(head.errors.length)} distinct)` : '';
   const parts = reports > 0 ? [plural(reports, 'memory error') + distinct] : [];
-  if (head.blocks > 0 || reports === 0) {
-    parts.push(`${formatBytes(head.bytes)} ${stateOf(head)} in ${plural(head.blocks, 'block')}`);
-  }
+  if (head.blocks > 0 || reports === 0) parts.push(amountOf(head));
   if (failed) return `${parts.join()}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }

@@ -17,6 +17,7 @@ const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 const ORIGINS = { all: 'All', app: 'App', zygote: 'Zygote' };
 
 const HELP = 'Click a box to zoom in, and one above it to zoom out. Keys: arrows, Enter, Escape.';
+const SHARED_BLOCKS = 'Two leaks can keep the same block alive, so the boxes can add up to more than the total.';
 const COLORS = 'Each library has a colour.';
 const DIFF_COLORS = 'Width is the amount of change. Red grew and blue shrank: the deeper, the more for its size.';
 
@@ -81,12 +82,12 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
     graph.replaceChildren(flameGraph(boxes, { unit, isDiff, zoomDepth: zoom.length, matches, onZoom }));
 
     const { bytes, blocks } = totalOf(listed);
+    const heldBytes = listed.reduce((sum, row) => sum + row.referencedBytes, 0);
     const scope = [zoom.length > 0 && 'under the zoomed box', text && 'that match the search']
       .filter(Boolean)
       .join(' ');
-    status.textContent = `${scope ? `Stacks ${scope}` : 'In the graph'}: ${formats.bytes(bytes)} in ${formats.blocks(blocks)}.`;
-    if (unit === 'held')
-      status.append(' Two leaks can keep the same block alive, so the boxes can add up to more than the total.');
+    const held = unit === 'held' ? `, and ${formats.bytes(heldBytes)} kept alive. ${SHARED_BLOCKS}` : '.';
+    status.textContent = `${scope ? `Stacks ${scope}` : 'In the graph'}: ${formats.bytes(bytes)} in ${formats.blocks(blocks)}${held}`;
     const onRowZoom = (row: OpenRow) => {
       zoomTo(pathOf(row, direction));
     };

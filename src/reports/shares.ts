@@ -1,11 +1,9 @@
-// How the exports divide a capture's total, so that their figures add up to it.
-import { isSomething, remainderOf } from '../../analysis/amounts.js';
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
-import type { CaptureHead, LeakFigures } from '../../model/report.js';
-import type { Frame } from '../../model/stack.js';
-import { plural } from '../units.js';
-import { errorHeading } from '../wording/errors.js';
-import { captureTitle, captureVerdict, outcomeOf } from '../wording/verdict.js';
+// How the exports and the HTML report divide a capture's total, so that their figures add up to it.
+import { isSomething, remainderOf } from '../analysis/amounts.js';
+import type { FoldedCapture } from '../analysis/folded-capture.js';
+import type { LeakFigures } from '../model/report.js';
+import type { Frame } from '../model/stack.js';
+import { plural } from './units.js';
 
 export interface Share {
   bytes: number;
@@ -45,15 +43,4 @@ export function* samplesOf(capture: FoldedCapture): Iterable<Share & { frames: F
   }
   const unlisted = unlistedIn(capture);
   if (unlisted) yield { ...unlisted, frames: [placeholder(UNLISTED)] };
-}
-
-export const titledVerdict = (head: CaptureHead) => `${captureTitle(head)}: ${captureVerdict(head).text}`;
-
-/** What a profile of bytes cannot show, and would make its reader doubt it. */
-export function caveatsOf(head: CaptureHead): string[] {
-  return [
-    ...(head.partial || outcomeOf(head) === 'unknown' ? [captureVerdict(head).text] : []),
-    ...head.errors.map((error) => `Error: ${errorHeading(error)}`),
-    ...head.warnings.map((warning) => `Warning: ${warning}`),
-  ];
 }
