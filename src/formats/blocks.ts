@@ -2,7 +2,7 @@ export const LF = 0x0a;
 export const CR = 0x0d;
 
 /** Far more than the longest `bt_info` line. */
-export const MAX_DUMP_LINE_BYTES = 8 << 20;
+export const MAX_WHOLE_LINE_BYTES = 8 << 20;
 const STEP_BYTES = 1 << 20;
 
 export interface Block {
@@ -34,6 +34,11 @@ export class BlockSplitter {
     for (let at = 0; at < chunk.length; at += STEP_BYTES) yield* this.split(chunk.subarray(at, at + STEP_BYTES));
   }
 
+  async *blocksOf(chunks: AsyncIterable<Buffer>): AsyncGenerator<Block> {
+    for await (const chunk of chunks) yield* this.push(chunk);
+    yield* this.end();
+  }
+
   *end(): Generator<Block> {
     const rest = this.release();
     const end = rest.lastIndexOf(CR) + 1;
@@ -52,9 +57,9 @@ export class BlockSplitter {
       this.isOverlong = false;
     }
     if (start < end) yield { bytes: chunk.subarray(start, end), kind: 'lines' };
-    if (end < chunk.length) this.held.push(chunk.subarray(end));
+    if (end < chunk.length) this.held.push(Buffer.from(chunk.subarray(end)));
     this.heldBytes += chunk.length - end;
-    if (this.heldBytes > MAX_DUMP_LINE_BYTES) {
+    if (this.heldBytes > MAX_WHOLE_LINE_BYTES) {
       this.isOverlong = true;
       yield { bytes: this.release(), kind: 'overlong-start' };
     }

@@ -1,12 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
-import { BlockSplitter, MAX_DUMP_LINE_BYTES, type Block } from './blocks.js';
+import { BlockSplitter, MAX_WHOLE_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
 import { UnusableSource, type CaptureSink, type Format, type ReadResult } from './format.js';
 import { HeapDumpParser } from './heapdump/parser.js';
-import { LogFeed } from './log-feed.js';
-import { logFormat } from './log/index.js';
+import { LogReader } from './log/log-reader.js';
 import { TextRouter } from './text-router.js';
 import { startsTrace } from './trace/tolerant-record.js';
 import { TraceReader } from './trace/trace-reader.js';
@@ -18,8 +17,8 @@ const MIN_MENTIONS_TO_NOTE = 3;
 
 /** Takes the dumps and traces out of a text, and leaves the rest to the log reader. */
 class MixedReader {
-  private readonly feed = new LogFeed();
-  private readonly order = new CaptureOrder(this.feed);
+  private readonly log: LogReader;
+  private readonly order: CaptureOrder;
   private readonly dumps: HeapDumpParser;
   private readonly text: TextRouter;
   private traces?: TraceReader;
@@ -29,6 +28,13 @@ class MixedReader {
     private readonly source: Source,
     private readonly sink: CaptureSink,
   ) {
+    const whyNothing = (text: string) => {
+      if (this.order.places > 0) return;
+      if (sink.whyNothing) sink.whyNothing(text);
+      else sink.note(text);
+    };
+    this.log = new LogReader(source, { ...sink, whyNothing });
+    this.order = new CaptureOrder(this.log);
     this.dumps = new HeapDumpParser(source.name, () => {
       const place = this.order.reserve();
       return (capture) => {
@@ -37,35 +43,38 @@ class MixedReader {
         });
       };
     });
-    this.text = new TextRouter(this.dumps, this.feed);
+    this.text = new TextRouter(this.dumps, this.log);
   }
 
   async read(): Promise<ReadResult> {
-    const { source, sink, order } = this;
-    // Not a copy, since `damage` is known only at the end.
-    const log = Object.create(source, { chunks: { value: this.logText() } }) as Source;
+    const { log, order } = this;
+    this.source.allowReuse?.();
     try {
-      await logFormat.read(log, order.around(sink));
+      await this.readText();
     } finally {
       this.traces?.close();
+      log.close();
     }
-    order.finish();
-    this.explain();
+    let logCaptures = 0;
+    log.finish((message) => {
+      logCaptures++;
+      order.deliverBefore(message);
+    });
+    order.deliverBefore(Infinity);
+    this.explain(order.places + logCaptures === 0);
     return { lines: this.text.lines };
   }
 
-  private async *logText(): AsyncGenerator<Buffer> {
+  private async readText(): Promise<void> {
     const splitter = new BlockSplitter();
     for await (const chunk of this.chunksAndPauses()) {
       if (chunk === null) await this.traces?.flush();
       else for (const block of splitter.push(chunk)) await this.route(block);
-      yield* this.feed.take();
     }
     for (const block of splitter.end()) await this.route(block);
     this.text.settle();
     await this.traces?.finish();
     this.dumps.end();
-    yield* this.feed.take();
   }
 
   /** Null when the trace reader has held a live pipe's text long enough. */
@@ -96,7 +105,7 @@ class MixedReader {
       const start = this.isInTrace ? 0 : this.text.read(bytes, true);
       if (start < bytes.length) await (await this.enterTrace()).push(bytes.subarray(start));
     } else if (kind === 'overlong-rest') {
-      this.feed.add(bytes);
+      this.log.read(bytes, kind);
     } else {
       await this.traces?.flush();
       this.text.settle();
@@ -119,8 +128,8 @@ class MixedReader {
 
   private readOverlong(bytes: Buffer): void {
     const start = plainLine(bytes.toString('utf8', 0, 1024));
-    const shown = `(longer than ${MAX_DUMP_LINE_BYTES >> 20} MiB) ${start}`;
-    this.feed.add(bytes);
+    const shown = `(longer than ${MAX_WHOLE_LINE_BYTES >> 20} MiB) ${start}`;
+    this.log.read(bytes, 'overlong-start');
     this.text.lines++;
     // Padding holds nothing.
     if (start === '') return;
@@ -128,9 +137,8 @@ class MixedReader {
     this.traces?.skipOverlong(shown, this.text.lines);
   }
 
-  private explain(): void {
-    const { source, sink, order, text } = this;
-    const isEmpty = order.places + order.logCaptures === 0;
+  private explain(isEmpty: boolean): void {
+    const { source, sink, text } = this;
     const problems = [...this.dumps.problems, ...(this.traces?.problems() ?? [])];
     if (isEmpty && problems.length > 0) throw new UnusableSource(`${source.name} ${problems.join(' It also ')}`);
     for (const problem of problems) sink.note(`A part of ${source.name} ${problem}`);

@@ -1,3 +1,4 @@
+import { countNewlines } from '../input/lines.js';
 import { afterLineEnd, CR, LF } from './blocks.js';
 import { plainLine } from './decoration.js';
 import { ExactLines, startsExactly } from './heapdump/exact-lines.js';
@@ -8,7 +9,7 @@ import { mayBeWrapped, unwrapped } from './heapdump/wrapped-line.js';
 import { linesWithin } from './log/decoration.js';
 import { landmarksIn } from './landmarks.js';
 import { LineTally } from './line-tally.js';
-import type { LogFeed } from './log-feed.js';
+import type { LogReader } from './log/log-reader.js';
 import { mentionsRecord, startsTrace } from './trace/tolerant-record.js';
 
 /** After so many lines of other text, a dump or a trace has ended. */
@@ -38,12 +39,12 @@ export class TextRouter {
 
   constructor(
     private readonly dumps: HeapDumpParser,
-    private readonly feed: LogFeed,
+    private readonly log: LogReader,
   ) {}
 
   /** Whether anything but white space, dumps and traces has been read. */
   get hasText(): boolean {
-    return this.feed.hasText;
+    return this.log.hasText;
   }
 
   /** `bytes` are whole lines. Gives their length or, with `stopsAtTrace`, the position at which a trace begins. */
@@ -74,11 +75,11 @@ export class TextRouter {
       const joined = this.held && unwrapped(this.held.line, line);
       if (this.held && joined !== null) {
         this.held.line = joined;
-        this.held.parts.push(bytes.subarray(at, next));
+        this.held.parts.push(Buffer.from(bytes.subarray(at, next)));
       } else {
         this.settle();
         if (stopsAtTrace && startsTrace(line)) return at;
-        if (mayBeWrapped(line)) this.held = { line, parts: [bytes.subarray(at, next)] };
+        if (mayBeWrapped(line)) this.held = { line, parts: [Buffer.from(bytes.subarray(at, next))] };
         else this.readLine(line, [bytes.subarray(at, next)], false);
       }
       at = next;
@@ -106,7 +107,7 @@ export class TextRouter {
       if (mentionsDumpRecord(text) || mentionsRecord(text)) this.mentions.add(this.lines + 1, text);
     }
     this.lines += parts.length;
-    for (const part of parts) this.feed.add(part);
+    for (const part of parts) this.log.read(part);
     if (++this.otherLines === MAX_GAP_LINES) this.dumps.end();
   }
 
@@ -118,7 +119,7 @@ export class TextRouter {
   /** Counts lines that are not for the log. */
   skip(lines: number): void {
     this.lines += lines;
-    this.feed.skip(lines);
+    if (lines > 0) this.log.interrupt();
   }
 
   /** Passes lines to the log up to one that is worth a look, and gives its position. */
@@ -137,8 +138,8 @@ export class TextRouter {
       }
     }
     const passed = bytes.subarray(from, start);
-    for (let at = -1; (at = passed.indexOf(LF, at + 1)) >= 0;) this.lines++;
-    this.feed.add(passed);
+    this.lines += countNewlines(passed);
+    this.log.read(passed);
     this.skimmed = Buffer.concat([this.skimmed, passed.subarray(-RECALLED_BYTES)]).subarray(-RECALLED_BYTES);
     if (start < bytes.length) this.wake(isDump);
     return start;

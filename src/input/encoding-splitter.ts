@@ -48,7 +48,7 @@ export class EncodingSplitter {
       if (!hasJustBegun) take(this.wide.mark.length);
     }
     // What is left at the very end is a part of a wide character.
-    this.held = rest;
+    this.held = Buffer.from(rest);
   }
 
   /** An unfinished line is held back, since it may turn out to be the start of wide text. */

@@ -1,47 +1,5 @@
 export const NEWLINE = 0x0a;
 
-/** A longer line is broken into pieces, so that text without line ends cannot fill the memory. */
-export const MAX_LINE_BYTES = 1 << 20;
-
-/** Regroups chunks into blocks of whole lines. They stay bytes, so that a reader decodes only the lines that it wants. */
-export class LineBlocks implements AsyncIterable<Buffer> {
-  /** Lines read so far, a last one without a line end included. */
-  lines = 0;
-  /** Whether a line was longer than MAX_LINE_BYTES. */
-  brokeLine = false;
-
-  constructor(private readonly chunks: AsyncIterable<Buffer>) {}
-
-  async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
-    let unfinished: Buffer[] = [];
-    let unfinishedBytes = 0;
-    let inLine = false;
-    for await (const chunk of this.chunks) {
-      if (chunk.length === 0) continue;
-      const end = chunk.lastIndexOf(NEWLINE) + 1;
-      inLine = end < chunk.length;
-      if (end > 0) {
-        this.lines += countNewlines(chunk);
-        // Only the line that straddles two chunks is copied.
-        const start = unfinishedBytes > 0 ? chunk.indexOf(NEWLINE) + 1 : 0;
-        if (start > 0) yield Buffer.concat([...unfinished, chunk.subarray(0, start)]);
-        if (start < end) yield chunk.subarray(start, end);
-        unfinished = [];
-        unfinishedBytes = 0;
-      }
-      if (inLine) unfinished.push(chunk.subarray(end));
-      unfinishedBytes += chunk.length - end;
-      if (unfinishedBytes > MAX_LINE_BYTES) {
-        this.brokeLine = true;
-        yield Buffer.concat(unfinished.splice(0));
-        unfinishedBytes = 0;
-      }
-    }
-    if (inLine) this.lines++;
-    if (unfinishedBytes > 0) yield Buffer.concat(unfinished);
-  }
-}
-
 /** The aligned 32-bit words of some bytes, and the index of the byte at which they start. */
 export function alignedWords(bytes: Buffer): { words: Int32Array; start: number } {
   const start = -bytes.byteOffset & 3;
@@ -50,7 +8,7 @@ export function alignedWords(bytes: Buffer): { words: Int32Array; start: number 
 }
 
 /** Four bytes at a time, which is several times faster than a search for each. */
-function countNewlines(bytes: Buffer): number {
+export function countNewlines(bytes: Buffer): number {
   const { words, start } = alignedWords(bytes);
   let count = 0;
   // Each byte of a sum counts for its own lane, and must stay below 128.

@@ -8,8 +8,10 @@ export interface Source {
   isLive?: boolean;
   /** The start of the text, for recognizing its format: up to 64 KiB, or what a live pipe has given so far. */
   head: string;
-  /** The whole text as UTF-8, the head included, split anywhere. It can be read once; a chunk is never reused. */
+  /** The whole text as UTF-8, the head included, split anywhere. It can be read once. */
   chunks: AsyncIterable<Buffer>;
+  /** The reader promises to keep no part of a chunk once it asks for the next. Fresh memory is slow to touch. */
+  allowReuse?: () => void;
   /** Once `chunks` has ended: a sentence if the compressed data around the text was cut off or corrupt, else null. */
   readonly damage: string | null;
 }

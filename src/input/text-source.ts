@@ -61,6 +61,9 @@ export async function* textSource(packed: Packed): AsyncGenerator<Source> {
     isLive,
     head,
     chunks: checked(),
+    allowReuse() {
+      if (packed.file) packed.file.reusesChunks = true;
+    },
     get damage() {
       return context.signal?.aborted && (openLineBytes > 0 || damage.sentence !== null) ? INTERRUPTED : damage.sentence;
     },

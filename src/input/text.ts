@@ -95,7 +95,7 @@ export class TextDecoding {
     const bytes = this.narrowTail.length > 0 ? Buffer.concat([this.narrowTail, part]) : part;
     const end = isLast ? bytes.length : pieceEnd(bytes.length, (at) => bytes[at]!);
     const piece = bytes.subarray(0, end);
-    this.narrowTail = bytes.subarray(end);
+    this.narrowTail = Buffer.from(bytes.subarray(end));
     if (end === 0) return NOTHING;
     if (this.cleaner.isIdle && this.isClean(piece) && piece[0] !== CTRL_Z) {
       this.cleaner.passed(piece[end - 1]!);

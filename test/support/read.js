@@ -3,10 +3,17 @@ import { sitesOf } from '../../dist/src/model/stack.js';
 
 export function sourceOf(text, chunkBytes = Infinity) {
   const bytes = Buffer.from(text);
+  let isReused = false;
   async function* chunks() {
-    for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
+    for (let at = 0; at < bytes.length; at += chunkBytes) {
+      const chunk = Buffer.from(bytes.subarray(at, at + chunkBytes));
+      yield chunk;
+      // Holds a reader to its promise.
+      if (isReused) chunk.fill('!');
+    }
   }
-  return { name: 'input.txt', head: bytes.toString('utf8', 0, 1 << 16), chunks: chunks() };
+  const allowReuse = () => (isReused = true);
+  return { name: 'input.txt', head: bytes.toString('utf8', 0, 1 << 16), chunks: chunks(), allowReuse };
 }
 
 export async function read(format, text, chunkBytes) {

@@ -47,8 +47,8 @@ export class Diagnosis {
     return [this.unreadable, this.mentions, this.unknown].flatMap((tally) => tally.notes());
   }
 
-  /** `head`: the start of the text, or null for a container that is a log for certain. */
-  whyNothing(head: string | null, hasBadOption: boolean): string {
+  /** `head`: the start of the text. */
+  whyNothing(head: string, hasBadOption: boolean): string {
     const reasons = [...this.clues]
       .filter(([clue]) => clue !== 'options-set' || !(this.hasOwnLines || this.clues.has('options-refused')))
       .map(([clue, text]) => CLUE_SENTENCES[clue](quoted(text)));
@@ -66,9 +66,9 @@ export class Diagnosis {
   }
 }
 
-function whyNoOwnLines(head: string | null): string {
-  if (head?.trim() === '') return `The input is empty. ${SAVE_AGAIN}`;
-  const isLog = head?.split('\n', SAMPLED_LINES).some((line) => threadOfLine(asBrief(undecorated(line)))?.tag) ?? true;
+function whyNoOwnLines(head: string): string {
+  if (head.trim() === '') return `The input is empty. ${SAVE_AGAIN}`;
+  const isLog = head.split('\n', SAMPLED_LINES).some((line) => threadOfLine(asBrief(undecorated(line)))?.tag);
   const sign = isLog
     ? 'No line has the tag malloc_debug, so it was never enabled, had nothing to report, or was filtered out.'
     : 'The text does not begin like a logcat, a heap dump or a trace, and no line is from malloc debug.';

@@ -37,7 +37,7 @@ export interface LineContext {
   followsMessage(thread: Thread): boolean;
 }
 
-/** Turns log messages into captures, whatever container they came in. */
+/** Turns log messages into captures. */
 export class LogParser {
   /** Rises with every message. */
   order = 0;
@@ -51,7 +51,6 @@ export class LogParser {
   private readonly mentions = new BoundedMap<string, { message: Message; origin: Origin }>(({ origin }) => {
     this.diagnosis.mentions.add(origin.raw);
   });
-  private cutOffWarning: string | null = null;
   private detailLinesLeft = 0;
   private statsLinesLeft = 0;
   private lastThread: Thread | null = null;
@@ -100,23 +99,17 @@ export class LogParser {
     this.mallocDebug.showOpenErrors();
   }
 
-  /** The container ends too soon, so any capture may lack messages. */
-  cutOff(warning: string): void {
-    this.cutOffWarning = warning;
-  }
-
-  /** Hands over the captures, in the order in which they began, and the notes. `head` is null for a sure log. */
-  finish(head: string | null): void {
+  /** Hands over the captures, in the order in which they began, and the notes. `head` is the start of the text. */
+  finish(head: string, beforeCapture?: (order: number) => void): void {
     const { sink, diagnosis } = this;
     for (const { origin } of this.mentions.values()) diagnosis.mentions.add(origin.raw);
     const { runs, notes } = this.mallocDebug.finish();
     const drafts = [...runs, ...this.scans.scans].sort((a, b) => a.order - b.order);
-    if (this.cutOffWarning !== null) {
-      for (const draft of drafts) draft.markPartial(this.cutOffWarning);
-      if (drafts.length === 0) notes.push(this.cutOffWarning);
-    }
     if (this.copies.count > 0) notes.push('The log holds some messages twice, with the same time. They count once.');
-    for (const draft of drafts) sink.capture(draft.finish(this.source));
+    for (const draft of drafts) {
+      beforeCapture?.(draft.order);
+      sink.capture(draft.finish(this.source));
+    }
     for (const note of [...notes, ...diagnosis.notes()]) sink.note(note);
     if (drafts.length > 0) return;
     const why = diagnosis.whyNothing(head, this.mallocDebug.hasBadOption);

@@ -4,7 +4,7 @@ import { asBrief, threadOfLine, UNKNOWN_THREAD, type Thread } from './prefix.js'
 
 /** How many lines of other text may stand between an entry's header and a message that has no prefix of its own. */
 const LOOK_BACK_LINES = 64;
-const MAX_KEPT_BYTES = 1 << 16;
+const MAX_KEPT_BYTES = 1 << 14;
 
 /** Lines that were skipped, a line that held no message, or the thread of one that did. */
 type Item = Buffer | string | Thread;
@@ -24,8 +24,16 @@ export class RecentLines {
     if (this.items.at(-1) !== thread && this.items.push(thread) > 4 * LOOK_BACK_LINES) this.trim();
   }
 
-  /** Lets go of what is out of reach, since a few skipped lines keep their whole chunk alive. */
-  trim(): void {
+  /** Copies what it still needs of a chunk, which may then be used again. */
+  release(chunk: Buffer): void {
+    this.trim();
+    const copyOf = (lines: Buffer) => Buffer.from(lines.subarray(-MAX_KEPT_BYTES));
+    this.items = this.items.map((item) =>
+      Buffer.isBuffer(item) && item.buffer === chunk.buffer ? copyOf(item) : item,
+    );
+  }
+
+  private trim(): void {
     const { items } = this;
     let from = items.length;
     for (let bytes = 0; from > Math.max(0, items.length - LOOK_BACK_LINES) && bytes < MAX_KEPT_BYTES;) {

@@ -55,7 +55,7 @@ export class TextLog implements LineContext {
       readWanted();
     }
     if (next < block.length) this.recent.add(block.subarray(next));
-    this.recent.trim();
+    this.recent.release(block);
   }
 
   /** No more has come for a while. */

@@ -8,7 +8,6 @@
 import { createHash } from 'node:crypto';
 import { pipeline } from 'node:stream/promises';
 import split from 'split2';
-import { MAX_LINE_BYTES } from '../../input/lines.js';
 import { openSources } from '../../input/open.js';
 import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import { NO_STACK, type Site, type SiteId, type StackId } from '../../model/stack.js';
@@ -16,6 +15,8 @@ import type { TraceStacks } from '../../model/trace.js';
 import { UserError } from '../../model/user-error.js';
 import { BuildIds } from '../build-ids.js';
 import { FrameLineParser } from '../log/frame-line.js';
+
+const MAX_LINE_BYTES = 1 << 20;
 
 const TITLE = 'mdtool trace stacks v1';
 const SPACE = 0x20;

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { stackOf } from '../../support/read.js';
+import { read, stackOf } from '../../support/read.js';
+import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
 import { readAll as readDumps } from '../../support/trace.js';
 
 const example = readFileSync(new URL('../../../examples/heap.txt', import.meta.url), 'utf8');
@@ -225,11 +226,13 @@ t.test('dumps that are off, and text that is no dump', async (t) => {
   }
 });
 
-t.test("a dump within Android Studio's export gets a note, and the export stays whole", async (t) => {
+t.test("a dump within Android Studio's export is read, beside its log", async (t) => {
   const messages = [example, 'player: malloc debug enabled'].map((message) => ({ header: { pid: 7 }, message }));
-  t.match(await readDumps(JSON.stringify({ metadata: {}, logcatMessages: messages }, null, 2)), {
-    captures: { length: 1, 0: { kind: 'log', partial: false } },
-    notes: [/like a record of a heap dump/],
+  t.match(await read(studioExportFormat, JSON.stringify({ metadata: {}, logcatMessages: messages }, null, 2)), {
+    captures: [
+      { kind: 'heapdump', partial: false },
+      { kind: 'log', partial: false },
+    ],
   });
 });
 

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
 import { logFormat } from '../../../dist/src/formats/log/index.js';
+import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
 
@@ -60,8 +61,8 @@ t.test('an Android Studio export, whole and cut off', async (t) => {
   const logcatMessages = [...leak(1, 1, 24, 'make<int>()'), 'the end'].map(entry);
   const text = JSON.stringify({ metadata: {}, logcatMessages }, null, 2).replaceAll('<', '\\u003c');
   const expected = { pid: 5, bytes: 24, sites: [{ function: 'make<int>()' }] };
-  t.has((await read(logFormat, text, 50)).captures, [{ ...expected, partial: false }]);
-  t.has((await read(logFormat, text.slice(0, -20))).captures, [{ ...expected, partial: true }]);
+  t.has((await read(studioExportFormat, text, 50)).captures, [{ ...expected, partial: false }]);
+  t.has((await read(studioExportFormat, text.slice(0, -20))).captures, [{ ...expected, partial: true }]);
 });
 
 t.test('neither chunk size nor alignment changes the result', async (t) => {
@@ -101,8 +102,8 @@ t.test('very long lines hide nothing after them', async (t) => {
     '+1)',
     'E(1) ',
   ].map((unit) => bait + unit.repeat(100_000) + bait);
-  const { captures, notes, lines } = await readLog([long, 'x'.repeat(3 << 20), logged(leak(1, 1, 9))], 1 << 16);
+  const { captures, notes, lines } = await readLog([long, 'x'.repeat(9 << 20), logged(leak(1, 1, 9))], 1 << 16);
   t.has(captures, [{ bytes: 9 }]);
-  t.match(notes, [/longer than 1 MiB/]);
+  t.match(notes, [/longer than 8 MiB/]);
   t.equal(lines, long.length + 2);
 });

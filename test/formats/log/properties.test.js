@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
 import { logFormat } from '../../../dist/src/formats/log/index.js';
+import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
 import { UserError } from '../../../dist/src/model/user-error.js';
 import { readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
@@ -46,7 +47,7 @@ t.test('joined into one line', (t) =>
 
 t.test("Android Studio's export", (t) =>
   holds(t, 8, models, fc.integer({ min: 200, max: 3000 }), async (model, chunkBytes) => {
-    const { captures } = await read(logFormat, studioExportOf(entriesOf(model)), chunkBytes);
+    const { captures } = await read(studioExportFormat, studioExportOf(entriesOf(model)), chunkBytes);
     assert.deepEqual(outlineOf(captures), expectedOf(model, { hasPid: true }));
   }),
 );
@@ -81,7 +82,9 @@ t.test('a mutated log gives a result or a refusal', (t) => {
       const at = place % (text.length + 1);
       text = text.slice(0, at) + added + text.slice(at + removed);
     }
-    const result = await read(logFormat, text).catch((error) => assert.ok(error instanceof UserError, error));
+    const result = await read(layout === null ? studioExportFormat : logFormat, text).catch((error) =>
+      assert.ok(error instanceof UserError, error),
+    );
     assert.ok(!result || result.captures.length + result.notes.length > 0);
   });
 });
