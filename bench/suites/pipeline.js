@@ -13,6 +13,12 @@ function storing(words, pick, expected) {
   };
 }
 
+/** mdtool on what the contender before it has stored. */
+const stored = (words, isRight) => ({
+  command: mdtool(...words, '--json', '--db', db),
+  check: ({ stdout }) => assert.ok(isRight(JSON.parse(stdout))),
+});
+
 const totalsOf = ({ files }) => files[0].captures.map(({ bytes, blocks, partial }) => ({ bytes, blocks, partial }));
 
 export function trace() {
@@ -25,10 +31,14 @@ export function trace() {
       check: ({ stdout }) => assert.deepEqual(JSON.parse(stdout), expected),
     },
     mdtool: storing(['replay', file], pick, expected),
+    'report, stored': stored(['report'], ({ captures }) => captures[0].bytes === expected.liveBytes),
+    'replay --at peak, stored': stored(['replay', '--at', 'peak'], ({ liveBytes }) => liveBytes === expected.peakBytes),
   });
   timings(results);
-  figure('times the speed of replay.awk', results['replay.awk'].seconds / results.mdtool.seconds, { atLeast: 2 });
+  figure('times the speed of replay.awk', results['replay.awk'].seconds / results.mdtool.seconds, { atLeast: 2.5 });
   figure('peak MB', results.mdtool.megabytes, { atMost: 300 });
+  for (const name of ['report, stored', 'replay --at peak, stored'])
+    figure(`${name} / ingest`, results[name].seconds / results.mdtool.seconds, { atMost: 0.25 });
 }
 
 export function dump() {
@@ -42,7 +52,7 @@ export function dump() {
     mdtool: storing(['ingest', file], totalsOf, [{ bytes: liveBytes, blocks: liveBlocks, partial: false }]),
   });
   timings(results);
-  figure('times the speed of fold.awk', results['fold.awk'].seconds / results.mdtool.seconds, { atLeast: 1 });
+  figure('times the speed of fold.awk', results['fold.awk'].seconds / results.mdtool.seconds, { atLeast: 1.5 });
   figure('peak MB', results.mdtool.megabytes, { atMost: 300 });
 }
 
@@ -55,7 +65,7 @@ export function log() {
     mdtool: storing(['ingest', file], totalsOf, [{ bytes: leakedBytes, blocks: leaks, partial: false }]),
   });
   timings(results);
-  figure('times the time of split2', results.mdtool.seconds / results['split2 line count'].seconds, { atMost: 2 });
+  figure('times the time of split2', results.mdtool.seconds / results['split2 line count'].seconds, { atMost: 1 });
   figure('times the time of grep -c', results.mdtool.seconds / results['grep -c'].seconds);
   figure('peak MB', results.mdtool.megabytes, { atMost: 200 });
 }

@@ -28,26 +28,13 @@ CREATE TABLE sites (
   PRIMARY KEY (capture_id, id)
 ) WITHOUT ROWID;
 
--- The call tree. Node 0, the empty stack, has no row.
-CREATE TABLE stack_nodes (
-  capture_id INTEGER NOT NULL REFERENCES captures ON DELETE CASCADE,
-  id INTEGER NOT NULL,
-  parent_id INTEGER NOT NULL,
-  site_id INTEGER NOT NULL,
-  PRIMARY KEY (capture_id, id)
-) WITHOUT ROWID;
-
-CREATE TABLE block_groups (
-  capture_id INTEGER NOT NULL REFERENCES captures ON DELETE CASCADE,
-  id INTEGER NOT NULL,
-  stack_id INTEGER NOT NULL,
-  size INTEGER NOT NULL,
-  bytes INTEGER NOT NULL,
-  blocks INTEGER NOT NULL,
-  zygote INTEGER,
-  extra TEXT, -- JSON: what only logs and scans tell
-  PRIMARY KEY (capture_id, id)
-) WITHOUT ROWID;
+-- The call tree and the block groups, as src/store/packed-blocks.ts describes.
+CREATE TABLE capture_blocks (
+  capture_id INTEGER PRIMARY KEY REFERENCES captures ON DELETE CASCADE,
+  tree BLOB NOT NULL,
+  block_groups BLOB NOT NULL,
+  extras TEXT NOT NULL -- JSON
+) STRICT;
 
 CREATE TABLE memory_errors (
   capture_id INTEGER NOT NULL REFERENCES captures ON DELETE CASCADE,

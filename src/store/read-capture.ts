@@ -1,7 +1,8 @@
 import type { Database } from 'better-sqlite3';
-import type { BlockGroup, CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type { CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
-import type { CallTree, Site, SiteId, StackId } from '../model/stack.js';
+import type { Site, SiteId, StackId } from '../model/stack.js';
+import { unpackGroups, unpackTree } from './packed-blocks.js';
 
 type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'notes' | 'details'> &
   Record<'warnings' | 'notes' | 'details', string> & { partial: number };
@@ -36,8 +37,7 @@ export function readCapture(db: Database, listing: CaptureListing): StoredCaptur
     ...listing,
     digest: db.prepare<[CaptureId], string>('SELECT digest FROM captures WHERE id = ?').pluck().get(id)!,
     sites: readSites(db, id),
-    tree: readTree(db, id),
-    groups: readGroups(db, id),
+    ...readBlocks(db, id),
     errors: readErrors(db, id),
   };
 }
@@ -83,24 +83,14 @@ export function readSites(db: Database, id: CaptureId): Site[] {
   return sites;
 }
 
-export function readTree(db: Database, id: CaptureId): CallTree {
-  const parents = [0];
-  const sites = [0];
-  for (const [parent, site] of rowsOf<[number, number]>(db, id, 'stack_nodes', 'parent_id, site_id')) {
-    parents.push(parent);
-    sites.push(site);
-  }
-  return { parents: Int32Array.from(parents), sites: Int32Array.from(sites) };
-}
-
-export function readGroups(db: Database, id: CaptureId): BlockGroup[] {
-  type Row = [StackId, number, number, number, zygote: number | null, extra: Partial<BlockGroup> | null];
-  const rows = rowsOf<Row>(db, id, 'block_groups', 'stack_id, size, bytes, blocks, zygote, json(extra)');
-  return Array.from(rows, ([stack, size, bytes, blocks, zygote, extra]) => {
-    const group: BlockGroup = { stack, size, bytes, blocks };
-    if (zygote !== null) group.zygote = zygote !== 0;
-    return extra ? Object.assign(group, extra) : group;
-  });
+export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tree' | 'groups'> {
+  const [tree, groups, extras] = db
+    .prepare<[CaptureId], [Uint8Array, Uint8Array, string]>(
+      'SELECT tree, block_groups, extras FROM capture_blocks WHERE capture_id = ?',
+    )
+    .raw()
+    .get(id)!;
+  return { tree: unpackTree(tree), groups: unpackGroups(groups, extras) };
 }
 
 function readErrors(db: Database, id: CaptureId): MemoryError[] {

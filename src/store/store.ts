@@ -5,7 +5,7 @@ import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model
 import type { Site } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
 import { formatVersion, migrate } from './migrations.js';
-import { readCapture, readGroups, readListing, readListings, readSites, readTree } from './read-capture.js';
+import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
 /** Long enough to sit out another mdtool that is storing the largest trace. */
@@ -83,7 +83,7 @@ export class Store {
   }
 
   loadBlocks(id: CaptureId): Pick<Capture, 'tree' | 'groups'> {
-    return { tree: readTree(this.db, id), groups: readGroups(this.db, id) };
+    return readBlocks(this.db, id);
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import type { Database } from 'better-sqlite3';
-import type { BlockGroup, Capture, CaptureId } from '../model/capture.js';
+import type { Capture, CaptureId } from '../model/capture.js';
 import { insertRows } from './bulk-insert.js';
+import { packGroups, packTree } from './packed-blocks.js';
 
 /** Gives the new capture's id. Ids are never reused. */
 export function writeCapture(db: Database, capture: Capture): CaptureId {
@@ -23,23 +24,8 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
       values.push(site.pc, site.pcBase, site.library, site.mapOffset, site.function, site.functionOffset, site.buildId);
     },
   });
-  insertRows(db, id, {
-    table: 'stack_nodes',
-    columns: ['parent_id', 'site_id'],
-    firstId: 1,
-    endId: tree.parents.length,
-    append: (values, node) => values.push(tree.parents[node]!, tree.sites[node]!),
-  });
-  insertRows(db, id, {
-    table: 'block_groups',
-    columns: ['stack_id', 'size', 'bytes', 'blocks', 'zygote', 'extra'],
-    endId: groups.length,
-    append(values, index) {
-      const group = groups[index]!;
-      const zygote = group.zygote === undefined ? null : Number(group.zygote);
-      values.push(group.stack, group.size, group.bytes, group.blocks, zygote, extraOf(group));
-    },
-  });
+  const { packed, extras } = packGroups(groups);
+  db.prepare('INSERT INTO capture_blocks VALUES (?, ?, ?, ?)').run(id, packTree(tree), packed, extras);
   insertRows(db, id, {
     table: 'memory_errors',
     columns: [
@@ -54,12 +40,4 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
     },
   });
   return id;
-}
-
-const OWN_COLUMNS = new Set(['stack', 'size', 'bytes', 'blocks', 'zygote']);
-
-function extraOf(group: BlockGroup): string | null {
-  // Only a group with an address has more to it, and a dump's many groups have none.
-  if (group.address === undefined) return null;
-  return JSON.stringify(group, (key, value: unknown) => (OWN_COLUMNS.has(key) ? undefined : value));
 }

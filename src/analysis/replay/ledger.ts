@@ -49,7 +49,7 @@ export class LedgerWriter {
     for (let n = 0; n < count; n++) at = putWord(bytes, at, survivors[n]! - (n === 0 ? -1 : survivors[n - 1]!));
     at = putWord(bytes, at, 0);
     isLive.fill(0);
-    return Buffer.concat([bytes.subarray(0, at), packEvents(events, survivors.subarray(0, count))]);
+    return Buffer.concat([bytes.subarray(0, at), packEvents(events, survivors.subarray(0, count), false)]);
   }
 
   /** `age` is how many events before this chunk the ended block began, or 0 for a late release. */
