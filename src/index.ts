@@ -12,8 +12,8 @@ export {
 export { ingest } from './operations/ingest.js';
 export { leaks, type LeaksOptions } from './operations/leaks.js';
 export { query } from './operations/query.js';
-export { replay, traceAt, type ReplayOptions } from './operations/replay.js';
-export { report, writeReport, type WriteReportOptions } from './operations/report.js';
+export { replay, traceAt, type ReplayOptions, type TraceReference } from './operations/replay.js';
+export { report, writeReport, type SourceOptions, type WriteReportOptions } from './operations/report.js';
 export { run, type RunOptions } from './operations/run.js';
 export { shim, type ShimPaths } from './operations/shim.js';
 export { symbolize } from './operations/symbolize.js';
@@ -21,19 +21,74 @@ export { unreachable, type UnreachableOptions } from './operations/unreachable.j
 export { watchUnreachable, type WatchOptions } from './operations/watch-unreachable.js';
 export { UserError } from './model/user-error.js';
 
-export type { OperationOptions } from './operations/options.js';
-export type { CaptureReference } from './operations/select.js';
-export type { CaptureId, CaptureKind, CaptureListing, StoredCapture } from './model/capture.js';
-export type { CheckResult } from './model/check.js';
-export type { Diff } from './model/diff.js';
-export type { GrowthReport, ScanGrowth } from './model/growth.js';
-export type { IngestResult } from './model/ingest-result.js';
-export type { Leaks } from './model/leaks.js';
-export type { ErrorKind } from './model/memory-error.js';
-export type { QueryResult } from './model/query.js';
-export type { Replay } from './model/replay.js';
-export type { CaptureReport, ErrorReport, LeakReport, Report } from './model/report.js';
-export type { RunResult } from './model/run.js';
+// Every type that those take or give, at any depth.
+export type { ExplainedOption, OptionFacts } from './analysis/options/explanation.js';
+export type { Recipe, Steps } from './analysis/options/recipes.js';
+export type { OptionValue } from './analysis/options/table.js';
+export type { Address } from './model/address.js';
+export type {
+  BlockGroup,
+  Capture,
+  CaptureDetails,
+  CaptureId,
+  CaptureKind,
+  CaptureListing,
+  CaptureSummary,
+  StoredCapture,
+} from './model/capture.js';
+export type {
+  CaptureCheck,
+  CheckOutcome,
+  CheckResult,
+  RuleUse,
+  SuppressionRule,
+  UncoveredLeak,
+  UnsuppressedError,
+} from './model/check.js';
+export type * from './model/diff.js';
+export type * from './model/growth.js';
+export type * from './model/ingest-result.js';
+export type {
+  CaptureLeaks,
+  Grouping,
+  LeakFilter,
+  LeakRow,
+  Leaks,
+  OwnerRow,
+  QuotedLeak,
+  RestRow,
+  SizeRow,
+  StackRow,
+} from './model/leaks.js';
+export type { DamagedByte, ErrorKind, MemoryError, StackRole } from './model/memory-error.js';
+export type { QueryResult, QueryValue } from './model/query.js';
+export type {
+  AddressEffect,
+  AddressHistory,
+  AddressStep,
+  AllocationTotals,
+  EventMention,
+  LifetimeBucket,
+  Lifetimes,
+  LiveBlock,
+  LiveSet,
+  LiveTotals,
+  Replay,
+  SizeClassActivity,
+  StackRanking,
+  StackTotals,
+  ThreadActivity,
+  TimelinePoint,
+  TraceFigures,
+} from './model/replay.js';
+export type { CaptureHead, CaptureReport, ErrorReport, LeakFigures, LeakReport, Report } from './model/report.js';
+export type * from './model/run.js';
 export type { Sighting } from './model/sighting.js';
-export type { Frame } from './model/stack.js';
-export type { Symbolization } from './model/symbolization.js';
+export type { CallTree, Frame, PcBase, Site, SourceFrame, StackId } from './model/stack.js';
+export type * from './model/symbolization.js';
+export type { Call } from './model/trace.js';
+export type { OperationOptions } from './operations/options.js';
+export type { OutputOptions } from './operations/output.js';
+export type { CaptureReference } from './operations/select.js';
+export type { DiffFormatName } from './reports/diff-formats.js';
+export type { ReportFormatName } from './reports/index.js';

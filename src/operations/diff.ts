@@ -5,6 +5,7 @@ import { sourceFiles } from '../input/source-files.js';
 import type { Diff } from '../model/diff.js';
 import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/diff-formats.js';
 import type { Store } from '../store/store.js';
+import { requireChoice } from './choice.js';
 import { doubtsAbout, seriesOf, type NamedCaptures } from './diff-series.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
@@ -43,7 +44,11 @@ export function diff(references: CaptureReference[], options: DiffOptions = {}):
 }
 
 /** Returns the file's name, or null for standard output. */
-export function writeDiff(references: CaptureReference[], options: WriteDiffOptions = {}): Promise<string | null> {
+export async function writeDiff(
+  references: CaptureReference[],
+  options: WriteDiffOptions = {},
+): Promise<string | null> {
+  requireChoice('format', options.format, Object.keys(diffFormats));
   const format: DiffFormat = diffFormats[options.format ?? 'text'];
   return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) =>
     format.render(await compare(store, references, { ...options, top: options.top ?? format.defaultTop }), color),

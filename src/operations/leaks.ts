@@ -1,9 +1,10 @@
 import { isAppHeap } from '../analysis/fold.js';
 import { leakRows } from '../analysis/leak-rows.js';
-import type { Grouping, LeakFilter, Leaks } from '../model/leaks.js';
+import { GROUPINGS, type Grouping, type LeakFilter, type Leaks } from '../model/leaks.js';
 import { jsonRows } from '../reports/exports/json-rows.js';
 import { leaksText } from '../reports/text/leaks.js';
 import type { Store } from '../store/store.js';
+import { requireChoice } from './choice.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
 import { foldCaptures, type SourceOptions } from './report.js';
@@ -21,6 +22,7 @@ const TOP_TABLE_ROWS = 20;
 
 async function group(store: Store, references: CaptureReference[], options: LeaksOptions): Promise<Leaks> {
   const { by = 'stack', top } = options;
+  requireChoice('by', by, GROUPINGS);
   const captures = (await foldCaptures(store, references, options)).map((capture) => {
     const listing = store.describeCapture(capture.head.id);
     const notes = [...listing.notes];

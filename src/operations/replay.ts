@@ -19,7 +19,7 @@ export interface ReplayOptions extends OperationOptions {
 }
 
 /** Several references may name one trace, as a glob that also matches its stack file does. */
-type TraceReference = CaptureReference | CaptureReference[];
+export type TraceReference = CaptureReference | CaptureReference[];
 
 /** Rebuilds a trace's live set. With no capture named, the database must hold just one trace. */
 export async function replay(capture: TraceReference = [], options: ReplayOptions = {}): Promise<Replay> {

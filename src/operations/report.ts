@@ -5,6 +5,7 @@ import { profileWarnings } from '../reports/exports/caveats.js';
 import { reportFormats, type ReportFormatName } from '../reports/index.js';
 import type { ReportFormat } from '../reports/report-format.js';
 import type { Store } from '../store/store.js';
+import { requireChoice } from './choice.js';
 import { withStore, type OperationOptions } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
 import { selectCaptures, type CaptureReference } from './select.js';
@@ -47,10 +48,11 @@ export function reportOf(captures: FoldedCapture[]): Report {
 }
 
 /** Writes a report piece by piece. Returns the file's name, or null for standard output. */
-export function writeReport(
+export async function writeReport(
   references: CaptureReference[] = [],
   options: WriteReportOptions = {},
 ): Promise<string | null> {
+  requireChoice('format', options.format, Object.keys(reportFormats));
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
   return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) => {
     const captures = await foldCaptures(store, references, options);

@@ -11,7 +11,7 @@ export interface Target {
   program?: string;
 }
 
-interface Steps {
+export interface Steps {
   /** Lines for a POSIX shell on the host. Empty where this way cannot work; the notes say why. */
   on: string[];
   off: string[];
