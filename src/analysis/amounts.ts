@@ -13,6 +13,10 @@ export function addTo(total: Amounts, part: Partial<Amounts>): void {
   for (const field of AMOUNT_FIELDS) total[field] += part[field] ?? 0;
 }
 
+/** What a leak costs: a lost list weighs what its head holds. */
+export const bytesWithHeld = ({ bytes, referencedBytes }: Pick<Amounts, 'bytes' | 'referencedBytes'>) =>
+  bytes + referencedBytes;
+
 /** Leaks can point to the same blocks, so only their own add up. */
 export function totalOf(parts: Total[]): Total {
   const sum = (field: keyof Total) => parts.reduce((total, part) => total + part[field], 0);

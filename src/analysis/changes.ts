@@ -1,7 +1,7 @@
 import type { Diff, RestChange, StackChange } from '../model/diff.js';
 import { NO_STACK } from '../model/stack.js';
-import { amountsOf, isSomething, NOTHING, remainderOf, totalOf } from './amounts.js';
-import { bytesWithHeld, changesBetween, totalsOf, type GroupChange, type GroupTotal } from './diff.js';
+import { amountsOf, bytesWithHeld, isSomething, NOTHING, remainderOf, totalOf } from './amounts.js';
+import { changesBetween, totalsOf, type GroupChange, type GroupTotal } from './diff.js';
 import type { FoldedCapture } from './folded-capture.js';
 
 type Totals = Map<string, GroupTotal>;

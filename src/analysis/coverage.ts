@@ -1,6 +1,7 @@
 // How much of one capture's memory the suppressions and the baseline leave over.
 import type { BaselineCapture, CaptureCheck, UncoveredLeak } from '../model/check.js';
 import type { LeakReport } from '../model/report.js';
+import { bytesWithHeld } from './amounts.js';
 import type { FoldedCapture } from './folded-capture.js';
 import { suppressionForLeak, type Suppressor } from './suppress.js';
 
@@ -18,10 +19,8 @@ type Weighed = Pick<LeakReport, 'bytes' | 'referencedBytes'>;
 const UNLISTED = 'unlisted';
 const SUMMED = ['bytes', 'blocks', 'referencedBytes', 'referencedBlocks', 'zygoteBytes'] as const;
 
-const weightOf = ({ bytes, referencedBytes }: Weighed) => bytes + referencedBytes;
-
 export const unlistedBytesOf = (totalBytes: number, leaks: Weighed[]) =>
-  Math.max(0, totalBytes - leaks.reduce((sum, leak) => sum + weightOf(leak), 0));
+  Math.max(0, totalBytes - leaks.reduce((sum, leak) => sum + bytesWithHeld(leak), 0));
 
 /** The most that any one capture has of each fingerprint. Captures are never added: two can hold the same blocks. */
 export function allowancesOf(captures: BaselineCapture[], suppressor: Suppressor): Allowances {
@@ -30,7 +29,7 @@ export function allowancesOf(captures: BaselineCapture[], suppressor: Suppressor
     const sums: Allowances = new Map([[UNLISTED, unlistedBytesOf(bytes, leaks)]]);
     // A suppressed leak must not lend its bytes to another stack with its fingerprint.
     for (const leak of leaks.filter((one) => !suppressor.ruleForLeak(one)))
-      sums.set(leak.fingerprint, (sums.get(leak.fingerprint) ?? 0) + weightOf(leak));
+      sums.set(leak.fingerprint, (sums.get(leak.fingerprint) ?? 0) + bytesWithHeld(leak));
     for (const [key, sum] of sums) allowances.set(key, Math.max(sum, allowances.get(key) ?? 0));
   }
   return allowances;
@@ -57,7 +56,7 @@ export function coverageOf(capture: FoldedCapture, suppressor: Suppressor, allow
   const leaks: UncoveredLeak[] = [];
   for (const leak of byFingerprint.values()) {
     const baselineBytes = allowances.get(leak.fingerprint) ?? null;
-    const excessBytes = Math.max(0, weightOf(leak) - (baselineBytes ?? 0));
+    const excessBytes = Math.max(0, bytesWithHeld(leak) - (baselineBytes ?? 0));
     knownBytes += Math.max(0, leak.bytes - excessBytes);
     if (baselineBytes === null || excessBytes > 0)
       leaks.push({ ...leak, baselineBytes, excessBytes, suppression: suppressionForLeak(leak) });

@@ -1,5 +1,5 @@
 import type { Amounts } from '../model/growth.js';
-import { addTo, AMOUNT_FIELDS, NOTHING } from './amounts.js';
+import { addTo, AMOUNT_FIELDS, bytesWithHeld, NOTHING } from './amounts.js';
 import type { FoldedLeak } from './fold.js';
 import type { FoldedCapture } from './folded-capture.js';
 
@@ -23,9 +23,6 @@ export interface CaptureDiff {
   /** Most growth first. Groups that stayed the same are left out. */
   changes: GroupChange[];
 }
-
-/** A lost list grows by what its head holds. */
-export const bytesWithHeld = ({ bytes, referencedBytes }: Amounts) => bytes + referencedBytes;
 
 /** By fingerprint. */
 export function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {

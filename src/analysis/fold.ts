@@ -1,6 +1,7 @@
 import type { BlockGroup } from '../model/capture.js';
 import type { LeakFigures } from '../model/report.js';
 import { NO_STACK, type StackId } from '../model/stack.js';
+import { bytesWithHeld } from './amounts.js';
 
 export interface FoldedLeak extends LeakFigures {
   stack: StackId;
@@ -47,7 +48,7 @@ export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): Fold
     leak.maxSize = Math.max(leak.maxSize, group.size);
     if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
   }
-  return [...leaks.values()].sort((a, b) => b.bytes + b.referencedBytes - (a.bytes + a.referencedBytes));
+  return [...leaks.values()].sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
 }
 
 /** The groups that make up the `count` largest leaks. */

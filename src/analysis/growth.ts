@@ -1,6 +1,6 @@
 import type { ScanGrowth } from '../model/growth.js';
-import { amountsOf } from './amounts.js';
-import { bytesWithHeld, diffCaptures } from './diff.js';
+import { amountsOf, bytesWithHeld } from './amounts.js';
+import { diffCaptures } from './diff.js';
 import type { FoldedCapture } from './folded-capture.js';
 
 /** Follows the groups of one process from scan to scan. */

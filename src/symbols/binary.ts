@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
 import { readElfImage, readFunctions, type ElfImage } from '../input/elf-image.js';
+import { crc32 } from '../input/inflate.js';
 import { FunctionTable } from './function-table.js';
 
 function withFile<T>(path: string, work: (descriptor: number) => T): T {
@@ -42,9 +42,9 @@ export class Binary {
       buildId ?? (text ? createHash('sha256').update(this.bytes(text.offset, text.size)).digest('hex') : this.path));
   }
 
-  /** What a debug link holds. A gzip stream ends with it, and older releases of Node 20 have no other way to it. */
+  /** What a debug link holds. */
   get crc32(): number {
-    return (this.knownCrc32 ??= gzipSync(readFileSync(this.path), { level: 0 }).subarray(-8).readUInt32LE());
+    return (this.knownCrc32 ??= crc32(readFileSync(this.path), 0));
   }
 
   bytes(offset: number, length: number): Buffer {

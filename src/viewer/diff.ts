@@ -1,6 +1,6 @@
 import type { PageData } from '../reports/html/page-data.js';
 import { formatBytes, formatCount } from '../reports/units.js';
-import { changeCounts } from '../reports/wording/changes.js';
+import { changeCounts, diffWarnings } from '../reports/wording/changes.js';
 import { captureTitle } from '../reports/wording/verdict.js';
 import { barChart } from './bars.js';
 import { warningsOf } from './capture-views.js';
@@ -10,7 +10,6 @@ import { heapOf, page } from './page.js';
 
 export function diffView(diff: NonNullable<PageData['diff']>): HTMLElement {
   const heap = heapOf(0);
-  const own = diff.captures.flatMap(({ id, warnings }) => warnings.map((warning) => `Capture ${id}: ${warning}`));
   const totals = diff.captures.map((capture) => ({
     label: captureTitle({ ...capture, errors: [] }),
     value: capture.bytes,
@@ -21,7 +20,7 @@ export function diffView(diff: NonNullable<PageData['diff']>): HTMLElement {
     {},
     h('h1', { class: page.verdict.outcome }, page.verdict.text),
     h('p', {}, changeCounts(diff)),
-    warningsOf({ warnings: [...diff.warnings, ...own] }),
+    warningsOf({ warnings: diffWarnings(diff) }),
     h('div', { class: 'card' }, barChart('The captures, in order', ['Capture', 'Size', 'Blocks'], totals)),
     heap.rows.length > 0
       ? heapView(heap, { isDiff: true })

@@ -1,4 +1,4 @@
-import { totalOf } from '../analysis/amounts.js';
+import { bytesWithHeld, totalOf } from '../analysis/amounts.js';
 import { culpritOf } from '../analysis/blame.js';
 import { groupsOf } from '../analysis/explore/groups.js';
 import type { Frame } from '../model/stack.js';
@@ -44,7 +44,7 @@ function priorityCard(priority: Priority): HTMLElement {
     );
   }
   const row = heapOf(capture.memory).rows[priority.row]!;
-  const title = `${holdsLiveMemory(capture.head) ? 'Live memory' : 'Leak'}: ${formatBytes(row.bytes + row.referencedBytes)}`;
+  const title = `${holdsLiveMemory(capture.head) ? 'Live memory' : 'Leak'}: ${formatBytes(bytesWithHeld(row))}`;
   return card(
     title,
     { view: 'memory', row: priority.row },

@@ -1,7 +1,6 @@
 // Lays a flame graph out from the stacks themselves, and only as deep as its boxes can be seen.
 import type { Amounts } from '../../model/growth.js';
-import { NOTHING } from '../amounts.js';
-import { bytesWithHeld } from '../diff.js';
+import { bytesWithHeld, NOTHING } from '../amounts.js';
 import { functionsOf, type FunctionId, type OpenRow } from './heap.js';
 
 export const MEASURES = {

@@ -1,6 +1,5 @@
 import type { Amounts } from '../../model/growth.js';
-import { addTo, NOTHING } from '../amounts.js';
-import { bytesWithHeld } from '../diff.js';
+import { addTo, bytesWithHeld, NOTHING } from '../amounts.js';
 import type { OpenRow } from './heap.js';
 
 const KEYS = {

@@ -1,17 +1,12 @@
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
-import type { Frame } from '../../model/stack.js';
 import type { ReportFormat } from '../report-format.js';
 import { printableJson } from '../terminal.js';
+import { oncePerFrame } from './frames.js';
 
 /** One line for each leak. A frame stands in many stacks, and is turned into text once. */
 function* leakLines(capture: FoldedCapture): Iterable<string> {
-  const texts = new Map<Frame, string>();
-  const textOf = (frame: Frame) => {
-    let text = texts.get(frame);
-    if (text === undefined) texts.set(frame, (text = printableJson(frame)));
-    return text;
-  };
+  const textOf = oncePerFrame(printableJson);
   let separator = '';
   for (const leak of capture.leaks) {
     const { frames, ...fields } = capture.expand(leak);

@@ -1,5 +1,5 @@
 // What a page explores: the blocks of a capture, or the changes of a diff.
-import { bytesWithHeld } from '../../analysis/diff.js';
+import { bytesWithHeld } from '../../analysis/amounts.js';
 import { foldLeaks, isAppHeap, type FoldedLeak } from '../../analysis/fold.js';
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import type { Diff, StackChange } from '../../model/diff.js';

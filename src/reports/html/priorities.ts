@@ -1,5 +1,5 @@
 import { culpritOf, ownerOf } from '../../analysis/blame.js';
-import { bytesWithHeld } from '../../analysis/diff.js';
+import { bytesWithHeld } from '../../analysis/amounts.js';
 import type { PackedHeap } from '../../model/packed-heap.js';
 import type { Frame } from '../../model/stack.js';
 import type { Findings } from '../findings.js';

@@ -6,7 +6,7 @@ import { errorHeading } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory } from '../wording/verdict.js';
 import { errorStackLines } from './entries.js';
-import { paragraph } from './layout.js';
+import { indented, paragraph } from './layout.js';
 import { stackLines } from './stack.js';
 
 const DEFAULT_TOP = 20;
@@ -85,7 +85,7 @@ function* captureLines(check: CaptureCheck, result: CheckResult, top: number, pa
     ...leaks.map((leak) => leakEntry(leak, check, paint)),
   ];
   for (const [index, [heading, ...body]] of entries.entries())
-    yield* ['', `${index + 1}. ${heading!}`, ...body.map((line) => `   ${line}`)];
+    yield* ['', `${index + 1}. ${heading!}`, ...indented(body)];
   if (hidden > 0) yield* ['', `Not shown: ${formatCount(hidden)} more. Raise \`--top\`, or use \`--json\`.`];
 }
 
@@ -97,7 +97,7 @@ function* suppressionLines(result: CheckResult, top: number, paint: Palette): It
   const lines = new Set(suggestions.filter((line) => line !== null));
   if (lines.size > 0) yield* ['', paint.bold('To accept these, add to a file for --suppressions:'), ...lines];
   if (suggestions.includes(null))
-    yield* ['', 'A leak with no frame of its own has no such line. Run with `backtrace`, or use `--baseline`.'];
+    yield* ['', 'No suppression can match a leak with no frame of its own. Run with `backtrace`, or use `--baseline`.'];
   const unused = result.rules.filter(({ matches }) => matches === 0);
   if (unused.length > 0) yield* ['', paint.bold('Unused suppressions:')];
   for (const { file, line, type, pattern } of unused) yield printable(`  ${file}:${line}: ${type}:${pattern}`);

@@ -1,9 +1,16 @@
-import { bytesWithHeld } from '../../analysis/diff.js';
+import { bytesWithHeld } from '../../analysis/amounts.js';
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
 import { palette, printable, type Palette } from '../terminal.js';
 import { formatBytes, formatCount } from '../units.js';
 import { namingAdvice } from '../wording/advice.js';
-import { changeCounts, changeHeading, changeHistory, diffVerdict, restOfChanges } from '../wording/changes.js';
+import {
+  changeCounts,
+  changeHeading,
+  changeHistory,
+  diffVerdict,
+  diffWarnings,
+  restOfChanges,
+} from '../wording/changes.js';
 import { leakClues } from '../wording/leaks.js';
 import { processName } from '../wording/verdict.js';
 import { closingLines, indented, paragraph } from './layout.js';
@@ -41,9 +48,8 @@ function* diffLines(diff: Diff, paint: Palette): Iterable<string> {
   const { captures, bytes } = diff;
   yield paint.bold((bytes > 0 ? paint.red : paint.green)(diffVerdict(diff)));
   yield* [...paragraph(changeCounts(diff)), '', captureTable(diff)];
-  const own = captures.flatMap(({ id, warnings }) => warnings.map((warning) => `Capture ${id}: ${warning}`));
-  const warnings = new Set([...diff.warnings, ...own]);
-  if (warnings.size > 0) yield '';
+  const warnings = diffWarnings(diff);
+  if (warnings.length > 0) yield '';
   for (const warning of warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
 
   const stacks = diff.changes.filter((change) => 'frames' in change);

@@ -1,12 +1,13 @@
-import { bytesWithHeld } from '../../analysis/diff.js';
+import { bytesWithHeld } from '../../analysis/amounts.js';
 import type { GrownGroup, ScanGrowth } from '../../model/growth.js';
 import type { CaptureHead, LeakReport } from '../../model/report.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
+import { signedBlocks } from '../wording/changes.js';
 import { describeFrame } from '../wording/frames.js';
 import { leakClues } from '../wording/leaks.js';
 import { sizeOptionsAdvice } from '../wording/size-options.js';
 import { captureVerdict } from '../wording/verdict.js';
-import { paragraph } from './layout.js';
+import { indented, paragraph } from './layout.js';
 import { table } from './table.js';
 
 function groupName(leak: LeakReport): string {
@@ -25,7 +26,7 @@ function growthTable(grown: GrownGroup[], marksSteady: boolean): string[] {
     groupName(group.leak),
   ]);
   const lines = table([...figures, { title: 'Grew' }, { title: 'Group' }], rows).split('\n');
-  return lines.map((line) => `   ${line}`);
+  return indented(lines);
 }
 
 /** What follows each scan but the first. `number` counts the scans from 1. */
@@ -34,7 +35,7 @@ export function growthText(
   { bytes, blocks, grown, grownCount }: ScanGrowth,
   number: number,
 ): string {
-  const change = `${signed(bytes, formatBytes)} in ${signed(blocks, (count) => plural(count, 'block'))}`;
+  const change = `${signed(bytes, formatBytes)} in ${signedBlocks(blocks)}`;
   const since = bytes === 0 && blocks === 0 ? '' : ` That is ${change}.`;
   const lines = [`Scan ${number} (capture ${head.id}): ${captureVerdict(head).text}${since}`];
   if (grownCount === 0) lines.push('   No group grew.');

@@ -1,12 +1,13 @@
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
 
-const signedAmount = (bytes: number, blocks: number) =>
-  `${signed(bytes, formatBytes)}, ${signed(blocks, (count) => plural(count, 'block'))}`;
+export const signedBlocks = (blocks: number) => signed(blocks, (count) => plural(count, 'block'));
+
+const signedAmount = (bytes: number, blocks: number) => `${signed(bytes, formatBytes)}, ${signedBlocks(blocks)}`;
 
 export function diffVerdict({ bytes, blocks, changes }: Diff): string {
   if (bytes === 0 && changes.length === 0) return 'Nothing changed from the first capture to the last.';
-  const blockChange = signed(blocks, (count) => plural(count, 'block'));
+  const blockChange = signedBlocks(blocks);
   if (bytes === 0) return `The total stayed the same (${blockChange}).`;
   return `The total ${bytes > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(bytes))} (${blockChange}).`;
 }
@@ -19,6 +20,12 @@ export function changeCounts({ counts, captures }: Pick<Diff, 'counts' | 'captur
   if (parts.length === 0) return '';
   const steady = ` ${counts.everyTime > 0 ? formatCount(counts.everyTime) : 'None'} grew every time.`;
   return `Stacks and sizes: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+}
+
+/** The comparison's, and then each capture's own. */
+export function diffWarnings({ warnings, captures }: Pick<Diff, 'warnings' | 'captures'>): string[] {
+  const own = captures.flatMap((capture) => capture.warnings.map((warning) => `Capture ${capture.id}: ${warning}`));
+  return [...new Set([...warnings, ...own])];
 }
 
 export function changeHeading(change: StackChange): string {
