@@ -1,10 +1,11 @@
 // usage: npm test [-- WORD...]     A word picks the test files whose path holds it.
 // Each file runs under plain Node: tap's own runner adds loaders that cost seconds a file, and these tests need none.
 import { execFile } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { inParallel } from '../dist/src/host/in-parallel.js';
+import { buildProducts } from '../test/support/native.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const words = process.argv.slice(2);
@@ -12,6 +13,11 @@ const files = readdirSync('test', { recursive: true })
   .map((name) => path.join('test', name))
   .filter((file) => file.endsWith('.test.js') && (words.length === 0 || words.some((word) => file.includes(word))))
   .sort();
+
+// The costly files start first, so that the cores end together on short ones. What a file uses tells its cost.
+const COSTLIEST_FIRST = [/\bnpm\b|support\/browser/, /support\/(native|shimmed)/, /child_process|\bmdtool\(/, /^/];
+const rankOf = (file) => COSTLIEST_FIRST.findIndex((sign) => sign.test(readFileSync(file, 'utf8')));
+files.sort((a, b) => rankOf(a) - rankOf(b));
 
 // No test uses TLS, and loading extra certificates is most of Node's start-up.
 const env = { TAP_TIMEOUT: '600', ...process.env, NODE_EXTRA_CA_CERTS: undefined };
@@ -25,6 +31,9 @@ function runFile(file) {
     });
   });
 }
+
+// On a cold cache, two files that start together would each compile the same products.
+if (words.length === 0) await buildProducts();
 
 await inParallel(files, async (file) => {
   const startedAt = Date.now();

@@ -1,19 +1,13 @@
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import * as library from 'mdtool';
 import t from 'tap';
-import { cleanEnv, root, workspace } from './support/mdtool.js';
+import { root, workspace } from './support/mdtool.js';
 import { leakLog } from './support/samples.js';
 
 t.test('the example runs', async (t) => {
-  const { folder } = workspace(t, { 'log.txt': leakLog(9, [30, 20]) });
-  const example = (file) =>
-    spawnSync(process.execPath, [path.join(root, 'examples/largest-leaks.js'), file], {
-      cwd: folder,
-      env: cleanEnv,
-      encoding: 'utf8',
-    });
+  const { execute } = workspace(t, { 'log.txt': leakLog(9, [30, 20]) });
+  const example = (file) => execute(process.execPath, [path.join(root, 'examples/largest-leaks.js'), file]);
   t.has(example('log.txt'), { status: 0, stdout: 'log.txt: 50 bytes from take(int)\n' });
   t.match(example('missing.txt'), { status: 2, stderr: /missing.txt does not exist/ });
 });

@@ -1,8 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { cpSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { cleanEnv, entryPoint, root, workspace } from './support/mdtool.js';
+import { root, workspace } from './support/mdtool.js';
 import { requires } from './support/requires.js';
 
 const sections = readFileSync(path.join(root, 'docs/walk-throughs.md'), 'utf8').split(/^## /m).slice(1);
@@ -14,15 +13,10 @@ const promised = [
 
 for (const [index, section] of sections.entries()) {
   t.test(section.split('\n', 1)[0], requires({ 'g++': 'g++', llvm: 'llvm-symbolizer' }), async (t) => {
-    const { folder } = workspace(t);
+    const { folder, shell } = workspace(t);
     cpSync(path.join(root, 'examples'), folder, { recursive: true });
     const commands = [...section.matchAll(/```sh\n([^]*?)```/g)].map(([, block]) => block).join('');
-    const script = `node=$0 entry=$1; mdtool() { "$node" "$entry" "$@"; }; exec 2>&1\n${commands}`;
-    const { status, stdout } = spawnSync('sh', ['-ec', script, process.execPath, entryPoint], {
-      cwd: folder,
-      env: cleanEnv,
-      encoding: 'utf8',
-    });
+    const { status, stdout } = shell(`set -e; exec 2>&1\n${commands}`);
     t.equal(status, 0, 'every command succeeds', { stdout });
     t.match(stdout, promised[index]);
   });

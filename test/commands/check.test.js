@@ -1,7 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { parseByteSize } from '../../dist/src/cli/byte-size.js';
 import { readBaseline } from '../../dist/src/formats/baseline.js';
 import { readSuppressions } from '../../dist/src/formats/suppressions.js';
 import { check } from '../../dist/src/operations/check.js';
@@ -62,10 +61,4 @@ t.test('suppression files', async (t) => {
     t.match(await read(Buffer.from(text, encoding)), { rules: [{ pattern: /^a::b$/, line: 1 }], notes: [/race/] });
   t.same(await read(''), { rules: [], notes: [] });
   for (const line of ['leek:x', 'leak:', 'Cache::fill', 'words']) await t.rejects(read(`#\n${line}`), /line 2: /);
-});
-
-t.test('sizes', async (t) => {
-  const size = (text) => parseByteSize('--max-leaked', text);
-  t.same(['0', '12B', '4k', '4 KB', '1.5MiB'].map(size), [0, 12, 4096, 4096, 1572864]);
-  for (const text of ['', '-1', 'K', '4X', '1e3']) t.throws(() => size(text), /takes a size/);
 });

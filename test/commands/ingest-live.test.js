@@ -1,15 +1,13 @@
 import t from 'tap';
 import { workspace } from '../support/mdtool.js';
-import { heapDump, logLine, trace } from '../support/samples.js';
+import { heapDump, logLines, trace } from '../support/samples.js';
 
-const overflow = [
+const overflow = logLines(7, [
   '+++ ALLOCATION 0x7b3c10 SIZE 8 HAS A CORRUPTED REAR GUARD',
   '  allocation[8] = 0x00 (expected 0xbb)',
   'Backtrace at time of failure:',
   '          #00  pc 0000000000000900  /system/lib64/libplay.so (drop()+52)',
-]
-  .map((message) => logLine(7, message))
-  .join('');
+]);
 
 t.test('a finding shows while the pipe is open, and Ctrl-C keeps it', async (t) => {
   const { start, json } = workspace(t);

@@ -1,12 +1,11 @@
-import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import t from 'tap';
 import { ingest } from '../../dist/src/operations/ingest.js';
 import { query } from '../../dist/src/operations/query.js';
-import { entryPoint, workspace } from '../support/mdtool.js';
+import { workspace } from '../support/mdtool.js';
 import { heapDump, leakLog, logLine } from '../support/samples.js';
 
-const { file, mdtool, json } = workspace(t, {
+const { file, mdtool, json, shell } = workspace(t, {
   log: leakLog(9, [30, 20]) + logLine(9, '+++ ALLOCATION 0x10 UNKNOWN POINTER (free)'),
   dump: heapDump,
   trace: '7: malloc 0xb400007a1c2e4010 100 5 6\n8: realloc 0x20 0xb400007a1c2e4010 7 8 9\n8: free 0x20 10 11\n',
@@ -54,7 +53,5 @@ t.test('anything but one SELECT is refused', async (t) => {
 
 t.test('a closed pipe ends an endless query quietly', async (t) => {
   const endless = 'WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n';
-  const script = 'set -o pipefail; "$0" "$1" query "$2" --db "$3" --format csv | head -n 1';
-  const { status, stderr } = spawnSync('bash', ['-c', script, process.execPath, entryPoint, endless, db]);
-  t.same([status, String(stderr)], [0, '']);
+  t.has(shell(`set -o pipefail; mdtool query '${endless}' --format csv | head -n 1`), { status: 0, stderr: '' });
 });

@@ -1,21 +1,20 @@
-import { lstatSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import Ajv from 'ajv';
 import t from 'tap';
 import { report } from '../../dist/src/operations/report.js';
-import { writeFile } from '../../dist/src/operations/write-file.js';
 import { root, workspace } from '../support/mdtool.js';
+import { logLines } from '../support/samples.js';
 import { captureSaying, render } from '../support/stored-capture.js';
 
-const logged = (...lines) => lines.map((line) => `03-04 10:00:00.000  55  55 E malloc_debug: ${line}\n`).join('');
 const inputs = {
-  'log.txt': logged(
+  'log.txt': logLines(55, [
     '+++ ALLOCATION 0xb400007000001000 SIZE 5 HAS A CORRUPTED REAR GUARD',
     '  allocation[5] = 0x00 (expected 0xbb)',
     '+++ notes leaked block of size 64 at 0x7000002000 (leak 1 of 1)',
     'Backtrace at time of allocation:',
     '          #00  pc 0000000000000a10  /system/bin/notes (open_page+16)',
-  ),
+  ]),
   'scan.txt': `  4 bytes in 1 unreachable allocation
   ABI: 'arm64'
 
@@ -74,17 +73,4 @@ t.test('bad usage exits with 2 and harms nothing', async (t) => {
     t.match(mdtool(['report', 'log.txt', ...flags]), { status: 2, stderr });
   }
   t.equal(readFileSync(file('log.txt'), 'utf8'), inputs['log.txt']);
-});
-
-t.test('a file is replaced whole or not at all, through a link too', async (t) => {
-  const { folder, file } = workspace(t, { old: 'old' });
-  function* failing() {
-    yield 'x'.repeat(1 << 17);
-    throw new Error('halfway');
-  }
-  await t.rejects(writeFile(file('old'), failing()), /halfway/);
-  t.same([readdirSync(folder), readFileSync(file('old'), 'utf8')], [['old'], 'old']);
-  symlinkSync(file('old'), file('link'));
-  await writeFile(file('link'), ['ne', 'w']);
-  t.same([lstatSync(file('link')).isSymbolicLink(), readFileSync(file('old'), 'utf8')], [true, 'new']);
 });

@@ -1,17 +1,12 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { copyFileSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { cleanEnv, entryPoint, root, workspace } from '../support/mdtool.js';
-import { compile, targets } from '../support/native.js';
+import { root, workspace } from '../support/mdtool.js';
+import { compile } from '../support/native.js';
+import { host } from '../support/targets.js';
 
-const needs = targets[0].requires;
-
-/** Runs a line of shell, in which `mdtool` is this checkout's. */
-function shell(line, cwd) {
-  const script = `node=$1 entry=$2; mdtool() { "$node" "$entry" "$@"; }; ${line}`;
-  execFileSync('sh', ['-c', script, 'sh', process.execPath, entryPoint], { cwd, env: cleanEnv, stdio: 'pipe' });
-}
+const needs = host.requires;
 
 const start = (program, args, env) => spawnSync(program, args, { env, encoding: 'utf8' });
 
@@ -21,9 +16,9 @@ t.test('the path can be preloaded', needs, async (t) => {
 });
 
 t.test("the example's build line works, and NoLeaks() decides its result", needs, async (t) => {
-  const { folder, file, mdtool } = workspace(t);
+  const { file, mdtool, shell } = workspace(t);
   copyFileSync(path.join(root, 'examples/playlist_test.cpp'), file('playlist_test.cpp'));
-  shell(/^\/\/ build: (.*)/m.exec(readFileSync(file('playlist_test.cpp'), 'utf8'))[1], folder);
+  t.has(shell(/^\/\/ build: (.*)/m.exec(readFileSync(file('playlist_test.cpp'), 'utf8'))[1]), { status: 0 });
   t.match(start(file('playlist_test'), [], {}), { status: 0, stdout: /ok: nothing leaked/ });
   t.match(start(file('playlist_test'), ['buggy'], { LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' }), {
     status: 1,
@@ -35,9 +30,9 @@ t.test("the example's build line works, and NoLeaks() decides its result", needs
 });
 
 t.test('under --as-needed, a C program that never names malloc keeps the shim, ahead of libc', needs, async (t) => {
-  const { folder, file } = workspace(t, {
+  const { file, shell } = workspace(t, {
     'copy.c': '#include <string.h>\nint main(int count, char** words) { return !strdup(words[count - 1]); }\n',
   });
-  shell('gcc -Wl,--as-needed copy.c $(mdtool shim --cflags --libs) -o copy', folder);
+  t.has(shell('gcc -Wl,--as-needed copy.c $(mdtool shim --cflags --libs) -o copy'), { status: 0 });
   t.match(start(file('copy'), ['four'], { LIBC_DEBUG_MALLOC_OPTIONS: 'leak_track' }).stderr, /block of size 5 /);
 });

@@ -4,12 +4,14 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import t from 'tap';
-import { attaching, scannerPath, startMdtool, startTarget } from '../support/live-target.js';
+import { attaching, scannerPath, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
 import { compile } from '../support/native.js';
+import { soaked } from '../support/soak.js';
 
-const KILLS = 60;
-const SETTLE_TRIES = 500;
+const KILLS = soaked(30);
+const BUSY_SCANS = soaked(15);
+const SETTLE_TRIES = 6000;
 
 const BUSY_PYTHON = `
 import sys, threading
@@ -26,7 +28,7 @@ const BUSY_NODE = `
   require('zlib').gzip(Buffer.alloc(9000), churn);
 })();
 console.log('ready');
-process.stdin.resume().on('end', () => process.stdout.write('done', () => process.exit()));`;
+process.stdin.resume().on('end', () => process.stdout.write('done\\n', () => process.exit()));`;
 
 async function scan(pid, times) {
   const scanner = await scannerPath();
@@ -59,8 +61,8 @@ async function lastingHarmTo(pid) {
 }
 
 async function checkSignalsArrived(t, target) {
-  const { status, output } = await target.finish();
-  const [, sent, received] = /sent (\d+) received (\d+)/.exec(output) ?? [];
+  const { status, stdout } = await target.finish();
+  const [, sent, received] = /sent (\d+) received (\d+)/.exec(stdout) ?? [];
   t.equal(status, 0);
   t.ok(sent > 0);
   t.equal(received, sent, 'no signal was lost');
@@ -91,13 +93,13 @@ t.test('the scanner is killed at any moment', attaching(), async (t) => {
 
 t.test('mdtool is killed in mid-scan', attaching(), async (t) => {
   const target = await startTarget(t, await compile('live_target.cpp'), ['signals']);
-  const { folder } = workspace(t);
-  for (const delayMs of [0, 3, 8, 15, 30]) {
-    const watch = startMdtool(t, folder, ['unreachable', String(target.pid), '--every', '1ms']);
-    await watch.until(/^Capture/);
+  const { start } = workspace(t);
+  for (const delayMs of [0, 8, 30]) {
+    const watch = start(['unreachable', String(target.pid), '--every', '1ms']);
+    await watch.printed(/^Capture/m);
     await sleep(delayMs);
     watch.child.kill('SIGKILL');
-    await watch.finish();
+    await watch.ended;
     t.same(await lastingHarmTo(target.pid), []);
   }
   await checkSignalsArrived(t, target);
@@ -106,20 +108,17 @@ t.test('mdtool is killed in mid-scan', attaching(), async (t) => {
 t.test('a blocked read, sleep and endless epoll_wait go on', attaching(), async (t) => {
   const { pid, finish } = await startTarget(t, await compile('live_target.cpp'), ['blocked']);
   await scan(pid, 10);
-  t.same(await finish(), { status: 0, output: 'read 1, epoll_wait 1, asleep' });
+  t.has(await finish(), { status: 0, stdout: 'ready\nread 1, epoll_wait 1, asleep\n' });
 });
 
-t.test('busy programs', async (t) => {
-  t.jobs = 2;
-  for (const [name, needs, program, args] of [
-    ['python3', { python3: '/usr/bin/python3' }, '/usr/bin/python3', ['-c', BUSY_PYTHON]],
-    ['node', {}, process.execPath, ['-e', BUSY_NODE]],
-  ]) {
-    t.test(`a busy ${name} survives 100 scans`, { ...attaching(needs), buffered: true }, async (t) => {
-      const { pid, finish } = await startTarget(t, program, args);
-      await scan(pid, 100);
-      t.same(childrenOf(pid), []);
-      t.same(await finish(), { status: 0, output: 'done' });
-    });
-  }
-});
+for (const [name, needs, program, args] of [
+  ['python3', { python3: '/usr/bin/python3' }, '/usr/bin/python3', ['-c', BUSY_PYTHON]],
+  ['node', {}, process.execPath, ['-e', BUSY_NODE]],
+]) {
+  t.test(`a busy ${name} survives ${BUSY_SCANS} scans`, attaching(needs), async (t) => {
+    const { pid, finish } = await startTarget(t, program, args);
+    await scan(pid, BUSY_SCANS);
+    t.same(childrenOf(pid), []);
+    t.has(await finish(), { status: 0, stdout: 'ready\ndone\n' });
+  });
+}

@@ -1,16 +1,17 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync } from 'node:fs';
-import path from 'node:path';
+import { existsSync } from 'node:fs';
 import t from 'tap';
-import { attaching, isRoot, scannerPath, startTarget } from '../support/live-target.js';
+import { attaching, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
-import { compile, kernelRunsX86, programFile, targets } from '../support/native.js';
+import { compile, programFile } from '../support/native.js';
+import { without, withSetpriv } from '../support/privileges.js';
+import { kernelRunsX86, x86 } from '../support/targets.js';
 
 const JEMALLOC = '/usr/lib/x86_64-linux-gnu/libjemalloc.so.2';
-const NOBODY = 65534;
 const WAITING = ['single', 'wait'];
 
-function refuses(t, pid, cause, { mdtool, file } = workspace(t), options = {}) {
+function refuses(t, pid, cause, options) {
+  const { mdtool, file } = workspace(t);
   t.match(mdtool(['unreachable', String(pid)], options), { status: 2, stdout: /^$/, stderr: cause });
   t.notOk(existsSync(file('mdtool.db')), 'nothing is stored');
 }
@@ -30,23 +31,9 @@ t.test('no such process', attaching(), async (t) => {
   refuses(t, spawnSync('true').pid, /no (such )?process/i);
 });
 
-t.test('no permission', attaching(), async (t) => {
-  const place = workspace(t);
-  // The other user gets a cache that has the scanner already.
-  const built = path.dirname(await scannerPath());
-  cpSync(built, place.file(`mdtool/native/${path.basename(built)}`), { recursive: true });
-  chmodSync(place.folder, 0o777);
-  const user = {
-    env: { XDG_CACHE_HOME: place.folder, HOME: place.folder },
-    ...(isRoot && { uid: NOBODY, gid: NOBODY }),
-  };
-  await refusesTarget(
-    t,
-    startTarget(t, await compile('live_target.cpp'), ['private']),
-    /ptrace_scope|sudo/,
-    place,
-    user,
-  );
+t.test('no permission', attaching(withSetpriv), async (t) => {
+  const starting = startTarget(t, await compile('live_target.cpp'), ['private']);
+  await refusesTarget(t, starting, /ptrace_scope|sudo/, { through: without('sys_ptrace') });
 });
 
 t.test('jemalloc', attaching({ libjemalloc2: JEMALLOC }), async (t) => {
@@ -63,9 +50,7 @@ t.test('a corrupt heap', attaching(), async (t) => {
   await refusesTarget(t, startTarget(t, await compile('live_target.cpp'), ['corrupt']), /corrupt/i);
 });
 
-const runsX86 = kernelRunsX86
-  ? { ...attaching(), ...targets[1].requires }
-  : { skip: 'the kernel runs no 32-bit programs' };
+const runsX86 = kernelRunsX86 ? { ...attaching(), ...x86.requires } : { skip: 'the kernel runs no 32-bit programs' };
 t.test('another word size', runsX86, async (t) => {
-  await refusesTarget(t, startTarget(t, await compile('leak_shapes.c', { target: targets[1] }), WAITING), /32-bit/);
+  await refusesTarget(t, startTarget(t, await compile('leak_shapes.c', { target: x86 }), WAITING), /32-bit/);
 });

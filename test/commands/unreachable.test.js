@@ -1,23 +1,22 @@
-import { spawnSync } from 'node:child_process';
 import t from 'tap';
 import { unreachable } from '../../dist/src/index.js';
-import { attaching, startMdtool, startTarget } from '../support/live-target.js';
-import { cleanEnv, entryPoint, workspace } from '../support/mdtool.js';
+import { sum } from '../support/exports.js';
+import { attaching, startTarget } from '../support/live-target.js';
+import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
 import { schemaErrors } from '../support/schemas.js';
 
 const SHAPES = 'single,list,tree,self-cycle,cycle,cycle-with-tail,head-of-cycle,diamond,pointer-to-reachable';
 const usable = (size) => Math.max(24, Math.ceil((size + 8) / 16) * 16 - 8);
-const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-const start = async (t, source, args, env) => ({
+const scene = async (t, source, args, env) => ({
   ...workspace(t),
   ...(await startTarget(t, await compile(source), args, env)),
 });
 
 t.test('the leak shapes give the blocks that the program lost', attaching(), async (t) => {
-  const { pid, printed, json, finish } = await start(t, 'leak_shapes.c', [SHAPES, 'wait']);
-  const lost = new Map(printed.map((line) => line.split(' ')).map(([address, size]) => [address, usable(+size)]));
+  const { pid, lines, json, finish } = await scene(t, 'leak_shapes.c', [SHAPES, 'wait']);
+  const lost = new Map(lines.map((line) => line.split(' ')).map(([address, size]) => [address, usable(+size)]));
   const document = json(['unreachable', String(pid)]);
   t.same(schemaErrors('report', document), []);
   t.same(document, json(['report', '1']));
@@ -33,7 +32,7 @@ t.test('the leak shapes give the blocks that the program lost', attaching(), asy
 
 t.test('under the shim, leaks have their stacks and requested sizes', attaching(), async (t) => {
   const env = { LD_PRELOAD: await shimFor(), LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' };
-  const { pid, json } = await start(t, 'leak_shapes.c', ['similar,single', 'wait'], env);
+  const { pid, json } = await scene(t, 'leak_shapes.c', ['similar,single', 'wait'], env);
   const [scan] = json(['unreachable', String(pid)]).captures;
   t.has(scan, { blocks: 10, bytes: 1074, leaks: [{ blocks: 4, bytes: 806, referencedBlocks: 5 }, { bytes: 100 }] });
   t.notOk(scan.details.usableSizesOf);
@@ -45,7 +44,7 @@ t.test('under the shim, leaks have their stacks and requested sizes', attaching(
 
 t.test('with no stacks there are still leads', attaching(), async (t) => {
   const words = ['clues', "it's", '$HOME `id`', 'two\nlines', ''];
-  const { pid, file, folder, mdtool } = await start(t, 'live_target.cpp', words);
+  const { pid, file, mdtool, shell } = await scene(t, 'live_target.cpp', words);
   const scan = async (options) => (await unreachable(pid, { db: file('library.db'), ...options })).captures[0];
   const outline = ({ leaks }) => leaks.slice(1).map(({ blocks, type, preview }) => [blocks, type ?? preview]);
   const whole = await scan();
@@ -68,45 +67,27 @@ t.test('with no stacks there are still leads', attaching(), async (t) => {
   const { stdout } = mdtool(['unreachable', String(pid)]);
   t.match(stdout, /Type: shop::Order[^]*Text: "session of café 7"/);
   const [, advised] = /`mdtool (run --options .*)`/.exec(stdout);
-  const rerun = spawnSync(
-    'bash',
-    ['-c', `"$0" "$1" ${advised.replace('run', 'run --json')}`, process.execPath, entryPoint],
-    {
-      cwd: folder,
-      env: cleanEnv,
-      encoding: 'utf8',
-      input: '',
-    },
-  );
+  const rerun = shell(`mdtool ${advised.replace('run', 'run --json')}`, { input: '' });
   const { leaks } = JSON.parse(rerun.stdout).captures.find(({ kind }) => kind === 'unreachable');
   t.same(
     leaks.map(({ frames }) => frames.length > 0),
     [true, true, true, true],
     'the advised line gives every stack',
   );
-  const echoed = spawnSync('bash', ['-c', `printf '%s\\0' ${advised.split(' -- ')[1]}`], { encoding: 'utf8' });
+  const echoed = shell(`printf '%s\\0' ${advised.split(' -- ')[1]}`);
   t.same(echoed.stdout.split('\0').slice(1, -1), words);
 });
 
 t.test('--every shows what grows, until Ctrl-C', attaching(), async (t) => {
-  const { pid, child, folder, json } = await start(t, 'live_target.cpp', ['grow']);
-  const feeding = setInterval(() => child.stdin.write('x'), 5);
-  t.teardown(() => clearInterval(feeding));
-  child.stdin.on('error', () => clearInterval(feeding));
-  const watch = startMdtool(t, folder, ['unreachable', String(pid), '--every', '150ms']);
-  await watch.until(/every time +200 B each/);
+  const { pid, start, json } = await scene(t, 'live_target.cpp', ['grow']);
+  const watch = start(['unreachable', String(pid), '--every', '150ms']);
+  await watch.printed(/every time +200 B each/);
   watch.child.kill('SIGINT');
-  t.match(await watch.finish(), { status: 0, output: /1 group grew every time[^]*backtrace_max_size=200"/ });
+  t.match(await watch.finish(), { status: 0, stdout: /1 group grew every time[^]*backtrace_max_size=200"/ });
   t.ok(json(['report']).captures.length >= 3);
 
-  const counted = await startMdtool(t, folder, [
-    'unreachable',
-    `${pid}`,
-    '--every=150ms',
-    '--count=3',
-    '--json',
-  ]).finish();
-  const document = JSON.parse(counted.output);
+  const counted = await start(['unreachable', `${pid}`, '--every=150ms', '--count=3', '--json']).finish();
+  const document = JSON.parse(counted.stdout);
   t.same(schemaErrors('report', document), []);
   t.equal(document.captures.length, 3);
   t.match(document.growth, Array(2).fill({ grownCount: 1, grown: [{ everyTime: true, leak: { minSize: 200 } }] }));
@@ -114,9 +95,9 @@ t.test('--every shows what grows, until Ctrl-C', attaching(), async (t) => {
 });
 
 t.test('--every ends with its target', attaching(), async (t) => {
-  const { pid, folder, finish, json } = await start(t, 'live_target.cpp', ['grow']);
-  const watch = startMdtool(t, folder, ['unreachable', String(pid), '--every', '1h']);
-  await watch.until(/^Capture 1/);
+  const { pid, start, finish, json } = await scene(t, 'live_target.cpp', ['grow']);
+  const watch = start(['unreachable', String(pid), '--every', '1h']);
+  await watch.printed(/^Capture 1/m);
   await finish();
   t.equal((await watch.finish()).status, 0);
   t.equal(json(['report']).captures.length, 1);

@@ -1,9 +1,11 @@
 import t from 'tap';
 import { compile } from '../support/native.js';
-import { ALL_CHECKS, onEachTarget, runShimmed } from '../support/shimmed.js';
+import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
+import { onEachTarget } from '../support/targets.js';
 
 onEachTarget(t, async (t, target) => {
-  const program = await compile('allocator_contract.c', { target, flags: ['-w'] });
+  const steps = target.emulated ? 5000 : 50_000;
+  const program = await compile('allocator_contract.c', { target, flags: ['-w', `-DSTEPS=${steps}`] });
   const run = (check, options) => runShimmed(t, program, [check], { options, target });
 
   for (const options of [

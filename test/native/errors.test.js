@@ -1,6 +1,7 @@
 import t from 'tap';
 import { compile } from '../support/native.js';
-import { onEachTarget, runShimmed } from '../support/shimmed.js';
+import { runShimmed } from '../support/shimmed.js';
+import { onEachTarget } from '../support/targets.js';
 
 const CHECKS = 'guard free_track backtrace';
 const changed = (offset, expected) => [{ offset, value: 7, expected }];

@@ -1,10 +1,12 @@
 // A short seeded run of each fuzz target. `npm run fuzz` makes long ones.
 import { spawnSync } from 'node:child_process';
 import t from 'tap';
+import { workspace } from '../support/mdtool.js';
+import { clangRuntime } from '../support/native.js';
 import { requires } from '../support/requires.js';
 import { prepareFuzzer } from './fuzz/fuzzers.js';
 
-const LIBFUZZER = '/usr/lib/llvm-14/lib/clang/14.0.6/lib/linux/libclang_rt.fuzzer-x86_64.a';
+const LIBFUZZER = clangRuntime('fuzzer-x86_64.a');
 const withLibFuzzer = requires({ 'g++': 'g++', clang: 'clang++', 'libclang-rt-14-dev': LIBFUZZER });
 
 const plans = [
@@ -14,7 +16,7 @@ const plans = [
 
 for (const { name, runs, outcomes } of plans) {
   t.test(`fuzzing ${name}`, withLibFuzzer, async (t) => {
-    const { program, args } = await prepareFuzzer(name, t.testdir());
+    const { program, args } = await prepareFuzzer(name, workspace(t).folder);
     const { status, stderr } = spawnSync(program, [...args, '-seed=1', `-runs=${runs}`], { encoding: 'utf8' });
     t.equal(status, 0, 'no fault and no broken invariant', { log: stderr.split('\n').slice(-60).join('\n') });
     for (const outcome of outcomes) {

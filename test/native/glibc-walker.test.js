@@ -1,15 +1,16 @@
 import t from 'tap';
-import { buildNative } from '../../dist/src/host/build.js';
 import { flagsToLinkWith, products } from '../../dist/src/host/products.js';
-import { compile, linkFlagsFor, shimFor, targets } from '../support/native.js';
+import { compile, linkFlagsFor, productFor, scudo, shimFor, withScudo } from '../support/native.js';
 import { requires } from '../support/requires.js';
-import { onEachTarget, runShimmed, scudo } from '../support/shimmed.js';
+import { runShimmed } from '../support/shimmed.js';
+import { soaked } from '../support/soak.js';
+import { host, onEachTarget } from '../support/targets.js';
 
-const native = targets[0].requires;
-const withScudo = requires({ 'g++': 'g++', 'libclang-rt-14-dev': scudo });
+const SCANS_EACH = soaked(4);
+const native = host.requires;
 
-async function run(t, source, args, { target = targets[0], preload = '', linksShim, env } = {}) {
-  const library = await buildNative(products.memunreachable, { compiler: target.cxx, flags: target.flags });
+async function run(t, source, args, { target = host, preload = '', linksShim, env } = {}) {
+  const library = await productFor(products.memunreachable, target);
   const flags = linksShim ? await linkFlagsFor(target) : flagsToLinkWith([library]);
   const program = await compile(source, { target, flags: ['-w', ...flags] });
   return runShimmed(t, program, args, { target, env: { LD_PRELOAD: preload, ...env } });
@@ -33,8 +34,8 @@ t.test("the live set equals the program's own list", native, async (t) => {
 
 t.test('two threads scan while six allocate, and see no leak', native, async (t) => {
   for (const env of [{}, { MALLOC_ARENA_MAX: '1' }]) {
-    const { stdout, log } = await run(t, 'heap_churn.cpp', ['6', 'busy'], { env });
-    t.equal(stdout, '40', 'clean scans', { problems: log.match(/.*(failed|unreachable at).*/g) });
+    const { stdout, log } = await run(t, 'heap_churn.cpp', ['6', 'busy', `${SCANS_EACH}`], { env });
+    t.equal(stdout, `${2 * SCANS_EACH}`, 'clean scans', { problems: log.match(/.*(failed|unreachable at).*/g) });
   }
 });
 
@@ -61,7 +62,7 @@ t.test('the leak shapes over glibc', async (t) => {
 
 t.test('a shim that is only linked passes through', native, (t) => checkShapes(t, { linksShim: true }, glibcSize(8)));
 
-t.test('the leak shapes over Scudo', withScudo, async (t) => {
+t.test('the leak shapes over Scudo', requires(withScudo), async (t) => {
   t.match((await checkShapes(t, { preload: scudo })).log, 'Sizes are usable sizes of Scudo');
   t.notMatch((await checkShapes(t, { preload: `${await shimFor()} ${scudo}` })).log, 'usable', 'below the shim');
 });
@@ -74,7 +75,7 @@ t.test('what hides a leak and what does not', native, async (t) => {
   for (const state of ['last-word', 'sbrk-root']) t.match(await scanOf(t, state), /^ {2}0 bytes in 0 /, state);
 });
 
-t.test("Scudo's freed blocks are no roots", withScudo, async (t) => {
+t.test("Scudo's freed blocks are no roots", requires(withScudo), async (t) => {
   for (const preload of [scudo, `${await shimFor()} ${scudo}`]) {
     t.match(await scanOf(t, 'freed-holders', { preload }), /^ {2}800 bytes in 4 unreachable/);
   }

@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { replay } from '../../dist/src/index.js';
-import { compile } from '../support/native.js';
+import { replay } from '../../dist/src/operations/replay.js';
+import { compile, scudo, withScudo } from '../support/native.js';
 import { requires } from '../support/requires.js';
-import { ALL_CHECKS, onEachTarget, runShimmed, scudo } from '../support/shimmed.js';
+import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
+import { host, onEachTarget } from '../support/targets.js';
 
 const TRACE = 'record_allocs=300000 record_allocs_file=trace.txt';
 const sizesOf = (leaks) => leaks.map(({ bytes }) => bytes);
@@ -45,7 +46,7 @@ onEachTarget(t, async (t, target) => {
   for (const { file } of [closed, quiet]) t.equal(readFileSync(file('own-file.txt'), 'utf8'), '');
 });
 
-t.test('a trace of racing threads is in true order', async (t) => {
+t.test('a trace of racing threads is in true order', host.requires, async (t) => {
   const program = await compile('hard_moments.cpp');
   const { pid, file } = await runShimmed(t, program, ['Threads'], { options: `${TRACE} record_allocs_on_exit` });
   const { events, unknownFrees, repairedRaces } = await replay(file(`trace.txt.${pid}`), { db: file('test.db') });
@@ -53,7 +54,7 @@ t.test('a trace of racing threads is in true order', async (t) => {
   t.same({ unknownFrees, repairedRaces }, { unknownFrees: 0, repairedRaces: 0 });
 });
 
-t.test('over Scudo, which has its own operator new', requires({ 'libclang-rt-14-dev': scudo }), async (t) => {
+t.test('over Scudo, which has its own operator new', requires(withScudo), async (t) => {
   const program = await compile('hard_moments.cpp');
   const run = (moment) => runShimmed(t, program, [moment], { options: ALL_CHECKS, preload: scudo });
   for (const moment of ['Threads', 'Exceptions']) t.has(await run(moment), { status: 0, log: '' }, moment);

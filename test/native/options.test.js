@@ -1,12 +1,7 @@
-import { spawnSync } from 'node:child_process';
-import path from 'node:path';
 import t from 'tap';
-import { root } from '../support/mdtool.js';
-import { compile, targets } from '../support/native.js';
-import { leaksOf, shimRuns } from '../support/shim-runs.js';
-
-// The first use builds the shim for each target.
-t.setTimeout(300_000);
+import { parsedByShim } from '../support/native.js';
+import { leakOutline, runner } from '../support/shimmed.js';
+import { host, targets } from '../support/targets.js';
 
 const ALL = -1;
 
@@ -52,80 +47,70 @@ const refused = {
   [`bt_dmp_pre=${'x'.repeat(4096)}`]: "bad value for option 'bt_dmp_pre': File name too long",
 };
 
-t.test('option strings', targets[0].requires, async (t) => {
-  const sources = ['shim/option_parser.cpp', 'base/text_buffer.cpp', 'base/private_memory.cpp'];
-  const program = await compile('print_options.cpp', { flags: sources.map((name) => path.join(root, 'native', name)) });
-  const parse = (table) =>
-    spawnSync(program, { input: `${Object.keys(table).join('\n')}\n`, encoding: 'utf8' })
-      .stdout.split('\n')
-      .slice(0, -1);
-  const lines = parse(accepted);
+t.test('option strings', host.requires, async (t) => {
+  const lines = await parsedByShim(Object.keys(accepted));
   Object.entries(accepted).forEach(([text, expected], index) => t.has(JSON.parse(lines[index]), expected, `"${text}"`));
-  t.strictSame(parse(refused), Object.values(refused));
+  t.strictSame(await parsedByShim(Object.keys(refused)), Object.values(refused));
 });
 
 for (const target of targets) {
-  t.test(`options on ${target.name}`, { ...target.requires, timeout: 120_000 }, async (t) => {
-    const { run, report } = await shimRuns(t, target);
+  t.test(`options on ${target.name}`, target.requires, async (t) => {
+    const run = runner(t, target);
     const keep = ['keep=10', 'keep=20', 'keep=30'];
     const legacy = (level, args, env) => run('', args, { env: { LIBC_DEBUG_MALLOC: level, ...env } });
     const filtered = (name) => run('leak_track', keep, { env: { LIBC_DEBUG_MALLOC_PROGRAM: name } });
 
-    const plain = run('leak_track', keep);
-    const depths = ['bt', 'backtrace=3', 'backtrace=40 backtrace_full'].map((text) =>
-      run(`${text} leak_track`, ['nest=50']),
-    );
-    const between = run('bt backtrace_min_size=20 backtrace_max_size=29 leak_track', keep);
-    const exact = run('bt backtrace_size=10 backtrace_min_size=20 leak_track', keep);
+    const plain = await run('leak_track', keep);
+    const depths = [];
+    for (const text of ['bt', 'backtrace=3', 'backtrace=40 backtrace_full']) {
+      depths.push((await run(`${text} leak_track`, ['nest=50'])).leaks[0].frames.length);
+    }
+    const between = await run('bt backtrace_min_size=20 backtrace_max_size=29 leak_track', keep);
+    const exact = await run('bt backtrace_size=10 backtrace_min_size=20 leak_track', keep);
     const toggle = ['keep=10', 'signal=45', 'keep=20', 'signal=45', 'keep=30'];
-    const offAtFirst = run('backtrace_enable_on_signal leak_track', toggle);
-    const onAtFirst = run('backtrace backtrace_enable_on_signal leak_track', toggle);
-    const verbose = run('verbose bt', []);
-    const mistyped = run('leak_track gaurd', keep);
+    const offAtFirst = await run('backtrace_enable_on_signal leak_track', toggle);
+    const onAtFirst = await run('backtrace backtrace_enable_on_signal leak_track', toggle);
+    const verbose = await run('verbose bt', []);
+    const mistyped = await run('leak_track gaurd', keep);
     const [level1, level5, level10] = [
-      legacy('1', ['keep=10', 'signal=47']),
-      legacy('5', ['peek']),
-      legacy('10', ['keep=10']),
+      await legacy('1', ['keep=10', 'signal=47']),
+      await legacy('5', ['peek']),
+      await legacy('10', ['keep=10']),
     ];
-    const [named, other] = [filtered('steps'), filtered('step')];
-    report();
+    const [named, other] = [await filtered('steps'), await filtered('step')];
 
-    const functionsOf = ({ captures }) => leaksOf(captures.log).map(([, , name]) => name);
-    t.has(plain.captures.log, { program: 'steps', bytes: 60, blocks: 3, partial: false }, 'leak_track');
+    const functionsOf = (result) => leakOutline(result).map(([, , name]) => name);
+    t.has(plain.captures[0], { program: 'steps', bytes: 60, blocks: 3, partial: false }, 'leak_track');
     t.match(plain.log, /size 30 at 0x\w+ \(leak 1 of 3\)\n.*size 20.*\n.*size 10.*\n$/, 'largest first');
-    t.strictSame(
-      depths.map(({ captures }) => captures.log.leaks[0].frames.length),
-      [16, 3, 40],
-      'frame counts',
-    );
+    t.strictSame(depths, [16, 3, 40], 'frame counts');
     t.strictSame(functionsOf(between), [undefined, 'keep', undefined], 'a range of sizes');
     t.strictSame(functionsOf(exact), [undefined, undefined, 'keep'], 'one size');
     t.strictSame(functionsOf(offAtFirst), [undefined, 'keep', undefined], 'signal 45 turns backtraces on and off');
     t.strictSame(
-      leaksOf(onAtFirst.captures.log),
+      leakOutline(onAtFirst),
       [
         [40, 2, 'keep'],
         [20, 1, undefined],
       ],
       'and off and on',
     );
-    t.has(verbose.captures.log, { program: 'steps', bytes: 0, errors: [] }, 'verbose');
+    t.has(verbose.captures[0], { program: 'steps', bytes: 0, errors: [] }, 'verbose');
 
     t.match(mistyped.log, / E malloc_debug: steps: unknown option gaurd\n/);
     t.notMatch(mistyped.log, 'leaked', 'an error turns everything off');
 
     t.match(level1.log, / I libc *: steps: using libc.debug.malloc 1 \(leak\)\n/);
     t.match(
-      level1.captures[`backtrace_heap.${level1.pid}.txt`].leaks[0],
+      (await level1.captureIn(`backtrace_heap.${level1.pid}.txt`)).leaks[0],
       { bytes: 10, frames: [{ library: /steps$/ }] },
       'level 1',
     );
     t.equal(level5.stdout, 'eb\n', 'level 5');
-    t.strictSame(leaksOf(level10.captures.log), [[10, 1, 'keep']], 'level 10');
-    t.match(legacy('20', keep).log, "needs Android's emulator; use 1, 5 or 10: 20");
-    t.match(legacy('2', keep).log, 'value must be 1, 5 or 10: 2');
-    t.equal(legacy('0', keep).log, '', 'level 0');
-    t.equal(named.captures.log.bytes, 60, 'the filter lets its program in');
+    t.strictSame(leakOutline(level10), [[10, 1, 'keep']], 'level 10');
+    t.match((await legacy('20', keep)).log, "needs Android's emulator; use 1, 5 or 10: 20");
+    t.match((await legacy('2', keep)).log, 'value must be 1, 5 or 10: 2');
+    t.equal((await legacy('0', keep)).log, '', 'level 0');
+    t.equal(named.captures[0].bytes, 60, 'the filter lets its program in');
     t.equal(other.log, '', 'and no other');
   });
 }

@@ -1,11 +1,15 @@
-import { spawnSync } from 'node:child_process';
 import t from 'tap';
-import { cleanEnv, workspace } from '../support/mdtool.js';
+import { workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
 
 const options = `${ALL_CHECKS} verbose`;
-const env = { PYTHONMALLOC: 'malloc', GIT_AUTHOR_DATE: '2020-01-01T00:00Z', GIT_COMMITTER_DATE: '2020-01-01T00:00Z' };
+const env = {
+  PYTHONMALLOC: 'malloc',
+  GIT_CONFIG_GLOBAL: '/dev/null',
+  GIT_AUTHOR_DATE: '2020-01-01T00:00Z',
+  GIT_COMMITTER_DATE: '2020-01-01T00:00Z',
+};
 const git = 'git -c user.name=mdtool -c user.email=mdtool@example.com';
 
 // The Debian package, the program that it provides, and a shell command that uses it.
@@ -43,12 +47,8 @@ print(subprocess.check_output(["echo", "child"])); raise SystemExit(3)'`,
 ];
 
 for (const [name, program, command] of programs) {
-  t.test(name, requires({ [name]: program }), async (t) => {
-    const bare = spawnSync('sh', ['-c', command], {
-      cwd: workspace(t).folder,
-      env: { ...cleanEnv, ...env },
-      encoding: 'utf8',
-    });
+  t.test(name, requires({ 'g++': 'g++', [name]: program }), async (t) => {
+    const bare = workspace(t).execute('sh', ['-c', command], { env });
     t.not(bare.stdout, '');
     const { status, stdout, stderr, captures, errors } = await runShimmed(t, 'sh', ['-c', command], { options, env });
     t.same({ status, stdout, stderr }, { status: bare.status, stdout: bare.stdout, stderr: bare.stderr });

@@ -1,8 +1,8 @@
 import t from 'tap';
-import { compile, linkFlagsFor, targets } from '../support/native.js';
+import { compile, linkFlagsFor } from '../support/native.js';
 import { runShimmed } from '../support/shimmed.js';
+import { host } from '../support/targets.js';
 
-const program = await compile('scan_faults.cpp', { flags: ['-w', ...(await linkFlagsFor(targets[0]))] });
 const impatient = { MDTOOL_SCAN_TIMEOUT: '1' };
 
 // The fault, the leaked bytes of each scan (-1 for a failure) or the number of right scans, and the first warning.
@@ -21,7 +21,8 @@ const cases = [
 ];
 
 for (const [fault, scans, warning, env] of cases) {
-  t.test(fault, async (t) => {
+  t.test(fault, host.requires, async (t) => {
+    const program = await compile('scan_faults.cpp', { flags: ['-w', ...(await linkFlagsFor(host))] });
     const { status, stdout, stderr, captures } = await runShimmed(t, program, [fault], { options: 'backtrace', env });
     t.same({ status, stdout, stderr }, { status: 0, stdout: `${scans} unharmed`, stderr: '' });
     if (warning) t.match(captures.flatMap(({ warnings }) => warnings).join('\n'), warning);

@@ -2,15 +2,17 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
-import { expectedLeaks, expectedTotals, randomGraph } from '../support/heap-graph.js';
+import { expectedLeaks, expectedTotals, randomGraph } from './heap-graph.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
-import { compile, targets } from '../support/native.js';
+import { compile } from '../support/native.js';
 import { requires } from '../support/requires.js';
-import { onEachTarget, runShimmed } from '../support/shimmed.js';
+import { runShimmed } from '../support/shimmed.js';
+import { soaked } from '../support/soak.js';
+import { host, onEachTarget } from '../support/targets.js';
 
 // It has LeakSanitizer inside. Preloaded by itself, liblsan crashes perl and git.
 const ASAN = '/usr/lib/x86_64-linux-gnu/libasan.so.8';
-const SEEDS = Number(process.env.GRAPH_SEEDS ?? 24);
+const SEEDS = soaked(24);
 
 async function scanAtExit(t, program, args, { options = '', ...settings }) {
   const run = await runShimmed(t, program, args, { ...settings, options: `check_unreachable_on_exit ${options}` });
@@ -27,7 +29,7 @@ t.test('random graphs', async (t) => {
   const variants = ['', 'backtrace', 'guard free_track', 'backtrace fill record_allocs'];
   onEachTarget(t, async (t, target) => {
     const program = await compile('heap_graph.c', { target });
-    for (let seed = 1; seed <= (target === targets[0] ? SEEDS : 2); seed++) {
+    for (let seed = 1; seed <= (target === host ? SEEDS : 2); seed++) {
       const graph = randomGraph(seed);
       const options = variants[seed % variants.length];
       const { stdout, totals, leaks } = await scanAtExit(t, program, [], { target, options, input: graph.input });

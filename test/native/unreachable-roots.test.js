@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
-import { compile, linkFlagsFor, targets } from '../support/native.js';
-import { onEachTarget, runShimmed } from '../support/shimmed.js';
+import { compile, linkFlagsFor } from '../support/native.js';
+import { runShimmed } from '../support/shimmed.js';
+import { host, onEachTarget } from '../support/targets.js';
 
 const hasAvx = /\bavx\b/.test(readFileSync('/proc/cpuinfo', 'utf8'));
 
 /** Runs cases of leak_roots.c in one process. Their blocks differ in size, so a leak's size names its case. */
-async function lostBy(t, mode, cases, { target = targets[0], options } = {}) {
+async function lostBy(t, mode, cases, { target = host, options } = {}) {
   const plugin = await compile('leak_roots_plugin.c', { target, flags: ['-shared', '-fPIC'] });
   const program = await compile('leak_roots.c', { target, flags: await linkFlagsFor(target) });
   const run = await runShimmed(t, program, [plugin, mode, ...cases], { target, options });
@@ -38,7 +39,7 @@ t.test('one thread', async (t) => {
   });
 });
 
-t.test("the shim's own records are not roots", targets[0].requires, async (t) => {
+t.test("the shim's own records are not roots", host.requires, async (t) => {
   for (const options of ['free_track', 'record_allocs', 'guard leak_track expand_alloc']) {
     await checkTwins(
       t,
@@ -49,22 +50,22 @@ t.test("the shim's own records are not roots", targets[0].requires, async (t) =>
   await checkTwins(t, ['last_byte', 'empty_block'], { options: 'guard' });
 });
 
-t.test('other threads', targets[0].requires, async (t) => {
+t.test('other threads', host.requires, async (t) => {
   await checkTwins(t, ['thread_static_tls', 'thread_dynamic_tls', 'thread_stack', 'thread_dead_stack']);
   await checkTwins(t, ['saved_register', 'scratch_register', 'red_zone', 'sse_register']);
   await checkTwins(t, ['thread_stack', ...OF_ONE_THREAD]);
 });
 
-t.test('the upper half of an AVX register', hasAvx ? targets[0].requires : { skip: 'needs AVX' }, (t) =>
+t.test('the upper half of an AVX register', hasAvx ? host.requires : { skip: 'needs AVX' }, (t) =>
   checkTwins(t, ['avx_register']),
 );
 
-t.test('ended threads', targets[0].requires, async (t) => {
+t.test('ended threads', host.requires, async (t) => {
   await checkTwins(t, ['ended_thread_result']);
   await checkTwins(t, ['ended_thread_stack']);
 });
 
-t.test('another arena', targets[0].requires, async (t) => {
+t.test('another arena', host.requires, async (t) => {
   await checkTwins(t, ['freed_in_arena']);
   await checkTwins(t, ['freed_in_arena'], { options: 'free_track' });
   await checkTwins(t, ['before_arena_top']);

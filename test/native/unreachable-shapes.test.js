@@ -1,10 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import t from 'tap';
-import { report } from '../../dist/src/index.js';
-import { compile, linkFlagsFor, targets } from '../support/native.js';
-import { onEachTarget, runShimmed } from '../support/shimmed.js';
+import { report } from '../../dist/src/operations/report.js';
+import { compile, linkFlagsFor } from '../support/native.js';
+import { runShimmed } from '../support/shimmed.js';
+import { host, onEachTarget } from '../support/targets.js';
 
-const native = targets[0].requires;
+const native = host.requires;
 
 // The blocks and bytes lost, then each head: its size, and the blocks and bytes that it references.
 const SHAPES = {
@@ -25,7 +26,7 @@ const sumOfAll = (column) => Object.values(SHAPES).reduce((sum, row) => sum + ro
 const bySize = (heads) => heads.toSorted(([a], [b]) => a - b);
 const FIGURES_OF_ALL = [sumOfAll(0), sumOfAll(1), ...bySize(Object.values(SHAPES).flatMap((row) => row.slice(2)))];
 
-async function call(t, shapes, name, { limit = 100, contents, target = targets[0], options } = {}) {
+async function call(t, shapes, name, { limit = 100, contents, target = host, options } = {}) {
   const program = await compile('leak_shapes_api.cpp', { target, flags: await linkFlagsFor(target) });
   return runShimmed(t, program, [shapes, name, String(limit), ...(contents ? ['contents'] : [])], { target, options });
 }
@@ -125,7 +126,7 @@ t.test('NoLeaks', native, async (t) => {
   t.same(scansIn(leaky).map(reportedFigures), [SHAPES.list], 'logs what it found');
 });
 
-async function triggered(t, shapes, ending, options, target = targets[0]) {
+async function triggered(t, shapes, ending, options, target = host) {
   const run = await runShimmed(t, await compile('leak_shapes.c', { target }), [shapes, ending], { target, options });
   t.equal(run.status, 0);
   return scansIn(run);

@@ -1,26 +1,14 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { copyFileSync, readdirSync } from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { root } from '../support/mdtool.js';
-import { compile, programFile, targets } from '../support/native.js';
+import { workspace } from '../support/mdtool.js';
+import { compile, linkWithShimParts, programFile } from '../support/native.js';
 import { requires } from '../support/requires.js';
+import { host, targets } from '../support/targets.js';
 
-t.setTimeout(300_000);
-
-const [host] = targets;
-const native = (name) => path.join(root, 'native', name);
-const sourcesIn = (folder) =>
-  readdirSync(native(folder))
-    .filter((name) => name.endsWith('.cpp'))
-    .map((name) => native(`${folder}/${name}`));
-
-function preloadFor(target) {
-  const flags = '-std=c++17 -O2 -g0 -fPIC -shared -fvisibility=hidden -fno-exceptions -ftls-model=initial-exec';
-  const sources = [...sourcesIn('base'), ...sourcesIn('unwind')];
-  const linking = ['-static-libgcc', '-Wl,--as-needed,-z,now'];
-  return compile('unwind_preload.cpp', { target, flags: [...flags.split(' '), ...linking, ...sources] });
-}
+const preloadFor = (target) =>
+  linkWithShimParts('unwind_preload.cpp', { sources: ['base', 'unwind'], kind: 'library', target });
 
 const pluginFor = (target, name, frameBytes, ...flags) =>
   compile('unwind_plugin.c', {
@@ -111,8 +99,7 @@ t.test('frame lines', requires({ 'g++': 'g++', binutils: 'addr2line' }), async (
   t.match(fullStacks[0].lines[1], new RegExp(`^ {10}#1  pc ${pc}  \\(offset 0x[0-9a-f]+\\) /.* \\(Leaf\\+\\d+\\)$`));
 
   for (const buildId of ['sha1', 'none']) {
-    const [loaded, rebuilt] = ['a\x1b\rb.so', 'new.so'].map((name) => path.join(t.testdirName, name));
-    t.testdir();
+    const [loaded, rebuilt] = ['a\x1b\rb.so', 'new.so'].map(workspace(t).file);
     copyFileSync(await pluginFor(host, 'First', 200, `-Wl,--build-id=${buildId}`), loaded);
     copyFileSync(await pluginFor(host, 'Other', 400, `-Wl,--build-id=${buildId}`), rebuilt);
     const replaced = await compare(t, host, program, ['plugins', loaded, `${rebuilt}=${loaded}`, loaded]);

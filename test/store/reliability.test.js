@@ -1,10 +1,11 @@
-import { spawnSync } from 'node:child_process';
 import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import t from 'tap';
 import { ingest, listCaptures, report } from '../../dist/src/index.js';
-import { cleanEnv, entryPoint, workspace } from '../support/mdtool.js';
+import { workspace } from '../support/mdtool.js';
+import { without, withSetpriv } from '../support/privileges.js';
+import { requires } from '../support/requires.js';
 import { heapDump, leakLog } from '../support/samples.js';
 
 /** Every block stays live, so a trace that is stored in part shows. */
@@ -25,27 +26,39 @@ t.test('kill -9 at any moment leaves whole captures only', async (t) => {
   const { file, start } = workspace(t, { heapDump, trace });
   await ingest([file('heapDump')], { db: file('first.db') });
   const { size } = statSync(file('first.db'));
-  const moments = {
-    'as it begins to write': (db) => existsSync(`${db}-journal`),
-    'as the file grows': (db) => statSync(db).size > size,
-  };
-  let interrupted = 0;
-  for (const [name, hasCome] of Object.entries(moments)) {
-    for (const delayMs of [0, 30]) {
-      const db = file(`${name} ${delayMs}.db`);
-      copyFileSync(file('first.db'), db);
-      const { child, ended } = start(['ingest', 'trace', '--db', db]);
-      while (!hasCome(db) && child.exitCode === null) await sleep(1);
-      await sleep(delayMs);
-      child.kill('SIGKILL');
-      await ended;
-      const captures = (await stored(db)).join();
-      t.match(captures, /^heapdump 4(,trace 400000)?$/, `${name}, and ${delayMs} ms`);
-      t.equal(soundness(db), 'ok,0,0');
-      if (!captures.includes('trace')) interrupted++;
-    }
+  const hasJournal = (db) => existsSync(`${db}-journal`);
+  const hasGrown = (db) => statSync(db).size > size;
+  async function killWhen(db, hasCome, delayMs = 0) {
+    const { child, ended } = start(['ingest', 'trace', '--db', db]);
+    while (!hasCome(db) && child.exitCode === null) await sleep(1);
+    await sleep(delayMs);
+    child.kill('SIGKILL');
+    await ended;
   }
-  t.ok(interrupted > 0, 'some kill came in time');
+  const copy = (name) => {
+    copyFileSync(file('first.db'), file(name));
+    return file(name);
+  };
+
+  // A reader keeps the writer from committing, so this kill comes in time on any machine.
+  const held = copy('held.db');
+  const reader = new Sqlite(held).exec('BEGIN; SELECT count(*) FROM traces');
+  await killWhen(held, hasJournal);
+  reader.close();
+  t.ok(hasJournal(held), 'it was writing');
+  t.same([await stored(held), soundness(held)], [['heapdump 4'], 'ok,0,0']);
+
+  for (const [hasCome, delayMs] of [
+    [hasJournal, 30],
+    [hasGrown, 0],
+    [hasGrown, 30],
+  ]) {
+    const name = `${hasCome.name}, and ${delayMs} ms`;
+    const db = copy(name);
+    await killWhen(db, hasCome, delayMs);
+    t.match((await stored(db)).join(), /^heapdump 4(,trace 400000)?$/, name);
+    t.equal(soundness(db), 'ok,0,0');
+  }
 });
 
 t.test('with no room to write, the database and an old report stay as they were', async (t) => {
@@ -54,11 +67,7 @@ t.test('with no room to write, the database and an old report stay as they were'
   const before = readFileSync(file('mdtool.db'));
   // A limit on the size of files fails a write as a full disk does, and needs no privilege. It counts 512-byte blocks.
   const within = (bytes, ...words) =>
-    spawnSync('sh', ['-c', `ulimit -f ${bytes / 512}; exec "$@"`, 'sh', process.execPath, entryPoint, ...words], {
-      cwd: folder,
-      env: cleanEnv,
-      encoding: 'utf8',
-    });
+    mdtool(words, { through: ['sh', '-c', `ulimit -f ${bytes / 512}; exec "$@"`, 'sh'] });
   t.match(within(before.length + 65536, 'ingest', 'trace'), { status: 2, stderr: /^mdtool: .*disk is full/ });
   t.same(await stored(file('mdtool.db')), ['heapdump 4']);
   t.ok(readFileSync(file('mdtool.db')).equals(before));
@@ -70,17 +79,10 @@ t.test('with no room to write, the database and an old report stay as they were'
   t.same(readdirSync(folder).sort(), ['heapDump', 'mdtool.db', 'old.html', 'trace']);
 });
 
-t.test('in a read-only folder, reports work and ingest says why it cannot', async (t) => {
+t.test('in a read-only folder, reports work and ingest says why it cannot', requires(withSetpriv), async (t) => {
   const { folder, mdtool } = workspace(t, { heapDump, log: leakLog(7, [5]) });
   mdtool(['ingest', 'heapDump']);
-  // Root writes anywhere, until it loses that right.
-  const asUser = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override'] : ['env'];
-  const there = (...words) =>
-    spawnSync(asUser[0], [...asUser.slice(1), process.execPath, entryPoint, ...words], {
-      cwd: folder,
-      env: cleanEnv,
-      encoding: 'utf8',
-    });
+  const there = (...words) => mdtool(words, { through: without('dac_override') });
   chmodSync(folder, 0o555);
   try {
     t.match(there('ingest', 'log'), { status: 2, stderr: /^mdtool: .*read-only/ });

@@ -1,9 +1,9 @@
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
-import { findOnPath } from './requires.js';
+import { findProgram } from '../../dist/src/host/find-program.js';
 
 export function launchChromium() {
-  const executablePath = findOnPath('chromium');
+  const executablePath = findProgram('chromium');
   if (!executablePath) throw new Error('This needs a system package: sudo apt-get install chromium');
   return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
 }

@@ -1,80 +1,76 @@
-// Builds the shim and small test programs for each architecture, and starts them.
+// Builds the shim and small test programs for each architecture.
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { copyFileSync, cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { buildNative, nativeRoot } from '../../dist/src/host/build.js';
 import { cachedFile, hashOf } from '../../dist/src/host/cache.js';
 import { findCompiler, runCompiler } from '../../dist/src/host/compiler.js';
-import { flagsToLinkWith, libraries, products, X86_FLAGS } from '../../dist/src/host/products.js';
-import { cleanEnv, root } from './mdtool.js';
-import { requires } from './requires.js';
+import { flagsToLinkWith, libraries, products } from '../../dist/src/host/products.js';
+import { root } from './mdtool.js';
+import { host, targets } from './targets.js';
 
-/** Some x86-64 kernels are built without support for 32-bit programs. */
-export const kernelRunsX86 = spawnSync('/lib/ld-linux.so.2', ['--list', '/usr/lib32/libm.so.6']).status === 0;
+/** A file of Debian's libclang-rt-14-dev. */
+export const clangRuntime = (name) => `/usr/lib/llvm-14/lib/clang/14.0.6/lib/linux/libclang_rt.${name}`;
 
-const directly = (program, args = [], env = {}) => ({ command: program, args, env: { ...cleanEnv, ...env } });
-
-/** The loader's variables go through `-E`, or they would act on qemu itself. */
-const underQemu =
-  (command, ...qemuArgs) =>
-  (program, args = [], env = {}) => {
-    const isForLoader = ([name]) => name.startsWith('LD_');
-    const settings = Object.entries({ ...cleanEnv, ...env }).filter(([, value]) => value !== undefined);
-    const forLoader = settings.filter(isForLoader).flatMap(([name, value]) => ['-E', `${name}=${value}`]);
-    return {
-      command,
-      args: [...qemuArgs, ...forLoader, program, ...args],
-      env: Object.fromEntries(settings.filter((setting) => !isForLoader(setting))),
-    };
-  };
-
-function target({ name, prefix = '', flags = [], needs, launch = directly }) {
-  return {
-    name,
-    cc: `${prefix}gcc`,
-    cxx: `${prefix}g++`,
-    flags,
-    launch,
-    emulated: launch !== directly,
-    // Asked late, so that a test of one target does not need the packages of all.
-    get requires() {
-      return requires(needs);
-    },
-  };
-}
-
-/** `launch(program, args, env)` gives `{ command, args, env }` for spawn; `env` adds to the test's own. */
-export const targets = [
-  target({ name: 'x86-64', needs: { 'g++': 'g++' } }),
-  target({
-    name: 'x86',
-    flags: X86_FLAGS,
-    needs: {
-      'g++': 'g++',
-      'g++-12-multilib': '/usr/lib32/libstdc++.so.6',
-      ...(!kernelRunsX86 && { 'qemu-user': 'qemu-i386' }),
-    },
-    launch: kernelRunsX86 ? directly : underQemu('qemu-i386'),
-  }),
-  target({
-    name: 'aarch64',
-    prefix: 'aarch64-linux-gnu-',
-    needs: { 'g++-aarch64-linux-gnu': 'aarch64-linux-gnu-g++', 'qemu-user': 'qemu-aarch64' },
-    launch: underQemu('qemu-aarch64', '-L', '/usr/aarch64-linux-gnu'),
-  }),
-];
+/** Android's allocator. */
+export const scudo = clangRuntime('scudo_standalone-x86_64.so');
+export const withScudo = { 'g++': 'g++', 'libclang-rt-14-dev': scudo };
 
 export const programFile = (name) => path.join(root, 'test/native/programs', name);
 
-export function shimFor({ cxx, flags } = targets[0]) {
-  return buildNative(products.shim, { compiler: cxx, flags });
+const builds = new Map();
+
+/** Even a build that is in the cache reads and hashes its sources, and a test asks for the same one at every run. */
+function remembered(inputs, build) {
+  const key = hashOf(inputs);
+  if (!builds.has(key)) builds.set(key, build());
+  return builds.get(key);
+}
+
+export const productFor = (product, { cxx, flags } = host) =>
+  remembered([product, cxx, flags], () => buildNative(product, { compiler: cxx, flags }));
+
+export const shimFor = (target) => productFor(products.shim, target);
+
+/** Fills the cache. A product that cannot be built is left to its tests, which skip or give the cause. */
+export async function buildProducts() {
+  const wanted = targets.flatMap((target) =>
+    (target === host ? Object.values(products) : libraries).map((product) => [product, target]),
+  );
+  for (const [product, target] of wanted) await productFor(product, target).catch(() => {});
 }
 
 /** For `compile`'s `flags`: links a program with the shim and libmemunreachable. */
-export async function linkFlagsFor({ cxx, flags } = targets[0]) {
+export async function linkFlagsFor(target) {
   const files = [];
-  for (const library of libraries) files.push(await buildNative(library, { compiler: cxx, flags }));
+  for (const library of libraries) files.push(await productFor(library, target));
   return flagsToLinkWith(files);
+}
+
+/** Builds a file of test/native/programs/ into a product, with `sources` of native/. Their objects are the shim's own. */
+export function linkWithShimParts(name, { sources, kind, target: { cxx, flags } = host }) {
+  return remembered([name, sources, kind, cxx, flags], async () => {
+    // First, or the objects that they share would name the copy in their debug information.
+    await shimFor({ cxx, flags });
+    const copy = mkdtempSync(path.join(tmpdir(), 'mdtool-test-'));
+    try {
+      cpSync(nativeRoot, copy, { recursive: true });
+      copyFileSync(programFile(name), path.join(copy, name));
+      const file = path.parse(name).name + (kind === 'library' ? '.so' : '');
+      return await buildNative({ file, sources: [...sources, name], kind }, { compiler: cxx, flags, root: copy });
+    } finally {
+      rmSync(copy, { recursive: true });
+    }
+  });
+}
+
+/** Gives the answer of the shim's option parser to each text: its error, or the options as JSON. */
+export async function parsedByShim(texts) {
+  const sources = ['shim/option_parser.cpp', 'base/text_buffer.cpp', 'base/private_memory.cpp'];
+  const program = await linkWithShimParts('print_options.cpp', { sources, kind: 'program' });
+  const { stdout } = spawnSync(program, { input: `${texts.join('\n')}\n`, encoding: 'utf8', maxBuffer: Infinity });
+  return stdout.split('\n').slice(0, -1);
 }
 
 function headersIn(folder) {
@@ -86,8 +82,12 @@ function headersIn(folder) {
  * Compiles a C or C++ file, absolute or in test/native/programs/, to a program of the same name, or with `-shared` to a
  * .so. `flags` come last, so they can override `-O0` and name more sources and libraries.
  */
-export function compile(sourceFile, { target = targets[0], flags = [] } = {}) {
-  const source = path.isAbsolute(sourceFile) ? sourceFile : path.resolve(programFile(''), sourceFile);
+export function compile(sourceFile, { target = host, flags = [] } = {}) {
+  const source = path.resolve(programFile(''), sourceFile);
+  return remembered([source, target.cxx, target.flags, flags], () => compileUnlessCached(source, target, flags));
+}
+
+function compileUnlessCached(source, target, flags) {
   const compiler = findCompiler(source.endsWith('.c') ? target.cc : target.cxx);
   const includes = [`-I${nativeRoot}`, `-I${path.join(nativeRoot, 'include')}`];
   const args = [...target.flags, '-g', '-O0', '-pthread', ...includes, source, ...flags, '-ldl'];

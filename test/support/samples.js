@@ -3,16 +3,16 @@
 export const logLine = (pid, message, tid = pid) =>
   `03-09 10:15:02.120 ${String(pid).padStart(5)} ${String(tid).padStart(5)} E malloc_debug: ${message}\n`;
 
+export const logLines = (pid, messages) => messages.map((message) => logLine(pid, message)).join('');
+
 /** A leak list with a block for each size, all from `take(int)`. */
 export function leakLog(pid, sizes) {
-  return sizes
-    .flatMap((size, index) => [
-      `+++ player leaked block of size ${size} at 0x7b0000${index + 1}000 (leak ${index + 1} of ${sizes.length})`,
-      'Backtrace at time of allocation:',
-      '          #00  pc 0000000000000900  /system/lib64/libplay.so (take(int)+52)',
-    ])
-    .map((message) => logLine(pid, message))
-    .join('');
+  const messages = sizes.flatMap((size, index) => [
+    `+++ player leaked block of size ${size} at 0x7b0000${index + 1}000 (leak ${index + 1} of ${sizes.length})`,
+    'Backtrace at time of allocation:',
+    '          #00  pc 0000000000000900  /system/lib64/libplay.so (take(int)+52)',
+  ]);
+  return logLines(pid, messages);
 }
 
 /** 400 bytes in 4 blocks. */

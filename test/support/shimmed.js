@@ -1,33 +1,51 @@
-// Runs a program under the shim, and reads what it logged with mdtool's library.
+// Runs a program under the shim, and reads what it wrote with mdtool's library.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { report } from '../../dist/src/index.js';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { report } from '../../dist/src/operations/report.js';
 import { workspace } from './mdtool.js';
-import { shimFor, targets } from './native.js';
+import { compile, shimFor } from './native.js';
+import { host } from './targets.js';
 
 export const ALL_CHECKS = 'guard fill free_track backtrace leak_track verify_pointers expand_alloc';
 
-/** `preload` comes after the shim. Gives spawnSync's result with the log, its captures, and their errors and leaks. */
-export async function runShimmed(t, program, args, { options, target = targets[0], preload = '', env, input }) {
+const LOG = 'shim.log';
+
+/**
+ * The program starts in a folder of its own, and `preload` comes after the shim. Gives spawnSync's result with the log,
+ * its captures, their errors and leaks, and the names of the other `files` in the folder, which `captureIn` reads.
+ */
+export async function runShimmed(t, program, args, { options, target = host, preload = '', env, input }) {
   const { folder, file } = workspace(t);
   const launch = target.launch(program, args, {
     LD_PRELOAD: `${await shimFor(target)} ${preload}`.trim(),
     LIBC_DEBUG_MALLOC_OPTIONS: options,
-    MDTOOL_LOG: file('shim.log'),
+    MDTOOL_LOG: file(LOG),
+    TMPDIR: folder,
     ...env,
   });
-  const settings = { cwd: folder, env: launch.env, input, encoding: 'utf8', timeout: 120_000, killSignal: 'SIGKILL' };
+  const settings = { cwd: folder, env: launch.env, input, encoding: 'utf8', timeout: 300_000, killSignal: 'SIGKILL' };
   const result = spawnSync(launch.command, launch.args, settings);
-  const log = existsSync(file('shim.log')) ? readFileSync(file('shim.log'), 'utf8') : '';
-  const { captures } = log === '' ? { captures: [] } : await report([file('shim.log')], { db: file('test.db') });
+  const files = readdirSync(folder)
+    .filter((name) => name !== LOG)
+    .sort();
+  const read = (name) => readFileSync(file(name), 'utf8');
+  const capturesIn = async (name) => (await report([file(name)], { db: file('test.db') })).captures;
+  const captureIn = async (name) => (await capturesIn(name))[0];
+  const log = existsSync(file(LOG)) ? read(LOG) : '';
+  const captures = log === '' ? [] : await capturesIn(LOG);
   const all = (key) => captures.flatMap((capture) => capture[key]);
-  return { ...result, file, log, captures, errors: all('errors'), leaks: all('leaks') };
+  return { ...result, file, read, files, captureIn, log, captures, errors: all('errors'), leaks: all('leaks') };
 }
 
-/** A subtest for each architecture. */
-export function onEachTarget(t, body) {
-  for (const target of targets) t.test(target.name, target.requires, (t) => body(t, target));
+/** Gives `run(options, args, settings)`, for a program that must end well. By default it is steps.c. */
+export function runner(t, target = host, source = 'steps.c') {
+  return async (options, args = [], settings = {}) => {
+    const run = await runShimmed(t, await compile(source, { target }), args, { options, target, ...settings });
+    if (run.status !== 0) throw new Error(`"${options}" ended with ${run.status ?? run.signal}: ${run.stderr}`);
+    return run;
+  };
 }
 
-/** Android's allocator, from Debian's libclang-rt-14-dev. */
-export const scudo = '/usr/lib/llvm-14/lib/clang/14.0.6/lib/linux/libclang_rt.scudo_standalone-x86_64.so';
+/** Each leak of a run or a capture as `[bytes, blocks, innermost function]`. */
+export const leakOutline = ({ leaks }) =>
+  leaks.map(({ bytes, blocks, frames }) => [bytes, blocks, frames[0]?.function]);

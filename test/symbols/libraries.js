@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
+import { logLines } from '../support/samples.js';
 
 const SOURCE = `extern "C" void* malloc(__SIZE_TYPE__);
 inline __attribute__((always_inline)) char* take(int bytes) {
@@ -62,11 +63,9 @@ export function dumpOf({ fileOffset, codeOffset }, mapped, start = 0) {
 }
 
 export const logOf = (pc, rest, { index = '00', before = [] } = {}) =>
-  [
+  logLines(7412, [
     ...before,
     '+++ demo leaked block of size 64 at 0x7b3c10 (leak 1 of 1)',
     'Backtrace at time of allocation:',
     `          #${index}  pc ${hex(pc).padStart(16, '0')}  ${rest}`,
-  ]
-    .map((line) => `01-02 03:04:05.678  7412  7412 E malloc_debug: ${line}\n`)
-    .join('');
+  ]);

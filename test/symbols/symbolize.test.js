@@ -2,11 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
+import { findProgram } from '../../dist/src/host/find-program.js';
 import { report } from '../../dist/src/operations/report.js';
 import { symbolize } from '../../dist/src/operations/symbolize.js';
 import { zipOf } from '../input/zip-of.js';
 import { workspace } from '../support/mdtool.js';
-import { findOnPath, requires } from '../support/requires.js';
+import { requires } from '../support/requires.js';
 import { buildLibrary, dumpOf, EXPECTED, hex, logOf, UNNAMED } from './libraries.js';
 import { schemaErrors } from '../support/schemas.js';
 
@@ -161,12 +162,12 @@ t.test('symbolize', needs, async (t) => {
     });
     t.match(mdtool(command, alone('s/dying')), { status: 2, stderr: /exited with status 3 \(out of memory\)/ });
     t.match(mdtool(command, alone('s')), { status: 2, stderr: /Neither llvm-symbolizer nor addr2line/ });
-    symlinkSync(findOnPath('addr2line'), file('s/addr2line'));
+    symlinkSync(findProgram('addr2line'), file('s/addr2line'));
     t.match(mdtool(command, alone('s')), { status: 0, stdout: /1 with lines/, stderr: /addr2line is used/ });
     t.same(spell(json(['report'])), EXPECTED);
     const bin = file('sdk/ndk/26.1/toolchains/llvm/prebuilt/host/bin');
     mkdirSync(bin, { recursive: true });
-    symlinkSync(findOnPath('llvm-symbolizer'), path.join(bin, 'llvm-symbolizer'));
+    symlinkSync(findProgram('llvm-symbolizer'), path.join(bin, 'llvm-symbolizer'));
     const ingested = mdtool(['ingest', '--db', 'b.db', ...command.slice(1)], alone('s', { ANDROID_HOME: file('sdk') }));
     t.strictSame([ingested.status, ingested.stderr], [0, '']);
     t.same(spell(await report([], { db: file('b.db') })), EXPECTED);

@@ -5,7 +5,7 @@ import axeCore from 'axe-core';
 import t from 'tap';
 import { writeDiff, writeReport } from '../../dist/src/index.js';
 import { launchChromium, openPage } from '../support/browser.js';
-import { exportText, failedScan, scan } from '../support/exports.js';
+import { exportText, failedScan, log, scan } from '../support/exports.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 import { namedDump } from '../support/samples.js';
@@ -145,6 +145,13 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
       await page.selectOption('select', '3');
       await see('Capture the process again');
     },
+  );
+
+  await inPage(
+    'a process that was not scanned says why, also with errors',
+    await written('unscanned.html', [{ errors: log.errors, details: { missedExitScan: true } }]),
+    '#capture=1&view=memory',
+    ({ see }) => see('This one was not, so it may have leaked.'),
   );
 
   const markup = '</script><!--<script>alert(1)</script><img src=//a.invalid onerror=alert(2)>"&lt;';

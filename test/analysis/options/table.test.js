@@ -1,5 +1,4 @@
 // The table and the parser of `mdtool options`, against the shim's own parser.
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
@@ -8,22 +7,20 @@ import { parseOptions } from '../../../dist/src/analysis/options/parse.js';
 import { settingsOf } from '../../../dist/src/analysis/options/settings.js';
 import { OPTION_RULES } from '../../../dist/src/analysis/options/table.js';
 import { root } from '../../support/mdtool.js';
-import { compile, targets } from '../../support/native.js';
+import { parsedByShim } from '../../support/native.js';
+import { host } from '../../support/targets.js';
 
-const native = (name) => path.join(root, 'native', name);
 const spellings = OPTION_RULES.flatMap(({ name, alias }) => (alias ? [name, alias] : [name]));
 
 t.test('names and aliases', async (t) => {
-  const source = readFileSync(native('shim/option_parser.cpp'), 'utf8');
+  const source = readFileSync(path.join(root, 'native/shim/option_parser.cpp'), 'utf8');
   t.strictSame(
     OPTION_RULES.map(({ name, alias }) => [name, alias]),
     [...source.matchAll(/\{"(\w+)",\s*(?:nullptr|"(\w+)")/g)].map(([, name, alias]) => [name, alias]),
   );
 });
 
-t.test('defaults, limits and messages', { ...targets[0].requires, timeout: 120_000 }, async (t) => {
-  const sources = ['shim/option_parser.cpp', 'base/text_buffer.cpp', 'base/private_memory.cpp'];
-  const program = await compile('print_options.cpp', { flags: sources.map(native) });
+t.test('defaults, limits and messages', host.requires, async (t) => {
   const limits = OPTION_RULES.flatMap(({ operand }) => [operand?.min, operand?.max]).filter(Number.isInteger);
   const edges = new Set(limits.flatMap((limit) => [limit - 1, limit, limit + 1]));
   const odd = ['', '+7', '-0', '007', '-', 'x', '32k', '0x10', '-3x', 2n ** 40n, 2n ** 63n, 'p'.repeat(4096)];
@@ -32,8 +29,7 @@ t.test('defaults, limits and messages', { ...targets[0].requires, timeout: 120_0
   const tail = fc.constantFrom(' ', ' ', '\t ', '=5 ', ' = 17 ', '= ', '=200\r');
   const mixed = fc.sample(fc.array(fc.tuple(word, tail), { maxLength: 4 }), { numRuns: 2000, seed: 1 });
   const texts = [...single, ...mixed.map((pairs) => pairs.flat().join(''))];
-  const answers = spawnSync(program, { input: `${texts.join('\n')}\n`, encoding: 'utf8', maxBuffer: 1 << 26 });
-  const lines = answers.stdout.split('\n');
+  const lines = await parsedByShim(texts);
 
   const compared = new Set();
   const disagreements = texts.filter((text, index) => {

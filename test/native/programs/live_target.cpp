@@ -1,11 +1,12 @@
 // A process to scan from outside. It prints "ready", and goes on until standard input ends.
 // usage: live_target MODE [WORD...]
 //   clues    loses objects of two classes, and strings, all of one size, and one block of its own mapping
-//   grow     loses one block at the start, and then one of another size for each byte of input
+//   grow     loses one block at the start, and then one of another size every few milliseconds
 //   corrupt  overwrites the size of a chunk
 //   private  forbids tracing
 //   signals  queues signals to itself while it allocates, and prints how many were sent and received
 //   blocked  has threads in read, nanosleep and epoll_wait, and prints what each call returned
+#include <poll.h>
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/prctl.h>
@@ -38,12 +39,12 @@ void* volatile sink;
 std::atomic<long> received;
 std::atomic<bool> finished;
 
-void Serve(void (*on_byte)() = [] {}) {
+void Serve(void (*on_tick)() = [] {}) {
   sink = nullptr;
   wipe_stack();
   puts("ready");
   fflush(stdout);
-  for (char byte = 0; read(STDIN_FILENO, &byte, 1) > 0; wipe_stack()) on_byte();
+  for (pollfd input = {STDIN_FILENO, POLLIN, 0}; poll(&input, 1, 5) <= 0; wipe_stack()) on_tick();
 }
 
 void LoseClues() {
@@ -113,9 +114,9 @@ int main(int argc, char** argv) {
   if (mode == "signals") return CountSignals(), 0;
   if (mode == "blocked") return Block(), 0;
   if (mode == "clues") LoseClues();
-  if (mode == "grow") sink = calloc(1, 5000);
+  if (mode == "grow") return sink = calloc(1, 5000), Serve(LoseOne), 0;
   if (mode == "corrupt") Corrupt();
   if (mode == "private") prctl(PR_SET_DUMPABLE, 0);
-  Serve(LoseOne);
+  Serve();
   return 0;
 }
