@@ -1,0 +1,57 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import path from 'node:path';
+import MarkdownIt from 'markdown-it';
+import t from 'tap';
+import { root, workspace } from './support/mdtool.js';
+
+const docs = readdirSync(path.join(root, 'docs'))
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => `docs/${name}`);
+const textOf = (page) => readFileSync(path.join(root, page), 'utf8');
+const tokensOf = (page) => new MarkdownIt().parse(textOf(page), {});
+
+const linksOf = (page) =>
+  tokensOf(page).flatMap(({ children }) =>
+    (children ?? []).flatMap((token) => token.attrGet('href') ?? token.attrGet('src') ?? []),
+  );
+
+/** As GitHub spells them. */
+const anchorsOf = (page) =>
+  tokensOf(page)
+    .filter((_, index, tokens) => tokens[index - 1]?.type === 'heading_open')
+    .map(({ content }) =>
+      content
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+
+function isDead(page, link) {
+  const [file, anchor] = link.split('#');
+  const target = file ? path.join(path.dirname(page), file) : page;
+  return !existsSync(path.join(root, target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+}
+
+t.test('no link is dead', async (t) => {
+  for (const page of ['README.md', 'CONTRIBUTING.md', ...docs]) {
+    t.same(
+      linksOf(page).filter((link) => !link.startsWith('https:') && isDead(page, link)),
+      [],
+      page,
+    );
+  }
+});
+
+t.test('the README leads to every page', async (t) => {
+  const links = linksOf('README.md');
+  t.same(
+    docs.filter((page) => !links.includes(page)),
+    [],
+  );
+});
+
+t.test("the README's output is real", async (t) => {
+  const [, file, shown] = /^\$ mdtool report (\S+)\n([^]*?)```/m.exec(textOf('README.md'));
+  const { stdout } = workspace(t).mdtool(['report', path.join(root, file)]);
+  for (const excerpt of shown.split('…\n')) t.match(stdout, excerpt);
+});
