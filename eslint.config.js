@@ -28,6 +28,7 @@ export default defineConfig(
   { ignores: ['dist/', 'out/'] },
   js.configs.recommended,
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
+  { files: ['bin/*.js'], languageOptions: { sourceType: 'commonjs' } },
   {
     files: ['**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],

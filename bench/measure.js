@@ -12,6 +12,9 @@ export const mdtool = (...words) => [process.execPath, path.join(root, 'bin/run.
 const GNU_TIME = '/usr/bin/time';
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 
+// Loading extra certificates can triple Node's start-up, which would flatter every ratio to it.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 mkdirSync(scratch(''), { recursive: true });
 
 /** Runs a command to its end. `status` is the exit status that it must have. */
@@ -38,11 +41,11 @@ export const median = (values) => values.toSorted((a, b) => a - b)[values.length
  * Gives each contender's median seconds and highest peak memory, by name. A contender is what `run` takes, and may have
  * `before()`, `check(result)`, which throws on a wrong answer, and fewer `rounds` if it is slow.
  */
-export function race(contenders) {
+export function race(contenders, rounds = ROUNDS) {
   const results = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = 0; round < rounds; round++) {
     for (const [name, contender] of Object.entries(contenders)) {
-      if (round >= (contender.rounds ?? ROUNDS)) continue;
+      if (round >= (contender.rounds ?? rounds)) continue;
       contender.before?.();
       const result = run(contender);
       contender.check?.(result);

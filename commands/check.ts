@@ -1,6 +1,8 @@
 import { Args, Flags } from '@oclif/core';
 import { parseByteSize } from '../src/cli/byte-size.js';
-import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
 const EXIT_STATUS = { pass: 0, fail: 1, inconclusive: EXIT_BAD_INPUT };
@@ -42,7 +44,7 @@ export default class Check extends MdtoolCommand {
       import('../src/reports/text/check.js'),
     ]);
     const options = { ...this.operationOptions(flags), baseline, suppressions, maxLeakedBytes };
-    const result = await check(argv as string[], options);
+    const result = await check(await expandWildcards(argv), options);
     process.exitCode = EXIT_STATUS[result.outcome];
     this.printResult(flags, result, () => checkText(result, { top, color: wantsColor(process.stdout, process.env) }));
     // A job that keeps standard output in a file still shows why it stopped.

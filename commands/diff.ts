@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { diffFormats, type DiffFormatName } from '../src/reports/diff-formats.js';
 
@@ -42,7 +43,7 @@ export default class Diff extends MdtoolCommand {
     const { argv, flags } = await this.parse(Diff);
     const format = formatOf(flags);
     const { writeDiff } = await import('../src/operations/diff.js');
-    const file = await writeDiff(argv as string[], {
+    const file = await writeDiff(await expandWildcards(argv), {
       ...flags,
       ...this.operationOptions(flags),
       onOutput: () => {

@@ -1,5 +1,7 @@
 import { Args } from '@oclif/core';
-import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
 export default class Ingest extends MdtoolCommand {
@@ -24,7 +26,7 @@ export default class Ingest extends MdtoolCommand {
     const { ingestText } = await import('../src/reports/text/ingest.js');
     const { sightingPrinter } = await import('../src/reports/text/sighting.js');
     const stream = flags.json ? process.stderr : process.stdout;
-    const result = await ingest(argv as string[], {
+    const result = await ingest(await expandWildcards(argv), {
       ...this.operationOptions(flags),
       onSighting: sightingPrinter(wantsColor(stream, process.env), (text) => {
         this.print(text, stream);

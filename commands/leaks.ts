@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 import { sourceFlag } from '../src/cli/output-flags.js';
 import { GROUPINGS } from '../src/model/leaks.js';
 
@@ -46,7 +47,7 @@ export default class Leaks extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Leaks);
     const { writeLeaks } = await import('../src/operations/leaks.js');
-    await writeLeaks(argv as string[], {
+    await writeLeaks(await expandWildcards(argv), {
       ...flags,
       ...this.operationOptions(flags),
       onOutput: () => {

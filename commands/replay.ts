@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Replay extends MdtoolCommand {
   static override summary = "Rebuild a record_allocs trace's live set.";
@@ -32,7 +33,7 @@ export default class Replay extends MdtoolCommand {
     const { argv, flags } = await this.parse(Replay);
     const { replay } = await import('../src/operations/replay.js');
     const { replayText } = await import('../src/reports/text/replay.js');
-    const result = await replay(argv as string[], {
+    const result = await replay(await expandWildcards(argv), {
       ...this.operationOptions(flags),
       at: flags.at,
       address: flags.address,

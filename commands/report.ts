@@ -1,5 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
@@ -24,7 +25,8 @@ export default class Report extends MdtoolCommand {
     ...captureFlags,
     ...sourceFlag,
     format: Flags.option({
-      summary: 'The form of the report. Text by default.',
+      summary: `One of ${Object.keys(reportFormats).join(', ')}. Text by default.`,
+      helpValue: 'NAME',
       options: Object.keys(reportFormats) as ReportFormatName[],
     })(),
     output: Flags.string({
@@ -45,7 +47,7 @@ export default class Report extends MdtoolCommand {
     const { argv, flags } = await this.parse(Report);
     const format = formatOf(flags);
     const { writeReport } = await import('../src/operations/report.js');
-    const file = await writeReport(argv as string[], {
+    const file = await writeReport(await expandWildcards(argv), {
       ...this.operationOptions(flags),
       format,
       output: flags.output,

@@ -7,8 +7,8 @@ export default class Run extends MdtoolCommand {
   static override description =
     'The findings go to standard error after the program ends, and mdtool exits as the program did. With --json they ' +
     "go to standard output, and the program's output to standard error.\n\n" +
-    'The usual options: guard, free_track, backtrace, check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, ' +
-    'backtrace_dump_on_exit, record_allocs.';
+    'The usual options: guard, free_track, backtrace, check_unreachable_on_exit, check_unreachable_on_signal, ' +
+    'leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
   static override usage = 'run [--options OPTIONS] [--keep DIR] -- PROGRAM...';
   static override examples = [
     { description: 'Look for overflows, bad frees and leaks', command: 'mdtool run -- ./server --port 8080' },

@@ -1,5 +1,7 @@
 import { Args } from '@oclif/core';
-import { EXIT_BAD_INPUT, MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
+import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Symbolize extends MdtoolCommand {
   static override summary = 'Store the function, file and line of every frame that symbols can name.';
@@ -23,7 +25,7 @@ export default class Symbolize extends MdtoolCommand {
     const { argv, flags } = await this.parse(Symbolize);
     const { symbolize } = await import('../src/operations/symbolize.js');
     const { symbolizeText } = await import('../src/reports/text/symbolize.js');
-    const result = await symbolize(argv as string[], this.operationOptions(flags));
+    const result = await symbolize(await expandWildcards(argv), this.operationOptions(flags));
     this.printResult(flags, result, symbolizeText);
     if (result.failed) process.exitCode = EXIT_BAD_INPUT;
   }

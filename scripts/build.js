@@ -1,11 +1,12 @@
-// Compiles commands/ and src/ into dist/, and bundles the viewer. Types are checked apart, by `npm run typecheck`.
+// Builds dist/: the library in src/, the CLI in cli/ and the browser's code in viewer/.
+// Types are checked apart, by `npm run typecheck`.
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-
-const root = fileURLToPath(new URL('..', import.meta.url));
-const dist = path.join(root, 'dist');
+import { bundleCli } from './build/cli.js';
+import { keepModuleUrls } from './build/module-urls.js';
+import { noticeOf, noticesFile } from './build/notices.js';
+import { dist, root, sourcesIn } from './build/paths.js';
 
 /** By rename and only on a change, so that a running mdtool never loads half a file. */
 function install({ path: file, contents }) {
@@ -15,35 +16,42 @@ function install({ path: file, contents }) {
   renameSync(`${file}.${process.pid}`, file);
 }
 
-const sourcesIn = (folder) =>
-  readdirSync(path.join(root, folder), { recursive: true })
-    .filter((name) => name.endsWith('.ts') && !name.startsWith('viewer'))
-    .map((name) => path.join(folder, name));
+const sources = sourcesIn('src');
+const filesWithUrls = sources.filter((file) => readFileSync(file, 'utf8').includes('import.meta.url'));
+const isWorker = (file) => file.endsWith('-worker.ts');
+const forNode = { absWorkingDir: root, outbase: '.', outdir: dist, format: 'esm', platform: 'node', target: 'node20' };
 
-const compiled = await build({
-  absWorkingDir: root,
-  entryPoints: ['commands', 'src'].flatMap(sourcesIn),
-  outbase: '.',
-  outdir: dist,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
-  write: false,
-});
-const viewer = await build({
-  absWorkingDir: root,
-  entryPoints: ['src/viewer/main.ts'],
-  outdir: path.join(dist, 'viewer'),
-  bundle: true,
-  minify: true,
-  banner: { js: `/*! Includes uPlot.\n${readFileSync(path.join(root, 'node_modules/uplot/LICENSE'), 'utf8')}*/` },
-  write: false,
-});
-const outputFiles = [...compiled.outputFiles, ...viewer.outputFiles];
+/** A thread starts sooner from one file. */
+function bundleWorker(file) {
+  const folder = path.dirname(path.join(dist, path.relative(root, file)));
+  const plugins = [keepModuleUrls(filesWithUrls, folder)];
+  return build({ ...forNode, entryPoints: [file], bundle: true, packages: 'external', plugins, write: false });
+}
+
+function bundleViewer() {
+  return build({
+    absWorkingDir: root,
+    entryPoints: ['src/viewer/main.ts'],
+    outdir: path.join(dist, 'viewer'),
+    bundle: true,
+    minify: true,
+    banner: { js: `/*! Includes uPlot: ${noticeOf('node_modules/uplot')}*/` },
+    metafile: true,
+    write: false,
+  });
+}
+
+const [cli, viewer, ...library] = await Promise.all([
+  bundleCli(filesWithUrls),
+  bundleViewer(),
+  build({ ...forNode, entryPoints: sources.filter((file) => !isWorker(file)), write: false }),
+  ...sources.filter(isWorker).map(bundleWorker),
+]);
+const outputFiles = [...[...library, viewer, cli].flatMap((built) => built.outputFiles), noticesFile([cli, viewer])];
 outputFiles.forEach(install);
 
 const current = new Set(outputFiles.map((file) => file.path));
 for (const name of readdirSync(dist, { recursive: true })) {
   const file = path.join(dist, name);
-  if (file.endsWith('.js') && !current.has(file)) rmSync(file, { force: true });
+  if (/\.(js|bytecode)$/.test(file) && !current.has(file)) rmSync(file, { force: true });
 }

@@ -19,8 +19,9 @@ const COSTLIEST_FIRST = [/\bnpm\b|support\/browser/, /support\/(native|shimmed)/
 const rankOf = (file) => COSTLIEST_FIRST.findIndex((sign) => sign.test(readFileSync(file, 'utf8')));
 files.sort((a, b) => rankOf(a) - rankOf(b));
 
-// No test uses TLS, and loading extra certificates is most of Node's start-up.
+// Loading extra certificates is most of Node's start-up, and only npm needs them.
 const env = { TAP_TIMEOUT: '600', ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+env.CERTIFICATES_FOR_NPM = process.env.NODE_EXTRA_CA_CERTS;
 const FAILED_ASSERTION = /^( *)not ok .*\n(?:\1 {2}.*\n)*/gm;
 const totals = { pass: 0, fail: 0, skip: 0 };
 

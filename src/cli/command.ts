@@ -1,15 +1,11 @@
 import { Command, Flags } from '@oclif/core';
-import { UserError } from '../model/user-error.js';
 import type { OperationOptions } from '../operations/options.js';
-import { printable, printableJson } from '../reports/terminal.js';
+import { printableJson } from '../reports/terminal.js';
+import { writeMessage } from './failure.js';
 import { stoppingPipesOnSignal } from './interrupt.js';
 import { Progress } from './progress.js';
 
-export const EXIT_BAD_INPUT = 2;
-/** EX_SOFTWARE. Node's own status for a crash is 1, which CI would take for findings. */
-const EXIT_BUG = 70;
-
-export const dbFlag = {
+const dbFlag = {
   db: Flags.string({
     summary: 'The database. Else MDTOOL_DB, else mdtool.db.',
     helpValue: 'FILE',
@@ -17,7 +13,7 @@ export const dbFlag = {
   }),
 };
 
-export const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };
+const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', helpGroup: 'GLOBAL' }) };
 
 /** For the commands that take captures. */
 export const captureFlags = {
@@ -41,17 +37,6 @@ export abstract class MdtoolCommand extends Command {
   static override baseFlags = { ...dbFlag, ...jsonFlag };
 
   private readonly progress = new Progress();
-
-  protected override init(): Promise<unknown> {
-    // oclif's own listener throws for a full disk, and Node's status for that would read as findings.
-    process.stdout.removeAllListeners('error').on('error', (error: NodeJS.ErrnoException) => {
-      if (error.code === 'EPIPE' || process.exitCode === EXIT_BAD_INPUT) return;
-      this.tell(`mdtool: Cannot write to standard output: ${error.message}`);
-      process.exit(EXIT_BAD_INPUT);
-    });
-    process.stderr.on('error', () => undefined);
-    return super.init();
-  }
 
   protected operationOptions(flags: { db?: string; symbols?: string[]; encoding?: string }): OperationOptions {
     return {
@@ -82,16 +67,12 @@ export abstract class MdtoolCommand extends Command {
   /** Writes a message to standard error. */
   protected tell(text: string): void {
     this.progress.clear();
-    process.stderr.write(`${text.split('\n').map(printable).join('\n')}\n`);
+    writeMessage(text);
   }
 
+  /** `main` reports it. oclif would set the exit status of findings. */
   protected override catch(error: Error): Promise<void> {
-    // oclif words its own usage errors, and exits with 2 for them.
-    if ('oclif' in error) throw error;
-    const isBadInput = error instanceof UserError;
-    this.tell(isBadInput ? `mdtool: ${error.message}` : `mdtool has a bug; please report this:\n${error.stack ?? ''}`);
-    process.exitCode = isBadInput ? EXIT_BAD_INPUT : EXIT_BUG;
-    return Promise.resolve();
+    throw error;
   }
 
   protected override finally(): Promise<void> {

@@ -21,6 +21,7 @@ export class Store {
     return existsSync(this.path);
   }
 
+  /** @internal The library's types must not need those of better-sqlite3. */
   get db(): Database {
     return (this.connection ??= this.connect(this.exists ? resolve(this.path) : ':memory:'));
   }
@@ -36,7 +37,7 @@ export class Store {
     }
   }
 
-  /** Creates the file if need be, and takes the write lock until the `transaction` around the call ends. */
+  /** @internal Creates the file if need be, and takes the write lock until the `transaction` around the call ends. */
   beginWriting(): Database {
     if (this.connection?.memory) this.close();
     if (!existsSync(dirname(this.path))) {

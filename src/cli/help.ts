@@ -1,0 +1,26 @@
+import { Help, type Command } from '@oclif/core';
+
+const FIRST_STEPS = `FIRST STEPS
+  Read an Android log, bug report, heap dump or trace
+    $ mdtool report logcat.txt
+  Check a Linux program, without rebuilding it
+    $ mdtool run -- ./program
+  See a command's flags, with examples
+    $ mdtool help report
+`;
+
+export default class MdtoolHelp extends Help {
+  /** The only subcommand is a hidden one, for completion. */
+  protected override get sortedTopics() {
+    return [];
+  }
+
+  /** Only the completion plugin's texts are templates, and compiling one for every line is slow. */
+  protected override summary(command: Command.Loadable): string | undefined {
+    return command.summary ?? super.summary(command);
+  }
+
+  protected override formatRoot(): string {
+    return `${this.config.pjson.description as string}\n\nUSAGE\n  $ mdtool COMMAND\n\n${FIRST_STEPS}`.trimEnd();
+  }
+}
