@@ -1,20 +1,15 @@
 // Builds dist/: the library in src/, the CLI in cli/ and the browser's code in viewer/.
 // Types are checked apart, by `npm run typecheck`.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
+import { compile } from '../bin/bundle.js';
 import { bundleCli } from './build/cli.js';
+import { install } from './build/install.js';
 import { keepModuleUrls } from './build/module-urls.js';
 import { noticeOf, noticesFile } from './build/notices.js';
 import { dist, root, sourcesIn } from './build/paths.js';
-
-/** By rename and only on a change, so that a running mdtool never loads half a file. */
-function install({ path: file, contents }) {
-  if (existsSync(file) && readFileSync(file).equals(contents)) return;
-  mkdirSync(path.dirname(file), { recursive: true });
-  writeFileSync(`${file}.${process.pid}`, contents);
-  renameSync(`${file}.${process.pid}`, file);
-}
 
 const sources = sourcesIn('src');
 const filesWithUrls = sources.filter((file) => readFileSync(file, 'utf8').includes('import.meta.url'));
@@ -49,8 +44,9 @@ const [cli, viewer, ...library] = await Promise.all([
 ]);
 const outputFiles = [...[...library, viewer, cli].flatMap((built) => built.outputFiles), noticesFile([cli, viewer])];
 outputFiles.forEach(install);
+execFileSync(process.execPath, [path.join(root, 'scripts/build/keep-bytecode.js')]);
 
-const current = new Set(outputFiles.map((file) => file.path));
+const current = new Set([...outputFiles.map((file) => file.path), compile().bytecodeFile]);
 for (const name of readdirSync(dist, { recursive: true })) {
   const file = path.join(dist, name);
   if (/\.(js|bytecode)$/.test(file) && !current.has(file)) rmSync(file, { force: true });

@@ -16,10 +16,11 @@ export function commands() {
       'node -e 0': { command: [process.execPath, '-e', '0'] },
       '--help': printing(/COMMANDS/, mdtool('--help')),
       'report on a small log': { ...printing(/2 memory errors/, mdtool('report', log, '--db', db)), before: removeDb },
+      'report on it, stored': printing(/2 memory errors/, mdtool('report', '--db', db)),
     },
     ROUNDS,
   );
   timings(results);
-  for (const name of ['--help', 'report on a small log'])
+  for (const name of Object.keys(results).slice(1))
     figure(`${name} / node -e 0`, results[name].seconds / results['node -e 0'].seconds, { atMost: 3 });
 }

@@ -1,11 +1,9 @@
-// The CLI as one file, oclif included, with its bytecode. What a command imports with `import()` still runs only then.
+// The CLI as one file, oclif included. What a command imports with `import()` still runs only then.
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { setFlagsFromString } from 'node:v8';
-import { Script } from 'node:vm';
 import { build } from 'esbuild';
-import { HASH_LENGTH, bundleFile, bytecodeFileOf } from '../../bin/bundle.js';
+import { HASH_LENGTH, bundleFile } from '../../bin/bundle.js';
+import { lightenOclif } from './lighten-oclif.js';
 import { keepModuleUrls } from './module-urls.js';
 import { root, sourcesIn } from './paths.js';
 
@@ -26,34 +24,9 @@ function entry() {
   ].join('\n');
 }
 
-/** oclif loads these at once, for work that few commands or none ask of it. */
-const SELDOM_USED = /^(lilconfig|minimatch|semver|tinyglobby|node:perf_hooks|node:readline)$/;
-
-const lightenOclif = {
-  name: 'lighten-oclif',
-  setup(build) {
-    const isFromOclif = ({ importer }) => importer.includes(path.join('@oclif', 'core'));
-    build.onResolve({ filter: /\/util\/os$/ }, (found) =>
-      isFromOclif(found) ? { path: path.join(root, 'src/cli/system.ts') } : undefined,
-    );
-    build.onResolve({ filter: SELDOM_USED }, (found) =>
-      isFromOclif(found) ? { path: found.path, namespace: 'lazy', pluginData: found.resolveDir } : undefined,
-    );
-    build.onLoad({ filter: /^/, namespace: 'lazy' }, ({ path: name, pluginData: resolveDir }) => ({
-      contents: `module.exports = new Proxy({}, { get: (_, key) => require('${name}')[key] });`,
-      resolveDir,
-    }));
-  },
-};
-
-/** Of every function, where V8 would otherwise compile each at its first call. */
-function bytecodeOf(source) {
-  setFlagsFromString('--no-lazy');
-  const script = new Script(source, { filename: bundleFile });
-  // Bytecode is accepted only under the flags with which it was saved.
-  setFlagsFromString('--lazy');
-  return script.createCachedData();
-}
+/** V8 holds a source that is all ASCII in half the space. Only regular expressions and comments have anything else. */
+const inAscii = (text) =>
+  text.replace(/[^\0-\x7f]/g, (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
 export async function bundleCli(filesWithUrls) {
   const { outputFiles, metafile } = await build({
@@ -75,14 +48,7 @@ export async function bundleCli(filesWithUrls) {
     metafile: true,
     write: false,
   });
-  const { text } = outputFiles[0];
+  const text = inAscii(outputFiles[0].text);
   const source = `${text}// ${createHash('sha256').update(text).digest('hex').slice(0, HASH_LENGTH)}\n`;
-  const bytecodeFile = bytecodeFileOf(source);
-  return {
-    metafile,
-    outputFiles: [
-      { path: bytecodeFile, contents: existsSync(bytecodeFile) ? readFileSync(bytecodeFile) : bytecodeOf(source) },
-      { path: bundleFile, contents: Buffer.from(source) },
-    ],
-  };
+  return { metafile, outputFiles: [{ path: bundleFile, contents: Buffer.from(source) }] };
 }
