@@ -57,10 +57,10 @@ function valgrindTotals(program, args, settings) {
   return totalsIn(text, /(?:definitely|indirectly) lost: (\d+) bytes in (\d+) blocks/g);
 }
 
-function lsanTotals(t, program, args, { env, input }) {
+function lsanTotals(t, program, args, { env, input, lsanOptions = '' }) {
   // Some programs close standard error before they exit.
   const { folder, file } = workspace(t);
-  const LSAN_OPTIONS = `symbolize=0:log_threads=1:log_path=${file('lsan')}`;
+  const LSAN_OPTIONS = `symbolize=0:log_threads=1:log_path=${file('lsan')}:${lsanOptions}`;
   stderrOf(program, args, { input, env: { ...env, LD_PRELOAD: ASAN, LSAN_OPTIONS } });
   const text = readdirSync(folder)
     .map((name) => readFileSync(file(name), 'utf8'))
@@ -95,4 +95,5 @@ t.test('git', requires({ ...peers, git: 'git' }), (t) =>
   compareWithPeers(t, 'git', ['diff', '--no-index', '--stat', '/etc/passwd', '/etc/group'], { leaks: false }),
 );
 
-t.test('sort', requires(peers), (t) => compareWithPeers(t, 'sort', ['/etc/group']));
+// A stale word on the stack can still point to the lost block, and LeakSanitizer would take it for a root.
+t.test('sort', requires(peers), (t) => compareWithPeers(t, 'sort', ['/etc/group'], { lsanOptions: 'use_stacks=0' }));
