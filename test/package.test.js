@@ -53,7 +53,7 @@ function newUser(t) {
     npm_config_update_notifier: 'false',
   };
   if (isRoot) succeed(['chown', '-R', `${NOBODY}:${NOBODY}`, home]);
-  return { file, env, run: (command, cwd = home) => succeed([...asUser, ...command], { cwd, env }) };
+  return { file, env, succeed, run: (command, cwd = home) => succeed([...asUser, ...command], { cwd, env }) };
 }
 
 async function useEveryPart(t, { file, env, run }, prefix) {
@@ -77,7 +77,7 @@ async function useEveryPart(t, { file, env, run }, prefix) {
 
 t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSetpriv }), async (t) => {
   const user = newUser(t);
-  const { file, run } = user;
+  const { file, succeed, run } = user;
   const sources = file('sources');
   run(['cc', '-g', 'sources/examples/guestbook.c', '-o', 'guestbook']);
   run(['cc', path.join(sources, path.relative(root, programFile('leak_shapes.c'))), '-o', 'leak_shapes']);
@@ -91,7 +91,9 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
   });
 
   await t.test('from npm pack', async (t) => {
-    const [{ filename, files }] = JSON.parse(run(['npm', 'pack', '--json'], sources).stdout);
+    // The install from git has fetched the build tools itself. A maintainer who packs has them already.
+    symlinkSync(path.join(root, 'node_modules'), path.join(sources, 'node_modules'));
+    const [{ filename, files }] = JSON.parse(succeed(['npm', 'pack', '--json'], { cwd: sources }).stdout);
     const names = files.map((file) => file.path);
     t.same(
       new Set(names.map((name) => name.split('/')[0])),
@@ -111,10 +113,10 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
     const installed = file('from-pack/lib/node_modules/mdtool');
     t.match(readFileSync(path.join(installed, 'dist/THIRD-PARTY-NOTICES.txt'), 'utf8'), /@oclif\/core[^]*uplot/);
     mkdirSync(file('node_modules/@types'), { recursive: true });
-    symlinkSync(path.join(sources, 'node_modules/@types/node'), file('node_modules/@types/node'));
+    symlinkSync(path.join(root, 'node_modules/@types/node'), file('node_modules/@types/node'));
     symlinkSync(installed, file('node_modules/mdtool'));
     const strictly = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
-    run([path.join(sources, 'node_modules/.bin/tsc'), ...strictly, 'use.mts']);
+    succeed([path.join(root, 'node_modules/.bin/tsc'), ...strictly, 'use.mts']);
     t.equal(run([process.execPath, 'use.mjs']).stdout, '400\n', 'the library, with its types');
   });
 });

@@ -20,7 +20,7 @@ export default class MdtoolHelp extends Help {
     return command.summary ?? super.summary(command);
   }
 
-  protected override formatRoot(): string {
+  override formatRoot(): string {
     return `${this.config.pjson.description as string}\n\nUSAGE\n  $ mdtool COMMAND\n\n${FIRST_STEPS}`.trimEnd();
   }
 }
