@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 import { MdtoolCommand } from '../src/cli/command.js';
 import { parseDurationMs } from '../src/cli/duration.js';
+import { UserError } from '../src/model/user-error.js';
 
 export default class Unreachable extends MdtoolCommand {
   static override summary = 'Scan a running Linux process for leaks, with no preload, rebuild or restart.';
@@ -13,7 +14,7 @@ export default class Unreachable extends MdtoolCommand {
     { description: 'See which leaks grow, until Ctrl-C', command: 'mdtool unreachable 4321 --every 30s' },
   ];
   static override args = {
-    pid: Args.integer({ description: 'The id of the process.', required: true, ignoreStdin: true }),
+    pid: Args.string({ description: 'The id of the process.', required: true, ignoreStdin: true }),
   };
   static override flags = {
     limit: Flags.integer({
@@ -36,10 +37,12 @@ export default class Unreachable extends MdtoolCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Unreachable);
+    if (!/^\d+$/.test(args.pid)) throw new UserError(`"${args.pid}" is not a process id. \`pidof NAME\` prints one.`);
+    const pid = Number(args.pid);
     const options = { ...this.operationOptions(flags), limit: flags.limit, contents: flags.contents };
     if (flags.every === undefined) {
       const { writeScan } = await import('../src/operations/unreachable.js');
-      await writeScan(args.pid, { ...options, json: flags.json });
+      await writeScan(pid, { ...options, json: flags.json });
       return;
     }
     const everyMs = parseDurationMs(flags.every, '--every');
@@ -52,6 +55,6 @@ export default class Unreachable extends MdtoolCommand {
     process.stdout.on('error', stop);
     const { writeWatchJson, writeWatchText } = await import('../src/operations/watch-unreachable.js');
     const write = flags.json ? writeWatchJson : writeWatchText;
-    await write(args.pid, { ...options, everyMs, count: flags.count, signal: stopping.signal });
+    await write(pid, { ...options, everyMs, count: flags.count, signal: stopping.signal });
   }
 }

@@ -35,6 +35,7 @@ t.test('wrong usage exits with 2, and says what was likely meant', async (t) => 
   refuses(['ingest'], /ingest needs FILE/);
   refuses(['report', '--format', 'docx'], /docx.*html/);
   refuses(['report', '--fromat=html'], /no flag --fromat\. Did you mean --format\?/);
+  refuses(['unreachable', 'server'], /"server" is not a process id/);
   refuses(['digest'], /Did you mean ingest\?/);
   refuses(['help', 'reprot'], /Did you mean report\?/);
   refuses(['unreach'], /Did you mean unreachable\?/);
