@@ -77,7 +77,7 @@ export function leaks() {
       'heaptrack -r': { ...underHeaptrack(churning(churn, threads)), rounds: 1 },
       valgrind: { ...underValgrind(churning(churn, threads)), rounds: 1 },
     });
-    ratios(results, { shim: { atMost: 3.5 } });
+    ratios(results, { shim: { atMost: 3 } });
   }
 }
 
