@@ -9,9 +9,9 @@ import { workspace } from '../support/mdtool.js';
 import { compile } from '../support/native.js';
 import { soaked } from '../support/soak.js';
 
-const KILLS = soaked(30);
-const BUSY_SCANS = soaked(15);
-const SETTLE_TRIES = 6000;
+const KILLS = soaked(60);
+const BUSY_SCANS = soaked(100);
+const SETTLE_TRIES = 500;
 
 const BUSY_PYTHON = `
 import sys, threading
@@ -94,7 +94,7 @@ t.test('the scanner is killed at any moment', attaching(), async (t) => {
 t.test('mdtool is killed in mid-scan', attaching(), async (t) => {
   const target = await startTarget(t, await compile('live_target.cpp'), ['signals']);
   const { start } = workspace(t);
-  for (const delayMs of [0, 8, 30]) {
+  for (const delayMs of [0, 3, 8, 15, 30]) {
     const watch = start(['unreachable', String(target.pid), '--every', '1ms']);
     await watch.printed(/^Capture/m);
     await sleep(delayMs);

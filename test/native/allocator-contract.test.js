@@ -4,8 +4,7 @@ import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
 import { onEachTarget } from '../support/targets.js';
 
 onEachTarget(t, async (t, target) => {
-  const steps = target.emulated ? 5000 : 50_000;
-  const program = await compile('allocator_contract.c', { target, flags: ['-w', `-DSTEPS=${steps}`] });
+  const program = await compile('allocator_contract.c', { target, flags: ['-w'] });
   const run = (check, options) => runShimmed(t, program, [check], { options, target });
 
   for (const options of [

@@ -3,10 +3,8 @@ import { flagsToLinkWith, products } from '../../dist/src/host/products.js';
 import { compile, linkFlagsFor, productFor, scudo, shimFor, withScudo } from '../support/native.js';
 import { requires } from '../support/requires.js';
 import { runShimmed } from '../support/shimmed.js';
-import { soaked } from '../support/soak.js';
 import { host, onEachTarget } from '../support/targets.js';
 
-const SCANS_EACH = soaked(4);
 const native = host.requires;
 
 async function run(t, source, args, { target = host, preload = '', linksShim, env } = {}) {
@@ -34,8 +32,8 @@ t.test("the live set equals the program's own list", native, async (t) => {
 
 t.test('two threads scan while six allocate, and see no leak', native, async (t) => {
   for (const env of [{}, { MALLOC_ARENA_MAX: '1' }]) {
-    const { stdout, log } = await run(t, 'heap_churn.cpp', ['6', 'busy', `${SCANS_EACH}`], { env });
-    t.equal(stdout, `${2 * SCANS_EACH}`, 'clean scans', { problems: log.match(/.*(failed|unreachable at).*/g) });
+    const { stdout, log } = await run(t, 'heap_churn.cpp', ['6', 'busy'], { env });
+    t.equal(stdout, '40', 'clean scans', { problems: log.match(/.*(failed|unreachable at).*/g) });
   }
 });
 

@@ -15,7 +15,8 @@ export function startChild(t, command, args, options) {
 
   async function printed(pattern) {
     while (!pattern.test(output.stdout)) {
-      const hasEnded = await Promise.race([once(child.stdout, 'data').then(() => false), ended]);
+      const more = once(child.stdout, 'data', { signal: AbortSignal.timeout(60_000) });
+      const hasEnded = await Promise.race([more.then(() => false), ended]);
       if (hasEnded && !pattern.test(output.stdout)) {
         throw new Error(`${command} ended before ${pattern}: ${output.stdout}${output.stderr}`);
       }

@@ -23,7 +23,7 @@ export async function runShimmed(t, program, args, { options, target = host, pre
     TMPDIR: folder,
     ...env,
   });
-  const settings = { cwd: folder, env: launch.env, input, encoding: 'utf8', timeout: 300_000, killSignal: 'SIGKILL' };
+  const settings = { cwd: folder, env: launch.env, input, encoding: 'utf8', timeout: 120_000, killSignal: 'SIGKILL' };
   const result = spawnSync(launch.command, launch.args, settings);
   const files = readdirSync(folder)
     .filter((name) => name !== LOG)

@@ -54,9 +54,8 @@ static void calls(void) {
   free(block);
 }
 
-// The test defines STEPS.
 static void growth(void) {
-  enum { STEP = 100 };
+  enum { STEP = 100, STEPS = 50000 };
   char* block = NULL;
   for (size_t i = 0; i < STEPS; i++) memset((block = realloc(block, (i + 1) * STEP)) + i * STEP, (int)(i % 251), STEP);
   for (size_t i = 0; i < STEPS; i++) assert(run_of(block + i * STEP, STEP, (int)(i % 251)) == STEP);

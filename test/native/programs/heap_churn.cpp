@@ -1,5 +1,5 @@
 // Threads allocate, resize and free at random and keep a list, which the walker's live set must equal.
-// usage: heap_churn SEED [own-sbrk|blocked-brk|fork|busy SCANS]
+// usage: heap_churn SEED [own-sbrk|blocked-brk|fork|busy]
 #include <malloc.h>
 #include <memunreachable/memunreachable.h>
 #include <pthread.h>
@@ -20,7 +20,6 @@ constexpr int kSlots = 3000, kThreads = 6;
 static std::atomic<uintptr_t> slots[kSlots];
 static uintptr_t mask = UINTPTR_MAX;
 static unsigned seed;
-static int scans_each;
 static std::string_view mode;
 static pthread_barrier_t barrier;
 static std::atomic<bool> must_stop;
@@ -93,14 +92,14 @@ static int Compare() {
 }
 
 static void* CountCleanScans(void* count) {
-  for (int scan = 0; scan < scans_each; ++scan) *static_cast<int*>(count) += NoLeaks();
+  for (int scan = 0; scan < 20; ++scan) *static_cast<int*>(count) += NoLeaks();
   return nullptr;
 }
 
 int main(int argc, char** argv) {
   seed = atoi(argv[1]);
   mode = argc > 2 ? argv[2] : "";
-  if (mode == "busy") mask = 0, scans_each = atoi(argv[3]);
+  if (mode == "busy") mask = 0;
   // A fixed threshold, or it would soon rise above every size.
   mallopt(M_MMAP_THRESHOLD, 128 << 10);
   pthread_barrier_init(&barrier, nullptr, kThreads / 2 + 1);
