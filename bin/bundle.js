@@ -43,4 +43,4 @@ function load(script = compile().script) {
   return bundle.exports;
 }
 
-module.exports = { HASH_LENGTH, bundleFile, compile, load };
+module.exports = { HASH_LENGTH, bundleFile, bytecodeFileOf, compile, load };

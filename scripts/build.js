@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { compile } from '../bin/bundle.js';
+import { bytecodeFileOf } from '../bin/bundle.js';
 import { bundleCli } from './build/cli.js';
 import { install } from './build/install.js';
 import { keepModuleUrls } from './build/module-urls.js';
@@ -46,7 +46,8 @@ const outputFiles = [...[...library, viewer, cli].flatMap((built) => built.outpu
 outputFiles.forEach(install);
 execFileSync(process.execPath, [path.join(root, 'scripts/build/keep-bytecode.js')]);
 
-const current = new Set([...outputFiles.map((file) => file.path), compile().bytecodeFile]);
+const bytecodeFile = bytecodeFileOf(cli.outputFiles[0].contents.toString());
+const current = new Set([...outputFiles.map((file) => file.path), bytecodeFile]);
 for (const name of readdirSync(dist, { recursive: true })) {
   const file = path.join(dist, name);
   if (/\.(js|bytecode)$/.test(file) && !current.has(file)) rmSync(file, { force: true });

@@ -2,12 +2,11 @@
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, rmSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { requireLinux } from '../dist/src/host/build.js';
 import { findCompiler, runCompiler } from '../dist/src/host/compiler.js';
 import { UserError } from '../dist/src/model/user-error.js';
+import { root } from './build/paths.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
 const out = path.join('out', 'demo');
 const page = path.join(out, 'report.html');
 

@@ -3,11 +3,11 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { ingest, run } from '../dist/src/index.js';
+import { root } from './build/paths.js';
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+process.chdir(root);
 const folder = mkdtempSync(path.join(tmpdir(), 'mdtool-'));
 const [db, program] = ['db', 'guestbook'].map((name) => path.join(folder, name));
 

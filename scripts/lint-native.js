@@ -2,12 +2,12 @@
 import { execFile } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { root } from './build/paths.js';
 
 const FOLDERS = ['native', 'test', 'bench', 'examples'];
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+process.chdir(root);
 await import('./build.js');
 const { findProgram } = await import('../dist/src/host/find-program.js');
 const { inParallel } = await import('../dist/src/host/in-parallel.js');

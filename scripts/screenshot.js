@@ -1,10 +1,10 @@
 // Makes docs/report.png, the README's picture, from the files in examples/.
 import { mkdirSync, rmSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { writeReport } from '../dist/src/index.js';
 import { launchChromium, openPage } from '../test/support/browser.js';
+import { root } from './build/paths.js';
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+process.chdir(root);
 const out = 'out/screenshot';
 rmSync(out, { recursive: true, force: true });
 mkdirSync(out, { recursive: true });

@@ -3,11 +3,11 @@
 import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { inParallel } from '../dist/src/host/in-parallel.js';
 import { buildProducts } from '../test/support/native.js';
+import { root } from './build/paths.js';
 
-process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+process.chdir(root);
 const words = process.argv.slice(2);
 const files = readdirSync('test', { recursive: true })
   .map((name) => path.join('test', name))
@@ -16,8 +16,9 @@ const files = readdirSync('test', { recursive: true })
 
 // The costly files start first, so that the cores end together on short ones. What a file uses tells its cost.
 const COSTLIEST_FIRST = [/\bnpm\b|support\/browser/, /support\/(native|shimmed)/, /child_process|\bmdtool\(/, /^/];
-const rankOf = (file) => COSTLIEST_FIRST.findIndex((sign) => sign.test(readFileSync(file, 'utf8')));
-files.sort((a, b) => rankOf(a) - rankOf(b));
+const rankOf = (text) => COSTLIEST_FIRST.findIndex((sign) => sign.test(text));
+const ranks = new Map(files.map((file) => [file, rankOf(readFileSync(file, 'utf8'))]));
+files.sort((a, b) => ranks.get(a) - ranks.get(b));
 
 // Loading extra certificates is most of Node's start-up, and only npm needs them.
 const env = { TAP_TIMEOUT: '600', ...process.env, NODE_EXTRA_CA_CERTS: undefined };

@@ -1,8 +1,9 @@
 // Gets the addon of better-sqlite3, which takes minutes to compile, and keeps it for other checkouts.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import path from 'node:path';
+import { install } from '../build/install.js';
 import { root } from '../build/paths.js';
 import { npm } from './npm.js';
 
@@ -14,25 +15,19 @@ function sqliteWorks() {
   return spawnSync(process.execPath, ['-e', "require('better-sqlite3')(':memory:')"], { cwd: root }).status === 0;
 }
 
-function copyByRename(from, to) {
-  mkdirSync(path.dirname(to), { recursive: true });
-  copyFileSync(from, `${to}.${process.pid}`);
-  renameSync(`${to}.${process.pid}`, to);
-}
-
 export function provideSqlite() {
   if (sqliteWorks()) return;
   const { version } = JSON.parse(readFileSync(path.join(sqlite, 'package.json'), 'utf8'));
   const key = `better-sqlite3-${version}-abi${process.versions.modules}-${process.platform}-${process.arch}.node`;
   const cached = path.join(process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache'), 'mdtool', key);
   if (existsSync(cached)) {
-    copyByRename(cached, addon);
+    install({ path: addon, contents: readFileSync(cached) });
     if (sqliteWorks()) return;
   }
   console.error('Getting better-sqlite3 ready. With no prebuilt binary it compiles, once, for 2 to 6 minutes…');
   npm('run install', sqlite);
   try {
-    copyByRename(addon, cached);
+    install({ path: cached, contents: readFileSync(addon) });
   } catch (error) {
     console.error(`The build could not be kept for other checkouts: ${error.message}`);
   }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { stripVTControlCharacters } from 'node:util';
 import type { Command, Config } from '@oclif/core';
 import { closest, distance } from 'fastest-levenshtein';
+import { maxTyposIn } from '../model/typos.js';
 import { UserError } from '../model/user-error.js';
 
 /** What oclif's parser adds to an error: the flags that it does not know, or the arguments that it lacks. */
@@ -14,7 +15,7 @@ interface ParseError extends Error {
 function nearest(word: string, names: string[]): string | undefined {
   const plain = word.toLowerCase();
   const name = closest(plain, names);
-  const isNear = distance(plain, name) <= Math.min(plain.length / 2, Math.max(2, plain.length / 3));
+  const isNear = distance(plain, name) <= maxTyposIn(plain);
   return names.find((longer) => plain.length > 2 && longer.startsWith(plain)) ?? (isNear ? name : undefined);
 }
 

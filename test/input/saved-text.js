@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
+import { soaked } from '../support/soak.js';
 
-/** FUZZ_RUNS multiplies the runs, for a longer search by hand. */
-export const propertyRuns = (count) => ({ seed: 8, numRuns: count * Number(process.env.FUZZ_RUNS ?? 1) });
+export const propertyRuns = (count) => ({ seed: 8, numRuns: soaked(count) });
 
 // 上 and 《 hold the byte of a line end in UTF-16, 一 holds a zero, and both bytes of 你, 好 and kana are printable.
 const foreign = ['größe', '管理员', '上海', '一', '你好', '《内存》', 'ひらがな', 'утечка', '😀'];

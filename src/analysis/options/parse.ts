@@ -1,4 +1,5 @@
 import { closest, distance } from 'fastest-levenshtein';
+import { maxTyposIn } from '../../model/typos.js';
 import { OPTION_RULES, type Operand, type OptionRule, type OptionValue } from './table.js';
 
 export interface GivenOption {
@@ -43,7 +44,7 @@ function nameHint(word: string): string {
   const nearest = parts.map((part) => {
     const plain = part.toLowerCase().replaceAll('-', '_');
     const name = closest(plain, SPELLINGS);
-    if (distance(plain, name) <= Math.min(plain.length / 2, Math.max(2, plain.length / 3))) return name;
+    if (distance(plain, name) <= maxTyposIn(plain)) return name;
     return plain.length > 3 ? SPELLINGS.find((spelling) => spelling.includes(plain)) : undefined;
   });
   if (parts.length === 0 || nearest.includes(undefined)) return '`mdtool options` lists all options.';
