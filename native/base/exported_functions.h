@@ -1,4 +1,8 @@
+// Finds exported symbols in the loader's own tables. dlsym would not do: it takes a lock, translates its error message,
+// and leaves that for the program's dlerror.
 #pragma once
+
+#include <link.h>
 
 #include "base/private_vector.h"
 
@@ -6,8 +10,32 @@ namespace mdtool {
 
 using Function = void (*)();
 
-// Every loaded module's definition of a function. dlsym gives only the first, and none from a library that was opened
-// with RTLD_LOCAL, as plug-ins are. It takes the loader's lock.
+struct Definition {
+  const link_map* module;
+  const ElfW(Sym) * symbol;
+
+  // Null where there is no definition.
+  Function function() const;
+
+  template <typename Pointer>
+  void AssignTo(Pointer& pointer) const {
+    pointer = reinterpret_cast<Pointer>(function());
+  }
+};
+
+// These take no lock. So call them before there is a second thread, or for a symbol of a module that is never unloaded.
+Definition FirstDefinition(const char* name);
+// The one that this library's own hides.
+Definition NextDefinition(const char* name);
+Definition DefinitionIn(const link_map* module, const char* name);
+// The library or program that this code is part of.
+const link_map* OwnModule();
+
+// Every version of a symbol in one module, also those that only old programs are linked with.
+void FindAllVersions(const link_map* module, const char* name, PrivateVector<const ElfW(Sym) *>& symbols);
+
+// Every loaded module's definition of a function, also in a library that was opened with RTLD_LOCAL, as plug-ins are.
+// It takes the loader's lock.
 void FindExportedFunctions(const char* name, PrivateVector<Function>& functions);
 
 // Stands for the module that holds a function. Null if none does.

@@ -6,6 +6,9 @@
 
 #include "base/scoped_errno.h"
 
+// From glibc 2.32.
+extern "C" const char* strerrordesc_np(int error) noexcept __attribute__((weak));
+
 // libc's wrappers for these calls are cancellation points, and malloc must not be one.
 namespace mdtool {
 
@@ -37,9 +40,15 @@ bool ReadFile(const char* path, TextBuffer& text) {
     if (length > 0) {
       text.Append(chunk, length);
     } else if (length == 0 || errno != EINTR) {
+      if (text.failed()) errno = ENOMEM;
       return length == 0 && !text.failed();
     }
   }
+}
+
+const char* ErrorText(int error) {
+  const char* text = &strerrordesc_np == nullptr ? nullptr : strerrordesc_np(error);
+  return text == nullptr ? strerror(error) : text;
 }
 
 }  // namespace mdtool

@@ -26,4 +26,7 @@ class File {
 bool WriteAll(int descriptor, const void* bytes, size_t size);
 bool ReadFile(const char* path, TextBuffer& text);
 
+// Like strerror, but in English: translating takes locks, and allocates.
+const char* ErrorText(int error);
+
 }  // namespace mdtool

@@ -1,17 +1,15 @@
 // The statistics of the allocator beneath the shim, in its own words.
-#include <dlfcn.h>
-
 #include <cstdio>
 
 #include "base/log.h"
+#include "shim/next_allocator.h"
 #include "shim/outputs.h"
 
 namespace mdtool {
 namespace {
 
 bool AppendJemallocStats(TextBuffer& text) {
-  using Print = void (*)(void (*write)(void*, const char*), void* context, const char* flags);
-  const auto print = reinterpret_cast<Print>(dlsym(RTLD_NEXT, "malloc_stats_print"));
+  const auto print = next_allocator.stats_print;
   if (print == nullptr) return false;
   print([](void* context, const char* part) { static_cast<TextBuffer*>(context)->Printf("%s", part); }, &text, "");
   return true;
@@ -19,7 +17,7 @@ bool AppendJemallocStats(TextBuffer& text) {
 
 // glibc and Scudo each have their own.
 bool AppendMallocInfo(TextBuffer& text) {
-  const auto print = reinterpret_cast<int (*)(int, FILE*)>(dlsym(RTLD_NEXT, "malloc_info"));
+  const auto print = next_allocator.info;
   cookie_io_functions_t functions{};
   functions.write = [](void* context, const char* part, size_t size) {
     static_cast<TextBuffer*>(context)->Append(part, size);

@@ -6,7 +6,6 @@
 
 namespace mdtool {
 
-// It may call malloc.
 void InitCheckedHeap();
 
 void* CheckedMalloc(size_t size, const CallerFrame& caller);

@@ -79,7 +79,7 @@ void WriteHeapDump(Occasion occasion) {
     WriteDump(file);
   }
   if (!file.Publish()) {
-    LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", file.path(), strerror(file.error()));
+    LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", file.path(), ErrorText(file.error()));
   }
 }
 

@@ -1,44 +1,27 @@
 #include "shim/next_allocator.h"
 
-#include <dlfcn.h>
-
 #include "base/exported_functions.h"
 
 namespace mdtool {
-namespace {
-
-template <typename Function>
-void Find(Function& function, const char* name) {
-  function = reinterpret_cast<Function>(dlsym(RTLD_NEXT, name));
-}
-
-}  // namespace
 
 NextAllocator next_allocator;
 
 void FindNextAllocator() {
-  Find(next_allocator.malloc, "malloc");
-  Find(next_allocator.free, "free");
-  Find(next_allocator.calloc, "calloc");
-  Find(next_allocator.realloc, "realloc");
-  Find(next_allocator.posix_memalign, "posix_memalign");
-  Find(next_allocator.memalign, "memalign");
-  Find(next_allocator.aligned_alloc, "aligned_alloc");
-  Find(next_allocator.usable_size, "malloc_usable_size");
-}
-
-void FindNextInterface() {
-  const auto find = [](auto& function, const char* name) {
-    PrivateVector<Function> definitions;
-    FindExportedFunctions(name, definitions);
-    // Most often the shim's is the only one, and the search for modules can be spared.
-    if (definitions.size() > 1)
-      FindExportOf(ModuleOf(reinterpret_cast<Function>(next_allocator.malloc)), name, function);
-  };
-  find(next_allocator.disable, "malloc_disable");
-  find(next_allocator.enable, "malloc_enable");
-  find(next_allocator.iterate, "malloc_iterate");
-  find(next_allocator.backtrace, "malloc_backtrace");
+  const Definition next_malloc = NextDefinition("malloc");
+  next_malloc.AssignTo(next_allocator.malloc);
+  NextDefinition("free").AssignTo(next_allocator.free);
+  NextDefinition("calloc").AssignTo(next_allocator.calloc);
+  NextDefinition("realloc").AssignTo(next_allocator.realloc);
+  NextDefinition("posix_memalign").AssignTo(next_allocator.posix_memalign);
+  NextDefinition("memalign").AssignTo(next_allocator.memalign);
+  NextDefinition("aligned_alloc").AssignTo(next_allocator.aligned_alloc);
+  NextDefinition("malloc_usable_size").AssignTo(next_allocator.usable_size);
+  NextDefinition("malloc_info").AssignTo(next_allocator.info);
+  DefinitionIn(next_malloc.module, "malloc_disable").AssignTo(next_allocator.disable);
+  DefinitionIn(next_malloc.module, "malloc_enable").AssignTo(next_allocator.enable);
+  DefinitionIn(next_malloc.module, "malloc_iterate").AssignTo(next_allocator.iterate);
+  DefinitionIn(next_malloc.module, "malloc_backtrace").AssignTo(next_allocator.backtrace);
+  DefinitionIn(next_malloc.module, "malloc_stats_print").AssignTo(next_allocator.stats_print);
 }
 
 }  // namespace mdtool

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
 
 namespace mdtool {
 
@@ -17,20 +18,18 @@ struct NextAllocator {
   void* (*memalign)(size_t, size_t);
   void* (*aligned_alloc)(size_t, size_t);
   size_t (*usable_size)(void*);
+  int (*info)(int, FILE*);
 
   // Null unless the module of `malloc` has them.
   void (*disable)();
   void (*enable)();
   int (*iterate)(uintptr_t, size_t, void (*)(uintptr_t, size_t, void*), void*);
   ssize_t (*backtrace)(void*, uintptr_t*, size_t);
+  void (*stats_print)(void (*write)(void*, const char*), void* context, const char* flags);
 };
 
 extern NextAllocator next_allocator __attribute__((visibility("hidden")));
 
-// It may call malloc.
 void FindNextAllocator();
-
-// Only a shim that is off needs it.
-void FindNextInterface();
 
 }  // namespace mdtool

@@ -1,11 +1,10 @@
 #include "shim/operator_new.h"
 
-#include <dlfcn.h>
-
 #include <cstdlib>
 #include <new>
 
 #include "base/export.h"
+#include "base/exported_functions.h"
 #include "shim/checked_heap.h"
 #include "shim/next_allocator.h"
 #include "shim/shim.h"
@@ -41,41 +40,35 @@ namespace {
 
 // Null where the shim does the work itself.
 struct NextOperator {
-  void* single;
-  void* array;
+  Function single;
+  Function array;
 };
 
 #define DECLARE_NEXT(name, ...) NextOperator next##name;
 FOR_EACH_NEW(DECLARE_NEXT)
 FOR_EACH_DELETE(DECLARE_NEXT)
 
-void* BaseOfModule(const void* address) {
-  Dl_info info{};
-  dladdr(address, &info);
-  return info.dli_fbase;
-}
-
-// Also where the C++ library was loaded privately, with the plug-in that is calling.
-void* FindInCxxLibrary(const char* name, const CallerFrame& caller) {
-  if (void* symbol = dlsym(RTLD_DEFAULT, name)) return symbol;
-  Dl_info info{};
-  if (dladdr(reinterpret_cast<void*>(caller.return_address), &info) == 0) return nullptr;
-  void* module = dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
-  return module == nullptr ? nullptr : dlsym(module, name);
+// Also where the C++ library was loaded privately, with a plug-in.
+Function FindInCxxLibrary(const char* name) {
+  PrivateVector<Function> definitions;
+  FindExportedFunctions(name, definitions);
+  return definitions.empty() ? nullptr : definitions[0];
 }
 
 // Returns if the new-handler may have freed some memory.
-void HandleFailure(const CallerFrame& caller) {
-  auto* get_handler = reinterpret_cast<std::new_handler (*)()>(FindInCxxLibrary("_ZSt15get_new_handlerv", caller));
+void HandleFailure() {
+  auto* get_handler = reinterpret_cast<std::new_handler (*)()>(FindInCxxLibrary("_ZSt15get_new_handlerv"));
   if (const std::new_handler handler = get_handler == nullptr ? nullptr : get_handler()) return handler();
-  if (void* throw_bad_alloc = FindInCxxLibrary("_ZSt17__throw_bad_allocv", caller)) {
-    reinterpret_cast<void (*)()>(throw_bad_alloc)();
-  }
+  if (const Function throw_bad_alloc = FindInCxxLibrary("_ZSt17__throw_bad_allocv")) throw_bad_alloc();
   abort();
 }
 
+NextOperator FindNext(const char* single, const char* array) {
+  return {NextDefinition(single).function(), NextDefinition(array).function()};
+}
+
 void* New(size_t size, size_t alignment, bool throws, const CallerFrame& caller) {
-  for (;; HandleFailure(caller)) {
+  for (;; HandleFailure()) {
     void* pointer = nullptr;
     if (ShimIsActive()) {
       pointer = alignment == 0 ? CheckedMalloc(size, caller) : CheckedMemalign(alignment, size, caller);
@@ -93,12 +86,10 @@ void Delete(void* pointer, const CallerFrame& caller) {
 }  // namespace
 
 void FindNextOperators(bool shim_is_active) {
-  void* plain_new = dlsym(RTLD_NEXT, "_Znw" SIZE_T);
-  if (plain_new == nullptr) return;
-  if (shim_is_active && BaseOfModule(plain_new) == BaseOfModule(reinterpret_cast<void*>(next_allocator.malloc))) return;
-#define FIND_NEW(name, mangled, ...) next##name = {dlsym(RTLD_NEXT, "_Znw" mangled), dlsym(RTLD_NEXT, "_Zna" mangled)};
-#define FIND_DELETE(name, mangled, ...) \
-  next##name = {dlsym(RTLD_NEXT, "_Zdl" mangled), dlsym(RTLD_NEXT, "_Zda" mangled)};
+  const link_map* definer = NextDefinition("_Znw" SIZE_T).module;
+  if (definer == nullptr || (shim_is_active && definer == NextDefinition("malloc").module)) return;
+#define FIND_NEW(name, mangled, ...) next##name = FindNext("_Znw" mangled, "_Zna" mangled);
+#define FIND_DELETE(name, mangled, ...) next##name = FindNext("_Zdl" mangled, "_Zda" mangled);
   FOR_EACH_NEW(FIND_NEW)
   FOR_EACH_DELETE(FIND_DELETE)
 }

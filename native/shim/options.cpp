@@ -1,6 +1,5 @@
 #include "shim/options.h"
 
-#include <dlfcn.h>
 #include <sys/auxv.h>
 #include <unistd.h>
 
@@ -8,6 +7,7 @@
 #include <cstring>
 #include <new>
 
+#include "base/exported_functions.h"
 #include "base/files.h"
 #include "base/log.h"
 #include "base/scoped_errno.h"
@@ -133,9 +133,8 @@ bool SettlePath(const char* option, char (&path)[PATH_MAX], const char* folder, 
 // Whoever preloads the shim beside libmemunreachable.so wants its live set. A shim that is only linked costs nothing.
 bool IsPreloadedForDetector(const Environment& environment) {
   const char* preloaded = environment.Get("LD_PRELOAD");
-  Dl_info shim{};
-  return preloaded != nullptr && dlsym(RTLD_DEFAULT, "LogUnreachableMemory") != nullptr &&
-         dladdr(&options, &shim) != 0 && strstr(preloaded, basename(shim.dli_fname)) != nullptr;
+  return preloaded != nullptr && FirstDefinition("LogUnreachableMemory").module != nullptr &&
+         strstr(preloaded, BaseName(OwnModule()->l_name)) != nullptr;
 }
 
 // A level stands for some options, to which the option string adds.

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "base/files.h"
 #include "base/log.h"
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
@@ -73,7 +74,7 @@ void ListenForRequests() {
     action.sa_handler = request.handler;
     action.sa_flags = SA_RESTART;
     if (sigaction(signal, &action, nullptr) != 0) {
-      LogWriter(Priority::kError).Line("Unable to set up %s function: %s", request.name, strerror(errno));
+      LogWriter(Priority::kError).Line("Unable to set up %s function: %s", request.name, ErrorText(errno));
     } else if (options.verbose) {
       LogWriter(Priority::kInfo)
           .Line("%s: Run: 'kill -%d %d' to %s.", ProgramName(), signal, getpid(), request.purpose);

@@ -1,6 +1,5 @@
 #include "shim/shim.h"
 
-#include <dlfcn.h>
 #include <pthread.h>
 
 #include <cstdlib>
@@ -56,15 +55,13 @@ __attribute__((constructor)) void RegisterHandlers() {
 
 }  // namespace
 
+// The first malloc can come from anywhere in glibc, with its locks held. So nothing here may translate, lock or load.
 void StartShim() {
   const ScopedErrnoRestore errno_restore;
   shim_mode = Mode::kStarting;
   FindNextAllocator();
   const bool is_active = Activate();
-  if (!is_active) FindNextInterface();
   FindNextOperators(is_active);
-  // A symbol that we did not find must not show in the program's own dlerror().
-  dlerror();
   mdtool_shim_state.is_active = is_active;
   shim_mode = is_active ? Mode::kActive : Mode::kPassThrough;
 }

@@ -57,11 +57,11 @@ void AppendEntry(const TraceEntry& entry, TextBuffer& text) {
 }
 
 void LogCannotCreate(const OutputFile& file) {
-  LogWriter(Priority::kError).Line("Cannot create record alloc file %s: %s", file.path(), strerror(file.error()));
+  LogWriter(Priority::kError).Line("Cannot create record alloc file %s: %s", file.path(), ErrorText(file.error()));
 }
 
 void LogCannotWrite(int error) {
-  LogWriter(Priority::kError).Line("Failed to write record alloc information: %s", strerror(error));
+  LogWriter(Priority::kError).Line("Failed to write record alloc information: %s", ErrorText(error));
 }
 
 // The trace is worth having even if its stacks cannot be written.

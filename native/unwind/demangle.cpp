@@ -1,10 +1,10 @@
 #include "unwind/demangle.h"
 
-#include <dlfcn.h>
 #include <ucontext.h>
 
 #include <cstdlib>
 
+#include "base/exported_functions.h"
 #include "base/scoped_errno.h"
 #include "unwind/printable.h"
 
@@ -47,7 +47,7 @@ char* Demangled(const char* symbol) {
 
 }  // namespace
 
-void InitDemangler() { demangle = reinterpret_cast<decltype(demangle)>(dlsym(RTLD_DEFAULT, "__cxa_demangle")); }
+void InitDemangler() { FirstDefinition("__cxa_demangle").AssignTo(demangle); }
 
 const char* DisplayName(const char* symbol) {
   ScopedErrnoRestore keep_errno;

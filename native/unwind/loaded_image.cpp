@@ -1,6 +1,6 @@
 #include "unwind/loaded_image.h"
 
-#include <dlfcn.h>
+#include "base/exported_functions.h"
 
 namespace mdtool {
 namespace {
@@ -66,9 +66,7 @@ BuildId LoadedImage::ReadBuildId() const {
   return id;
 }
 
-void InitImageLookup() {
-  find_object = reinterpret_cast<decltype(find_object)>(dlsym(RTLD_DEFAULT, "_dl_find_object"));
-}
+void InitImageLookup() { FirstDefinition("_dl_find_object").AssignTo(find_object); }
 
 bool FindLoadedImage(uintptr_t address, LoadedImage& image) {
   if (find_object != nullptr) {

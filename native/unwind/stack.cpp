@@ -1,7 +1,6 @@
 #include "unwind/stack.h"
 
 #include <alloca.h>
-#include <dlfcn.h>
 
 #include "base/scoped_errno.h"
 #include "unwind/call_sites.h"
@@ -33,11 +32,8 @@ __attribute__((noinline)) void CatchUpWithLoader() {
 }
 
 void InitUnwinder() {
-  ScopedErrnoRestore keep_errno;
   InitImageLookup();
   InitDemangler();
-  // A symbol that was not found must not show in the program's dlerror. The second call frees the message.
-  if (dlerror() != nullptr) dlerror();
 }
 
 StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwinder) {

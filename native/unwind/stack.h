@@ -23,7 +23,7 @@ struct CallerFrame {
                          reinterpret_cast<uintptr_t>(__builtin_dwarf_cfa()),       \
                          *static_cast<const uintptr_t*>(__builtin_frame_address(0))})
 
-// Call once, before the rest. It may call malloc.
+// Call once, before the rest, while no library can be unloaded.
 void InitUnwinder();
 
 enum class Unwinder { kFast, kThorough };

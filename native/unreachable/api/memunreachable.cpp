@@ -8,6 +8,7 @@
 #include "unreachable/api/find_allocator.h"
 #include "unreachable/leak_text.h"
 #include "unreachable/scan.h"
+#include "unwind/loaded_image.h"
 
 using android::Leak;
 using mdtool::LeakRecord;
@@ -25,7 +26,11 @@ void SetUp() {
   static pthread_once_t once = PTHREAD_ONCE_INIT;
   pthread_once(&once, [] {
     mdtool::OpenLog(secure_getenv("MDTOOL_LOG"));
-    mdtool::InitUnwinder();
+    // Other threads may be running, and the visit keeps them from unloading a library.
+    mdtool::VisitLoadedImages([](const dl_phdr_info&) {
+      mdtool::InitUnwinder();
+      return true;
+    });
   });
   // Unlike the shim, this library does not see the loader at work.
   mdtool::NoteModulesMayHaveChanged();
