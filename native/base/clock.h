@@ -8,11 +8,13 @@
 
 namespace mdtool {
 
-inline uint64_t MonotonicNanoseconds() {
+inline uint64_t Nanoseconds(clockid_t clock) {
   timespec now{};
-  clock_gettime(CLOCK_MONOTONIC, &now);
+  clock_gettime(clock, &now);
   return static_cast<uint64_t>(now.tv_sec) * 1'000'000'000 + now.tv_nsec;
 }
+
+inline uint64_t MonotonicNanoseconds() { return Nanoseconds(CLOCK_MONOTONIC); }
 
 // Less than a second. Unlike libc's, it is no cancellation point.
 inline void SleepMicroseconds(long microseconds) {

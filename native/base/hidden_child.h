@@ -57,6 +57,8 @@ class ScopedBlockedSignals {
   ScopedBlockedSignals(const ScopedBlockedSignals&) = delete;
   ScopedBlockedSignals& operator=(const ScopedBlockedSignals&) = delete;
 
+  const sigset_t& before() const { return before_; }
+
  private:
   sigset_t before_;
 };

@@ -103,7 +103,7 @@ void LogWriter::Line(const char* format, ...) {
   va_end(arguments);
 
   // A pipe keeps a write in one piece only up to PIPE_BUF; a file keeps any append.
-  const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : 1 << 18;
+  const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : kReserveBytes / 2;
   const size_t prefix_length = strlen(prefix_.text);
   const char* line = message_.data();
   do {

@@ -1,11 +1,14 @@
 #include "base/private_memory.h"
 
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <cstring>
 
 #include "base/align.h"
+#include "base/scoped_errno.h"
 
 namespace mdtool {
 namespace {
@@ -19,13 +22,62 @@ struct alignas(16) Slab {
 
 std::atomic<Slab*> current_slab;
 
+// Stands in for mappings in a process that may make no more.
+class Reserve {
+ public:
+  static constexpr size_t kSlotBytes = 64 << 10;
+  static_assert(kReserveBytes + sizeof(PrivateMark) <= kSlotBytes);
+
+  void* Take(size_t length) {
+    for (size_t index = 0; index < kSlots && length != 0 && length <= kSlotBytes; ++index) {
+      if (!is_taken_[index].exchange(true)) return reinterpret_cast<void*>(start() + index * kSlotBytes);
+    }
+    return MAP_FAILED;
+  }
+  bool Holds(const void* mapping) const { return reinterpret_cast<uintptr_t>(mapping) - start() < kSlots * kSlotBytes; }
+  void GiveBack(void* mapping) {
+    memset(mapping, 0, kSlotBytes);
+    is_taken_[(reinterpret_cast<uintptr_t>(mapping) - start()) / kSlotBytes] = false;
+  }
+
+ private:
+  static constexpr size_t kSlots = 8;
+
+  // A mark is looked for only at the start of a page.
+  uintptr_t start() const { return AlignUp(reinterpret_cast<uintptr_t>(bytes_), kSlotBytes); }
+
+  std::atomic<bool> is_taken_[kSlots];
+  char bytes_[(kSlots + 1) * kSlotBytes];
+};
+
+Reserve reserve;
+
 // Zero where the sum would wrap, which the kernel then refuses.
 size_t MappingBytes(size_t bytes) {
   return bytes > SIZE_MAX / 2 ? 0 : AlignUp(bytes + sizeof(PrivateMark), getpagesize());
 }
 
 void* Map(size_t length) {
-  return mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  void* mapping = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  return mapping != MAP_FAILED ? mapping : reserve.Take(length);
+}
+
+void Unmap(PrivateMark* mark) {
+  if (reserve.Holds(mark)) return reserve.GiveBack(mark);
+  munmap(mark, mark->mapping_bytes);
+}
+
+void* Remap(PrivateMark* mark, size_t length) {
+  if (reserve.Holds(mark)) {
+    if (length != 0 && length <= Reserve::kSlotBytes) return mark;
+  } else if (void* moved = mremap(mark, mark->mapping_bytes, length, MREMAP_MAYMOVE); moved != MAP_FAILED) {
+    return moved;
+  }
+  void* copy = length < mark->mapping_bytes ? MAP_FAILED : Map(length);
+  if (copy == MAP_FAILED) return copy;
+  memcpy(copy, mark, mark->mapping_bytes);
+  Unmap(mark);
+  return copy;
 }
 
 void* Marked(void* mapping, size_t mapping_bytes) {
@@ -46,17 +98,24 @@ void* MapPrivate(size_t bytes) {
 }
 
 void UnmapPrivate(void* memory) {
-  if (memory != nullptr) munmap(MarkOf(memory), MarkOf(memory)->mapping_bytes);
+  if (memory != nullptr) Unmap(MarkOf(memory));
 }
 
 void* RemapPrivate(void* memory, size_t bytes) {
   // A large array is filled from end to end, so huge pages waste little, and spare it most faults and TLB misses.
   const bool is_large = bytes >= kHugePageBytes;
   const size_t length = is_large ? AlignUp(MappingBytes(bytes), kHugePageBytes) : MappingBytes(bytes);
-  void* mapping =
-      memory == nullptr ? Map(length) : mremap(MarkOf(memory), MarkOf(memory)->mapping_bytes, length, MREMAP_MAYMOVE);
+  void* mapping = memory == nullptr ? Map(length) : Remap(MarkOf(memory), length);
   if (is_large && mapping != MAP_FAILED) madvise(mapping, length, MADV_HUGEPAGE);
   return Marked(mapping, length);
+}
+
+bool IsReadable(uintptr_t address) {
+  const ScopedErrnoRestore errno_restore;
+  // The call reads the mask before it refuses the operation.
+  constexpr int kNoOperation = -1;
+  return address != 0 && syscall(SYS_rt_sigprocmask, kNoOperation, address, nullptr, sizeof(uint64_t)) != 0 &&
+         errno != EFAULT;
 }
 
 void* AllocateForever(size_t bytes) {

@@ -14,6 +14,9 @@ struct alignas(64) PrivateMark {
   uint64_t mapping_bytes;
 };
 
+// The most that is sure to be had when the kernel gives no more, so that the log can still say so.
+constexpr size_t kReserveBytes = 60 << 10;
+
 // Zeroed and aligned to 64, or null. Pages cost nothing until they are touched. Safe in a signal handler.
 void* MapPrivate(size_t bytes);
 void UnmapPrivate(void* memory);
@@ -23,5 +26,8 @@ void* RemapPrivate(void* memory, size_t bytes);
 
 // For small things that are never freed. Zeroed and aligned to 16, or null. Takes no lock.
 void* AllocateForever(size_t bytes);
+
+// Asks the kernel, so that no fault is risked. `address` is aligned to 8.
+bool IsReadable(uintptr_t address);
 
 }  // namespace mdtool

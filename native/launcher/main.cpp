@@ -11,6 +11,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -37,7 +38,8 @@ sigset_t Only(int signal) {
   void* volatile block = malloc(1);
   free(block);
   if (getxattr(file, "security.capability", nullptr, 0) > 0) dprintf(STDOUT_FILENO, "capabilities\n");
-  _exit(0);  // Not exit, at which the options would write files.
+  // At any other ending, the options would write files.
+  for (;;) syscall(SYS_exit_group, 0);
 }
 
 // The program's pid, or -1 with the cause in errno.

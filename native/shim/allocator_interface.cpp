@@ -8,6 +8,7 @@
 #include "shim/live_map.h"
 #include "shim/next_allocator.h"
 #include "shim/outputs.h"
+#include "shim/protected_pages.h"
 #include "shim/quarantine.h"
 #include "shim/shim.h"
 #include "unreachable/leak_text.h"
@@ -26,6 +27,7 @@ int Iterate(uintptr_t base, size_t size, BlockCallback callback, void* argument)
   for (uintptr_t address = live_map.FirstFrom(base); address != 0 && address - base < size;
        address = live_map.FirstFrom(uint64_t{address} + 1)) {
     const Block block(address);
+    const ScopedReadable front(block.front());
     if (block.HasLiveTag()) callback(address, block.size(), argument);
   }
   return 0;
@@ -33,7 +35,9 @@ int Iterate(uintptr_t base, size_t size, BlockCallback callback, void* argument)
 
 StackId StackOfBlock(void* pointer) {
   const Block block(pointer);
-  return live_map.Contains(block.address()) && block.HasLiveTag() ? block.stack() : kNoStack;
+  if (!live_map.Contains(block.address())) return kNoStack;
+  const ScopedReadable front(block.front());
+  return block.HasLiveTag() ? block.stack() : kNoStack;
 }
 
 ssize_t Backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
@@ -55,11 +59,13 @@ Allocator Interface() {
 
 }  // namespace
 
-void CheckUnreachable(Occasion occasion, const CallerFrame& caller) {
+void CheckUnreachable(Occasion occasion, const CallingThread& thread) {
   constexpr size_t kSignalLimit = 100;
   const bool is_exit = occasion == Occasion::kExit;
   if (!is_exit) LogWriter(Priority::kInfo).Line("Starting to check for unreachable memory.");
-  ScanThisProcess({&kShimAllocator, caller, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
+  Allocator allocator = kShimAllocator;
+  if (fork_depth != 0) allocator.is_inherited = [](uintptr_t block) { return Block(block).is_inherited(); };
+  ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
                   [&](const ScanResult& result) { LogLeakRecords(result, is_exit); });
 }
 

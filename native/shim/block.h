@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "base/address_range.h"
 #include "base/align.h"
 #include "shim/options.h"
 #include "unwind/stack.h"
@@ -20,6 +21,9 @@ enum class Owner : uint8_t {
   kLoader,
   kShim,  // From a nested call.
 };
+
+// How many forks lie between the program's start and this process. A block keeps the number of the one that made it.
+inline uint8_t fork_depth;
 
 // A view of one block, by the address that the program has.
 class Block {
@@ -38,8 +42,8 @@ class Block {
 
   void MarkLive(size_t size, size_t alignment, Owner owner, StackId stack) const {
     const uint64_t alignment_log2 = __builtin_ctzl(alignment);
-    const uint64_t fields =
-        size | alignment_log2 << kAlignmentShift | uint64_t{static_cast<uint8_t>(owner)} << kOwnerShift;
+    const uint64_t fields = size | alignment_log2 << kAlignmentShift |
+                            uint64_t{static_cast<uint8_t>(owner)} << kOwnerShift | uint64_t{fork_depth} << kForkShift;
     *header() = {fields, stack, Checksum(fields, stack) ^ kLiveTag};
   }
   void MarkFreed(StackId stack) const {
@@ -55,27 +59,33 @@ class Block {
   uint8_t* bytes() const { return reinterpret_cast<uint8_t*>(address_); }
   uint32_t tag() const { return header()->tag; }
   size_t size() const { return header()->fields & kMaxSize; }
-  size_t alignment() const { return size_t{1} << static_cast<uint8_t>(header()->fields >> kAlignmentShift); }
-  Owner owner() const { return static_cast<Owner>(header()->fields >> kOwnerShift); }
+  size_t alignment() const { return size_t{1} << (header()->fields >> kAlignmentShift & 63); }
+  Owner owner() const { return static_cast<Owner>(header()->fields >> kOwnerShift & 3); }
+  bool is_inherited() const { return header()->fields >> kForkShift != fork_depth; }
   StackId stack() const { return header()->stack; }
   StackId free_stack() const { return free_stack_field(); }
 
   // The expansion is the program's to use only where no guard stands before it.
   size_t usable_size() const { return size() + (options.rear_guard_bytes > 0 ? 0 : options.expand_bytes); }
 
+  // What the shim keeps on either side of the program's bytes.
+  AddressRange front() const { return {address_ - BytesBefore(kMinAlignment), address_}; }
+  AddressRange rear() const { return {address_ + size(), address_ + size() + options.rear_guard_bytes}; }
+
   // What the next allocator returned.
   void* allocation() const { return bytes() - BytesBefore(alignment()); }
 
  private:
   struct Header {
-    uint64_t fields;  // The size, the alignment and the owner.
+    uint64_t fields;  // The size, the alignment, the owner and the fork depth.
     StackId stack;
     uint32_t tag;
   };
   static_assert(sizeof(Header) == kMinAlignment);
 
   static constexpr int kAlignmentShift = 48;
-  static constexpr int kOwnerShift = 56;
+  static constexpr int kOwnerShift = 54;
+  static constexpr int kForkShift = 56;
   static constexpr uint32_t kLiveTag = 0x1ee7d00d;
   static constexpr uint32_t kFreedTag = 0x1cc7dccd;
 

@@ -14,6 +14,7 @@
 #include "shim/next_allocator.h"
 #include "shim/shim.h"
 #include "shim/startup_heap.h"
+#include "shim/thread_state.h"
 
 namespace mdtool {
 namespace {
@@ -33,7 +34,19 @@ __attribute__((noinline)) void* Malloc(size_t size, const CallerFrame& caller) {
   return mode == Mode::kStarting ? startup_heap.Allocate(size, kMinAlignment) : next_allocator.malloc(size);
 }
 
-// Like glibc's, it takes any alignment and rounds it up.
+// Allocators, and releases of glibc, differ in the arguments that they refuse and in what they leave in errno. So an
+// odd request is put to the one underneath. `allocate` gives its block, which goes straight back.
+template <typename Allocate>
+bool NextAllocatorServes(Allocate allocate) {
+  if (shim_mode != Mode::kActive) return true;
+  const ScopedShimCall call;
+  const ScopedHeapChange change;
+  void* block = allocate();
+  if (block != nullptr) next_allocator.free(block);
+  return block != nullptr;
+}
+
+// It takes any alignment and rounds it up.
 void* Memalign(size_t alignment, size_t size, const CallerFrame& caller) {
   const Mode mode = CurrentMode();
   if (mode == Mode::kPassThrough) return next_allocator.memalign(alignment, size);
@@ -90,22 +103,35 @@ MDTOOL_EXPORT void* reallocarray(void* pointer, size_t count, size_t size) noexc
 }
 
 MDTOOL_EXPORT void* memalign(size_t alignment, size_t size) noexcept {
-  return Memalign(alignment, size, MDTOOL_CALLER_FRAME());
+  CurrentMode();
+  const auto ask = [&] { return next_allocator.memalign(alignment, size); };
+  return IsPowerOfTwo(alignment) || NextAllocatorServes(ask) ? Memalign(alignment, size, MDTOOL_CALLER_FRAME())
+                                                             : nullptr;
 }
 
 MDTOOL_EXPORT void* aligned_alloc(size_t alignment, size_t size) noexcept {
   if (CurrentMode() == Mode::kPassThrough) return next_allocator.aligned_alloc(alignment, size);
-  return IsPowerOfTwo(alignment) ? Memalign(alignment, size, MDTOOL_CALLER_FRAME()) : Fail(EINVAL);
+  const bool is_plain = IsPowerOfTwo(alignment) && size % alignment == 0;
+  const auto ask = [&] { return next_allocator.aligned_alloc(alignment, size); };
+  return is_plain || NextAllocatorServes(ask) ? Memalign(alignment, size, MDTOOL_CALLER_FRAME()) : nullptr;
 }
 
 MDTOOL_EXPORT int posix_memalign(void** result, size_t alignment, size_t size) noexcept {
   if (CurrentMode() == Mode::kPassThrough) return next_allocator.posix_memalign(result, alignment, size);
-  if (!IsPowerOfTwo(alignment) || alignment < sizeof(void*)) return EINVAL;
-  const ScopedErrnoRestore errno_restore;
-  void* pointer = Memalign(alignment, size, MDTOOL_CALLER_FRAME());
-  if (pointer == nullptr) return ENOMEM;
-  *result = pointer;
-  return 0;
+  if (IsPowerOfTwo(alignment) && alignment >= sizeof(void*)) {
+    const ScopedErrnoRestore errno_restore;
+    if (void* pointer = Memalign(alignment, size, MDTOOL_CALLER_FRAME())) {
+      *result = pointer;
+      return 0;
+    }
+  }
+  int error = 0;
+  NextAllocatorServes([&] {
+    void* block = nullptr;
+    error = next_allocator.posix_memalign(&block, alignment, size);
+    return block;
+  });
+  return error != 0 ? error : ENOMEM;
 }
 
 MDTOOL_EXPORT void* valloc(size_t size) noexcept { return Memalign(getpagesize(), size, MDTOOL_CALLER_FRAME()); }

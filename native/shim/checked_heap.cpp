@@ -10,6 +10,7 @@
 #include "shim/errors.h"
 #include "shim/live_map.h"
 #include "shim/next_allocator.h"
+#include "shim/protected_pages.h"
 #include "shim/quarantine.h"
 #include "shim/requests.h"
 #include "shim/shim.h"
@@ -131,6 +132,13 @@ ALWAYS_INLINE void* Create(const NewBlock& wanted, Contents contents) {
   return OutOfMemory();
 }
 
+// After a failure: the bare run would have had the memory that the shim holds back, and wanted no room to grow.
+__attribute__((noinline, cold)) void* CreateAgain(NewBlock wanted, Contents contents, const Context& context) {
+  if (wanted.size > Block::kMaxSize || !(EmptyQuarantine(context) || wanted.spare_bytes > 0)) return nullptr;
+  wanted.spare_bytes = 0;
+  return Create(wanted, contents);
+}
+
 // `traced_size` and `argument` are the call's figures as the trace has them.
 ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t traced_size, uintptr_t argument,
                              const CallerFrame& caller) {
@@ -138,8 +146,9 @@ ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t tr
   const StackId stack = call.AllocationStack(size);
   const ScopedHeapChange change;
   const Traced traced(call.owner());
-  void* pointer =
-      Create({size, alignment, call.owner(), stack}, kind == Call::kCalloc ? Contents::kZero : Contents::kAny);
+  const Contents contents = kind == Call::kCalloc ? Contents::kZero : Contents::kAny;
+  void* pointer = Create({size, alignment, call.owner(), stack}, contents);
+  if (pointer == nullptr) pointer = CreateAgain({size, alignment, call.owner(), stack}, contents, call.context());
   traced.Record(kind, pointer, argument, traced_size, stack);
   return pointer;
 }
@@ -147,6 +156,7 @@ ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t tr
 // For a block that this thread has taken out of the live map. False if the header is overwritten: then the block is
 // lost, and stays out of the map so that it is reported once.
 ALWAYS_INLINE bool Inspect(Block block, const Context& context) {
+  MakeWritable(block);
   if (!block.HasLiveTag()) {
     ReportInvalidTag(block.address(), block.tag(), context);
     return false;
@@ -160,12 +170,12 @@ ALWAYS_INLINE bool Inspect(Block block, const Context& context) {
 }
 
 ALWAYS_INLINE void Retire(Block block, StackId free_stack, const Context& context) {
-  if (options.fill_on_free_bytes > 0) Pattern::Freed(block).Write();
-  if (options.free_track_blocks > 0 && block.owner() != Owner::kShim) {
-    AddToQuarantine(block, free_stack, context);
-  } else {
-    next_allocator.free(block.allocation());
+  if (options.free_track_blocks == 0) {
+    Pattern::Freed(block).Write();
+  } else if (block.owner() != Owner::kShim && FitsInQuarantine(block.size())) {
+    return AddToQuarantine(block, free_stack, context);
   }
+  next_allocator.free(block.allocation());
 }
 
 ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
@@ -181,15 +191,21 @@ ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
   Retire(block, free_stack, call.context());
 }
 
-// Resizes a block where it lies or, if the shim need not see the old one go, lets the next allocator move it.
+// The old block is to be filled or held back, or the trace must have its record before another thread gets its address.
+bool MustSeeItGo(Block block) {
+  if (options.record_allocs_entries > 0) return true;
+  return options.free_track_blocks > 0 ? FitsInQuarantine(block.size()) : options.fill_on_free_bytes > 0;
+}
+
+// Resizes a block where it lies or, if it `may_move`, lets the next allocator do as it likes.
 // Null if that is not possible, and then the block is as it was.
-void* ResizeWithoutCopy(Block block, const NewBlock& wanted) {
+void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, const Context& context) {
   if (block.alignment() != kMinAlignment || wanted.size > Block::kMaxSize) return nullptr;
   const size_t before = Block::BytesBefore(kMinAlignment);
   const size_t total = before + wanted.size + Block::BytesAfter();
   const size_t kept_bytes = block.usable_size();
   void* allocation = block.allocation();
-  if (options.fill_on_free_bytes == 0 && options.record_allocs_entries == 0) {
+  if (may_move) {
     allocation = next_allocator.realloc(allocation, total);
     if (allocation == nullptr) return nullptr;
   } else {
@@ -199,7 +215,9 @@ void* ResizeWithoutCopy(Block block, const NewBlock& wanted) {
   }
   const Block resized(static_cast<char*>(allocation) + before);
   Dress(resized, wanted, kept_bytes);
-  if (live_map.Add(resized.address())) return resized.bytes();
+  if (live_map.Add(resized.address()) || (EmptyQuarantine(context) && live_map.Add(resized.address()))) {
+    return resized.bytes();
+  }
   LogWriter(Priority::kError).Line("Out of memory while tracking a block that realloc has moved.");
   abort();
 }
@@ -261,15 +279,19 @@ void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {
   // A block stays traced or untraced for life, so that the trace has both of its ends or neither.
   NewBlock wanted{size, kMinAlignment, old.owner(), stack};
   const Traced traced(wanted.owner);
-  if (void* resized = ResizeWithoutCopy(old, wanted)) {
-    traced.Record(Call::kRealloc, resized, old.address(), size, stack);
-    return resized;
+  void* resized = ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
+  void* moved = nullptr;
+  if (resized == nullptr) {
+    if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
+    moved = Create(wanted, Contents::kAny);
+    if (moved == nullptr) moved = CreateAgain(wanted, Contents::kAny, call.context());
+    // There may be room for the new size, though not for both blocks at once.
+    if (moved == nullptr) resized = ResizeWithoutCopy(old, wanted, true, call.context());
   }
-  if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
-  void* moved = Create(wanted, Contents::kAny);
   if (moved == nullptr) {
-    live_map.Add(old.address());
-    return nullptr;
+    if (resized == nullptr) live_map.Add(old.address());
+    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, stack);
+    return resized;
   }
   memcpy(moved, pointer, std::min(old.usable_size(), size));
   // This thread holds both blocks now, so no other can have a record of either in between.
@@ -286,6 +308,7 @@ size_t CheckedUsableSize(void* pointer, const CallerFrame& caller) {
     ReportBadPointer(block.address(), call.context());
     return 0;
   }
+  const ScopedReadable front(block.front());
   if (block.HasLiveTag()) return block.usable_size();
   ReportInvalidTag(block.address(), block.tag(), call.context());
   return 0;

@@ -56,25 +56,28 @@ class ErrorReport {
 void AddChangedBytes(const Damage& damage, LogWriter& log) {
   const size_t listed = std::min(damage.changed_count, Damage::kMaxListedBytes);
   for (size_t i = 0; i < listed; ++i) {
-    log.Line("  allocation[%td] = 0x%02x (expected 0x%02x)", damage.offsets[i], damage.values[i], damage.expected);
+    log.Line("  allocation[%td] = 0x%02x (expected 0x%02x)", damage.offsets[i], damage.values[i], damage.expected[i]);
   }
   if (damage.changed_count > listed) log.Line("  and %zu more changed bytes", damage.changed_count - listed);
 }
 
 }  // namespace
 
-Damage::Damage(Block block, const Pattern& pattern)
-    : kind(pattern.kind),
+Damage::Damage(Block block, Pattern::Kind kind)
+    : kind(kind),
       address(block.address()),
       size(block.size()),
       allocation_stack(block.stack()),
-      free_stack(kind == Pattern::Kind::kFreed ? block.free_stack() : kNoStack),
-      expected(pattern.value) {
+      free_stack(kind == Pattern::Kind::kFreed ? block.free_stack() : kNoStack) {}
+
+void Damage::Add(const Pattern& pattern) {
+  if (pattern.IsIntact()) return;
   for (const uint8_t* byte = pattern.start; byte < pattern.start + pattern.length; ++byte) {
-    if (*byte == expected) continue;
+    if (*byte == pattern.value) continue;
     if (changed_count < kMaxListedBytes) {
-      offsets[changed_count] = byte - block.bytes();
+      offsets[changed_count] = byte - Block(address).bytes();
       values[changed_count] = *byte;
+      expected[changed_count] = pattern.value;
     }
     ++changed_count;
   }

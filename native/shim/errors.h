@@ -17,17 +17,21 @@ struct Context {
 struct Damage {
   static constexpr size_t kMaxListedBytes = 128;
 
-  Damage(Block block, const Pattern& pattern);
+  Damage(Block block, Pattern::Kind kind);
+  Damage(Block block, const Pattern& pattern) : Damage(block, pattern.kind) { Add(pattern); }
+
+  // Call it by rising address.
+  void Add(const Pattern& pattern);
 
   Pattern::Kind kind;
   uintptr_t address;
   size_t size;
   StackId allocation_stack;
   StackId free_stack;
-  uint8_t expected;
   size_t changed_count = 0;
   ptrdiff_t offsets[kMaxListedBytes];
   uint8_t values[kMaxListedBytes];
+  uint8_t expected[kMaxListedBytes];
 };
 
 __attribute__((cold)) void ReportDamage(const Damage& damage, const Context& context);

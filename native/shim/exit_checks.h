@@ -1,10 +1,13 @@
 #pragma once
 
-#include "unwind/stack.h"
+#include "unreachable/calling_thread.h"
 
 namespace mdtool {
 
-// All that the options ask for at a normal exit, in Android's order. Other threads may still be running.
-void RunExitChecks(const CallerFrame& caller);
+// All that the options ask for as the process ends, in Android's order. Other threads may still be running.
+// Call it under a ScopedShimCall that is not nested.
+void RunExitChecks(const CallingThread& thread);
+
+void LogExitChecksSkipped(const char* cause);
 
 }  // namespace mdtool

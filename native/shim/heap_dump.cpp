@@ -50,9 +50,7 @@ void AppendRecord(const HeapRecord& record, TextBuffer& text) {
   }
 }
 
-void WriteDump(OutputFile& file) {
-  PrivateVector<HeapRecord> records;
-  if (!CollectHeapRecords(records)) return file.Fail(ENOMEM);
+void WriteDump(const PrivateVector<HeapRecord>& records, OutputFile& file) {
   CatchUpWithLoader();
   TextBuffer& text = file.text();
   text.Printf("Android Native Heap Dump v1.2\n\nBuild fingerprint: 'unknown'\n\n");
@@ -73,10 +71,14 @@ void WriteDump(OutputFile& file) {
 void WriteHeapDump(Occasion occasion) {
   TextBuffer path;
   path.Printf("%s.%d%s.txt", options.backtrace_dump_prefix, getpid(), occasion == Occasion::kExit ? ".exit" : "");
+  PrivateVector<HeapRecord> records;
+  if (const ListFailure failure = CollectHeapRecords(records)) {
+    return LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", path.data(), failure);
+  }
   OutputFile file(path.data());
   if (file.error() == 0) {
     LogWriter(Priority::kError).Line("Dumping to file: %s", file.path());
-    WriteDump(file);
+    WriteDump(records, file);
   }
   if (!file.Publish()) {
     LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", file.path(), ErrorText(file.error()));

@@ -20,6 +20,9 @@ namespace {
 
 constexpr uint64_t kPatienceSeconds = 5;
 
+// Whether the present pause, or else the last one, has left a thread inside.
+bool has_failed;
+
 // Afterwards each other thread either has seen the pause, or shows that it is changing the heap.
 void FenceOtherThreads() {
   if (syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&
@@ -31,7 +34,8 @@ void FenceOtherThreads() {
 }
 
 bool WaitForOtherThreads() {
-  const Deadline deadline(kPatienceSeconds);
+  // The exit checks pause several times, and need not wait so long for the same thread at each.
+  const Deadline deadline(has_failed ? 1 : kPatienceSeconds);
   bool is_fenced = false;
   for (const ThreadSlot* slot = FirstThreadSlot(); slot->next != nullptr; slot = slot->next) {
     // Taking a slot is itself a fence, so a thread that takes one later sees the pause.
@@ -57,11 +61,12 @@ bool PauseHeap() {
   const ScopedErrnoRestore errno_restore;
   if (thread_state.pause_depth > 0) {
     ++thread_state.pause_depth;
-    return true;
+    return !has_failed;
   }
   while (heap_is_paused.exchange(1) != 0) WaitForPauseToEnd();
   thread_state.pause_depth = 1;
-  return WaitForOtherThreads();
+  has_failed = !WaitForOtherThreads();
+  return !has_failed;
 }
 
 void ResumeHeap() {

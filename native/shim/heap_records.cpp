@@ -11,9 +11,9 @@ void SortLargestFirst(PrivateVector<LiveBlock>& blocks) {
   });
 }
 
-bool CollectHeapRecords(PrivateVector<HeapRecord>& records) {
+ListFailure CollectHeapRecords(PrivateVector<HeapRecord>& records) {
   PrivateVector<LiveBlock> blocks;
-  if (!CollectLiveBlocks(blocks)) return false;
+  if (const ListFailure failure = CollectLiveBlocks(blocks)) return failure;
   SortLargestFirst(blocks);
   for (const LiveBlock& block : blocks) {
     // What libc allocated for the shim has no stack, and is not the program's memory.
@@ -24,7 +24,7 @@ bool CollectHeapRecords(PrivateVector<HeapRecord>& records) {
       records.push_back({block.size, 1, block.stack});
     }
   }
-  return !records.failed();
+  return records.failed() ? kOutOfMemory : nullptr;
 }
 
 size_t TotalBytes(const PrivateVector<HeapRecord>& records) {

@@ -15,8 +15,8 @@ struct HeapRecord {
   StackId stack;
 };
 
-// By falling size. False if memory ran out.
-bool CollectHeapRecords(PrivateVector<HeapRecord>& records);
+// By falling size.
+ListFailure CollectHeapRecords(PrivateVector<HeapRecord>& records);
 
 size_t TotalBytes(const PrivateVector<HeapRecord>& records);
 

@@ -51,7 +51,9 @@ void get_malloc_leak_info(uint8_t** info, size_t* overall_size, size_t* info_siz
 
   const ScopedShimCall shim_call;
   PrivateVector<HeapRecord> records;
-  if (!CollectHeapRecords(records)) return LogRefusal("Out of memory.");
+  if (const ListFailure failure = CollectHeapRecords(records)) {
+    return LogRefusal(failure == kOutOfMemory ? "Out of memory." : "Another thread stayed inside malloc.");
+  }
   if (records.empty()) return;
   const size_t entry_words = kHeadWords + options.backtrace_frames;
   *info = reinterpret_cast<uint8_t*>(PackRecords(records, entry_words));

@@ -13,7 +13,7 @@ namespace mdtool {
 void LogLeaks() {
   LogWriter log(Priority::kError);
   PrivateVector<LiveBlock> leaks;
-  if (!CollectProgramBlocks(leaks)) return log.Line("Unable to list leaks: out of memory");
+  if (const ListFailure failure = CollectProgramBlocks(leaks)) return log.Line("Unable to list leaks: %s", failure);
   SortLargestFirst(leaks);
   for (size_t number = 1; number <= leaks.size(); ++number) {
     const LiveBlock& leak = leaks[number - 1];

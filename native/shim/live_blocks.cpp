@@ -3,17 +3,21 @@
 #include "shim/block.h"
 #include "shim/heap_pause.h"
 #include "shim/live_map.h"
+#include "shim/protected_pages.h"
 
 namespace mdtool {
 
-bool CollectLiveBlocks(PrivateVector<LiveBlock>& blocks) {
+ListFailure CollectLiveBlocks(PrivateVector<LiveBlock>& blocks) {
   const ScopedHeapPause pause;
+  if (!pause.holds()) return kPauseFailure;
   live_map.ForEach([&](uintptr_t address) {
     const Block block(address);
+    const ScopedReadable front(block.front());
     // A block whose header was overwritten has no known size. It is reported as an error, when freed or at exit.
-    if (block.HasLiveTag()) blocks.push_back({address, block.size(), block.stack(), block.owner() != Owner::kProgram});
+    if (!block.HasLiveTag()) return;
+    blocks.push_back({address, block.size(), block.stack(), block.owner() != Owner::kProgram, block.is_inherited()});
   });
-  return !blocks.failed();
+  return blocks.failed() ? kOutOfMemory : nullptr;
 }
 
 }  // namespace mdtool

@@ -1,7 +1,7 @@
-// What the shim writes when asked. All are called under a ScopedShimCall and never from a signal handler.
+// What the shim writes when asked. All are called under a ScopedShimCall that is not nested.
 #pragma once
 
-#include "unwind/stack.h"
+#include "unreachable/calling_thread.h"
 
 namespace mdtool {
 
@@ -11,8 +11,6 @@ void LogLeaks();
 void WriteHeapDump(Occasion occasion);
 void WriteTrace(Occasion occasion);
 void LogAllocatorStats();
-
-// `caller` is where the live part of this thread's stack begins.
-void CheckUnreachable(Occasion occasion, const CallerFrame& caller);
+void CheckUnreachable(Occasion occasion, const CallingThread& thread);
 
 }  // namespace mdtool

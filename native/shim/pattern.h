@@ -24,11 +24,26 @@ struct Pattern {
   }
 
   void Write() const {
-    if (length > 0) memset(start, value, length);
+    if (length == kUsualGuardBytes) {
+      memset(start, value, kUsualGuardBytes);
+    } else if (length > 0) {
+      memset(start, value, length);
+    }
   }
 
-  // Each byte equals the next, and the first is right.
-  bool IsIntact() const { return length == 0 || (*start == value && memcmp(start, start + 1, length - 1) == 0); }
+  bool IsIntact() const {
+    if (length == kUsualGuardBytes) {
+      uint64_t words[kUsualGuardBytes / 8];
+      memcpy(words, start, sizeof words);
+      const uint64_t word = value * (UINT64_MAX / 0xff);
+      return ((words[0] ^ word) | (words[1] ^ word) | (words[2] ^ word) | (words[3] ^ word)) == 0;
+    }
+    // Each byte equals the next, and the first is right.
+    return length == 0 || (*start == value && memcmp(start, start + 1, length - 1) == 0);
+  }
+
+  // With a known length, the compiler needs no call.
+  static constexpr size_t kUsualGuardBytes = 32;
 
   Kind kind;
   uint8_t* start;

@@ -11,15 +11,18 @@ namespace mdtool {
 // False if memory ran out.
 bool InitQuarantine();
 
-// Takes a filled block that is no longer live, and pushes the oldest out. Call it under a ScopedHeapChange.
+// False for a block that is larger than the whole budget.
+bool FitsInQuarantine(size_t size);
+
+// Takes a block that fits and is no longer live, and pushes the oldest out. Call it under a ScopedHeapChange.
 void AddToQuarantine(Block block, StackId free_stack, const Context& context);
 
-// Checks and releases every block, oldest first.
-void EmptyQuarantine(const Context& context);
+// Checks and releases every block, oldest first. False if there was none.
+bool EmptyQuarantine(const Context& context);
 
 void IterateQuarantine(void (*callback)(uintptr_t base, size_t size, void* argument), void* argument);
 
-// All zero where the header has been overwritten.
+// All zero where the header has been overwritten, or cannot be read safely.
 struct FreedBlock {
   size_t size;
   StackId allocation_stack;

@@ -11,6 +11,7 @@
 #include "base/spin_lock.h"
 #include "shim/options.h"
 #include "shim/outputs.h"
+#include "shim/signals/chain.h"
 #include "shim/thread_state.h"
 
 namespace mdtool {
@@ -25,7 +26,7 @@ struct Request {
   const char* purpose;
   const char* name;
   bool (*is_enabled)();
-  void (*handler)(int signal);
+  void (*handler)(const Delivery& delivery);
   void (*serve)(const CallerFrame& caller);
 };
 
@@ -34,18 +35,17 @@ SpinLock serving;
 
 unsigned BitOf(int signal) { return 1U << (SIGRTMAX - signal); }
 
-void LeaveRequest(int signal) { pending_requests.fetch_or(BitOf(signal)); }
+void LeaveRequest(const Delivery& delivery) { pending_requests.fetch_or(BitOf(delivery.signal)); }
 
-void ToggleBacktracing(int /*signal*/) { backtracing_is_on.store(!backtracing_is_on.load()); }
+void ToggleBacktracing(const Delivery& /*delivery*/) { backtracing_is_on.store(!backtracing_is_on.load()); }
 
 // An idle process should still write its trace. That is safe here unless the shim itself was interrupted, or there are
 // frames to name, which takes locks and allocates.
-void WriteTraceIfSafe(int signal) {
+void WriteTraceIfSafe(const Delivery& delivery) {
   const ScopedShimCall call;
   if (call.is_nested() || thread_state.pause_depth > 0 || options.backtrace_frames > 0 || !serving.TryLock()) {
-    return LeaveRequest(signal);
+    return LeaveRequest(delivery);
   }
-  const ScopedErrnoRestore errno_restore;
   WriteTrace(Occasion::kSignal);
   serving.Unlock();
 }
@@ -58,7 +58,7 @@ constexpr Request kRequests[] = {
     {17, "dump the backtrace", "backtrace dump signal", [] { return options.backtrace_frames > 0; }, LeaveRequest,
      [](const CallerFrame&) { WriteHeapDump(Occasion::kSignal); }},
     {16, "check for unreachable memory", "unreachable signal", [] { return options.check_unreachable_on_signal; },
-     LeaveRequest, [](const CallerFrame& caller) { CheckUnreachable(Occasion::kSignal, caller); }},
+     LeaveRequest, [](const CallerFrame& caller) { CheckUnreachable(Occasion::kSignal, {caller}); }},
     {15, "log allocator stats", "log allocator stats signal", [] { return options.log_allocator_stats_on_signal; },
      LeaveRequest, [](const CallerFrame&) { LogAllocatorStats(); }},
 };
@@ -70,10 +70,7 @@ void ListenForRequests() {
   for (const Request& request : kRequests) {
     if (!request.is_enabled()) continue;
     const int signal = SIGRTMAX - request.below_sigrtmax;
-    struct sigaction action = {};
-    action.sa_handler = request.handler;
-    action.sa_flags = SA_RESTART;
-    if (sigaction(signal, &action, nullptr) != 0) {
+    if (!ChainSignal(signal, {nullptr, request.handler})) {
       LogWriter(Priority::kError).Line("Unable to set up %s function: %s", request.name, ErrorText(errno));
     } else if (options.verbose) {
       LogWriter(Priority::kInfo)

@@ -108,22 +108,23 @@ bool MarkRuntimeBuffers(const PrivateVector<Function>& releasers, PrivateVector<
   return flags.data()[blocks.size()];
 }
 
-bool IsRuntimeOwned(const LiveBlock& block) { return block.is_runtime_owned; }
+bool IsAnothers(const LiveBlock& block) { return block.is_runtime_owned || block.is_inherited; }
 
 }  // namespace
 
-bool CollectProgramBlocks(PrivateVector<LiveBlock>& blocks) {
+ListFailure CollectProgramBlocks(PrivateVector<LiveBlock>& blocks) {
   PrivateVector<Function> releasers;
   FindExportedFunctions("_ZN9__gnu_cxx9__freeresEv", releasers);
   bool is_exact = true;
   {
     const ScopedHeapPause pause;
-    if (!CollectLiveBlocks(blocks)) return false;
-    if (!std::all_of(blocks.begin(), blocks.end(), IsRuntimeOwned)) is_exact = MarkRuntimeBuffers(releasers, blocks);
+    if (const ListFailure failure = CollectLiveBlocks(blocks)) return failure;
+    if (!std::all_of(blocks.begin(), blocks.end(), IsAnothers)) is_exact = MarkRuntimeBuffers(releasers, blocks);
   }
   if (!is_exact)
     LogWriter(Priority::kInfo).Line("Unable to tell libc's own buffers apart: some may be listed as leaks.");
-  return blocks.resize(std::remove_if(blocks.begin(), blocks.end(), IsRuntimeOwned) - blocks.begin());
+  blocks.resize(std::remove_if(blocks.begin(), blocks.end(), IsAnothers) - blocks.begin());
+  return nullptr;
 }
 
 }  // namespace mdtool

@@ -7,7 +7,7 @@
 
 namespace mdtool {
 
-// The live blocks, less those of the runtime. Call it under a ScopedShimCall. False if memory ran out.
-bool CollectProgramBlocks(PrivateVector<LiveBlock>& blocks);
+// The live blocks, less those of the runtime and of a fork's parent. Call it under a ScopedShimCall.
+ListFailure CollectProgramBlocks(PrivateVector<LiveBlock>& blocks);
 
 }  // namespace mdtool

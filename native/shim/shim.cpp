@@ -1,19 +1,23 @@
 #include "shim/shim.h"
 
 #include <pthread.h>
-
-#include <cstdlib>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "base/log.h"
 #include "base/scoped_errno.h"
+#include "shim/block.h"
 #include "shim/checked_heap.h"
-#include "shim/exit_checks.h"
+#include "shim/endings.h"
 #include "shim/next_allocator.h"
+#include "shim/next_libc.h"
 #include "shim/operator_new.h"
 #include "shim/options.h"
 #include "shim/quarantine.h"
 #include "shim/requests.h"
 #include "shim/shim_state.h"
+#include "shim/signals/chain.h"
+#include "shim/signals/waiting_signal.h"
 #include "shim/thread_state.h"
 
 namespace mdtool {
@@ -22,12 +26,40 @@ Mode shim_mode;
 
 namespace {
 
+pid_t known_pid;
+// True, in a page that reads as zero in any copy of the process. Null on an old kernel.
+bool* is_original_memory;
+
+void MarkProcess() {
+  known_pid = getpid();
+  if (is_original_memory != nullptr) *is_original_memory = true;
+}
+
+bool* MapPageThatForkWipes() {
+  void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return page != MAP_FAILED && madvise(page, 1, MADV_WIPEONFORK) == 0 ? static_cast<bool*>(page) : nullptr;
+}
+
 // Nothing is locked before a fork: glibc takes its stdio locks after the handlers have run, and their holder could be
 // waiting in malloc. All that the shim shares is published by one last store, so the child finds it whole.
+void BeforeFork() { thread_state.is_forking = true; }
+
+void AfterForkInParent() {
+  thread_state.is_forking = false;
+  if (thread_state.has_waiting_signal && !thread_state.is_in_shim) ReleaseWaitingSignal();
+  CheckIfForkEndsProcess();
+}
+
 void AfterForkInChild() {
+  ++fork_depth;
   ForgetOtherThreads();
   ForgetRequests();
+  ForgetWaitingSignal();
+  ForgetEnding();
   ResetUnwinderAfterFork();
+  thread_state.is_forking = false;
+  MarkProcess();
+  ResetChainAfterFork();
 }
 
 bool Activate() {
@@ -40,26 +72,33 @@ bool Activate() {
   InitUnwinder();
   InitCheckedHeap();
   if (options.verbose) LogWriter(Priority::kInfo).Line("%s: malloc debug enabled", ProgramName());
+  is_original_memory = MapPageThatForkWipes();
+  MarkProcess();
   ListenForRequests();
+  WatchEndingSignals();
   return true;
 }
 
-// Not in StartShim, which may have been called from inside one of these two, with its lock held.
-// Exit handlers run last to first, and the one that runs the libraries' destructors is not registered yet.
+// Not in StartShim, which may have been called from inside one of these, with its lock held.
 __attribute__((constructor)) void RegisterHandlers() {
   if (!ShimIsActive()) return;
   const ScopedShimCall call;
-  pthread_atfork(nullptr, nullptr, AfterForkInChild);
-  on_exit([](int /*status*/, void* /*argument*/) { RunExitChecks(MDTOOL_CALLER_FRAME()); }, nullptr);
+  pthread_atfork(BeforeFork, AfterForkInParent, AfterForkInChild);
+  WatchExits();
 }
 
 }  // namespace
+
+bool IsKnownProcess() { return getpid() == known_pid; }
+
+bool SharesParentsMemory() { return !IsKnownProcess() && is_original_memory != nullptr && *is_original_memory; }
 
 // The first malloc can come from anywhere in glibc, with its locks held. So nothing here may translate, lock or load.
 void StartShim() {
   const ScopedErrnoRestore errno_restore;
   shim_mode = Mode::kStarting;
   FindNextAllocator();
+  FindNextLibc();
   const bool is_active = Activate();
   FindNextOperators(is_active);
   mdtool_shim_state.is_active = is_active;

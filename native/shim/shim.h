@@ -24,6 +24,11 @@ inline Mode CurrentMode() {
 
 inline bool ShimIsActive() { return CurrentMode() == Mode::kActive; }
 
+// False in a child that ran no fork handlers: one from vfork, clone or _Fork.
+bool IsKnownProcess();
+// True in a child of vfork.
+bool SharesParentsMemory();
+
 // From now on a nested free() only tells the observer. For a throw-away copy of the process.
 void SetFreeObserver(void (*observer)(uintptr_t address));
 

@@ -19,6 +19,8 @@ struct ThreadState {
   int pause_depth;
   bool is_in_shim;
   bool has_ended;
+  bool is_forking;
+  bool has_waiting_signal;
 };
 
 extern __thread ThreadState thread_state __attribute__((visibility("hidden")));
@@ -37,6 +39,9 @@ void ForgetOtherThreads();
 // The calling thread's id. Once it has been asked for, the thread's end is recorded in the trace.
 int TracedThreadId();
 
+// Defined in signals/waiting_signal.cpp.
+__attribute__((cold)) void ReleaseWaitingSignal();
+
 // While it lives, this thread's further calls to malloc, whether from libc on our behalf or from a signal handler, are
 // nested: they are served, but they take no lock of ours, and are not traced, backtraced or listed as leaks.
 class ScopedShimCall {
@@ -48,6 +53,8 @@ class ScopedShimCall {
   ~ScopedShimCall() {
     std::atomic_signal_fence(std::memory_order_seq_cst);
     thread_state.is_in_shim = is_nested_;
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+    if (thread_state.has_waiting_signal && !is_nested_) ReleaseWaitingSignal();
   }
   ScopedShimCall(const ScopedShimCall&) = delete;
   ScopedShimCall& operator=(const ScopedShimCall&) = delete;

@@ -60,8 +60,8 @@ void LogCannotCreate(const OutputFile& file) {
   LogWriter(Priority::kError).Line("Cannot create record alloc file %s: %s", file.path(), ErrorText(file.error()));
 }
 
-void LogCannotWrite(int error) {
-  LogWriter(Priority::kError).Line("Failed to write record alloc information: %s", ErrorText(error));
+void LogCannotWrite(const char* cause) {
+  LogWriter(Priority::kError).Line("Failed to write record alloc information: %s", cause);
 }
 
 // The trace is worth having even if its stacks cannot be written.
@@ -85,7 +85,8 @@ void WriteTrace(Occasion occasion) {
   if (file.error() != 0) return LogCannotCreate(file);
 
   const TakenTrace trace;
-  if (trace.lost_count() != 0) LogCannotWrite(ENOMEM);
+  if (trace.failure() != nullptr) return LogCannotWrite(trace.failure());
+  if (trace.lost_count() != 0) LogCannotWrite(ErrorText(ENOMEM));
   if (trace.size() == 0) return LogWriter(Priority::kInfo).Line("No alloc entries to write.");
   trace.ForEach([&file](const TraceEntry& entry) {
     AppendEntry(entry, file.text());
@@ -96,7 +97,7 @@ void WriteTrace(Occasion occasion) {
   } else {
     file.Publish();
   }
-  if (file.error() != 0) LogCannotWrite(file.error());
+  if (file.error() != 0) LogCannotWrite(ErrorText(file.error()));
 }
 
 }  // namespace mdtool

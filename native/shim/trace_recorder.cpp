@@ -55,10 +55,12 @@ void AppendTraceRecord(int tid, const TraceRecord& record) {
 }
 
 TakenTrace::TakenTrace() {
-  // Without room for the list, the records stay where they are.
   if (!chunks_.resize(kMaxChunks)) return;
   {
     const ScopedHeapPause pause;
+    // The thread that is left inside may be writing a record.
+    failure_ = pause.holds() ? nullptr : kPauseFailure;
+    if (failure_ != nullptr) return;
     slot_count_ = std::min(next_slot.exchange(0), options.record_allocs_entries);
     for (size_t index = 0; index < kMaxChunks; ++index) chunks_[index] = chunks[index].exchange(nullptr);
   }

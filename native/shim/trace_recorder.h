@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "base/private_vector.h"
+#include "shim/live_blocks.h"
 #include "unwind/stack.h"
 
 namespace mdtool {
@@ -53,6 +54,8 @@ class TakenTrace {
     }
   }
 
+  // If not null, the records stay where they were.
+  ListFailure failure() const { return failure_; }
   size_t size() const { return size_; }
   // Records for which there was no memory.
   size_t lost_count() const { return slot_count_ - size_; }
@@ -61,6 +64,7 @@ class TakenTrace {
 
  private:
   PrivateVector<void*> chunks_;
+  ListFailure failure_ = kOutOfMemory;
   size_t slot_count_ = 0;
   size_t size_ = 0;
 };

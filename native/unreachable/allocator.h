@@ -35,6 +35,8 @@ struct Allocator {
   AddressRange code{};
   // Given where a word lies that points at a block's last word, tells if it is only the allocator's leftover.
   bool (*is_stale_link)(uintptr_t address) = nullptr;
+  // Tells if a block is from before a fork. The parent answers for it, so here it is a root.
+  bool (*is_inherited)(uintptr_t block) = nullptr;
 };
 
 }  // namespace mdtool

@@ -3,6 +3,7 @@
 #include <unwind.h>
 
 #include "unwind/architecture.h"
+#include "unwind/signal_context.h"
 
 namespace mdtool {
 namespace {
@@ -40,9 +41,31 @@ _Unwind_Reason_Code TakeRegistersAtCaller(_Unwind_Context* context, void* data) 
   return _URC_END_OF_STACK;
 }
 
+void AddWords(const void* bytes, size_t size, PrivateVector<uintptr_t>& registers) {
+  const auto* words = static_cast<const uintptr_t*>(bytes);
+  for (size_t index = 0; index < size / sizeof *words; ++index) registers.push_back(words[index]);
+}
+
+void AddInterruptedThread(const mcontext_t& state, ProcessState& process) {
+#if defined(__aarch64__)
+  constexpr size_t kVectorRecordBytes = 528;
+  AddWords(state.regs, sizeof state.regs, process.registers);
+  AddWords(state.__reserved, kVectorRecordBytes, process.registers);
+#else
+  AddWords(state.gregs, sizeof state.gregs, process.registers);
+#endif
+#if defined(__x86_64__)
+  if (state.fpregs != nullptr) AddWords(state.fpregs->_xmm, sizeof state.fpregs->_xmm, process.registers);
+#endif
+  const CallerFrame place = InterruptedFrame(state);
+  process.threads.push_back({place.return_address, place.sp - kRedZoneBytes, ThreadPointer()});
+}
+
 }  // namespace
 
-void AddCallingThread(const CallerFrame& caller, ProcessState& process) {
+void AddCallingThread(const CallingThread& thread, ProcessState& process) {
+  if (thread.interrupted != nullptr) return AddInterruptedThread(thread.interrupted->uc_mcontext, process);
+  const CallerFrame& caller = thread.caller;
   Search search{WithoutSignature(caller.return_address), process.registers};
   _Unwind_Backtrace(TakeRegistersAtCaller, &search);
   process.threads.push_back({search.return_address, caller.sp, ThreadPointer()});

@@ -6,14 +6,13 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cerrno>
 #include <cstdlib>
 
 #include "base/files.h"
 #include "base/hidden_child.h"
-#include "unreachable/calling_thread.h"
-#include "unreachable/glibc_heap.h"
 #include "unreachable/result_pipe.h"
 #include "unreachable/sweep.h"
 #include "unreachable/thread_pause.h"
@@ -24,14 +23,32 @@ extern "C" char __libc_single_threaded __attribute__((weak));  // NOLINT(bugpron
 namespace mdtool {
 namespace {
 
-uint64_t TimeoutSeconds() {
-  const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");
-  const long seconds = setting == nullptr ? 0 : strtol(setting, nullptr, 10);
-  if (seconds > 0) return seconds;
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  constexpr long kKibPerSecond = 16 << 10;
-  return 20 + usage.ru_maxrss / kKibPerSecond;
+// Of any length, and with no memory to spare.
+size_t CountLines(const char* path) {
+  const File file(path, O_RDONLY);
+  size_t count = 0;
+  char chunk[1024];
+  for (ssize_t length = 0; (length = read(file.descriptor(), chunk, sizeof chunk)) > 0;) {
+    count += std::count(chunk, chunk + length, '\n');
+  }
+  return count;
+}
+
+const char* LimitThatWasHit() {
+  constexpr size_t kMappingsForScan = 64;
+  TextBuffer most_mappings;
+  if (ReadFile("/proc/sys/vm/max_map_count", most_mappings) &&
+      CountLines("/proc/self/maps") + kMappingsForScan > strtoul(most_mappings.data(), nullptr, 10)) {
+    return "the process has as many mappings as vm.max_map_count allows";
+  }
+  rlimit limit{};
+  if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
+    return "the process is at the limit on its address space (RLIMIT_AS, `ulimit -v`)";
+  }
+  if (getrlimit(RLIMIT_DATA, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) {
+    return "the process is at the limit on its data (RLIMIT_DATA, `ulimit -d`)";
+  }
+  return "the system has none left";
 }
 
 // A process that has changed its user may be neither traced nor looked at in /proc, even by itself.
@@ -55,8 +72,9 @@ class Collection {
   Collection(const Allocator& allocator, size_t limit, ScanResult& result)
       : allocator_(allocator), limit_(limit), result_(result), failure_(result.failure) {}
 
-  bool Run(const CallerFrame& caller) {
-    AddCallingThread(caller, process_);
+  bool Run(const CallingThread& thread) {
+    AddCallingThread(thread, process_);
+    if (process_.registers.failed() || process_.threads.failed()) return failure_.SetOutOfMemory();
     if (process_.registers.empty()) return failure_.Set("The caller's registers could not be found by unwinding.");
     const bool is_started = StartSweeper();
     const File pipe(pipe_[0]);
@@ -102,8 +120,8 @@ class Collection {
 
   // No other thread runs, so none can inherit the pipe's writing end and keep it open.
   bool ForkSweeper(int clone_flags) {
-    if (!process_.mappings.Read("/proc/self/maps")) return failure_.Set("/proc/self/maps cannot be read. Mount /proc.");
-    if (pipe2(pipe_, O_CLOEXEC) != 0) return failure_.Set("No descriptor is left for a pipe. Raise `ulimit -n`.");
+    if (!process_.mappings.Read("/proc/self/maps")) return FailToReadMappings();
+    if (pipe2(pipe_, O_CLOEXEC) != 0) return FailForDescriptors();
     const File writing_end(pipe_[1]);
     auto sweep = [&] {
       prctl(PR_SET_NAME, "mdtool-sweeper");
@@ -120,7 +138,15 @@ class Collection {
     return sweeper_.Wait(deadline) ? FailForDeath("sweeper", sweeper_.status()) : FailForTime("sweeper");
   }
 
+  bool FailForDescriptors() { return failure_.Set("No descriptor is left for a pipe. Raise `ulimit -n`."); }
+
+  bool FailToReadMappings() {
+    if (errno == ENOMEM) return failure_.SetOutOfMemory();
+    return errno == EMFILE ? FailForDescriptors() : failure_.Set("/proc/self/maps cannot be read. Mount /proc.");
+  }
+
   bool FailToClone() {
+    if (errno == ENOMEM) return failure_.SetOutOfMemory();
     return failure_.Set(
         "The process could not be cloned (errno %d). Check its limits on processes and memory, and that no sandbox or "
         "emulator forbids it.",
@@ -145,7 +171,7 @@ class Collection {
   Failure& failure_;
   const pid_t pid_ = getpid();
   const pid_t tid_ = static_cast<pid_t>(syscall(SYS_gettid));
-  const uint64_t timeout_seconds_ = TimeoutSeconds();
+  const uint64_t timeout_seconds_ = ScanTimeoutSeconds();
   ProcessState process_;
   HiddenChild sweeper_;
   int pipe_[2] = {-1, -1};
@@ -153,14 +179,30 @@ class Collection {
 
 }  // namespace
 
-bool CollectAndSweep(const Allocator& allocator, const CallerFrame& caller, size_t limit, ScanResult& result) {
+uint64_t ScanTimeoutSeconds() {
+  const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");
+  const long seconds = setting == nullptr ? 0 : strtol(setting, nullptr, 10);
+  if (seconds > 0) return seconds;
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  constexpr long kKibPerSecond = 16 << 10;
+  return 20 + usage.ru_maxrss / kKibPerSecond;
+}
+
+bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result) {
   // A thread can be caught in a function that malloc has called, such as sbrk, with the heap half changed.
   constexpr int kAttempts = 3;
   for (int attempt = 1;; ++attempt) {
-    if (Collection(allocator, limit, result).Run(caller)) return true;
-    if (attempt == kAttempts || strstr(result.failure.text(), glibc::kCorruptHeap) == nullptr) return false;
+    if (Collection(allocator, limit, result).Run(thread)) return true;
+    if (attempt == kAttempts || result.failure.cause() != Failure::Cause::kCorruptHeap) break;
     result.failure = {};
   }
+  if (result.failure.cause() != Failure::Cause::kOutOfMemory) return false;
+  result.failure = {};
+  return result.failure.Set(
+      "There was not enough memory for the scan: %s. Raise the limit, or scan the process from outside while it runs, "
+      "with `mdtool unreachable PID`.",
+      LimitThatWasHit());
 }
 
 }  // namespace mdtool

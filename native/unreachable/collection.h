@@ -7,11 +7,15 @@
 #pragma once
 
 #include "unreachable/allocator.h"
+#include "unreachable/calling_thread.h"
 #include "unreachable/leak_record.h"
 
 namespace mdtool {
 
-// One at a time, and with cancellation off. `caller` is where the calling thread's live stack begins.
-bool CollectAndSweep(const Allocator& allocator, const CallerFrame& caller, size_t limit, ScanResult& result);
+// One at a time, and with cancellation off.
+bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result);
+
+// How long each of a scan's processes may take.
+uint64_t ScanTimeoutSeconds();
 
 }  // namespace mdtool

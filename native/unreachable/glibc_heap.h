@@ -12,9 +12,6 @@ namespace mdtool::glibc {
 // A heap that malloc has never used is empty, so the caller must know that the program's malloc is glibc's.
 Allocator HeapWalker();
 
-// Opens the failure of a heap that does not add up.
-constexpr char kCorruptHeap[] = "Corrupt heap, or an unknown layout of glibc's";
-
 // `find(name)` gives the address of one of libc's exported functions, or 0. Empty if there is no malloc.
 template <typename Find>
 AddressRange AllocatorCode(Find find) {

@@ -37,9 +37,10 @@ bool Walk::IsAnonymous(AddressRange range) const {
 }
 
 bool Walk::Refuse(const char* problem, uintptr_t address) const {
-  return failure.Set("%s: %s at 0x%" PRIxPTR
-                     ". Run the program with `mdtool run`, which needs no layout and finds what overwrites the heap.",
-                     kCorruptHeap, problem, address);
+  return failure.Because(Failure::Cause::kCorruptHeap)
+      .Set("Corrupt heap, or an unknown layout of glibc's: %s at 0x%" PRIxPTR
+           ". Run the program with `mdtool run`, which needs no layout and finds what overwrites the heap.",
+           problem, address);
 }
 
 }  // namespace mdtool::glibc

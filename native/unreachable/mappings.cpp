@@ -1,6 +1,7 @@
 #include "unreachable/mappings.h"
 
 #include <algorithm>
+#include <cerrno>
 
 #include "base/files.h"
 
@@ -46,6 +47,7 @@ bool Mappings::Read(const char* path) {
     *end = '\0';
     mappings_.push_back(ParseLine(line));
   }
+  if (mappings_.failed()) errno = ENOMEM;
   return !mappings_.empty() && !mappings_.failed();
 }
 

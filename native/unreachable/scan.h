@@ -2,13 +2,14 @@
 #pragma once
 
 #include "unreachable/allocator.h"
+#include "unreachable/calling_thread.h"
 #include "unreachable/leak_record.h"
 
 namespace mdtool {
 
 struct ScanRequest {
   const Allocator* allocator;
-  CallerFrame caller;
+  CallingThread thread;
   size_t limit;
   const char* occasion = "on request";
 };

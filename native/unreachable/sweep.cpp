@@ -50,7 +50,9 @@ void SurviveUnreadablePages(const Mappings& mappings) {
 bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure) {
   const auto add = [](uintptr_t base, size_t size, void* index) { static_cast<BlockIndex*>(index)->Add(base, size); };
   if (allocator.iterate(0, SIZE_MAX, add, &blocks) != 0) {
-    return failure.Set("The allocator would not list its blocks. Run the program with `mdtool run`.");
+    return failure.Set(
+        "The allocator would not list its blocks: a thread stayed inside it, or it lacks malloc_iterate. Scan again, "
+        "under `mdtool run`.");
   }
   return blocks.Build() || failure.SetOutOfMemory();
 }
@@ -66,6 +68,9 @@ bool Sweep(const ProcessState& process, const Allocator& allocator, size_t limit
   Marker marker(blocks);
   if (marker.failed() || !MarkFromRoots(process, allocator, blocks, marker, result.totals)) {
     return result.failure.SetOutOfMemory();
+  }
+  for (BlockId id = 0; allocator.is_inherited != nullptr && id < blocks.size(); ++id) {
+    if (marker.ColorOf(id) == kUnvisited && allocator.is_inherited(blocks[id].begin)) marker.PaintBlock(id, kReachable);
   }
   for (BlockId id = 0; id < blocks.size(); ++id) {
     result.totals.live += {1, blocks[id].size()};

@@ -9,6 +9,8 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "unwind/signal_context.h"
+
 namespace mdtool {
 namespace {
 
@@ -44,7 +46,6 @@ SystemCall CallOf(const user_regs_struct& registers) {
 constexpr long kRegisterSets[] = {NT_PRSTATUS, NT_PRFPREG, NT_X86_XSTATE};
 
 ThreadPosition PositionOf(pid_t /*tid*/, const user_regs_struct& registers) {
-  constexpr uintptr_t kRedZoneBytes = 128;
   return {registers.rip, registers.rsp - kRedZoneBytes, registers.fs_base};
 }
 #elif defined(__i386__)

@@ -1,10 +1,9 @@
 #include "unwind/demangle.h"
 
-#include <ucontext.h>
-
 #include <cstdlib>
 
 #include "base/exported_functions.h"
+#include "base/own_stack.h"
 #include "base/scoped_errno.h"
 #include "unwind/printable.h"
 
@@ -14,34 +13,18 @@ namespace {
 char* (*demangle)(const char* name, char* buffer, size_t* length, int* status);
 
 // The demangler takes tens of bytes of stack for each character, more than a small thread has, so it gets its own.
-struct Job {
-  char stack[1 << 20];
-  ucontext_t caller, worker;
-  const char* symbol;
-  char* result;
-};
-
-// makecontext is meant for ints, but glibc passes whole words.
-void Work(Job* job) {
-  int status = 0;
-  job->result = demangle(job->symbol, nullptr, nullptr, &status);
-}
+constexpr size_t kStackBytes = 1 << 20;
 
 // From malloc, or null.
 char* Demangled(const char* symbol) {
   // Without the test, a C function named `f` would become `float`.
   if (demangle == nullptr || strncmp(symbol, "_Z", 2) != 0) return nullptr;
-  auto* const job = static_cast<Job*>(MapPrivate(sizeof(Job)));
-  if (job == nullptr) return nullptr;
-  job->symbol = symbol;
-  if (getcontext(&job->worker) == 0) {
-    job->worker.uc_stack = {job->stack, 0, sizeof job->stack};
-    job->worker.uc_link = &job->caller;
-    makecontext(&job->worker, reinterpret_cast<void (*)()>(Work), 1, job);
-    swapcontext(&job->caller, &job->worker);
-  }
-  char* result = job->result;
-  UnmapPrivate(job);
+  auto* const stack = static_cast<char*>(MapPrivate(kStackBytes));
+  if (stack == nullptr) return nullptr;
+  char* result = nullptr;
+  int status = 0;
+  CallOnStack(stack + kStackBytes, [&] { result = demangle(symbol, nullptr, nullptr, &status); });
+  UnmapPrivate(stack);
   return result;
 }
 

@@ -10,7 +10,11 @@ export interface NativeProduct {
 }
 
 export const products = {
-  shim: { file: 'libmdtool_shim.so', sources: ['base', 'unwind', 'unreachable', 'shim'], kind: 'library' },
+  shim: {
+    file: 'libmdtool_shim.so',
+    sources: ['base', 'unwind', 'unreachable', 'shim', 'shim/signals'],
+    kind: 'library',
+  },
   memunreachable: {
     file: 'libmemunreachable.so',
     sources: ['base', 'unwind', 'unreachable', 'unreachable/api'],

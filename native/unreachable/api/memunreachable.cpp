@@ -41,7 +41,7 @@ template <typename Use>
 __attribute__((noinline)) bool Scan(const mdtool::CallerFrame& caller, size_t limit, Use use) {
   SetUp();
   mdtool::Allocator allocator{};
-  return mdtool::ScanThisProcess({mdtool::FindAllocator(allocator) ? &allocator : nullptr, caller, limit}, use);
+  return mdtool::ScanThisProcess({mdtool::FindAllocator(allocator) ? &allocator : nullptr, {caller}, limit}, use);
 }
 
 // Each leak is followed by an empty line.

@@ -1,0 +1,167 @@
+#include "shim/signals/chain.h"
+
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/hidden_child.h"
+#include "base/scoped_errno.h"
+#include "base/spin_lock.h"
+#include "shim/next_libc.h"
+#include "shim/shim.h"
+
+namespace mdtool {
+namespace {
+
+// libc adds this flag to every action that it sets, and it shows when the action is read.
+constexpr int kRestorerFlag = 0x04000000;
+constexpr int kOneShotFlag = static_cast<int>(SA_RESETHAND);
+
+struct Link {
+  SignalHooks hooks;
+  // It holds only while the kernel has our handler. If not, the kernel's action is the program's.
+  struct sigaction program;
+};
+
+Link links[NSIG];
+SpinLock links_lock;
+
+// A child that the shim was not told of, as from vfork, has dispositions of its own but may share this memory. It only
+// reads the links, and the lock's holder may not be there to release it.
+class ScopedLinks {
+ public:
+  ScopedLinks() {
+    if (may_change_) links_lock.Lock();
+  }
+  ~ScopedLinks() {
+    if (may_change_) links_lock.Unlock();
+  }
+  ScopedLinks(const ScopedLinks&) = delete;
+  ScopedLinks& operator=(const ScopedLinks&) = delete;
+
+  bool may_change() const { return may_change_; }
+
+ private:
+  const ScopedBlockedSignals blocked_;
+  const bool may_change_ = IsKnownProcess();
+};
+
+void OnSignal(int signal, siginfo_t* info, void* context);
+
+bool IsOurs(const struct sigaction& action) { return action.sa_sigaction == OnSignal; }
+
+int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
+  // The first process of a container is not killed by a signal that it does not handle.
+  const bool is_dropped = wanted.sa_handler == SIG_IGN || (wanted.sa_handler == SIG_DFL && getpid() == 1);
+  if (is_dropped || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
+  struct sigaction ours = {};
+  // Go requires that every handler use the signal stack.
+  ours.sa_flags = SA_RESTART | SA_ONSTACK;
+  if (wanted.sa_handler != SIG_DFL) ours = wanted;
+  ours.sa_sigaction = OnSignal;
+  ours.sa_flags = (ours.sa_flags | SA_SIGINFO) & ~kOneShotFlag;
+  if (next_libc.sigaction(signal, &ours, nullptr) != 0) return -1;
+  links[signal].program = wanted;
+  return 0;
+}
+
+// The program's action for a signal that is being delivered.
+struct sigaction TakeAction(int signal) {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedLinks scope;
+  const struct sigaction action = links[signal].program;
+  if (action.sa_handler != SIG_DFL && (action.sa_flags & kOneShotFlag) != 0) {
+    struct sigaction reset = action;
+    reset.sa_handler = SIG_DFL;
+    Install(signal, reset, scope);
+  }
+  return action;
+}
+
+// Not inlined, so that OnSignal ends in a tail call and the program's handler has no frame of ours below it.
+__attribute__((noinline)) auto HandlerToCall(int signal, siginfo_t* info, void* context) {
+  const ScopedErrnoRestore errno_restore;
+  const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
+  const SignalHooks& hooks = links[signal].hooks;
+  decltype(&OnSignal) handler = nullptr;
+  if (hooks.before_program != nullptr && hooks.before_program(delivery)) return handler;
+  const struct sigaction action = TakeAction(signal);
+  if (action.sa_handler != SIG_DFL) return action.sa_sigaction;
+  hooks.in_place_of_default(delivery);
+  return handler;
+}
+
+void OnSignal(int signal, siginfo_t* info, void* context) {
+  if (const auto handler = HandlerToCall(signal, info, context)) handler(signal, info, context);
+}
+
+int Read(int signal, struct sigaction& action) {
+  if (next_libc.sigaction(signal, nullptr, &action) != 0) return -1;
+  if (IsOurs(action)) action = links[signal].program;
+  return 0;
+}
+
+bool Reinstall(int signal) {
+  const ScopedLinks scope;
+  struct sigaction action = {};
+  return Read(signal, action) == 0 && Install(signal, action, scope) == 0;
+}
+
+}  // namespace
+
+bool ChainSignal(int signal, SignalHooks hooks) {
+  links[signal].hooks = hooks;
+  if (Reinstall(signal)) return true;
+  links[signal].hooks = {};
+  return false;
+}
+
+bool IsChained(int signal) { return signal > 0 && signal < NSIG && links[signal].hooks.in_place_of_default != nullptr; }
+
+int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action) {
+  if (!IsChained(signal)) return next_libc.sigaction(signal, action, old_action);
+  struct sigaction wanted = {}, old = {};
+  if (action != nullptr) wanted = *action;
+  {
+    const ScopedLinks scope;
+    if (Read(signal, old) != 0) return -1;
+    // A runtime that asks the kernel directly can hand our handler back.
+    if (IsOurs(wanted)) wanted = links[signal].program;
+    if (action != nullptr && Install(signal, wanted, scope) != 0) return -1;
+    struct sigaction installed = {};
+    if (action != nullptr && next_libc.sigaction(signal, nullptr, &installed) == 0 && IsOurs(installed)) {
+      // As the kernel would give it back.
+      struct sigaction& kept = links[signal].program;
+      kept.sa_flags |= installed.sa_flags & kRestorerFlag;
+      kept.sa_restorer = installed.sa_restorer;
+      sigdelset(&kept.sa_mask, SIGKILL);
+      sigdelset(&kept.sa_mask, SIGSTOP);
+    }
+  }
+  if (old_action != nullptr) *old_action = old;
+  return 0;
+}
+
+void DieBy(int signal) {
+  const struct sigaction by_default = {};
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  // Another thread may set a handler in between.
+  for (int attempt = 0; attempt < 100; ++attempt) {
+    next_libc.sigaction(signal, &by_default, nullptr);
+    pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+    syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), signal);
+  }
+  // The first process of a container cannot kill itself.
+  for (;;) syscall(SYS_exit_group, 128 + signal);
+}
+
+void ResetChainAfterFork() {
+  links_lock.Unlock();
+  if (getpid() != 1 && getppid() != 1) return;
+  for (int signal = 1; signal < NSIG; ++signal) {
+    if (IsChained(signal)) Reinstall(signal);
+  }
+}
+
+}  // namespace mdtool

@@ -1,0 +1,37 @@
+// Lets the shim hear a signal first, while the program sets and sees its own disposition as if it were alone.
+// A signal that the program ignores stays ignored in the kernel, and so across exec.
+#pragma once
+
+#include <ucontext.h>
+
+#include <csignal>
+
+namespace mdtool {
+
+struct Delivery {
+  int signal;
+  siginfo_t* info;
+  ucontext_t* context;
+};
+
+struct SignalHooks {
+  // True if the shim has dealt with the signal, and the program is not to see it now. May be null.
+  bool (*before_program)(const Delivery& delivery);
+  // Called where the program's disposition is SIG_DFL.
+  void (*in_place_of_default)(const Delivery& delivery);
+};
+
+// Only while the shim starts. False, with errno, if the signal cannot be caught.
+bool ChainSignal(int signal, SignalHooks hooks);
+
+bool IsChained(int signal);
+
+// sigaction, as the program knows it.
+int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action);
+
+// Ends the process as the kernel would have, for a signal whose default is fatal.
+[[noreturn]] void DieBy(int signal);
+
+void ResetChainAfterFork();
+
+}  // namespace mdtool
