@@ -15,7 +15,7 @@ export interface GatePolicy {
 
 const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
 const NO_EXIT_SCAN =
-  'The process was not scanned at exit, so it may have leaked: it ended by a signal, `_exit` or `exec`.';
+  'The process was not scanned at exit, so it may have leaked: it was killed, left past the C library, or called `exec`.';
 const MAY_HAVE_CRASHED = 'The run failed, and the process was not scanned at exit: it may have crashed.';
 
 const isLive = ({ kind }: Pick<CaptureSummary, 'kind'>) => kind === 'heapdump' || kind === 'trace';
@@ -89,7 +89,7 @@ class Gate {
   }
 
   /**
-   * Shells and launchers leave by `exec` or `_exit`. A scan of the same program excuses nothing, since it may be another
+   * Shells and launchers leave by `exec`. A scan of the same program excuses nothing, since it may be another
    * run's. Nor does any other process's in a failed run: it may be the helper of one that crashed.
    */
   private mayBeLauncher({ source, pid, program, details }: CaptureHead): boolean {

@@ -4,12 +4,18 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
 import type { Ending, RunningProcess } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
+
+/** How long the rest of a signalled process group gets to end. A scan that is under way extends it. */
+const GRACE_MS = 2000;
+/** The name that a scan's helper process takes. */
+const SWEEPER = 'mdtool-sweeper';
 
 export interface Launch {
   launcher: string;
@@ -62,19 +68,37 @@ function descriptorsFor({ command, divertOutput }: Launch): (number | 'ignore')[
   });
 }
 
-function livingChildrenOf(parent: number | undefined): RunningProcess[] {
-  return (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
+interface ListedProcess extends RunningProcess {
+  parent: number;
+}
+
+function livingDescendantsOf(ancestor: number | undefined): ListedProcess[] {
+  const all = (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
     try {
       // 930 (mixer) S 1 …
-      const [, program, state, ppid] = /^\d+ \((.*)\) (\S) (\d+) /s.exec(
+      const [, program, state, parent] = /^\d+ \((.*)\) (\S) (\d+) /s.exec(
         readFileSync(`/proc/${Number(entry)}/stat`, 'utf8'),
       )!;
-      return Number(ppid) === parent && state !== 'Z' ? [{ pid: Number(entry), program: program! }] : [];
+      return state === 'Z' ? [] : [{ pid: Number(entry), program: program!, parent: Number(parent) }];
     } catch {
       // It is no process, or has just ended.
       return [];
     }
   });
+  const below = (pid: number | undefined): ListedProcess[] =>
+    all.filter(({ parent }) => parent === pid).flatMap((child) => [child, ...below(child.pid)]);
+  return below(ancestor);
+}
+
+/** Ctrl-C ends a shell at once, while the server that it started is still at its checks. */
+async function leftBehindBy(launcher: number | undefined, wasSignalled: boolean): Promise<RunningProcess[]> {
+  for (let deadline = Date.now() + (wasSignalled ? GRACE_MS : 0); ; await setTimeout(20)) {
+    const living = livingDescendantsOf(launcher);
+    if (wasSignalled && living.some(({ program }) => program === SWEEPER)) deadline = Date.now() + GRACE_MS;
+    if (living.length === 0 || Date.now() >= deadline) {
+      return living.filter(({ parent }) => parent === launcher).map(({ pid, program }) => ({ pid, program }));
+    }
+  }
 }
 
 function killedBy(signal: number): Ending {
@@ -87,7 +111,11 @@ export async function launch(plan: Launch): Promise<Finished> {
   const descriptors = descriptorsFor(plan);
   const settings = Object.entries(plan.settings).map(([name, value]) => `${name}=${value}`);
   const stdio: StdioOptions = [...descriptors, 'pipe'];
-  const forward = (signal: NodeJS.Signals) => channel.write(Uint8Array.of(constants.signals[signal]));
+  let wasSignalled = false;
+  const forward = (signal: NodeJS.Signals) => {
+    wasSignalled = true;
+    channel.write(Uint8Array.of(constants.signals[signal]));
+  };
   for (const signal of FORWARDED) process.on(signal, forward);
   const launcher = spawn(plan.launcher, ['run', String(descriptors.length), ...settings, '--', ...plan.command], {
     stdio,
@@ -104,7 +132,7 @@ export async function launch(plan: Launch): Promise<Finished> {
       else if (event === 'failed') problem = getSystemErrorMap().get(-value)?.[1] ?? `error ${value}`;
       else {
         const ending = event === 'exited' ? { status: value, signal: null } : killedBy(value);
-        return { pid, ending, stillRunning: livingChildrenOf(launcher.pid) };
+        return { pid, ending, stillRunning: await leftBehindBy(launcher.pid, wasSignalled || event === 'killed') };
       }
     }
     // SIGKILL for the program's whole group or tree takes the launcher too.

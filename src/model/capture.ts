@@ -24,6 +24,9 @@ export interface BlockGroup {
   preview?: string;
 }
 
+/** `exited` is with no exit checks, so by the system call itself or in a program that the shim is not in. */
+export type ProcessEnding = { how: 'killed'; signal: string } | { how: 'exited' | 'running' };
+
 /** What only some kinds of capture tell. */
 export interface CaptureDetails {
   /** The input's form, such as `v1.2`, `media server` or `legacy`. */
@@ -52,6 +55,8 @@ export interface CaptureDetails {
   missedExitScan?: boolean;
   /** With `missedExitScan`: the run ended by a signal or with a status other than 0, so this may be a crash. */
   runFailed?: boolean;
+  /** With `missedExitScan`: how the process ended, where `run` saw it. */
+  ending?: ProcessEnding;
   /** Traces. */
   events?: number;
   threads?: number;

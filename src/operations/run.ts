@@ -2,11 +2,12 @@ import { accessSync, constants, statSync } from 'node:fs';
 import path from 'node:path';
 import { requireLinux } from '../host/build.js';
 import { inspectProgram, type Executable } from '../host/inspect-program.js';
-import { launch, rehearse } from '../host/launch.js';
+import { launch, rehearse, type Finished } from '../host/launch.js';
 import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
 import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
 import { WrittenFiles } from '../host/written-files.js';
+import type { ProcessEnding } from '../model/capture.js';
 import type { RunResult } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
 import { jsonFormat } from '../reports/exports/json.js';
@@ -53,6 +54,11 @@ async function buildFor({ flags, title }: Executable, options: OperationOptions)
   }
 }
 
+function endingsOf({ pid, ending, stillRunning }: Finished): Map<number, ProcessEnding> {
+  const endings = new Map<number, ProcessEnding>(stillRunning.map((one) => [one.pid, { how: 'running' }]));
+  return endings.set(pid, ending.signal ? { how: 'killed', signal: ending.signal.name } : { how: 'exited' });
+}
+
 /** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
 export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
   requireLinux();
@@ -93,7 +99,11 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     const file = folder.nameOf(pathForShim);
     return { file, pid, source: !isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file };
   });
-  const facts = { scansAtExit: hasOption(checks, SCANS_AT_EXIT), endedBadly: finished.ending.status !== 0 };
+  const facts = {
+    scansAtExit: hasOption(checks, SCANS_AT_EXIT),
+    endedBadly: finished.ending.status !== 0,
+    endings: endingsOf(finished),
+  };
   const { captures, notes, failed } = await storeRun(runFiles, facts, options);
   for (const file of doubtful) {
     notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);

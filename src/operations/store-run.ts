@@ -1,5 +1,5 @@
 // What becomes of the files that a program wrote under the shim.
-import type { CaptureListing } from '../model/capture.js';
+import type { CaptureListing, ProcessEnding } from '../model/capture.js';
 import { UserError } from '../model/user-error.js';
 import { amendCaptures } from '../store/amend-captures.js';
 import { ingestFile } from './ingest.js';
@@ -19,6 +19,8 @@ export interface RunFacts {
   scansAtExit: boolean;
   /** By a signal, or with a status other than 0. */
   endedBadly: boolean;
+  /** By pid, of the processes that `run` could see. */
+  endings: Map<number, ProcessEnding>;
 }
 
 /** Where a scan at exit tells what leaked, a log's own list is not shown. */
@@ -33,6 +35,8 @@ function completed(capture: CaptureListing, origin: RunFile, facts: RunFacts, ea
   if (capture.kind === 'log' && facts.scansAtExit && !details.scannedAtExit) {
     details.missedExitScan = true;
     if (facts.endedBadly) details.runFailed = true;
+    const ending = pid === null ? undefined : facts.endings.get(pid);
+    if (ending) details.ending = ending;
   }
   return { ...capture, source: origin.source, pid, program, details };
 }

@@ -20,8 +20,7 @@ export const warningsOf = ({ warnings }: Pick<CaptureHead, 'warnings'>) =>
   warnings.map((text) => remark('Warning', text, 'unknown'));
 
 function whyNoBlocks({ head: { kind, details }, verdict, context }: PageCapture): [why: string, advice: string[]] {
-  if (details.missedExitScan)
-    return [context.join(' '), ['Let the program return from `main` or call `exit`, and run it again.']];
+  if (details.missedExitScan) return [context.join(' '), ['Run it again, and let it exit or stop it with one Ctrl-C.']];
   if (details.failed || verdict.outcome === 'unknown')
     return [verdict.text, ['Capture the process again. The warnings above tell what went wrong.']];
   if (kind === 'unreachable')

@@ -64,7 +64,8 @@ t.test('the options that a report suggests give the stack', needs, async (t) => 
 t.test('a process that ends with no scan is not called free of leaks', needs, async (t) => {
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', await cases(), 'quit']);
-  t.match(stderr, 'leaks are unknown');
+  t.match(stderr, /leaks are unknown there: it made the exit system call itself.*\n.*mdtool unreachable PID/);
+  t.match(workspace(t).mdtool(['run', 'sh', '-c', 'kill -KILL $$']).stderr, 'unknown there: SIGKILL killed it');
   t.notMatch(stderr, 'No errors or leaks');
   t.match(mdtool(['report']).stdout, /^Inconclusive/);
 });
@@ -93,7 +94,7 @@ t.test('a crash gives the findings so far, and the same signal', needs, async (t
   const result = mdtool(['run', '--', await cases(), 'crash']);
   t.match(result, {
     signal: 'SIGSEGV',
-    stderr: /may\s+have\s+leaked[^]*rear-guard[^]*killed by SIGSEGV.*only at a normal exit/,
+    stderr: /may\s+have\s+leaked[^]*rear-guard[^]*killed by SIGSEGV.*only at an exit/,
   });
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
@@ -120,6 +121,15 @@ t.test('a signal arrives once, whether sent to mdtool or to its group', needs, a
     process.kill(...step);
   }
   t.equal((await ended).status, 2);
+});
+
+t.test('Ctrl-C gives the leaks of a server, also behind a shell that dies first', needs, async (t) => {
+  const command = ['run', '--', 'sh', '-c', '$0 serve; echo not reached', await cases()];
+  const { pid, child, printed, ended } = workspace(t).start(command, { detached: true });
+  await printed(/ready/);
+  process.kill(-pid, 'SIGINT');
+  t.match((await ended).stderr, /123 B unreachable[^]*No errors or leaks were found in 1 other process \(sh\)/);
+  t.equal(child.signalCode, 'SIGINT');
 });
 
 t.test('dumps and traces are stored, and stale ones are not', needs, async (t) => {

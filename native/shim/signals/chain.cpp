@@ -131,10 +131,10 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
     if (action != nullptr && next_libc.sigaction(signal, nullptr, &installed) == 0 && IsOurs(installed)) {
       // As the kernel would give it back.
       struct sigaction& kept = links[signal].program;
-      kept.sa_flags |= installed.sa_flags & kRestorerFlag;
+      const int from_kernel = kept.sa_handler == SIG_DFL ? kRestorerFlag : ~(SA_SIGINFO | kOneShotFlag);
+      kept.sa_flags = (kept.sa_flags & ~from_kernel) | (installed.sa_flags & from_kernel);
       kept.sa_restorer = installed.sa_restorer;
-      sigdelset(&kept.sa_mask, SIGKILL);
-      sigdelset(&kept.sa_mask, SIGSTOP);
+      if (kept.sa_handler != SIG_DFL) kept.sa_mask = installed.sa_mask;
     }
   }
   if (old_action != nullptr) *old_action = old;

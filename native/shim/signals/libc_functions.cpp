@@ -35,7 +35,7 @@ sighandler_t BsdSignal(int signal, sighandler_t handler) {
 
 sighandler_t SystemVSignal(int signal, sighandler_t handler) {
   if (!GoesThroughChain(signal)) return next_libc.sysv_signal(signal, handler);
-  return SetHandler(signal, handler, SA_RESETHAND | SA_NODEFER, false);
+  return SetHandler(signal, handler, SA_RESETHAND | SA_NODEFER | SA_INTERRUPT, false);
 }
 
 int Sigaction(int signal, const struct sigaction* action, struct sigaction* old_action) {

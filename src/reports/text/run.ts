@@ -6,7 +6,7 @@ import { capturesOf, findingsIn, type Findings } from '../findings.js';
 import type { RenderOptions } from '../report-format.js';
 import { palette, printable } from '../terminal.js';
 import { formatCount } from '../units.js';
-import { reachableAtExit } from '../wording/advice.js';
+import { reachableAtExit, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyUnscanned } from '../wording/advice.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
 import { textFormat } from './report.js';
 
@@ -59,12 +59,15 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     const what = /\bleak_track\b/.test(options) ? 'errors or leaks' : 'errors';
     lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
   }
-  if (unscanned.length > 0) {
-    lines.push(
-      `No errors were logged in ${processesOf(unscanned, areOthers || lines.length > 0)}, but leaks are unknown there: ` +
-        'a scan needs a call of `exit`, which a fatal signal or `_exit` skips.',
+  const causeOf = ({ pid }: CaptureHead) => whyUnscanned(fates.get(pid)!);
+  for (const cause of new Set(unscanned.map(causeOf))) {
+    const who = processesOf(
+      unscanned.filter((head) => causeOf(head) === cause),
+      areOthers || lines.length > 0,
     );
+    lines.push(`No errors were logged in ${who}, but leaks are unknown there: ${cause}.`);
   }
+  if (unscanned.length > 0) lines.push(SCAN_WHILE_RUNNING);
   return { lines, isConclusive: unscanned.length === 0 };
 }
 
@@ -127,7 +130,8 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
   const quiet = all.filter(hasNothingToShow).flatMap(({ head }) => (faulty.has(head.pid) ? [] : [head]));
   const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
   if (lines.length > 0 && notable.length > 0) yield '\n';
-  const isAllWell = notable.length === 0 && isConclusive && result.ending.signal === null;
+  const { signal } = result.ending;
+  const isAllWell = notable.length === 0 && isConclusive && (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
   const { green } = palette(isAllWell && options.color === true);
   for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
 }
@@ -141,10 +145,10 @@ export function runWarnings({ command, ending, captures, stillRunning, folder, n
     );
   }
   if (ending.signal) {
-    warnings.push(
-      `${command[0]} was killed by ${ending.signal.name}. Leaks are looked for, live blocks checked and traces written ` +
-        'only at a normal exit.',
-    );
+    const skipped =
+      ' Leaks are looked for, live blocks checked and traces written only at an exit, SIGINT, SIGTERM or SIGHUP.';
+    const { name } = ending.signal;
+    warnings.push(`${command[0]} was killed by ${name}.${SIGNALS_THAT_SCAN.includes(name) ? '' : skipped}`);
   }
   if (stillRunning.length > 0) {
     const names = listed(stillRunning.map(({ program, pid }) => `${program} (pid ${pid})`));

@@ -12,6 +12,24 @@ const MANY_STACKS = 5;
 export const NO_CAPTURES_ADVICE =
   'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
 
+export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process while it runs.';
+
+export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGTERM'];
+
+/** Half a sentence on a process that missed its scan at exit. */
+export function whyUnscanned({ details: { ending } }: Pick<CaptureHead, 'details'>): string {
+  if (ending?.how === 'running') return 'it was still running';
+  if (ending?.how === 'exited') {
+    return 'it made the exit system call itself, as Go programs do, or became a program that the shim cannot get into';
+  }
+  if (ending?.how !== 'killed') {
+    return 'it was killed, made the exit system call itself, or became a program that the shim cannot get into';
+  }
+  return SIGNALS_THAT_SCAN.includes(ending.signal)
+    ? `${ending.signal} killed it before its checks were done, as a second signal does`
+    : `${ending.signal} killed it, which leaves no chance to scan`;
+}
+
 /** The one line on what a scan at exit found reachable. */
 export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
   const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
@@ -37,11 +55,10 @@ export function contextOf(head: CaptureHead): string[] {
   }
   if (isStillAllocated(head))
     sentences.push('These blocks need not be leaked: the scan of this process tells which are.');
-  if (missedExitScan) {
+  if (missedExitScan)
     sentences.push(
-      'A process is scanned when it calls `exit`: not after a fatal signal, `_exit` or `exec`. This one was not, so it may have leaked.',
+      `It was not scanned at its end, so it may have leaked: ${whyUnscanned(head)}. ${SCAN_WHILE_RUNNING}`,
     );
-  }
   if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
     sentences.push(`The whole heap held ${inBlocks(heapBytes, heapBlocks)}.`);
   }
@@ -78,7 +95,7 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     );
   } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey) {
     advice.push(
-      'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and a normal exit.',
+      'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );
   }
   if (head.errors.some(({ kind }) => BAD_WRITES.includes(kind))) {

@@ -17,6 +17,7 @@ export const fuzzers = {
     sources: [
       'shim/option_parser',
       'shim/options',
+      'base/exported_functions',
       'base/files',
       'base/log',
       'base/private_memory',

@@ -62,6 +62,7 @@ void Forks() {
       const pid_t child = fork();
       if (child == 0) {
         Churn(i, 200);
+        for (auto& block : shared_blocks) free(block.exchange(nullptr));
         _exit(0);
       }
       int status = -1;

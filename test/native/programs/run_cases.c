@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 static void* volatile sink;
@@ -38,7 +39,13 @@ int main(int argc, char** argv) {
   const char* name = argc > 1 ? argv[1] : "clean";
   if (strcmp(name, "leak") == 0 || strcmp(name, "both") == 0) lose_block();
   if (strcmp(name, "keep") == 0 || strcmp(name, "both") == 0) sink = malloc(500);
-  if (strcmp(name, "quit") == 0) _exit(0);
+  if (strcmp(name, "quit") == 0) syscall(SYS_exit_group, 0);
+  if (strcmp(name, "serve") == 0) {
+    lose_block();
+    puts("ready");
+    fflush(stdout);
+    pause();
+  }
   if (strcmp(name, "interrupts") == 0) return count_interrupts();
   if (strcmp(name, "crash") == 0) {
     overflow();

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -46,7 +47,7 @@ static void leak_in_plugin(const char* path) {
 static void hand_over_to_child(void) {
   if (fork() == 0) return;
   wait(NULL);
-  _exit(0);
+  syscall(SYS_exit_group, 0);  // Past the exit checks.
 }
 
 int main(int argc, char** argv) {

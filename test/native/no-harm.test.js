@@ -1,0 +1,96 @@
+// Correct programs that do unusual things, and must run under the shim as they do bare.
+import { spawnSync } from 'node:child_process';
+import path from 'node:path';
+import t from 'tap';
+import { compile, scudo, withScudo } from '../support/native.js';
+import { requires } from '../support/requires.js';
+import { DEFAULT_CHECKS, leakOutline, runShimmed } from '../support/shimmed.js';
+import { host, onEachTarget } from '../support/targets.js';
+
+const JEMALLOC = '/usr/lib/x86_64-linux-gnu/libjemalloc.so.2';
+const FLAGS = ['-w', '-fno-builtin'];
+const run = async (t, source, args, { target, flags = [], ...settings } = {}) =>
+  runShimmed(t, await compile(source, { target, flags: [...FLAGS, ...flags] }), args, {
+    options: DEFAULT_CHECKS,
+    target,
+    ...settings,
+  });
+const outline = ({ status, stdout, errors, leaks }) => ({ status, stdout, errors, leaks });
+const clean = (stdout = '') => ({ status: 0, stdout, errors: [], leaks: [] });
+
+onEachTarget(t, async (t, target) => {
+  const library = (source, macro) => compile(source, { target, flags: [...FLAGS, macro, '-shared', '-fPIC'] });
+
+  const flags = ['-Wl,--no-as-needed', await library('early_locale.c', '-DLIBRARY')];
+  for (const options of [undefined, DEFAULT_CHECKS]) {
+    const early = await run(t, 'early_locale.c', [], { target, flags, options });
+    t.same(outline(early), clean('done\n'), `the first malloc is under the locale's lock, with ${options}`);
+  }
+
+  const runPath = `-Wl,--enable-new-dtags,-rpath,${path.dirname(await library('deep_bind.c', '-DPLUGIN'))}`;
+  const deep = await run(t, 'deep_bind.c', [], { target, flags: ['-rdynamic', runPath] });
+  t.same([deep.status, deep.stdout, deep.errors], [0, "the plug-in's, default\n", []], 'RTLD_DEEPBIND');
+  t.same(leakOutline(deep), [[777, 1, 'work']]);
+
+  for (const offset of [-8, 64]) {
+    const { errors } = await run(t, 'write_before_freed.c', [String(offset)], { target });
+    t.has(errors, [{ kind: 'write-after-free', count: 1, damagedBytes: [{ offset }] }]);
+    t.equal(errors.length, 1);
+  }
+});
+
+t.test('pages that the program has protected', host.requires, async (t) => {
+  for (const use of ['keep', 'free', 'round']) {
+    for (const options of [DEFAULT_CHECKS, 'fill guard backtrace bt_dmp_on_ex']) {
+      t.same(outline(await run(t, 'protected_block.c', [use], { options })), clean('done\n'), `${use}, ${options}`);
+    }
+  }
+});
+
+t.test('large blocks', host.requires, async (t) => {
+  for (const mebibytes of ['1', '16', '300']) {
+    const { stdout, errors } = await run(t, 'big_free_quarantine.c', [mebibytes]);
+    t.ok(Number(/peak RSS (\d+)/.exec(stdout)[1]) < 100, stdout);
+    t.same(errors, []);
+  }
+  for (const use of ['held', 'grow']) t.has(await run(t, 'tight_memory.c', [use]), { status: 0 }, use);
+  for (const offset of [0, 5_000_000, (8 << 20) - 1]) {
+    const { errors } = await run(t, 'tight_memory.c', ['write', String(offset)]);
+    t.same(
+      errors.map(({ size, damagedBytes }) => [size, damagedBytes.map((byte) => byte.offset)]),
+      [
+        [8 << 20, [offset]],
+        [24, [0]],
+      ],
+      'a write anywhere is found, and the small block is still held',
+    );
+  }
+});
+
+t.test('an exit with no memory left', host.requires, async (t) => {
+  const { errors } = await run(t, 'tight_memory.c', ['overflows']);
+  t.has(errors, [{ kind: 'rear-guard', count: 200 }]);
+  for (const [limit, cause] of Object.entries({ maps: 'vm.max_map_count', rlimit: 'RLIMIT_AS' })) {
+    const { status, leaks, log } = await run(t, 'no_maps_left.c', [limit]);
+    t.equal(status, 0);
+    // Some systems allow more mappings than the program makes.
+    if (leaks.length > 0) t.has(leaks, [{ bytes: 100 }]);
+    else t.match(log, new RegExp(`check failed: .*${cause}.*mdtool unreachable PID`));
+  }
+});
+
+const allocators = [
+  ['glibc', '', host.requires],
+  ['jemalloc', JEMALLOC, requires({ 'g++': 'g++', libjemalloc2: JEMALLOC })],
+  ['Scudo', scudo, requires(withScudo)],
+];
+for (const [name, preload, needs] of allocators) {
+  t.test(`odd requests are answered as ${name} answers them`, needs, async (t) => {
+    const env = { SCUDO_OPTIONS: 'may_return_null=true' };
+    const program = await compile('aligned_contract.c', { flags: FLAGS });
+    const bare = spawnSync(program, { env: { ...env, LD_PRELOAD: preload }, encoding: 'utf8' });
+    const answers = ({ stdout }) => stdout.split('\n').slice(0, 3);
+    t.match(answers(bare)[2], 'posix_memalign');
+    t.same(answers(await run(t, 'aligned_contract.c', [], { preload, env })), answers(bare));
+  });
+}
