@@ -19,6 +19,8 @@ struct ScanRegion {
   uint64_t start, end, categories;
 };
 constexpr uint64_t kIsFile = 1 << 2, kIsPresent = 1 << 3, kIsSwapped = 1 << 4, kIsZeroPage = 1 << 5;
+// A page of MADV_GUARD_INSTALL shows as swapped, and cannot be read. Linux tells it apart from 6.15.
+constexpr uint64_t kIsGuard = 1 << 8;
 
 }  // namespace
 
@@ -27,19 +29,22 @@ PageFinder::PageFinder(const Target& target)
 
 bool PageFinder::AddWritten(const Mapping& mapping, std::vector<AddressRange>& runs) {
   const size_t known = runs.size();
-  if (AskForRuns(mapping, runs)) return true;
-  runs.resize(known);
+  // A kernel refuses a category that it does not know.
+  for (const uint64_t unwanted : {kIsZeroPage | kIsGuard, kIsZeroPage}) {
+    if (AskForRuns(mapping, unwanted, runs)) return true;
+    runs.resize(known);
+  }
   return IsUntouched(mapping) || ReadEntries(mapping, runs);
 }
 
-bool PageFinder::AskForRuns(const Mapping& mapping, std::vector<AddressRange>& runs) const {
+bool PageFinder::AskForRuns(const Mapping& mapping, uint64_t unwanted, std::vector<AddressRange>& runs) const {
   ScanRegion regions[256];
   ScanRequest request{};
   request.size = sizeof request;
   request.end = mapping.range.end;
   request.regions = reinterpret_cast<uintptr_t>(regions);
   request.region_count = std::size(regions);
-  request.inverted = request.required = kIsZeroPage | (mapping.has_file && !mapping.is_shared ? kIsFile : 0);
+  request.inverted = request.required = unwanted | (mapping.has_file && !mapping.is_shared ? kIsFile : 0);
   request.any_of = kIsPresent | kIsSwapped;
   for (request.start = mapping.range.begin; request.start < request.end; request.start = request.walk_end) {
     const int count = ioctl(pagemap_.descriptor(), _IOWR('f', 16, ScanRequest), &request);
@@ -65,7 +70,8 @@ bool PageFinder::IsUntouched(const Mapping& mapping) {
 }
 
 bool PageFinder::ReadEntries(const Mapping& mapping, std::vector<AddressRange>& runs) const {
-  constexpr uint64_t kPresentOrSwapped = uint64_t{3} << 62, kFilePage = uint64_t{1} << 61;
+  constexpr uint64_t kPresentOrSwapped = uint64_t{3} << 62, kFilePage = uint64_t{1} << 61, kGuard = uint64_t{1} << 58;
+  const uint64_t unwanted = kGuard | (mapping.is_shared ? 0 : kFilePage);
   const size_t page_bytes = getpagesize();
   uint64_t entries[4096];
   for (uintptr_t page = mapping.range.begin; page < mapping.range.end;) {
@@ -74,7 +80,7 @@ bool PageFinder::ReadEntries(const Mapping& mapping, std::vector<AddressRange>& 
     const auto offset = static_cast<off64_t>(page / page_bytes * sizeof *entries);
     if (pread64(pagemap_.descriptor(), entries, bytes, offset) != bytes) return false;
     for (size_t i = 0; i < count; ++i, page += page_bytes) {
-      if ((entries[i] & kPresentOrSwapped) == 0 || ((entries[i] & kFilePage) != 0 && !mapping.is_shared)) continue;
+      if ((entries[i] & kPresentOrSwapped) == 0 || (entries[i] & unwanted) != 0) continue;
       if (runs.empty() || runs.back().end != page || page == mapping.range.begin) runs.push_back({page, page});
       runs.back().end += page_bytes;
     }

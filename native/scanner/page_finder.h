@@ -15,7 +15,7 @@ class PageFinder {
   bool AddWritten(const Mapping& mapping, std::vector<AddressRange>& runs);
 
  private:
-  bool AskForRuns(const Mapping& mapping, std::vector<AddressRange>& runs) const;
+  bool AskForRuns(const Mapping& mapping, uint64_t unwanted, std::vector<AddressRange>& runs) const;
   bool ReadEntries(const Mapping& mapping, std::vector<AddressRange>& runs) const;
   bool IsUntouched(const Mapping& mapping);
 

@@ -12,6 +12,8 @@ namespace {
 constexpr uint64_t kPresent = uint64_t{1} << 63;
 constexpr uint64_t kSwapped = uint64_t{1} << 62;
 constexpr uint64_t kStillTheFiles = uint64_t{1} << 61;
+// Made by MADV_GUARD_INSTALL, as the guards of stacks are from glibc 2.42. It shows as swapped, and cannot be read.
+constexpr uint64_t kGuard = uint64_t{1} << 58;
 
 }  // namespace
 
@@ -48,7 +50,7 @@ bool WrittenPages::Contains(const Mapping& mapping, uintptr_t page) {
     return (is_resident & 1) != 0;
   }
   if (!batch_.Contains(page) && !LoadBatch(page)) return mapping.is_writable || !mapping.has_file;
-  return (EntryOf(page) & (kPresent | kSwapped)) != 0 && (EntryOf(page) & kStillTheFiles) == 0;
+  return (EntryOf(page) & (kPresent | kSwapped)) != 0 && (EntryOf(page) & (kStillTheFiles | kGuard)) == 0;
 }
 
 }  // namespace mdtool
