@@ -22,6 +22,8 @@ class Marker {
   void PaintBlockAt(uintptr_t address, Color color);
   // Paints a block and all that it leads to. Gives what was painted besides the block.
   Amount PaintBlock(BlockId id, Color color);
+  // Paints a block, but nothing that it points to.
+  void PaintAlone(BlockId id, Color color) { nodes_[id].color = color; }
 
   Color ColorOf(BlockId id) const { return nodes_[id].color; }
   uint64_t bytes_read() const { return bytes_read_; }

@@ -6,6 +6,7 @@
 #include "unreachable/glibc_layout.h"
 #include "unreachable/scudo_memory.h"
 #include "unreachable/thread_stacks.h"
+#include "unreachable/written_pages.h"
 
 namespace mdtool {
 namespace {
@@ -73,41 +74,44 @@ class RangeCursor {
   const AddressRange* end_;
 };
 
-class RootScanner {
+// The written memory that is neither excluded, nor a block, nor mdtool's.
+class RootRanges {
  public:
-  RootScanner(const PrivateVector<AddressRange>& excluded, const BlockIndex& blocks, WrittenPages& pages,
-              Marker& marker)
-      : excluded_(excluded), blocks_(blocks.ranges()), pages_(pages), marker_(marker) {}
+  RootRanges(const PrivateVector<AddressRange>& excluded, const BlockIndex& blocks, WrittenPages& pages)
+      : excluded_(excluded), blocks_(blocks.ranges()), pages_(pages) {}
 
-  // Call it by rising address.
-  void Scan(const Mapping& mapping) {
+  // Calls `visit` with each unbroken range. Call it by rising address.
+  template <typename Visit>
+  void ForEachIn(const Mapping& mapping, Visit visit) {
     // A private mapping can reach beyond this one.
     address_ = std::max(address_, mapping.range.begin);
-    while (address_ < mapping.range.end) address_ = ScanStep(mapping);
+    while (address_ < mapping.range.end) {
+      AddressRange range{address_, address_};
+      while (address_ < mapping.range.end && Advance(mapping)) range.end = address_;
+      if (range.size() > 0) visit(range);
+    }
   }
 
  private:
-  // Scans or skips from `address_` on, and gives the address at which to go on.
-  uintptr_t ScanStep(const Mapping& mapping) {
-    const uintptr_t page = AlignDown(address_, pages_.page_bytes());
-    uintptr_t end = page + pages_.page_bytes();
-    for (const AddressRange hole : {excluded_.From(address_), blocks_.From(address_)}) {
-      if (hole.begin <= address_) return hole.end;
-      end = std::min(end, hole.begin);
+  // Moves `address_` on, over roots if it gives true, and else over something that holds none.
+  bool Advance(const Mapping& mapping) {
+    const uintptr_t begin = address_;
+    const uintptr_t page = AlignDown(begin, pages_.page_bytes());
+    address_ = page + pages_.page_bytes();
+    for (const AddressRange hole : {excluded_.From(begin), blocks_.From(begin)}) {
+      if (hole.begin <= begin) return address_ = hole.end, false;
+      address_ = std::min(address_, hole.begin);
     }
-    if (!pages_.Contains(mapping, page)) return end;
+    if (!pages_.Contains(mapping, page)) return false;
     const auto* mark = reinterpret_cast<const PrivateMark*>(page);
-    if (address_ == page && mark->signature == (PrivateMark::kMagic ^ page) && mark->mapping_bytes > 0) {
-      return page + mark->mapping_bytes;
-    }
-    marker_.PaintFrom({address_, end}, kReachable);
-    return end;
+    const bool is_private = begin == page && mark->signature == (PrivateMark::kMagic ^ page) && mark->mapping_bytes > 0;
+    if (is_private) address_ = page + mark->mapping_bytes;
+    return !is_private;
   }
 
   RangeCursor excluded_;
   RangeCursor blocks_;
   WrittenPages& pages_;
-  Marker& marker_;
   uintptr_t address_ = 0;
 };
 
@@ -131,24 +135,33 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
     };
     allocator.iterate_quarantine(exclude, &excluded);
   }
+  SortRanges(excluded);
+
+  ThreadStacks stacks(process);
+  RootRanges around_stacks(excluded, blocks, pages);
   for (const Mapping& mapping : process.mappings) {
-    if (CanHoldRoots(mapping, allocator)) AddDeadStacks(mapping, process, pages, excluded);
+    if (!CanHoldRoots(mapping, allocator) || !stacks.CanBeIn(mapping) || !IsInThisCopy(mapping)) continue;
+    around_stacks.ForEachIn(mapping, [&](AddressRange range) { stacks.Search(range, mapping); });
   }
+  PrivateVector<BlockId> cached_blocks;
+  stacks.AddDeadParts(blocks, excluded, cached_blocks);
   SortRanges(excluded);
 
   const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
   marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
   if (allocator.prepare != nullptr) MarkChunksInHand(process, marker);
-  RootScanner scanner(excluded, blocks, pages, marker);
+  RootRanges roots(excluded, blocks, pages);
   for (const Mapping& mapping : process.mappings) {
     if (!CanHoldRoots(mapping, allocator)) continue;
     if (IsInThisCopy(mapping)) {
-      scanner.Scan(mapping);
+      roots.ForEachIn(mapping, [&](AddressRange range) { marker.PaintFrom(range, kReachable); });
     } else {
       totals.skipped_pages += mapping.range.size() / pages.page_bytes();
     }
   }
-  return !excluded.failed();
+  // What they hold is an ended thread's. They come last, since no walk enters a block that is painted.
+  for (const BlockId id : cached_blocks) marker.PaintAlone(id, kReachable);
+  return !excluded.failed() && !stacks.failed() && !cached_blocks.failed();
 }
 
 }  // namespace mdtool

@@ -1,6 +1,6 @@
-// The roots are the registers and every page that the process has written, less the heap, dead stack frames, the
-// allocator's own state and mdtool's. So data, bss, thread-local storage, thread descriptors and the program's own
-// mappings need no rule each.
+// The roots are the registers and every page that the process has written, less the heap, dead stack frames, cached
+// stacks, the allocator's own state and mdtool's. So data, bss, thread-local storage, thread descriptors and the
+// program's own mappings need no rule each.
 #pragma once
 
 #include "unreachable/allocator.h"
