@@ -21,11 +21,12 @@ class BlockIndex {
   // Call it after the last Add. False if memory ran out.
   bool Build();
 
-  // A pointer just past the end does not count.
+  // A pointer just past the end does not count, unless the block is an empty array.
   BlockId Find(uintptr_t address) const {
     BlockId id = FirstCandidate(address);
     if (id == kNoBlock) return kNoBlock;
-    while (blocks_[id].end <= address) ++id;
+    while (blocks_[id].end < address) ++id;
+    if (blocks_[id].end == address) return FindAtEndOf(id);
     return blocks_[id].begin <= address ? id : kNoBlock;
   }
 
@@ -49,7 +50,7 @@ class BlockIndex {
  private:
   static constexpr size_t kBucketBytes = 512;
 
-  // A stretch of the address space with no wide gap between its blocks.
+  // A stretch of the address space with no wide gap between its blocks, and the address just past the last.
   struct Zone {
     AddressRange range;
     size_t first_bucket;
@@ -63,10 +64,12 @@ class BlockIndex {
     return buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
   }
 
+  BlockId FindAtEndOf(BlockId id) const;
+
   bool (*const is_stale_link_)(uintptr_t address);
   PrivateVector<AddressRange> blocks_;
   PrivateVector<Zone> zones_;
-  // For each kBucketBytes of each zone, the first block that ends after their start.
+  // For each kBucketBytes of each zone, the first block that does not end before their start.
   PrivateVector<BlockId> buckets_;
   AddressRange extent_{};
 };

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { compile, linkFlagsFor } from '../support/native.js';
 import { runShimmed } from '../support/shimmed.js';
-import { host, onEachTarget } from '../support/targets.js';
+import { host, onEachTarget, x86 } from '../support/targets.js';
 
 const hasAvx = /\bavx\b/.test(readFileSync('/proc/cpuinfo', 'utf8'));
 
@@ -69,4 +69,23 @@ t.test('another arena', host.requires, async (t) => {
   await checkTwins(t, ['freed_in_arena']);
   await checkTwins(t, ['freed_in_arena'], { options: 'free_track' });
   await checkTwins(t, ['before_arena_top']);
+});
+
+t.test('a pointer just past the end keeps only an empty array', async (t) => {
+  onEachTarget(t, async (t, target) => {
+    const program = await compile('empty_array.cpp', {
+      target,
+      flags: ['-std=c++17', ...(await linkFlagsFor(target))],
+    });
+    const lostSizes = async (mode, options) => {
+      const { status, log, captures } = await runShimmed(t, program, [mode], { target, options });
+      if (status !== 0) throw new Error(`The scan failed: ${log}`);
+      const { leaks } = captures.find(({ kind }) => kind === 'unreachable');
+      return leaks.flatMap(({ maxSize, blocks }) => Array(blocks).fill(maxSize)).sort((a, b) => a - b);
+    };
+    const word = target === x86 ? 4 : 8;
+    for (const options of ['guard', 'free_track', undefined]) t.same(await lostSizes('kept', options), [], options);
+    t.same(await lostSizes('dropped', 'guard'), [word, 2 * word, 16, 16]);
+    t.same(await lostSizes('others', 'guard'), [2, 8, 32, 40, 64]);
+  });
 });
