@@ -74,8 +74,8 @@ t.test('a thread that can still be joined keeps its result', async (t) => {
     for (const stack of ['guarded', 'unguarded', 'supplied']) {
       const { places } = await scanInside(t, ['unjoined', stack], { target, options: AT_EXIT });
       if (stack === 'guarded') t.ok(places.includes('local'), 'its frames are dead');
-      const wrong = places.filter((place) => place === 'result' || !PLACES.includes(place));
-      t.same(wrong, [], `${stack}: the result and glibc's blocks are reachable`);
+      const wrong = places.filter((place) => ['result', 'argument'].includes(place) || !PLACES.includes(place));
+      t.same(wrong, [], `${stack}: the result, the argument and glibc's blocks are reachable`);
     }
   });
 });
