@@ -1,58 +1,85 @@
+// Debian's programs act the same under the shim as they do bare.
+import { spawnSync } from 'node:child_process';
+import { chownSync } from 'node:fs';
+import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import t from 'tap';
-import { workspace } from '../support/mdtool.js';
+import { chooseOptions } from '../../dist/src/host/run-options.js';
+import { startChild } from '../support/child.js';
+import { cleanEnv, workspace } from '../support/mdtool.js';
+import { isRoot } from '../support/privileges.js';
 import { requires } from '../support/requires.js';
 import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
+import { CORE_PROGRAMS, FILES, PROGRAMS } from './real-programs.js';
 
-const options = `${ALL_CHECKS} verbose`;
-const env = {
+// The user's own setting would replace the defaults.
+delete process.env.LIBC_DEBUG_MALLOC_OPTIONS;
+const DEFAULT_OPTIONS = chooseOptions(undefined);
+
+const ENV = {
+  // A locale that must be loaded makes glibc allocate early, with its locks held.
+  LC_ALL: 'C.UTF-8',
   PYTHONMALLOC: 'malloc',
   GIT_CONFIG_GLOBAL: '/dev/null',
   GIT_AUTHOR_DATE: '2020-01-01T00:00Z',
   GIT_COMMITTER_DATE: '2020-01-01T00:00Z',
 };
-const git = 'git -c user.name=mdtool -c user.email=mdtool@example.com';
 
-// The Debian package, the program that it provides, and a shell command that uses it.
-const programs = [
-  [
-    'python3',
-    '/usr/bin/python3',
-    `/usr/bin/python3 -c 'import json, re, sqlite3, ssl, threading, subprocess
-rows = [{"n": i, "s": str(i) * 3} for i in range(5000)]
-thread = threading.Thread(target=lambda: print(len(json.loads(json.dumps(rows))))); thread.start(); thread.join()
-print(subprocess.check_output(["echo", "child"])); raise SystemExit(3)'`,
-  ],
-  ['perl', 'perl', `perl -MPOSIX -e 'my %h; $h{$_ % 97} .= $_ for 1..50000; fork or exit; wait; print length $h{5}'`],
-  [
-    'git',
-    'git',
-    `git init -q . && seq 3000 > a && git add a && ${git} commit -qm one && git gc -q && git log --stat && git grep -c 9`,
-  ],
-  [
-    'sqlite3',
-    'sqlite3',
-    `sqlite3 a.db 'CREATE TABLE t AS SELECT value, hex(value) h FROM generate_series(1, 20000); CREATE INDEX i ON t(h); SELECT count(DISTINCT h) FROM t'`,
-  ],
-  [
-    'nodejs',
-    process.execPath,
-    `${process.execPath} -e 'zlib.gzip("x".repeat(1e6), (_, packed) => console.log(packed.length, [..."abc"].sort()))'`,
-  ],
-  ['g++', 'g++', `printf '#include <cstdio>\\nint main() { puts("built"); }' > a.cpp && g++ -O2 a.cpp -o a && ./a`],
-  [
-    'bash',
-    'bash',
-    `bash --norc -c 'set -o pipefail; seq 20000 | sort -r | sed s/1/x/ | uniq -c | tail -n 3; (exit 5)'`,
-  ],
-];
+/** In a process of its own, since the test blocks while a client runs. */
+async function startWebServer(t) {
+  const source = `http.createServer((request, response) => response.end(request.url.repeat(500)))
+    .listen(0, '127.0.0.1', function () { console.log(this.address().port); })`;
+  const port = await startChild(t, process.execPath, ['-e', source], { env: cleanEnv }).printed(/\d\n/);
+  return { SERVER: `http://127.0.0.1:${port.trim()}` };
+}
 
-for (const [name, program, command] of programs) {
-  t.test(name, requires({ 'g++': 'g++', [name]: program }), async (t) => {
-    const bare = workspace(t).execute('sh', ['-c', command], { env });
+/** It listens only on a socket in its own folder, and refuses to run as root. */
+async function startPostgres(t) {
+  const tool = (name) => `/usr/lib/postgresql/15/bin/${name}`;
+  const { folder, execute } = workspace(t);
+  const NOBODY = 65534;
+  const user = isRoot ? { uid: NOBODY, gid: NOBODY } : {};
+  if (isRoot) chownSync(folder, NOBODY, NOBODY);
+  const made = execute(tool('initdb'), ['--no-sync', '--no-locale', '-A', 'trust', '-U', 'mdtool', 'data'], user);
+  if (made.status !== 0) throw new Error(`initdb failed: ${made.stderr}`);
+  const args = ['-D', 'data', '-F', '-h', '', '-k', folder, '-p', '5432'];
+  const server = startChild(t, tool('postgres'), args, { cwd: folder, env: cleanEnv, ...user });
+  // Killed outright, it would leave its shared memory behind. Teardowns run last to first.
+  t.teardown(() => (server.child.kill('SIGINT'), server.ended));
+  const env = { PGHOST: folder, PGPORT: '5432' };
+  while (spawnSync(tool('pg_isready'), ['-U', 'mdtool', '-d', 'postgres'], { env }).status !== 0) {
+    if (server.child.exitCode !== null) throw new Error(`postgres ended: ${(await server.ended).stderr}`);
+    await setTimeout(50);
+  }
+  return env;
+}
+
+const SERVERS = { web: startWebServer, postgres: startPostgres };
+
+function compareWithBare(t, { package: name, program, script, status = 0, alsoNeeds, server }, options) {
+  const programName = path.basename(program);
+  t.test(programName, requires({ 'g++': 'g++', [name]: program, ...alsoNeeds }), async (t) => {
+    const env = { ...ENV, ...(await SERVERS[server]?.(t)) };
+    // `timeout` ends the whole process group if a program hangs.
+    const args = ['-s', 'KILL', '30', 'sh', '-c', `export HOME="$PWD" GNUPGHOME="$PWD"\n${script}`];
+    const bare = workspace(t, FILES).execute('timeout', args, { env });
+    t.equal(bare.status, status, 'the bare status', { stderr: bare.stderr });
     t.not(bare.stdout, '');
-    const { status, stdout, stderr, captures, errors } = await runShimmed(t, 'sh', ['-c', command], { options, env });
-    t.same({ status, stdout, stderr }, { status: bare.status, stdout: bare.stdout, stderr: bare.stderr });
-    t.ok(captures.length > 1, 'the shim was on');
-    t.same(errors, []);
+
+    const run = await runShimmed(t, 'timeout', args, { options: `${options} verbose`, env, inputs: FILES });
+    const outcome = ({ status, stdout, stderr }) => ({ status, stdout, stderr });
+    t.same(outcome(run), outcome(bare));
+    t.ok(run.log.includes(`${programName}: malloc debug enabled`), 'the shim was on');
+    t.same(run.errors, []);
+    t.same(run.log.match(/Unreachable check failed.*/g), null);
+    t.ok(run.captures.length > 1, 'the log was understood');
   });
 }
+
+t.test('with the default options of `mdtool run`', async (t) => {
+  for (const each of PROGRAMS) compareWithBare(t, each, DEFAULT_OPTIONS);
+});
+
+t.test('with every check', async (t) => {
+  for (const each of CORE_PROGRAMS) compareWithBare(t, each, ALL_CHECKS);
+});

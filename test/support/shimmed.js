@@ -12,11 +12,11 @@ export const ALL_CHECKS = 'guard fill free_track backtrace leak_track verify_poi
 const LOG = 'shim.log';
 
 /**
- * The program starts in a folder of its own, and `preload` comes after the shim. Gives spawnSync's result with the log,
+ * The program starts in a folder of its own with the files of `inputs`, and `preload` comes after the shim. Gives spawnSync's result with the log,
  * its captures, their errors and leaks, and the names of the other `files` in the folder, which `captureIn` reads.
  */
-export async function runShimmed(t, program, args, { options, target = host, preload = '', env, input }) {
-  const { folder, file } = workspace(t);
+export async function runShimmed(t, program, args, { options, target = host, preload = '', env, input, inputs }) {
+  const { folder, file } = workspace(t, inputs);
   const launch = target.launch(program, args, {
     LD_PRELOAD: `${await shimFor(target)} ${preload}`.trim(),
     LIBC_DEBUG_MALLOC_OPTIONS: options,
