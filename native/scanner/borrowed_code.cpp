@@ -58,6 +58,7 @@ Allocator BorrowAllocator(const RemoteImage& image) {
   Borrow<&Allocator::iterate>(image.Find("malloc_iterate"), allocator.iterate);
   Borrow<&Allocator::backtrace>(image.Find("malloc_backtrace"), allocator.backtrace);
   Borrow<&Allocator::iterate_quarantine>(image.Find("mdtool_iterate_quarantine"), allocator.iterate_quarantine);
+  Borrow<&Allocator::alignment_of>(image.Find("mdtool_alignment_of"), allocator.alignment_of);
   return allocator;
 }
 

@@ -47,6 +47,12 @@ ssize_t Backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
   return static_cast<ssize_t>(count);
 }
 
+size_t AlignmentOf(uintptr_t address) {
+  const Block block(address);
+  const ScopedReadable front(block.front());
+  return block.alignment();
+}
+
 constexpr Allocator kShimAllocator{Disable, ResumeHeap, Iterate, Backtrace, IterateQuarantine, StackOfBlock};
 
 // A shim that is off hands over to the next allocator, if that has the interface.
@@ -64,6 +70,7 @@ void CheckUnreachable(Occasion occasion, const CallingThread& thread) {
   const bool is_exit = occasion == Occasion::kExit;
   if (!is_exit) LogWriter(Priority::kInfo).Line("Starting to check for unreachable memory.");
   Allocator allocator = kShimAllocator;
+  allocator.alignment_of = AlignmentOf;
   if (fork_depth != 0) allocator.is_inherited = [](uintptr_t block) { return Block(block).is_inherited(); };
   ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
                   [&](const ScanResult& result) { LogLeakRecords(result, is_exit); });
@@ -88,3 +95,5 @@ ssize_t malloc_backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
 extern "C" MDTOOL_EXPORT void mdtool_iterate_quarantine(mdtool::BlockCallback callback, void* argument) {
   mdtool::IterateQuarantine(callback, argument);
 }
+
+extern "C" MDTOOL_EXPORT size_t mdtool_alignment_of(uintptr_t block) { return mdtool::AlignmentOf(block); }

@@ -1,6 +1,6 @@
 // What the shim shows to a scan from outside, as the exported data symbol `mdtool_shim_state`.
 //
-// If `is_active`, the shim's malloc_iterate, malloc_backtrace and mdtool_iterate_quarantine work in a copy of the
+// If `is_active`, the shim's malloc_iterate, malloc_backtrace and mdtool_* functions work in a copy of the
 // process, with no malloc_disable, provided that no slot had `is_changing_heap` set when the copy was taken.
 // If not, the blocks are those of the next allocator.
 #pragma once

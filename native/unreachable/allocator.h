@@ -37,6 +37,8 @@ struct Allocator {
   bool (*is_stale_link)(uintptr_t address) = nullptr;
   // Tells if a block is from before a fork. The parent answers for it, so here it is a root.
   bool (*is_inherited)(uintptr_t block) = nullptr;
+  // The alignment that a live block was asked for with.
+  size_t (*alignment_of)(uintptr_t block) = nullptr;
 };
 
 }  // namespace mdtool

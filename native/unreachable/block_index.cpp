@@ -1,19 +1,17 @@
 #include "unreachable/block_index.h"
 
 namespace mdtool {
-namespace {
 
 // For a class with a destructor, `new T[n]` puts a cookie before the elements, and gives the address after it. The
 // cookie is one or two words, padded to T's alignment, and its last word is n. With no elements it is the whole block.
-bool IsEmptyArray(AddressRange block) {
-  // A larger one, of an over-aligned class, is too like other blocks to be told by its contents.
+bool BlockIndex::IsEmptyArray(AddressRange block) const {
   constexpr size_t kDefaultAlignment = 16;
   const size_t size = block.size();
-  const bool is_cookie = size >= sizeof(size_t) && (size & (size - 1)) == 0 && size <= kDefaultAlignment;
-  return is_cookie && reinterpret_cast<const size_t*>(block.end)[-1] == 0;
+  if (size < sizeof(size_t) || (size & (size - 1)) != 0 || block.begin % size != 0) return false;
+  // Many blocks are aligned to their size by chance, and an allocator's pointers to the next would keep them.
+  if (size > kDefaultAlignment && alignment_of_ != nullptr && alignment_of_(block.begin) != size) return false;
+  return reinterpret_cast<const size_t*>(block.end)[-1] == 0;
 }
-
-}  // namespace
 
 bool BlockIndex::Build() {
   constexpr size_t kWideGapBytes = 1 << 20;

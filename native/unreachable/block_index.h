@@ -14,7 +14,8 @@ constexpr BlockId kNoBlock = UINT32_MAX;
 
 class BlockIndex {
  public:
-  explicit BlockIndex(bool (*is_stale_link)(uintptr_t address)) : is_stale_link_(is_stale_link) {}
+  BlockIndex(bool (*is_stale_link)(uintptr_t address), size_t (*alignment_of)(uintptr_t block))
+      : is_stale_link_(is_stale_link), alignment_of_(alignment_of) {}
 
   void Add(uintptr_t address, size_t size) { blocks_.push_back({address, address + std::max<size_t>(size, 1)}); }
 
@@ -65,8 +66,10 @@ class BlockIndex {
   }
 
   BlockId FindAtEndOf(BlockId id) const;
+  bool IsEmptyArray(AddressRange block) const;
 
   bool (*const is_stale_link_)(uintptr_t address);
+  size_t (*const alignment_of_)(uintptr_t block);
   PrivateVector<AddressRange> blocks_;
   PrivateVector<Zone> zones_;
   // For each kBucketBytes of each zone, the first block that does not end before their start.

@@ -62,7 +62,7 @@ bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure
 bool Sweep(const ProcessState& process, const Allocator& allocator, size_t limit, ScanResult& result) {
   SurviveUnreadablePages(process.mappings);
   if (allocator.prepare != nullptr && !allocator.prepare(process, result.failure)) return false;
-  BlockIndex blocks(allocator.is_stale_link);
+  BlockIndex blocks(allocator.is_stale_link, allocator.alignment_of);
   if (!ListBlocks(allocator, blocks, result.failure)) return false;
 
   Marker marker(blocks);

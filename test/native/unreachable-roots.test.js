@@ -85,7 +85,7 @@ t.test('a pointer just past the end keeps only an empty array', async (t) => {
     };
     const word = target === x86 ? 4 : 8;
     for (const options of ['guard', 'free_track', undefined]) t.same(await lostSizes('kept', options), [], options);
-    t.same(await lostSizes('dropped', 'guard'), [word, 2 * word, 16, 16]);
+    t.same(await lostSizes('dropped', 'guard'), [word, 2 * word, 16, 32, 64, 4096]);
     t.same(await lostSizes('others', 'guard'), [2, 8, 32, 40, 64]);
   });
 });

@@ -34,6 +34,7 @@ bool FindAllocator(Allocator& allocator) {
   if (address_of("__scudo_print_stats") != 0) allocator.usable_sizes_of = kScudoName;
   FindExportOf(module, "malloc_backtrace", allocator.backtrace);
   FindExportOf(module, "mdtool_iterate_quarantine", allocator.iterate_quarantine);
+  FindExportOf(module, "mdtool_alignment_of", allocator.alignment_of);
   return FindExportOf(module, "malloc_disable", allocator.disable) &&
          FindExportOf(module, "malloc_enable", allocator.enable) &&
          FindExportOf(module, "malloc_iterate", allocator.iterate);

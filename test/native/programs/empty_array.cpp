@@ -21,8 +21,10 @@ void* volatile* volatile holder;
 void MakeEmptyArrays(size_t count) {
   roots[0] = new Item<1>[count];
   roots[1] = new Item<16>[count];
+  roots[3] = new Item<64>[count];
+  roots[4] = new Item<4096>[count];
   holder = new void*;
-  *holder = new Item<16>[count];
+  *holder = new Item<32>[count];
   // The cookie of Arm's C++ ABI: the size of an element, and then their number.
   roots[2] = new size_t[2]{24, count} + 2;
 }
