@@ -2,8 +2,11 @@
 
 #include <dlfcn.h>
 #include <sys/auxv.h>
+#include <sys/mman.h>
 
 #include <cstring>
+
+#include "base/align.h"
 
 namespace mdtool {
 namespace {
@@ -38,6 +41,30 @@ class Exports {
     return found;
   }
 
+  // Calls `visit` with the name of each symbol that the module takes from another, and the place of its address.
+  template <typename Visit>
+  void ForEachImport(Visit visit) const {
+#if defined(__i386__)
+    using Relocation = Elf32_Rel;
+    constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_REL, DT_RELSZ}};
+    constexpr int kSymbolShift = 8;
+#else
+    using Relocation = Elf64_Rela;
+    constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
+    constexpr int kSymbolShift = 32;
+#endif
+    const auto* symbols = Table<Symbol>(DT_SYMTAB);
+    const auto* names = Table<char>(DT_STRTAB);
+    for (const auto& [table, bytes] : kTables) {
+      const auto* first = Table<Relocation>(table);
+      for (const Relocation *next = first, *end = first + Value(bytes) / sizeof *first; next != end; ++next) {
+        const Symbol& symbol = symbols[next->r_info >> kSymbolShift];
+        if (symbol.st_name == 0 || symbol.st_shndx != SHN_UNDEF) continue;
+        visit(names + symbol.st_name, *reinterpret_cast<Function*>(load_bias_ + next->r_offset));
+      }
+    }
+  }
+
  private:
   // The start of DT_GNU_HASH. A Bloom filter, the buckets and the chains follow.
   struct GnuHashHeader {
@@ -47,15 +74,19 @@ class Exports {
     uint32_t filter_shift;
   };
 
-  // Null if the dynamic section has no such entry.
+  // 0 if the dynamic section has no such entry.
+  uintptr_t Value(ElfW(Sxword) tag) const {
+    for (const ElfW(Dyn)* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
+      if (entry->d_tag == tag) return entry->d_un.d_ptr;
+    }
+    return 0;
+  }
+
   template <typename T>
   const T* Table(ElfW(Sxword) tag) const {
-    for (const ElfW(Dyn)* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
-      // The loader relocates these entries, unless the section is read-only, as the vDSO's is.
-      const uintptr_t address = entry->d_un.d_ptr;
-      if (entry->d_tag == tag) return reinterpret_cast<const T*>(address < load_bias_ ? address + load_bias_ : address);
-    }
-    return nullptr;
+    // The loader relocates these entries, unless the section is read-only, as the vDSO's is.
+    const uintptr_t address = Value(tag);
+    return reinterpret_cast<const T*>(address != 0 && address < load_bias_ ? address + load_bias_ : address);
   }
 
   template <typename Visit>
@@ -128,6 +159,20 @@ const link_map* OwnModule() {
   const link_map* module = _r_debug.r_map;
   while (module->l_ld != _DYNAMIC && module->l_next != nullptr) module = module->l_next;
   return module;
+}
+
+const link_map* LibcModule() { return FirstDefinition("gnu_get_libc_version").module; }
+
+void BindOwnCallsToLibc() {
+  const link_map* libc = LibcModule();
+  const auto protect = reinterpret_cast<int (*)(uintptr_t, size_t, int)>(DefinitionIn(libc, "mprotect").function());
+  Exports(OwnModule()).ForEachImport([&](const char* name, Function& target) {
+    const Definition wanted = DefinitionIn(libc, name);
+    if (wanted.symbol == nullptr || ELF32_ST_TYPE(wanted.symbol->st_info) != STT_FUNC) return;
+    if (target == wanted.function()) return;
+    const uintptr_t page = AlignDown(reinterpret_cast<uintptr_t>(&target), getauxval(AT_PAGESZ));
+    if (protect(page, 1, PROT_READ | PROT_WRITE) == 0) target = wanted.function();
+  });
 }
 
 void FindAllVersions(const link_map* module, const char* name, PrivateVector<const Symbol*>& symbols) {

@@ -31,6 +31,12 @@ Definition DefinitionIn(const link_map* module, const char* name);
 // The library or program that this code is part of.
 const link_map* OwnModule();
 
+const link_map* LibcModule();
+
+// A program may define a function that has the name of one of libc's, such as `clone`, and means something else by it.
+// This makes this library's own calls go to libc.
+void BindOwnCallsToLibc();
+
 // Every version of a symbol in one module, also those that only old programs are linked with.
 void FindAllVersions(const link_map* module, const char* name, PrivateVector<const ElfW(Sym) *>& symbols);
 

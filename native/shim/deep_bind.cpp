@@ -70,7 +70,7 @@ bool PointToShim(const link_map* libc, const char* name) {
 void PointLibcToShim() {
   const ScopedErrnoRestore errno_restore;
   UseNextAllocator();
-  const link_map* libc = FirstDefinition("gnu_get_libc_version").module;
+  const link_map* libc = LibcModule();
   bool is_done = true;
   for (const char* name : kAllocatorNames) is_done = is_done && PointToShim(libc, name);
   for (const char* name : kOtherNames) {

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/exported_functions.h"
 #include "base/log.h"
 #include "base/scoped_errno.h"
 #include "shim/block.h"
@@ -97,6 +98,7 @@ bool SharesParentsMemory() { return !IsKnownProcess() && is_original_memory != n
 void StartShim() {
   const ScopedErrnoRestore errno_restore;
   shim_mode = Mode::kStarting;
+  BindOwnCallsToLibc();
   FindNextAllocator();
   FindNextLibc();
   const bool is_active = Activate();

@@ -32,6 +32,9 @@ onEachTarget(t, async (t, target) => {
   t.same([deep.status, deep.stdout, deep.errors], [0, "the plug-in's, default\n", []], 'RTLD_DEEPBIND');
   t.same(leakOutline(deep), [[777, 1, 'work']]);
 
+  const namesake = await run(t, 'libc_names.c', [], { target, flags: ['-rdynamic'] });
+  t.same([outline(namesake), namesake.captures[0].details.heapBlocks], [clean(), 1], "functions with libc's names");
+
   for (const offset of [-8, 64]) {
     const { errors } = await run(t, 'write_before_freed.c', [String(offset)], { target });
     t.has(errors, [{ kind: 'write-after-free', count: 1, damagedBytes: [{ offset }] }]);
