@@ -47,7 +47,7 @@ export type {
 } from './model/check.js';
 export type * from './model/diff.js';
 export type * from './model/growth.js';
-export type * from './model/ingest-result.js';
+export type { IngestedCapture, IngestedFile, IngestResult } from './model/ingest-result.js';
 export type {
   CaptureLeaks,
   Grouping,
@@ -60,6 +60,7 @@ export type {
   SizeRow,
   StackRow,
 } from './model/leaks.js';
+export type { Loss, LossKind } from './model/loss.js';
 export type { DamagedByte, ErrorKind, MemoryError, StackRole } from './model/memory-error.js';
 export type { QueryResult, QueryValue } from './model/query.js';
 export type {

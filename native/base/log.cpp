@@ -1,15 +1,19 @@
 #include "base/log.h"
 
 #include <fcntl.h>
+#include <sched.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <climits>
 #include <cstdio>
 #include <ctime>
 
 #include "base/files.h"
+#include "base/hidden_child.h"
 #include "base/scoped_errno.h"
 
 namespace mdtool {
@@ -20,23 +24,29 @@ constexpr int kSpareDescriptorFloor = 900;
 
 char path_pattern[PATH_MAX];
 bool was_opened;
-int spare_stderr = -1;
-struct stat original_stderr;
 
-bool IsOriginalStderr(int descriptor) {
-  struct stat now;
-  return fstat(descriptor, &now) == 0 && now.st_dev == original_stderr.st_dev && now.st_ino == original_stderr.st_ino;
-}
+// A descriptor of ours, which the program may have closed, and whose number it may have used again.
+struct KeptFile {
+  int descriptor = -1;
+  struct stat64 status {};
+
+  bool IsAt(int number) const {
+    struct stat64 now;
+    return fstat64(number, &now) == 0 && now.st_dev == status.st_dev && now.st_ino == status.st_ino;
+  }
+};
+
+KeptFile spare_stderr;
+KeptFile held_log;
+std::atomic<unsigned> failed_writes;
 
 // Many programs close standard error as they exit, and a closed number can come back as a file that we must not spoil.
 int StandardError() {
-  if (!was_opened || IsOriginalStderr(STDERR_FILENO)) return STDERR_FILENO;
-  return IsOriginalStderr(spare_stderr) ? spare_stderr : -1;
+  if (!was_opened || spare_stderr.IsAt(STDERR_FILENO)) return STDERR_FILENO;
+  return spare_stderr.IsAt(spare_stderr.descriptor) ? spare_stderr.descriptor : -1;
 }
 
-// The file is opened for each write, so it does not matter what the program has done to its descriptors.
-bool AppendToFile(const TextBuffer& text) {
-  TextBuffer path;
+void AppendLogPath(TextBuffer& path) {
   for (const char* next = path_pattern; *next != '\0'; ++next) {
     if (next[0] == '%' && next[1] == 'p') {
       path.Printf("%d", getpid());
@@ -45,8 +55,66 @@ bool AppendToFile(const TextBuffer& text) {
       path.Append(next, 1);
     }
   }
-  const File file(path.data(), O_WRONLY | O_CREAT | O_APPEND);
+}
+
+bool AppendTo(const char* path, const TextBuffer& text) {
+  const File file(path, O_WRONLY | O_CREAT | O_APPEND);
   return file.is_open() && WriteAll(file.descriptor(), text.data(), text.size());
+}
+
+// A child has a table of descriptors of its own, in which it can make room.
+bool AppendFromChild(const char* path, const TextBuffer& text) {
+  bool is_written = false;
+  auto append = [&] {
+    rlimit limit{};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
+    syscall(SYS_close, 0);
+    is_written = AppendTo(path, text);
+  };
+  HiddenChild child;
+  return child.Start(CLONE_VM | CLONE_FS | CLONE_VFORK, append) && child.Wait(Deadline(1)) && is_written;
+}
+
+// As a rule the file is opened for each write, so it does not matter what the program has done to its descriptors.
+bool AppendToFile(const TextBuffer& text) {
+  if (const int held = HeldLogDescriptor(); held >= 0) return WriteAll(held, text.data(), text.size());
+  TextBuffer path;
+  AppendLogPath(path);
+  return AppendTo(path.data(), text) || (errno == EMFILE && AppendFromChild(path.data(), text));
+}
+
+// The reader must learn that something is missing.
+void ReportFailedWrites() {
+  const unsigned count = failed_writes.exchange(0);
+  if (count == 0) return;
+  const LogPrefix prefix(getpid(), getpid(), Priority::kError, "malloc_debug");
+  TextBuffer text;
+  text.Printf("%s%u earlier writes to this log failed.\n", prefix.text, count);
+  if (!AppendToFile(text)) failed_writes += count;
+}
+
+int SpareDescriptorFloor() {
+  constexpr rlim_t kRoom = 16;
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  if (limit.rlim_cur >= kSpareDescriptorFloor + kRoom) return kSpareDescriptorFloor;
+  return static_cast<int>(limit.rlim_cur > 2 * kRoom ? limit.rlim_cur - kRoom : limit.rlim_cur);
+}
+
+// The program that started this one may have had to hold the log open.
+void AdoptHeldLog() {
+  constexpr int kNumbersTried = 16;
+  if (access(path_pattern, W_OK) == 0) return;
+  for (int floor = SpareDescriptorFloor(), number = floor; number < floor + kNumbersTried; ++number) {
+    char link[32], target[PATH_MAX];
+    snprintf(link, sizeof link, "/proc/self/fd/%d", number);
+    const ssize_t length = readlink(link, target, sizeof target - 1);
+    if (length < 0) continue;
+    target[length] = '\0';
+    if (strcmp(target, path_pattern) == 0 && fstat64(number, &held_log.status) == 0) held_log.descriptor = number;
+  }
 }
 
 struct MonthAndDay {
@@ -71,15 +139,32 @@ MonthAndDay DateOf(int days_since_1970) {
 void OpenLog(const char* path) {
   const ScopedErrnoRestore errno_restore;
   was_opened = true;
-  fstat(STDERR_FILENO, &original_stderr);
+  fstat64(STDERR_FILENO, &spare_stderr.status);
   if (path == nullptr || *path == '\0') {
-    spare_stderr = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, kSpareDescriptorFloor);
+    spare_stderr.descriptor = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, kSpareDescriptorFloor);
     return;
   }
   // Made absolute, so that the log stays put when the program changes folder.
   size_t length = 0;
   if (path[0] != '/' && getcwd(path_pattern, sizeof path_pattern) != nullptr) length = strlen(path_pattern);
   snprintf(path_pattern + length, sizeof path_pattern - length, "%s%s", length > 0 ? "/" : "", path);
+  AdoptHeldLog();
+}
+
+void HoldLogOpen() {
+  const ScopedErrnoRestore errno_restore;
+  if (path_pattern[0] == '\0' || HeldLogDescriptor() >= 0) return;
+  TextBuffer path;
+  AppendLogPath(path);
+  const File file(path.data(), O_WRONLY | O_CREAT | O_APPEND);
+  if (fstat64(file.descriptor(), &held_log.status) != 0) return;
+  held_log.descriptor = fcntl(file.descriptor(), F_DUPFD, SpareDescriptorFloor());
+}
+
+int HeldLogDescriptor() {
+  if (held_log.descriptor < 0) return -1;
+  const ScopedErrnoRestore errno_restore;
+  return held_log.IsAt(held_log.descriptor) ? held_log.descriptor : -1;
 }
 
 LogPrefix::LogPrefix(int pid, long tid, Priority priority, const char* tag) {
@@ -101,6 +186,7 @@ void LogWriter::Line(const char* format, ...) {
   va_start(arguments, format);
   message_.VPrintf(format, arguments);
   va_end(arguments);
+  if (message_.failed()) ++failed_writes;
 
   // A pipe keeps a write in one piece only up to PIPE_BUF; a file keeps any append.
   const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : kReserveBytes / 2;
@@ -119,7 +205,12 @@ void LogWriter::Line(const char* format, ...) {
 void LogWriter::Flush() {
   const ScopedErrnoRestore errno_restore;
   if (pending_.size() == 0) return;
-  if (path_pattern[0] == '\0' || !AppendToFile(pending_)) WriteAll(StandardError(), pending_.data(), pending_.size());
+  const bool has_file = path_pattern[0] != '\0';
+  if (has_file) ReportFailedWrites();
+  if (!has_file || !AppendToFile(pending_)) {
+    if (has_file) ++failed_writes;
+    WriteAll(StandardError(), pending_.data(), pending_.size());
+  }
   pending_.Clear();
 }
 

@@ -8,6 +8,11 @@ namespace mdtool {
 // Call once, before anything is logged. `path` may be null; `%p` in it stands for the pid.
 void OpenLog(const char* path);
 
+// Call before the process may lose the right to open the log, as it does when it becomes another user.
+void HoldLogOpen();
+// The descriptor that holds it open, or -1. It is for writing only, and lasts through exec.
+int HeldLogDescriptor();
+
 enum class Priority : char { kInfo = 'I', kError = 'E' };
 
 // What opens each line that is written now.

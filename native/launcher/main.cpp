@@ -5,7 +5,9 @@
 //     Writes `started PID` or `failed ERRNO` to the descriptor CHANNEL, then `exited STATUS` or `killed SIGNAL`, and
 //     stays until the channel closes. Each byte that it reads there is a signal that mdtool has received.
 //   launcher check FILE
-//     The trivial program that options are tried on. Prints `capabilities` if FILE has any.
+//     The trivial program that options are tried on. Prints the line `active` if the shim has taken them, and
+//     `capabilities` if FILE has any.
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/prctl.h>
@@ -22,6 +24,8 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "shim/shim_state.h"
+
 namespace mdtool {
 namespace {
 
@@ -37,6 +41,8 @@ sigset_t Only(int signal) {
 [[noreturn]] void Check(const char* file) {
   void* volatile block = malloc(1);
   free(block);
+  const auto* shim = static_cast<const ShimState*>(dlsym(RTLD_DEFAULT, kShimStateSymbol));
+  if (shim != nullptr && shim->is_active) dprintf(STDOUT_FILENO, "active\n");
   if (getxattr(file, "security.capability", nullptr, 0) > 0) dprintf(STDOUT_FILENO, "capabilities\n");
   // At any other ending, the options would write files.
   for (;;) syscall(SYS_exit_group, 0);

@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include <cinttypes>
+#include <map>
+#include <string>
 
 #include "scanner/remote_frames.h"
 #include "scanner/type_names.h"
@@ -47,12 +49,18 @@ bool PrintReport(const Report& report, bool with_contents) {
   InitDemangler();
   TypeNames types(report.target, report.mappings);
   RemoteFrames frames(report.target, report.images, report.mappings);
+  // Leaks with no stack fold by size and type, and there can be millions. A few of a group show what it holds.
+  constexpr size_t kContentsPerGroup = 8;
+  std::map<std::pair<size_t, const char*>, size_t> stackless_counts;
   for (const LeakRecord& leak : report.result.leaks) {
     AppendFigures(leak, text);
     uintptr_t first_word = 0;
     if (leak.size >= sizeof first_word) memcpy(&first_word, leak.contents, sizeof first_word);
-    if (const char* type = types.OfFirstWord(first_word)) text.Printf("   type: %s\n", type);
-    if (with_contents) AppendContents(leak, text);
+    const char* type = types.OfFirstWord(first_word);
+    if (type != nullptr) text.Printf("   type: %s\n", type);
+    if (with_contents && (leak.frame_count > 0 || ++stackless_counts[{leak.size, type}] <= kContentsPerGroup)) {
+      AppendContents(leak, text);
+    }
     if (leak.frame_count > 0) {
       // The record has only the first frames.
       uintptr_t pcs[kMaxFrames];

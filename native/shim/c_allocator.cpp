@@ -12,6 +12,7 @@
 #include "shim/block.h"
 #include "shim/checked_heap.h"
 #include "shim/next_allocator.h"
+#include "shim/next_libc.h"
 #include "shim/shim.h"
 #include "shim/startup_heap.h"
 #include "shim/thread_state.h"
@@ -66,6 +67,9 @@ void* Realloc(void* pointer, size_t size, const CallerFrame& caller) {
   if (moved != nullptr && pointer != nullptr) memcpy(moved, pointer, std::min(size, StartupHeap::SizeOf(pointer)));
   return moved;
 }
+
+// A program's own malloc may wrap libc's by its other name. So may a library below the shim, whose calls must go on.
+bool StandsInForLibc() { return ShimIsActive() && next_allocator.malloc == next_libc.__libc_malloc; }
 
 }  // namespace
 }  // namespace mdtool
@@ -147,6 +151,29 @@ MDTOOL_EXPORT size_t malloc_usable_size(void* pointer) noexcept {
   if (startup_heap.Holds(pointer)) return StartupHeap::SizeOf(pointer);
   return ShimIsActive() ? CheckedUsableSize(pointer, MDTOOL_CALLER_FRAME()) : next_allocator.usable_size(pointer);
 }
+
+// NOLINTBEGIN(bugprone-reserved-identifier)
+MDTOOL_EXPORT void* __libc_malloc(size_t size) noexcept {
+  return StandsInForLibc() ? CheckedMalloc(size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_malloc(size);
+}
+
+MDTOOL_EXPORT void* __libc_calloc(size_t count, size_t size) noexcept {
+  return StandsInForLibc() ? CheckedCalloc(count, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_calloc(count, size);
+}
+
+MDTOOL_EXPORT void* __libc_realloc(void* pointer, size_t size) noexcept {
+  return StandsInForLibc() ? Realloc(pointer, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_realloc(pointer, size);
+}
+
+MDTOOL_EXPORT void* __libc_memalign(size_t alignment, size_t size) noexcept {
+  return StandsInForLibc() ? Memalign(alignment, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_memalign(alignment, size);
+}
+
+MDTOOL_EXPORT void __libc_free(void* pointer) noexcept {
+  if (pointer == nullptr || startup_heap.Holds(pointer)) return;
+  StandsInForLibc() ? CheckedFree(pointer, MDTOOL_CALLER_FRAME()) : next_libc.__libc_free(pointer);
+}
+// NOLINTEND(bugprone-reserved-identifier)
 
 }  // extern "C"
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

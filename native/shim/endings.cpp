@@ -24,7 +24,7 @@
 namespace mdtool {
 namespace {
 
-constexpr int kEndingSignals[] = {SIGHUP, SIGINT, SIGTERM};
+constexpr int kEndingSignals[] = {SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 
 // `timeout`, `sudo` and `npm` pass on a signal that the process has also had through its group.
 constexpr uint64_t kEchoNanoseconds = 50'000'000;
@@ -128,6 +128,8 @@ void CheckBefore(const Ending& how, const CallingThread& thread) {
 
 bool BeforeProgramHears(const Delivery& delivery) {
   if (!IsKnownProcess()) return false;
+  // Nobody asked for this one, and the log's own pipe can raise it.
+  if (delivery.signal == SIGPIPE) return (ending_thread != 0 && !checks_are_done) || WaitForSafeMoment(delivery);
   const uint64_t now_ns = MonotonicNanoseconds();
   const bool is_new = !HasWaited(delivery);
   const uint64_t before_ns = is_new ? last_signal_ns.exchange(now_ns) : 0;

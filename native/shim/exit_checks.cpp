@@ -1,8 +1,15 @@
 #include "shim/exit_checks.h"
 
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include <optional>
 
+#include "base/exported_functions.h"
+#include "base/hidden_child.h"
 #include "base/log.h"
+#include "base/scoped_errno.h"
 #include "shim/errors.h"
 #include "shim/heap_pause.h"
 #include "shim/live_map.h"
@@ -10,6 +17,7 @@
 #include "shim/protected_pages.h"
 #include "shim/quarantine.h"
 #include "shim/requests.h"
+#include "shim/shim.h"
 #include "shim/thread_state.h"
 
 namespace mdtool {
@@ -62,20 +70,58 @@ void CheckLiveBlocks(const Context& context) {
   }
 }
 
+void CheckBlocks(const Context& context) {
+  EmptyQuarantine(context);
+  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
+}
+
+// True if a block from `allocate` is one of ours, perhaps with a header of the wrapper's. It is tried in a copy of the
+// process, so that the program does not notice.
+bool OnlyWrapsOurs(void* (*allocate)(size_t)) {
+  constexpr size_t kBytes = 173, kMostOverhead = 512;
+  constexpr int kWraps = 42;
+  auto probe = [&] {
+    IsolateCopy();
+    const auto address = reinterpret_cast<uintptr_t>(allocate(kBytes));
+    for (uintptr_t start = live_map.FirstFrom(address - kMostOverhead); start != 0 && start <= address;
+         start = live_map.FirstFrom(uint64_t{start} + 1)) {
+      const size_t size = Block(start).size();
+      if (address + kBytes <= start + size && size <= kBytes + kMostOverhead) syscall(SYS_exit_group, kWraps);
+    }
+  };
+  HiddenChild copy;
+  return copy.Start(0, probe) && copy.Wait(Deadline(2)) && WIFEXITED(copy.status()) && WEXITSTATUS(copy.status()) == kWraps;
+}
+
+void WarnOfOwnMalloc() {
+  const Definition first = FirstDefinition("malloc");
+  if (first.module == OwnModule() || OnlyWrapsOurs(reinterpret_cast<void* (*)(size_t)>(first.function()))) return;
+  const char* name = *first.module->l_name == '\0' ? ProgramName() : first.module->l_name;
+  LogWriter(Priority::kError).Line("Unable to check a program with its own malloc: %s", name);
+}
+
 }  // namespace
+
+// A forked child is about to give up a copy of blocks that its parent goes on checking.
+void CheckBeforeExec() {
+  if (!IsKnownProcess() || fork_depth != 0 || thread_state.is_in_shim) return;
+  const ScopedErrnoRestore errno_restore;
+  const ScopedShimCall call;
+  CheckBlocks({"exit", nullptr, false});
+}
 
 void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause); }
 
 void RunExitChecks(const CallingThread& thread) {
   ServePendingRequests();
-  const Context context{"exit", nullptr, false};
-  EmptyQuarantine(context);
-  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
+  WarnOfOwnMalloc();
+  CheckBlocks({"exit", nullptr, false});
   if (options.leak_track) LogLeaks();
   if (options.check_unreachable_on_exit) CheckUnreachable(Occasion::kExit, thread);
   if (options.record_allocs_entries > 0 && options.record_allocs_on_exit) WriteTrace(Occasion::kExit);
   if (options.backtrace_frames > 0 && options.backtrace_dump_on_exit) WriteHeapDump(Occasion::kExit);
   if (options.log_allocator_stats_on_exit) LogAllocatorStats();
+  if (options.verbose) LogWriter(Priority::kInfo).Line("Exit checks are done.");
 }
 
 }  // namespace mdtool

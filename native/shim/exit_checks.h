@@ -8,6 +8,9 @@ namespace mdtool {
 // Call it under a ScopedShimCall that is not nested.
 void RunExitChecks(const CallingThread& thread);
 
+// The checks of guards and of freed blocks. Nothing leaks at exec.
+void CheckBeforeExec();
+
 void LogExitChecksSkipped(const char* cause);
 
 }  // namespace mdtool

@@ -76,13 +76,10 @@ void WriteHeapDump(Occasion occasion) {
     return LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", path.data(), failure);
   }
   OutputFile file(path.data());
-  if (file.error() == 0) {
-    LogWriter(Priority::kError).Line("Dumping to file: %s", file.path());
-    WriteDump(records, file);
-  }
-  if (!file.Publish()) {
-    LogWriter(Priority::kError).Line("Unable to create file: %s\n  %s", file.path(), ErrorText(file.error()));
-  }
+  if (file.error() == 0) WriteDump(records, file);
+  LogWriter log(Priority::kError);
+  if (file.Publish()) return log.Line("Dumping to file: %s", file.path());
+  log.Line("Unable to create file: %s\n  %s", file.path(), ErrorText(file.error()));
 }
 
 }  // namespace mdtool

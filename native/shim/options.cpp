@@ -3,7 +3,9 @@
 #include <sys/auxv.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdio>
 #include <cstring>
 #include <new>
 
@@ -20,6 +22,9 @@ Options options;
 namespace {
 
 char program_name[NAME_MAX + 1];
+char wanted_name[PATH_MAX];
+// Each ends with a zero, and the list with another.
+char wanted_globs[PATH_MAX];
 
 // getenv would not do: `environ` may still be null, and some programs, such as bash, define a getenv of their own.
 class Environment {
@@ -69,14 +74,38 @@ void SetProgramName(const char* invocation_name) {
   }
 }
 
-bool IsNamed(const char* path, const char* name) {
-  return path != nullptr && (strcmp(path, name) == 0 || strcmp(BaseName(path), name) == 0);
+// Past one `?`, `[set]` or plain character of a pattern, if that matches. Else null.
+const char* MatchOne(const char* pattern, char letter) {
+  const bool is_negated = pattern[0] == '[' && (pattern[1] == '!' || pattern[1] == '^');
+  const char* set = pattern + 1 + (is_negated ? 1 : 0);
+  const char* end = pattern[0] == '[' && *set != 0 ? strchr(set + 1, ']') : nullptr;
+  if (end == nullptr) return *pattern == '?' || *pattern == letter ? pattern + 1 : nullptr;
+  bool is_in_set = false;
+  for (; set < end; ++set) {
+    const char low = *set;
+    if (set + 2 < end && set[1] == '-') set += 2;
+    is_in_set |= low <= letter && letter <= *set;
+  }
+  return is_in_set != is_negated ? end + 1 : nullptr;
 }
 
-// The file that was executed counts too, so that a script can be named.
-bool PassesFilter(const char* filter, const char* invocation_name) {
-  return filter == nullptr || IsNamed(invocation_name, filter) ||
-         IsNamed(reinterpret_cast<const char*>(getauxval(AT_EXECFN)), filter);
+// By hand, since fnmatch depends on the locale, and allocates.
+bool MatchesGlob(const char* pattern, const char* text) {
+  if (*pattern == '*') return MatchesGlob(pattern + 1, text) || (*text != 0 && MatchesGlob(pattern, text + 1));
+  if (*pattern == 0 || *text == 0) return *pattern == *text;
+  const char* rest = MatchOne(pattern, *text);
+  return rest != nullptr && MatchesGlob(rest, text + 1);
+}
+
+// False if there are too many.
+bool KeepFilters(const Environment& environment) {
+  const char* name = environment.Get("LIBC_DEBUG_MALLOC_PROGRAM");
+  const char* globs = environment.Get("MDTOOL_PROGRAMS");
+  if (name != nullptr) snprintf(wanted_name, sizeof wanted_name, "%s", name);
+  if (globs == nullptr) return true;
+  if (strlen(globs) + 2 > sizeof wanted_globs) return false;
+  std::replace_copy(globs, globs + strlen(globs), wanted_globs, '\n', '\0');
+  return true;
 }
 
 struct LegacyLevel {
@@ -170,17 +199,31 @@ bool LoadOptions() {
 
   TextBuffer invocation_name;
   ReadInvocationName(invocation_name);
-  if (!PassesFilter(environment.Get("LIBC_DEBUG_MALLOC_PROGRAM"), invocation_name.data())) return false;
+  const bool has_filters = KeepFilters(environment);
+  // The file that was executed counts too, so that a script can be named.
+  const auto* file = reinterpret_cast<const char*>(getauxval(AT_EXECFN));
+  const bool is_wanted = IsWantedProgram(invocation_name.data()) || (file != nullptr && IsWantedProgram(file));
+  // Under `run --program` the others still tell which programs they start.
+  if (!is_wanted && *wanted_globs == 0) return false;
   SetProgramName(invocation_name.data());
   OpenLog(environment.Get("MDTOOL_LOG"));
 
   TextBuffer error;
-  if (Configure(environment, level, option_text, error)) return true;
+  if (!has_filters) error.Printf("bad value for option 'MDTOOL_PROGRAMS': it is too long");
+  if (has_filters && Configure(environment, level, option_text, error)) return is_wanted;
   new (&options) Options;
   LogWriter log(Priority::kError);
   log.Line("%s: %s", program_name, error.data());
   log.Line("For malloc debug option descriptions go to:\n  docs/options.md in mdtool's folder");
   return false;
+}
+
+bool IsWantedProgram(const char* path) {
+  if (*wanted_name != 0 && strcmp(path, wanted_name) != 0 && strcmp(BaseName(path), wanted_name) != 0) return false;
+  for (const char* glob = wanted_globs; *glob != 0; glob += strlen(glob) + 1) {
+    if (MatchesGlob(glob, strchr(glob, '/') == nullptr ? BaseName(path) : path)) return true;
+  }
+  return *wanted_globs == 0;
 }
 
 const char* ProgramName() { return program_name; }

@@ -58,6 +58,9 @@ extern Options options;
 // It runs inside the first malloc, possibly before libc has set `environ`.
 bool LoadOptions();
 
+// Whether LIBC_DEBUG_MALLOC_PROGRAM and the globs in MDTOOL_PROGRAMS, one to a line, let a program be checked.
+bool IsWantedProgram(const char* path);
+
 // The program's name, as messages give it.
 const char* ProgramName();
 

@@ -61,6 +61,7 @@ void AfterForkInChild() {
   thread_state.is_forking = false;
   MarkProcess();
   ResetChainAfterFork();
+  if (options.verbose) LogWriter(Priority::kInfo).Line("Forked a copy of %s", ProgramName());
 }
 
 bool Activate() {
@@ -72,7 +73,7 @@ bool Activate() {
   InitThreadState();
   InitUnwinder();
   InitCheckedHeap();
-  if (options.verbose) LogWriter(Priority::kInfo).Line("%s: malloc debug enabled", ProgramName());
+  if (options.verbose) LogWriter(Priority::kInfo).Line("%s: malloc debug enabled\nExit checks are pending.", ProgramName());
   is_original_memory = MapPageThatForkWipes();
   MarkProcess();
   ListenForRequests();

@@ -97,7 +97,8 @@ void WriteTrace(Occasion occasion) {
   } else {
     file.Publish();
   }
-  if (file.error() != 0) LogCannotWrite(ErrorText(file.error()));
+  if (file.error() != 0) return LogCannotWrite(ErrorText(file.error()));
+  if (options.verbose) LogWriter(Priority::kInfo).Line("Wrote the trace to file: %s", file.path());
 }
 
 }  // namespace mdtool

@@ -22,13 +22,13 @@ export class FoldedCapture {
     capture: StoredCapture,
     readonly sourceLines: SourceLines = NO_SOURCE,
   ) {
-    const { id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details } = capture;
+    const { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details } = capture;
     this.paths = { sites: capture.sites, tree: capture.tree };
     this.frames = new FrameTable(this.paths);
     this.groups = capture.groups;
     this.leaks = foldLeaks(capture.groups);
     const errors = capture.errors.map((error) => this.expandError(error));
-    this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details, errors };
+    this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details, errors };
   }
 
   fingerprintOf({ stack, minSize, type }: FoldedLeak): string {

@@ -1,8 +1,10 @@
-import type { CaptureSummary } from '../model/capture.js';
+import type { CaptureId, CaptureSummary } from '../model/capture.js';
 import type { BaselineCapture, CaptureCheck, CheckResult, SuppressionRule } from '../model/check.js';
+import type { InputRecord } from '../model/ingest-result.js';
+import { effectOf, mayHideFindings, type Loss } from '../model/loss.js';
 import type { CaptureHead } from '../model/report.js';
 import { allowancesOf, coverageOf, unlistedBytesOf, type Coverage } from './coverage.js';
-import { decidingScans } from './deciding-scans.js';
+import { decidingScans, decidingScansByInput } from './deciding-scans.js';
 import type { FoldedCapture } from './folded-capture.js';
 import { suppressionForError, Suppressor } from './suppress.js';
 
@@ -13,10 +15,23 @@ export interface GatePolicy {
   maxLeakedBytes?: number;
 }
 
+/** Why a capture's blocks were not judged. */
+export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live';
+
+export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'doubts'> {
+  skip: Skip | null;
+  /** Why it cannot pass. */
+  doubts: (Loss | 'scan-not-named')[];
+  caveat: 'scanned-before-exit' | 'no-leak-check' | null;
+}
+
+/** A check's result before it is put into words. */
+export interface Judgement extends Pick<CheckResult, 'outcome' | 'maxLeakedBytes' | 'losses' | 'rules'> {
+  captures: CaptureJudgement[];
+  baseline: 'empty' | 'matches-nothing' | null;
+}
+
 const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
-const NO_EXIT_SCAN =
-  'The process was not scanned at exit, so it may have leaked: it was killed, left past the C library, or called `exec`.';
-const MAY_HAVE_CRASHED = 'The run failed, and the process was not scanned at exit: it may have crashed.';
 
 const isLive = ({ kind }: Pick<CaptureSummary, 'kind'>) => kind === 'heapdump' || kind === 'trace';
 
@@ -24,18 +39,17 @@ class Gate {
   readonly suppressor: Suppressor;
   readonly limit: number;
   private readonly deciding: Map<CaptureHead, CaptureHead>;
-  private readonly exitScans: CaptureHead[];
   private readonly allowances;
 
   constructor(
     heads: CaptureHead[],
     private readonly policy: GatePolicy,
+    sequences: CaptureId[][],
   ) {
     const { baseline = [], rules = [], maxLeakedBytes = 0 } = policy;
     this.suppressor = new Suppressor(rules);
     this.limit = maxLeakedBytes;
-    this.deciding = decidingScans(heads.toSorted((a, b) => a.id - b.id));
-    this.exitScans = heads.filter(({ details }) => details.trigger === 'exit');
+    this.deciding = decidingScansByInput(heads, sequences);
     // What was only live in the baseline, and is lost now, is a new leak.
     const overruled = decidingScans(baseline);
     const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !one.details.scannedAtExit);
@@ -45,111 +59,84 @@ class Gate {
     };
   }
 
-  judge(capture: FoldedCapture): CaptureCheck {
+  judge(capture: FoldedCapture): CaptureJudgement {
     const { head } = capture;
     const errors = head.errors.flatMap((error) => {
       const rule = this.suppressor.ruleForError(error);
       if (rule) rule.matches++;
       return rule ? [] : [{ ...error, suppression: suppressionForError(error) }];
     });
-    const skipReason = this.skipReason(head);
+    const skip = this.skipOf(head);
     const allowances = this.allowances[isLive(head) ? 'live' : 'leaked'];
-    const coverage = skipReason === null ? coverageOf(capture, this.suppressor, allowances) : NOT_JUDGED;
+    const coverage = skip === null ? coverageOf(capture, this.suppressor, allowances) : NOT_JUDGED;
     // A log tells of errors even where a scan tells of its leaks.
-    const counts = skipReason === null || head.kind === 'log';
+    const counts = skip === null || head.kind === 'log';
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
     let outcome: CaptureCheck['outcome'] = counts ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';
     if (errors.length > 0 || coverage.uncoveredBytes > this.limit) outcome = 'fail';
-    const warnings = [...head.warnings, ...this.caveats(head)];
     const suppressedErrors = head.errors.length - errors.length;
-    return { ...head, warnings, outcome, skipReason, doubts, errors, suppressedErrors, ...coverage };
+    return { ...head, outcome, skip, doubts, caveat: this.caveatOn(head), errors, suppressedErrors, ...coverage };
   }
 
-  private skipReason(head: CaptureHead): string | null {
+  private skipOf(head: CaptureHead): Skip | null {
     const scan = this.deciding.get(head);
-    if (scan) return `The last scan of this process, capture ${scan.id}, decides what leaked.`;
-    if (head.details.scannedAtExit) return 'The scan of this process at exit decides what leaked.';
-    if (isLive(head) && !this.policy.baseline && this.policy.maxLeakedBytes === undefined)
-      return 'Live memory need not be leaked, so it is judged only with `--baseline` or `--max-leaked`.';
-    return null;
+    if (scan) return { decidedBy: scan.id };
+    if (head.details.scannedAtExit) return 'scanned-at-exit';
+    return isLive(head) && !this.policy.baseline && this.policy.maxLeakedBytes === undefined ? 'live' : null;
   }
 
-  private doubtsAbout(capture: FoldedCapture, coverage: Coverage): string[] {
+  private doubtsAbout(capture: FoldedCapture, coverage: Coverage): CaptureJudgement['doubts'] {
     const { head } = capture;
-    if (head.details.failed) return ['The scan failed, so nothing is known about leaks.'];
-    const doubts: string[] = [];
-    if (head.details.scannedAtExit && !this.deciding.has(head))
-      doubts.push('The scan of this process at exit is not among the captures. Name it too.');
-    if (head.details.missedExitScan && !this.mayBeLauncher(head))
-      doubts.push(head.details.runFailed ? MAY_HAVE_CRASHED : NO_EXIT_SCAN);
-    if (head.partial && !this.totalsSuffice(capture, coverage))
-      doubts.push('The capture is partial, and what it lacks may hold leaks or errors.');
-    return doubts;
-  }
-
-  /**
-   * Shells and launchers leave by `exec`. A scan of the same program excuses nothing, since it may be another
-   * run's. Nor does any other process's in a failed run: it may be the helper of one that crashed.
-   */
-  private mayBeLauncher({ source, pid, program, details }: CaptureHead): boolean {
-    return this.exitScans.some(
-      (scan) => scan.source === source && (scan.pid === pid || (scan.program !== program && !details.runFailed)),
+    const losses = head.losses.filter(
+      (loss) => mayHideFindings(loss) || (effectOf(loss) === 'list' && !this.totalsSuffice(capture, coverage)),
     );
+    return head.details.scannedAtExit && !this.deciding.has(head) ? ['scan-not-named', ...losses] : losses;
   }
 
-  /** A scan whose one flaw is a short list still has exact totals. */
+  /** A scan with a short list still has exact totals. */
   private totalsSuffice({ head, leaks }: FoldedCapture, { uncoveredBytes, suppressedBytes }: Coverage): boolean {
-    if (head.kind !== 'unreachable' || head.warnings.length > 1) return false;
     if (unlistedBytesOf(head.bytes, leaks) === 0) return false;
     // Blocks that suppressed leaks share are counted twice, which could hide as many unlisted bytes.
     const hidden = suppressedBytes > 0 ? leaks.reduce((sum, leak) => sum + leak.referencedBytes, 0) : 0;
     return uncoveredBytes > this.limit || uncoveredBytes + hidden <= this.limit;
   }
 
-  private caveats(head: CaptureHead): string[] {
-    if (head.details.missedExitScan) return this.mayBeLauncher(head) ? [NO_EXIT_SCAN] : [];
-    if (head.kind !== 'log' || head.details.scannedAtExit) return [];
-    if (this.deciding.has(head))
-      return head.blocks > 0 ? ['The last scan was not one at exit, so what leaked after it is not seen.'] : [];
-    return head.blocks === 0
-      ? ['The log has no leak list and no scan. It shows leaks only if `leak_track` was on.']
-      : [];
+  private caveatOn(head: CaptureHead): CaptureJudgement['caveat'] {
+    const { kind, blocks, details, losses } = head;
+    if (kind !== 'log' || details.scannedAtExit || details.checkedUntil === 'exec' || losses.length > 0) return null;
+    if (this.deciding.has(head)) return blocks > 0 ? 'scanned-before-exit' : null;
+    return blocks === 0 ? 'no-leak-check' : null;
   }
 }
 
-function baselineNotes(baseline: BaselineCapture[], checks: CaptureCheck[]): string[] {
-  if (baseline.length === 0) return ['The baseline has no captures, so it covers nothing.'];
+function baselineState(baseline: BaselineCapture[], checks: CaptureJudgement[]): Judgement['baseline'] {
+  if (baseline.length === 0) return 'empty';
   const leaks = checks.flatMap((check) => check.leaks);
   const matchesNothing =
     leaks.length > 0 &&
     baseline.some((capture) => capture.leaks.length > 0) &&
     leaks.every(({ baselineBytes }) => baselineBytes === null) &&
     checks.every(({ knownBytes }) => knownBytes === 0);
-  return matchesNothing
-    ? ['No stack matches the baseline. Stacks match by function names, so give both the same `--symbols`.']
-    : [];
+  return matchesNothing ? 'matches-nothing' : null;
 }
 
 /** A finding outranks a doubt, and a doubt a pass. */
-export function gate(captures: FoldedCapture[], policy: GatePolicy = {}): CheckResult {
-  const judge = new Gate(
-    captures.map(({ head }) => head),
-    policy,
-  );
+export function gate(
+  captures: FoldedCapture[],
+  policy: GatePolicy = {},
+  { losses, sequences }: InputRecord = { losses: [], sequences: [] },
+): Judgement {
+  const heads = captures.map(({ head }) => head);
+  const judge = new Gate(heads, policy, sequences);
   const checks = captures.map((capture) => judge.judge(capture));
-  const doubts: string[] = [];
-  if (checks.length === 0) doubts.push('There are no captures, so nothing was checked.');
-  else if (checks.every(({ outcome }) => outcome === 'skipped'))
-    doubts.push('There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.');
   const outcomes = new Set(checks.map(({ outcome }) => outcome));
-  const isInDoubt = doubts.length > 0 || outcomes.has('inconclusive');
+  const isInDoubt = !outcomes.has('pass') || outcomes.has('inconclusive') || losses.some(mayHideFindings);
   return {
-    schemaVersion: 1,
     outcome: outcomes.has('fail') ? 'fail' : isInDoubt ? 'inconclusive' : 'pass',
     maxLeakedBytes: judge.limit,
-    doubts,
-    notes: policy.baseline ? baselineNotes(policy.baseline, checks) : [],
+    losses,
+    baseline: policy.baseline ? baselineState(policy.baseline, checks) : null,
     captures: checks,
     rules: judge.suppressor.rules,
   };

@@ -1,5 +1,7 @@
 import type { Source } from '../input/source.js';
-import type { Capture } from '../model/capture.js';
+import type { ReadCapture } from '../model/capture.js';
+import type { WrittenFile } from '../model/ingest-result.js';
+import type { Loss } from '../model/loss.js';
 import type { Sighting } from '../model/sighting.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
 import { UserError } from '../model/user-error.js';
@@ -7,18 +9,24 @@ import { UserError } from '../model/user-error.js';
 /** Where a reader puts what it finds. */
 export interface CaptureSink {
   /** Takes finished captures, in the order in which they begin in the input. */
-  capture(capture: Capture): void;
+  capture(capture: ReadCapture): void;
   /** Starts a trace, whose events are too many to hand over at once. */
   trace(stacks?: TraceStacks): TraceSink;
   /** Another file was read as a part of this source. */
   alsoRead(path: string): void;
   /** A sentence for the user that belongs to no capture, such as why there are none. */
   note(text: string): void;
+  /** Something that was not read, and belongs to no capture. */
+  loss(loss: Loss): void;
+  /** Set where the files that a log names are wanted. */
+  written?: ((file: WrittenFile) => void) | undefined;
   /** Takes the reason why a reader found nothing, which is moot if another finds something. Without it, that is a note. */
   whyNothing?: ((text: string) => void) | undefined;
   /** Set for a live pipe, whose user should not have to wait for its end. */
-  sighting?: ((sighting: Sighting) => void) | undefined;
+  sighting?: ((sighting: Sighting | SightedLoss) => void) | undefined;
 }
+
+export type SightedLoss = { type: 'loss'; loss: Loss } & Pick<Sighting, 'pid' | 'program'>;
 
 /** The source was read to its end, and holds only something that cannot be used. Others beside it may do better. */
 export class UnusableSource extends UserError {}

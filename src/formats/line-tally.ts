@@ -1,3 +1,5 @@
+import { lossOf, type Loss, type LossKind } from '../model/loss.js';
+
 const SHOWN_CHARS = 120;
 
 /** Lines of one kind: how many, and the first of them. */
@@ -18,6 +20,11 @@ export class LineTally {
   take(other: LineTally): void {
     if (other.count > 0) this.add(other.firstNumber, other.firstText, other.count);
     other.count = 0;
+  }
+
+  /** None where there are no such lines. */
+  losses(kind: LossKind): Loss[] {
+    return this.count === 0 ? [] : [lossOf(kind, { count: this.count, at: this.firstNumber, detail: this.firstText })];
   }
 
   /** `what` is said of the lines, as in "could not be read". */

@@ -1,3 +1,4 @@
+import { lossOf } from '../model/loss.js';
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
 import { BlockSplitter, MAX_WHOLE_LINE_BYTES, type Block } from './blocks.js';
@@ -141,11 +142,12 @@ class MixedReader {
     const { source, sink, text } = this;
     const problems = [...this.dumps.problems, ...(this.traces?.problems() ?? [])];
     if (isEmpty && problems.length > 0) throw new UnusableSource(`${source.name} ${problems.join(' It also ')}`);
-    for (const problem of problems) sink.note(`A part of ${source.name} ${problem}`);
+    for (const problem of problems) sink.loss(lossOf('unread-part', { detail: `That part ${problem}` }));
     for (const note of this.traces?.notes ?? []) sink.note(note);
     if (text.mentions.count >= (isEmpty ? 1 : MIN_MENTIONS_TO_NOTE)) {
       const what = 'with something like a record of a heap dump or a trace among other text went unread';
-      sink.note(`${text.mentions.describe(what)} To have records read, put each on a line of its own.`);
+      const detail = `${text.mentions.describe(what)} To have records read, put each on a line of its own.`;
+      sink.loss(lossOf('unread-part', { count: text.mentions.count, detail }));
     }
   }
 }

@@ -2,7 +2,8 @@
 import { finished } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
-import type { Capture } from '../model/capture.js';
+import type { ReadCapture } from '../model/capture.js';
+import { lossOf, type Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
 import type { Format } from './format.js';
 import { mixedFormat } from './mixed.js';
@@ -25,7 +26,7 @@ function linesOf({ header, message }: Entry): string {
   return `${prefix}${message.trimEnd().replace(/\r?\n/g, () => `\n${prefix}`)}\n`;
 }
 
-async function* textOf(source: Source, onCut: (problem: string) => void): AsyncGenerator<Buffer> {
+async function* textOf(source: Source, onCut: (loss: Loss) => void): AsyncGenerator<Buffer> {
   // Loaded late, since no other input needs them.
   const [{ parser }, { pick }, { streamArray }] = await Promise.all([
     import('stream-json/parser.js'),
@@ -53,9 +54,9 @@ async function* textOf(source: Source, onCut: (problem: string) => void): AsyncG
   }
   json.end();
   if (!(await isWhole)) {
-    const problem = `The Android Studio export is cut off or damaged after entry ${entries}.`;
-    if (entries === 0) throw new UserError(`${source.name}: ${problem} Export the log again.`);
-    onCut(problem);
+    if (entries === 0)
+      throw new UserError(`${source.name}: The Android Studio export is cut off or damaged after entry 0. Export the log again.`);
+    onCut(lossOf('cut-export', { at: entries }));
   }
   yield Buffer.from(lines.join(''));
 }
@@ -64,12 +65,12 @@ export const studioExportFormat: Format = {
   recognize: (head) => /^\s*\{\s*"(?:metadata|logcatMessages)"/.test(head) && /"logcatMessages"\s*:\s*\[/.test(head),
 
   read(source, sink) {
-    let cut: string | undefined;
-    const chunks = textOf(source, (problem) => {
-      sink.note((cut = problem));
+    let cut: Loss | undefined;
+    const chunks = textOf(source, (loss) => {
+      sink.loss((cut = loss));
     });
-    const capture = (found: Capture) => {
-      sink.capture(cut === undefined ? found : { ...found, partial: true, warnings: [...found.warnings, cut] });
+    const capture = (found: ReadCapture) => {
+      sink.capture(cut === undefined ? found : { ...found, losses: [...found.losses, cut] });
     };
     // The head only has to show that this is a log.
     return mixedFormat.read({ name: source.name, head: 'I/Studio: ', chunks, damage: null }, { ...sink, capture });

@@ -33,8 +33,8 @@ export interface Finished {
   stillRunning: RunningProcess[];
 }
 
-/** Tries the options on a trivial program, so that the shim stays the only judge of them. */
-export function rehearse(launcher: string, shim: string, options: string, executable: Executable): void {
+/** Tries the options on a trivial program, and gives the shim's log if it refuses them. */
+export function rehearse(launcher: string, shim: string, options: string, executable: Executable): Buffer | null {
   const env = {
     LD_PRELOAD: shim,
     LIBC_DEBUG_MALLOC_OPTIONS: options,
@@ -48,11 +48,9 @@ export function rehearse(launcher: string, shim: string, options: string, execut
         : `The shim does not work on this system: ${error?.message ?? stderr}`,
     );
   }
-  if (stdout.includes('capabilities')) throw privilegedProgram(executable.title, 'has file capabilities (setcap)');
-  if (stderr.includes('malloc debug enabled')) return;
-  // 12-21 06:49:07.123  930  930 E malloc_debug: mdtool-launcher: unknown option gaurd
-  const complaint = / malloc_debug: (?:\S+: )?(.*)/.exec(stderr)?.[1] ?? stderr.trim();
-  throw new UserError(`Bad options: ${complaint}\n\`mdtool run --help\` names the usual ones.`);
+  const facts = stdout.split('\n');
+  if (facts.includes('capabilities')) throw privilegedProgram(executable.title, 'has file capabilities (setcap)');
+  return facts.includes('active') ? null : Buffer.from(stderr);
 }
 
 /** Node passes on only the descriptors that it is told to, and `<(command)` becomes an argument such as /dev/fd/63. */

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { accessSync, chmodSync, constants, copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { UserError } from '../model/user-error.js';
@@ -11,17 +11,22 @@ function scratchFolder(): string {
   return mkdtempSync(path.join(UNFIT_FOR_SHIM.test(parent) || !existsSync(parent) ? '/tmp' : parent, 'mdtool-run-'));
 }
 
-/** The log is appended to, so each run takes a new one. */
+/** The log is appended to, so each run takes a new one. No other user may read it or add to it. */
 function createLog(folder: string): string {
   for (let number = 1; ; number++) {
     const name = number === 1 ? 'log.txt' : `log.${number}.txt`;
     try {
-      writeFileSync(path.join(folder, name), '', { flag: 'wx' });
+      writeFileSync(path.join(folder, name), '', { flag: 'wx', mode: 0o600 });
       return name;
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST') throw error;
     }
   }
+}
+
+function isOpenToAll(file: string): boolean {
+  const parent = path.dirname(file);
+  return (statSync(file).mode & constants.S_IXOTH) !== 0 && (parent === file || isOpenToAll(parent));
 }
 
 /** Where a run's raw files go: the folder that the user wants kept, or a scratch one. */
@@ -31,9 +36,8 @@ export class RunFolder {
   /** The same folder, by a name that the shim can take. */
   readonly pathForShim: string;
   readonly logName: string;
-  /** True if whatever appears here is this run's. */
-  readonly isOwn: boolean;
   private readonly scratch: string;
+  private shared: string | undefined;
 
   constructor(keep: string | undefined) {
     this.scratch = scratchFolder();
@@ -41,7 +45,6 @@ export class RunFolder {
     this.pathForShim = path.resolve(this.path);
     try {
       mkdirSync(this.path, { recursive: true });
-      this.isOwn = readdirSync(this.path).length === 0;
       this.logName = createLog(this.path);
     } catch (error) {
       this.release();
@@ -59,8 +62,29 @@ export class RunFolder {
     return path.dirname(file) === this.pathForShim ? path.join(this.path, path.basename(file)) : file;
   }
 
+  /** A program that root starts may become another user, and then start one that has to load the shim. */
+  forEveryUser(shim: string): string {
+    if (process.getuid?.() !== 0 || isOpenToAll(shim)) return shim;
+    const copy = path.join((this.shared = scratchFolder()), path.basename(shim));
+    try {
+      copyFileSync(shim, copy);
+      for (const name of [this.shared, copy]) chmodSync(name, 0o755);
+      accessSync(copy, constants.X_OK);
+      return copy;
+    } catch {
+      // The folder is full or mounted noexec. Such a program is then named as not checked.
+      return shim;
+    }
+  }
+
+  /** Removes the copy of the shim, once nothing is left that could load it. */
+  releaseShim(): void {
+    if (this.shared) rmSync(this.shared, { recursive: true, force: true });
+  }
+
   /** Removes all but what the user wants kept. */
   release(): void {
+    this.releaseShim();
     rmSync(this.scratch, { recursive: true, force: true });
   }
 }

@@ -13,13 +13,6 @@ const FILE_OPTIONS = [
   { names: ['backtrace_dump_prefix', 'bt_dmp_pre'], unnamed: 'backtrace_heap' },
 ];
 
-export interface RunOptionPlan {
-  /** For LIBC_DEBUG_MALLOC_OPTIONS. */
-  text: string;
-  /** How the paths of traces and dumps begin. */
-  stems: string[];
-}
-
 export function chooseOptions(given: string | undefined): string {
   if (given?.trim() === '') throw new UserError(`--options is empty. Leave it out for "${DEFAULT_OPTIONS}".`);
   return [given?.trim(), process.env.LIBC_DEBUG_MALLOC_OPTIONS?.trim()].find(Boolean) ?? DEFAULT_OPTIONS;
@@ -29,23 +22,21 @@ export function hasOption(options: string, name: RegExp): boolean {
   return [...options.matchAll(OPTION)].some((option) => name.test(option[1]!));
 }
 
-/** `folder` takes the files that the options do not name. Its path has no white space. */
-export function planOptions(options: string, folder: string): RunOptionPlan {
+/** The text for LIBC_DEBUG_MALLOC_OPTIONS. `folder` takes the files that the options do not name. Its path has no white space. */
+export function planOptions(options: string, folder: string): string {
   let text = options;
-  const stems = FILE_OPTIONS.map(({ names, unnamed }) => {
-    let stem = path.join(folder, unnamed);
-    const fallback = stem;
+  for (const { names, unnamed } of FILE_OPTIONS) {
+    const fallback = path.join(folder, unnamed);
     text = text.replace(OPTION, (option, name: string, value: string | undefined) => {
       if (!names.includes(name)) return option;
       // Absolute, since a child process may start in another folder.
-      stem = !value ? fallback : path.isAbsolute(value) ? value : `${process.cwd()}/${value}`;
+      const stem = !value ? fallback : path.isAbsolute(value) ? value : `${process.cwd()}/${value}`;
       return /\s/.test(stem) ? option : `${name}=${stem}`;
     });
     // A later option overrides an earlier one.
     text = `${names[0]}=${fallback} ${text}`;
-    return stem;
-  });
-  // With `verbose`, a process that has nothing to report still makes a capture.
+  }
+  // With `verbose`, the log tells of every process, and of how it ended.
   const added = hasOption(options, /^record_allocs$/) ? 'verbose record_allocs_on_exit' : 'verbose';
-  return { text: `${added} ${text}`, stems };
+  return `${added} ${text}`;
 }

@@ -1,88 +1,32 @@
-// Finds the dumps and traces of one run among older ones, and those of other runs.
-import { createReadStream, existsSync, readdirSync, statSync } from 'node:fs';
+// Finds the dumps and traces that a run's log names, also those that a later one has moved aside.
+import { readdirSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { createInterface } from 'node:readline';
+import type { WrittenFile } from '../model/ingest-result.js';
 
-/** What follows the stem: nothing or `.PID` for a trace, `.PID.txt` or `.PID.exit.txt` for a dump. */
-const SUFFIX = /^(?:\.(\d+)(?:(?:\.exit)?\.txt)?)?$/;
-// 12-21 06:49:07.123  930  930 E malloc_debug: Dumping to file: /tmp/heap.930.txt
-const LOG_LINE = /^\S+ \S+ +(\d+) +\d+ \w [^:]*: (?:Dumping to file: (.*))?/;
-
-interface WrittenFile {
-  file: string;
-  /** Of the process that wrote it. */
-  pid: number | null;
+/** Oldest first. Writing to a name that is taken moves its file to `NAME.old1`, or the next free number. */
+function versionsOf(file: string): string[] {
+  const [folder, aside] = [path.dirname(file), `${path.basename(file)}.old`];
+  const older = readdirSync(folder)
+    .filter((name) => name.startsWith(aside) && /^\d+$/.test(name.slice(aside.length)))
+    .map((name) => ({ file: path.join(folder, name), number: Number(name.slice(aside.length)) }))
+    .map((one) => ({ ...one, time: statSync(one.file).mtimeMs }))
+    .sort((a, b) => a.time - b.time || a.number - b.number);
+  return [...older.map((one) => one.file), file];
 }
 
-interface Candidate {
-  pid: number | null;
-  /** Changes when the file is written. */
-  stamp: string;
-}
-
-function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).sort();
-  } catch {
-    // The program may make the folder yet. If not, the shim logs that it cannot write.
-    return [];
-  }
-}
-
-function candidates(stems: string[]): Map<string, Candidate> {
-  const found = new Map<string, Candidate>();
-  for (const stem of stems) {
-    const start = stem.slice(stem.lastIndexOf('/') + 1);
-    const folder = stem.slice(0, stem.length - start.length);
-    for (const name of namesIn(folder)) {
-      const suffix = name.startsWith(start) && SUFFIX.exec(name.slice(start.length));
-      const stats = suffix && statSync(path.join(folder, name), { bigint: true, throwIfNoEntry: false });
-      if (!suffix || !stats || !stats.isFile() || stats.size === 0n) continue;
-      const stamp = `${stats.ino} ${stats.size} ${stats.mtimeNs}`;
-      found.set(path.join(folder, name), { pid: suffix[1] ? Number(suffix[1]) : null, stamp });
-    }
-  }
-  return found;
-}
-
-async function readLog(log: string): Promise<{ pids: Set<number>; announced: Map<string, number> }> {
-  const pids = new Set<number>();
-  const announced = new Map<string, number>();
-  if (!existsSync(log)) return { pids, announced };
-  const lines = createInterface({ input: createReadStream(log) });
-  lines.on('line', (line) => {
-    const [, pid, file] = LOG_LINE.exec(line) ?? [];
-    if (pid) pids.add(Number(pid));
-    if (file) announced.set(path.resolve(file), Number(pid));
-  });
-  await new Promise((resolve) => lines.once('close', resolve));
-  return { pids, announced };
-}
-
-/** Made before the program starts. */
-export class WrittenFiles {
-  private readonly before: Map<string, Candidate>;
-
-  /** Every new file in `ownFolder` is this run's. */
-  constructor(
-    private readonly stems: string[],
-    private readonly ownFolder: string | null,
-  ) {
-    this.before = candidates(stems);
-  }
-
-  /** `doubtful` files are new too, but bear the pid of a process that the log does not know. */
-  async find(log: string): Promise<{ files: WrittenFile[]; doubtful: string[] }> {
-    const { pids, announced } = await readLog(log);
-    const files = new Map<string, number | null>(
-      [...announced].filter(([file]) => statSync(file, { throwIfNoEntry: false })?.isFile()),
-    );
-    const doubtful: string[] = [];
-    for (const [file, { pid, stamp }] of candidates(this.stems)) {
-      if (this.before.get(file)?.stamp === stamp || files.has(file)) continue;
-      if (pid === null || pids.has(pid) || path.dirname(file) === this.ownFolder) files.set(file, pid);
-      else doubtful.push(file);
-    }
-    return { files: [...files].map(([file, pid]) => ({ file, pid })), doubtful };
-  }
+/** Where each of them is now, in the order in which they were written. One that is gone keeps its name. */
+export function locateWritten(written: WrittenFile[]): WrittenFile[] {
+  const unclaimed = new Map<string, string[]>();
+  // The files of earlier runs are the oldest, and are left over.
+  return written
+    .toReversed()
+    .flatMap((one) => {
+      const status = statSync(one.file, { throwIfNoEntry: false });
+      // A pipe or a device has its own reader.
+      if (!status?.isFile()) return status ? [] : [one];
+      if (!unclaimed.has(one.file)) unclaimed.set(one.file, versionsOf(one.file));
+      const file = unclaimed.get(one.file)!.pop();
+      return file === undefined ? [] : [{ ...one, file }];
+    })
+    .reverse();
 }

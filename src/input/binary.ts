@@ -1,3 +1,5 @@
+import type { Problem } from './packed.js';
+
 const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
@@ -13,6 +15,12 @@ const KNOWN_KINDS = [
     kind: 'an SQLite database',
     fix: 'To use a database, name it with --db.',
   },
+  { magic: '89504e47', kind: 'a picture', fix: GIVE_TEXT },
+  { magic: 'ffd8ff', kind: 'a picture', fix: GIVE_TEXT },
+  { magic: '4749463839', kind: 'a picture', fix: GIVE_TEXT },
+  { magic: '52494646', kind: 'a picture, a sound or a video', fix: GIVE_TEXT },
+  { magic: '1a45dfa3', kind: 'a video', fix: GIVE_TEXT },
+  { magic: '66747970', offset: 4, kind: 'a video', fix: GIVE_TEXT },
   { magic: '4a4156412050524f46494c45', kind: 'a Java heap dump', fix: 'For a native one, use `am dumpheap -n`.' },
   { magic: 'fd377a585a00', kind: 'xz data', fix: UNPACK },
   { magic: '28b52ffd', kind: 'zstd data', fix: UNPACK },
@@ -29,13 +37,18 @@ const KNOWN_KINDS = [
 
 /** Random bytes are one tenth control characters; a log has a stray one now and then. */
 const MAX_CONTROL_SHARE = 0.02;
+/** Fewer bytes are all different whatever they are, and hold no finding. */
+const MIN_RANDOM_BYTES = 96;
 
-/** Null for text. Otherwise what the file is and what to do, completing the sentence "It …". */
-export function binaryProblem(start: Buffer, head: string, zeroRuns: number): string | null {
+/** Null for text. Otherwise what the file is and what to do. */
+export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Problem | null {
   const known = KNOWN_KINDS.find(
     ({ magic, offset = 0 }) => start.toString('hex', offset, offset + magic.length / 2) === magic,
   );
-  if (known) return `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
+  if (known) {
+    const remark = `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
+    return known.fix === UNPACK || known.fix === COPY_AGAIN ? remark : { holdsNoFindings: remark };
+  }
   if (head === '' && start.length > 4 && start.every((byte) => byte === 0)) {
     return 'holds only zero bytes, as a crash or a full disk leaves. Save it again.';
   }
@@ -45,5 +58,15 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): st
   // A crash or a log rotation can leave long runs of zeros in good text, and some writers end each line with one.
   const zeros = Math.max(0, zeroRuns - head.split('\n').length);
   if (controls + zeros <= MAX_CONTROL_SHARE * head.length) return null;
-  return `is a binary file, not text. ${GIVE_TEXT} Save a log without logcat's -B option.`;
+  const remark = `is a binary file, not text. ${GIVE_TEXT} Save a log without logcat's -B option.`;
+  if (looksRandom(start)) return `${remark} If it is encrypted or compressed, unpack it first.`;
+  // A bug report has hundreds of binary files, and few could hold a finding.
+  return /malloc_debug|libmemunreachable/.test(head) ? remark : { holdsNoFindings: remark };
+}
+
+/** As encrypted and compressed data do, whatever wrote them: nearly as many different bytes as chance gives. */
+function looksRandom(start: Buffer): boolean {
+  const sample = start.subarray(0, KIND_BYTES);
+  const byChance = 256 * (1 - (255 / 256) ** sample.length);
+  return sample.length >= MIN_RANDOM_BYTES && new Set(sample).size > 0.85 * byChance;
 }

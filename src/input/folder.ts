@@ -1,8 +1,9 @@
+import type { Problem } from './packed.js';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { systemProblem } from './system-problem.js';
 
-export type OnSkipped = (name: string, reason: string) => void;
+type OnSkipped = (name: string, problem: Problem) => void;
 
 export interface ListedFile {
   name: string;
@@ -18,14 +19,14 @@ export async function listFolder(folder: string, onSkipped: OnSkipped, seen = ne
   const files: ListedFile[] = [];
   for (const entry of (await readdir(folder)).sort()) {
     const name = path.join(folder, entry);
-    const skip = (problem: string) => {
+    const skip = (problem: Problem) => {
       onSkipped(name, problem);
     };
     try {
       const status = await stat(name);
       if (status.isFile()) files.push({ name, size: status.size });
-      else if (!status.isDirectory()) skip('is a pipe, a socket or a device. Name it by itself to read it.');
-      else if (seen.has(await realpath(name))) skip('leads to a folder that is read already.');
+      else if (!status.isDirectory()) skip({ holdsNoFindings: 'is a pipe, a socket or a device. Name it by itself to read it.' });
+      else if (seen.has(await realpath(name))) skip({ holdsNoFindings: 'leads to a folder that is read already.' });
       else for (const file of await listFolder(name, onSkipped, seen)) files.push(file);
     } catch (error) {
       skip(entry.includes('\ufffd') ? 'has a name that is not UTF-8. Rename it.' : systemProblem(error));

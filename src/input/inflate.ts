@@ -1,5 +1,6 @@
 import * as zlib from 'node:zlib';
 import portableCrc from 'crc-32';
+import { lossOf, type Loss } from '../model/loss.js';
 
 /** Deflate expands at most about 1000 times, so this bounds what one step holds in memory. */
 const STEP_BYTES = 1 << 16;
@@ -13,13 +14,12 @@ const OUTPUT_BYTES = 1 << 18;
 export const crc32 =
   (zlib as Partial<typeof zlib>).crc32 ?? ((bytes: Buffer, seed: number) => portableCrc.buf(bytes, seed) >>> 0);
 
-export const CUT_OFF = 'The compressed data is cut off, so only its start was read.';
-export const corrupt = (why: string) =>
-  `The compressed data is corrupt (${why}), so some of its text is missing or wrong.`;
+export const CUT_OFF = lossOf('cut-archive');
+export const corrupt = (detail: string) => lossOf('corrupt-archive', { detail });
 export const WRONG_CHECKSUM = corrupt('its checksum is wrong');
 
 export interface Watcher {
-  onDamage: (sentence: string) => void;
+  onDamage: (loss: Loss) => void;
   /** Told of each step's input and output. It may throw. */
   onStep: (packedBytes: number, unpackedBytes: number) => void;
 }

@@ -1,11 +1,12 @@
 import { createReadStream, fstatSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { lossOf, type Loss } from '../model/loss.js';
 import { CHUNK_BYTES, fileChunks } from './file-chunks.js';
-import { listFolder, type OnSkipped } from './folder.js';
+import { listFolder } from './folder.js';
 import { Budget, LIMITS, type Limits } from './limits.js';
 import { isOwnDatabase, OWN_DATABASE } from './own-files.js';
-import { refusing, type Context, type Packed } from './packed.js';
+import { refusing, remarkOf, type Context, type Packed, type Problem } from './packed.js';
 import { openPipe, untilAborted } from './pipe.js';
 import { Remarks } from './remarks.js';
 import type { Source } from './source.js';
@@ -16,7 +17,9 @@ export interface OpenOptions {
   /** In bytes as they lie on disk. A pipe has no total. */
   onProgress?: (doneBytes: number, totalBytes: number | null) => void;
   /** After the last source: members of a folder or an archive that could not be used, and why, in whole sentences. */
-  onSkipped: OnSkipped;
+  onSkipped: (name: string, reason: string) => void;
+  /** Each of those that could hold findings. */
+  onLoss?: (loss: Loss) => void;
   /** After the last source: a doubt about text that was read, such as a guessed code page, in whole sentences. */
   onNote?: (text: string) => void;
   /** Ends a live pipe at once, as though its writer had closed it. */
@@ -38,9 +41,13 @@ export async function* openSources(path: string, options: OpenOptions): AsyncIte
   const name = path === '-' ? 'standard input' : path;
   const refuse = refusing(name);
   const [skipped, notes] = [new Remarks(name), new Remarks(name)];
+  const skip = (subject: string, problem: Problem) => {
+    skipped.add(subject, remarkOf(problem));
+    if (typeof problem === 'string') options.onLoss?.(lossOf('skipped-file', { subject, detail: `It ${problem}` }));
+  };
   let isEmpty = true;
   try {
-    for await (const source of await sourcesAt(path, name, { ...options, skip: skipped.add, note: notes.add })) {
+    for await (const source of await sourcesAt(path, name, { ...options, skip, note: notes.add })) {
       isEmpty = false;
       yield source;
     }
@@ -73,7 +80,7 @@ async function* folderSources(folder: string, opening: Opening) {
   const totalBytes = files.reduce((sum, { size }) => sum + size, 0);
   let earlierBytes = 0;
   for (const { name, size } of files) {
-    const skip = (problem: string) => {
+    const skip = (problem: Problem) => {
       opening.skip(name, problem);
     };
     const onProgress = (doneBytes: number) =>
@@ -133,5 +140,5 @@ function outermost(name: string, bytes: AsyncIterable<Buffer>, opening: Opening,
   }
   const { encoding, limits, skip, note } = opening;
   const context = { budget: new Budget(name, { ...LIMITS, ...limits }), encoding, signal, skip, note };
-  return { name, chunks: chunks(), layers: 0, damage: { sentence: null }, context };
+  return { name, chunks: chunks(), layers: 0, damage: { loss: null }, context };
 }

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import path from 'node:path';
+import type { Problem } from './packed.js';
 
 /** JSON, NDJSON, HTML, CSV, SARIF, speedscope and folded stacks. They quote findings, which must not count again. */
 const REPORT_START = new RegExp(
@@ -15,12 +16,13 @@ const REPORT_START = new RegExp(
     .join('|'),
 );
 
-/** Null, or a remark that completes the sentence "It …". */
-export function ownReportProblem(head: string): string | null {
-  return REPORT_START.test(head) ? 'is a report that mdtool wrote. Give the log, dump or trace behind it.' : null;
-}
+const OWN_REPORT = { holdsNoFindings: 'is a report that mdtool wrote. Give the log, dump or trace behind it.' };
 
-export const OWN_DATABASE = "is mdtool's database, not an input. To use a database, name it with --db.";
+export const ownReportProblem = (head: string): Problem | null => (REPORT_START.test(head) ? OWN_REPORT : null);
+
+export const OWN_DATABASE = {
+  holdsNoFindings: "is mdtool's database, not an input. To use a database, name it with --db.",
+};
 
 /** The database must not even be opened: closing any descriptor of a file drops this process's SQLite locks on it. */
 export function isOwnDatabase(file: string, database = 'mdtool.db'): boolean {

@@ -1,3 +1,5 @@
+import type { Loss } from '../model/loss.js';
+
 /** One stream of text: a file, standard input, or a member of an archive, unpacked and decoded. */
 export interface Source {
   /** For messages and for a capture's `source`. */
@@ -12,6 +14,6 @@ export interface Source {
   chunks: AsyncIterable<Buffer>;
   /** The reader promises to keep no part of a chunk once it asks for the next. Fresh memory is slow to touch. */
   allowReuse?: () => void;
-  /** Once `chunks` has ended: a sentence if the compressed data around the text was cut off or corrupt, else null. */
-  readonly damage: string | null;
+  /** Once `chunks` has ended: set if the text was interrupted, or the compressed data around it cut off or corrupt. */
+  readonly damage: Loss | null;
 }

@@ -1,3 +1,4 @@
+import { lossOf } from '../model/loss.js';
 import { binaryProblem, KIND_BYTES } from './binary.js';
 import { sizeText } from './limits.js';
 import { NEWLINE } from './lines.js';
@@ -9,7 +10,7 @@ import { TextDecoding } from './text.js';
 import { findWideStart } from './wide-text.js';
 
 const HEAD_BYTES = 1 << 16;
-const INTERRUPTED = 'Reading was interrupted, so the text is cut off.';
+const INTERRUPTED = lossOf('interrupted');
 const NOTHING_UNPACKS = 'is cut off or corrupt, and none of it unpacks. Copy it again.';
 const ZEROS = Buffer.alloc(1 << 20);
 /** Enough of a long run of zeros to be seen as padding, whatever the encoding. */
@@ -29,7 +30,7 @@ export async function* textSource(packed: Packed): AsyncGenerator<Source> {
   const head = isBinary ? asBytes : new TextDecoder().decode(start, { stream: true });
 
   const unusable = binaryProblem(raw.start, head, decoding.cleaner.zeroRuns) ?? ownReportProblem(head);
-  const isDamaged = () => damage.sentence !== null && !context.signal?.aborted;
+  const isDamaged = () => damage.loss !== null && !context.signal?.aborted;
   const isLost = isDamaged() && (head === '' || damage.cause !== undefined);
   const problem = isLost ? (damage.cause ?? NOTHING_UNPACKS) : unusable;
   if (problem !== null) {
@@ -65,7 +66,7 @@ export async function* textSource(packed: Packed): AsyncGenerator<Source> {
       if (packed.file) packed.file.reusesChunks = true;
     },
     get damage() {
-      return context.signal?.aborted && (openLineBytes > 0 || damage.sentence !== null) ? INTERRUPTED : damage.sentence;
+      return context.signal?.aborted && (openLineBytes > 0 || damage.loss !== null) ? INTERRUPTED : damage.loss;
     },
   };
 }

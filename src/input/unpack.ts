@@ -1,6 +1,6 @@
 import type { Watcher } from './inflate.js';
 import { NEWLINE } from './lines.js';
-import type { Packed } from './packed.js';
+import type { Packed, Problem } from './packed.js';
 import { peek } from './peek.js';
 import type { Source } from './source.js';
 import { textSource } from './text-source.js';
@@ -10,7 +10,7 @@ const SAMPLE_BYTES = 1 << 16;
 const CONVERTED =
   'was damaged by a transfer as text, which turned each LF byte into CR LF. Copy it again as binary: ' +
   'with `adb pull` or `adb exec-out`, not `adb shell cat`.';
-const TRAILING_DATA = 'has other data after the end of its gzip data. That part was not read.';
+const TRAILING_DATA = 'is other data after the end of its gzip data, and was not read.';
 /** In a bug report, this member holds the name of the one with the logs. */
 const MAIN_ENTRY = 'main_entry.txt';
 
@@ -41,7 +41,7 @@ function hasOnlyCrLf(bytes: Buffer): boolean {
 
 function watcherOf({ layers, context }: Packed, damage: Packed['damage']): Watcher {
   return {
-    onDamage: (sentence) => (damage.sentence ??= sentence),
+    onDamage: (loss) => (damage.loss ??= loss),
     onStep(packedBytes, unpackedBytes) {
       context.budget.countUnpacked(layers === 0 ? packedBytes : 0, unpackedBytes);
     },
@@ -51,7 +51,7 @@ function watcherOf({ layers, context }: Packed, damage: Packed['damage']): Watch
 async function* gzipContent(packed: Packed): AsyncGenerator<Source> {
   const { gunzip } = await import('./gzip.js');
   const chunks = gunzip(packed.chunks, watcherOf(packed, packed.damage), () => {
-    packed.context.note(packed.name, TRAILING_DATA);
+    packed.context.skip(`the end of ${packed.name}`, TRAILING_DATA);
   });
   yield* unpack({ ...packed, chunks, file: undefined, layers: packed.layers + 1 });
 }
@@ -69,14 +69,14 @@ async function* membersOf(archive: Packed): AsyncGenerator<Source> {
     if (isDamaged) context.skip(`the end of ${archive.name}`, 'is cut off or corrupt, so members may be missing.');
     for (const member of await mainEntryFirst(members, archive)) {
       const name = `${archive.name}!/${member.name}`;
-      const refuse = (problem: string) => {
+      const refuse = (problem: Problem) => {
         context.skip(name, problem);
       };
       if ('problem' in member) {
         refuse(member.problem);
         continue;
       }
-      const damage: Packed['damage'] = { sentence: null };
+      const damage: Packed['damage'] = { loss: null };
       const { onDamage, onStep } = watcherOf(archive, damage);
       const chunks = member.read(onDamage, onStep);
       yield* unpack({ name, chunks, isLive: false, layers: archive.layers + 1, damage, refuse, context });
@@ -99,6 +99,6 @@ async function mainEntryFirst(members: ZipMember[], archive: Packed): Promise<Zi
     .toString()
     .trim();
   const main = members.filter(({ name }) => name === mainName);
-  if (main.length === 0) archive.context.note(archive.name, `is a bug report that lacks its main text, "${mainName}".`);
+  if (main.length === 0) archive.context.skip(`${archive.name}!/${mainName}`, "is the bug report's main text, and is missing.");
   return [...main, ...members.filter((member) => member !== pointer && member.name !== mainName)];
 }

@@ -1,4 +1,5 @@
 import type { Address } from './address.js';
+import type { Loss } from './loss.js';
 import type { MemoryError } from './memory-error.js';
 import type { CallTree, Site, StackId } from './stack.js';
 
@@ -24,7 +25,7 @@ export interface BlockGroup {
   preview?: string;
 }
 
-/** `exited` is with no exit checks, so by the system call itself or in a program that the shim is not in. */
+/** `exited` is with no exit checks, so by the system call itself or with no way to the log. */
 export type ProcessEnding = { how: 'killed'; signal: string } | { how: 'exited' | 'running' };
 
 /** What only some kinds of capture tell. */
@@ -53,10 +54,12 @@ export interface CaptureDetails {
   scannedAtExit?: boolean;
   /** Logs of `run`: the process was to be scanned at exit, and was not. */
   missedExitScan?: boolean;
-  /** With `missedExitScan`: the run ended by a signal or with a status other than 0, so this may be a crash. */
+  /** With the loss `no-exit-checks`: the run ended by a signal or with a status other than 0. */
   runFailed?: boolean;
-  /** With `missedExitScan`: how the process ended, where `run` saw it. */
+  /** With the loss `no-exit-checks`: how the process ended, where `run` saw it. */
   ending?: ProcessEnding;
+  /** Logs of the shim under `verbose`: the program was checked up to its exit, or up to its `exec` of another. */
+  checkedUntil?: 'exit' | 'exec';
   /** Traces. */
   events?: number;
   threads?: number;
@@ -79,8 +82,9 @@ export interface CaptureSummary {
   blocks: number;
   /** Cut off, lines lost, or details for only some blocks. */
   partial: boolean;
-  /** Sentences on why a figure may be wrong or incomplete. */
+  /** The losses as sentences, for people only. */
   warnings: string[];
+  losses: Loss[];
   /** Sentences on what else the input says, such as that malloc debug was on, or that an option was refused. */
   notes: string[];
   details: CaptureDetails;
@@ -94,6 +98,9 @@ export interface Capture extends CaptureSummary {
   errors: MemoryError[];
   groups: BlockGroup[];
 }
+
+/** A capture as a reader gives it, before its losses are put into words. */
+export type ReadCapture = Omit<Capture, 'partial' | 'warnings'>;
 
 export type CaptureId = number;
 

@@ -1,5 +1,6 @@
 // What `check` reads, and the document of `check --json`, which schemas/check.schema.json describes field by field.
 import type { CaptureSummary } from './capture.js';
+import type { Loss } from './loss.js';
 import type { ErrorKind } from './memory-error.js';
 import type { CaptureHead, ErrorReport, LeakReport } from './report.js';
 
@@ -63,6 +64,8 @@ export interface CheckResult {
   maxLeakedBytes: number;
   /** Sentences on why the check as a whole cannot pass. */
   doubts: string[];
+  /** What the inputs held or may have held, and no capture does. */
+  losses: Loss[];
   notes: string[];
   captures: CaptureCheck[];
   rules: RuleUse[];

@@ -1,4 +1,5 @@
 import type { CaptureId } from './capture.js';
+import type { Loss } from './loss.js';
 
 /** How a program ended. After a signal, `status` is what a shell would show: 128 plus its number. */
 export interface Ending {
@@ -24,4 +25,6 @@ export interface RunResult {
   folder: string | null;
   /** Sentences on what was written and could not be used. */
   notes: string[];
+  /** What was not read or not checked, and belongs to no capture. */
+  losses: Loss[];
 }

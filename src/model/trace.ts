@@ -1,4 +1,5 @@
 import { addressOf, type Address } from './address.js';
+import type { Loss } from './loss.js';
 import type { CallTree, Site, StackId } from './stack.js';
 
 /** An event's `kind` is an index into this list. Stored chunks hold the indexes, so the order is fixed. */
@@ -91,8 +92,7 @@ export function halvesOf(address: Address): [high: number, low: number] {
 export interface TraceEnding {
   source: string;
   digest: string;
-  partial: boolean;
-  warnings: string[];
+  losses: Loss[];
   notes: string[];
 }
 

@@ -1,4 +1,5 @@
 import type { CaptureId, CaptureListing } from '../model/capture.js';
+import { pruneInputs } from '../store/amend-captures.js';
 import { withStore, type OperationOptions } from './options.js';
 
 /** Every stored capture, without its stacks. */
@@ -12,6 +13,7 @@ export function removeCaptures(ids: CaptureId[] | 'all', options: OperationOptio
     store.transaction(() => {
       const removed = ids === 'all' ? store.listCaptures() : [...new Set(ids)].map((id) => store.describeCapture(id));
       for (const { id } of removed) store.removeCapture(id);
+      if (store.exists) pruneInputs(store, ids === 'all');
       return removed;
     }),
   );

@@ -2,10 +2,15 @@ import { gate } from '../analysis/gate.js';
 import { readBaseline } from '../formats/baseline.js';
 import { readSuppressions } from '../formats/suppressions.js';
 import type { CheckResult } from '../model/check.js';
+import type { InputRecord } from '../model/ingest-result.js';
+import type { Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
+import { wordedCheck } from '../reports/wording/check.js';
+import { readInputs } from '../store/amend-captures.js';
+import type { Store } from '../store/store.js';
 import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import { resolveReferences, type CaptureReference } from './select.js';
 
 export interface CheckOptions extends OperationOptions {
   /** An earlier JSON report, whose leaks are known. */
@@ -16,26 +21,43 @@ export interface CheckOptions extends OperationOptions {
   maxLeakedBytes?: number;
 }
 
-/** The CI gate. Only an `outcome` of `pass` is one. With no references, it covers all captures. */
-export async function check(references: CaptureReference[] = [], options: CheckOptions = {}): Promise<CheckResult> {
+/** Judges captures by the policy in `options`. */
+export type Checker = (references: CaptureReference[], losses?: Loss[]) => Promise<CheckResult>;
+
+/** A file is judged by what it holds, whatever was read before. Stored captures are judged by all that is stored. */
+function inputsBehind(store: Store, references: CaptureReference[], files: InputRecord[]): InputRecord[] {
+  if (references.length === 0) return readInputs(store);
+  if (files.length === references.length) return files;
+  return [...files, ...readInputs(store).map(({ sequences }) => ({ sequences, losses: [] }))];
+}
+
+/** Reads the policy's files, so that a bad one is refused before any long work. */
+export async function checker(options: CheckOptions): Promise<Checker> {
   const { maxLeakedBytes } = options;
   // Nothing exceeds NaN, so it would pass every leak.
   if (maxLeakedBytes !== undefined && !(Number.isSafeInteger(maxLeakedBytes) && maxLeakedBytes >= 0))
     throw new UserError(`maxLeakedBytes must be a whole number from 0 up, not ${maxLeakedBytes}.`);
-  const files = await Promise.all([...new Set(options.suppressions)].map(readSuppressions));
+  const ruleFiles = await Promise.all([...new Set(options.suppressions)].map(readSuppressions));
   const baseline = options.baseline === undefined ? undefined : await readBaseline(options.baseline);
-  const emptyInputs: string[] = [];
-  const captures = await withStore(options, async (store) => {
-    if (references.length === 0) return foldCaptures(store, [], options);
-    const ids = [];
-    // One by one, to tell which input was empty. Frames are named below, all at once.
-    for (const reference of references) {
-      const selected = await selectCaptures(store, [reference], { ...options, symbols: undefined });
-      if (selected.length === 0) emptyInputs.push(`${reference} holds no capture, so it was not checked.`);
-      ids.push(...selected);
-    }
-    return ids.length === 0 ? [] : foldCaptures(store, ids, options);
-  });
-  const result = gate(captures, { baseline, rules: files.flatMap(({ rules }) => rules), maxLeakedBytes });
-  return { ...result, notes: [...emptyInputs, ...files.flatMap(({ notes }) => notes), ...result.notes] };
+  const policy = { baseline, rules: ruleFiles.flatMap(({ rules }) => rules), maxLeakedBytes };
+  return (references, losses) =>
+    withStore(options, async (store) => {
+      // A run that stored nothing names no capture, and means none.
+      const { ids, files } =
+        losses && references.length === 0 ? { ids: [], files: [] } : await resolveReferences(store, references, options);
+      const captures = ids.length === 0 ? [] : await foldCaptures(store, ids, options);
+      const inputs = inputsBehind(store, references, files);
+      const result = wordedCheck(
+        gate(captures, policy, {
+          sequences: inputs.flatMap(({ sequences }) => sequences),
+          losses: losses ?? inputs.flatMap((input) => input.losses),
+        }),
+      );
+      return { ...result, notes: [...ruleFiles.flatMap(({ notes }) => notes), ...result.notes] };
+    });
+}
+
+/** The CI gate. Only an `outcome` of `pass` is one. With no references, it covers all captures. */
+export async function check(references: CaptureReference[] = [], options: CheckOptions = {}): Promise<CheckResult> {
+  return (await checker(options))(references);
 }

@@ -1,5 +1,5 @@
 import { Replayer } from '../analysis/replay/replayer.js';
-import type { Capture } from '../model/capture.js';
+import type { ReadCapture } from '../model/capture.js';
 import type { TraceSummary } from '../model/replay.js';
 import { NO_STACK } from '../model/stack.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../model/trace.js';
@@ -38,7 +38,7 @@ export function traceSink(intake: Intake, expectedStacks?: TraceStacks): TraceSi
   };
 }
 
-function captureOf(ending: TraceEnding, { figures, end }: TraceSummary): Capture {
+function captureOf(ending: TraceEnding, { figures, end }: TraceSummary): ReadCapture {
   const { events, threads, peakBytes, peakEvent } = figures;
   return {
     ...ending,

@@ -1,33 +1,47 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { UnusableSource } from '../formats/format.js';
+import { UnusableSource, type CaptureSink } from '../formats/format.js';
 import { formatOf } from '../formats/index.js';
 import { openSources } from '../input/open.js';
+import { NotAnInput } from '../input/packed.js';
 import type { CaptureId } from '../model/capture.js';
-import type { IngestedCapture, IngestedFile, IngestResult } from '../model/ingest-result.js';
+import type { IngestedCapture, IngestedFile, IngestResult, InputRecord } from '../model/ingest-result.js';
+import { lossOf, type Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
+import { inputLossSentence, lossSentence } from '../reports/wording/losses.js';
+import { recordInput } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
-import { Intake } from './intake.js';
+import { Intake, type IntakeOptions } from './intake.js';
 import { applySymbols, withStore, type OperationOptions } from './options.js';
 
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
 const companions = new WeakMap<Store, Set<string>>();
 
-const isCompanion = (store: Store, path?: string) => path !== undefined && companions.get(store)?.has(resolve(path));
+export const isCompanion = (store: Store, path?: string) => path !== undefined && companions.get(store)?.has(resolve(path));
 const mayBeCompanion = (file: string) => Number(/\.stacks(?:\.gz)?$/.test(file));
 
 /** Stores the captures in logs, dumps, traces, archives and folders. One bad file does not stop the others. */
 export function ingest(files: string[], options: OperationOptions = {}): Promise<IngestResult> {
   return withStore(options, async (store) => {
     const result: IngestResult = { files: [], failures: [] };
+    const unread: Loss[] = [];
     for (const file of files.toSorted((a, b) => mayBeCompanion(a) - mayBeCompanion(b))) {
       if (isCompanion(store, file)) continue;
       try {
-        result.files.push(await ingestFile(store, file, options));
+        result.files.push((await ingestFile(store, file, options)).ingested);
       } catch (error) {
         if (!(error instanceof UserError)) throw error;
         result.failures.push({ file, message: error.message });
+        if (!(error instanceof NotAnInput) && existsSync(file))
+          unread.push(lossOf('skipped-file', { subject: file, detail: error.message }));
       }
+    }
+    // A check of the other files' captures must not pass for a check of all.
+    if (result.files.length > 0) {
+      await store.transaction(() => {
+        for (const loss of unread) recordInput(store, resolve(loss.subject!), { losses: [loss], sequences: [] });
+      });
     }
     const ids = result.files.flatMap(({ captures }) => captures.map(({ id }) => id));
     await applySymbols(store, [...new Set(ids)], options);
@@ -35,15 +49,33 @@ export function ingest(files: string[], options: OperationOptions = {}): Promise
   });
 }
 
+export interface FileOptions extends OperationOptions, IntakeOptions {
+  onWritten?: CaptureSink['written'];
+}
+
+function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['sighting'] {
+  if (!onSighting) return undefined;
+  return (sighting) => {
+    const { pid, program } = sighting;
+    onSighting(sighting.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(sighting.loss) } : sighting);
+  };
+}
+
 /** Stores all of a file's captures, or none. */
-export function ingestFile(store: Store, file: string, options: OperationOptions): Promise<IngestedFile> {
+export function ingestFile(
+  store: Store,
+  file: string,
+  options: FileOptions,
+): Promise<{ ingested: IngestedFile; record: InputRecord }> {
   // A database that will be refused is refused before the input is read.
   if (store.exists) store.hasCapture(0);
   return store.transaction(async () => {
     const notes: string[] = [];
     const whyNothing: string[] = [];
     const captures = new Map<CaptureId, IngestedCapture>();
+    const record: InputRecord = { losses: [], sequences: [] };
     let lines = 0;
+    let isPipe = file === '-';
     let unusable: UnusableSource | undefined;
     const sources = openSources(file, {
       signal: options.signal,
@@ -52,10 +84,17 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
       onNote: (text) => notes.push(text),
       onProgress: (doneBytes, totalBytes) => options.onProgress?.(file, doneBytes, totalBytes),
       onSkipped: (name, reason) => notes.push(`Skipped ${name}: ${reason}`),
+      onLoss: (loss) => record.losses.push(loss),
     });
     for await (const source of sources) {
       if (isCompanion(store, source.path)) continue;
-      const intake = new Intake(store, source, options.signal);
+      const intake = new Intake(store, source, options);
+      const lose = (loss: Loss) => {
+        const named = { subject: source.name, ...loss };
+        record.losses.push(named);
+        notes.push(inputLossSentence(named));
+      };
+      isPipe ||= intake.isLive;
       if (source.isLive) options.onPipe?.(true);
       try {
         const read = await formatOf(source.head).read(source, {
@@ -65,26 +104,31 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
           trace: (stacks) => traceSink(intake, stacks),
           alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
           note: (text) => notes.push(text),
+          loss: lose,
+          written: options.onWritten,
           whyNothing: (text) => whyNothing.push(text),
-          sighting: source.isLive ? options.onSighting : undefined,
+          sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
         });
         lines += read.lines;
-        for (const { id, isNew } of intake.finish())
-          if (!captures.has(id)) captures.set(id, { ...store.describeCapture(id), isNew });
+        const added = intake.finish();
+        if (added.length > 0) record.sequences.push(added.map(({ id }) => id));
+        for (const { id, isNew } of added)
+          captures.set(id, { ...store.describeCapture(id), isNew: captures.get(id)?.isNew ?? isNew });
       } catch (error) {
         if (!(error instanceof UnusableSource)) throw error;
         unusable ??= error;
         notes.push(error.message);
+        record.losses.push(lossOf('skipped-file', { subject: source.name, detail: error.message }));
       } finally {
         intake.close();
         if (source.isLive) options.onPipe?.(false);
       }
-      if (source.damage) notes.push(`${source.name}: ${source.damage}`);
+      if (source.damage) lose(source.damage);
     }
     if (unusable && captures.size === 0) throw unusable;
-    // Even with nothing to store, a later report should find a database.
-    if (!store.exists) store.beginWriting();
+    recordInput(store, isPipe ? null : resolve(file), record);
     if (captures.size === 0) notes.push(...whyNothing);
-    return { file, lines, captures: [...captures.values()], notes: [...new Set(notes)] };
+    const { losses } = record;
+    return { ingested: { file, lines, captures: [...captures.values()], notes: [...new Set(notes)], losses }, record };
   });
 }

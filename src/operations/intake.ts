@@ -1,5 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Source } from '../input/source.js';
-import type { Capture, CaptureId } from '../model/capture.js';
+import type { CaptureId, ReadCapture } from '../model/capture.js';
+import { lossOf, type Loss, type LossKind } from '../model/loss.js';
+import { worded } from '../reports/wording/losses.js';
+import { amendCapture } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
 import { TraceSpool } from '../store/trace-spool.js';
 
@@ -8,38 +12,45 @@ interface Added {
   isNew: boolean;
 }
 
-const INTERRUPTED = 'Reading was interrupted, so the trace may go on beyond its last event.';
+export interface IntakeOptions {
+  signal?: AbortSignal | undefined;
+  /** Adds what only the one who made the input knows. */
+  complete?: (capture: ReadCapture) => ReadCapture;
+  /** How often each digest has come. Sources that share this map keep their equal captures apart. */
+  repeats?: Map<string, number>;
+}
+
+const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace']);
 
 /** Takes one source's captures to the store. Those of a pipe wait for its end, so that it never holds the write lock. */
 export class Intake {
   readonly isLive: boolean;
-  private readonly added: Added[] = [];
+  private readonly added: (Added & { losses: Loss[] })[] = [];
   private readonly waiting: (() => void)[] = [];
   private readonly spools: TraceSpool[] = [];
-  private readonly repeats = new Map<string, number>();
+  private readonly repeats: Map<string, number>;
 
   constructor(
     readonly store: Store,
     private readonly source: Source,
-    private readonly signal?: AbortSignal,
+    private readonly options: IntakeOptions,
   ) {
     this.isLive = source.isLive === true;
+    this.repeats = options.repeats ?? new Map<string, number>();
   }
 
-  add(capture: Capture, onStored?: (added: Added) => void): void {
+  add(read: ReadCapture, onStored?: (added: Added) => void): void {
     // Two equal dumps in one file are two captures, and still the same two when the file comes again.
-    const repeat = this.repeats.get(capture.digest) ?? 0;
-    this.repeats.set(capture.digest, repeat + 1);
+    const repeat = this.repeats.get(read.digest) ?? 0;
+    this.repeats.set(read.digest, repeat + 1);
+    const capture = this.options.complete?.(read) ?? read;
     // The other kinds can tell by themselves where they were cut.
-    const isCut = capture.kind === 'trace' && this.isLive && this.signal?.aborted;
-    const damage = this.source.damage ?? (isCut ? INTERRUPTED : null);
+    const isCut = capture.kind === 'trace' && this.isLive && this.options.signal?.aborted && !this.source.damage;
+    const losses = isCut ? [...capture.losses, lossOf('interrupted')] : capture.losses;
+    const digest = repeat === 0 ? capture.digest : `${capture.digest}-${repeat}`;
     const write = () => {
-      const added = this.store.addCapture({
-        ...capture,
-        digest: repeat === 0 ? capture.digest : `${capture.digest}-${repeat}`,
-        ...(damage && { partial: true, warnings: [...capture.warnings, damage] }),
-      });
-      this.added.push(added);
+      const added = this.store.addCapture(worded({ ...capture, digest, losses }));
+      this.added.push({ ...added, losses });
       onStored?.(added);
     };
     if (this.isLive) this.waiting.push(write);
@@ -52,13 +63,27 @@ export class Intake {
     return spool;
   }
 
-  /** Call when the source has ended. */
+  /** Call when the source has ended. Only then is it known whether its checksum holds. */
   finish(): Added[] {
     for (const write of this.waiting.splice(0)) write();
+    const { damage } = this.source;
+    for (const { id, isNew, losses } of this.added) {
+      if (isNew && damage) this.revise(id, [...losses, damage]);
+      // The same capture can have come from a damaged copy, or through an older reader.
+      else if (!isNew && !damage) this.revise(id, losses);
+    }
     return this.added;
   }
 
   close(): void {
     for (const spool of this.spools) spool.close();
+  }
+
+  private revise(id: CaptureId, read: Loss[]): void {
+    const stored = this.store.describeCapture(id);
+    // What `run` knew of a capture is in no file.
+    const fromRun = stored.losses.filter(({ kind }) => KNOWN_TO_RUN.has(kind) && !read.some((loss) => loss.kind === kind));
+    const losses = [...read, ...fromRun];
+    if (!isDeepStrictEqual(losses, stored.losses)) amendCapture(this.store, worded({ ...stored, losses }));
   }
 }

@@ -1,12 +1,13 @@
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import path from 'node:path';
+import { Readable } from 'node:stream';
+import { logFormat } from '../formats/log/index.js';
 import { requireLinux } from '../host/build.js';
 import { inspectProgram, type Executable } from '../host/inspect-program.js';
 import { launch, rehearse, type Finished } from '../host/launch.js';
 import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
 import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
-import { WrittenFiles } from '../host/written-files.js';
 import type { ProcessEnding } from '../model/capture.js';
 import type { RunResult } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
@@ -54,6 +55,22 @@ async function buildFor({ flags, title }: Executable, options: OperationOptions)
   }
 }
 
+/** The shim is the only judge of the options. */
+async function requireGoodOptions(launcher: string, shim: string, checks: string, executable: Executable) {
+  const log = rehearse(launcher, shim, checks, executable);
+  if (log === null) return;
+  let complaint = log.toString().trim();
+  const ignore = () => undefined as never;
+  await logFormat.read(
+    { name: 'the log', head: '', chunks: Readable.from([log]), damage: null },
+    {
+      ...{ capture: ignore, trace: ignore, alsoRead: ignore, note: ignore },
+      loss: ({ kind, detail }) => (complaint = kind === 'bad-option' ? detail! : complaint),
+    },
+  );
+  throw new UserError(`Bad options: ${complaint}\n\`mdtool run --help\` names the usual ones.`);
+}
+
 function endingsOf({ pid, ending, stillRunning }: Finished): Map<number, ProcessEnding> {
   const endings = new Map<number, ProcessEnding>(stillRunning.map((one) => [one.pid, { how: 'running' }]));
   return endings.set(pid, ending.signal ? { how: 'killed', signal: ending.signal.name } : { how: 'exited' });
@@ -68,18 +85,16 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const executable = inspectProgram(name);
   await withStore(options, requireUsable);
   const { shim, launcher } = await buildFor(executable, options);
-  rehearse(launcher, shim, `verbose ${checks}`, executable);
+  await requireGoodOptions(launcher, shim, checks, executable);
 
   const folder = new RunFolder(options.keep);
   const log = path.join(folder.pathForShim, folder.logName);
-  const { text, stems } = planOptions(checks, folder.pathForShim);
-  const written = new WrittenFiles(stems, folder.isOwn ? folder.pathForShim : null);
   const finished = await launch({
     launcher,
     command,
     settings: {
-      LD_PRELOAD: [shim, process.env.LD_PRELOAD].filter(Boolean).join(':'),
-      LIBC_DEBUG_MALLOC_OPTIONS: text,
+      LD_PRELOAD: [folder.forEveryUser(shim), process.env.LD_PRELOAD].filter(Boolean).join(':'),
+      LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
       MDTOOL_LOG: log,
     },
     divertOutput: options.divertOutput,
@@ -91,27 +106,20 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     throw error;
   });
 
-  const { files, doubtful } = await written.find(log);
-  const logs = statSync(log, { throwIfNoEntry: false })?.size ? [{ file: log, pid: null }] : [];
   const staysInUse = finished.stillRunning.length > 0;
   const isWanted = options.keep !== undefined || staysInUse || hasOption(checks, LOGS_STATISTICS);
-  const runFiles = [...logs, ...files].map(({ file: pathForShim, pid }) => {
-    const file = folder.nameOf(pathForShim);
-    return { file, pid, source: !isWanted && path.dirname(file) === folder.path ? `a run of ${name}` : file };
-  });
   const facts = {
     scansAtExit: hasOption(checks, SCANS_AT_EXIT),
     endedBadly: finished.ending.status !== 0,
     endings: endingsOf(finished),
+    sourceOf: (file: string) => (!isWanted && path.dirname(file) === folder.pathForShim ? `a run of ${name}` : folder.nameOf(file)),
   };
-  const { captures, notes, failed } = await storeRun(runFiles, facts, options);
-  for (const file of doubtful) {
-    notes.push(`${folder.nameOf(file)} is new, but may be another run's. \`mdtool ingest\` stores it.`);
-  }
+  const { captures, notes, losses, failed } = await storeRun(log, facts, options);
   const isKept = isWanted || failed;
+  if (!staysInUse) folder.releaseShim();
   if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
   const ids = captures.map(({ id }) => id);
-  return { command, options: checks, ...finished, captures: ids, folder: isKept ? folder.path : null, notes };
+  return { command, options: checks, ...finished, captures: ids, folder: isKept ? folder.path : null, notes, losses };
 }
 
 /** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */

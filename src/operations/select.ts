@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { CaptureId } from '../model/capture.js';
+import type { InputRecord } from '../model/ingest-result.js';
+import { lossOf } from '../model/loss.js';
 import type { Store } from '../store/store.js';
 import { applySymbols, type OperationOptions } from './options.js';
 
@@ -12,19 +14,21 @@ export async function selectCaptures(
   references: CaptureReference[],
   options: OperationOptions,
 ): Promise<CaptureId[]> {
-  const ids = await resolveReferences(store, references, options);
+  const { ids } = await resolveReferences(store, references, options);
   await applySymbols(store, ids, options);
   return ids;
 }
 
-async function resolveReferences(
+/** Also gives a record of each file that was named. */
+export async function resolveReferences(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,
-): Promise<CaptureId[]> {
+): Promise<{ ids: CaptureId[]; files: InputRecord[] }> {
+  const files: InputRecord[] = [];
   if (references.length === 0) {
     if (!store.exists) options.onMessage?.(`There is no database ${store.path} yet. \`mdtool ingest FILE\` makes one.`);
-    return store.listCaptures().map(({ id }) => id);
+    return { ids: store.listCaptures().map(({ id }) => id), files };
   }
   const ids: CaptureId[] = [];
   for (const reference of references) {
@@ -32,12 +36,16 @@ async function resolveReferences(
       ids.push(store.describeCapture(Number(reference)).id);
       continue;
     }
-    const { ingestFile } = await import('./ingest.js');
-    const { captures, notes } = await ingestFile(store, String(reference), options);
-    for (const note of notes) options.onMessage?.(note);
-    ids.push(...captures.map(({ id }) => id));
+    const { ingestFile, isCompanion } = await import('./ingest.js');
+    const file = String(reference);
+    const { ingested, record } = await ingestFile(store, file, options);
+    for (const note of ingested.notes) options.onMessage?.(note);
+    for (const { id } of ingested.captures) ids.push(id);
+    if (ingested.captures.length === 0 && !isCompanion(store, file))
+      record.losses.push(lossOf('no-captures', { subject: file }));
+    files.push(record);
   }
-  return [...new Set(ids)];
+  return { ids: [...new Set(ids)], files };
 }
 
 /** A number is an id, unless only a file has that name. */

@@ -3,14 +3,14 @@ import { randomUUID } from 'node:crypto';
 import { foldLeaks, groupsOfLargest } from '../analysis/fold.js';
 import { FoldedCapture } from '../analysis/folded-capture.js';
 import { logFormat } from '../formats/log/index.js';
-import { withoutSpareContents } from '../formats/log/spare-contents.js';
 import type { RunningScan } from '../host/scanner.js';
-import type { Capture } from '../model/capture.js';
+import type { Capture, ReadCapture } from '../model/capture.js';
+import { lossOf, type Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
 import { jsonFormat } from '../reports/exports/json.js';
 import { wantsColor } from '../reports/terminal.js';
 import { textFormat } from '../reports/text/report.js';
-import { formatCount, plural } from '../reports/units.js';
+import { worded } from '../reports/wording/losses.js';
 import { withStore, type OperationOptions } from './options.js';
 import { writeStream } from './write-file.js';
 
@@ -28,29 +28,27 @@ export interface StoredScan {
 }
 
 async function readScan({ output, failure }: RunningScan, source: string): Promise<Capture> {
-  const captures: Capture[] = [];
+  const captures: ReadCapture[] = [];
+  const losses: Loss[] = [];
   const unexpected = () => {
     throw new Error('A scan has no traces and no other files.');
   };
   await logFormat.read(
-    { name: source, head: '', chunks: withoutSpareContents(output), damage: null },
-    { capture: (capture) => captures.push(capture), note: () => undefined, trace: unexpected, alsoRead: unexpected },
+    { name: source, head: '', chunks: output, damage: null },
+    { capture: (capture) => captures.push(capture), note: () => undefined, loss: (loss) => losses.push(loss), trace: unexpected, alsoRead: unexpected },
   );
   const error = await failure;
   if (error) throw error;
   const [capture] = captures;
   if (captures.length !== 1 || capture?.details.heapBlocks === undefined)
     throw new UserError(`The scanner gave no result for ${source}, so nothing is known about leaks. Scan again.`);
-  return capture;
+  return worded({ ...capture, losses: [...capture.losses, ...losses] });
 }
 
 function limited(capture: Capture, leakCount: number, limit: number): Capture {
   if (leakCount <= limit) return capture;
-  const warning =
-    `Only ${formatCount(limit)} of ${plural(leakCount, 'leak')} were kept, the largest. The totals cover them all, ` +
-    `and \`--limit ${leakCount}\` keeps all.`;
-  const groups = groupsOfLargest(capture.groups, limit);
-  return { ...capture, groups, partial: true, warnings: [...capture.warnings, warning] };
+  const loss = lossOf('limited-list', { count: leakCount - limit, found: { count: leakCount } });
+  return worded({ ...capture, groups: groupsOfLargest(capture.groups, limit), losses: [...capture.losses, loss] });
 }
 
 export async function storeScan(scan: RunningScan, settings: ScanSettings): Promise<StoredScan> {

@@ -22,13 +22,14 @@ function joined(log: FoldedCapture, scan: FoldedCapture): Findings {
     errors: first.errors,
     partial: first.partial || second.partial,
     warnings: [...new Set([...first.warnings, ...second.warnings])],
+    losses: [...first.losses, ...second.losses],
     notes: [...first.notes, ...second.notes],
     details: { ...first.details, ...second.details },
   };
   return { head, capture: scan, log };
 }
 
-const keyOf = ({ head }: FoldedCapture) => head.details.scanKey && `${head.details.scanKey} ${head.source}`;
+const keyOf = ({ head }: FoldedCapture) => head.details.scanKey;
 
 /** Only a scan at exit can overrule a leak list: after an earlier one, the process may have leaked more. */
 const canJoin = ({ head }: FoldedCapture) => head.kind === 'log' && (head.blocks === 0 || head.details.scannedAtExit);

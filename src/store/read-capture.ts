@@ -1,14 +1,15 @@
 import type { Database } from 'better-sqlite3';
 import type { CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type { Loss } from '../model/loss.js';
 import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
 import type { Site, SiteId, StackId } from '../model/stack.js';
 import { unpackGroups, unpackTree } from './packed-blocks.js';
 
-type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'notes' | 'details'> &
-  Record<'warnings' | 'notes' | 'details', string> & { partial: number };
+type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'losses' | 'notes' | 'details'> &
+  Record<'warnings' | 'losses' | 'notes' | 'details', string> & { partial: number };
 
 const SELECT_LISTING = `
-  SELECT id, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details,
+  SELECT id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details,
          (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id) AS errorCount
   FROM captures`;
 
@@ -17,6 +18,7 @@ function listingOf(row: CaptureRow): CaptureListing {
     ...row,
     partial: row.partial !== 0,
     warnings: JSON.parse(row.warnings) as string[],
+    losses: JSON.parse(row.losses) as Loss[],
     notes: JSON.parse(row.notes) as string[],
     details: JSON.parse(row.details) as CaptureDetails,
   };

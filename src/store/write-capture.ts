@@ -6,11 +6,11 @@ import { packGroups, packTree } from './packed-blocks.js';
 /** Gives the new capture's id. Ids are never reused. */
 export function writeCapture(db: Database, capture: Capture): CaptureId {
   const { digest, kind, source, pid, program, bytes, blocks, sites, tree, groups, errors } = capture;
-  const json = [capture.warnings, capture.notes, capture.details].map((value) => JSON.stringify(value));
+  const json = [capture.warnings, capture.losses, capture.notes, capture.details].map((value) => JSON.stringify(value));
   const { lastInsertRowid } = db
     .prepare(
-      `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
-     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+      `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details)
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
     )
     .run(digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
   const id = Number(lastInsertRowid);

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Capture } from '../../model/capture.js';
+import type { ReadCapture } from '../../model/capture.js';
+import { lossOf, type Loss } from '../../model/loss.js';
 import { buildIdsOf } from '../build-ids.js';
 import type { Dump } from './dump.js';
 import { MemoryMap } from './maps.js';
@@ -8,7 +9,7 @@ import { resolveSites } from './sites.js';
 const KNOWN_VERSIONS = /^(?:v1\.[012]|media server)$/;
 
 /** Turns a dump that has been read to its end into a capture, and says what is doubtful about it. */
-export function captureOf(dump: Dump, source: string): Capture {
+export function captureOf(dump: Dump, source: string): ReadCapture {
   const { records, details } = dump;
   const numIsCount = !numIsDepth(dump);
   // Of what was read rather than of the bytes, so that line ends and quoting make no difference.
@@ -37,8 +38,7 @@ export function captureOf(dump: Dump, source: string): Capture {
     source,
     pid: null,
     program: dump.hasEnd ? map.program() : null,
-    partial: losses.length > 0,
-    warnings: [...losses, ...doubtsOf(dump, content.bytes)],
+    losses: [...losses, ...doubtsOf(dump, content.bytes)],
     notes,
     details,
     digest: hash.digest('hex'),
@@ -57,41 +57,32 @@ function numIsDepth({ details, records, statedBytes }: Dump): boolean {
 }
 
 /** Each of these makes the capture partial. */
-function lossesOf(dump: Dump): string[] {
+function lossesOf(dump: Dump): Loss[] {
   const { records, statedRecords, cutRecords } = dump;
   const losses = [];
   const hasAllRecords = dump.isComplete && cutRecords === 0;
-  const share = `${records.count}${statedRecords === undefined ? '' : ` of ${statedRecords}`} records`;
+  const missing = (statedRecords ?? 0) - records.count;
+  const share = { count: Math.max(1, missing), stated: { count: statedRecords }, found: { count: records.count } };
   if (dump.isMedia) {
-    if (records.count < (statedRecords ?? 0)) losses.push(`The media server's list holds only ${share}.`);
+    if (missing > 0) losses.push(lossOf('missing-records', share));
   } else if (!dump.hasEnd && !dump.couldNotOpenMaps) {
-    losses.push(
-      dump.mappings !== null || hasAllRecords
-        ? 'The dump is cut off after its records, so some frames may lack their library. Copy it again once it ends with END.'
-        : `The dump is cut off: it holds ${share} and no MAPS. Copy it again once it ends with END.`,
-    );
+    losses.push(dump.mappings !== null || hasAllRecords ? lossOf('cut-maps') : lossOf('cut-dump', share));
   }
-  if (cutRecords === 1) losses.push('1 record stops in mid-line, so its stack may lack outer frames.');
-  if (cutRecords > 1) losses.push(`${cutRecords} records stop in mid-line, so their stacks may lack outer frames.`);
-  if (dump.statedBytes === undefined && statedRecords === undefined && records.count > 0) {
-    losses.push("The dump's header is missing, so earlier records may be missing too.");
-  }
-  if (dump.unreadable.count > 0) losses.push(dump.describeUnreadable());
-  return losses;
+  if (cutRecords > 0) losses.push(lossOf('cut-records', { count: cutRecords }));
+  if (dump.statedBytes === undefined && statedRecords === undefined && records.count > 0)
+    losses.push(lossOf('missing-header'));
+  return [...losses, ...dump.unreadable.losses('unreadable-lines')];
 }
 
-function doubtsOf(dump: Dump, bytes: number): string[] {
+function doubtsOf(dump: Dump, bytes: number): Loss[] {
   const { records, statedBytes = bytes, statedRecords = records.count, details } = dump;
   const doubts = [];
   if (statedBytes !== bytes || statedRecords !== records.count) {
-    doubts.push(
-      `The header says ${statedBytes} bytes in ${statedRecords} records, but the dump holds ${bytes} bytes in ` +
-        `${records.count}. The totals are those of the records.`,
-    );
+    const stated = { bytes: statedBytes, count: statedRecords };
+    doubts.push(lossOf('header-disagrees', { stated, found: { bytes, count: records.count } }));
   }
-  if (dump.couldNotOpenMaps) doubts.push('The process could not open its maps, so frames may lack their library.');
-  if (details.version !== undefined && !KNOWN_VERSIONS.test(details.version)) {
-    doubts.push(`Version ${details.version} of the dump format is unknown, and was read as v1.2.`);
-  }
+  if (dump.couldNotOpenMaps) doubts.push(lossOf('no-maps'));
+  if (details.version !== undefined && !KNOWN_VERSIONS.test(details.version))
+    doubts.push(lossOf('unknown-version', { detail: details.version }));
   return doubts;
 }

@@ -1,4 +1,4 @@
-import type { Capture } from '../../model/capture.js';
+import type { ReadCapture } from '../../model/capture.js';
 import { isBoundary, isDroppedMark, isFiller, isLogLine, isPrefix } from '../decoration.js';
 import { LineTally } from '../line-tally.js';
 import { captureOf } from './capture.js';
@@ -33,7 +33,7 @@ export class HeapDumpParser {
   /** The dump that a `z` record would join with no more ado, for a caller that reads records by itself. */
   dumpTakingRecords: Dump | null = null;
   private dump = new Dump();
-  private deliver?: ((capture: Capture) => void) | undefined;
+  private deliver?: ((capture: ReadCapture) => void) | undefined;
   private readonly frames = new PrintedFrames();
   private mayTakeFrames = false;
   private voice = '';
@@ -45,7 +45,7 @@ export class HeapDumpParser {
   /** `onBegin` is called once a dump is certain, and gives the function that takes it when it has ended. */
   constructor(
     private readonly source: string,
-    private readonly onBegin: () => (capture: Capture) => void,
+    private readonly onBegin: () => (capture: ReadCapture) => void,
   ) {}
 
   /** Whether the line belongs to a dump. `isCut`: the input stops before its end. */

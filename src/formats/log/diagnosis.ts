@@ -1,3 +1,4 @@
+import { lossOf, type Loss } from '../../model/loss.js';
 import type { Clue, ContextMessage } from './context-messages.js';
 import { undecorated } from './decoration.js';
 import { LineTally, quoted } from './near-misses.js';
@@ -44,7 +45,15 @@ export class Diagnosis {
 
   /** For any log, with findings or without. */
   notes(): string[] {
-    return [this.unreadable, this.mentions, this.unknown].flatMap((tally) => tally.notes());
+    return [this.unreadable, this.mentions].flatMap((tally) => tally.notes());
+  }
+
+  losses(): Loss[] {
+    const { count, first } = this.unknown;
+    return [
+      ...(count > 0 ? [lossOf('unknown-lines', { count, detail: first.slice(1, -1) })] : []),
+      ...(this.clues.has('reader-dropped') ? [lossOf('logcat-stopped')] : []),
+    ];
   }
 
   /** `head`: the start of the text. */

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { CallTreeBuilder } from '../../model/call-tree-builder.js';
-import type { Capture, CaptureDetails, CaptureKind } from '../../model/capture.js';
-import type { Sighting } from '../../model/sighting.js';
+import type { CaptureDetails, CaptureKind, ReadCapture } from '../../model/capture.js';
+import { Losses, lossOf, type Loss, type LossKind } from '../../model/loss.js';
 import type { Site, SiteId, StackId } from '../../model/stack.js';
 import { buildIdsOf } from '../build-ids.js';
+import type { CaptureSink } from '../format.js';
 import type { Backtrace } from './backtrace.js';
 import type { Thread } from './prefix.js';
 
@@ -18,10 +19,7 @@ export interface Origin extends Thread {
 }
 
 /** Is told of findings while the log is still being read. */
-export type Watcher = ((sighting: Sighting) => void) | undefined;
-
-export const CUT_LINE_WARNING = 'A line of a report is cut off or could not be read.';
-export const FOLDED_LINES_WARNING = 'logd folded repeated lines ("chatty … identical"), so the counts may be too low.';
+export type Watcher = CaptureSink['sighting'];
 
 const HASH_BATCH_CHARS = 1 << 14;
 const MAX_SENTENCES = 20;
@@ -45,15 +43,14 @@ export class Sentences {
   }
 }
 
-type Findings = Pick<Capture, 'bytes' | 'blocks' | 'errors' | 'groups'>;
+type Findings = Pick<ReadCapture, 'bytes' | 'blocks' | 'errors' | 'groups'>;
 
 /** What a run of a process and a scan share while their lines are still coming. */
 export abstract class CaptureDraft {
   program: string | null = null;
   readonly details: CaptureDetails = {};
   readonly notes = new Sentences();
-  readonly warnings = new Sentences();
-  private partial = false;
+  readonly losses = new Losses();
   private readonly hash = createHash('sha256');
   private unhashed = '';
   private readonly sites: Site[] = [];
@@ -75,13 +72,12 @@ export abstract class CaptureDraft {
     this.unhashed = '';
   }
 
-  markPartial(warning: string): void {
-    this.partial = true;
-    this.warnings.add(warning);
+  lose(kind: LossKind, facts?: Partial<Loss>): void {
+    this.losses.add(lossOf(kind, facts));
   }
 
   intern(backtrace: Backtrace): StackId {
-    if (backtrace.incomplete) this.markPartial('Some backtraces are cut off or have lost frames.');
+    if (backtrace.incomplete) this.lose('cut-backtrace');
     return this.tree.intern(
       backtrace.frames.map(({ key, site }) => {
         let id = this.siteIds.get(key);
@@ -91,25 +87,24 @@ export abstract class CaptureDraft {
     );
   }
 
-  finish(source: string): Capture {
+  finish(source: string): ReadCapture {
     const findings = this.conclude();
-    const { kind, pid, program, partial, details, sites } = this;
+    const { kind, pid, program, details, sites } = this;
     return {
       kind,
       source,
       pid,
       program,
-      partial,
       details,
       sites,
       ...findings,
-      warnings: this.warnings.list(),
+      losses: this.losses.list(),
       notes: this.notes.list(),
       digest: this.hash.update(this.unhashed).update(kind).update(buildIdsOf(sites)).digest('hex'),
       tree: this.tree.build(),
     };
   }
 
-  /** The findings, after any last warning about them. */
+  /** The findings, after any last loss among them. */
   protected abstract conclude(): Findings;
 }

@@ -1,4 +1,3 @@
-import type { Sighting } from '../../model/sighting.js';
 import { UserError } from '../../model/user-error.js';
 import type { CaptureSink } from '../format.js';
 import { BoundedMap } from './bounded-map.js';
@@ -61,9 +60,8 @@ export class LogParser {
     private readonly source: string,
     private readonly sink: CaptureSink,
   ) {
-    const watcher = sink.sighting && ((sighting: Sighting) => sink.sighting?.(sighting));
-    this.mallocDebug = new MallocDebugState(watcher);
-    this.scans = new ScanState(watcher);
+    this.mallocDebug = new MallocDebugState(sink.sighting, sink.written);
+    this.scans = new ScanState(sink.sighting);
   }
 
   /** True while a line without an anchor could matter. */
@@ -103,7 +101,7 @@ export class LogParser {
   finish(head: string, beforeCapture?: (order: number) => void): void {
     const { sink, diagnosis } = this;
     for (const { origin } of this.mentions.values()) diagnosis.mentions.add(origin.raw);
-    const { runs, notes } = this.mallocDebug.finish();
+    const { runs, notes, losses } = this.mallocDebug.finish();
     const drafts = [...runs, ...this.scans.scans].sort((a, b) => a.order - b.order);
     if (this.copies.count > 0) notes.push('The log holds some messages twice, with the same time. They count once.');
     for (const draft of drafts) {
@@ -111,6 +109,7 @@ export class LogParser {
       sink.capture(draft.finish(this.source));
     }
     for (const note of [...notes, ...diagnosis.notes()]) sink.note(note);
+    for (const loss of [...losses, ...diagnosis.losses()]) sink.loss(loss);
     if (drafts.length > 0) return;
     const why = diagnosis.whyNothing(head, this.mallocDebug.hasBadOption);
     if (sink.whyNothing) sink.whyNothing(why);

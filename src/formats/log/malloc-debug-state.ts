@@ -1,9 +1,12 @@
+import { Losses, lossOf, mayHideFindings, type Loss } from '../../model/loss.js';
+import type { CaptureSink } from '../format.js';
 import { BoundedMap } from './bounded-map.js';
 import { SCAN_INSTEAD } from './diagnosis.js';
-import { CUT_LINE_WARNING, FOLDED_LINES_WARNING, Sentences, type Origin, type Watcher } from './draft.js';
+import { Sentences, type Origin, type Watcher } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { ErrorHeadline, LeakHeadline, MallocMessage } from './malloc-messages.js';
-import { STATS_NOTE, type ProcessRun } from './process-run.js';
+import { ProcessLives } from './process-lives.js';
+import { ENABLED_NOTE, STATS_NOTE, type ProcessRun } from './process-run.js';
 import { ProcessRuns } from './process-runs.js';
 import { Report } from './report.js';
 
@@ -15,12 +18,10 @@ interface ThreadState {
   /** A legacy release prints these before their report. */
   mismatches: { from: number; to: number }[];
   /** Under a foreign tag or none, only the usage line that follows shows an option error to be malloc debug's. */
-  optionError: { pid: number | null; program: string; text: string } | null;
+  optionError: { pid: number | null; program: string; detail: string } | null;
   /** What its text that is no message is, up to its next message. */
   freeText: 'statistics' | 'explanation' | null;
 }
-
-const HEADLESS_REPORT = 'The log holds part of a report whose first line is missing, so that report is not counted.';
 
 /** A guard has at most 16,384 bytes, so no more ranges than this. */
 const MAX_MISMATCHES = 8192;
@@ -48,10 +49,15 @@ export class MallocDebugState {
   private readonly threads = new BoundedMap<string, ThreadState>(({ report }) => report?.close(false));
   /** By pid and tid, since chatty speaks for a thread under a tag of its own. */
   private readonly speakers = new BoundedMap<string, ThreadState>();
-  private readonly headless = new Set<ProcessRun>();
+  private readonly lives = new ProcessLives(this.runs);
+  /** Those of processes that make no capture. */
+  private readonly losses = new Losses();
   private readonly notes = new Sentences();
 
-  constructor(private readonly watcher: Watcher) {}
+  constructor(
+    private readonly watcher: Watcher,
+    private readonly onWritten: CaptureSink['written'],
+  ) {}
 
   get runCount(): number {
     return this.runs.all.length;
@@ -96,8 +102,8 @@ export class MallocDebugState {
         this.close(origin);
         break;
       case 'enabled': {
-        const run = this.activeRun(origin, message.program, (known) => !known.active);
-        if (message.legacyLevel === null) this.note(run, 'malloc debug was enabled.');
+        const run = this.activeRun(origin, message.program, (known) => !known.active && !known.isForked);
+        if (message.legacyLevel === null) this.note(run, ENABLED_NOTE);
         else {
           this.note(run, `malloc debug was enabled at level ${message.legacyLevel}.`);
           run.details.version = 'legacy';
@@ -112,14 +118,27 @@ export class MallocDebugState {
         break;
       }
       case 'status': {
-        if (message.ambiguous && origin.tag !== null && !isOwnTag(origin.tag)) break;
-        if (message.ambiguous && origin.tag === null && !this.runs.latest(origin)?.active) break;
+        if (message.ambiguous && !this.isOwnLine(origin)) break;
         const run = this.runs.of(origin, null);
-        this.note(run, `malloc debug said: ${message.text.replace(/[. ]{0,8}$/, '')}.`);
+        const detail = message.text.replace(/[. ]{0,8}$/, '');
+        if (message.loss) this.lose(run, lossOf(message.loss, { detail }));
+        else this.note(run, `malloc debug said: ${detail}.`, message.isRoutine);
+        run.hasFullTrace ||= message.fillsTrace === true;
         run.record(origin);
         report?.expectNoFrames();
         break;
       }
+      case 'loss': {
+        const { kind, detail, count = 1 } = message;
+        if (this.isOwnLine(origin)) this.lose(this.activeRun(origin, null), { kind, count, ...(detail && { detail }) });
+        break;
+      }
+      case 'life':
+        if (this.isOwnLine(origin)) this.lives.take(message, origin);
+        break;
+      case 'written-file':
+        if (this.isOwnLine(origin)) this.takeWrittenFile(message, origin);
+        break;
       case 'signal-hint': {
         // Hints are printed at start-up, so after a leak list, or for a second time, they are the next run's.
         const { text } = message;
@@ -143,7 +162,7 @@ export class MallocDebugState {
         thread.optionError = {
           pid: origin.pid,
           program: message.program,
-          text: `${message.text}. This turned all of malloc debug off, so nothing was checked. Correct the options and run it again.`,
+          detail: message.text,
         };
         // Android Studio's columns give no tag that can be relied on.
         if (isOwnTag(origin.tag) || (origin.tag === null && origin.raw.includes('malloc_debug')))
@@ -176,14 +195,14 @@ export class MallocDebugState {
   }
 
   takeCutLine(origin: Origin): void {
-    this.runs.latest(origin)?.markPartial(CUT_LINE_WARNING);
+    this.runs.latest(origin)?.lose('cut-line');
   }
 
   /** A line with the words of a headline that is none. What follows it is not the open report's. */
   takeUnreadable(origin: Origin): void {
     this.close(origin);
-    if (origin.pid !== null || origin.tag !== null)
-      this.runs.of(origin, null).markPartial('The first line of a report could not be read.');
+    if (origin.pid !== null || origin.tag !== null) this.runs.of(origin, null).lose('unreadable-report');
+    else this.losses.add(lossOf('unreadable-report'));
   }
 
   /** logd has dropped entries of this process. */
@@ -195,7 +214,7 @@ export class MallocDebugState {
   takeRepeat(copies: number, origin: Origin): void {
     const report = this.speakers.get(speakerOf(origin))?.report;
     if (!report) return;
-    if (!report.acceptRepeat(copies)) report.run.markPartial(FOLDED_LINES_WARNING);
+    if (!report.acceptRepeat(copies)) report.run.lose('folded-lines');
     report.run.record(origin);
   }
 
@@ -227,15 +246,36 @@ export class MallocDebugState {
     thread.report = null;
   }
 
-  /** The runs that make captures, and notes on the rest. */
-  finish(): { runs: ProcessRun[]; notes: string[] } {
+  /** The runs that make captures, and what is left of the rest. */
+  finish(): { runs: ProcessRun[]; notes: string[]; losses: Loss[] } {
     for (const { report } of this.threads.values()) report?.close(false);
+    this.lives.finish();
     for (const run of this.runs.all.filter(({ active }) => !active)) {
-      if (this.headless.has(run)) run.notes.add(HEADLESS_REPORT);
+      const subject = nameOf(run.program, run.pid);
+      for (const loss of run.losses.list().filter(mayHideFindings)) this.losses.add({ ...loss, subject });
       for (const hint of run.details.signalHints ?? []) run.notes.add(`malloc debug said: ${hint}`);
-      for (const note of run.notes.list()) this.notes.add(`${nameOf(run.program, run.pid)}: ${note}`);
+      for (const note of run.notes.list()) this.notes.add(`${subject}: ${note}`);
     }
-    return { runs: this.runs.all.filter(({ active }) => active), notes: this.notes.list() };
+    return { runs: this.runs.all.filter(({ active }) => active), notes: this.notes.list(), losses: this.losses.list() };
+  }
+
+  /** For words that other programs could log too. */
+  private isOwnLine(origin: Origin): boolean {
+    return origin.tag === null ? this.runs.latest(origin)?.active === true : isOwnTag(origin.tag);
+  }
+
+  private takeWrittenFile({ file, isTrace }: { file: string; isTrace: boolean }, origin: Origin): void {
+    const run = this.runs.of(origin, null);
+    if (!isTrace) this.note(run, `malloc debug said: Dumping to file: ${file.replace(/[. ]{0,8}$/, '')}.`, true);
+    const losses = isTrace && run.hasFullTrace ? [lossOf('full-trace')] : [];
+    this.onWritten?.({ file, pid: run.pid, program: run.program, losses });
+    if (isTrace) run.hasFullTrace = false;
+    run.record(origin);
+  }
+
+  private lose(run: ProcessRun, loss: Loss): void {
+    run.losses.add(loss);
+    this.watcher?.({ type: 'loss', pid: run.pid, program: run.program, loss });
   }
 
   private open(headline: ErrorHeadline | LeakHeadline, origin: Origin, banner: Origin | null): void {
@@ -265,18 +305,20 @@ export class MallocDebugState {
       this.watcher?.({ type: 'leaks', pid, program, bytes: leakedBytes, blocks: leakList.listed });
   }
 
-  private note(run: ProcessRun, text: string): void {
-    run.notes.add(text);
+  /** Every process under the shim's `verbose` says the routine things, so its capture does not keep them. */
+  private note(run: ProcessRun, text: string, isRoutine = false): void {
+    if (!(isRoutine && run.awaitsExitChecks)) run.notes.add(text);
     this.watcher?.({ type: 'note', pid: run.pid, program: run.program, text });
   }
 
   private confirmOptionError(thread: ThreadState): void {
     if (thread.optionError === null) return;
-    const { pid, program, text } = thread.optionError;
+    const { pid, program, detail } = thread.optionError;
     thread.optionError = null;
     this.hasBadOption = true;
-    this.notes.add(`${nameOf(program, pid)}: ${text}`);
-    this.watcher?.({ type: 'note', pid, program, text });
+    const loss = lossOf('bad-option', { subject: nameOf(program, pid), detail });
+    this.losses.add(loss);
+    this.watcher?.({ type: 'loss', pid, program, loss });
   }
 
   /** Follows up on a line of a report's body. One that fits no open report shows that a headline was lost. */
@@ -287,8 +329,7 @@ export class MallocDebugState {
     }
     this.close(origin);
     const run = this.runs.of(origin, null);
-    run.markPartial(HEADLESS_REPORT);
-    if (!run.active) this.headless.add(run);
+    run.lose('headless-report');
     run.record(origin);
   }
 

@@ -1,4 +1,5 @@
 import { parseAddress, type Address } from '../../model/address.js';
+import type { LossKind } from '../../model/loss.js';
 import type { DamagedByte, ErrorKind, StackRole } from '../../model/memory-error.js';
 import { BUILD_ID_LINE } from '../build-ids.js';
 import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
@@ -37,13 +38,23 @@ export type ProcessMessage =
   | { type: 'enabled'; program: string; legacyLevel: string | null }
   | { type: 'leak-count'; program: string | null; total: number }
   /** `ambiguous`: other programs could log the same words. */
-  | { type: 'status'; text: string; ambiguous: boolean }
+  | { type: 'status'; text: string; ambiguous: boolean; loss?: LossKind; fillsTrace?: boolean; isRoutine?: boolean }
+  /** The shim's word that something was not checked. */
+  | { type: 'loss'; kind: LossKind; detail?: string; count?: number }
+  | { type: 'written-file'; file: string; isTrace: boolean }
   | { type: 'option-error'; program: string; text: string }
   | { type: 'signal-hint'; text: string }
   | { type: 'allocator-stats' }
   | { type: 'option-usage' };
 
-export type MallocMessage = ReportMessage | ProcessMessage;
+/** What the shim says of a process's life, under `verbose`. */
+export type LifeMessage =
+  | { type: 'life'; event: 'checks-pending' | 'checks-done' | 'exec-failed' }
+  | { type: 'life'; event: 'forked'; program: string }
+  | { type: 'life'; event: 'exec'; path: string }
+  | { type: 'life'; event: 'spawned'; path: string; pid: number };
+
+export type MallocMessage = ReportMessage | ProcessMessage | LifeMessage;
 
 export interface BuildIdMessage {
   type: 'build-id';
@@ -89,15 +100,54 @@ function heading(role: StackRole, modern: string, legacy: string): MallocRule[] 
   ];
 }
 
-function status(anchor: string, wording: string, { ambiguous = false } = {}): MallocRule {
-  return rule(anchor, `(${wording})`, ([text]) => ({ type: 'status', text: text!, ambiguous }));
+function status(anchor: string, wording: string, traits: Partial<ProcessMessage & { type: 'status' }> = {}): MallocRule {
+  return rule(anchor, `(${wording})`, ([text]) => ({ type: 'status', text: text!, ambiguous: false, ...traits }));
+}
+
+function loss(kind: LossKind, anchor: string, wording: string): MallocRule {
+  return rule(anchor, wording, ([detail]) => ({ type: 'loss', kind, detail: detail!.replace(/[. ]{0,8}$/, '') }));
 }
 
 /** The `+++ <program>` that opens a leak line. Markdown can eat the plus signs. */
 const LEAKER = String.raw`(?:\+\+\+(?!\+)(.{0,256}?)|(?<!\S)([^\s+]\S*))`;
 const REST = '.{0,500}';
+const PATH = '(.{0,4096})';
+
+/** These go first, since a path can end like any other message. */
+const shimRules: MallocRule[] = [
+  rule('Exit checks', 'Exit checks are (pending|done)', ([state]) => ({
+    type: 'life',
+    event: state === 'done' ? 'checks-done' : 'checks-pending',
+  })),
+  rule('Forked a copy', `Forked a copy of ${PATH}`, ([program]) => ({ type: 'life', event: 'forked', program: program! })),
+  rule('Calling exec', `Calling exec(?: on ${PATH})?`, ([path]) => ({ type: 'life', event: 'exec', path: path! })),
+  rule('call to exec', 'The call to exec failed', () => ({ type: 'life', event: 'exec-failed' })),
+  rule('Spawned process', `Spawned process ${NUMBER} from ${PATH}`, ([pid, path]) => ({
+    type: 'life',
+    event: 'spawned',
+    pid: Number(pid),
+    path: path!,
+  })),
+  rule('Wrote the trace', `Wrote the trace to file: ${PATH}`, ([file]) => ({
+    type: 'written-file',
+    file: file!,
+    isTrace: true,
+  })),
+  rule('Dumping', `Dumping to file: ${PATH}`, ([file]) => ({ type: 'written-file', file: file!, isTrace: false })),
+  rule('earlier writes', `${NUMBER} earlier writes to this log failed`, ([count]) => ({
+    type: 'loss',
+    kind: 'unwritten-lines',
+    count: Number(count),
+  })),
+  loss('exit-checks-skipped', 'Exit checks', `Exit checks skipped: (${REST})`),
+  loss('leak-list-failed', 'list leaks', `Unable to list leaks: (${REST})`),
+  loss('unchecked-library', 'DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: (${REST})`),
+  loss('own-malloc', 'own malloc', `Unable to check a program with its own malloc: ${PATH}`),
+  loss('not-enabled', 'stays off', '(out of memory); malloc debug stays off'),
+];
 
 export const mallocRules: MallocRule[] = [
+  ...shimRules,
   // +++ demo leaked block of size 48 at 0x7a1c2e4010 (leak 1 of 3)
   rule(
     'leaked ',
@@ -194,23 +244,20 @@ export const mallocRules: MallocRule[] = [
     type: 'signal-hint',
     text: `${text!.trimEnd()}.`,
   })),
-  status('unreachable', 'Starting to check for unreachable memory'),
-  status('Maximum', 'Maximum number of records added, all new operations will be dropped'),
+  status('unreachable', 'Starting to check for unreachable memory', { isRoutine: true }),
+  status('Maximum', 'Maximum number of records added, all new operations will be dropped', { fillsTrace: true }),
   status('entries', 'No alloc entries to write'),
   rule('allocator', 'Logging allocator stats', () => ({ type: 'allocator-stats' })),
-  status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`),
+  status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`, { loss: 'unwritten-file' }),
   status('M_LOG_STATS', String.raw`mallopt\(M_LOG_STATS, 0\) call failed`),
-  status('malloc ', 'malloc debug cannot be enabled alongside ASAN'),
+  status('malloc ', 'malloc debug cannot be enabled alongside ASAN', { loss: 'not-enabled' }),
   status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not|Out of|Another) ${REST}`),
   status('tracked', `No tracked pointer found for ${POINTER}`),
   status('hash_index', String.raw`(?:Pointer ${POINTER} )?hash_index \d+ does not (?:exist|have matching frame data)`),
-  status('Exit checks', `Exit checks skipped: ${REST}`),
-  status('DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: ${REST}`),
-  status('malloc ', 'out of memory; malloc debug stays off'),
   status('buffers', `Unable to tell libc's own buffers apart: ${REST}`),
   status('tracking', 'Out of memory while tracking a block that realloc has moved'),
-  status('Dumping', `Dumping to file: ${REST}`, { ambiguous: true }),
-  status('Unable ', `Unable to (?:create file|set up .{1,60} function|open /proc/self/pagemap): ${REST}`, {
+  status('Unable ', `Unable to create file: ${PATH}`, { ambiguous: true, loss: 'unwritten-file' }),
+  status('Unable ', `Unable to (?:set up .{1,60} function|open /proc/self/pagemap): ${REST}`, {
     ambiguous: true,
   }),
   status('Failed ', `Failed to read page data: ${REST}`, { ambiguous: true }),

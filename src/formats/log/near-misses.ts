@@ -28,7 +28,7 @@ export const findingStart = (text: string) => text.search(LIKE_A_FINDING);
 /** How many lines of one kind there were, and the first. */
 export class LineTally {
   count = 0;
-  private first = '';
+  first = '';
 
   constructor(private readonly description: string) {}
 

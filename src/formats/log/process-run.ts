@@ -4,6 +4,7 @@ import type { StackId } from '../../model/stack.js';
 import { CaptureDraft } from './draft.js';
 import type { LeakHeadline } from './malloc-messages.js';
 
+export const ENABLED_NOTE = 'malloc debug was enabled.';
 export const STATS_NOTE = 'The allocator was asked for its statistics, which it logs under its own tag.';
 const MAX_STATS_LINES = 500;
 /** A process is gone well within this time of listing its leaks. */
@@ -13,10 +14,15 @@ const EXIT_MS = 10_000;
 export class ProcessRun extends CaptureDraft {
   /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
   active = false;
+  /** The shim has promised to say how this program ends. */
+  awaitsExitChecks = false;
+  isForked = false;
+  /** Its trace has reached the limit of `record_allocs` since it was last written. */
+  hasFullTrace = false;
   /** The leak list that the process prints as it exits. */
   leakList: { total: number; listed: number; lastIndex: number } | null = null;
   leakedBytes = 0;
-  /** When the last leak was listed. */
+  /** When the last leak was listed, or the last check made. */
   private listTime: number | null = null;
   private readonly errors = new Map<string, { order: number; error: MemoryError }>();
   private readonly groups = new Map<string, BlockGroup>();
@@ -35,6 +41,12 @@ export class ProcessRun extends CaptureDraft {
   /** True if the process had exited by then, so that a message is from a later one with the same pid. */
   wasOverAt(time: number | null): boolean {
     return time !== null && this.listTime !== null && time - this.listTime > EXIT_MS;
+  }
+
+  /** The shim has made its last checks. */
+  endAt(time: number | null): void {
+    this.details.checkedUntil = 'exit';
+    this.listTime = time;
   }
 
   addStatsLine(line: string): void {
@@ -72,12 +84,9 @@ export class ProcessRun extends CaptureDraft {
 
   protected conclude() {
     const { listed = 0, total = 0 } = this.leakList ?? {};
-    if (listed < total) {
-      this.markPartial(
-        `The log holds only ${listed} of the ${total} leaks, so the totals are too low. ` +
-          'If logcat dropped lines, enlarge its buffer with `adb logcat -G 16M` and run again.',
-      );
-    }
+    if (listed < total)
+      this.lose('missing-leaks', { count: total - listed, stated: { count: total }, found: { count: listed } });
+    if (this.awaitsExitChecks) this.notes.delete(ENABLED_NOTE);
     if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);
     return {
       bytes: this.leakedBytes,

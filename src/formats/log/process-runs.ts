@@ -2,8 +2,6 @@ import { BoundedMap } from './bounded-map.js';
 import type { Origin } from './draft.js';
 import { ProcessRun } from './process-run.js';
 
-const LOST_LINES = 'logd dropped some lines of this process ("chatty … expire"), so findings may be missing.';
-
 type Process = Pick<Origin, 'pid' | 'stream'>;
 const keyOf = ({ pid, stream }: Process) => (stream === '' ? pid : `${stream} ${pid ?? ''}`);
 
@@ -28,7 +26,7 @@ export class ProcessRuns {
     if (isKnownByName && run?.program && run.program !== program) run = this.byProgram.get(program);
     if (!run || fits?.(run) === false) {
       this.all.push((run = new ProcessRun(origin.pid, origin.order)));
-      if (this.lossy.delete(key)) run.markPartial(LOST_LINES);
+      if (this.lossy.delete(key)) run.lose('dropped-lines');
     }
     run.program ??= program;
     this.byPid.set(key, run);
@@ -39,7 +37,7 @@ export class ProcessRuns {
   markLoss(origin: Origin): void {
     const run = this.latest(origin);
     if (!run) this.lossy.set(keyOf(origin), true);
-    run?.markPartial(LOST_LINES);
+    run?.lose('dropped-lines');
     run?.record(origin);
   }
 

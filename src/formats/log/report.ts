@@ -113,9 +113,7 @@ export class Report {
     const { run, headline, current } = this;
     const lacksFrames = current?.announced && current.frames.length === 0 && !(byBanner && this.openedByBanner);
     const lacksBanner = headline.type === 'error' && this.openedByBanner && !byBanner && !this.legacy;
-    if (lacksFrames || lacksBanner) {
-      run.markPartial('A report is cut off, so its stacks may be incomplete.');
-    }
+    if (lacksFrames || lacksBanner) run.lose('cut-report');
     if (this.legacy) run.details.version = 'legacy';
     this.show();
     this.store(this.backtraces);

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { BoundedMap } from './bounded-map.js';
-import { CUT_LINE_WARNING, FOLDED_LINES_WARNING, type Origin, type Watcher } from './draft.js';
+import type { Origin, Watcher } from './draft.js';
 import type { FrameLine } from './frame-line.js';
 import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './scan-messages.js';
 import { Scan, ScanLeak } from './scan.js';
@@ -114,7 +114,7 @@ export class ScanState {
   /** False if the thread is not listing a leak. */
   takeCutLine({ threadKey }: Origin): boolean {
     const listing = this.listings.get(threadKey);
-    if (listing?.leak) listing.scan.markPartial(CUT_LINE_WARNING);
+    if (listing?.leak) listing.scan.lose('cut-line');
     return Boolean(listing?.leak);
   }
 
@@ -122,7 +122,7 @@ export class ScanState {
   takeRepeat({ pid, tid }: Origin): boolean {
     const { lastLister } = this;
     const listing = lastLister?.pid === pid && lastLister.tid === tid ? this.listings.get(lastLister.threadKey) : null;
-    if (listing?.leak) listing.scan.markPartial(FOLDED_LINES_WARNING);
+    if (listing?.leak) listing.scan.lose('folded-lines');
     return Boolean(listing?.leak);
   }
 
@@ -153,7 +153,7 @@ export class ScanState {
   }
 
   private showFailure(scan: Scan): void {
-    this.watcher?.({ type: 'note', pid: scan.pid, program: scan.program, text: scan.whyNoResult() });
+    this.watcher?.({ type: 'loss', pid: scan.pid, program: scan.program, loss: scan.whyNoResult() });
   }
 
   private takeProblem({ text, pid: namedPid, effect, ambiguous }: ScanProblem, origin: Origin): void {
@@ -170,7 +170,7 @@ export class ScanState {
       scan = this.begin(pid ?? origin.pid, origin);
     }
     scan.program ??= program;
-    if (effect === 'gap') scan.warnings.add(`The scan reported "${text}", so some of its leaks may be false.`);
+    if (effect === 'gap') scan.lose('skipped-pages', { detail: text });
     else if (scan.failure === null) {
       scan.failure = text;
       this.showFailure(scan);

@@ -1,3 +1,4 @@
+import { lossOf, type Loss } from '../../model/loss.js';
 import type { Address } from '../../model/address.js';
 import type { BlockGroup } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
@@ -76,14 +77,9 @@ export class Scan extends CaptureDraft {
     this.leaks.pop();
   }
 
-  whyNoResult(): string {
-    if (this.explanation !== null) return `The scan failed: ${this.explanation}`;
-    if (this.failure === null)
-      return 'The scan began, but the log holds no result. It failed, or the log ends too soon.';
-    return (
-      `The scan failed (${this.failure}), so nothing is known about leaks. It has to trace the process: ` +
-      'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.'
-    );
+  whyNoResult(): Loss {
+    if (this.explanation !== null) return lossOf('scan-failed', { detail: this.explanation });
+    return this.failure === null ? lossOf('scan-unfinished') : lossOf('scan-refused', { detail: this.failure });
   }
 
   protected conclude() {
@@ -95,16 +91,13 @@ export class Scan extends CaptureDraft {
     const { summary } = this;
     if (summary) {
       if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
-        this.markPartial(
-          `The listed leaks cover only some of the ${summary.blocks} unreachable blocks: ` +
-            'the list reached its limit, was not logged, or lost lines. The totals cover them all.',
-        );
+        this.lose('short-list', { count: Math.max(1, summary.blocks - covered), stated: { count: summary.blocks } });
       }
     } else if (groups.length > 0) {
-      this.markPartial("The scan's summary line is missing, so the totals count only the listed leaks.");
+      this.lose('missing-summary');
     } else {
       this.details.failed = true;
-      this.markPartial(this.whyNoResult());
+      this.losses.add(this.whyNoResult());
     }
     return { ...(summary ?? { bytes: sum('bytes'), blocks: sum('blocks') }), errors: [], groups };
   }

@@ -1,3 +1,4 @@
+import { lossOf, makesPartial, type Loss } from '../../model/loss.js';
 import { packEvents, unpackEvents } from '../../model/trace-packing.js';
 import type { TraceEvents, TraceSink } from '../../model/trace.js';
 import type { Place } from '../capture-order.js';
@@ -24,7 +25,7 @@ const THREAD_MASK = 0xffff;
 export class Run {
   eventCount = 0;
   isCut = false;
-  readonly warnings: string[] = [];
+  readonly losses: Loss[] = [];
   readonly notes: string[] = [];
   readonly unreadable = new LineTally();
   private readonly digest = new EventDigest();
@@ -69,18 +70,14 @@ export class Run {
   }
 
   finish(source: string): void {
-    const { warnings, notes, unreadable } = this;
-    if (unreadable.count > 0) warnings.unshift(unreadable.describe('could not be read'));
-    if (this.rewoundAtEvent > 0) {
-      warnings.push(
-        `Time runs backwards at event ${this.rewoundAtEvent}. If two runs were joined, put a line such as "Run 2:" between them.`,
-      );
-    }
-    const partial = this.isCut || unreadable.count > 0;
+    const { notes, unreadable } = this;
+    const losses = [...unreadable.losses('unreadable-lines'), ...this.losses];
+    if (this.rewoundAtEvent > 0) losses.push(lossOf('time-runs-backwards', { at: this.rewoundAtEvent }));
+    const partial = losses.some(makesPartial);
     const digest = this.digest.finish(`trace ${unreadable.count} ${String(partial)}`);
     const { sink, place } = this.open();
     place(() => {
-      sink.finish({ source, digest, partial, warnings, notes });
+      sink.finish({ source, digest, losses, notes });
     });
   }
 

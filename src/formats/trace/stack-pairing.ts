@@ -1,3 +1,4 @@
+import { lossOf } from '../../model/loss.js';
 import { fileBeside } from '../../input/beside.js';
 import type { Source } from '../../input/source.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
@@ -20,7 +21,7 @@ function pairedTrace(sink: CaptureSink, path: string, stacks: TraceStacks | stri
   const without = (ending: TraceEnding, problem: string): TraceEnding => ({
     ...ending,
     digest: `${ending.digest}-unpaired`,
-    warnings: [...ending.warnings, `The trace is shown without stacks, since ${path} cannot be used: ${problem}.`],
+    losses: [...ending.losses, lossOf('unusable-stacks', { subject: path, detail: problem })],
   });
   return {
     add(events, packed) {

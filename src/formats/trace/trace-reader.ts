@@ -1,3 +1,4 @@
+import { lossOf } from '../../model/loss.js';
 import type { Source } from '../../input/source.js';
 import { TraceEvents } from '../../model/trace.js';
 import { CR, LF, wholeLineBytes } from '../blocks.js';
@@ -13,7 +14,7 @@ import { SEGMENT_BYTES, type ParsedSegment, type Segment } from './segment.js';
 import { traceStarter } from './stack-pairing.js';
 import { hasOptionalFields, isDebris } from './tolerant-record.js';
 
-const quoted = (text: string) => JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
+const shortened = (text: string) => (text.length > 100 ? `${text.slice(0, 100)}…` : text);
 
 /** Reads the text from a trace's first record on. Whatever is no record goes back to the router, in order. */
 export class TraceReader {
@@ -89,12 +90,8 @@ export class TraceReader {
     if (!run) runs.strayDebris.add(lineNumber, line);
     else if (isCut) {
       run.isCut = true;
-      run.warnings.push(
-        `The trace is cut off in line ${lineNumber}${isUsable ? '' : ', which is left out'}: ${quoted(line)}.`,
-      );
-    } else if (!hasOptionalFields(line)) {
-      run.warnings.push(`The trace has no line end after line ${lineNumber}, so its last number may be cut short.`);
-    }
+      run.losses.push(lossOf(isUsable ? 'cut-last-record' : 'cut-trace', { at: lineNumber, detail: shortened(line) }));
+    } else if (!hasOptionalFields(line)) run.losses.push(lossOf('no-line-end', { at: lineNumber }));
     return true;
   }
 

@@ -18,7 +18,7 @@ const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) ? 'live memory' 
 const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
 
 function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): string {
-  if (outcome === 'inconclusive') return `INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`;
+  if (outcome === 'inconclusive') return printable(`INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`);
   // Exact, since a rounded figure can look equal to the limit.
   const limit = `the limit of ${plural(maxLeakedBytes, 'byte')}`;
   const [worst] = captures.toSorted((a, b) => b.uncoveredBytes - a.uncoveredBytes);
@@ -76,7 +76,7 @@ function* captureLines(check: CaptureCheck, result: CheckResult, top: number, pa
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
-    ...check.warnings.flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
+    ...check.warnings.filter((warning) => !check.doubts.includes(warning)).flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
   ];
   if (remarks.length === 0 && check.outcome === 'pass') return;
   yield* ['', paint.bold(printable(captureTitle(check)) + (check.partial ? ' (partial)' : '')), ...remarks];
@@ -114,6 +114,9 @@ export function checkText(result: CheckResult, { top = DEFAULT_TOP, color = fals
     ...(result.captures.length === 0
       ? paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan)
       : [`Checked ${formatCount(judged)} of ${plural(result.captures.length, 'capture')}.`]),
+    ...result.doubts
+      .slice(result.outcome === 'inconclusive' ? 1 : 0)
+      .flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
     ...result.captures
       .toSorted((a, b) => rank(a) - rank(b) || b.errors.length - a.errors.length || b.uncoveredBytes - a.uncoveredBytes)
       .flatMap((check) => [...captureLines(check, result, top, paint)]),

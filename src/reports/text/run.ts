@@ -1,20 +1,19 @@
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
-import type { CaptureDetails } from '../../model/capture.js';
+import { hasLoss } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { RunResult } from '../../model/run.js';
 import { capturesOf, findingsIn, type Findings } from '../findings.js';
 import type { RenderOptions } from '../report-format.js';
 import { palette, printable } from '../terminal.js';
 import { formatCount } from '../units.js';
-import { reachableAtExit, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyUnscanned } from '../wording/advice.js';
+import { reachableAtExit } from '../wording/advice.js';
+import { lossSentence, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyNoExitChecks } from '../wording/losses.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
 import { textFormat } from './report.js';
 
 /** A build runs hundreds of processes. */
 const FINDINGS_SHOWN = 10;
 const NAMES_SHOWN = 8;
-/** What every process says under `verbose`, which is of no use once it has ended. */
-const ROUTINE_NOTE = /^malloc debug (was enabled|said: (Run: 'kill|Dumping to file|Starting to check))/;
 
 const SIGNAL_USES = [
   { option: /\bcheck_unreachable_on_signal\b/, signal: 48, effect: 'scans for leaks' },
@@ -37,18 +36,20 @@ function processesOf(heads: CaptureHead[], areOthers: boolean): string {
   return `${formatCount(count)} ${areOthers ? 'other ' : ''}${count === 1 ? 'process' : 'processes'}${names && ` (${names})`}`;
 }
 
-const endsProcess = ({ details }: CaptureHead) => details.trigger === 'exit' || details.missedExitScan === true;
+const missedChecks = (head: CaptureHead) => hasLoss(head, 'no-exit-checks');
+const wasMissed = (head: CaptureHead) => hasLoss(head, 'shim-not-loaded');
+const endsProcess = (head: CaptureHead) => head.details.trigger === 'exit' || missedChecks(head) || wasMissed(head);
 
 /** Lines on the processes with nothing to show. Only a scan at exit lets one be called free of leaks. */
 function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunResult) {
   // A process's last program tells how it ended, and a scan on request does not.
   const byEnd = quiet.toSorted((a, b) => Number(endsProcess(a)) - Number(endsProcess(b)));
   const fates = new Map(byEnd.map((head) => [head.pid, head]));
-  const whose = (test: (details: CaptureDetails) => unknown) =>
-    quiet.filter(({ pid }) => test(fates.get(pid)!.details));
-  const scanned = whose(({ trigger }) => trigger === 'exit');
-  const unscanned = whose(({ missedExitScan }) => missedExitScan);
-  const unchecked = whose(({ trigger, missedExitScan }) => trigger !== 'exit' && !missedExitScan);
+  const whose = (test: (fate: CaptureHead) => boolean) => quiet.filter(({ pid }) => test(fates.get(pid)!));
+  const scanned = whose(({ details }) => details.trigger === 'exit');
+  const unscanned = whose(missedChecks);
+  const unchecked = whose((fate) => !endsProcess(fate));
+  const missed = quiet.filter(wasMissed);
   const lines: string[] = [];
   if (scanned.length > 0) {
     lines.push(`No errors or leaks were found in ${processesOf(scanned, areOthers)}, with \`${options}\`.`);
@@ -59,7 +60,7 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     const what = /\bleak_track\b/.test(options) ? 'errors or leaks' : 'errors';
     lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
   }
-  const causeOf = ({ pid }: CaptureHead) => whyUnscanned(fates.get(pid)!);
+  const causeOf = ({ pid }: CaptureHead) => whyNoExitChecks(fates.get(pid)!.details);
   for (const cause of new Set(unscanned.map(causeOf))) {
     const who = processesOf(
       unscanned.filter((head) => causeOf(head) === cause),
@@ -68,13 +69,19 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     lines.push(`No errors were logged in ${who}, but leaks are unknown there: ${cause}.`);
   }
   if (unscanned.length > 0) lines.push(SCAN_WHILE_RUNNING);
-  return { lines, isConclusive: unscanned.length === 0 };
+  if (missed.length > 0) {
+    const paths = new Set(missed.flatMap(({ losses }) => losses.map(({ detail }) => detail!)));
+    lines.push(lossSentence({ kind: 'shim-not-loaded', count: paths.size, detail: listed([...paths]) }));
+  }
+  return { lines, isConclusive: unscanned.length + missed.length === 0 };
 }
 
 function hasNothingToShow({ head, log }: Findings): boolean {
-  const { kind, errors, blocks, partial, warnings, notes } = head;
-  const count = errors.length + blocks + (log?.head.blocks ?? 0) + warnings.length + notes.length;
-  return (kind === 'log' || kind === 'unreachable') && count === 0 && !partial;
+  const { kind, errors, blocks, losses, notes } = head;
+  // These two get a line each for all processes.
+  const isTold = losses.every((loss) => loss.kind === 'no-exit-checks' || loss.kind === 'shim-not-loaded');
+  const count = errors.length + blocks + (log?.head.blocks ?? 0) + notes.length;
+  return (kind === 'log' || kind === 'unreachable') && count === 0 && isTold;
 }
 
 /** A test that ends with NoLeaks() is scanned twice, and finds the same both times. */
@@ -102,7 +109,6 @@ export function signalHint(program: string, pid: number, options: string): strin
 
 /** The processes with findings in full, and the others in a line. */
 export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
-  for (const { head } of captures) head.notes = head.notes.filter((note) => !ROUTINE_NOTE.test(note));
   const all = withoutRepeatedScans(findingsIn(captures));
   const notable = all
     .filter((findings) => !hasNothingToShow(findings))
@@ -127,11 +133,11 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
   }
   // The shell that became the faulty program is no other process.
   const faulty = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.pid])));
-  const quiet = all.filter(hasNothingToShow).flatMap(({ head }) => (faulty.has(head.pid) ? [] : [head]));
+  const quiet = all.filter(hasNothingToShow).flatMap(({ head }) => (faulty.has(head.pid) && head.losses.length === 0 ? [] : [head]));
   const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
   if (lines.length > 0 && notable.length > 0) yield '\n';
   const { signal } = result.ending;
-  const isAllWell = notable.length === 0 && isConclusive && (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
+  const isAllWell = notable.length === 0 && isConclusive && result.losses.length === 0 && (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
   const { green } = palette(isAllWell && options.color === true);
   for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
 }
@@ -146,7 +152,7 @@ export function runWarnings({ command, ending, captures, stillRunning, folder, n
   }
   if (ending.signal) {
     const skipped =
-      ' Leaks are looked for, live blocks checked and traces written only at an exit, SIGINT, SIGTERM or SIGHUP.';
+      ' Leaks are looked for, live blocks checked and traces written only at an exit, SIGINT, SIGTERM, SIGHUP or SIGPIPE.';
     const { name } = ending.signal;
     warnings.push(`${command[0]} was killed by ${name}.${SIGNALS_THAT_SCAN.includes(name) ? '' : skipped}`);
   }

@@ -12,24 +12,6 @@ const MANY_STACKS = 5;
 export const NO_CAPTURES_ADVICE =
   'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
 
-export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process while it runs.';
-
-export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGTERM'];
-
-/** Half a sentence on a process that missed its scan at exit. */
-export function whyUnscanned({ details: { ending } }: Pick<CaptureHead, 'details'>): string {
-  if (ending?.how === 'running') return 'it was still running';
-  if (ending?.how === 'exited') {
-    return 'it made the exit system call itself, as Go programs do, or became a program that the shim cannot get into';
-  }
-  if (ending?.how !== 'killed') {
-    return 'it was killed, made the exit system call itself, or became a program that the shim cannot get into';
-  }
-  return SIGNALS_THAT_SCAN.includes(ending.signal)
-    ? `${ending.signal} killed it before its checks were done, as a second signal does`
-    : `${ending.signal} killed it, which leaves no chance to scan`;
-}
-
 /** The one line on what a scan at exit found reachable. */
 export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
   const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
@@ -39,7 +21,7 @@ export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string
 
 /** Sentences that put a capture's total in its place. */
 export function contextOf(head: CaptureHead): string[] {
-  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger, missedExitScan } = head.details;
+  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger } = head.details;
   const sentences: string[] = [];
   if (head.kind === 'heapdump')
     sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
@@ -55,10 +37,6 @@ export function contextOf(head: CaptureHead): string[] {
   }
   if (isStillAllocated(head))
     sentences.push('These blocks need not be leaked: the scan of this process tells which are.');
-  if (missedExitScan)
-    sentences.push(
-      `It was not scanned at its end, so it may have leaked: ${whyUnscanned(head)}. ${SCAN_WHILE_RUNNING}`,
-    );
   if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
     sentences.push(`The whole heap held ${inBlocks(heapBytes, heapBlocks)}.`);
   }
@@ -93,7 +71,7 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     advice.push(
       `To find a leak, repeat the suspect action, take another dump, and see the stacks that grew: \`mdtool diff ${head.id} NEW_DUMP\`.`,
     );
-  } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey) {
+  } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey && head.details.checkedUntil !== 'exec') {
     advice.push(
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );

@@ -1,4 +1,5 @@
 import type { CaptureKind, CaptureSummary } from '../../model/capture.js';
+import { hasLoss, mayHideFindings } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
@@ -42,12 +43,12 @@ export const holdsLiveMemory = (capture: CaptureSummary) =>
   capture.kind === 'heapdump' || capture.kind === 'trace' || isStillAllocated(capture);
 
 export function outcomeOf(head: CaptureHead): Outcome {
-  const { errors, blocks, bytes, partial, details } = head;
+  const { errors, blocks, bytes, losses, details } = head;
   if (errors.length > 0) return 'errors';
   if (details.failed) return 'unknown';
   if (holdsLiveMemory(head)) return 'live';
   if (blocks > 0 || bytes > 0) return 'leaks';
-  return partial || details.missedExitScan ? 'unknown' : 'clean';
+  return losses.some((loss) => loss.kind === 'probably-launcher' || mayHideFindings(loss)) ? 'unknown' : 'clean';
 }
 
 export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
@@ -56,14 +57,16 @@ export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
 function cleanFindings({ kind, log, details }: FindingsHead): string {
   if (kind !== 'log') return log ? 'No errors, and no unreachable memory' : 'No unreachable memory';
   // Its scan may be left out of the report, and may have leaks.
-  return details.scanKey ? 'No errors were logged' : 'No errors or leaks were logged';
+  return details.scanKey || details.checkedUntil === 'exec' ? 'No errors were logged' : 'No errors or leaks were logged';
 }
 
 function findings(head: FindingsHead, outcome: Outcome): string {
-  const { failed, missedExitScan } = head.details;
+  const { failed } = head.details;
   if (outcome === 'unknown' && failed) return 'The scan failed, so nothing is known about leaks';
-  if (outcome === 'unknown' && missedExitScan)
-    return 'Inconclusive: no errors were logged, but there was no scan at exit';
+  if (outcome === 'unknown' && hasLoss(head, 'shim-not-loaded', 'own-malloc', 'not-enabled'))
+    return 'Inconclusive: the program was not checked';
+  if (outcome === 'unknown' && hasLoss(head, 'no-exit-checks', 'probably-launcher'))
+    return 'Inconclusive: no errors were logged, but there were no checks at exit';
   if (outcome === 'unknown') return 'Inconclusive: nothing found in the part that was captured';
   if (outcome === 'clean') return cleanFindings(head);
 

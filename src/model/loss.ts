@@ -1,0 +1,116 @@
+// What was not read or not checked. Verdicts come from these alone, and src/reports/wording/losses.ts words them.
+
+/**
+ * - `cut`: part of the input is missing, so the capture is partial and may lack findings.
+ * - `unchecked`: all that was written is here, but some code or some file was not looked at.
+ * - `list`: the capture is partial, and its totals are exact.
+ * - `caveat`: worth knowing, and hides no finding.
+ */
+export type LossEffect = 'cut' | 'unchecked' | 'list' | 'caveat';
+
+export const LOSS_EFFECTS = {
+  // Any input.
+  'cut-archive': 'cut',
+  'corrupt-archive': 'cut',
+  interrupted: 'cut',
+  'cut-export': 'cut',
+  'unreadable-lines': 'cut',
+  unspecified: 'cut',
+  // Inputs as a whole.
+  'skipped-file': 'unchecked',
+  'unread-part': 'unchecked',
+  'no-captures': 'unchecked',
+  'unknown-lines': 'unchecked',
+  'logcat-stopped': 'unchecked',
+  'not-enabled': 'unchecked',
+  'bad-option': 'unchecked',
+  // Logs.
+  'cut-line': 'cut',
+  'cut-backtrace': 'cut',
+  'cut-report': 'cut',
+  'unreadable-report': 'cut',
+  'headless-report': 'cut',
+  'folded-lines': 'cut',
+  'dropped-lines': 'cut',
+  'missing-leaks': 'cut',
+  // Processes.
+  'unwritten-lines': 'cut',
+  'exit-checks-skipped': 'cut',
+  'leak-list-failed': 'cut',
+  'no-exit-checks': 'unchecked',
+  'shim-not-loaded': 'unchecked',
+  'own-malloc': 'unchecked',
+  'unchecked-library': 'unchecked',
+  'unwritten-file': 'unchecked',
+  'probably-launcher': 'caveat',
+  // Scans.
+  'scan-failed': 'cut',
+  'scan-refused': 'cut',
+  'scan-unfinished': 'cut',
+  'missing-summary': 'cut',
+  'short-list': 'list',
+  'limited-list': 'list',
+  'skipped-pages': 'caveat',
+  // Dumps.
+  'missing-header': 'cut',
+  'missing-records': 'cut',
+  'cut-records': 'cut',
+  'cut-dump': 'cut',
+  'cut-maps': 'cut',
+  'no-maps': 'caveat',
+  'header-disagrees': 'caveat',
+  'unknown-version': 'caveat',
+  // Traces.
+  'cut-trace': 'cut',
+  'cut-last-record': 'cut',
+  'full-trace': 'cut',
+  'no-line-end': 'caveat',
+  'time-runs-backwards': 'caveat',
+  'unusable-stacks': 'caveat',
+} as const satisfies Record<string, LossEffect>;
+
+export type LossKind = keyof typeof LOSS_EFFECTS;
+
+export interface Loss {
+  kind: LossKind;
+  /** How many lines, records, leaks or files it concerns, or else how often it happened. */
+  count: number;
+  /** The file or the program that it concerns, where that is not the capture's own. */
+  subject?: string;
+  /** The cause or the first such line, in the words of whatever reported it. */
+  detail?: string;
+  /** The line or the event at which it first happened. */
+  at?: number;
+  /** What the input said there would be, and what it held. */
+  stated?: { count?: number | undefined; bytes?: number };
+  found?: { count: number; bytes?: number };
+}
+
+export const lossOf = (kind: LossKind, facts: Partial<Loss> = {}): Loss => ({ kind, count: 1, ...facts });
+
+export const hasLoss = ({ losses }: { losses: Loss[] }, ...kinds: LossKind[]) =>
+  losses.some(({ kind }) => kinds.includes(kind));
+
+export const effectOf = ({ kind }: Loss): LossEffect => LOSS_EFFECTS[kind];
+export const makesPartial = (loss: Loss) => effectOf(loss) === 'cut' || effectOf(loss) === 'list';
+export const mayHideFindings = (loss: Loss) => effectOf(loss) === 'cut' || effectOf(loss) === 'unchecked';
+
+/** A log can report a loss in ever new words. */
+const MAX_DETAILS = 20;
+
+/** Counts the losses that are alike. */
+export class Losses {
+  private readonly byKey = new Map<string, Loss>();
+
+  add(loss: Loss): void {
+    const exact = `${loss.kind} ${loss.subject ?? ''} ${loss.detail ?? ''}`;
+    const isListed = this.byKey.size < MAX_DETAILS || this.byKey.has(exact);
+    const key = isListed ? exact : loss.kind;
+    const known = this.byKey.get(key);
+    this.byKey.set(key, known ? { ...known, count: known.count + loss.count } : loss);
+  }
+
+  list(): Loss[] {
+    return [...this.byKey.values()];
+  }
+}

@@ -1,0 +1,131 @@
+// Options and commands stand in backticks.
+import type { CaptureDetails, CaptureSummary } from '../../model/capture.js';
+import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
+import { formatCount, plural } from '../units.js';
+
+export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGPIPE', 'SIGTERM'];
+export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process while it runs.';
+
+const COPY_AGAIN = 'Copy it again once it ends with END.';
+const LARGER_BUFFER = 'enlarge its buffer with `adb logcat -G 16M` and run again';
+
+/** Half a sentence on a process that missed its exit checks. */
+export function whyNoExitChecks({ ending }: CaptureDetails): string {
+  if (ending?.how === 'running') return 'it was still running';
+  if (ending?.how === 'exited') return 'it made the exit system call itself, as Go programs do, or lost the log';
+  if (ending?.how !== 'killed') return 'it crashed, was killed, is still running, or made the exit system call itself';
+  return SIGNALS_THAT_SCAN.includes(ending.signal)
+    ? `${ending.signal} killed it before its checks were done, as a second signal does`
+    : `${ending.signal} killed it, which leaves no chance to scan`;
+}
+
+const recordsHeld = ({ found, stated }: Loss) =>
+  `${found!.count}${stated?.count === undefined ? '' : ` of ${stated.count}`} records`;
+
+function linesThat(what: string, { count, at, detail }: Loss): string {
+  const first = [at && `line ${at}`, detail && JSON.stringify(detail)].filter(Boolean).join(': ');
+  return count === 1 ? `1 line ${what}, ${first}.` : `${count} lines ${what}; the first is ${first}.`;
+}
+
+type Wording = string | ((loss: Loss & { detail: string; subject: string }, details: CaptureDetails) => string);
+
+const SENTENCES: Record<LossKind, Wording> = {
+  'cut-archive': 'The compressed data is cut off, so only its start was read.',
+  'corrupt-archive': ({ detail }) => `The compressed data is corrupt (${detail}), so some of its text is missing or wrong.`,
+  interrupted: 'Reading was interrupted, so the text is cut off.',
+  'cut-export': ({ at }) => `The Android Studio export is cut off or damaged after entry ${at!}.`,
+  'unreadable-lines': (loss) => linesThat('could not be read', loss),
+  unspecified: 'Part of the capture is missing.',
+
+  'skipped-file': ({ detail }) => `It could hold findings, and was not read. ${detail}`,
+  'unread-part': ({ detail }) => `A part of it was not read. ${detail}`,
+  'no-captures': 'It holds no capture, so it was not checked.',
+  'unknown-lines': ({ count, detail }) =>
+    `${plural(count, 'line')} with the tag malloc_debug could not be understood${count > 1 ? '. The first' : ''}: "${detail}"`,
+  'logcat-stopped': `logcat stopped early, so findings may be missing: ${LARGER_BUFFER}.`,
+  'not-enabled': ({ detail }) => `malloc debug stayed off, so nothing was checked: ${detail}.`,
+  'bad-option': ({ detail }) =>
+    `${detail}. This turned all of malloc debug off, so nothing was checked. Correct the options and run it again.`,
+
+  'cut-line': 'A line of a report is cut off or could not be read.',
+  'cut-backtrace': 'Some backtraces are cut off or have lost frames.',
+  'cut-report': 'A report is cut off, so its stacks may be incomplete.',
+  'unreadable-report': 'The first line of a report could not be read.',
+  'headless-report': 'The log holds part of a report whose first line is missing, so that report is not counted.',
+  'folded-lines': 'logd folded repeated lines ("chatty … identical"), so the counts may be too low.',
+  'dropped-lines': 'logd dropped some lines of this process ("chatty … expire"), so findings may be missing.',
+  'missing-leaks': ({ found, stated }) =>
+    `The log holds only ${found!.count} of the ${stated!.count!} leaks, so the totals are too low. ` +
+    `If logcat dropped lines, ${LARGER_BUFFER}.`,
+
+  'unwritten-lines': ({ count }) =>
+    `${plural(count, 'write')} to the log failed, so findings may be missing. Look for them on standard error.`,
+  'exit-checks-skipped': ({ detail }) => `The checks at exit were skipped, so findings may be missing: ${detail}.`,
+  'leak-list-failed': ({ detail }) => `The leaks could not be listed, so nothing is known about them: ${detail}.`,
+  'no-exit-checks': (_, details) =>
+    `It was not checked at its end, so it may have leaked${details.runFailed ? ', and may have crashed' : ''}: ` +
+    `${whyNoExitChecks(details)}. ${SCAN_WHILE_RUNNING}`,
+  'shim-not-loaded': ({ detail, count }) =>
+    `${detail} ${count > 1 ? 'were' : 'was'} not checked. The shim cannot get into a program that is static, setuid or of ` +
+    'another word size, or whose environment was cleared. Change that, or leave it out with `--program`.',
+  'own-malloc': ({ detail }) =>
+    `It was not checked, since ${detail} defines its own \`malloc\`, as a program with jemalloc or mimalloc linked in ` +
+    'does. Build it without that allocator, or link the allocator as a shared library.',
+  'unchecked-library': ({ detail }) => `Libraries opened with RTLD_DEEPBIND were not checked: ${detail}.`,
+  'unwritten-file': ({ detail }) => `A dump or a trace could not be written: ${detail}.`,
+  'probably-launcher': 'The process was not scanned at exit. It probably went on to another program by `exec`.',
+
+  'scan-failed': ({ detail }) => `The scan failed: ${detail}`,
+  'scan-refused': ({ detail }) =>
+    `The scan failed (${detail}), so nothing is known about leaks. It has to trace the process: ` +
+    'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.',
+  'scan-unfinished': 'The scan began, but the log holds no result. It failed, or the log ends too soon.',
+  'missing-summary': "The scan's summary line is missing, so the totals count only the listed leaks.",
+  'short-list': ({ stated }) =>
+    `The listed leaks cover only some of the ${stated!.count!} unreachable blocks: ` +
+    'the list reached its limit, was not logged, or lost lines. The totals cover them all.',
+  'limited-list': ({ count, found }) =>
+    `Only ${formatCount(found!.count - count)} of ${plural(found!.count, 'leak')} were kept, the largest. ` +
+    `The totals cover them all, and \`--limit ${found!.count}\` keeps all.`,
+  'skipped-pages': ({ detail }) => `The scan reported "${detail}", so some of its leaks may be false.`,
+
+  'missing-header': "The dump's header is missing, so earlier records may be missing too.",
+  'missing-records': (loss) => `The media server's list holds only ${recordsHeld(loss)}.`,
+  'cut-records': ({ count }) =>
+    count === 1
+      ? '1 record stops in mid-line, so its stack may lack outer frames.'
+      : `${count} records stop in mid-line, so their stacks may lack outer frames.`,
+  'cut-dump': (loss) => `The dump is cut off: it holds ${recordsHeld(loss)} and no MAPS. ${COPY_AGAIN}`,
+  'cut-maps': `The dump is cut off after its records, so some frames may lack their library. ${COPY_AGAIN}`,
+  'no-maps': 'The process could not open its maps, so frames may lack their library.',
+  'header-disagrees': ({ stated, found }) =>
+    `The header says ${stated!.bytes!} bytes in ${stated!.count!} records, but the dump holds ${found!.bytes!} bytes in ` +
+    `${found!.count}. The totals are those of the records.`,
+  'unknown-version': ({ detail }) => `Version ${detail} of the dump format is unknown, and was read as v1.2.`,
+
+  'cut-trace': ({ at, detail }) => `The trace is cut off in line ${at!}, which is left out: ${JSON.stringify(detail)}.`,
+  'cut-last-record': ({ at, detail }) => `The trace is cut off in line ${at!}: ${JSON.stringify(detail)}.`,
+  'full-trace': 'The trace reached the limit of `record_allocs`, so later calls are missing. Raise it: `record_allocs=N`.',
+  'no-line-end': ({ at }) => `The trace has no line end after line ${at!}, so its last number may be cut short.`,
+  'time-runs-backwards': ({ at }) =>
+    `Time runs backwards at event ${at!}. If two runs were joined, put a line such as "Run 2:" between them.`,
+  'unusable-stacks': ({ subject, detail }) => `The trace is shown without stacks, since ${subject} cannot be used: ${detail}.`,
+};
+
+export function lossSentence(loss: Loss, details: CaptureDetails = {}): string {
+  const wording = SENTENCES[loss.kind];
+  return typeof wording === 'string' ? wording : wording({ detail: '', subject: '', ...loss }, details);
+}
+
+/** For a loss that belongs to an input, and to none of its captures. */
+export const inputLossSentence = (loss: Loss) => `${loss.subject!}: ${lossSentence(loss)}`;
+
+/** Adds what follows from a capture's losses. */
+export function worded<Read extends Pick<CaptureSummary, 'losses' | 'details'>>(capture: Read) {
+  const { losses, details } = capture;
+  return {
+    ...capture,
+    partial: losses.some(makesPartial),
+    warnings: [...new Set(losses.map((loss) => lossSentence(loss, details)))],
+  };
+}
