@@ -25,7 +25,7 @@ function hasWrapperName(frame: Frame): boolean {
   return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name));
 }
 
-function isWrapper(frame: Frame): boolean {
+export function isWrapper(frame: Frame): boolean {
   let wrapper = known.get(frame);
   if (wrapper === undefined) {
     wrapper = RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || hasWrapperName(frame);
@@ -46,8 +46,12 @@ export function ownerOf(frames: Frame[]): Frame | null {
   return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
 }
 
-/** Where to start on an error. An overflow is found far from its cause, so there the block's origin tells more. */
-export function culpritOf({ kind, stacks: { allocation, free, failure } }: ErrorReport): Frame | null {
-  const stacks = kind.endsWith('guard') ? [allocation, failure] : [failure, free, allocation];
-  return ownerOf(stacks.find((stack) => stack.length > 0) ?? []);
+/** An error's stacks, the most telling first. An overflow is found far from its cause, so there the origin tells more. */
+export function tellingStacks({ kind, stacks: { allocation, free, failure } }: ErrorReport): Frame[][] {
+  return kind.endsWith('guard') ? [allocation, failure] : [failure, free, allocation];
+}
+
+/** Where to start on an error. */
+export function culpritOf(error: ErrorReport): Frame | null {
+  return ownerOf(tellingStacks(error).find((stack) => stack.length > 0) ?? []);
 }

@@ -5,7 +5,7 @@ import type { FrameTable } from './frames.js';
 import { libraryName, withoutCloneSuffix } from './names.js';
 
 /** Code made at run time lies somewhere else in each run. */
-const GENERATED_CODE = /^(?:<anonymous:|<unknown>|\[anon:)|jit-(?:code-|zygote-)?cache/;
+export const GENERATED_CODE = /^(?:<anonymous:|<unknown>|\[anon:)|jit-(?:code-|zygote-)?cache/;
 
 /** What stays the same about a frame from run to run. */
 function keyOf(frame: Frame, site: Site): string {

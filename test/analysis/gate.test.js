@@ -100,6 +100,54 @@ t.test("a capture's text reaches no terminal, and its suggested rules still matc
   t.equal(outcome(captures, { rules: text.split('--suppressions:')[1] }), 'pass');
 });
 
+t.test('a suggested rule hides its own finding, and none that only resembles it', async (t) => {
+  const at = (pc, library = '/usr/bin/tr') => ({ pc, library });
+  const leaks = [
+    [at('0x10'), at('0x20')],
+    [at('0x10'), at('0x30')],
+    [at('0x100'), at('0x20')],
+    [at('0x10', '/usr/bin/str'), at('0x20')],
+    [{ function: 'strdup', library: '/lib/libc.so.6' }, 'copy', 'main'],
+    ['malloc', 'main'],
+    ['parse(char*)', 'main'],
+    ['parse(char, int)', 'main'],
+    ['a$ < b', 'main'],
+  ].map((stack, index) => ({ size: 100 - index, stack }));
+  const errors = [
+    { allocation: ['make', 'main'], failure: ['destroy', 'main'] },
+    { allocation: ['other', 'main'], failure: ['destroy', 'main'] },
+    { allocation: ['main'] },
+    {},
+  ].map((stacks) => ({ kind: 'rear-guard', ...stacks }));
+  const suggested = (rules) => {
+    const [check] = judge([{ groups: leaks, errors }], { rules }).captures;
+    return [...check.errors, ...check.leaks].map(({ suppression }) => suppression);
+  };
+  const all = suggested();
+  t.equal(new Set(all).size, leaks.length + errors.length);
+  for (const rule of all)
+    t.strictSame(
+      suggested(rule),
+      all.filter((other) => other !== rule),
+      rule,
+    );
+});
+
+t.test('a suggested rule covers every copy that the compiler made of a function', async (t) => {
+  const captures = [log(lost(8, 'lose.part.0'), lost(4, 'lose.isra.0'))];
+  t.equal(outcome(captures, { rules: judge(captures).captures[0].leaks[0].suppression }), 'pass');
+});
+
+t.test('a plain pattern matches at any depth, and a call path from the blamed frame', async (t) => {
+  const captures = [log({ stack: ['malloc', 'copy<(1 < 2)>(char*)', { pc: '0x20' }, 'main'] })];
+  for (const pattern of ['^main$', 'app.so', '1 < 2', '(char*)$', '(char\\*)$ < ^libapp.so+0x20$ < main'])
+    t.equal(outcome(captures, { rules: `leak:${pattern}` }), 'pass', pattern);
+  for (const pattern of ['0x20', '(char\\*)', '^main$ < *', '^malloc$ < *', 'copy*$ < main'])
+    t.equal(outcome(captures, { rules: `leak:${pattern}` }), 'fail', pattern);
+  const { rules } = judge(captures, { rules: 'leak:copy*$ < *\nleak:main' });
+  t.match(rules, [{ matches: 1 }, { matches: 0 }], 'the first rule is the one used');
+});
+
 t.test('patterns match as the equal regular expression does', async (t) => {
   const over = (...letters) => fc.string({ unit: fc.constantFrom(...letters), maxLength: 6 });
   const parts = [fc.constantFrom('', '^'), over('a', 'b', '*'), fc.constantFrom('', '$'), over('a', 'b')];
