@@ -1,8 +1,9 @@
+import { inspect } from 'node:util';
 import { UserError } from '../model/user-error.js';
 import { printable } from '../reports/terminal.js';
 
 export const EXIT_BAD_INPUT = 2;
-/** EX_SOFTWARE. Node's own status for a crash is 1, which CI would take for findings. */
+/** EX_SOFTWARE. bin/run.js gives the same status for what is thrown outside a command. */
 const EXIT_BUG = 70;
 
 export function writeMessage(text: string): void {
@@ -10,9 +11,9 @@ export function writeMessage(text: string): void {
 }
 
 /** Says what stopped mdtool, and sets the exit status. */
-export function fail(error: Error): void {
+export function fail(error: unknown): void {
   const isBadInput = error instanceof UserError;
-  writeMessage(isBadInput ? `mdtool: ${error.message}` : `mdtool has a bug; please report this:\n${error.stack ?? ''}`);
+  writeMessage(isBadInput ? `mdtool: ${error.message}` : `mdtool has a bug; please report this:\n${inspect(error)}`);
   process.exitCode = isBadInput ? EXIT_BAD_INPUT : EXIT_BUG;
 }
 
