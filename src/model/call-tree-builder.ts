@@ -1,6 +1,7 @@
 import { NO_STACK, type CallTree, type SiteId, type StackId } from './stack.js';
 
-const INITIAL_NODES = 64;
+/** Small, since a log has a tree for each of its processes, and most have few stacks or none. */
+const INITIAL_NODES = 8;
 
 /** Interns stacks into a call tree. A dump has millions of edges, so they are hashed in typed arrays. */
 export class CallTreeBuilder {

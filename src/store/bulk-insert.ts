@@ -1,4 +1,5 @@
 import type { Database, Statement } from 'better-sqlite3';
+import { prepared } from './prepared.js';
 
 type SqlValue = string | number | null;
 
@@ -17,9 +18,10 @@ export interface RowSource {
 
 export function insertRows(db: Database, captureId: number, rows: RowSource): void {
   const { table, columns, endId, append } = rows;
-  const placeholders = `(${captureId}, ?${', ?'.repeat(columns.length)})`;
+  const placeholders = `(@captureId, ?${', ?'.repeat(columns.length)})`;
   const statementFor = (count: number) =>
-    db.prepare(
+    prepared(
+      db,
       `INSERT INTO ${table} (capture_id, id, ${columns.join(', ')}) VALUES ${Array(count).fill(placeholders).join()}`,
     );
   let fullBatch: Statement | undefined;
@@ -31,6 +33,6 @@ export function insertRows(db: Database, captureId: number, rows: RowSource): vo
       append(values, id);
     }
     // As arguments, since the driver reads the items of an array more slowly.
-    (count === BATCH_ROWS ? (fullBatch ??= statementFor(count)) : statementFor(count)).run(...values);
+    (count === BATCH_ROWS ? (fullBatch ??= statementFor(count)) : statementFor(count)).run({ captureId }, ...values);
   }
 }

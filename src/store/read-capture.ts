@@ -3,6 +3,7 @@ import type { CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '.
 import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
 import type { Site, SiteId, StackId } from '../model/stack.js';
 import { unpackGroups, unpackTree } from './packed-blocks.js';
+import { prepared } from './prepared.js';
 
 type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'notes' | 'details'> &
   Record<'warnings' | 'notes' | 'details', string> & { partial: number };
@@ -27,7 +28,7 @@ export function readListings(db: Database): CaptureListing[] {
 }
 
 export function readListing(db: Database, id: CaptureId): CaptureListing | undefined {
-  const row = db.prepare<[CaptureId], CaptureRow>(`${SELECT_LISTING} WHERE id = ?`).get(id);
+  const row = prepared<[CaptureId], CaptureRow>(db, `${SELECT_LISTING} WHERE id = ?`).get(id);
   return row && listingOf(row);
 }
 

@@ -5,6 +5,7 @@ import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model
 import type { Site } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
 import { formatVersion, migrate } from './migrations.js';
+import { prepared } from './prepared.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
@@ -51,7 +52,7 @@ export class Store {
   /** Stores a capture, unless one with its digest is there already. */
   addCapture(capture: Capture): { id: CaptureId; isNew: boolean } {
     const db = this.beginWriting();
-    const known = db.prepare<[string], CaptureId>('SELECT id FROM captures WHERE digest = ?').pluck();
+    const known = prepared<[string], CaptureId>(db, 'SELECT id FROM captures WHERE digest = ?').pluck();
     const knownId = known.get(capture.digest);
     if (knownId !== undefined) return { id: knownId, isNew: false };
     return { id: writeCapture(db, capture), isNew: true };

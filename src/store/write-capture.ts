@@ -2,17 +2,17 @@ import type { Database } from 'better-sqlite3';
 import type { Capture, CaptureId } from '../model/capture.js';
 import { insertRows } from './bulk-insert.js';
 import { packGroups, packTree } from './packed-blocks.js';
+import { prepared } from './prepared.js';
 
 /** Gives the new capture's id. Ids are never reused. */
 export function writeCapture(db: Database, capture: Capture): CaptureId {
   const { digest, kind, source, pid, program, bytes, blocks, sites, tree, groups, errors } = capture;
   const json = [capture.warnings, capture.notes, capture.details].map((value) => JSON.stringify(value));
-  const { lastInsertRowid } = db
-    .prepare(
-      `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
+  const { lastInsertRowid } = prepared(
+    db,
+    `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, notes, details)
      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-    )
-    .run(digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
+  ).run(digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
   const id = Number(lastInsertRowid);
 
   insertRows(db, id, {
@@ -25,7 +25,7 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
     },
   });
   const { packed, extras } = packGroups(groups);
-  db.prepare('INSERT INTO capture_blocks VALUES (?, ?, ?, ?)').run(id, packTree(tree), packed, extras);
+  prepared(db, 'INSERT INTO capture_blocks VALUES (?, ?, ?, ?)').run(id, packTree(tree), packed, extras);
   insertRows(db, id, {
     table: 'memory_errors',
     columns: [

@@ -3,9 +3,9 @@ import type { SiteId } from '../../model/stack.js';
 /** Numbers each distinct pc. A dump repeats a few thousand of them millions of times, so none becomes a BigInt. */
 export class PcTable {
   /** The high and the low half of each pc, by id. */
-  private halves = new Int32Array(2 * 256);
+  private halves = new Int32Array(2 * 4);
   /** Open-addressed, and at most a quarter full. A slot holds an id plus one, or 0. */
-  private slots = new Int32Array(4 * 256);
+  private slots = new Int32Array(4 * 4);
   size = 0;
 
   /** The halves are signed 32-bit integers. */

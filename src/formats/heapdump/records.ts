@@ -32,8 +32,8 @@ export class Records {
   sumOfProducts = 0;
   everyNumIsDepth = true;
   private readonly stacks = new CallTreeBuilder();
-  private rows = new Float64Array(FIELDS * 256);
-  private lastStack = new Int32Array(256);
+  private rows = new Float64Array(FIELDS * 2);
+  private lastStack = new Int32Array(16);
   private lastDepth = 0;
 
   add({ zygote, size, num, pcHalves, depth, isCut }: DumpRecord): void {

@@ -20,6 +20,14 @@ export function batchOf(all: TraceEvents, from: number, to: number): Batch {
 
 const THREAD_MASK = 0xffff;
 
+/** What only a trace that has begun needs. A log can quote one record from each of any number of processes. */
+interface Output {
+  sink: TraceSink;
+  place: Place;
+  digest: EventDigest;
+  threads: Uint8Array;
+}
+
 /** One trace among those of a file. */
 export class Run {
   eventCount = 0;
@@ -27,11 +35,9 @@ export class Run {
   readonly warnings: string[] = [];
   readonly notes: string[] = [];
   readonly unreadable = new LineTally();
-  private readonly digest = new EventDigest();
-  private readonly threads = new Uint8Array(THREAD_MASK + 1);
-  private first?: Batch;
+  private first?: { packed: Uint8Array; thread: number; startNs: number };
   private rewoundAtEvent = 0;
-  private output?: { sink: TraceSink; place: Place };
+  private output?: Output;
 
   constructor(
     readonly firstLine: number,
@@ -44,28 +50,27 @@ export class Run {
   }
 
   hasThread(thread: number): boolean {
-    return this.threads[thread & THREAD_MASK] === 1;
+    const { output, first } = this;
+    if (output) return output.threads[thread & THREAD_MASK] === 1;
+    return first !== undefined && ((first.thread ^ thread) & THREAD_MASK) === 0;
   }
 
   /** Whether event `i` is the first one again, or earlier on the same thread. */
   isRestartedBy(events: TraceEvents, i: number): boolean {
     const { first } = this;
-    if (!first || events.thread[i] !== first.events.thread[0]) return false;
+    if (!first || events.thread[i] !== first.thread) return false;
     return this.isBeforeStart(events, i) || Buffer.compare(batchOf(events, i, i + 1).packed, first.packed) === 0;
   }
 
   add({ events, packed }: Batch): void {
-    const { count, thread } = events;
-    const { threads } = this;
-    this.first ??= batchOf(events, 0, 1);
-    const firstThread = this.first.events.thread[0];
-    for (let i = 0; i < count; i++) {
-      threads[thread[i]! & THREAD_MASK] = 1;
-      if (thread[i] === firstThread && this.isBeforeStart(events, i)) this.rewoundAtEvent ||= this.eventCount + i + 1;
-    }
-    if (this.eventCount + count > 1) this.open().sink.add(events, packed);
+    const { count, thread, startNs, endNs } = events;
+    this.first ??= {
+      packed: packEvents(events, Int32Array.of(0)),
+      thread: thread[0]!,
+      startNs: endNs[0] === 0 ? 0 : startNs[0]!,
+    };
+    if (this.eventCount + count > 1) this.write(this.open(), { events, packed });
     this.eventCount += count;
-    this.digest.add(events, packed);
   }
 
   finish(source: string): void {
@@ -77,21 +82,33 @@ export class Run {
       );
     }
     const partial = this.isCut || unreadable.count > 0;
-    const digest = this.digest.finish(`trace ${unreadable.count} ${String(partial)}`);
-    const { sink, place } = this.open();
+    const { sink, place, digest: events } = this.open();
+    const digest = events.finish(`trace ${unreadable.count} ${String(partial)}`);
     place(() => {
       sink.finish({ source, digest, partial, warnings, notes });
     });
   }
 
   private isBeforeStart({ startNs, endNs }: TraceEvents, i: number): boolean {
-    return endNs[i] !== 0 && startNs[i]! < this.first!.events.startNs[0]!;
+    return endNs[i] !== 0 && startNs[i]! < this.first!.startNs;
   }
 
-  private open() {
+  private write({ sink, digest, threads }: Output, { events, packed }: Batch): void {
+    const { count, thread } = events;
+    const firstThread = this.first!.thread;
+    for (let i = 0; i < count; i++) {
+      threads[thread[i]! & THREAD_MASK] = 1;
+      if (thread[i] === firstThread && this.isBeforeStart(events, i)) this.rewoundAtEvent ||= this.eventCount + i + 1;
+    }
+    sink.add(events, packed);
+    digest.add(events, packed);
+  }
+
+  private open(): Output {
     if (!this.output) {
-      this.output = this.begin();
-      if (this.eventCount === 1) this.output.sink.add(this.first!.events, this.first!.packed);
+      this.output = { ...this.begin(), digest: new EventDigest(), threads: new Uint8Array(THREAD_MASK + 1) };
+      const { packed } = this.first!;
+      if (this.eventCount === 1) this.write(this.output, { events: unpackEvents(packed), packed });
     }
     return this.output;
   }
