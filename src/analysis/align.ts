@@ -128,6 +128,26 @@ function withEqualDepth(captures: StoredCapture[]): Aligned {
   return { captures: captures.map((capture) => cutTo(depth, capture)), warnings: [warning] };
 }
 
+/**
+ * `named` are the captures after symbolizing. After a rebuild that fails for the older ones, and inlined calls in only
+ * some would part stacks that match by their own function names. So such a library stays as it was in all.
+ */
+export function evenlyNamed(captures: StoredCapture[], named: StoredCapture[]): StoredCapture[] {
+  if (named.every((capture, index) => capture === captures[index])) return captures;
+  const known = named.map(librariesOf);
+  const isSymbolized = ({ byPc }: Library) => [...byPc.values()].flat().some(({ site }) => site.frames);
+  return named.map((capture, index) => {
+    const sites = [...capture.sites];
+    for (const [name, own] of known[index]!) {
+      const others = known.flatMap((libraries) => libraries.get(name) ?? []);
+      if (!others.some((other) => other.hasNamed && !isSymbolized(other) && !isSameBuild(own, other))) continue;
+      for (const { index: site } of [...own.byPc.values()].flat())
+        if (captures[index]!.sites[site]!.function !== null) sites[site] = captures[index]!.sites[site]!;
+    }
+    return { ...capture, sites };
+  });
+}
+
 export function alignCaptures(captures: StoredCapture[]): Aligned {
   const named = withSharedNames(captures);
   const cut = withEqualDepth(named.captures);

@@ -1,7 +1,12 @@
 // Decides which captures a diff compares, since one file can hold many.
+import { statSync } from 'node:fs';
+import path from 'node:path';
+import { dumpStemOf, inOrderTaken } from '../input/dump-order.js';
+import { listFolder } from '../input/folder.js';
 import type { CaptureListing } from '../model/capture.js';
 import { UserError } from '../model/user-error.js';
 import { captureTitle, KIND_NAMES } from '../reports/wording/verdict.js';
+import type { CaptureReference } from './select.js';
 
 /** The captures that one argument names. */
 export interface NamedCaptures {
@@ -51,11 +56,63 @@ function requireComparable(series: CaptureListing[]): void {
   }
 }
 
+const RUN_LOG = /^log(?:\.\d+)?\.txt$/;
+
+function listed(files: string[]): string {
+  const more = files.length - CHOICES_LISTED;
+  return files.slice(0, CHOICES_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+/** The files of the one folder that is named, by itself or as `kept/*`, which takes in the log of `run`. Else none. */
+async function filesOfFolder(names: string[]): Promise<string[]> {
+  const [first = ''] = names;
+  if (names.length > 1) {
+    const isOneFolder = names.every((name) => path.dirname(name) === path.dirname(first));
+    return isOneFolder && names.some((name) => RUN_LOG.test(path.basename(name))) ? names : [];
+  }
+  try {
+    const files = statSync(first).isDirectory() ? await listFolder(first, () => undefined) : [];
+    return files.map(({ name }) => name);
+  } catch {
+    // It is an id, or ingesting it will say what is wrong.
+    return [];
+  }
+}
+
+/** The heap dumps of the one process that has several among these files. */
+function dumpSeriesAmong(files: string[]): string[] | undefined {
+  const byStem = new Map<string, string[]>();
+  for (const file of files) {
+    const stem = dumpStemOf(file);
+    if (stem !== null) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
+  }
+  const series = [...byStem].filter(([, dumps]) => dumps.length > 1);
+  if (series.length < 2) return series[0]?.[1];
+  const choices = listed(series.map(([stem]) => `${stem}.*`));
+  throw new UserError(`Several processes have a series of dumps here. Name the files of one: ${choices}`);
+}
+
+/** What to read, oldest first. A folder of `run` stands for its heap dumps, whose names do not sort by age. */
+export async function referencesInOrder(
+  references: CaptureReference[],
+  tell?: (text: string) => void,
+): Promise<CaptureReference[]> {
+  const files = await filesOfFolder(references.map(String));
+  const dumps = dumpSeriesAmong(files);
+  const chosen = dumps ?? references;
+  const ordered = inOrderTaken(chosen, String);
+  const others = dumps ? files.filter((file) => !dumps.includes(file)) : [];
+  if (ordered.some((reference, index) => reference !== chosen[index]))
+    tell?.(`The dumps are compared in the order in which they were taken: ${listed(ordered.map(String))}.`);
+  if (others.length > 0) tell?.(`These files are not compared: ${listed(others)}.`);
+  return ordered;
+}
+
 /** The captures to compare, in order. A file with several of one process gives them all. */
 export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void): CaptureListing[] {
   const empty = named.find(({ captures }) => captures.length === 0);
   if (empty) throw new UserError(`${empty.name} holds no capture, so there is nothing to compare.`);
-  let lists = named.map(({ captures }) => withoutScannedLogs(captures));
+  let lists = named.map(({ captures }) => inOrderTaken(withoutScannedLogs(captures), ({ source }) => source));
   if (!lists.every(isOneProcess)) lists = ofCommonProgram(lists);
   const mixed = named.find((_, index) => !isOneProcess(lists[index]!));
   if (mixed) throw ambiguous(mixed);

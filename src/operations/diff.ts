@@ -1,4 +1,4 @@
-import { alignCaptures } from '../analysis/align.js';
+import { alignCaptures, evenlyNamed } from '../analysis/align.js';
 import { changesOver } from '../analysis/changes.js';
 import { FoldedCapture } from '../analysis/folded-capture.js';
 import { sourceFiles } from '../input/source-files.js';
@@ -6,7 +6,8 @@ import type { Diff } from '../model/diff.js';
 import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/diff-formats.js';
 import type { Store } from '../store/store.js';
 import { requireChoice } from './choice.js';
-import { doubtsAbout, seriesOf, type NamedCaptures } from './diff-series.js';
+import { doubtsAbout, referencesInOrder, seriesOf, type NamedCaptures } from './diff-series.js';
+import { withLocalNames } from './name-captures.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
 import type { SourceOptions } from './report.js';
@@ -25,12 +26,13 @@ export interface WriteDiffOptions extends DiffOptions, OutputOptions {
 async function compare(store: Store, references: CaptureReference[], options: DiffOptions): Promise<Diff> {
   const sourceLines = sourceFiles(options.source);
   const named: NamedCaptures[] = [];
-  for (const reference of references) {
+  for (const reference of await referencesInOrder(references, options.onMessage)) {
     const ids = await selectCaptures(store, [reference], options);
     named.push({ name: String(reference), captures: ids.map((id) => store.describeCapture(id)) });
   }
   const series = seriesOf(named, options.onMessage);
-  const aligned = alignCaptures(series.map(({ id }) => store.loadCapture(id)));
+  const stored = series.map(({ id }) => store.loadCapture(id));
+  const aligned = alignCaptures(evenlyNamed(stored, await withLocalNames(stored, options)));
   const folded = aligned.captures.map((capture) => new FoldedCapture(capture, sourceLines));
   const changes = changesOver(folded, options.top);
   // A warning that names the cause makes the one on its symptom needless.

@@ -1,14 +1,17 @@
 import { isAppHeap } from '../analysis/fold.js';
+import { FoldedCapture } from '../analysis/folded-capture.js';
 import { leakRows } from '../analysis/leak-rows.js';
+import { sourceFiles } from '../input/source-files.js';
 import { GROUPINGS, type Grouping, type LeakFilter, type Leaks } from '../model/leaks.js';
 import { jsonRows } from '../reports/exports/json-rows.js';
 import { leaksText } from '../reports/text/leaks.js';
 import type { Store } from '../store/store.js';
 import { requireChoice } from './choice.js';
+import { withLocalNames } from './name-captures.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
-import { foldCaptures, type SourceOptions } from './report.js';
-import type { CaptureReference } from './select.js';
+import type { SourceOptions } from './report.js';
+import { selectCaptures, type CaptureReference } from './select.js';
 
 export interface LeaksOptions extends SourceOptions, LeakFilter {
   /** By stack, unless this says otherwise. */
@@ -23,7 +26,10 @@ const TOP_TABLE_ROWS = 20;
 async function group(store: Store, references: CaptureReference[], options: LeaksOptions): Promise<Leaks> {
   const { by = 'stack', top } = options;
   requireChoice('by', by, GROUPINGS);
-  const captures = (await foldCaptures(store, references, options)).map((capture) => {
+  const sourceLines = sourceFiles(options.source);
+  const stored = (await selectCaptures(store, references, options)).map((id) => store.loadCapture(id));
+  const captures = (await withLocalNames(stored, options)).map((named) => {
+    const capture = new FoldedCapture(named, sourceLines);
     const listing = store.describeCapture(capture.head.id);
     const notes = [...listing.notes];
     if (options.zygote && !isAppHeap(capture.groups))

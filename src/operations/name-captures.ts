@@ -1,8 +1,9 @@
+import { existsSync } from 'node:fs';
 import { findProgram } from '../host/find-program.js';
-import type { CaptureId, CaptureListing } from '../model/capture.js';
+import type { CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { Site } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
-import { frameWriter } from '../store/site-frames.js';
+import { storeFrames } from '../store/site-frames.js';
 import type { Store } from '../store/store.js';
 import { SiteNamer } from '../symbols/site-namer.js';
 import type { OperationOptions } from './options.js';
@@ -20,10 +21,8 @@ export async function nameCaptures(
     for (const id of ids) {
       const capture = store.describeCapture(id);
       const sites = store.loadSites(id);
-      const write = frameWriter(store, id, sites);
-      await store.transaction(async () => {
-        for await (const changed of namer.name(sites, capture.details)) write(changed);
-      });
+      // A symbolizer can take minutes, so the write lock is taken only when it has answered.
+      await storeFrames(store, id, sites, await namer.name(sites, capture.details));
       onNamed?.(capture, sites);
     }
     return { warnings: [...namer.warnings], failed: namer.hasFailed };
@@ -40,4 +39,34 @@ export async function nameQuietly(store: Store, ids: CaptureId[], onNamed?: Para
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
   }
+}
+
+/** Names that are stored stay, since they may come from better symbols than this machine's. */
+function mayBeNamedHere({ sites }: StoredCapture): boolean {
+  if (process.platform !== 'linux' || sites.some(({ frames }) => frames)) return false;
+  return [...new Set(sites.map(({ library }) => library))].some((file) => file?.startsWith('/') && existsSync(file));
+}
+
+/**
+ * The captures with the names that this machine's libraries give, unless the options have symbols. Nothing is stored:
+ * names change fingerprints, and a look at a capture must not change what a baseline matches.
+ */
+export async function withLocalNames(captures: StoredCapture[], options: OperationOptions): Promise<StoredCapture[]> {
+  if (options.symbols?.length) return captures;
+  const named = [...captures];
+  const namer = new SiteNamer(findProgram);
+  try {
+    for (const [index, capture] of captures.entries()) {
+      if (!mayBeNamedHere(capture)) continue;
+      const sites = capture.sites.map((site) => ({ ...site }));
+      await namer.name(sites, capture.details);
+      named[index] = { ...capture, sites };
+    }
+  } catch (error) {
+    // There is no symbolizer, and the result stands without one.
+    if (!(error instanceof UserError)) throw error;
+  } finally {
+    await namer.close();
+  }
+  return named;
 }

@@ -44,8 +44,9 @@ export class SiteNamer {
     await this.catalog.add(path);
   }
 
-  /** Sets the sites' `frames`, and yields those that changed while the symbolizer works on. */
-  async *name(sites: Site[], details: CaptureDetails): AsyncGenerator<SiteId[]> {
+  /** Sets the sites' `frames`, and gives those that changed. */
+  async name(sites: Site[], details: CaptureDetails): Promise<SiteId[]> {
+    const changed: SiteId[] = [];
     const libraries = mappedLibraries(sites);
     const platform = platformOf(details, [...new Set(libraries.map(({ library }) => library))]);
     const { catalog, usesOwnPaths, warn } = this;
@@ -59,13 +60,14 @@ export class SiteNamer {
         if (mapped.sites.every((site) => site.function !== null && !site.function.startsWith('_Z'))) continue;
       }
       try {
-        yield* this.nameLibrary(mapped, fit);
+        await this.nameLibrary(mapped, fit, changed);
       } catch (error) {
         if (!(error instanceof ToolFailure)) throw error;
         this.hasFailed = true;
         warn(`${error.message} while reading ${symbols.name}, so some of its frames were not looked up.`);
       }
     }
+    return changed;
   }
 
   async close(): Promise<void> {
@@ -74,7 +76,8 @@ export class SiteNamer {
     this.scratch.remove();
   }
 
-  private async *nameLibrary({ ids, sites }: MappedLibrary, { build, reading }: Fit): AsyncGenerator<SiteId[]> {
+  /** Adds to `changed` as answers come, so that they are kept if the tool dies. */
+  private async nameLibrary({ ids, sites }: MappedLibrary, { build, reading }: Fit, changed: SiteId[]): Promise<void> {
     const { image, symbols } = build;
     const known = this.answers.get(symbols) ?? new Map<number, SourceFrame[]>();
     this.answers.set(symbols, known);
@@ -83,7 +86,6 @@ export class SiteNamer {
 
     let next = 0;
     const settle = () => {
-      const changed: SiteId[] = [];
       for (; next < sites.length; next++) {
         const address = addresses[next]!;
         const answer = known.get(address);
@@ -93,16 +95,15 @@ export class SiteNamer {
         sites[next]!.frames = frames;
         changed.push(ids[next]!);
       }
-      return changed;
     };
     if (questions.length > 0) {
       this.symbolizer ??= new Symbolizer(this.findProgram, this.scratch, this.warn);
       let answered = 0;
       for await (const batch of this.symbolizer.lookUp(symbols.path, questions)) {
         for (const frames of batch) known.set(questions[answered++]!, frames);
-        yield settle();
+        settle();
       }
     }
-    yield settle();
+    settle();
   }
 }

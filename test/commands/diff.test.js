@@ -1,11 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
 import { diff } from '../../dist/src/operations/diff.js';
 import { sum } from '../support/exports.js';
 import { workspace } from '../support/mdtool.js';
+import { compile } from '../support/native.js';
 import { leakLog, namedDump, trace } from '../support/samples.js';
 import { schemaErrors } from '../support/schemas.js';
+import { host } from '../support/targets.js';
 
 const from = (name, blocks) => [10, blocks, 'libc.so:malloc', `liball.so:${name}`];
 const first = namedDump([from('leak', 1), from('cache', 1), from('splash', 4), from('still', 2)]);
@@ -46,6 +48,37 @@ t.test('three captures tell a leak from a cache', async (t) => {
     changes.filter(({ everyTime }) => everyTime).map(({ series }) => series),
     [[10, 20, 30]],
   );
+});
+
+t.test('the dumps of a kept run are compared as they were taken, with lines', host.requires, async (t) => {
+  const { mdtool, json, file } = workspace(t);
+  const steps = ['keep=1000', 'signal=47', 'keep=1000', 'signal=47', 'keep=1000', 'signal=47', 'keep=1000'];
+  const options = 'backtrace backtrace_dump_on_exit check_unreachable_on_exit';
+  t.equal(mdtool(['run', '--keep', 'kept', '--options', options, await compile('steps.c'), ...steps]).status, 0);
+  const files = readdirSync(file('kept')).map((name) => `kept/${name}`);
+  const dumps = files.filter((name) => name.includes('heap'));
+  for (const named of [['kept'], files, dumps]) {
+    for (const db of ['mdtool.db', 'fresh.db']) {
+      const [change] = json(['diff', '--db', db, ...named]).changes;
+      t.strictSame(change.series, [1000, 2000, 3000, 4000], `${named.length} named, in ${db}`);
+      t.match(change.frames[0], { function: 'keep', file: /steps\.c$/, line: 12 });
+    }
+  }
+});
+
+t.test('only the dumps of one process change places, and the user is told', async (t) => {
+  const { mdtool, json, file } = workspace(t);
+  mkdirSync(file('kept'));
+  const write = (name, blocks) => writeFileSync(file(`kept/${name}`), namedDump([from('leak', blocks)]));
+  const blocks = { 'h.7.txt.old2': 1, 'h.7.txt.old9': 2, 'h.7.txt.old10': 1, 'h.7.txt': 4, 'h.8.exit.txt': 9 };
+  for (const entry of Object.entries(blocks)) write(...entry);
+  const series = (...names) => json(['diff', ...names]).changes[0].series;
+  t.strictSame(series('kept'), [10, 20, 10, 40]);
+  t.match(mdtool(['diff', 'kept']).stderr, /were taken: kept.h.7.txt.old2, .*\n.*not compared: kept.h.8.exit.txt/);
+  t.strictSame(series('kept/h.8.exit.txt', 'kept/h.7.txt'), [90, 40]);
+  t.strictSame(series('2', '1'), [20, 10]);
+  write('h.8.txt', 8);
+  t.match(mdtool(['diff', 'kept']), { status: 2, stderr: /Several processes.*h\.7\.\*, kept.h\.8\.\*/ });
 });
 
 t.test('logs and traces are compared too', async (t) => {

@@ -1,13 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
 import { findProgram } from '../../dist/src/host/find-program.js';
 import { report } from '../../dist/src/operations/report.js';
 import { symbolize } from '../../dist/src/operations/symbolize.js';
 import { zipOf } from '../input/zip-of.js';
-import { workspace } from '../support/mdtool.js';
+import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
+import { logLines } from '../support/samples.js';
 import { buildLibrary, dumpOf, EXPECTED, hex, logOf, UNNAMED } from './libraries.js';
 import { schemaErrors } from '../support/schemas.js';
 
@@ -171,6 +172,45 @@ t.test('symbolize', needs, async (t) => {
     const ingested = mdtool(['ingest', '--db', 'b.db', ...command.slice(1)], alone('s', { ANDROID_HOME: file('sdk') }));
     t.strictSame([ingested.status, ingested.stderr], [0, '']);
     t.same(spell(await report([], { db: file('b.db') })), EXPECTED);
+  });
+
+  await t.test('leaks names a capture of this machine, and stores no name', async (t) => {
+    const { json, mdtool, file } = workspace(t, {
+      capture: dumpOf(x64, x64.file) + `Build id of ${x64.file}: ${x64.buildId}\n`,
+    });
+    t.match(mdtool(['leaks', 'capture']).stdout, /take\(int\).*p\.cpp:3/);
+    t.same(spell(json(['report'])), UNNAMED, 'so a baseline still matches');
+    const env = { PATH: file(''), HOME: file('') };
+    t.match(mdtool(['leaks', 'capture'], { env }), { status: 0, stdout: /64 B/ }, 'with no symbolizer');
+  });
+
+  await t.test('diff still matches a log whose library has been rebuilt since', async (t) => {
+    const logAt = ({ pc, symbol, buildId }) => logOf(pc, `${x64.file} ${symbol} (BuildId: ${buildId})`);
+    const { json } = workspace(t, { before: logAt({ ...x64, buildId: 'ab'.repeat(20) }), after: logAt(x64) });
+    t.strictSame(json(['diff', 'before', 'after']).changes, []);
+  });
+
+  await t.test('the database takes other writers while the symbolizer works', async (t) => {
+    // Before each answer of the real tool, it tries to take the write lock.
+    const probe = `#!${process.execPath}
+      const Sqlite = require(${JSON.stringify(path.join(root, 'node_modules/better-sqlite3'))});
+      require('readline').createInterface({ input: process.stdin }).on('line', (input) => {
+        let state = 'free';
+        try { new Sqlite('mdtool.db', { timeout: 0 }).exec('BEGIN IMMEDIATE; ROLLBACK').close(); }
+        catch (error) { state = error.code; }
+        require('fs').appendFileSync('states', state + '\\n');
+        const tool = ${JSON.stringify(findProgram('llvm-symbolizer'))};
+        process.stdout.write(require('child_process').execFileSync(tool, process.argv.slice(2), { input }));
+      });`;
+    const capture =
+      logOf(x64.pc, LIBRARY) + logLines(7412, [`          #01  pc ${hex(x64.pc).padStart(16, '0')}  /data/libq.so`]);
+    for (const command of ['symbolize', 'report', 'ingest']) {
+      const files = { 'libp.so': x64.full, 'libq.so': x64.full, 'tools/llvm-symbolizer': probe };
+      const { mdtool, json, file } = scene(t, capture, files);
+      t.equal(mdtool([command, 'capture', '--symbols', 's'], { env: { PATH: file('s/tools') } }).status, 0);
+      t.equal(readFileSync(file('states'), 'utf8'), 'free\nfree\n', command);
+      t.same(spell(json(['report'])), [...EXPECTED, ...EXPECTED]);
+    }
   });
 
   await t.test('run names its own findings', async (t) => {
