@@ -85,7 +85,7 @@ function memberOf(file: SeekableFile, { name, isEncrypted, method, start, whole 
     bytes: whole?.bytes ?? 0,
     storedAt: method === STORED ? start : null,
     async *read(onDamage, onStep = () => undefined) {
-      if (!whole) onDamage('The zip is cut off within this member, so only its start was read.');
+      if (!whole) onDamage(CUT_OFF);
       const data = fileChunks(file, start, whole ? start + whole.packedBytes : file.size);
       const watcher = { onDamage, onStep };
       const checksum = yield* method === STORED ? checksummed(data, watcher) : inflate(new ByteReader(data), watcher);

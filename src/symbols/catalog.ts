@@ -5,6 +5,7 @@ import path from 'node:path';
 import { listFolder } from '../input/folder.js';
 import { systemProblem } from '../input/system-problem.js';
 import { listZip, type ZipMember } from '../input/zip.js';
+import type { Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
 import { Binary } from './binary.js';
 import type { Scratch } from './scratch.js';
@@ -68,8 +69,8 @@ export class Catalog {
   }
 
   private async addFolder(folder: string): Promise<void> {
-    const files = await listFolder(folder, (name, reason) => {
-      if (/cannot be read/.test(reason)) this.warn(`Skipped ${name}: ${reason}`);
+    const files = await listFolder(folder, (name, problem) => {
+      if (typeof problem === 'string') this.warn(`Skipped ${name}: ${problem}`);
     });
     for (const { name } of files) {
       if (!ARCHIVE.test(name)) this.index(this.fileEntry(name), BINARY_NAME.test(path.basename(name)));
@@ -110,12 +111,12 @@ export class Catalog {
   private async unpack(name: string, member: ZipMember): Promise<string> {
     if ('problem' in member) throw new UserError(`${name} ${member.problem}`);
     const copy = this.scratch.newPath();
-    const damage: string[] = [];
+    const damage: Loss[] = [];
     await writeFile(
       copy,
-      member.read((sentence) => damage.push(sentence)),
+      member.read((loss) => damage.push(loss)),
     );
-    if (damage.length > 0) throw new UserError(`${name} was not used. ${damage.join(' ')}`);
+    if (damage.length > 0) throw new UserError(`${name} was not used: it is cut off or corrupt. Copy the archive again.`);
     return copy;
   }
 
