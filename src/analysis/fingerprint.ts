@@ -1,6 +1,6 @@
 // Baselines keep fingerprints, so a change to the keys or to the hash breaks every stored one.
 import type { Capture } from '../model/capture.js';
-import type { Frame, Site, StackId } from '../model/stack.js';
+import { NO_PC, type Frame, type Site, type StackId } from '../model/stack.js';
 import type { FrameTable } from './frames.js';
 import { libraryName, withoutCloneSuffix } from './names.js';
 
@@ -13,7 +13,7 @@ function keyOf(frame: Frame, site: Site): string {
   if (frame.function !== null) return `function ${withoutCloneSuffix(frame.function)}`;
   if (frame.library !== null && GENERATED_CODE.test(frame.library)) return 'generated';
   // A loader moves code by whole pages, so the offset in the page survives.
-  if (site.pcBase === 'absolute' || frame.library === null)
+  if ((site.pcBase === 'absolute' && frame.pc !== NO_PC) || frame.library === null)
     return `page ${frame.pc.slice(2).padStart(3, '0').slice(-3)}`;
   return `code ${libraryName(frame.library)} ${frame.pc}`;
 }

@@ -1,4 +1,4 @@
-import type { Frame } from '../model/stack.js';
+import { NO_PC, type Frame } from '../model/stack.js';
 
 /** A library without its install path: `/data/app/~~x==/base.apk!libp.so` gives `libp.so`. */
 export function libraryName(library: string): string {
@@ -39,5 +39,6 @@ export const libraryOf = ({ library }: Frame) => (library === null ? '(unknown l
 /** What all frames of one function have in common. With no name, that is the address. */
 export function functionOf(frame: Frame): string {
   if (frame.function !== null) return withoutCloneSuffix(frame.function);
-  return frame.library === null ? frame.pc : `${libraryOf(frame)}+${frame.pc}`;
+  if (frame.library === null) return frame.pc;
+  return frame.pc === NO_PC ? libraryOf(frame) : `${libraryOf(frame)}+${frame.pc}`;
 }

@@ -20,6 +20,14 @@ export function plainLine(text: string): string {
   return (line.slice(0, bodyEnd) + tail.replace(CLOSING_MARKS, '')).trimEnd();
 }
 
+const REMARK_MARK = / (?:<[-=<]{1,9}|[-=]{1,9}>|[←⇐⬅→—]|(?:\/\/|\/\*|#|--|;)(?= ))/;
+
+/** A record less what a reader has written after it, behind an arrow or a comment's mark: `<-- keeps growing`. */
+export function withoutRemark(record: string): string {
+  const start = record.search(REMARK_MARK);
+  return start < 0 ? record : record.slice(0, start).trimEnd();
+}
+
 /** Up to the end of a log's tag or level, or else of a CI job's time. */
 const LOG_HEAD = /^.*?(?:(?<![\w/])[VDIWEFSA?](?:\/[^:]*(?:: *\d+\))?:|\([\w :]*\d\))|\d +[VDIWEFSA?] +[^:]*:)/;
 const STUDIO_HEAD = /(?<!\S)\d+-\d+ .{0,200}? [VDIWEFSA?](?: |$)/;
@@ -52,11 +60,14 @@ export function isFiller(line: string): boolean {
   return LOG_HEAD.exec(line)?.[0] === line;
 }
 
-const BOUNDARY = /```|~~~|==> .* <==|^\W*------ |(?:^|[\s\w~/\]])\$ \S|[#%>] *(?:adb|cat|type|head|tail) |[a-z\d)]:$/;
+const SEPARATOR = /```|~~~|==> .* <==|^\W*------ |(?:^|[\s\w~/\]])\$ \S|[#%>] *(?:adb|cat|type|head|tail) /;
 
-/** A fence, a shell prompt, a file's or a section's heading, or words that introduce what follows. */
+/** A fence, a shell prompt, or a file's or a section's heading. */
+export const isSeparator = (line: string) => line.length <= MAX_PREFIX_CHARS && SEPARATOR.test(line);
+
+/** A separator, or words that introduce what follows. */
 export function isBoundary(line: string): boolean {
-  return line.length <= MAX_PREFIX_CHARS && BOUNDARY.test(line);
+  return isSeparator(line) || (line.length <= MAX_PREFIX_CHARS && /[a-z\d)]:$/.test(line));
 }
 
 /** chatty's mark for entries that the log has dropped. */

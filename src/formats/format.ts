@@ -3,6 +3,7 @@ import type { Capture } from '../model/capture.js';
 import type { Sighting } from '../model/sighting.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
 import { UserError } from '../model/user-error.js';
+import type { MapsFile } from './heapdump/maps-file.js';
 
 /** Where a reader puts what it finds. */
 export interface CaptureSink {
@@ -12,10 +13,15 @@ export interface CaptureSink {
   trace(stacks?: TraceStacks): TraceSink;
   /** Another file was read as a part of this source. */
   alsoRead(path: string): void;
+  /** The maps files that were named with this source, for a dump that has no maps. */
+  mapsFiles?: (() => Promise<MapsFile[]>) | undefined;
   /** A sentence for the user that belongs to no capture, such as why there are none. */
   note(text: string): void;
-  /** Takes the reason why a reader found nothing, which is moot if another finds something. Without it, that is a note. */
-  whyNothing?: ((text: string) => void) | undefined;
+  /**
+   * Takes the reason why a reader found nothing, which is moot if another finds something. Without it, that is a note.
+   * `isForeign`: the text is of no kind that holds findings, as most members of a bug report are.
+   */
+  whyNothing?: ((text: string, isForeign: boolean) => void) | undefined;
   /** Set for a live pipe, whose user should not have to wait for its end. */
   sighting?: ((sighting: Sighting) => void) | undefined;
 }

@@ -1,9 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
+import type { Capture } from '../model/capture.js';
 import { BlockSplitter, MAX_WHOLE_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
 import { UnusableSource, type CaptureSink, type Format, type ReadResult } from './format.js';
+import type { MapsFile } from './heapdump/maps-file.js';
 import { HeapDumpParser } from './heapdump/parser.js';
 import { LogReader } from './log/log-reader.js';
 import { TextRouter } from './text-router.js';
@@ -23,24 +25,39 @@ class MixedReader {
   private readonly text: TextRouter;
   private traces?: TraceReader;
   private isInTrace = false;
+  /** Dumps with no maps wait for the end of the text, since the search for a maps file takes I/O. */
+  private readonly unmapped: ((files: MapsFile[]) => void)[] = [];
 
   constructor(
     private readonly source: Source,
     private readonly sink: CaptureSink,
   ) {
-    const whyNothing = (text: string) => {
+    const whyNothing = (text: string, isForeign: boolean) => {
       if (this.order.places > 0) return;
-      if (sink.whyNothing) sink.whyNothing(text);
+      if (sink.whyNothing) sink.whyNothing(text, isForeign);
       else sink.note(text);
     };
     this.log = new LogReader(source, { ...sink, whyNothing });
     this.order = new CaptureOrder(this.log);
     this.dumps = new HeapDumpParser(source.name, () => {
       const place = this.order.reserve();
-      return (capture) => {
-        place(() => {
-          sink.capture(capture);
-        });
+      return (capture, withMaps) => {
+        const deliver = (finished: Capture) => {
+          place(() => {
+            sink.capture(finished);
+          });
+        };
+        if (!withMaps) deliver(capture);
+        else
+          this.unmapped.push((files) => {
+            deliver(
+              files.length > 0
+                ? withMaps(files, (text) => {
+                    sink.note(text);
+                  })
+                : capture,
+            );
+          });
       };
     });
     this.text = new TextRouter(this.dumps, this.log);
@@ -55,6 +72,8 @@ class MixedReader {
       this.traces?.close();
       log.close();
     }
+    const mapsFiles = this.unmapped.length > 0 ? await this.sink.mapsFiles?.() : [];
+    for (const deliver of this.unmapped) deliver(mapsFiles ?? []);
     let logCaptures = 0;
     log.finish((message) => {
       logCaptures++;

@@ -1,3 +1,5 @@
+import { DEVICE_COMMANDS } from '../model/device-commands.js';
+
 const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
@@ -13,7 +15,11 @@ const KNOWN_KINDS = [
     kind: 'an SQLite database',
     fix: 'To use a database, name it with --db.',
   },
-  { magic: '4a4156412050524f46494c45', kind: 'a Java heap dump', fix: 'For a native one, use `am dumpheap -n`.' },
+  {
+    magic: '4a4156412050524f46494c45',
+    kind: 'a Java heap dump',
+    fix: `For a native one, use \`${DEVICE_COMMANDS.dumpHeap}\`.`,
+  },
   { magic: 'fd377a585a00', kind: 'xz data', fix: UNPACK },
   { magic: '28b52ffd', kind: 'zstd data', fix: UNPACK },
   { magic: '425a6839314159', kind: 'bzip2 data', fix: UNPACK },

@@ -11,6 +11,9 @@ export type PcBase =
   /** A process address that no known mapping holds. */
   | 'absolute';
 
+/** The `pc` of a frame that was pasted without one. */
+export const NO_PC: Address = '0x0';
+
 /** One return address, with what the capture says of it. */
 export interface Site {
   pc: Address;

@@ -3,6 +3,7 @@ import { readBaseline } from '../formats/baseline.js';
 import { readSuppressions } from '../formats/suppressions.js';
 import type { CheckResult } from '../model/check.js';
 import { UserError } from '../model/user-error.js';
+import { withoutMapsFiles } from './maps-files.js';
 import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
 import { selectCaptures, type CaptureReference } from './select.js';
@@ -29,8 +30,8 @@ export async function check(references: CaptureReference[] = [], options: CheckO
     if (references.length === 0) return foldCaptures(store, [], options);
     const ids = [];
     // One by one, to tell which input was empty. Frames are named below, all at once.
-    for (const reference of references) {
-      const selected = await selectCaptures(store, [reference], { ...options, symbols: undefined });
+    for (const reference of await withoutMapsFiles(store, references, options)) {
+      const selected = await selectCaptures(store, [reference], { ...options, symbols: undefined }, references);
       if (selected.length === 0) emptyInputs.push(`${reference} holds no capture, so it was not checked.`);
       ids.push(...selected);
     }

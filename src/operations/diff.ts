@@ -7,6 +7,7 @@ import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/di
 import type { Store } from '../store/store.js';
 import { requireChoice } from './choice.js';
 import { doubtsAbout, seriesOf, type NamedCaptures } from './diff-series.js';
+import { withoutMapsFiles } from './maps-files.js';
 import { withStore } from './options.js';
 import { writeOutput, type OutputOptions } from './output.js';
 import type { SourceOptions } from './report.js';
@@ -25,8 +26,8 @@ export interface WriteDiffOptions extends DiffOptions, OutputOptions {
 async function compare(store: Store, references: CaptureReference[], options: DiffOptions): Promise<Diff> {
   const sourceLines = sourceFiles(options.source);
   const named: NamedCaptures[] = [];
-  for (const reference of references) {
-    const ids = await selectCaptures(store, [reference], options);
+  for (const reference of await withoutMapsFiles(store, references, options)) {
+    const ids = await selectCaptures(store, [reference], options, references);
     named.push({ name: String(reference), captures: ids.map((id) => store.describeCapture(id)) });
   }
   const series = seriesOf(named, options.onMessage);

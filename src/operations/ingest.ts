@@ -8,7 +8,9 @@ import { UserError } from '../model/user-error.js';
 import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
 import { Intake } from './intake.js';
+import { mapsFilesAmong } from './maps-files.js';
 import { applySymbols, withStore, type OperationOptions } from './options.js';
+import type { CaptureReference } from './select.js';
 
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
 const companions = new WeakMap<Store, Set<string>>();
@@ -23,7 +25,7 @@ export function ingest(files: string[], options: OperationOptions = {}): Promise
     for (const file of files.toSorted((a, b) => mayBeCompanion(a) - mayBeCompanion(b))) {
       if (isCompanion(store, file)) continue;
       try {
-        result.files.push(await ingestFile(store, file, options));
+        result.files.push(await ingestFile(store, file, options, files));
       } catch (error) {
         if (!(error instanceof UserError)) throw error;
         result.failures.push({ file, message: error.message });
@@ -35,13 +37,19 @@ export function ingest(files: string[], options: OperationOptions = {}): Promise
   });
 }
 
-/** Stores all of a file's captures, or none. */
-export function ingestFile(store: Store, file: string, options: OperationOptions): Promise<IngestedFile> {
+/** Stores all of a file's captures, or none. `named` are all inputs of the command. */
+export function ingestFile(
+  store: Store,
+  file: string,
+  options: OperationOptions,
+  named: CaptureReference[] = [file],
+): Promise<IngestedFile> {
   // A database that will be refused is refused before the input is read.
   if (store.exists) store.hasCapture(0);
   return store.transaction(async () => {
     const notes: string[] = [];
     const whyNothing: string[] = [];
+    const whyForeign: string[] = [];
     const captures = new Map<CaptureId, IngestedCapture>();
     let lines = 0;
     let unusable: UnusableSource | undefined;
@@ -65,7 +73,8 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
           trace: (stacks) => traceSink(intake, stacks),
           alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
           note: (text) => notes.push(text),
-          whyNothing: (text) => whyNothing.push(text),
+          mapsFiles: () => mapsFilesAmong(store, named, options),
+          whyNothing: (text, isForeign) => (isForeign ? whyForeign : whyNothing).push(text),
           sighting: source.isLive ? options.onSighting : undefined,
         });
         lines += read.lines;
@@ -84,7 +93,7 @@ export function ingestFile(store: Store, file: string, options: OperationOptions
     if (unusable && captures.size === 0) throw unusable;
     // Even with nothing to store, a later report should find a database.
     if (!store.exists) store.beginWriting();
-    if (captures.size === 0) notes.push(...whyNothing);
+    if (captures.size === 0) notes.push(...(whyNothing.length > 0 ? whyNothing : whyForeign));
     return { file, lines, captures: [...captures.values()], notes: [...new Set(notes)] };
   });
 }

@@ -6,13 +6,17 @@ import { applySymbols, type OperationOptions } from './options.js';
 /** A capture's id, or a file, which is ingested first. */
 export type CaptureReference = CaptureId | string;
 
-/** The captures that the references name, in order and each once. With no references, all captures. */
+/**
+ * The captures that the references name, in order and each once. With no references, all captures.
+ * `named` are all inputs of the command, for one that selects them one by one.
+ */
 export async function selectCaptures(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,
+  named = references,
 ): Promise<CaptureId[]> {
-  const ids = await resolveReferences(store, references, options);
+  const ids = await resolveReferences(store, references, options, named);
   await applySymbols(store, ids, options);
   return ids;
 }
@@ -21,6 +25,7 @@ async function resolveReferences(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,
+  named: CaptureReference[],
 ): Promise<CaptureId[]> {
   if (references.length === 0) {
     if (!store.exists) options.onMessage?.(`There is no database ${store.path} yet. \`mdtool ingest FILE\` makes one.`);
@@ -33,7 +38,7 @@ async function resolveReferences(
       continue;
     }
     const { ingestFile } = await import('./ingest.js');
-    const { captures, notes } = await ingestFile(store, String(reference), options);
+    const { captures, notes } = await ingestFile(store, String(reference), options, named);
     for (const note of notes) options.onMessage?.(note);
     ids.push(...captures.map(({ id }) => id));
   }

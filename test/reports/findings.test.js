@@ -39,6 +39,6 @@ t.test('leaks with no stacks get the options for their sizes', async (t) => {
   t.match(text(scan(sized(0, 9))), 'backtrace backtrace_max_size=9"');
   t.notMatch(text(scan({ groups: lost })), 'backtrace');
   const device = render('text', [sized(192, 320)], { top: 1 });
-  t.match(device, `setprop libc.debug.malloc.options "'backtrace backtrace_min_size=192 backtrace_max_size=320'"`);
+  t.match(device, '`mdtool options "backtrace backtrace_min_size=192 backtrace_max_size=320"`');
   t.match(device, /usable sizes[^]*backtrace_min_size=144 backtrace_max_size=320/);
 });

@@ -1,4 +1,5 @@
 // The commands that turn options on and off, for each way of doing so.
+import { DEVICE_COMMANDS } from '../../model/device-commands.js';
 import { hasAny, type GivenOption } from './parse.js';
 import { ANDROID_8, fitProperty, optionString, wrapProperty, type PropertyValue } from './property.js';
 import { adbShell, backslashed, quoted, setprop, singleQuoted } from './quoting.js';
@@ -26,11 +27,11 @@ export interface Recipe extends Steps {
 const VARIABLE = 'LIBC_DEBUG_MALLOC_OPTIONS';
 const OPTIONS = 'libc.debug.malloc.options';
 const PROGRAM = 'libc.debug.malloc.program';
+const ENV_GATE = 'libc.debug.malloc.env_enabled';
 const FORK_LOOP = 'dalvik.vm.force-java-zygote-fork-loop';
 const ZYGOTE = 'app_process';
 const ANDROID_12 = [31, 32];
 const WRAP_SCRIPT_API = 27;
-const ROOT = 'adb root';
 const RESTART = [adbShell('stop'), adbShell('start')];
 
 const impossible = (...notes: string[]): Steps => ({ on: [], off: [], notes });
@@ -42,25 +43,29 @@ function tooLong({ notes }: PropertyValue, api: number): Steps {
 
 function throughProperties(properties: [name: string, value: string][], then: string[], notes: string[]): Steps {
   return {
-    on: [ROOT, ...properties.map(([name, value]) => setprop(name, value)), ...then],
+    on: [DEVICE_COMMANDS.becomeRoot, ...properties.map(([name, value]) => setprop(name, value)), ...then],
     off: [...properties.map(([name]) => setprop(name, '')), ...then],
     notes,
   };
 }
 
+/** Android 7 ignores the options of any process without LIBC_DEBUG_MALLOC_ENABLE while a gate from before is set. */
+const withoutGate = (api: number): [string, string][] =>
+  api >= OPTIONS_API && api < ANDROID_8 ? [[ENV_GATE, '']] : [];
+
 /** The filter is set first, and even when empty: none is left from before, and no other process starts unfiltered. */
-function systemWide(name: string, value: string, program: string | undefined, notes: string[]): Steps {
+function systemWide(name: string, value: string, api: number, program: string | undefined, notes: string[]): Steps {
   const restarts = program === undefined || program.startsWith(ZYGOTE);
   const scope = restarts
     ? `This restarts the framework and every app.${program ? '' : ' --program NAME picks one program.'}`
     : `Then start ${program} again: a process reads the properties only as it starts.`;
   const filter: [string, string] = [PROGRAM, program ?? ''];
-  return throughProperties([filter, [name, value]], restarts ? RESTART : [], [...notes, scope]);
+  return throughProperties([filter, ...withoutGate(api), [name, value]], restarts ? RESTART : [], [...notes, scope]);
 }
 
 function platform(given: GivenOption[], { api, program }: Target): Steps {
   const fitted = fitProperty(given, api);
-  return fitted.fits ? systemWide(OPTIONS, fitted.value, program, fitted.notes) : tooLong(fitted, api);
+  return fitted.fits ? systemWide(OPTIONS, fitted.value, api, program, fitted.notes) : tooLong(fitted, api);
 }
 
 function rootedApp(given: GivenOption[], { api, app: named }: Target): Steps {
@@ -78,7 +83,7 @@ function rootedApp(given: GivenOption[], { api, app: named }: Target): Steps {
     const apart = fitProperty(given, api);
     if (!apart.fits) return tooLong(apart, api);
     // `$@` expands to nothing. Any wrapper makes the app start in a new app_process, which reads the properties.
-    properties.push([PROGRAM, ZYGOTE], [OPTIONS, apart.value], [wrap, '$@']);
+    properties.push([PROGRAM, ZYGOTE], ...withoutGate(api), [OPTIONS, apart.value], [wrap, '$@']);
     if (api >= ANDROID_8) notes.push('The options do not fit in the wrap. property, so they get one of their own.');
     notes.push(...apart.notes, 'While these are set, a restart of the framework turns the options on for every app.');
   }
@@ -118,8 +123,13 @@ function environment(given: GivenOption[], { api, program }: Target): Steps {
     return { on: [adbShell(`${VARIABLE}=${quoted(optionString(given))}`, command)], off: [], notes };
   const fitted = fitProperty(given, api);
   if (!fitted.fits) return tooLong(fitted, api);
-  const gate: [string, string] = ['libc.debug.malloc.env_enabled', '1'];
-  const steps = throughProperties([gate, [OPTIONS, fitted.value]], [], [...fitted.notes, ...notes]);
+  // A program filter from before would apply here too. The gate is set first, so that no other process starts with the options.
+  const properties: [string, string][] = [
+    [ENV_GATE, '1'],
+    [PROGRAM, ''],
+    [OPTIONS, fitted.value],
+  ];
+  const steps = throughProperties(properties, [], [...fitted.notes, ...notes]);
   return { ...steps, on: [...steps.on, adbShell('LIBC_DEBUG_MALLOC_ENABLE=1', command)] };
 }
 
@@ -138,7 +148,7 @@ function legacy(given: GivenOption[], { api, app, program }: Target): Steps {
   if (!nearest) return impossible('No level does what these options do.');
   const notes = [`Level ${nearest.level} is the nearest: it ${nearest.does}. A level takes no values.`];
   if (api < 19) notes.push('Before API 19, malloc debug may not work at all.');
-  return systemWide('libc.debug.malloc', String(nearest.level), program ?? (app && ZYGOTE), notes);
+  return systemWide('libc.debug.malloc', String(nearest.level), api, program ?? (app && ZYGOTE), notes);
 }
 
 function linux(given: GivenOption[], { program }: Target): Steps {

@@ -1,25 +1,33 @@
 import { createHash } from 'node:crypto';
 import type { Capture } from '../../model/capture.js';
+import { NO_PC, type Site } from '../../model/stack.js';
 import { buildIdsOf } from '../build-ids.js';
 import type { Dump } from './dump.js';
+import { NO_MAPS_NOTE, type MapsFile } from './maps-file.js';
 import { MemoryMap } from './maps.js';
 import { resolveSites } from './sites.js';
 
 const KNOWN_VERSIONS = /^(?:v1\.[012]|media server)$/;
 
+/** Whether maps would tell more of its frames. */
+export function lacksLibraries({ mappings }: Dump, sites: Site[]): boolean {
+  return !mappings?.length && sites.some(({ pc, library }) => library === null && pc !== NO_PC);
+}
+
 /** Turns a dump that has been read to its end into a capture, and says what is doubtful about it. */
-export function captureOf(dump: Dump, source: string): Capture {
+export function captureOf(dump: Dump, source: string, borrowed?: MapsFile): Capture {
   const { records, details } = dump;
   const numIsCount = !numIsDepth(dump);
   // Of what was read rather than of the bytes, so that line ends and quoting make no difference.
   const hash = createHash('sha256');
   const content = records.build(numIsCount, hash);
-  const map = new MemoryMap(dump.mappings ?? []);
+  const used = borrowed?.mappings ?? dump.mappings;
+  const map = new MemoryMap(used ?? []);
   const resolved = resolveSites(dump, map, content.tree, content.groups);
   const sites = resolved.sites.map((site) => dump.buildIds.identify(site));
   if (records.count < (dump.statedRecords ?? 0)) dump.unreadable.take(dump.interruptions);
   const losses = lossesOf(dump);
-  const mappings = dump.mappings?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
+  const mappings = used?.map(({ start, end, offset, name }) => `${start} ${end} ${offset} ${name}`);
   const header = [details, dump.statedBytes, dump.statedRecords];
   const described = [dump.described.frames, [...dump.described.byRecord]];
   hash.update(JSON.stringify(['heapdump', header, mappings, described, losses.length, dump.unreadable.count]));
@@ -27,6 +35,8 @@ export function captureOf(dump: Dump, source: string): Capture {
 
   const notes = [];
   if (!numIsCount) notes.push('As on Android 7, `num` holds the number of frames, so each record counts as one block.');
+  if (borrowed) notes.push(`The dump has no maps, so its libraries are those of ${borrowed.name}.`);
+  else if (lacksLibraries(dump, sites)) notes.push(NO_MAPS_NOTE);
   if (records.count > 0 && sites.length === 0) {
     notes.push(
       'No record has a stack. Use the `backtrace` option, and check that no signal or size filter turns it off.',
@@ -36,7 +46,7 @@ export function captureOf(dump: Dump, source: string): Capture {
     kind: 'heapdump',
     source,
     pid: null,
-    program: dump.hasEnd ? map.program() : null,
+    program: dump.hasEnd || borrowed ? map.program() : null,
     partial: losses.length > 0,
     warnings: [...losses, ...doubtsOf(dump, content.bytes)],
     notes,

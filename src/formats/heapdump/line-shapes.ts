@@ -1,4 +1,5 @@
 // How the lines of a dump begin, wherever they stand in a plain line.
+import { turnOnCommand } from '../../model/device-commands.js';
 import { HEADER_LINES } from './header.js';
 import { RECORD_STARTS } from './record-line.js';
 
@@ -14,8 +15,7 @@ export const REFUSALS = [
     start: 'Native heap dump not available',
     problem:
       'says that no heap dump is available: the process ran without the `backtrace` option of malloc debug. ' +
-      'As root, run `adb shell setprop libc.debug.malloc.options backtrace`, then `adb shell stop` and ' +
-      '`adb shell start`, and dump the heap again.',
+      `Run the commands that \`${turnOnCommand('backtrace')} --app PACKAGE\` prints, and dump the heap again.`,
   },
   {
     start: 'BYTES +%TOTAL +%PARENT +COUNT',

@@ -1,7 +1,8 @@
 import type { Capture } from '../../model/capture.js';
-import { isBoundary, isDroppedMark, isFiller, isLogLine, isPrefix } from '../decoration.js';
+import { isBoundary, isDroppedMark, isFiller, isLogLine, isPrefix, withoutRemark } from '../decoration.js';
 import { LineTally } from '../line-tally.js';
-import { captureOf } from './capture.js';
+import { captureOf, lacksLibraries } from './capture.js';
+import { DIFF_PROBLEM, DiffOutput } from './diff-output.js';
 import { Dump, MEDIA_SERVER } from './dump.js';
 import { HEADER_LINES } from './header.js';
 import {
@@ -15,9 +16,10 @@ import {
   TITLE,
   WHOLE_BUILD_ID,
 } from './line-shapes.js';
+import { chooseMaps, type MapsFile } from './maps-file.js';
 import { parseMapping } from './maps.js';
 import { PrintedFrames } from './printed-frames.js';
-import { MAX_FRAMES, parseMediaRecord, parseRecord } from './record-line.js';
+import { MAX_FRAMES, parseMediaRecord, parseRecord, splitAtWords } from './record-line.js';
 import type { DumpRecord } from './records.js';
 
 /** Lines of other text that may stand within a header before it shows to be a dump's. */
@@ -26,6 +28,9 @@ const MAX_HEADER_GAP = 6;
 /** What stays the same in the prefixes of one writer's lines. */
 const voiceOf = (lead: string) => lead.replace(/[^a-z]+/gi, '');
 
+/** Takes a dump's capture. For one that lacks maps, `withMaps` gives the capture again, with those that fit it. */
+type Deliver = (capture: Capture, withMaps?: (files: MapsFile[], note: (text: string) => void) => Capture) => void;
+
 /** Finds the heap dumps in plain lines of text. It does no I/O, so any reader can feed it. */
 export class HeapDumpParser {
   /** Why a part of the text gives no dump. Each continues a sentence that begins with the file's name. */
@@ -33,7 +38,8 @@ export class HeapDumpParser {
   /** The dump that a `z` record would join with no more ado, for a caller that reads records by itself. */
   dumpTakingRecords: Dump | null = null;
   private dump = new Dump();
-  private deliver?: ((capture: Capture) => void) | undefined;
+  private deliver?: Deliver | undefined;
+  private diff = new DiffOutput();
   private readonly frames = new PrintedFrames();
   private mayTakeFrames = false;
   private voice = '';
@@ -45,12 +51,13 @@ export class HeapDumpParser {
   /** `onBegin` is called once a dump is certain, and gives the function that takes it when it has ended. */
   constructor(
     private readonly source: string,
-    private readonly onBegin: () => (capture: Capture) => void,
+    private readonly onBegin: () => Deliver,
   ) {}
 
   /** Whether the line belongs to a dump. `isCut`: the input stops before its end. */
   line(line: string, lineNumber: number, isCut = false): boolean {
     if (line === '') return false;
+    if (this.diff.holds(line)) return this.refuseDiffLine(line);
     if (this.readItems(line, lineNumber, isCut) || this.readFrame(line)) {
       if (!this.dump.isCertain) return false;
       this.deliver ??= this.onBegin();
@@ -61,7 +68,11 @@ export class HeapDumpParser {
 
   /** Takes the lines before a record, which may be its header. */
   recall(lines: string[]): void {
-    for (const line of lines) if (!this.readItems(line, 0, false) && !isFiller(line)) this.readOther(line, 0);
+    this.diff = new DiffOutput();
+    for (const line of lines) {
+      if (line === '' || this.diff.holds(line)) continue;
+      if (!this.readItems(line, 0, false) && !isFiller(line)) this.readOther(line, 0);
+    }
   }
 
   skipOverlong(start: string, shown: string, lineNumber: number): void {
@@ -72,8 +83,16 @@ export class HeapDumpParser {
   end(): void {
     const { dump } = this;
     this.closeFrames();
-    if (dump.isCertain) (this.deliver ?? this.onBegin())(captureOf(dump, this.source));
-    else if (dump.unreadable.count > 0)
+    if (dump.isCertain) {
+      const capture = captureOf(dump, this.source);
+      const withMaps = (files: MapsFile[], note: (text: string) => void) => {
+        const choice = chooseMaps(dump.records.pcs.all(), files);
+        if (typeof choice !== 'string') return captureOf(dump, this.source, choice);
+        note(`A dump in ${this.source} got no maps: ${choice}`);
+        return capture;
+      };
+      (this.deliver ?? this.onBegin())(capture, lacksLibraries(dump, capture.sites) ? withMaps : undefined);
+    } else if (dump.unreadable.count > 0)
       this.problems.add(`holds no whole record of a heap dump. ${dump.describeUnreadable()}`);
     if (!dump.isBlank) this.dump = new Dump();
     this.deliver = undefined;
@@ -89,11 +108,22 @@ export class HeapDumpParser {
   /** Other writers' lines can stand among a dump's in a log. Android Studio leaves out what an entry repeats. */
   private readonly isOwn = (lead: string) => this.voice.endsWith(voiceOf(lead));
 
+  /** Whether the line is a record. Any other line of a diff may be a log's. */
+  private refuseDiffLine(line: string): boolean {
+    this.end();
+    if (!RECORD_START.test(line)) return false;
+    this.problems.add(DIFF_PROBLEM);
+    return true;
+  }
+
   private readItems(line: string, lineNumber: number, isCut: boolean): boolean {
     const start = line.search(ITEM_START);
     if (start < 0) return false;
     const lead = line.slice(0, start);
-    const text = line.slice(start);
+    const written = line.slice(start);
+    const bare = withoutRemark(written);
+    // A name in `bt_info` can hold the same marks, and in joined lines more records can follow one.
+    const text = /bt_info/.test(bare) || RECORD_START.test(written.slice(bare.length)) ? written : bare;
     // A dump that was appended to one that is cut off starts in mid-line.
     const followsCut = this.isOpen && /\S$/.test(lead) && TITLE.test(text);
     if (!followsCut && !isPrefix(lead)) return false;
@@ -102,7 +132,7 @@ export class HeapDumpParser {
     // A name in `bt_info` can spell anything.
     if (starts.length > 1 && /^bt_info/.test(text) && text.endsWith('}') && this.readItem(text, lead, isCut))
       return true;
-    const mayBeCut = isCut || (isCutByLog(text) && isLogLine(lead));
+    const mayBeCut = text === written && (isCut || (isCutByLog(text) && isLogLine(lead)));
     let isAnyRead = false;
     for (const [index, from] of starts.entries()) {
       const item = text.slice(from, starts[index + 1]);
@@ -127,10 +157,17 @@ export class HeapDumpParser {
   }
 
   private readRecord(item: string, isCut: boolean): boolean {
+    if (this.readBareRecord(item, isCut)) return true;
+    // Outside a dump, a record that runs on into words is part of a sentence.
+    const split = this.isOpen && RECORD_START.test(item) ? splitAtWords(item) : null;
+    return split !== null && this.readBareRecord(split.record, false, split.isCut);
+  }
+
+  private readBareRecord(item: string, isCut: boolean, lacksFrames = false): boolean {
     const record = parseRecord(item, isCut);
-    if (record) return this.addRecord(record, false);
+    if (record) return this.addRecord({ ...record, isCut: isCut || lacksFrames }, false);
     const mediaRecord = parseMediaRecord(item, isCut);
-    return mediaRecord !== null && this.addRecord(mediaRecord, true);
+    return mediaRecord !== null && this.addRecord({ ...mediaRecord, isCut: mediaRecord.isCut || lacksFrames }, true);
   }
 
   private addRecord(record: DumpRecord, isMedia: boolean): true {

@@ -8,7 +8,7 @@ import type { FrameInfo } from './bt-info.js';
 import type { Dump } from './dump.js';
 import { MAX_FRAMES } from './record-line.js';
 
-const NUMBERED_START = /#\d{1,4} +pc /;
+const NUMBERED_START = /#\d{1,4} /;
 const NAMED = /(?<![\w.:-])(?:0x)?([\da-f]{1,16}):? +(\/\S+|\?\?\?) +(.*)$/i;
 const LOCATION = / +(?:at +)?(?:\S+:[\d?]+|\?\?\?)$/;
 const UNKNOWN: FrameInfo = { library: null, elfAddress: '0x0', function: null, functionOffset: null };

@@ -42,6 +42,20 @@ export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecor
   return size < 0 ? null : recordOf(!isFlagged, size, Number(match[2]), match[3], isCut);
 }
 
+const LAST_PC = /[ ,](?:0x)?(?=[a-f]*\d)[\da-f]{4,16},?(?= +(?:[([!?*]|\.\.|…|- |\p{L}+[.,:!?']*(?: |$)))/giu;
+const OMISSION = /\.\.\.|…|\b(?:snip|truncated|omitted|cut|etc|more frames)|\b(?:0x)?(?=[a-f]*\d)[\da-f]{6,16}\b/i;
+
+/**
+ * Splits off a remark that has no mark before it: `bt 7a10014a2c (keeps growing)`.
+ * `isCut`: it stands for frames that were left out, or among the frames.
+ */
+export function splitAtWords(line: string): { record: string; isCut: boolean } | null {
+  const [last] = line.matchAll(LAST_PC);
+  if (!last) return null;
+  const end = last.index + last[0].length;
+  return { record: line.slice(0, end), isCut: OMISSION.test(line.slice(end)) };
+}
+
 function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {
   if (![size, num, size * num].every(Number.isSafeInteger)) return null;
   const words = stack?.match(/[^\s,]+/g) ?? ([] as string[]);

@@ -1,36 +1,51 @@
+import { DEVICE_COMMANDS, turnOnCommand } from '../../model/device-commands.js';
+import { beginsLikeMaps } from '../heapdump/maps-file.js';
 import type { Clue, ContextMessage } from './context-messages.js';
 import { undecorated } from './decoration.js';
 import { LineTally, quoted } from './near-misses.js';
 import { asBrief, threadOfLine } from './prefix.js';
 
 const TURN_ON =
-  'Turn it on with `adb shell setprop wrap.<package> \'"LIBC_DEBUG_MALLOC_OPTIONS=backtrace guard leak_track verbose"\'`, ' +
-  'and restart the app; with `verbose` it logs "malloc debug enabled".';
-const SAVE_AGAIN = 'Run `adb logcat -G 16M`, repeat the test, then `adb logcat -d > logcat.txt`.';
-export const SCAN_INSTEAD =
-  'Leaks are listed only at a normal exit; for a running app, use `adb shell dumpsys meminfo --unreachable <package>`.';
+  `For the commands that turn it on, run \`${turnOnCommand('backtrace guard leak_track verbose')} --app PACKAGE\`; ` +
+  'with `verbose` it logs "malloc debug enabled".';
+const SAVE_AGAIN = `Run \`${DEVICE_COMMANDS.enlargeLog}\`, repeat the test, then \`${DEVICE_COMMANDS.saveLog}\`.`;
+export const SCAN_INSTEAD = `Leaks are listed only at a normal exit; for a running app, use \`${DEVICE_COMMANDS.scanApp}\`.`;
 
 const CLUE_SENTENCES: Record<Clue, (quote: string) => string> = {
-  'options-refused': (quote) => `The options could not be set (${quote}). Run \`adb root\` first, or use a wrap.sh.`,
+  'options-refused': (quote) =>
+    `The options could not be set (${quote}). Run \`${DEVICE_COMMANDS.becomeRoot}\` first, or use a wrap.sh.`,
   'options-set': (quote) =>
     `The text shows options being set (${quote}), but no sign that they took effect. ` +
     'Add `verbose`, restart the app, and look for "malloc debug enabled".',
   'other-tool': (quote) => `There is a report of another tool (${quote}), which mdtool does not read.`,
-  'no-device': (quote) => `adb had no device to read from (${quote}). Check \`adb devices\`.`,
+  'no-device': (quote) => `adb had no device to read from (${quote}). Check \`${DEVICE_COMMANDS.listDevices}\`.`,
   'reader-dropped': (quote) => `logcat stopped early (${quote}). ${SAVE_AGAIN}`,
 };
 
-const SAMPLED_LINES = 200;
+const BUG_REPORT = /^\W*(?:== dumpstate: |------ [A-Z].* ------\s*$)/m;
+const MEMINFO = /Applications Memory Usage|MEMINFO in pid \d/;
+const THREAD_DUMP = /^\W*----- pid \d+ at | sysTid=\d/m;
+const NOTHING = 'No malloc debug reports or unreachable-memory scans were found.';
+const MAPS_FILE =
+  "The text is a process's memory map. It is used only for a heap dump that is named with it and has no maps.";
+
+type TextKind = 'empty' | 'bug report' | 'meminfo' | 'log' | 'thread dump' | 'other';
 
 /** Gathers what a log shows besides its findings, to say what was not read and why nothing was found. */
 export class Diagnosis {
   readonly unreadable = new LineTally('with the words of a finding could not be read (cut off, reworded or prose)');
   readonly mentions = new LineTally('with a finding inside a sentence and no report under it did not count');
   readonly unknown = new LineTally('with the tag malloc_debug could not be understood');
-  readonly strayFrames = new LineTally('of a backtrace had no report above');
+  /** By their tag. Those with none can be anyone's. */
+  readonly strayFrames = {
+    malloc_debug: new LineTally('of a backtrace had no report above'),
+    libmemunreachable: new LineTally('of a backtrace had no leak above'),
+    untagged: new LineTally('of a backtrace had no report above'),
+  };
   /** Some line is malloc debug's own. */
   hasOwnLines = false;
   hasTombstone = false;
+  hasMeminfo = false;
   private hasDroppedLines = false;
   private death: string | null = null;
   private readonly clues = new Map<Clue, string>();
@@ -48,29 +63,65 @@ export class Diagnosis {
   }
 
   /** `head`: the start of the text. */
-  whyNothing(head: string, hasBadOption: boolean): string {
+  whyNothing(head: string, hasBadOption: boolean): { text: string; isForeign: boolean } {
+    if (beginsLikeMaps(head) && !this.hasOwnLines) return { text: MAPS_FILE, isForeign: true };
+    const kind = this.kindOf(head);
+    const strays = this.whyStrayFrames(kind);
+    let isForeign = false;
     const reasons = [...this.clues]
       .filter(([clue]) => clue !== 'options-set' || !(this.hasOwnLines || this.clues.has('options-refused')))
       .map(([clue, text]) => CLUE_SENTENCES[clue](quoted(text)));
     if (hasBadOption) reasons.unshift('A bad option turned malloc debug off; `mdtool options OPTIONS` checks them.');
     else if (this.unreadable.count + this.mentions.count > 0)
-      reasons.unshift('Some lines resemble findings. Use the log as `adb logcat -d > logcat.txt` saves it.');
-    else if (this.strayFrames.count > 0)
-      reasons.unshift(`${this.strayFrames.notes().join()}. Include the line that starts with "+++".`);
+      reasons.unshift(`Some lines resemble findings. Use the log as \`${DEVICE_COMMANDS.saveLog}\` saves it.`);
+    else if (strays !== null) reasons.unshift(strays);
     else if (this.hasOwnLines) reasons.unshift(`malloc debug logged no error and no leak list. ${SCAN_INSTEAD}`);
-    else if (reasons.length === 0 || this.clues.has('other-tool')) reasons.push(whyNoOwnLines(head));
+    else if (kind === 'meminfo') reasons.unshift(whyNoScan(head));
+    else if (reasons.length === 0 || this.clues.has('other-tool')) {
+      const isCrash = this.hasTombstone || reasons.length > 0;
+      isForeign = reasons.length === 0 && kind !== 'log' && kind !== 'bug report';
+      reasons.push(whyNoOwnLines(kind, isCrash));
+    }
     if (this.death !== null) reasons.push(this.death, ...(this.hasOwnLines ? [] : [SCAN_INSTEAD]));
-    else if (this.hasTombstone) reasons.push("There is a native crash, whose backtrace is not malloc debug's.");
+    else if (this.hasTombstone && kind !== 'thread dump' && kind !== 'bug report')
+      reasons.push("There is a native crash, whose backtrace is not malloc debug's.");
     if (this.hasDroppedLines) reasons.push(`logd dropped lines ("chatty … expire"). ${SAVE_AGAIN}`);
-    return ['No malloc debug reports or unreachable-memory scans were found.', ...reasons].join(' ');
+    return { text: [NOTHING, ...reasons].join(' '), isForeign };
+  }
+
+  private kindOf(head: string): TextKind {
+    if (head.trim() === '') return 'empty';
+    if (BUG_REPORT.test(head)) return 'bug report';
+    if (this.hasMeminfo || MEMINFO.test(head)) return 'meminfo';
+    if (head.split('\n').some((line) => threadOfLine(asBrief(undecorated(line)))?.tag)) return 'log';
+    return THREAD_DUMP.test(head) ? 'thread dump' : 'other';
+  }
+
+  private whyStrayFrames(kind: TextKind): string | null {
+    const { malloc_debug: own, libmemunreachable: scanned, untagged } = this.strayFrames;
+    if (own.count > 0) return `${own.notes().join()}. Include the line that starts with "+++".`;
+    if (scanned.count > 0) return `${scanned.notes().join()}. Include the line with "bytes unreachable at".`;
+    // These list the stack of every thread, which has no report to stand under.
+    if (untagged.count === 0 || kind === 'bug report' || kind === 'thread dump') return null;
+    return `${untagged.notes().join()}. If it is malloc debug's, include the line that starts with "+++".`;
   }
 }
 
-function whyNoOwnLines(head: string): string {
-  if (head.trim() === '') return `The input is empty. ${SAVE_AGAIN}`;
-  const isLog = head.split('\n', SAMPLED_LINES).some((line) => threadOfLine(asBrief(undecorated(line)))?.tag);
-  const sign = isLog
-    ? 'No line has the tag malloc_debug, so it was never enabled, had nothing to report, or was filtered out.'
-    : 'The text does not begin like a logcat, a heap dump or a trace, and no line is from malloc debug.';
-  return `${sign} ${TURN_ON}`;
+function whyNoScan(head: string): string {
+  if (!/^\W*Unreachable memory\s*$/m.test(head))
+    return `This is the output of meminfo, which has a scan only with \`--unreachable\`: \`${DEVICE_COMMANDS.scanApp}\`.`;
+  return (
+    'meminfo began a scan and gave no result. It may have timed out, or been denied: ' +
+    `run \`${DEVICE_COMMANDS.becomeRoot}\`, \`${DEVICE_COMMANDS.stopEnforcing}\` and \`${DEVICE_COMMANDS.scanApp}\`.`
+  );
+}
+
+function whyNoOwnLines(kind: TextKind, isCrash: boolean): string {
+  if (kind === 'empty') return `The input is empty. ${SAVE_AGAIN}`;
+  if (kind === 'log' || kind === 'bug report')
+    return `No line has the tag malloc_debug, so it was never enabled, had nothing to report, or was filtered out. ${TURN_ON}`;
+  if (kind === 'thread dump')
+    return `The text lists the stacks of threads, and no line is from malloc debug. ${TURN_ON}`;
+  if (isCrash) return `No line is from malloc debug. ${TURN_ON}`;
+  return `The text does not begin like a logcat, a heap dump or a trace, and no line is from malloc debug. ${TURN_ON}`;
 }

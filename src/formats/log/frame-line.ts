@@ -1,5 +1,5 @@
 import { parseAddress } from '../../model/address.js';
-import type { Site } from '../../model/stack.js';
+import { NO_PC, type Site } from '../../model/stack.js';
 import type { Found } from './grammar.js';
 import { hashOfText } from './text-hash.js';
 
@@ -23,6 +23,14 @@ export const FRAME_ANCHOR = '#';
 
 const FRAME_START = /#\d{1,4}\s+pc\s/;
 const FRAME = /^#(\d+)(\s+)pc\s+((?:0x)?[\da-fA-F]{1,16})(?!\w)/;
+/** What people put in place of a pc or a path. */
+const ELISION = String.raw`(?:[\da-f]{0,16}(?:…|\.{2,9})[\da-f]{0,16}|[?x*]{2,16}|<(?:redacted|snip|\.{3})>|\[(?:…|\.{3})\])`;
+const SHORT_FRAME_START = /(?<![\w&])#\d{1,4}\s/;
+const SHORT_FRAME = new RegExp(String.raw`^#(\d+)(\s+)(?:pc\s+)?(?:((?:0x)?[\da-f]{8,16})\s+|${ELISION}\s+)?`, 'i');
+const ELIDED_PATH = new RegExp(`^${ELISION}$`, 'i');
+const LIBRARY = /^(?:(?:…|\.{3})?\/\S+|\S+\.(?:so(?:\.\d+)*|apk|oat|odex))$/;
+/** A function and its offset, with no parentheses around them. */
+const BARE_SYMBOL = /^[A-Za-z_][\w:~]*(?:[<(].*)?\+(?:\d{1,15}|0x[\da-f]{1,12})$/;
 const MAX_CACHED_LINES = 50_000;
 const MAX_CACHED_LINE_CHARS = 2000;
 /** The marks that close a quotation or a comment, and a reader's remark. */
@@ -35,7 +43,8 @@ export class FrameLineParser {
 
   /** The frame in a line, and the text before it. */
   find(line: string): Found<FrameLine> | null {
-    const start = line.search(FRAME_START);
+    let start = line.search(FRAME_START);
+    if (start < 0) start = line.search(SHORT_FRAME_START);
     if (start < 0) return null;
     const text = line.slice(start);
     let message = this.cache.get(text);
@@ -50,8 +59,11 @@ export class FrameLineParser {
 
 // #01  pc 00000000000b41c8  /x/base.apk (offset 0xa0000) (grow(int)+72)      the simple style
 // #1  pc 00000000000141c8  (offset 0xb0000) /x/base.apk (grow(int)+72)       backtrace_full
+// #01  … libgauge.so (grow(int)+72)      #01  grow(int)+72                   shortened by hand
 function parseFrame(text: string): FrameLine | null {
-  const match = FRAME.exec(text);
+  const whole = FRAME.exec(text);
+  const match =
+    whole && !text.startsWith('..', whole[0].length) && text[whole[0].length] !== '…' ? whole : SHORT_FRAME.exec(text);
   if (!match) return null;
   const [start, index = '', gap = '', pc = ''] = match;
   let rest = text.slice(start.length).replace(/\s+/g, ' ').trim();
@@ -64,13 +76,20 @@ function parseFrame(text: string): FrameLine | null {
   const buildId = take(/\(BuildId: ([\da-f]+)\)$/i);
   const leadingOffset = take(/^\(offset 0x([\da-f]+)\)(?= [^(])/i);
   const offset = leadingOffset ?? take(/\(offset 0x([\da-f]+)\)/i);
-  const { path, symbol, cut } = splitSymbol(rest);
+  const {
+    path: written,
+    symbol,
+    cut,
+  } = BARE_SYMBOL.test(rest) ? { path: '', symbol: rest, cut: false } : splitSymbol(rest);
+  const path = ELIDED_PATH.test(written) ? '' : written;
   const displacement = /\+(\d{1,15}|0x[\da-f]{1,12})$/i.exec(symbol);
+  // A sentence can begin with `#1` too, so a frame with no `pc` has to show a library or a function's offset.
+  if (match !== whole && !(path === '' ? displacement : LIBRARY.test(path))) return null;
   const isFullStyle = index.length === 1 || leadingOffset !== undefined;
   const name = symbol.slice(0, displacement?.index) || null;
   const site: Site = {
-    pc: parseAddress(pc),
-    pcBase: path === '<unknown>' ? 'absolute' : isFullStyle ? 'elf' : 'log',
+    pc: pc === '' ? NO_PC : parseAddress(pc),
+    pcBase: path === '<unknown>' || pc === '' ? 'absolute' : isFullStyle ? 'elf' : 'log',
     library: path === '' || path === '<unknown>' ? null : path,
     mapOffset: offset === undefined ? null : parseInt(offset, 16),
     function: name,
@@ -84,7 +103,7 @@ function parseFrame(text: string): FrameLine | null {
     index: Number(index),
     site,
     key,
-    narrow: gap.length === 1,
+    narrow: gap.length === 1 || match !== whole,
     // A pc is padded to 8 or 16 digits, and one of 64 bits begins with zeros.
     cut: cut || (rest === '' && pc.startsWith('0') && pc.length !== 16 && (pc.length !== 8 || Number(`0x${pc}`) === 0)),
     hash: hashOfText(index + key),

@@ -112,9 +112,9 @@ export class LogParser {
     }
     for (const note of [...notes, ...diagnosis.notes()]) sink.note(note);
     if (drafts.length > 0) return;
-    const why = diagnosis.whyNothing(head, this.mallocDebug.hasBadOption);
-    if (sink.whyNothing) sink.whyNothing(why);
-    else sink.note(why);
+    const { text, isForeign } = diagnosis.whyNothing(head, this.mallocDebug.hasBadOption);
+    if (sink.whyNothing) sink.whyNothing(text, isForeign);
+    else sink.note(text);
   }
 
   private find(text: string): Found<Message> | null {
@@ -206,6 +206,7 @@ export class LogParser {
       if (scanKey !== null && message.trigger !== 'outside')
         this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
     } else if (isScanMessage(message)) {
+      if (message.type === 'scan-process') this.diagnosis.hasMeminfo = true;
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
       this.scans.take(message, origin);
     } else if (!isContext(message)) {
@@ -226,10 +227,11 @@ export class LogParser {
   private takeFrame(line: FrameLine, origin: Origin): void {
     const frame = this.buildIds.identify(line, origin.pid);
     if (this.scans.takeFrame(frame, origin) || this.mallocDebug.takeFrame(frame, origin)) return;
-    const isOwn = origin.tag === 'malloc_debug' || origin.tag === 'libmemunreachable';
+    const { tag } = origin;
+    const isOwn = tag === 'malloc_debug' || tag === 'libmemunreachable';
     const isCrash = frame.narrow && frame.site.buildId !== null;
     if (isOwn || (origin.tag === null && !isCrash && !this.diagnosis.hasTombstone))
-      this.diagnosis.strayFrames.add(origin.raw.slice(origin.raw.indexOf('#')));
+      this.diagnosis.strayFrames[isOwn ? tag : 'untagged'].add(origin.raw.slice(origin.raw.indexOf('#')));
     else if (isCrash || origin.tag === 'DEBUG') this.diagnosis.hasTombstone = true;
   }
 }

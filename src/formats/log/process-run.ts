@@ -1,4 +1,5 @@
 import type { BlockGroup } from '../../model/capture.js';
+import { DEVICE_COMMANDS } from '../../model/device-commands.js';
 import type { MemoryError } from '../../model/memory-error.js';
 import type { StackId } from '../../model/stack.js';
 import { CaptureDraft } from './draft.js';
@@ -75,7 +76,7 @@ export class ProcessRun extends CaptureDraft {
     if (listed < total) {
       this.markPartial(
         `The log holds only ${listed} of the ${total} leaks, so the totals are too low. ` +
-          'If logcat dropped lines, enlarge its buffer with `adb logcat -G 16M` and run again.',
+          `If logcat dropped lines, enlarge its buffer with \`${DEVICE_COMMANDS.enlargeLog}\` and run again.`,
       );
     }
     if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);

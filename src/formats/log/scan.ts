@@ -1,5 +1,6 @@
 import type { Address } from '../../model/address.js';
 import type { BlockGroup } from '../../model/capture.js';
+import { DEVICE_COMMANDS } from '../../model/device-commands.js';
 import { NO_STACK } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';
 import { CaptureDraft } from './draft.js';
@@ -82,7 +83,7 @@ export class Scan extends CaptureDraft {
       return 'The scan began, but the log holds no result. It failed, or the log ends too soon.';
     return (
       `The scan failed (${this.failure}), so nothing is known about leaks. It has to trace the process: ` +
-      'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.'
+      `detach any debugger, and on a device run \`${DEVICE_COMMANDS.becomeRoot}\` and \`${DEVICE_COMMANDS.stopEnforcing}\`.`
     );
   }
 

@@ -1,4 +1,4 @@
-import { isBoundary, isDroppedMark, isFiller, isLogLine, plainLine } from '../decoration.js';
+import { isBoundary, isDroppedMark, isFiller, isLogLine, isSeparator, plainLine } from '../decoration.js';
 import { LineTally } from '../line-tally.js';
 import { isDebris, startsTrace } from './tolerant-record.js';
 
@@ -14,6 +14,8 @@ export class Gap {
   readonly debrisAfter = new LineTally();
   /** Text that is neither a record nor a log's. */
   readonly other = new LineTally();
+  hasSeparator = false;
+  /** A separator, or a line that ends in a colon. */
   hasBoundary = false;
   /** It could stand between two traces, but does not say so. */
   setsApart = false;
@@ -42,8 +44,9 @@ export class Gap {
     else {
       this.other.take(this.debrisAfter);
       this.other.add(lineNumber, line);
+      this.hasSeparator ||= isSeparator(line);
       this.hasBoundary ||= isBoundary(line);
-      this.setsApart ||= RULE_OR_COMMENT.test(line) || /\b(?:run|trace|second|next|after)\b/i.test(line);
+      this.setsApart ||= RULE_OR_COMMENT.test(line);
     }
   }
 }

@@ -20,6 +20,8 @@ export class Runs {
   private readonly open = new Set<Run>();
   /** Two processes' records can alternate in a log. */
   private readonly byWriter = new Map<string, Run>();
+  /** The runs that begin or end at a guess, with the line after it. */
+  private readonly guesses = new Map<Run, number>();
   private writer: string | null = null;
   private traces = 0;
   private placesSeen = 0;
@@ -42,13 +44,16 @@ export class Runs {
     const { gap } = this;
     let run = this.current;
     (run?.unreadable ?? gap.debrisAfter).take(gap.debrisBefore);
-    if (run && !this.endsBefore(run, batch.events)) {
+    const ending = run && this.endingBefore(run, batch.events);
+    if (run && !ending) {
       run.unreadable.take(gap.other);
     } else {
       const previous = run;
+      if (previous && ending === 'guessed') this.guesses.set(previous, firstLine);
       if (previous) this.close(previous, true);
       this.open.add((run = this.current = new Run(firstLine, () => this.begin())));
-      if (previous?.hasBegun) {
+      if (ending === 'guessed') this.guesses.set(run, firstLine);
+      else if (previous?.hasBegun) {
         run.notes.push(
           `Other text stands before line ${firstLine}, so a new trace begins there. If it is the same run, remove that text.`,
         );
@@ -69,17 +74,33 @@ export class Runs {
     for (const run of this.open) this.close(run, hasOtherText && run.unreadable.count === 0);
   }
 
-  private endsBefore(run: Run, next: TraceEvents): boolean {
+  /** Null if the run goes on. */
+  private endingBefore(run: Run, next: TraceEvents): 'marked' | 'guessed' | null {
     const { gap } = this;
     const isInLog = this.writer?.startsWith('log') === true;
-    if (this.order.places !== this.placesSeen || gap.hasBoundary) return true;
-    if (!gap.hasText || (isInLog && gap.other.count === 0 && this.writer !== 'log ')) return false;
-    if (gap.lines >= MAX_GAP_LINES || run.isRestartedBy(next, 0)) return true;
-    return (gap.setsApart || (gap.hasLogLines && !isInLog)) && !run.hasThread(next.thread[0]!);
+    if (this.order.places !== this.placesSeen || gap.hasSeparator) return 'marked';
+    if (!gap.hasText || (isInLog && gap.other.count === 0 && this.writer !== 'log ')) return null;
+    const isRestart = run.isRestartedBy(next, 0);
+    const isNewThread = !run.hasThread(next.thread[0]!);
+    // A stray line can end in a colon too, and a thread that goes on after it speaks for that.
+    if (gap.hasBoundary) return isRestart || isNewThread ? 'marked' : 'guessed';
+    // With no times, a record like the first may be a block that was freed and handed out again.
+    if (isRestart) return next.endNs[0] === 0 ? 'guessed' : 'marked';
+    const isSetApart = gap.setsApart || (gap.hasLogLines && !isInLog);
+    return gap.lines >= MAX_GAP_LINES || (isSetApart && isNewThread) ? 'guessed' : null;
   }
 
   private close(run: Run, isAmidText: boolean): void {
     this.open.delete(run);
+    const guessedLine = this.guesses.get(run);
+    this.guesses.delete(run);
+    if (guessedLine !== undefined) {
+      run.isCut = true;
+      run.warnings.push(
+        `It is a guess that a new trace begins at line ${guessedLine}, so this may be only part of a run. If it is ` +
+          'the same run, remove the text before that line; if not, put a line such as "==> run 2 <==" there.',
+      );
+    }
     if (run.hasBegun || !isAmidText) run.finish(this.source);
     else this.quoted.add(run.firstLine, '');
   }

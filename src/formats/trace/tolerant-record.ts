@@ -1,7 +1,7 @@
 // Reads a record that a person or a tool has handled: indented, quoted, re-spaced or behind a prefix.
 //   > 815:	malloc  0xB400007A1C2E4010  48
 import { CALLS, type TraceEvents } from '../../model/trace.js';
-import { isPrefix } from '../decoration.js';
+import { isPrefix, withoutRemark } from '../decoration.js';
 import { threadOfLead } from '../log/prefix.js';
 import { READ_AHEAD_BYTES, readStrictRecord, REJECTED } from './strict-record.js';
 
@@ -25,7 +25,7 @@ export function startsTrace(line: string): boolean {
   const start = WITH_POINTER.exec(line);
   return (
     start !== null &&
-    !/ [a-z]+[.,]?(?: [a-z]|$)/.test(line.slice(start.index + start[0].length)) &&
+    !/ [a-z]+[.,]?(?: [a-z]|$)/.test(withoutRemark(line.slice(start.index + start[0].length))) &&
     isPrefix(line.slice(0, start.index))
   );
 }
@@ -41,7 +41,7 @@ function split(line: string) {
   const rest = line.slice(start.index + start[0].length);
   // Two records on one line are torn writes, and neither can be trusted.
   if (RECORD_START.test(rest)) return null;
-  const fields = rest.replaceAll('(nil)', '0x0').trim().toLowerCase().split(/ +/);
+  const fields = withoutRemark(rest).replaceAll('(nil)', '0x0').trim().toLowerCase().split(/ +/);
   const required = REQUIRED_FIELDS[start[2]!] ?? 1;
   return {
     lead: line.slice(0, start.index),

@@ -1,7 +1,7 @@
 // Options and commands stand in backticks.
 import type { ErrorKind } from '../../model/memory-error.js';
 import type { CaptureHead } from '../../model/report.js';
-import type { Frame } from '../../model/stack.js';
+import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, inBlocks } from '../units.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
@@ -116,7 +116,8 @@ export function otherViewsOf({ id, kind }: CaptureHead, leakStacks: Frame[][]): 
 /** How to get names for those of `frames` that have none. */
 export function namingAdvice(captures: Pick<CaptureHead, 'id' | 'kind'>[], frames: Frame[]): string[] {
   const isUnnamed = (frame: Frame) => frame.function === null;
-  if (!frames.some(isUnnamed)) return [];
+  // A symbolizer needs both a library and an address.
+  if (!frames.some((frame) => isUnnamed(frame) && frame.library !== null && frame.pc !== NO_PC)) return [];
   const ids = [...new Set(captures.map(({ id }) => id))].join(' ');
   const advice = `To name the frames shown as LIBRARY+ADDRESS, run \`mdtool symbolize ${ids} --symbols PATH\` with the unstripped libraries.`;
   // A dump that has any names was taken with `backtrace_full` already.

@@ -14,9 +14,9 @@ export interface Explanation {
 const GUARD_ADVICE =
   'A guard is checked only when its block is released, or at exit, so the bad write came earlier: check the code that fills this block.';
 
-/** Only the shim gives such an error its allocation's stack, and it leaves out the failure's only at exit. */
+/** The shim leaves out the failure's stack only at exit. A legacy release logs that stack as the free's. */
 const foundAtExit = ({ stacks }: ErrorReport) =>
-  stacks.allocation.length > 0 && stacks.failure.length === 0
+  stacks.allocation.length > 0 && stacks.free.length + stacks.failure.length === 0
     ? ' No free of it is logged, so the check at exit is likely to have found this.'
     : '';
 const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);

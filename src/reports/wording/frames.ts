@@ -1,5 +1,5 @@
 import { libraryName, withoutTemplateArguments } from '../../analysis/names.js';
-import type { Frame } from '../../model/stack.js';
+import { NO_PC, type Frame } from '../../model/stack.js';
 
 const LONG_NAME = 100;
 
@@ -10,9 +10,9 @@ function readableName(name: string): string {
 
 /** What ran, and where it is. A frame with no name is known by its address alone. */
 export function describeFrame({ pc, library, function: name, file, line }: Frame): { name: string; place: string } {
-  const address = library === null ? pc : `${libraryName(library)}+${pc}`;
+  const address = library === null ? pc : `${libraryName(library)}${pc === NO_PC ? '' : `+${pc}`}`;
   const source = file !== null && line !== null ? `${file}:${line}` : file;
   return name === null
     ? { name: address, place: source ?? '' }
-    : { name: readableName(name), place: source ?? address };
+    : { name: readableName(name), place: source ?? (address === NO_PC ? '' : address) };
 }

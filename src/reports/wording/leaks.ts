@@ -20,13 +20,28 @@ function blockSizes({ bytes, blocks, minSize, maxSize }: LeakFigures): string {
   return blocks > 1 && bytes === blocks * minSize ? ` of ${formatBytes(minSize)}` : '';
 }
 
+/** A scan adds up what each block points to, and blocks of one leak can point to the same ones, or to each other. */
+export const mayCountTwice = ({ blocks, referencedBlocks }: Pick<LeakFigures, 'blocks' | 'referencedBlocks'>) =>
+  blocks > 1 && referencedBlocks > 1;
+
+function heldBy(leak: LeakFigures, head: CaptureSummary): string {
+  let { referencedBytes: bytes, referencedBlocks: blocks } = leak;
+  if (!mayCountTwice(leak)) return `holding ${formatBytes(bytes)} more in ${plural(blocks, 'block')}`;
+  // A partial scan can lack the summary that counts what is not listed.
+  if (!head.partial) {
+    if (leak.blocks >= head.blocks) return 'which point to one another';
+    bytes = Math.min(bytes, Math.max(0, head.bytes - leak.bytes));
+    blocks = Math.min(blocks, head.blocks - leak.blocks);
+  }
+  return `holding up to ${formatBytes(bytes)} more in ${plural(blocks, 'block')}`;
+}
+
 /** `384 B in 2 blocks of 128 B to 256 B (56%)`. */
 export function leakHeading(leak: LeakFigures, head: CaptureSummary): string {
-  const { bytes, blocks, referencedBytes, referencedBlocks, zygoteBytes } = leak;
+  const { bytes, blocks, referencedBlocks, zygoteBytes } = leak;
   let text = `${inBlocks(bytes, blocks)}${blockSizes(leak)}`;
   // Leaks can point to the same blocks, so such figures are no share of the total.
-  if (referencedBlocks > 0)
-    text += `, holding ${formatBytes(referencedBytes)} more in ${plural(referencedBlocks, 'block')}`;
+  if (referencedBlocks > 0) text += `, ${heldBy(leak, head)}`;
   else if (bytes < head.bytes) text += ` (${formatShare(bytes, head.bytes)})`;
   if (zygoteBytes > 0)
     text += `, ${zygoteBytes === bytes ? 'all' : formatBytes(zygoteBytes)} inherited from the zygote`;

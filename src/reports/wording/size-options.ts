@@ -1,5 +1,6 @@
 // How to get stacks for a scan's leaks without paying for a stack at every allocation.
 import type { CaptureDetails } from '../../model/capture.js';
+import { turnOnCommand } from '../../model/device-commands.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { shellLine } from './shell.js';
 
@@ -33,10 +34,8 @@ function runAdvice({ trigger, usableSizesOf, commandLine }: CaptureDetails, leak
   return `\`mdtool run --options "${scan} ${sizeOptions(min, max)}" -- ${program}\``;
 }
 
-const setprop = (options: string) => `\`adb shell setprop libc.debug.malloc.options "'${options}'"\``;
-
 /** `leaks` are those with no stack, whether the report shows them or not. */
-export function sizeOptionsAdvice({ details }: CaptureHead, leaks: LeakFigures[]): string[] {
+export function sizeOptionsAdvice({ details, program }: CaptureHead, leaks: LeakFigures[]): string[] {
   if (leaks.length === 0) return [];
   const min = leaks.reduce((least, { minSize }) => Math.min(least, minSize), Infinity);
   const max = leaks.reduce((most, { maxSize }) => Math.max(most, maxSize), 0);
@@ -45,9 +44,10 @@ export function sizeOptionsAdvice({ details }: CaptureHead, leaks: LeakFigures[]
     const again = details.trigger === 'outside' ? ' While that runs, `mdtool unreachable` shows the stacks too.' : '';
     return [`${lead}: ${runAdvice(details, leaks, max)}${again}`];
   }
+  const turnOn = (least: number) => `\`${turnOnCommand(sizeOptions(least, max), program)}\``;
   return [
-    `${lead} (Android 14 and later), restart the process and scan again: ${setprop(sizeOptions(min, max))}`,
+    `${lead} (Android 14 and later), and scan again. This prints the commands for the device: ${turnOn(min)}`,
     'A device reports usable sizes, and the program may have asked for less. If stacks are still missing, widen the ' +
-      `range: ${setprop(sizeOptions(smallestRequest(min), max))}`,
+      `range: ${turnOn(smallestRequest(min))}`,
   ];
 }

@@ -2,7 +2,7 @@ import type { Heap, OpenRow } from '../../analysis/explore/heap.js';
 import { formatBytes, inBlocks, plural } from '../../reports/units.js';
 import { contentsPicture } from '../../reports/wording/bytes.js';
 import { changeHistory } from '../../reports/wording/changes.js';
-import { leakClues } from '../../reports/wording/leaks.js';
+import { leakClues, mayCountTwice } from '../../reports/wording/leaks.js';
 import { h, preformatted, type Child } from '../dom.js';
 import { stackView } from '../stack.js';
 
@@ -26,7 +26,9 @@ function sentencesOn(row: OpenRow): string[] {
     address && `The first is at ${address}.`,
     !change &&
       referencedBlocks > 0 &&
-      `Keeps alive ${inBlocks(referencedBytes, referencedBlocks)}, which nothing reachable points to.`,
+      (mayCountTwice(row)
+        ? `Its blocks point to ${inBlocks(referencedBytes, referencedBlocks)}, counted for each of them. In a cycle, those are its own.`
+        : `Keeps alive ${inBlocks(referencedBytes, referencedBlocks)}, which nothing reachable points to.`),
     ...leakClues(row).map((clue) => `${clue}.`),
   ].filter((sentence) => typeof sentence === 'string');
 }

@@ -4,7 +4,7 @@ import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'nod
 import t from 'tap';
 import { explainOptions } from '../../../dist/src/operations/explain-options.js';
 import { optionsText } from '../../../dist/src/reports/text/options.js';
-import { workspace } from '../../support/mdtool.js';
+import { root, workspace } from '../../support/mdtool.js';
 
 const record = 'echo "${0##*/} $*" >> calls';
 const STAND_INS = {
@@ -110,4 +110,46 @@ t.test('the traps of each release', async (t) => {
   }
   t.strictSame(recipe('legacy', 'record_allocs').on, []);
   t.strictSame(recipe('wrap.sh', 'guard', { api: 25 }).on, []);
+});
+
+t.test("one of Android 7's ways leaves nothing in the way of the next", async (t) => {
+  const { sh, properties } = device(t);
+  const turnOn = (id, program) => sh(...recipe(id, 'guard', { api: 25, app: 'a.b', program }).on);
+  for (const id of ['platform', 'app']) {
+    turnOn('platform', 'cameraserver');
+    turnOn('environment', 'show');
+    t.notOk(properties()[PROGRAM], 'no program filter');
+    turnOn(id);
+    t.notOk(properties()['libc.debug.malloc.env_enabled'], 'no gate');
+  }
+});
+
+t.test('advice leads to commands that get the options to the app', async (t) => {
+  const { mdtool, shell } = workspace(t, {
+    quiet: 'I/App( 7): hello\n',
+    off: 'Native heap dump not available. To enable, run these commands (requires root):\n',
+    scan: '** MEMINFO in pid 7 [org.example] **\n  96 bytes in 1 unreachable allocation\n  96 bytes unreachable at 7b20\n',
+  });
+  for (const [file, app, options] of [
+    ['quiet', 'PACKAGE', 'backtrace guard leak_track verbose'],
+    ['off', 'PACKAGE', 'backtrace'],
+    ['scan', 'org.example', 'backtrace backtrace_size=96'],
+  ]) {
+    const { stdout, stderr } = mdtool(['report', file]);
+    const [, advice] = /`(mdtool options [^`]+)`/.exec((stdout + stderr).replace(/\s+/g, ' '));
+    const { sh, properties } = device(t);
+    sh(...JSON.parse(shell(`${advice} --json`).stdout).recipes.find(({ id }) => id === 'app').on);
+    t.equal(sh(`${properties()[`wrap.${app}`]} show`), options, file);
+  }
+});
+
+t.test('no other file spells a command for a device', async (t) => {
+  const spellers = readdirSync(`${root}/src`, { recursive: true }).filter(
+    (file) =>
+      file.endsWith('.ts') &&
+      /adb (?:shell (?!cat\b)|root|logcat -G)|setprop /.test(
+        readFileSync(`${root}/src/${file}`, 'utf8').replace(/^import .*/gm, ''),
+      ),
+  );
+  t.strictSame(spellers.sort(), ['analysis/options/quoting.ts', 'model/device-commands.ts']);
 });

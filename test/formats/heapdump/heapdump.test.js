@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
+import { workspace } from '../../support/mdtool.js';
 import { read, stackOf } from '../../support/read.js';
 import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
 import { readAll as readDumps } from '../../support/trace.js';
@@ -210,7 +211,7 @@ t.test('many distinct stacks, and a deep one', async (t) => {
 
 t.test('dumps that are off, and text that is no dump', async (t) => {
   const off = 'Native heap dump not available. To enable, run these commands (requires root):\n# adb shell stop\n';
-  await t.rejects(readDumps(off), { name: 'UserError', message: /^input\.txt .*options backtrace/ });
+  await t.rejects(readDumps(off), { name: 'UserError', message: /^input\.txt .*mdtool options "backtrace"/ });
   t.match(await readDumps(off + example), { captures: { length: 1 }, notes: [/backtrace/] });
   await t.rejects(
     readDumps('    BYTES %TOTAL %PARENT    COUNT    ADDR LIBRARY FUNCTION LOCATION\n'),
@@ -284,4 +285,46 @@ t.test('a record that is cut, broken or too deep makes the dump partial', async 
     partial: true,
     warnings: [/more than 4096 frames/, /header/],
   });
+});
+
+t.test('a remark after a record, a header or a mapping changes nothing', async (t) => {
+  const records = ['z 1  sz 8  num 2  bt 7a10001100 7a10001200', 'z 1  sz 4  num 1  bt 7a10001300'];
+  const clean = dumpOf({ total: 20, records, maps: ['7a10000000-7a10010000 r-xp 00000000 fd:03 17 /lib/liba.so'] });
+  const media = ' Allocation count 1\n Total memory 16\nsize 8, dup 2, 0xb6001000, 0xb6002000\n';
+  const marked = ['<-- keeps growing', '← 7a10001100', '// half of Total memory', '# a bad one'];
+  for (const text of [clean, media]) {
+    const expected = await only(text);
+    for (const remark of [...marked, '(keeps growing)', 'a bad one', '!!!'])
+      t.strictSame(await only(text.replace(/^(?:z|size) .*/gm, `$&  ${remark}`)), expected, remark);
+    t.strictSame(await only(text.replace(/(?:Total|7a10000000-).*/g, '$& <-- look')), expected);
+  }
+  for (const omission of ['...', '[snip]', '(and so on) 7a10001400'])
+    t.match(await only(clean.replace(records[0], `$& ${omission}`)), { bytes: 20, partial: true }, omission);
+});
+
+t.test('the output of diff is refused, in each of its formats', async (t) => {
+  const grown = example.replace(/(?<=num +)12/, '13').replace('3359104', '3621248');
+  const media = (dup) =>
+    ` Allocation count 2\n Total memory ${8 * dup + 4}\nsize 8, dup ${dup}, 0xb6001000\nsize 4, dup 1, 0xb6002000\n`;
+  const added = example.replace('MAPS', 'z 0  sz 8  num 1  bt 7b20011a88\nMAPS');
+  const noise = 'D/Sync( 5): idle\n'.repeat(1100);
+  const refusal = { name: 'UserError', message: /`mdtool diff BEFORE AFTER`/ };
+  for (const [before, after] of [
+    [example, grown],
+    [example, added],
+    [media(2), media(3)],
+  ]) {
+    const { execute } = workspace(t, { before, after });
+    for (const flag of ['--normal', '-u', '-U99', '-c', '-y']) {
+      const { stdout } = execute('diff', [flag, 'before', 'after']);
+      for (const text of [stdout, stdout.replace(/^(?=.)/gm, '> ')]) await t.rejects(readDumps(text), refusal, flag);
+      if (flag !== '-y') await t.rejects(readDumps(noise + stdout), refusal, `${flag}, late in a log`);
+      t.match(await readDumps(stdout + example), {
+        captures: { length: 1, 0: { bytes: 3359104, partial: false } },
+        notes: [/mdtool diff/],
+      });
+    }
+  }
+  await t.rejects(readDumps('< size 8, dup 2, 0xb6001000\n> size 8, dup 3, 0xb6001000\n'), refusal, 'no hunk header');
+  t.equal((await only(`@@ -1 +1 @@\n-free(a);\n+free(b);\n${media(2)}`)).bytes, 20, 'a patch before a dump');
 });

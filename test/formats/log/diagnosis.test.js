@@ -10,7 +10,7 @@ t.test('why nothing was found', async (t) => {
   for (const [lines, reason] of [
     [[], /input is empty/],
     [['Dear diary'], /does not begin like a logcat/],
-    [by('App', 'hello'), /No line has the tag malloc_debug.*setprop wrap/],
+    [by('App', 'hello'), /No line has the tag malloc_debug.*`mdtool options "backtrace .* --app PACKAGE`/],
     [['[wrap.org.example]: [LIBC_DEBUG_MALLOC_OPTIONS=guard]'], /options being set.*guard.*Add `verbose`/],
     [["Failed to set property 'wrap.a' to 'LIBC_DEBUG_MALLOC_OPTIONS=guard'."], /could not be set.*adb root/],
     [logged(['demo: unknown option gaurd']), /A bad option/],
@@ -25,6 +25,29 @@ t.test('why nothing was found', async (t) => {
   ]) {
     const { captures, notes } = await readLog(lines);
     t.match([captures.length, notes.at(-1)], [0, reason], String(reason));
+  }
+});
+
+t.test('a reason fits the kind of text', async (t) => {
+  const threads = [
+    '----- pid 310 at 2021-02-03 10:00:04 -----',
+    '"demo" sysTid=310',
+    '  #00 pc 00041a20  /lib/libc.so',
+  ];
+  const meminfo = ['** MEMINFO in pid 7311 [org.example] **', '  Native Heap     9100     9040'];
+  const preamble = Array(300).fill('MemFree: 5 kB');
+  for (const [lines, reason] of [
+    [['== dumpstate: 2021-02-03 10:00:00', preamble, meminfo, threads], /No line has the tag/],
+    [[preamble, by('App', 'hello')], /No line has the tag/],
+    [threads, /stacks of threads/],
+    [meminfo, /only with `--unreachable`/],
+    [[meminfo, ' Unreachable memory'], /gave no result/],
+    [by('libmemunreachable', frame(0, 'a')), /"bytes unreachable at"/],
+    [['a7c00000-a7c08000 r-xp 00000000 b3:0a 411  /lib/liba.so'], /memory map/],
+  ]) {
+    const { notes } = await readLog(lines);
+    t.match(notes.at(-1), reason);
+    t.notMatch(notes.at(-1), /\+\+\+|does not begin like|native crash/);
   }
 });
 

@@ -22,6 +22,27 @@ t.test('one error, however it was retyped', async (t) => {
   }
 });
 
+t.test('frames that lack a pc or a library', async (t) => {
+  for (const [line, pc, library, name] of [
+    ['#00  … libx.so (Ring::drop()+24)', '0x0', 'libx.so', 'Ring::drop()'],
+    ['#00  pc ...  /lib/libx.so (a+8)', '0x0', '/lib/libx.so', 'a'],
+    ['#00  pc 0000...a100  /lib/libx.so (a+8)', '0x0', '/lib/libx.so', 'a'],
+    ['#00  /lib/libx.so', '0x0', '/lib/libx.so', null],
+    ['#00  0000a100  /lib/libx.so (a+8)', '0xa100', '/lib/libx.so', 'a'],
+    ['#00  pc 0000a100  ... (a+8)', '0xa100', null, 'a'],
+    ['#00  pc 0000a100  Ring::drop(int, int)+24', '0xa100', null, 'Ring::drop(int, int)'],
+    ['#00  (a+8)', '0x0', null, 'a'],
+    ['#00  a+8', '0x0', null, 'a'],
+  ]) {
+    const { captures } = await readLog([HEADLINE, FAILURE, line, frame(1, 'b')]);
+    t.has(captures, [{ partial: false, sites: [{ pc, library, function: name }, { function: 'b' }] }], line);
+  }
+  for (const prose of ['#1 libx.so is to blame', '#1 (I think)', '#1 0x4f3a10aa in main a.c:3']) {
+    const { captures } = await readLog([HEADLINE, FAILURE, frame(0, 'a'), prose]);
+    t.equal(captures[0].sites.length, 1, prose);
+  }
+});
+
 t.test('a sentence that ends in a headline is no finding, and is shown', async (t) => {
   const { captures, notes } = await readLog([
     `I think it says ${HEADLINE}.`,
