@@ -1,4 +1,5 @@
 import type { Problem } from './packed.js';
+import { DEVICE_COMMANDS } from '../model/device-commands.js';
 
 const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
@@ -21,7 +22,11 @@ const KNOWN_KINDS = [
   { magic: '52494646', kind: 'a picture, a sound or a video', fix: GIVE_TEXT },
   { magic: '1a45dfa3', kind: 'a video', fix: GIVE_TEXT },
   { magic: '66747970', offset: 4, kind: 'a video', fix: GIVE_TEXT },
-  { magic: '4a4156412050524f46494c45', kind: 'a Java heap dump', fix: 'For a native one, use `am dumpheap -n`.' },
+  {
+    magic: '4a4156412050524f46494c45',
+    kind: 'a Java heap dump',
+    fix: `For a native one, use \`${DEVICE_COMMANDS.dumpHeap}\`.`,
+  },
   { magic: 'fd377a585a00', kind: 'xz data', fix: UNPACK },
   { magic: '28b52ffd', kind: 'zstd data', fix: UNPACK },
   { magic: '425a6839314159', kind: 'bzip2 data', fix: UNPACK },

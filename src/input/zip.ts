@@ -6,7 +6,7 @@ import path from 'node:path';
 import yauzl from 'yauzl';
 import { UserError } from '../model/user-error.js';
 import { fileChunks, type SeekableFile } from './file-chunks.js';
-import { ByteReader, crc32, inflate, WRONG_CHECKSUM, type Watcher } from './inflate.js';
+import { ByteReader, crc32, CUT_OFF, inflate, WRONG_CHECKSUM, type Watcher } from './inflate.js';
 import { Budget } from './limits.js';
 import { salvageEntries, type ZipEntry } from './zip-salvage.js';
 

@@ -64,6 +64,7 @@ export const LOSS_EFFECTS = {
   'cut-trace': 'cut',
   'cut-last-record': 'cut',
   'full-trace': 'cut',
+  'guessed-boundary': 'cut',
   'no-line-end': 'caveat',
   'time-runs-backwards': 'caveat',
   'unusable-stacks': 'caveat',

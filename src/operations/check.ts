@@ -8,6 +8,7 @@ import { UserError } from '../model/user-error.js';
 import { wordedCheck } from '../reports/wording/check.js';
 import { readInputs } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
+import { withoutMapsFiles } from './maps-files.js';
 import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
 import { resolveReferences, type CaptureReference } from './select.js';
@@ -42,11 +43,12 @@ export async function checker(options: CheckOptions): Promise<Checker> {
   const policy = { baseline, rules: ruleFiles.flatMap(({ rules }) => rules), maxLeakedBytes };
   return (references, losses) =>
     withStore(options, async (store) => {
+      const judged = await withoutMapsFiles(store, references, options);
       // A run that stored nothing names no capture, and means none.
       const { ids, files } =
-        losses && references.length === 0 ? { ids: [], files: [] } : await resolveReferences(store, references, options);
+        losses && references.length === 0 ? { ids: [], files: [] } : await resolveReferences(store, judged, options, references);
       const captures = ids.length === 0 ? [] : await foldCaptures(store, ids, options);
-      const inputs = inputsBehind(store, references, files);
+      const inputs = inputsBehind(store, judged, files);
       const result = wordedCheck(
         gate(captures, policy, {
           sequences: inputs.flatMap(({ sequences }) => sequences),

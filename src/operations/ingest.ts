@@ -13,7 +13,9 @@ import { recordInput } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
 import { traceSink } from './ingest-trace.js';
 import { Intake, type IntakeOptions } from './intake.js';
+import { mapsFilesAmong } from './maps-files.js';
 import { applySymbols, withStore, type OperationOptions } from './options.js';
+import type { CaptureReference } from './select.js';
 
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
 const companions = new WeakMap<Store, Set<string>>();
@@ -29,7 +31,7 @@ export function ingest(files: string[], options: OperationOptions = {}): Promise
     for (const file of files.toSorted((a, b) => mayBeCompanion(a) - mayBeCompanion(b))) {
       if (isCompanion(store, file)) continue;
       try {
-        result.files.push((await ingestFile(store, file, options)).ingested);
+        result.files.push((await ingestFile(store, file, options, files)).ingested);
       } catch (error) {
         if (!(error instanceof UserError)) throw error;
         result.failures.push({ file, message: error.message });
@@ -61,17 +63,19 @@ function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['s
   };
 }
 
-/** Stores all of a file's captures, or none. */
+/** Stores all of a file's captures, or none. `named` are all inputs of the command. */
 export function ingestFile(
   store: Store,
   file: string,
   options: FileOptions,
+  named: CaptureReference[] = [file],
 ): Promise<{ ingested: IngestedFile; record: InputRecord }> {
   // A database that will be refused is refused before the input is read.
   if (store.exists) store.hasCapture(0);
   return store.transaction(async () => {
     const notes: string[] = [];
     const whyNothing: string[] = [];
+    const whyForeign: string[] = [];
     const captures = new Map<CaptureId, IngestedCapture>();
     const record: InputRecord = { losses: [], sequences: [] };
     let lines = 0;
@@ -106,7 +110,8 @@ export function ingestFile(
           note: (text) => notes.push(text),
           loss: lose,
           written: options.onWritten,
-          whyNothing: (text) => whyNothing.push(text),
+          mapsFiles: () => mapsFilesAmong(store, named, options),
+          whyNothing: (text, isForeign) => (isForeign ? whyForeign : whyNothing).push(text),
           sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
         });
         lines += read.lines;
@@ -127,7 +132,7 @@ export function ingestFile(
     }
     if (unusable && captures.size === 0) throw unusable;
     recordInput(store, isPipe ? null : resolve(file), record);
-    if (captures.size === 0) notes.push(...whyNothing);
+    if (captures.size === 0) notes.push(...(whyNothing.length > 0 ? whyNothing : whyForeign));
     const { losses } = record;
     return { ingested: { file, lines, captures: [...captures.values()], notes: [...new Set(notes)], losses }, record };
   });

@@ -8,13 +8,17 @@ import { applySymbols, type OperationOptions } from './options.js';
 /** A capture's id, or a file, which is ingested first. */
 export type CaptureReference = CaptureId | string;
 
-/** The captures that the references name, in order and each once. With no references, all captures. */
+/**
+ * The captures that the references name, in order and each once. With no references, all captures.
+ * `named` are all inputs of the command, for one that selects them one by one.
+ */
 export async function selectCaptures(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,
+  named = references,
 ): Promise<CaptureId[]> {
-  const { ids } = await resolveReferences(store, references, options);
+  const { ids } = await resolveReferences(store, references, options, named);
   await applySymbols(store, ids, options);
   return ids;
 }
@@ -24,6 +28,7 @@ export async function resolveReferences(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,
+  named = references,
 ): Promise<{ ids: CaptureId[]; files: InputRecord[] }> {
   const files: InputRecord[] = [];
   if (references.length === 0) {
@@ -38,7 +43,7 @@ export async function resolveReferences(
     }
     const { ingestFile, isCompanion } = await import('./ingest.js');
     const file = String(reference);
-    const { ingested, record } = await ingestFile(store, file, options);
+    const { ingested, record } = await ingestFile(store, file, options, named);
     for (const note of ingested.notes) options.onMessage?.(note);
     for (const { id } of ingested.captures) ids.push(id);
     if (ingested.captures.length === 0 && !isCompanion(store, file))

@@ -5,15 +5,16 @@ import { compilePattern } from '../../dist/src/analysis/suppress.js';
 import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
 import { reportOf } from '../../dist/src/operations/report.js';
 import { checkText } from '../../dist/src/reports/text/check.js';
+import { wordedCheck } from '../../dist/src/reports/wording/check.js';
 import { captureSaying, folded } from '../support/stored-capture.js';
 
 const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));
 const judge = (captures, { baseline, rules = '', limit } = {}) =>
-  gate(fold(captures), {
+  wordedCheck(gate(fold(captures), {
     baseline: baseline && reportOf(fold(baseline)).captures,
     rules: parseSuppressions(rules, 'rules').rules,
     maxLeakedBytes: limit,
-  });
+  }));
 const outcome = (...given) => judge(...given).outcome;
 const uncovered = (...given) => judge(...given).captures.map(({ uncoveredBytes }) => uncoveredBytes);
 
@@ -40,8 +41,8 @@ t.test("a process's last scan decides, and only for that process", async (t) => 
 });
 
 t.test('what is not known is no pass', async (t) => {
-  const missed = { details: { missedExitScan: true } };
-  const crashed = { details: { missedExitScan: true, runFailed: true } };
+  const missed = { losses: [{ kind: 'no-exit-checks', count: 1 }] };
+  const crashed = { ...missed, details: { runFailed: true } };
   const failed = scan([], { partial: true, details: { failed: true } });
   const cases = {
     nothing: [],
@@ -54,8 +55,10 @@ t.test('what is not known is no pass', async (t) => {
     'a cut log': [{ partial: true }],
   };
   for (const [name, captures] of Object.entries(cases)) t.equal(outcome(captures), 'inconclusive', name);
-  t.equal(outcome([{ ...missed, program: 'sh' }, exitScan([], { pid: 8 })]), 'pass');
-  t.equal(outcome([{ ...crashed, program: 'env' }, exitScan([])]), 'pass', 'it became the scanned program');
+  t.equal(outcome([{ ...missed, program: 'sh' }, exitScan([], { pid: 8 })]), 'inconclusive');
+  const launcher = { program: 'env', details: { checkedUntil: 'exec' } };
+  t.equal(outcome([launcher, exitScan([])]), 'pass', 'it became the scanned program');
+  t.equal(outcome([{ partial: false, warnings: ['one', 'two'] }]), 'pass', 'sentences decide nothing');
   t.equal(outcome([{ ...log(lost(8)), partial: true }], { limit: 99 }), 'inconclusive');
   t.equal(outcome([{ errors: [{ kind: 'rear-guard' }] }, failed]), 'fail');
 });
@@ -67,7 +70,7 @@ t.test('referenced and unlisted bytes count, each once', async (t) => {
   t.same(uncovered([list], { baseline: [list] }), [0]);
   t.same(uncovered([list], { baseline: [scan([lost(8, 'head')])] }), [92]);
   t.same(uncovered([scan([lost(8, 'ring', { blocks: 3, referencedBytes: 48 })])]), [24]);
-  const cut = scan([lost(8)], { bytes: 50, partial: true });
+  const cut = scan([lost(8)], { bytes: 50, partial: true, losses: [{ kind: 'short-list', count: 1 }] });
   t.same(uncovered([cut], { rules: 'leak:*' }), [42]);
   t.equal(outcome([cut], { limit: 50 }), 'pass');
   t.same(uncovered([{ ...cut, bytes: 60 }], { baseline: [cut] }), [10]);

@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import Sqlite from 'better-sqlite3';
 import t from 'tap';
-import { ingest, query, replay, report } from '../../dist/src/index.js';
+import { check, ingest, query, replay, report } from '../../dist/src/index.js';
 import { root, workspace } from '../support/mdtool.js';
 import { trace } from '../support/samples.js';
 
@@ -36,3 +37,30 @@ for (const version of versions) {
     t.has(await ingest([file('trace')], options), { files: [{ captures: [{ id: 7, isNew: true }] }] });
   });
 }
+
+t.test('captures of format 1 get their losses', async (t) => {
+  const kept = gunzipSync(readFileSync(path.join(root, 'test/fixtures/databases/format-1.db.gz')));
+  const missed = { missedExitScan: true };
+  const cases = [
+    [{}, [], 'pass'],
+    [{ partial: 1, warnings: ['3 lines could not be read; the first is line 2.'] }, ['unreadable-lines 3'], 'inconclusive'],
+    [{ partial: 1, warnings: ['The zip is cut off within this member.'] }, ['unspecified 1'], 'inconclusive'],
+    [{ warnings: ['The scan reported "2 pages skipped", so some may be false.'] }, ['skipped-pages 1'], 'pass'],
+    [{ notes: ['malloc debug said: Exit checks skipped: no time.', 'Other.'] }, ['exit-checks-skipped 1'], 'inconclusive'],
+    [{ details: missed, source: 'other' }, ['no-exit-checks 1'], 'inconclusive'],
+    [{ details: missed, program: 'sh' }, ['probably-launcher 1'], 'pass'],
+    [{ details: { ...missed, runFailed: true }, program: 'sh' }, ['no-exit-checks 1'], 'inconclusive'],
+  ];
+  for (const [fields, losses, outcome] of cases) {
+    const db = workspace(t, { db: kept }).file('db');
+    const old = new Sqlite(db);
+    old.exec('DELETE FROM memory_errors WHERE capture_id = 4');
+    for (const [name, value] of Object.entries({ pid: 1, details: {}, ...fields })) {
+      const stored = typeof value === 'object' ? JSON.stringify(value) : value;
+      old.prepare(`UPDATE captures SET ${name} = ? WHERE id = 4`).run(stored);
+    }
+    old.close();
+    const result = await check([4], { db });
+    t.same([result.captures[0].losses.map(({ kind, count }) => `${kind} ${count}`), result.outcome], [losses, outcome]);
+  }
+});

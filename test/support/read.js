@@ -1,5 +1,6 @@
 // Feeds text to a reader, with no store in between.
 import { sitesOf } from '../../dist/src/model/stack.js';
+import { lossSentence, worded } from '../../dist/src/reports/wording/losses.js';
 
 export function sourceOf(text, chunkBytes = Infinity) {
   const bytes = Buffer.from(text);
@@ -19,8 +20,16 @@ export function sourceOf(text, chunkBytes = Infinity) {
 export async function read(format, text, chunkBytes) {
   const captures = [];
   const notes = [];
-  const sink = { capture: (capture) => captures.push(capture), note: (note) => notes.push(note) };
-  return { ...(await format.read(sourceOf(text, chunkBytes), sink)), captures, notes };
+  const losses = [];
+  const sink = {
+    capture: (capture) => captures.push(worded(capture)),
+    note: (note) => notes.push(note),
+    loss(loss) {
+      losses.push(loss);
+      notes.push([loss.subject, lossSentence(loss)].filter(Boolean).join(': '));
+    },
+  };
+  return { ...(await format.read(sourceOf(text, chunkBytes), sink)), captures, notes, losses };
 }
 
 /** The sites of one of a capture's stacks, innermost first. */

@@ -1,5 +1,6 @@
 // Options and commands stand in backticks.
 import type { CaptureDetails, CaptureSummary } from '../../model/capture.js';
+import { DEVICE_COMMANDS } from '../../model/device-commands.js';
 import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
 import { formatCount, plural } from '../units.js';
 
@@ -7,7 +8,7 @@ export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGPIPE', 'SIGTERM'];
 export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process while it runs.';
 
 const COPY_AGAIN = 'Copy it again once it ends with END.';
-const LARGER_BUFFER = 'enlarge its buffer with `adb logcat -G 16M` and run again';
+const LARGER_BUFFER = `enlarge its buffer with \`${DEVICE_COMMANDS.enlargeLog}\` and run again`;
 
 /** Half a sentence on a process that missed its exit checks. */
 export function whyNoExitChecks({ ending }: CaptureDetails): string {
@@ -78,7 +79,7 @@ const SENTENCES: Record<LossKind, Wording> = {
   'scan-failed': ({ detail }) => `The scan failed: ${detail}`,
   'scan-refused': ({ detail }) =>
     `The scan failed (${detail}), so nothing is known about leaks. It has to trace the process: ` +
-    'detach any debugger, and on a device run `adb root` and `adb shell setenforce 0`.',
+    `detach any debugger, and on a device run \`${DEVICE_COMMANDS.becomeRoot}\` and \`${DEVICE_COMMANDS.stopEnforcing}\`.`,
   'scan-unfinished': 'The scan began, but the log holds no result. It failed, or the log ends too soon.',
   'missing-summary': "The scan's summary line is missing, so the totals count only the listed leaks.",
   'short-list': ({ stated }) =>
@@ -106,6 +107,9 @@ const SENTENCES: Record<LossKind, Wording> = {
   'cut-trace': ({ at, detail }) => `The trace is cut off in line ${at!}, which is left out: ${JSON.stringify(detail)}.`,
   'cut-last-record': ({ at, detail }) => `The trace is cut off in line ${at!}: ${JSON.stringify(detail)}.`,
   'full-trace': 'The trace reached the limit of `record_allocs`, so later calls are missing. Raise it: `record_allocs=N`.',
+  'guessed-boundary': ({ at }) =>
+    `It is a guess that a new trace begins at line ${at!}, so this may be only part of a run. If it is ` +
+    'the same run, remove the text before that line; if not, put a line such as "==> run 2 <==" there.',
   'no-line-end': ({ at }) => `The trace has no line end after line ${at!}, so its last number may be cut short.`,
   'time-runs-backwards': ({ at }) =>
     `Time runs backwards at event ${at!}. If two runs were joined, put a line such as "Run 2:" between them.`,
