@@ -166,7 +166,8 @@ MDTOOL_EXPORT void* __libc_realloc(void* pointer, size_t size) noexcept {
 }
 
 MDTOOL_EXPORT void* __libc_memalign(size_t alignment, size_t size) noexcept {
-  return StandsInForLibc() ? Memalign(alignment, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_memalign(alignment, size);
+  return StandsInForLibc() ? Memalign(alignment, size, MDTOOL_CALLER_FRAME())
+                           : next_libc.__libc_memalign(alignment, size);
 }
 
 MDTOOL_EXPORT void __libc_free(void* pointer) noexcept {

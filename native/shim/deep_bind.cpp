@@ -84,6 +84,11 @@ __attribute__((noinline)) void PrepareForDeepBind() {
   pthread_once(&once, PointLibcToShim);
 }
 
+// A new namespace has a libc of its own, and no preloaded library.
+__attribute__((noinline)) void WarnOfNamespace(const char* file) {
+  LogWriter(Priority::kError).Line("Unable to check a library that dlmopen loads: %s", file == nullptr ? "" : file);
+}
+
 }  // namespace
 }  // namespace mdtool
 
@@ -91,4 +96,11 @@ __attribute__((noinline)) void PrepareForDeepBind() {
 extern "C" MDTOOL_EXPORT void* dlopen(const char* file, int mode) noexcept {
   if (mdtool::ShimIsActive() && (mode & RTLD_DEEPBIND) != 0) mdtool::PrepareForDeepBind();
   return mdtool::next_libc.dlopen(file, mode);
+}
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
+extern "C" MDTOOL_EXPORT void* dlmopen(Lmid_t space, const char* file, int mode) noexcept {
+  if (mdtool::ShimIsActive() && space != LM_ID_BASE) mdtool::WarnOfNamespace(file);
+  if (mdtool::ShimIsActive() && (mode & RTLD_DEEPBIND) != 0) mdtool::PrepareForDeepBind();
+  return mdtool::next_libc.dlmopen(space, file, mode);
 }

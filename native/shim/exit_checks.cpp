@@ -1,5 +1,6 @@
 #include "shim/exit_checks.h"
 
+#include <fcntl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -82,6 +83,8 @@ bool OnlyWrapsOurs(void* (*allocate)(size_t)) {
   constexpr int kWraps = 42;
   auto probe = [&] {
     IsolateCopy();
+    // A wrapper may print.
+    for (int stream = 0; stream <= STDERR_FILENO; ++stream) open("/dev/null", O_RDWR);
     const auto address = reinterpret_cast<uintptr_t>(allocate(kBytes));
     for (uintptr_t start = live_map.FirstFrom(address - kMostOverhead); start != 0 && start <= address;
          start = live_map.FirstFrom(uint64_t{start} + 1)) {
@@ -90,7 +93,8 @@ bool OnlyWrapsOurs(void* (*allocate)(size_t)) {
     }
   };
   HiddenChild copy;
-  return copy.Start(0, probe) && copy.Wait(Deadline(2)) && WIFEXITED(copy.status()) && WEXITSTATUS(copy.status()) == kWraps;
+  return copy.Start(0, probe) && copy.Wait(Deadline(2)) && WIFEXITED(copy.status()) &&
+         WEXITSTATUS(copy.status()) == kWraps;
 }
 
 void WarnOfOwnMalloc() {

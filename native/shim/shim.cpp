@@ -73,7 +73,8 @@ bool Activate() {
   InitThreadState();
   InitUnwinder();
   InitCheckedHeap();
-  if (options.verbose) LogWriter(Priority::kInfo).Line("%s: malloc debug enabled\nExit checks are pending.", ProgramName());
+  if (options.verbose)
+    LogWriter(Priority::kInfo).Line("%s: malloc debug enabled\nExit checks are pending.", ProgramName());
   is_original_memory = MapPageThatForkWipes();
   MarkProcess();
   ListenForRequests();

@@ -105,10 +105,12 @@ MDTOOL_EXPORT int execvpe(const char* name, char* const* words, char* const* env
 }
 
 MDTOOL_EXPORT int fexecve(int descriptor, char* const* words, char* const* environment) noexcept {
-  return ExecDescriptor(descriptor, [&](const LibcFunctions& next) { return next.fexecve(descriptor, words, environment); });
+  return ExecDescriptor(descriptor,
+                        [&](const LibcFunctions& next) { return next.fexecve(descriptor, words, environment); });
 }
 
-MDTOOL_EXPORT int execveat(int folder, const char* path, char* const* words, char* const* environment, int flags) noexcept {
+MDTOOL_EXPORT int execveat(int folder, const char* path, char* const* words, char* const* environment,
+                           int flags) noexcept {
   const auto call = [&](const LibcFunctions& next) {
     if (next.execveat != nullptr) return next.execveat(folder, path, words, environment, flags);
     return static_cast<int>(syscall(SYS_execveat, folder, path, words, environment, flags));
@@ -116,22 +118,22 @@ MDTOOL_EXPORT int execveat(int folder, const char* path, char* const* words, cha
   return *path == '\0' ? ExecDescriptor(folder, call) : Exec(path, call);
 }
 
-#define DEFINE_EXEC_LIST(name, exec, has_environment)                        \
+#define DEFINE_EXEC_LIST(name, exec, has_environment)                         \
   MDTOOL_EXPORT int name(const char* path, const char* first, ...) noexcept { \
-    va_list rest;                                                            \
-    va_start(rest, first);                                                   \
-    const int result = ExecList(exec, path, first, rest, has_environment);   \
-    va_end(rest);                                                            \
-    return result;                                                           \
+    va_list rest;                                                             \
+    va_start(rest, first);                                                    \
+    const int result = ExecList(exec, path, first, rest, has_environment);    \
+    va_end(rest);                                                             \
+    return result;                                                            \
   }
 DEFINE_EXEC_LIST(execl, ExecPath, false)
 DEFINE_EXEC_LIST(execle, ExecPath, true)
 DEFINE_EXEC_LIST(execlp, ExecName, false)
 
-#define DEFINE_SPAWN(name)                                                                                 \
-  MDTOOL_EXPORT int name(pid_t* pid, const char* path, const posix_spawn_file_actions_t* actions,          \
+#define DEFINE_SPAWN(name)                                                                                    \
+  MDTOOL_EXPORT int name(pid_t* pid, const char* path, const posix_spawn_file_actions_t* actions,             \
                          const posix_spawnattr_t* attributes, char* const* words, char* const* environment) { \
-    return Spawn(NextLibc().name, pid, path, actions, attributes, words, environment);                     \
+    return Spawn(NextLibc().name, pid, path, actions, attributes, words, environment);                        \
   }
 DEFINE_SPAWN(posix_spawn)
 DEFINE_SPAWN(posix_spawnp)

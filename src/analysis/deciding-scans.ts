@@ -63,7 +63,8 @@ export function decidingScansByInput<Capture extends Origin & { id: CaptureId }>
       // Inputs that give two scans in opposite orders must not let each excuse the other.
       let final: Capture | undefined = last;
       while (final && final !== earlier) final = deciding.get(final);
-      if (!final) deciding.set(earlier, last);
+      if (final) deciding.delete(last);
+      else deciding.set(earlier, last);
     }
   }
   return deciding;

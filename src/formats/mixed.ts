@@ -1,7 +1,7 @@
 import { lossOf } from '../model/loss.js';
 import { setTimeout } from 'node:timers/promises';
 import type { Source } from '../input/source.js';
-import type { Capture } from '../model/capture.js';
+import type { ReadCapture } from '../model/capture.js';
 import { BlockSplitter, MAX_WHOLE_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
@@ -43,7 +43,7 @@ class MixedReader {
     this.dumps = new HeapDumpParser(source.name, () => {
       const place = this.order.reserve();
       return (capture, withMaps) => {
-        const deliver = (finished: Capture) => {
+        const deliver = (finished: ReadCapture) => {
           place(() => {
             sink.capture(finished);
           });

@@ -55,7 +55,9 @@ async function* textOf(source: Source, onCut: (loss: Loss) => void): AsyncGenera
   json.end();
   if (!(await isWhole)) {
     if (entries === 0)
-      throw new UserError(`${source.name}: The Android Studio export is cut off or damaged after entry 0. Export the log again.`);
+      throw new UserError(
+        `${source.name}: The Android Studio export is cut off or damaged after entry 0. Export the log again.`,
+      );
     onCut(lossOf('cut-export', { at: entries }));
   }
   yield Buffer.from(lines.join(''));

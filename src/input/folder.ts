@@ -25,7 +25,8 @@ export async function listFolder(folder: string, onSkipped: OnSkipped, seen = ne
     try {
       const status = await stat(name);
       if (status.isFile()) files.push({ name, size: status.size });
-      else if (!status.isDirectory()) skip({ holdsNoFindings: 'is a pipe, a socket or a device. Name it by itself to read it.' });
+      else if (!status.isDirectory())
+        skip({ holdsNoFindings: 'is a pipe, a socket or a device. Name it by itself to read it.' });
       else if (seen.has(await realpath(name))) skip({ holdsNoFindings: 'leads to a folder that is read already.' });
       else for (const file of await listFolder(name, onSkipped, seen)) files.push(file);
     } catch (error) {

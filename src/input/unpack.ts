@@ -99,6 +99,7 @@ async function mainEntryFirst(members: ZipMember[], archive: Packed): Promise<Zi
     .toString()
     .trim();
   const main = members.filter(({ name }) => name === mainName);
-  if (main.length === 0) archive.context.skip(`${archive.name}!/${mainName}`, "is the bug report's main text, and is missing.");
+  if (main.length === 0)
+    archive.context.skip(`${archive.name}!/${mainName}`, "is the bug report's main text, and is missing.");
   return [...main, ...members.filter((member) => member !== pointer && member.name !== mainName)];
 }

@@ -41,6 +41,7 @@ export const LOSS_EFFECTS = {
   'shim-not-loaded': 'unchecked',
   'own-malloc': 'unchecked',
   'unchecked-library': 'unchecked',
+  'other-namespace': 'unchecked',
   'unwritten-file': 'unchecked',
   'probably-launcher': 'caveat',
   // Scans.

@@ -46,7 +46,9 @@ export async function checker(options: CheckOptions): Promise<Checker> {
       const judged = await withoutMapsFiles(store, references, options);
       // A run that stored nothing names no capture, and means none.
       const { ids, files } =
-        losses && references.length === 0 ? { ids: [], files: [] } : await resolveReferences(store, judged, options, references);
+        losses && references.length === 0
+          ? { ids: [], files: [] }
+          : await resolveReferences(store, judged, options, references);
       const captures = ids.length === 0 ? [] : await foldCaptures(store, ids, options);
       const inputs = inputsBehind(store, judged, files);
       const result = wordedCheck(

@@ -20,7 +20,8 @@ import type { CaptureReference } from './select.js';
 /** The files that an operation has read as a part of another. A folder or a glob names them too. */
 const companions = new WeakMap<Store, Set<string>>();
 
-export const isCompanion = (store: Store, path?: string) => path !== undefined && companions.get(store)?.has(resolve(path));
+export const isCompanion = (store: Store, path?: string) =>
+  path !== undefined && companions.get(store)?.has(resolve(path));
 const mayBeCompanion = (file: string) => Number(/\.stacks(?:\.gz)?$/.test(file));
 
 /** Stores the captures in logs, dumps, traces, archives and folders. One bad file does not stop the others. */

@@ -82,7 +82,9 @@ export class Intake {
   private revise(id: CaptureId, read: Loss[]): void {
     const stored = this.store.describeCapture(id);
     // What `run` knew of a capture is in no file.
-    const fromRun = stored.losses.filter(({ kind }) => KNOWN_TO_RUN.has(kind) && !read.some((loss) => loss.kind === kind));
+    const fromRun = stored.losses.filter(
+      ({ kind }) => KNOWN_TO_RUN.has(kind) && !read.some((loss) => loss.kind === kind),
+    );
     const losses = [...read, ...fromRun];
     if (!isDeepStrictEqual(losses, stored.losses)) amendCapture(this.store, worded({ ...stored, losses }));
   }

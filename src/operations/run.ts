@@ -112,7 +112,8 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     scansAtExit: hasOption(checks, SCANS_AT_EXIT),
     endedBadly: finished.ending.status !== 0,
     endings: endingsOf(finished),
-    sourceOf: (file: string) => (!isWanted && path.dirname(file) === folder.pathForShim ? `a run of ${name}` : folder.nameOf(file)),
+    sourceOf: (file: string) =>
+      !isWanted && path.dirname(file) === folder.pathForShim ? `a run of ${name}` : folder.nameOf(file),
   };
   const { captures, notes, losses, failed } = await storeRun(log, facts, options);
   const isKept = isWanted || failed;

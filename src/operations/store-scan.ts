@@ -35,7 +35,13 @@ async function readScan({ output, failure }: RunningScan, source: string): Promi
   };
   await logFormat.read(
     { name: source, head: '', chunks: output, damage: null },
-    { capture: (capture) => captures.push(capture), note: () => undefined, loss: (loss) => losses.push(loss), trace: unexpected, alsoRead: unexpected },
+    {
+      capture: (capture) => captures.push(capture),
+      note: () => undefined,
+      loss: (loss) => losses.push(loss),
+      trace: unexpected,
+      alsoRead: unexpected,
+    },
   );
   const error = await failure;
   if (error) throw error;

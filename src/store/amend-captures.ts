@@ -13,22 +13,33 @@ export function amendCapture(store: Store, { id, source, pid, program, partial, 
     .prepare(
       'UPDATE captures SET source = ?, pid = ?, program = ?, partial = ?, warnings = ?, losses = ?, details = ? WHERE id = ?',
     )
-    .run(source, pid, program, Number(partial), ...[more.warnings, more.losses, more.details].map((value) => JSON.stringify(value)), id);
+    .run(
+      source,
+      pid,
+      program,
+      Number(partial),
+      ...[more.warnings, more.losses, more.details].map((value) => JSON.stringify(value)),
+      id,
+    );
 }
 
 /** Replaces what was known of that path. Call it inside a transaction. */
 export function recordInput(store: Store, path: string | null, { losses, sequences }: InputRecord): void {
-  store
-    .beginWriting()
-    .prepare('REPLACE INTO inputs (path, losses, sequences) VALUES (?, ?, ?)')
-    .run(path, JSON.stringify(losses), JSON.stringify(sequences));
+  const db = store.beginWriting();
+  const row = [path, JSON.stringify(losses), JSON.stringify(sequences)];
+  // A file that is stored already needs no write, so a read-only database serves.
+  if (db.prepare('SELECT 1 FROM inputs WHERE path = ? AND losses = ? AND sequences = ?').get(row)) return;
+  db.prepare('REPLACE INTO inputs (path, losses, sequences) VALUES (?, ?, ?)').run(row);
 }
 
 export function readInputs(store: Store): InputRecord[] {
   return store.db
     .prepare<[], Record<keyof InputRecord, string>>('SELECT losses, sequences FROM inputs ORDER BY id')
     .all()
-    .map((row) => ({ losses: JSON.parse(row.losses) as Loss[], sequences: JSON.parse(row.sequences) as CaptureId[][] }));
+    .map((row) => ({
+      losses: JSON.parse(row.losses) as Loss[],
+      sequences: JSON.parse(row.sequences) as CaptureId[][],
+    }));
 }
 
 /** Forgets the inputs whose captures are all gone. Those that never had one go only with `includeEmpty`. */

@@ -24,7 +24,7 @@ export class Store {
 
   /** @internal The library's types must not need those of better-sqlite3. */
   get db(): Database {
-    return (this.connection ??= this.connect(this.exists ? resolve(this.path) : ':memory:'));
+    return (this.connection ??= this.exists ? this.connectToRead() : this.connect(':memory:'));
   }
 
   /** Runs `work` as one transaction, which starts at its first write, so that slow input holds no lock before that. */
@@ -91,6 +91,20 @@ export class Store {
   close(): void {
     this.connection?.close();
     this.connection = undefined;
+  }
+
+  /** A database of an older format that cannot be written is migrated in memory. */
+  private connectToRead(): Database {
+    try {
+      return this.connect(resolve(this.path));
+    } catch (error) {
+      if (!(error instanceof Sqlite.SqliteError && /^SQLITE_(READONLY|CANTOPEN)/.test(error.code))) throw error;
+      const file = new Sqlite(resolve(this.path), { readonly: true });
+      const copy = new Sqlite(file.serialize());
+      file.close();
+      migrate(copy, this.path);
+      return copy;
+    }
   }
 
   private connect(file: string): Database {

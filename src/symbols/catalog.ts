@@ -116,7 +116,8 @@ export class Catalog {
       copy,
       member.read((loss) => damage.push(loss)),
     );
-    if (damage.length > 0) throw new UserError(`${name} was not used: it is cut off or corrupt. Copy the archive again.`);
+    if (damage.length > 0)
+      throw new UserError(`${name} was not used: it is cut off or corrupt. Copy the archive again.`);
     return copy;
   }
 

@@ -10,11 +10,13 @@ import { captureSaying, folded } from '../support/stored-capture.js';
 
 const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));
 const judge = (captures, { baseline, rules = '', limit } = {}) =>
-  wordedCheck(gate(fold(captures), {
-    baseline: baseline && reportOf(fold(baseline)).captures,
-    rules: parseSuppressions(rules, 'rules').rules,
-    maxLeakedBytes: limit,
-  }));
+  wordedCheck(
+    gate(fold(captures), {
+      baseline: baseline && reportOf(fold(baseline)).captures,
+      rules: parseSuppressions(rules, 'rules').rules,
+      maxLeakedBytes: limit,
+    }),
+  );
 const outcome = (...given) => judge(...given).outcome;
 const uncovered = (...given) => judge(...given).captures.map(({ uncoveredBytes }) => uncoveredBytes);
 

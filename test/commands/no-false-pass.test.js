@@ -34,7 +34,7 @@ t.test('a child that becomes another user is heard, and the log stays private', 
   t.ok(run.captures.some(({ uncoveredBytes }) => uncoveredBytes >= 9000));
   t.equal(statSync(run.file('raw/log.txt')).mode & 0o77, 0);
 
-  const starter = await compile('starts_child.c', { flags: ['-w'] });
+  const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   t.same(outline(checkedRun(t, [starter, 'daemon'])), [1, 'rear-guard'], 'also if it closes every descriptor');
   t.same(outline(checkedRun(t, [starter, 'unseen'])), [2, 'unwritten-lines'], 'a line that is lost is counted');
 
@@ -49,7 +49,7 @@ t.test('a process with no free descriptor is heard', needs, async (t) => {
 });
 
 t.test('a child that cannot be checked is named', needs, async (t) => {
-  const starter = await compile('starts_child.c', { flags: ['-w'] });
+  const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const [plain, isStatic] = [await compile('run_cases.c'), await compile('run_cases.c', { flags: ['-static'] })];
   for (const way of ['spawn', 'vfork', 'execl', 'fexecve']) {
     t.same(outline(checkedRun(t, [starter, way, plain])), [0], `${way}, of a plain program`);
@@ -57,8 +57,10 @@ t.test('a child that cannot be checked is named', needs, async (t) => {
     t.same(outline(run), [2, 'shim-not-loaded'], way);
     t.match(run.stderr, `${isStatic} was not checked`);
   }
-  for (const way of ['cleared', 'system']) t.same(outline(checkedRun(t, [starter, way, plain])), [2, 'shim-not-loaded'], way);
+  for (const way of ['cleared', 'system'])
+    t.same(outline(checkedRun(t, [starter, way, plain])), [2, 'shim-not-loaded'], way);
   t.same(outline(checkedRun(t, [starter, 'damage', plain])), [1, 'rear-guard'], 'guards are checked before exec');
+  t.same(checkedRun(t, [starter, 'dlmopen']).losses, ['other-namespace']);
 });
 
 t.test('a program with its own malloc is not called clean, and a wrapper is checked', needs, async (t) => {
@@ -73,7 +75,7 @@ t.test('a program with its own malloc is not called clean, and a wrapper is chec
 });
 
 t.test('a process that is killed is no pass, whatever the options', needs, async (t) => {
-  const starter = await compile('starts_child.c', { flags: ['-w'] });
+  const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const flags = ['--options', 'backtrace leak_track', '--keep', 'raw'];
   const killed = checkedRun(t, ['env', starter, 'killed'], flags);
   t.same(outline(killed), [2, 'no-exit-checks']);
@@ -87,7 +89,10 @@ t.test('every dump of a run is stored, in order', needs, async (t) => {
   for (const flags of [[], ['--keep', 'raw'], ['--options', 'bt bt_dmp_pre=heap']]) {
     const { captures } = JSON.parse(mdtool(['run', '--json', ...flags, program]).stdout);
     const dumps = captures.filter(({ kind }) => kind === 'heapdump');
-    t.same(dumps.map(({ bytes }) => bytes), [1000, 2000, 3000, 3000]);
+    t.same(
+      dumps.map(({ bytes }) => bytes),
+      [1000, 2000, 3000, 3000],
+    );
   }
 });
 
@@ -150,10 +155,18 @@ t.test('a wrong checksum makes every capture of the file partial, until a good c
 
 t.test("a log's verdict does not depend on what the database held", async (t) => {
   const scan = (bytes) =>
-    logged([`${bytes} bytes in ${bytes / 8} unreachable allocations`, ...(bytes ? ['  8 bytes unreachable at 1000'] : [])], {
-      tag: 'libmemunreachable',
-    });
-  const files = { leaking: text(scan(8)), clean: text(scan(0)), fixed: text(scan(8), scan(0)), broken: text(scan(0), scan(8)) };
+    logged(
+      [`${bytes} bytes in ${bytes / 8} unreachable allocations`, ...(bytes ? ['  8 bytes unreachable at 1000'] : [])],
+      {
+        tag: 'libmemunreachable',
+      },
+    );
+  const files = {
+    leaking: text(scan(8)),
+    clean: text(scan(0)),
+    fixed: text(scan(8), scan(0)),
+    broken: text(scan(0), scan(8)),
+  };
   for (const earlier of ['leaking', 'clean', 'fixed', 'broken']) {
     const place = workspace(t, files);
     place.mdtool(['ingest', earlier]);

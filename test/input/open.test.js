@@ -58,7 +58,7 @@ t.test('what follows a gzip costs none of its text', async (t) => {
   t.strictSame([padded.sources[0].text, padded.sources[0].damage, padded.notes], [short + short, null, []]);
   const followed = await after('-- sent from my phone');
   t.strictSame([followed.sources[0].text, followed.sources[0].damage], [short, null]);
-  t.match(followed.notes, [/other data after the end of its gzip data/]);
+  t.match(followed.skipped, [/other data after the end of its gzip data/]);
   t.match((await after([0x1f, 0x8b])).sources, [{ text: short, damage: /cut off/ }]);
   const flipped = gzipSync(short);
   flipped[flipped.length - 8] ^= 1;
@@ -102,7 +102,10 @@ t.test('a bug report gives its main text first, and one note for all its binary 
     0: /^201 files in input \(200 in proto\/, dumpstate_board.bin\): .*binary/,
     1: /macOS/,
   });
-  t.match((await readBytes(t, zipOf(members))).notes, [/lacks its main text, "bugreport-1.txt"/]);
+  t.match(
+    (await readBytes(t, zipOf(members))).skipped.join(),
+    /bugreport-1.txt: It is the bug report's main text, and is missing/,
+  );
 });
 
 t.test('zip64 is read, also with padding after it or without its directory', requires({ zip: 'zip' }), async (t) => {

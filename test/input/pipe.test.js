@@ -33,8 +33,8 @@ t.test('an abort ends standard input, and is damage only if it cuts something', 
     ['one\n', 'one\ntw', unfinishedGzip].map((bytes) => interrupted(t, ['-'], (input) => input.write(bytes))),
   );
   t.strictSame(whole, ['one\n', null]);
-  t.match(cut, ['one\ntw', /interrupted/]);
-  t.match(packed, ['one\n', /interrupted/]);
+  t.match(cut, ['one\ntw', { kind: 'interrupted' }]);
+  t.match(packed, ['one\n', { kind: 'interrupted' }]);
 });
 
 const onLinux = process.platform === 'linux' ? requires({ coreutils: 'mkfifo' }) : { skip: 'needs Linux' };

@@ -1,6 +1,7 @@
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { openSources } from '../../dist/src/input/open.js';
+import { lossSentence } from '../../dist/src/reports/wording/losses.js';
 import { workspace } from '../support/mdtool.js';
 
 export const textOf = async (source) => (await buffer(source.chunks)).toString();
@@ -17,7 +18,12 @@ export async function readAll(name, options = {}) {
   });
   for await (const source of sources) {
     const text = await textOf(source);
-    found.sources.push({ name: relative(source.name), head: source.head, text, damage: source.damage });
+    found.sources.push({
+      name: relative(source.name),
+      head: source.head,
+      text,
+      damage: source.damage && lossSentence(source.damage),
+    });
   }
   return found;
 }

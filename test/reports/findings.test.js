@@ -30,7 +30,7 @@ t.test('a failed or missing scan is never clean, and hides no error', async (t) 
   const failed = scan({ partial: true }, { failed: true });
   t.match(text(log(), failed), /^The scan failed/);
   t.match(text(log({ errors }), failed), /^1 memory error, and the scan for leaks failed\./);
-  t.match(text({ details: { missedExitScan: true } }), /^Inconclusive.*no scan at exit/);
+  t.match(text({ losses: [{ kind: 'no-exit-checks', count: 1 }] }), /^Inconclusive.*no checks at exit/);
 });
 
 t.test('leaks with no stacks get the options for their sizes', async (t) => {

@@ -43,10 +43,18 @@ t.test('captures of format 1 get their losses', async (t) => {
   const missed = { missedExitScan: true };
   const cases = [
     [{}, [], 'pass'],
-    [{ partial: 1, warnings: ['3 lines could not be read; the first is line 2.'] }, ['unreadable-lines 3'], 'inconclusive'],
+    [
+      { partial: 1, warnings: ['3 lines could not be read; the first is line 2.'] },
+      ['unreadable-lines 3'],
+      'inconclusive',
+    ],
     [{ partial: 1, warnings: ['The zip is cut off within this member.'] }, ['unspecified 1'], 'inconclusive'],
     [{ warnings: ['The scan reported "2 pages skipped", so some may be false.'] }, ['skipped-pages 1'], 'pass'],
-    [{ notes: ['malloc debug said: Exit checks skipped: no time.', 'Other.'] }, ['exit-checks-skipped 1'], 'inconclusive'],
+    [
+      { notes: ['malloc debug said: Exit checks skipped: no time.', 'Other.'] },
+      ['exit-checks-skipped 1'],
+      'inconclusive',
+    ],
     [{ details: missed, source: 'other' }, ['no-exit-checks 1'], 'inconclusive'],
     [{ details: missed, program: 'sh' }, ['probably-launcher 1'], 'pass'],
     [{ details: { ...missed, runFailed: true }, program: 'sh' }, ['no-exit-checks 1'], 'inconclusive'],

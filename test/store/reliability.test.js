@@ -1,6 +1,7 @@
 import { chmodSync, copyFileSync, existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
+import { gunzipSync } from 'node:zlib';
 import t from 'tap';
 import { ingest, listCaptures, report } from '../../dist/src/index.js';
 import { workspace } from '../support/mdtool.js';
@@ -77,6 +78,15 @@ t.test('with no room to write, the database and an old report stay as they were'
   });
   t.equal(readFileSync(file('old.html'), 'utf8'), 'old');
   t.same(readdirSync(folder).sort(), ['heapDump', 'mdtool.db', 'old.html', 'trace']);
+});
+
+t.test('a read-only database of an older format is read', requires(withSetpriv), async (t) => {
+  const old = gunzipSync(readFileSync(new URL('../fixtures/databases/format-1.db.gz', import.meta.url)));
+  const { file, mdtool } = workspace(t, { 'mdtool.db': old, log: leakLog(7, [5]) });
+  chmodSync(file('mdtool.db'), 0o444);
+  const there = (...words) => mdtool(words, { through: without('dac_override') });
+  t.match(there('report'), { status: 0, stdout: /thumbs::Cache::load/ });
+  t.match(there('ingest', 'log'), { status: 2, stderr: /read-only/ });
 });
 
 t.test('in a read-only folder, reports work and ingest says why it cannot', requires(withSetpriv), async (t) => {

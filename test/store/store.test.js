@@ -20,6 +20,7 @@ function sampleCapture(digest, groupCount = 2) {
     blocks: 3,
     partial: true,
     warnings: ['Cut off.'],
+    losses: [{ kind: 'cut-line', count: 1 }],
     notes: ['On.'],
     details: { abi: 'arm64' },
     sites: [

@@ -26,7 +26,15 @@ export function folded({ groups = [], errors = [], ...summary } = {}) {
   const sum = (field) => blockGroups.reduce((total, group) => total + group[field], 0);
   return new FoldedCapture({
     ...{ id: 1, kind: 'log', source: 'input.txt', pid: 7, program: 'app', bytes: sum('bytes'), blocks: sum('blocks') },
-    ...{ partial: false, warnings: [], losses: summary.partial ? [{ kind: 'cut-line', count: 1 }] : [], notes: [], details: {}, digest: 'digest', ...summary },
+    ...{
+      partial: false,
+      warnings: [],
+      losses: summary.partial ? [{ kind: 'cut-line', count: 1 }] : [],
+      notes: [],
+      details: {},
+      digest: 'digest',
+      ...summary,
+    },
     sites: sites.map((site) => JSON.parse(site)),
     tree: tree.build(),
     groups: blockGroups,

@@ -1,6 +1,7 @@
 // Reads traces through the real reader, with no store behind it.
 import { mixedFormat } from '../../dist/src/formats/mixed.js';
 import { unpackEvents } from '../../dist/src/model/trace-packing.js';
+import { lossSentence, worded } from '../../dist/src/reports/wording/losses.js';
 import { sourceOf } from './read.js';
 
 /** Gives all captures in order. A trace is the reader's verdict on it, and its chunks as they would be stored. */
@@ -14,10 +15,15 @@ export async function readAll(text, chunkBytes) {
         result.chunks.push({ firstEvent: result.eventCount + 1, eventCount: count, events: packed });
         result.eventCount += count;
       },
-      finish: (ending) => captures.push(Object.assign(result, ending)),
+      finish: (ending) => captures.push(Object.assign(result, worded(ending))),
     };
   };
-  const sink = { trace, capture: (capture) => captures.push(capture), note: (note) => notes.push(note) };
+  const sink = {
+    trace,
+    capture: (capture) => captures.push(worded(capture)),
+    note: (note) => notes.push(note),
+    loss: (loss) => notes.push(lossSentence(loss)),
+  };
   return { ...(await mixedFormat.read(sourceOf(text, chunkBytes), sink)), captures, notes };
 }
 

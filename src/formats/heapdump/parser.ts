@@ -29,7 +29,10 @@ const MAX_HEADER_GAP = 6;
 const voiceOf = (lead: string) => lead.replace(/[^a-z]+/gi, '');
 
 /** Takes a dump's capture. For one that lacks maps, `withMaps` gives the capture again, with those that fit it. */
-type Deliver = (capture: ReadCapture, withMaps?: (files: MapsFile[], note: (text: string) => void) => ReadCapture) => void;
+type Deliver = (
+  capture: ReadCapture,
+  withMaps?: (files: MapsFile[], note: (text: string) => void) => ReadCapture,
+) => void;
 
 /** Finds the heap dumps in plain lines of text. It does no I/O, so any reader can feed it. */
 export class HeapDumpParser {

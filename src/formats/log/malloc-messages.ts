@@ -100,7 +100,11 @@ function heading(role: StackRole, modern: string, legacy: string): MallocRule[] 
   ];
 }
 
-function status(anchor: string, wording: string, traits: Partial<ProcessMessage & { type: 'status' }> = {}): MallocRule {
+function status(
+  anchor: string,
+  wording: string,
+  traits: Partial<ProcessMessage & { type: 'status' }> = {},
+): MallocRule {
   return rule(anchor, `(${wording})`, ([text]) => ({ type: 'status', text: text!, ambiguous: false, ...traits }));
 }
 
@@ -119,7 +123,11 @@ const shimRules: MallocRule[] = [
     type: 'life',
     event: state === 'done' ? 'checks-done' : 'checks-pending',
   })),
-  rule('Forked a copy', `Forked a copy of ${PATH}`, ([program]) => ({ type: 'life', event: 'forked', program: program! })),
+  rule('Forked a copy', `Forked a copy of ${PATH}`, ([program]) => ({
+    type: 'life',
+    event: 'forked',
+    program: program!,
+  })),
   rule('Calling exec', `Calling exec(?: on ${PATH})?`, ([path]) => ({ type: 'life', event: 'exec', path: path! })),
   rule('call to exec', 'The call to exec failed', () => ({ type: 'life', event: 'exec-failed' })),
   rule('Spawned process', `Spawned process ${NUMBER} from ${PATH}`, ([pid, path]) => ({
@@ -142,6 +150,7 @@ const shimRules: MallocRule[] = [
   loss('exit-checks-skipped', 'Exit checks', `Exit checks skipped: (${REST})`),
   loss('leak-list-failed', 'list leaks', `Unable to list leaks: (${REST})`),
   loss('unchecked-library', 'DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: (${REST})`),
+  loss('other-namespace', 'dlmopen', `Unable to check a library that dlmopen loads: ${PATH}`),
   loss('own-malloc', 'own malloc', `Unable to check a program with its own malloc: ${PATH}`),
   loss('not-enabled', 'stays off', '(out of memory); malloc debug stays off'),
 ];
@@ -248,7 +257,9 @@ export const mallocRules: MallocRule[] = [
   status('Maximum', 'Maximum number of records added, all new operations will be dropped', { fillsTrace: true }),
   status('entries', 'No alloc entries to write'),
   rule('allocator', 'Logging allocator stats', () => ({ type: 'allocator-stats' })),
-  status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`, { loss: 'unwritten-file' }),
+  status('record ', `(?:Cannot create record alloc file|Failed to write record alloc information:) ${REST}`, {
+    loss: 'unwritten-file',
+  }),
   status('M_LOG_STATS', String.raw`mallopt\(M_LOG_STATS, 0\) call failed`),
   status('malloc ', 'malloc debug cannot be enabled alongside ASAN', { loss: 'not-enabled' }),
   status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not|Out of|Another) ${REST}`),

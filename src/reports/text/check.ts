@@ -18,7 +18,8 @@ const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) ? 'live memory' 
 const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
 
 function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): string {
-  if (outcome === 'inconclusive') return printable(`INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`);
+  if (outcome === 'inconclusive')
+    return printable(`INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`);
   // Exact, since a rounded figure can look equal to the limit.
   const limit = `the limit of ${plural(maxLeakedBytes, 'byte')}`;
   const [worst] = captures.toSorted((a, b) => b.uncoveredBytes - a.uncoveredBytes);
@@ -76,7 +77,9 @@ function* captureLines(check: CaptureCheck, result: CheckResult, top: number, pa
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
-    ...check.warnings.filter((warning) => !check.doubts.includes(warning)).flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
+    ...check.warnings
+      .filter((warning) => !check.doubts.includes(warning))
+      .flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
   ];
   if (remarks.length === 0 && check.outcome === 'pass') return;
   yield* ['', paint.bold(printable(captureTitle(check)) + (check.partial ? ' (partial)' : '')), ...remarks];

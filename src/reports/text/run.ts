@@ -133,11 +133,17 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
   }
   // The shell that became the faulty program is no other process.
   const faulty = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.pid])));
-  const quiet = all.filter(hasNothingToShow).flatMap(({ head }) => (faulty.has(head.pid) && head.losses.length === 0 ? [] : [head]));
+  const quiet = all
+    .filter(hasNothingToShow)
+    .flatMap(({ head }) => (faulty.has(head.pid) && head.losses.length === 0 ? [] : [head]));
   const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
   if (lines.length > 0 && notable.length > 0) yield '\n';
   const { signal } = result.ending;
-  const isAllWell = notable.length === 0 && isConclusive && result.losses.length === 0 && (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
+  const isAllWell =
+    notable.length === 0 &&
+    isConclusive &&
+    result.losses.length === 0 &&
+    (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
   const { green } = palette(isAllWell && options.color === true);
   for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
 }

@@ -71,7 +71,12 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     advice.push(
       `To find a leak, repeat the suspect action, take another dump, and see the stacks that grew: \`mdtool diff ${head.id} NEW_DUMP\`.`,
     );
-  } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey && head.details.checkedUntil !== 'exec') {
+  } else if (
+    head.kind === 'log' &&
+    outcomeOf(head) === 'clean' &&
+    !head.details.scanKey &&
+    head.details.checkedUntil !== 'exec'
+  ) {
     advice.push(
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );

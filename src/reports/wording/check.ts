@@ -12,11 +12,14 @@ const SENTENCES = {
   'scanned-before-exit': 'The last scan was not one at exit, so what leaked after it is not seen.',
   'no-leak-check': 'The log has no leak list and no scan. It shows leaks only if `leak_track` was on.',
   empty: 'The baseline has no captures, so it covers nothing.',
-  'matches-nothing': 'No stack matches the baseline. Stacks match by function names, so give both the same `--symbols`.',
+  'matches-nothing':
+    'No stack matches the baseline. Stacks match by function names, so give both the same `--symbols`.',
 };
 
 const skipReasonOf = (skip: Skip) =>
-  typeof skip === 'string' ? SENTENCES[skip] : `The last scan of this process, capture ${skip.decidedBy}, decides what leaked.`;
+  typeof skip === 'string'
+    ? SENTENCES[skip]
+    : `The last scan of this process, capture ${skip.decidedBy}, decides what leaked.`;
 
 function doubtOf(doubt: CaptureJudgement['doubts'][number], details: CaptureDetails): string {
   if (typeof doubt === 'string') return SENTENCES[doubt];
@@ -40,5 +43,14 @@ export function wordedCheck({ outcome, maxLeakedBytes, losses, baseline, capture
   else if (captures.every((check) => check.outcome === 'skipped'))
     doubts.unshift('There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.');
   const notes = baseline ? [SENTENCES[baseline]] : [];
-  return { schemaVersion: 1, outcome, maxLeakedBytes, doubts, losses, notes, captures: captures.map(wordedCapture), rules };
+  return {
+    schemaVersion: 1,
+    outcome,
+    maxLeakedBytes,
+    doubts,
+    losses,
+    notes,
+    captures: captures.map(wordedCapture),
+    rules,
+  };
 }

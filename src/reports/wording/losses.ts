@@ -32,7 +32,8 @@ type Wording = string | ((loss: Loss & { detail: string; subject: string }, deta
 
 const SENTENCES: Record<LossKind, Wording> = {
   'cut-archive': 'The compressed data is cut off, so only its start was read.',
-  'corrupt-archive': ({ detail }) => `The compressed data is corrupt (${detail}), so some of its text is missing or wrong.`,
+  'corrupt-archive': ({ detail }) =>
+    `The compressed data is corrupt (${detail}), so some of its text is missing or wrong.`,
   interrupted: 'Reading was interrupted, so the text is cut off.',
   'cut-export': ({ at }) => `The Android Studio export is cut off or damaged after entry ${at!}.`,
   'unreadable-lines': (loss) => linesThat('could not be read', loss),
@@ -73,6 +74,8 @@ const SENTENCES: Record<LossKind, Wording> = {
     `It was not checked, since ${detail} defines its own \`malloc\`, as a program with jemalloc or mimalloc linked in ` +
     'does. Build it without that allocator, or link the allocator as a shared library.',
   'unchecked-library': ({ detail }) => `Libraries opened with RTLD_DEEPBIND were not checked: ${detail}.`,
+  'other-namespace': ({ detail }) =>
+    `${detail} was not checked: \`dlmopen\` gives it a \`malloc\` of its own. Use \`dlopen\`.`,
   'unwritten-file': ({ detail }) => `A dump or a trace could not be written: ${detail}.`,
   'probably-launcher': 'The process was not scanned at exit. It probably went on to another program by `exec`.',
 
@@ -106,14 +109,16 @@ const SENTENCES: Record<LossKind, Wording> = {
 
   'cut-trace': ({ at, detail }) => `The trace is cut off in line ${at!}, which is left out: ${JSON.stringify(detail)}.`,
   'cut-last-record': ({ at, detail }) => `The trace is cut off in line ${at!}: ${JSON.stringify(detail)}.`,
-  'full-trace': 'The trace reached the limit of `record_allocs`, so later calls are missing. Raise it: `record_allocs=N`.',
+  'full-trace':
+    'The trace reached the limit of `record_allocs`, so later calls are missing. Raise it: `record_allocs=N`.',
   'guessed-boundary': ({ at }) =>
     `It is a guess that a new trace begins at line ${at!}, so this may be only part of a run. If it is ` +
     'the same run, remove the text before that line; if not, put a line such as "==> run 2 <==" there.',
   'no-line-end': ({ at }) => `The trace has no line end after line ${at!}, so its last number may be cut short.`,
   'time-runs-backwards': ({ at }) =>
     `Time runs backwards at event ${at!}. If two runs were joined, put a line such as "Run 2:" between them.`,
-  'unusable-stacks': ({ subject, detail }) => `The trace is shown without stacks, since ${subject} cannot be used: ${detail}.`,
+  'unusable-stacks': ({ subject, detail }) =>
+    `The trace is shown without stacks, since ${subject} cannot be used: ${detail}.`,
 };
 
 export function lossSentence(loss: Loss, details: CaptureDetails = {}): string {

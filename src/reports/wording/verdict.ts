@@ -57,7 +57,9 @@ export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
 function cleanFindings({ kind, log, details }: FindingsHead): string {
   if (kind !== 'log') return log ? 'No errors, and no unreachable memory' : 'No unreachable memory';
   // Its scan may be left out of the report, and may have leaks.
-  return details.scanKey || details.checkedUntil === 'exec' ? 'No errors were logged' : 'No errors or leaks were logged';
+  return details.scanKey || details.checkedUntil === 'exec'
+    ? 'No errors were logged'
+    : 'No errors or leaks were logged';
 }
 
 function findings(head: FindingsHead, outcome: Outcome): string {

@@ -64,7 +64,7 @@ t.test('beside findings, lines that were not understood are counted', async (t) 
     logged(['x: unknown option y', 'malloc debug options usage:', '  front_guard[=XX]'], { pid: 6 }),
   ]);
   t.has(captures, [{ bytes: 8, partial: false }]);
-  t.match(notes, { length: 3, 1: /^2 lines .* could not be read.*WAS EATEN/, 2: /^1 line .*"Something new"/ });
+  t.match(notes, { length: 4, 0: /^2 lines .* could not be read.*WAS EATEN/, 3: /^1 line .*"Something new"/ });
 });
 
 t.test('a clean run that crashed says why it lists no leaks', async (t) => {

@@ -17,11 +17,10 @@ const BUILD_IN_BUFFER = /(leak_text|scanner\/report|base\/log)\.cpp$/;
 /** What the `%s` of a line can be, where any word will not do. */
 const WORDS = {
   '%s': [BANNER],
-  '%s%s%s': [BANNER],
   '%s: %s': ['demo', 'unknown option x'],
   '%s: using libc.debug.malloc %s (%s)': ['demo', '10', 'chk'],
   'get_malloc_leak_info: %s': ['Out of memory.'],
-  'Scanning %s %s': ['demo', 'at exit'],
+  'Scanning %.*s %s': ['demo', 'at exit'],
   'Build id of %s: %s': ['/lib/libx.so', 'ab01'],
   '+++ ALLOCATION 0x%x SIZE %zu HAS A CORRUPTED %s GUARD': ['REAR'],
   '   %s %zu %sunreachable bytes in %zu allocation%s': ['and', 'similar '],
@@ -46,9 +45,9 @@ function formatsIn(file) {
 
 function sampleOf(format) {
   const words = [...(WORDS[format] ?? [])];
-  return format.replace(/(allocation)?%[\dzlt]*([sdux])/g, (field, noun = '', type) => {
+  return format.replace(/(allocation)?%[\dzlt.*]*([sdux])/g, (field, noun = '', type) => {
     if (noun) return noun;
-    return type === 's' ? (words.shift() ?? 'word') : field === '%02x' ? '1f' : '1234';
+    return type === 's' ? (words.shift() ?? 'word') : type === 'x' && field !== '%02x' ? '7f10' : '12';
   });
 }
 

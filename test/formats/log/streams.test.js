@@ -1,5 +1,6 @@
 import { PassThrough } from 'node:stream';
 import t from 'tap';
+import { worded } from '../../../dist/src/reports/wording/losses.js';
 import { logFormat } from '../../../dist/src/formats/log/index.js';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
 
@@ -63,7 +64,12 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
   const captures = [];
   const reading = logFormat.read(
     { name: 'pipe', head: '', chunks },
-    { capture: (capture) => captures.push(capture), note() {}, sighting: (sighting) => sightings.write(sighting) },
+    {
+      capture: (capture) => captures.push(capture),
+      note() {},
+      loss() {},
+      sighting: (sighting) => sightings.write(sighting),
+    },
   );
   const seen = sightings[Symbol.asyncIterator]();
   const scan = (message) => logged([message], { tag: 'libmemunreachable' });
@@ -73,8 +79,8 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
     [logged([...REPORT, '#01  pc 1000  /bin/x']), { type: 'error', error: { stacks: { failure: { length: 2 } } } }],
     [logged([frame(2, 'late'), ...leak(1, 2, 8), ...leak(2, 2, 4)]), { type: 'leaks', bytes: 12, blocks: 2 }],
     [scan('8 bytes in 1 allocation unreachable out of 9 bytes in 2 allocations'), { type: 'scan', bytes: 8 }],
-    [scan('failed to clone child: no memory'), { type: 'note', text: /scan failed/ }],
-    [logged(['other: unknown option gaurd'], { pid: 5 }), { type: 'note', pid: 5, text: /gaurd/ }],
+    [scan('failed to clone child: no memory'), { type: 'loss', loss: { kind: 'scan-refused' } }],
+    [logged(['other: unknown option gaurd'], { pid: 5 }), { type: 'loss', pid: 5, loss: { detail: /gaurd/ } }],
   ];
   for (const [lines, sighting] of steps) {
     chunks.write(`${lines.join('\n')}\n`);
@@ -85,7 +91,7 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
   sightings.end();
   t.equal((await seen.next()).done, true);
   t.strictSame(
-    captures,
+    captures.map(worded),
     (await readLog(steps.map(([lines]) => lines))).captures.map((it) => ({ ...it, source: 'pipe' })),
   );
 });

@@ -5,7 +5,8 @@ void* malloc(__SIZE_TYPE__ size);
 #define OWN(name) \
   void name(void) { abort(); }
 OWN(clone)
-OWN(poll) OWN(access) OWN(getenv) OWN(read) OWN(flock)
+OWN(poll)
+OWN(access) OWN(getenv) OWN(read) OWN(flock)
 
     void* kept;
 int main(void) { kept = malloc(1); }

@@ -1,5 +1,6 @@
 // usage: starts_child WAY PROGRAM     Starts PROGRAM, or does what WAY says in a forked child, and ends well.
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
@@ -26,6 +27,8 @@ int main(int argc, char** argv) {
     if (clearenv() != 0 || system(words[0]) != 0) return 9;
   } else if (WAY("vfork")) {
     if (vfork() == 0) _exit(execv(words[0], words));
+  } else if (WAY("dlmopen")) {
+    dlmopen(LM_ID_NEWLM, "libm.so.6", RTLD_NOW);
   } else if (WAY("damage")) {
     *((volatile char*)malloc(8) + 8) = 1;
     execv(words[0], words);
