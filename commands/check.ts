@@ -1,11 +1,7 @@
 import { Args, Flags } from '@oclif/core';
-import { parseByteSize } from '../src/cli/byte-size.js';
+import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/check-flags.js';
 import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
-import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
-import { wantsColor } from '../src/reports/terminal.js';
-
-const EXIT_STATUS = { pass: 0, fail: 1, inconclusive: EXIT_BAD_INPUT };
 
 export default class Check extends MdtoolCommand {
   static override summary = 'Fail a CI job on memory errors or new leaks.';
@@ -21,32 +17,17 @@ export default class Check extends MdtoolCommand {
   };
   static override flags = {
     ...captureFlags,
-    baseline: Flags.string({ summary: 'An earlier JSON report, whose leaks are known.', helpValue: 'REPORT.json' }),
-    suppressions: Flags.string({
-      summary: 'A file of leak:PATTERN and error:PATTERN lines. Repeatable.',
-      helpValue: 'FILE',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
-    'max-leaked': Flags.string({
-      summary: 'What each process may leak beyond those, such as 512 or 64K. 0 by default.',
-      helpValue: 'SIZE',
-    }),
+    ...checkFlags,
     top: Flags.integer({ summary: 'How many errors and leaks of each capture to show: 20.', helpValue: 'N', min: 0 }),
   };
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Check);
-    const { baseline, suppressions, top, 'max-leaked': limit } = flags;
-    const maxLeakedBytes = limit === undefined ? undefined : parseByteSize('--max-leaked', limit);
-    const [{ check }, { checkText }] = await Promise.all([
-      import('../src/operations/check.js'),
-      import('../src/reports/text/check.js'),
-    ]);
-    const options = { ...this.operationOptions(flags), baseline, suppressions, maxLeakedBytes };
+    const { check, checkAsText } = await import('../src/operations/check.js');
+    const options = { ...this.operationOptions(flags), ...checkOptions(flags) };
     const result = await check(await expandWildcards(argv), options);
-    process.exitCode = EXIT_STATUS[result.outcome];
-    this.printResult(flags, result, () => checkText(result, { top, color: wantsColor(process.stdout, process.env) }));
+    process.exitCode = CHECK_STATUS[result.outcome];
+    this.printResult(flags, result, () => checkAsText(result, flags.top, process.stdout));
     // A job that keeps standard output in a file still shows why it stopped.
     if (result.outcome !== 'inconclusive') return;
     const doubts = result.captures.flatMap(({ source, doubts }) => doubts.map((doubt) => `${source}: ${doubt}`));

@@ -1,6 +1,9 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand } from '../src/cli/command.js';
+import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/check-flags.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { exitAs } from '../src/cli/exit-as.js';
+import { UserError } from '../src/model/user-error.js';
+import { printableJson } from '../src/reports/terminal.js';
 
 export default class Run extends MdtoolCommand {
   static override summary = 'Run a Linux program under the shim, and show its memory errors and leaks.';
@@ -9,9 +12,13 @@ export default class Run extends MdtoolCommand {
     "go to standard output, and the program's output to standard error.\n\n" +
     'The usual options: guard, free_track, backtrace, check_unreachable_on_exit, check_unreachable_on_signal, ' +
     'leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
-  static override usage = 'run [--options OPTIONS] [--keep DIR] -- PROGRAM...';
+  static override usage = 'run [--options OPTIONS] [--program GLOB] [--check] [--keep DIR] -- PROGRAM...';
   static override examples = [
     { description: 'Look for overflows, bad frees and leaks', command: 'mdtool run -- ./server --port 8080' },
+    {
+      description: 'Fail a CI job on what the tests leak',
+      command: "mdtool run --check --program 'test_*' -- make test",
+    },
     {
       description: 'Look only for leaks, with deeper stacks',
       command: 'mdtool run --options "check_unreachable_on_exit backtrace=32" -- ./tests',
@@ -31,6 +38,15 @@ export default class Run extends MdtoolCommand {
         'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit".',
       helpValue: 'OPTIONS',
     }),
+    program: Flags.string({
+      summary: "Check only the programs whose name matches, such as 'test_*'. Repeatable.",
+      helpValue: 'GLOB',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    check: Flags.boolean({ summary: "Judge this run as `check` does. A failed program's status comes first." }),
+    ...checkFlags,
+    symbols: captureFlags.symbols,
     keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),
     top: Flags.integer({ summary: 'How many leaks of each capture to show; 10 by default.', helpValue: 'N', min: 0 }),
   };
@@ -49,14 +65,26 @@ export default class Run extends MdtoolCommand {
   async run(): Promise<void> {
     const { own, command } = this.splitWords();
     const { flags } = await this.parse(Run, command.length > 0 ? [...own, '--', command[0]!] : own);
-    const { run, writeFindings } = await import('../src/operations/run.js');
-    const options = this.operationOptions(flags);
-    const result = await run(command, {
-      ...options,
+    const { run, runAndCheck, writeFindings, writeWarnings } = await import('../src/operations/run.js');
+    const options = {
+      ...this.operationOptions(flags),
       options: flags.options,
+      programs: flags.program,
       keep: flags.keep,
       divertOutput: flags.json,
-    });
+    };
+    if (flags.check) {
+      const { checkAsText } = await import('../src/operations/check.js');
+      const { run: result, check } = await runAndCheck(command, { ...options, ...checkOptions(flags) });
+      if (flags.json) this.print(`${printableJson(check, 2)}\n`);
+      else this.print(`\n${checkAsText(check, flags.top, process.stderr)}`, process.stderr);
+      writeWarnings(result, options);
+      await exitAs(result.ending.status === 0 ? { status: CHECK_STATUS[check.outcome], signal: null } : result.ending);
+      return;
+    }
+    const stray = Object.keys(checkFlags).find((name) => name in flags);
+    if (stray) throw new UserError(`--${stray} works only with --check.`);
+    const result = await run(command, options);
     this.print('');
     await writeFindings(result, { ...options, json: flags.json, top: flags.top });
     await exitAs(result.ending);

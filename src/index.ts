@@ -14,7 +14,7 @@ export { leaks, type LeaksOptions } from './operations/leaks.js';
 export { query } from './operations/query.js';
 export { replay, traceAt, type ReplayOptions, type TraceReference } from './operations/replay.js';
 export { report, writeReport, type SourceOptions, type WriteReportOptions } from './operations/report.js';
-export { run, type RunOptions } from './operations/run.js';
+export { run, runAndCheck, type RunOptions } from './operations/run.js';
 export { shim, type ShimPaths } from './operations/shim.js';
 export { symbolize } from './operations/symbolize.js';
 export { unreachable, type UnreachableOptions } from './operations/unreachable.js';

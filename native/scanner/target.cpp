@@ -46,6 +46,11 @@ bool Target::Open(Failure& failure) {
   }
   std::string name = TextOfFile(ProcPath("cmdline"));
   name.resize(strlen(name.c_str()));
+  // Servers write a title over their name, such as "nginx: worker process".
+  if (name.find(' ') != std::string::npos) {
+    char path[PATH_MAX] = {};
+    if (readlink(ProcPath("exe").c_str(), path, sizeof path - 1) > 0) name = path;
+  }
   program_ = name.empty() ? "?" : PrintableCopy(name.substr(name.rfind('/') + 1));
   return CheckArchitecture(failure);
 }

@@ -64,6 +64,14 @@ void AfterForkInChild() {
   if (options.verbose) LogWriter(Priority::kInfo).Line("Forked a copy of %s", ProgramName());
 }
 
+void LogStart() {
+  char path[PATH_MAX] = {};
+  const bool has_path = readlink("/proc/self/exe", path, sizeof path - 1) > 0 && strchr(path, '\n') == nullptr;
+  LogWriter log(Priority::kInfo);
+  log.Line("%s: malloc debug enabled", ProgramName());
+  log.Line("Exit checks are pending in %s", has_path ? path : ProgramName());
+}
+
 bool Activate() {
   if (!LoadOptions()) return false;
   if (!InitQuarantine()) {
@@ -73,8 +81,7 @@ bool Activate() {
   InitThreadState();
   InitUnwinder();
   InitCheckedHeap();
-  if (options.verbose)
-    LogWriter(Priority::kInfo).Line("%s: malloc debug enabled\nExit checks are pending.", ProgramName());
+  if (options.verbose) LogStart();
   is_original_memory = MapPageThatForkWipes();
   MarkProcess();
   ListenForRequests();

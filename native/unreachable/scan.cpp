@@ -4,6 +4,8 @@
 
 #include <atomic>
 #include <cerrno>
+#include <climits>
+#include <cstring>
 
 #include "base/clock.h"
 #include "base/log.h"
@@ -17,6 +19,13 @@ namespace {
 // A pid and not a flag, so that a fork's child does not wait for a scan of its parent's.
 std::atomic<pid_t> scanning_process;
 
+// Servers write a title over their name.
+char program_name[NAME_MAX + 1];
+
+__attribute__((constructor)) void KeepProgramName() {
+  strncpy(program_name, program_invocation_short_name, sizeof program_name - 1);
+}
+
 bool TakeTurn() {
   constexpr uint64_t kPatienceSeconds = 120;
   const Deadline deadline(kPatienceSeconds);
@@ -29,7 +38,7 @@ bool TakeTurn() {
 
 __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_turn,
                                           void (*use)(const ScanResult&, void*), void* argument) {
-  LogScanStart(getpid(), program_invocation_short_name, request.occasion);
+  LogScanStart(getpid(), *program_name == 0 ? program_invocation_short_name : program_name, request.occasion);
   ScanResult result;
   if (!has_turn) {
     result.failure.Set("Another scan of this process has not finished. Try again later.");

@@ -104,8 +104,15 @@ function requirePreloadable({ interpreter, soname, needed, dynamicStrings }: Elf
   }
 }
 
+/** True if the shim's own, exact test could let the name through. A set counts as any character. */
+function mayMatch(glob: string, name: string): boolean {
+  const parts = glob.replace(/\[.+?\]/g, '?').split('');
+  const pattern = parts.map((part) => ({ '*': '.*', '?': '.' })[part] ?? part.replace(/\W/, '\\$&')).join('');
+  return new RegExp(`(?:^|/)${pattern}$`).test(name);
+}
+
 /** Follows a command through PATH and `#!`, and refuses a program that the shim cannot get into. */
-export function inspectProgram(name: string): Executable {
+export function inspectProgram(name: string, programs: string[] = []): Executable {
   let title = name;
   let file = locate(name, title);
   for (let depth = 0; depth <= MAX_INTERPRETERS; depth++) {
@@ -121,7 +128,9 @@ export function inspectProgram(name: string): Executable {
     if (elf === 'damaged') throw new UserError(`${title} is cut off or damaged. Build it again.`);
     if (!elf) return { file, title, flags: [] };
     const flags = flagsFor(elf, title);
-    requirePreloadable(elf, title);
+    // A static launcher passes the environment on to the programs that are wanted.
+    const isLeftOut = programs.length > 0 && !programs.some((glob) => mayMatch(glob, name));
+    if (!(isLeftOut && elf.interpreter === null)) requirePreloadable(elf, title);
     return { file, title, flags };
   }
   throw new UserError(`${name} cannot run: its #! lines lead to one script after another.`);

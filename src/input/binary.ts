@@ -2,6 +2,7 @@ import type { Problem } from './packed.js';
 import { DEVICE_COMMANDS } from '../model/device-commands.js';
 
 const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
+const RUN_IT = 'To check a Linux program, use `mdtool run --check -- PROGRAM`.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
 
@@ -10,7 +11,7 @@ export const KIND_BYTES = 512;
 
 /** Binary files that are likely to be given by mistake, by their first bytes in hex. */
 const KNOWN_KINDS = [
-  { magic: '7f454c46', kind: 'an ELF program or library', fix: GIVE_TEXT },
+  { magic: '7f454c46', kind: 'an ELF program or library', fix: `${GIVE_TEXT} ${RUN_IT}` },
   {
     magic: '53514c69746520666f726d6174203300',
     kind: 'an SQLite database',

@@ -60,6 +60,10 @@ export interface CaptureDetails {
   ending?: ProcessEnding;
   /** Logs of the shim under `verbose`: the program was checked up to its exit, or up to its `exec` of another. */
   checkedUntil?: 'exit' | 'exec';
+  /** Logs of the shim under `verbose`: the program's file. */
+  executable?: string;
+  /** Logs and scans of `run`: an installed program, such as a compiler, that the user's command started in its turn. */
+  systemChild?: boolean;
   /** Traces. */
   events?: number;
   threads?: number;

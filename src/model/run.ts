@@ -16,6 +16,8 @@ export interface RunResult {
   command: string[];
   /** As given, or the defaults. */
   options: string;
+  /** The globs that chose the programs to check. With none, all were. */
+  programs: string[];
   pid: number;
   ending: Ending;
   captures: CaptureId[];

@@ -1,10 +1,13 @@
 import { gate } from '../analysis/gate.js';
 import { readBaseline } from '../formats/baseline.js';
 import { readSuppressions } from '../formats/suppressions.js';
+import { sourceFiles } from '../input/source-files.js';
 import type { CheckResult } from '../model/check.js';
 import type { InputRecord } from '../model/ingest-result.js';
 import type { Loss } from '../model/loss.js';
 import { UserError } from '../model/user-error.js';
+import { wantsColor } from '../reports/terminal.js';
+import { checkText } from '../reports/text/check.js';
 import { wordedCheck } from '../reports/wording/check.js';
 import { readInputs } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
@@ -64,4 +67,8 @@ export async function checker(options: CheckOptions): Promise<Checker> {
 /** The CI gate. Only an `outcome` of `pass` is one. With no references, it covers all captures. */
 export async function check(references: CaptureReference[] = [], options: CheckOptions = {}): Promise<CheckResult> {
   return (await checker(options))(references);
+}
+
+export function checkAsText(result: CheckResult, top: number | undefined, stream: NodeJS.WriteStream): string {
+  return checkText(result, { top, color: wantsColor(stream, process.env), sourceLines: sourceFiles() });
 }

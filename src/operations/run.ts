@@ -9,6 +9,7 @@ import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
 import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
 import type { ProcessEnding } from '../model/capture.js';
+import type { CheckResult } from '../model/check.js';
 import type { RunResult } from '../model/run.js';
 import { UserError } from '../model/user-error.js';
 import { jsonFormat } from '../reports/exports/json.js';
@@ -16,6 +17,7 @@ import { runText, runWarnings, signalHint } from '../reports/text/run.js';
 import { wantsColor } from '../reports/terminal.js';
 import type { Store } from '../store/store.js';
 import { withStore, type OperationOptions } from './options.js';
+import { checker, type CheckOptions } from './check.js';
 import { foldCaptures } from './report.js';
 import { builtProduct } from './shim.js';
 import { storeRun } from './store-run.js';
@@ -27,6 +29,8 @@ const NEEDS_SIGNAL = /_on_sig(nal)?$/;
 const LOGS_STATISTICS = /^log_allocator_stats_/;
 
 export interface RunOptions extends OperationOptions {
+  /** Globs for the names of the programs to check. The others run at full speed. */
+  programs?: string[];
   /** malloc debug's options. Else LIBC_DEBUG_MALLOC_OPTIONS, else the default checks. */
   options?: string;
   /** A folder to keep the log, dumps and traces in. */
@@ -82,7 +86,10 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const [name] = command;
   if (!name) throw new UserError('Name a program to run: mdtool run -- PROGRAM...');
   const checks = chooseOptions(options.options);
-  const executable = inspectProgram(name);
+  const { programs = [] } = options;
+  if (programs.some((glob) => !/^.+$/.test(glob)))
+    throw new UserError("--program takes a name or a glob, such as 'test_*'.");
+  const executable = inspectProgram(name, programs);
   await withStore(options, requireUsable);
   const { shim, launcher } = await buildFor(executable, options);
   await requireGoodOptions(launcher, shim, checks, executable);
@@ -96,6 +103,7 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
       LD_PRELOAD: [folder.forEveryUser(shim), process.env.LD_PRELOAD].filter(Boolean).join(':'),
       LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
       MDTOOL_LOG: log,
+      MDTOOL_PROGRAMS: programs.join('\n'),
     },
     divertOutput: options.divertOutput,
     onStart: (pid) => {
@@ -109,6 +117,7 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const staysInUse = finished.stillRunning.length > 0;
   const isWanted = options.keep !== undefined || staysInUse || hasOption(checks, LOGS_STATISTICS);
   const facts = {
+    pid: finished.pid,
     scansAtExit: hasOption(checks, SCANS_AT_EXIT),
     endedBadly: finished.ending.status !== 0,
     endings: endingsOf(finished),
@@ -120,7 +129,26 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   if (!staysInUse) folder.releaseShim();
   if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
   const ids = captures.map(({ id }) => id);
-  return { command, options: checks, ...finished, captures: ids, folder: isKept ? folder.path : null, notes, losses };
+  return {
+    command,
+    options: checks,
+    programs,
+    ...finished,
+    captures: ids,
+    folder: isKept ? folder.path : null,
+    notes,
+    losses,
+  };
+}
+
+/** Runs a program, and judges the captures of that run alone. */
+export async function runAndCheck(
+  command: string[],
+  options: RunOptions & CheckOptions = {},
+): Promise<{ run: RunResult; check: CheckResult }> {
+  const judge = await checker(options);
+  const result = await run(command, options);
+  return { run: result, check: await judge(result.captures, result.losses) };
 }
 
 /** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */
@@ -138,5 +166,9 @@ export async function writeFindings(
       process.stderr,
       runText(result, captures, { top: options.top, color: wantsColor(process.stderr, process.env) }),
     );
-  for (const warning of runWarnings(result)) options.onMessage?.(`mdtool: ${warning}`);
+  writeWarnings(result, options);
+}
+
+export function writeWarnings(result: RunResult, { onMessage }: OperationOptions): void {
+  for (const warning of runWarnings(result)) onMessage?.(`mdtool: ${warning}`);
 }

@@ -11,6 +11,8 @@ import { withStore, type OperationOptions } from './options.js';
 
 /** What the files do not say. */
 export interface RunFacts {
+  /** Of the process that the user's command became. */
+  pid: number;
   scansAtExit: boolean;
   /** By a signal, or with a status other than 0. */
   endedBadly: boolean;
@@ -24,7 +26,24 @@ export interface RunFacts {
 const hasFindings = ({ errorCount, blocks, details }: CaptureListing) =>
   errorCount > 0 || (blocks > 0 && !details.scannedAtExit) || details.hasStacks;
 
-function completed(capture: ReadCapture, origin: WrittenFile, facts: RunFacts): ReadCapture {
+const SYSTEM_FILE = /^(?:\/usr)?\/(?:s?bin|lib\w*)\/|^\/(?:nix\/store|snap)\//;
+
+/** Tells the tools of a build from the user's programs. Give it a run's captures in order. */
+class SystemChildren {
+  private readonly isSystem = new Map<string | null, boolean>();
+
+  constructor(private readonly rootPid: number) {}
+
+  includes({ pid, program, details: { executable }, sites }: ReadCapture): boolean {
+    // Scans and forked copies go by the name of the program that they belong to.
+    if (executable) this.isSystem.set(program, pid !== this.rootPid && SYSTEM_FILE.test(executable));
+    // An interpreter that leaks in the user's library is the user's concern.
+    const hasUserCode = sites.some(({ library }) => library?.startsWith('/') && !SYSTEM_FILE.test(library));
+    return pid !== this.rootPid && this.isSystem.get(program) === true && !hasUserCode;
+  }
+}
+
+function completed(capture: ReadCapture, origin: WrittenFile, facts: RunFacts, system: SystemChildren): ReadCapture {
   const pid = capture.pid ?? origin.pid;
   const details = { ...capture.details };
   if (hasLoss(capture, 'no-exit-checks', 'exit-checks-skipped')) {
@@ -33,6 +52,7 @@ function completed(capture: ReadCapture, origin: WrittenFile, facts: RunFacts): 
     const ending = pid === null ? undefined : facts.endings.get(pid);
     if (ending) details.ending = ending;
   }
+  if (origin.pid === null && system.includes(capture)) details.systemChild = true;
   const program = capture.program ?? origin.program;
   const losses = [...capture.losses, ...origin.losses];
   return { ...capture, source: facts.sourceOf(origin.file), pid, program, details, losses };
@@ -42,6 +62,7 @@ function completed(capture: ReadCapture, origin: WrittenFile, facts: RunFacts): 
 export async function storeRun(log: string, facts: RunFacts, options: OperationOptions) {
   const outcome = { captures: [] as CaptureListing[], notes: [] as string[], losses: [] as Loss[], failed: false };
   const written: WrittenFile[] = [];
+  const system = new SystemChildren(facts.pid);
   const repeats = new Map<string, number>();
   const store = (origin: WrittenFile) =>
     withStore(options, async (store) => {
@@ -49,7 +70,7 @@ export async function storeRun(log: string, facts: RunFacts, options: OperationO
         const { ingested } = await ingestFile(store, origin.file, {
           ...options,
           repeats,
-          complete: (capture) => completed(capture, origin, facts),
+          complete: (capture) => completed(capture, origin, facts, system),
           onWritten: (file) => written.push(file),
         });
         for (const capture of ingested.captures) outcome.captures.push(capture);

@@ -49,9 +49,9 @@ export type ProcessMessage =
 
 /** What the shim says of a process's life, under `verbose`. */
 export type LifeMessage =
-  | { type: 'life'; event: 'checks-pending' | 'checks-done' | 'exec-failed' }
+  | { type: 'life'; event: 'checks-done' | 'exec-failed' }
   | { type: 'life'; event: 'forked'; program: string }
-  | { type: 'life'; event: 'exec'; path: string }
+  | { type: 'life'; event: 'checks-pending' | 'exec'; path: string }
   | { type: 'life'; event: 'spawned'; path: string; pid: number };
 
 export type MallocMessage = ReportMessage | ProcessMessage | LifeMessage;
@@ -119,10 +119,12 @@ const PATH = '(.{0,4096})';
 
 /** These go first, since a path can end like any other message. */
 const shimRules: MallocRule[] = [
-  rule('Exit checks', 'Exit checks are (pending|done)', ([state]) => ({
+  rule('Exit checks', `Exit checks are pending in ${PATH}`, ([path]) => ({
     type: 'life',
-    event: state === 'done' ? 'checks-done' : 'checks-pending',
+    event: 'checks-pending',
+    path: path!,
   })),
+  rule('Exit checks', 'Exit checks are done', () => ({ type: 'life', event: 'checks-done' })),
   rule('Forked a copy', `Forked a copy of ${PATH}`, ([program]) => ({
     type: 'life',
     event: 'forked',

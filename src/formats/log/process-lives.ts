@@ -27,7 +27,7 @@ export class ProcessLives {
     run?.record(origin);
     switch (message.event) {
       case 'checks-pending':
-        if (run) run.awaitsExitChecks = true;
+        if (run) [run.awaitsExitChecks, run.details.executable] = [true, message.path];
         this.awaited.delete(origin.pid);
         break;
       case 'checks-done':

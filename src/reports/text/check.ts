@@ -1,4 +1,6 @@
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
+import { NO_SOURCE, type SourceLines } from '../../model/source.js';
+import { errorKey, inProcesses, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../repeats.js';
 import { palette, printable, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
@@ -7,7 +9,7 @@ import { leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory } from '../wording/verdict.js';
 import { errorStackLines } from './entries.js';
 import { indented, paragraph } from './layout.js';
-import { stackLines } from './stack.js';
+import { FRAMES_FROM_BLAME, stackLines } from './stack.js';
 
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
@@ -36,20 +38,28 @@ function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): st
   return `FAIL: ${parts.join(', and ')}.`;
 }
 
-const errorEntry = (error: UnsuppressedError, paint: Palette) => [
-  paint.bold(`${errorHeading(error)} [${error.kind}]`),
-  ...errorStackLines(error, paint),
+interface View {
+  result: CheckResult;
+  top: number;
+  paint: Palette;
+  sourceLines: SourceLines;
+  repeats: Repeats;
+}
+
+const errorEntry = (error: UnsuppressedError, check: CaptureCheck, { paint, repeats, sourceLines }: View) => [
+  paint.bold(`${errorHeading(error)}${inProcesses(repeats.count(check, errorKey(error)))} [${error.kind}]`),
+  ...errorStackLines(error, paint, sourceLines),
 ];
 
-function leakEntry(leak: UncoveredLeak, check: CaptureCheck, paint: Palette): string[] {
+function leakEntry(leak: UncoveredLeak, check: CaptureCheck, { paint, repeats, sourceLines }: View): string[] {
   const { baselineBytes, excessBytes } = leak;
   return [
-    paint.bold(leakHeading(leak, check)),
+    paint.bold(leakHeading(leak, check) + inProcesses(repeats.count(check, leak.fingerprint))),
     ...(baselineBytes === null
       ? []
       : [`Grew by ${formatBytes(excessBytes)}, from ${formatBytes(baselineBytes)} in the baseline.`]),
     ...leakClues(leak).map(printable),
-    ...stackLines(leak.frames, paint),
+    ...stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines),
   ];
 }
 
@@ -65,15 +75,22 @@ function summaryOf(check: CaptureCheck): string {
   return [parts.length > 0 && `${parts.join('; ')}.`, skipped].filter(Boolean).join(' ');
 }
 
-/** What made a capture fail, as far as it is shown. */
-function failuresOf(check: CaptureCheck, { maxLeakedBytes }: CheckResult, top: number) {
-  const leaks = check.uncoveredBytes > maxLeakedBytes ? check.leaks : [];
-  const shown = { errors: check.errors.slice(0, top), leaks: leaks.slice(0, top) };
-  return { ...shown, hidden: check.errors.length + leaks.length - shown.errors.length - shown.leaks.length };
+const failingLeaks = (check: CaptureCheck, { maxLeakedBytes }: CheckResult) =>
+  check.uncoveredBytes > maxLeakedBytes ? check.leaks : [];
+
+/** What made a capture fail, as far as it is shown here. */
+function failuresOf(check: CaptureCheck, { result, top, repeats }: View) {
+  const errors = check.errors.filter((error) => repeats.count(check, errorKey(error)) > 0);
+  const leaks = failingLeaks(check, result).filter((leak) => repeats.count(check, leak.fingerprint) > 0);
+  const shown = { errors: errors.slice(0, top), leaks: leaks.slice(0, top) };
+  return { ...shown, hidden: errors.length + leaks.length - shown.errors.length - shown.leaks.length };
 }
 
-function* captureLines(check: CaptureCheck, result: CheckResult, top: number, paint: Palette): Iterable<string> {
-  const { errors, leaks, hidden } = failuresOf(check, result, top);
+function* captureLines(check: CaptureCheck, view: View): Iterable<string> {
+  const { paint } = view;
+  const { errors, leaks, hidden } = failuresOf(check, view);
+  const hasOnlyRepeats = errors.length + leaks.length + hidden === 0 && check.errors.length + check.leaks.length > 0;
+  if (hasOnlyRepeats && check.outcome === 'fail' && check.unlistedBytes === 0) return;
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
@@ -84,17 +101,18 @@ function* captureLines(check: CaptureCheck, result: CheckResult, top: number, pa
   if (remarks.length === 0 && check.outcome === 'pass') return;
   yield* ['', paint.bold(printable(captureTitle(check)) + (check.partial ? ' (partial)' : '')), ...remarks];
   const entries = [
-    ...errors.map((error) => errorEntry(error, paint)),
-    ...leaks.map((leak) => leakEntry(leak, check, paint)),
+    ...errors.map((error) => errorEntry(error, check, view)),
+    ...leaks.map((leak) => leakEntry(leak, check, view)),
   ];
   for (const [index, [heading, ...body]] of entries.entries())
     yield* ['', `${index + 1}. ${heading!}`, ...indented(body)];
   if (hidden > 0) yield* ['', `Not shown: ${formatCount(hidden)} more. Raise \`--top\`, or use \`--json\`.`];
 }
 
-function* suppressionLines(result: CheckResult, top: number, paint: Palette): Iterable<string> {
-  const suggestions = result.captures.flatMap((check) => {
-    const { errors, leaks } = failuresOf(check, result, top);
+function* suppressionLines(checks: CaptureCheck[], view: View): Iterable<string> {
+  const { result, paint } = view;
+  const suggestions = checks.flatMap((check) => {
+    const { errors, leaks } = failuresOf(check, view);
     return [...errors, ...leaks].map(({ suppression }) => suppression);
   });
   const lines = new Set(suggestions.filter((line) => line !== null));
@@ -107,9 +125,32 @@ function* suppressionLines(result: CheckResult, top: number, paint: Palette): It
 }
 
 /** The verdict, what failed, and the lines that would suppress it. */
-export function checkText(result: CheckResult, { top = DEFAULT_TOP, color = false } = {}): string {
+export function checkText(
+  result: CheckResult,
+  { top = DEFAULT_TOP, color = false, sourceLines = NO_SOURCE } = {},
+): string {
   const paint = palette(color);
   const rank = ({ outcome }: CaptureCheck) => ['fail', 'inconclusive', 'pass', 'skipped'].indexOf(outcome);
+  const isSystem = ({ details }: CaptureCheck) => Number(details.systemChild ?? false);
+  const isSystemLeak = (check: CaptureCheck) =>
+    isSystem(check) > 0 && check.outcome === 'fail' && check.errors.length === 0;
+  const system = systemLeakLines(
+    result.captures.filter(isSystemLeak).map((one) => ({ ...one, bytes: one.uncoveredBytes })),
+  );
+  const checks = result.captures
+    .filter((check) => !isSystemLeak(check))
+    .sort(
+      (a, b) =>
+        rank(a) - rank(b) ||
+        isSystem(a) - isSystem(b) ||
+        b.errors.length - a.errors.length ||
+        b.uncoveredBytes - a.uncoveredBytes,
+    );
+  const view = { result, top, paint, sourceLines, repeats: new Repeats() };
+  for (const check of checks) {
+    for (const error of check.errors) view.repeats.add(check, errorKey(error));
+    for (const leak of failingLeaks(check, result)) view.repeats.add(check, leak.fingerprint);
+  }
   const judged = result.captures.filter(({ outcome }) => outcome !== 'skipped').length;
   const notes = result.notes.flatMap((note) => paragraph(note, 'Note: ', paint.dim));
   const lines = [
@@ -120,10 +161,11 @@ export function checkText(result: CheckResult, { top = DEFAULT_TOP, color = fals
     ...result.doubts
       .slice(result.outcome === 'inconclusive' ? 1 : 0)
       .flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
-    ...result.captures
-      .toSorted((a, b) => rank(a) - rank(b) || b.errors.length - a.errors.length || b.uncoveredBytes - a.uncoveredBytes)
-      .flatMap((check) => [...captureLines(check, result, top, paint)]),
-    ...suppressionLines(result, top, paint),
+    ...checks.flatMap((check) => [...captureLines(check, view)]),
+    ...(system.length > 0
+      ? ['', ...system.map((line) => printable(line)), `With \`mdtool run\`, ${LEAVE_OUT_ADVICE}`]
+      : []),
+    ...suppressionLines(checks, view),
     ...(notes.length > 0 ? ['', ...notes] : []),
   ];
   return `${lines.join('\n')}\n`;

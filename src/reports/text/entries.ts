@@ -2,6 +2,7 @@
 import type { CaptureSummary } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { SourceLines } from '../../model/source.js';
+import { inProcesses } from '../repeats.js';
 import type { ShownLeak } from '../section.js';
 import { printable, type Palette } from '../terminal.js';
 import { contentsPicture, damagePicture } from '../wording/bytes.js';
@@ -18,11 +19,16 @@ export function errorStackLines(error: ErrorReport, paint: Palette, sourceLines?
   return stacks.length > 0 ? stacks : [paint.dim(NO_ERROR_STACKS)];
 }
 
-export function errorLines(error: ErrorReport, index: number, paint: Palette, sourceLines: SourceLines): string[] {
+export function errorLines(
+  error: ErrorReport & { processes?: number },
+  index: number,
+  paint: Palette,
+  sourceLines: SourceLines,
+): string[] {
   const { meaning, next } = explain(error);
   return [
     '',
-    `${index + 1}. ${paint.bold(paint.red(errorHeading(error)))} ${paint.dim(`[${error.kind}]`)}`,
+    `${index + 1}. ${paint.bold(paint.red(errorHeading(error) + inProcesses(error.processes)))} ${paint.dim(`[${error.kind}]`)}`,
     ...indented([
       ...paragraph(meaning),
       ...indented(damagePicture(error), '  '),
@@ -40,7 +46,7 @@ export function* leakLines(
   sourceLines: SourceLines,
 ): Iterable<string> {
   const contents = contentsPicture(leak.contents);
-  yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head))}`];
+  yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head) + inProcesses(leak.processes))}`];
   yield* indented(leakClues(leak).map(printable));
   yield* indented(stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines));
   if (contents.length > 0)

@@ -1,9 +1,10 @@
 import type { SourceLines } from '../../model/source.js';
-import type { FindingsHead } from '../findings.js';
-import type { ReportFormat } from '../report-format.js';
-import { sectionsOf, type BlockList, type Section } from '../section.js';
+import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
+import type { Repeats } from '../repeats.js';
+import type { RenderOptions, ReportFormat } from '../report-format.js';
+import { distinctFindings, sectionOf, type BlockList, type Section } from '../section.js';
 import { palette, printable, type Palette } from '../terminal.js';
-import { formatBytes, formatCount, formatShare } from '../units.js';
+import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines } from './entries.js';
@@ -19,7 +20,7 @@ function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
   return paint.bold(paint[TONES[outcome]](text));
 }
 
-function* errorList({ head: { errors }, sourceLines }: Section, limit: number, paint: Palette): Iterable<string> {
+function* errorList({ errors, sourceLines }: Section, limit: number, paint: Palette): Iterable<string> {
   if (errors.length === 0) return;
   yield* ['', paint.bold('Errors')];
   for (const [index, error] of errors.slice(0, limit).entries()) yield* errorLines(error, index, paint, sourceLines);
@@ -79,22 +80,32 @@ function overview(heads: FindingsHead[]): string {
   );
 }
 
-function* reportLines(sections: Section[], top: number, paint: Palette): Iterable<string> {
-  const heads = sections.map(({ head }) => head);
-  const several = sections.length > 1;
+/** `heads` are all that the first line counts, which can be more than is shown. */
+export function* findingsText(
+  { shown, repeats }: { shown: Findings[]; repeats?: Repeats | undefined },
+  heads: FindingsHead[],
+  { top = DEFAULT_TOP, color = false }: RenderOptions,
+): Iterable<string> {
+  const paint = palette(color);
   yield verdictLine(overallVerdict(heads), paint);
-  if (sections.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
-  if (several) yield* ['', overview(heads)];
-  for (const section of sections) {
-    const title = printable(captureTitle(section.head));
-    if (several) yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(section.head), paint)];
-    else yield title;
-    yield* sectionBody(section, top, paint);
+  if (heads.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
+  if (shown.length > 1) yield* ['', overview(shown.map(({ head }) => head))];
+  for (const findings of shown) {
+    const title = printable(captureTitle(findings.head));
+    if (heads.length === 1) yield title;
+    else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
+    yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint);
   }
 }
 
 export const textFormat = {
-  *render(captures, { top = DEFAULT_TOP, color = false }) {
-    for (const line of reportLines(sectionsOf(captures, top), top, palette(color))) yield `${line}\n`;
+  *render(captures, options) {
+    const all = findingsIn(captures);
+    const distinct = distinctFindings(all);
+    const heads = all.map(({ head }) => head);
+    for (const line of findingsText(distinct, heads, options)) yield `${line}\n`;
+    const alike = all.length - distinct.shown.length;
+    if (alike > 0)
+      yield `\nThe findings of ${plural(alike, 'more result')} are all among those above. \`mdtool captures\` lists them.\n`;
   },
 } satisfies ReportFormat;

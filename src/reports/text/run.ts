@@ -2,14 +2,16 @@ import type { FoldedCapture } from '../../analysis/folded-capture.js';
 import { hasLoss } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { RunResult } from '../../model/run.js';
-import { capturesOf, findingsIn, type Findings } from '../findings.js';
+import { capturesOf, findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../report-format.js';
+import { LEAVE_OUT_ADVICE, systemLeakLines } from '../repeats.js';
+import { distinctFindings } from '../section.js';
 import { palette, printable } from '../terminal.js';
 import { formatCount } from '../units.js';
 import { reachableAtExit } from '../wording/advice.js';
 import { lossSentence, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyNoExitChecks } from '../wording/losses.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
-import { textFormat } from './report.js';
+import { findingsText } from './report.js';
 
 /** A build runs hundreds of processes. */
 const FINDINGS_SHOWN = 10;
@@ -107,18 +109,34 @@ export function signalHint(program: string, pid: number, options: string): strin
   return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool${example}.`;
 }
 
+/** A process that calls exec has a result for each program, and counts once, by the worst. */
+function onePerProcess(heads: FindingsHead[]): FindingsHead[] {
+  const worst = new Map<unknown, FindingsHead>();
+  for (const head of heads.toReversed().sort(byUrgency)) {
+    const key = holdsLiveMemory(head) || (head.details.trigger === 'request' && head.blocks > 0) ? head : head.pid;
+    if (!worst.has(key)) worst.set(key, head);
+  }
+  return [...worst.values()];
+}
+
+const isOnlySystemLeak = ({ head }: Findings) =>
+  head.details.systemChild === true && head.blocks > 0 && head.errors.length === 0;
+
 /** The processes with findings in full, and the others in a line. */
 export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
   const all = withoutRepeatedScans(findingsIn(captures));
   const notable = all
     .filter((findings) => !hasNothingToShow(findings))
     .sort((a, b) => byUrgency(a.head, b.head) || b.head.bytes - a.head.bytes);
+  const { shown, repeats } = distinctFindings(notable.filter((findings) => !isOnlySystemLeak(findings)));
   if (notable.length > 0) {
+    const heads = onePerProcess(all.map(({ head }) => head));
     yield '\n';
-    yield* textFormat.render(notable.slice(0, FINDINGS_SHOWN).flatMap(capturesOf), options);
+    for (const line of findingsText({ shown: shown.slice(0, FINDINGS_SHOWN), repeats }, heads, options))
+      yield `${line}\n`;
   }
-  if (notable.some(({ head }) => head.kind === 'log' && head.blocks > 0)) yield `${WHAT_LEAKS_ARE}\n`;
-  const hidden = notable.slice(FINDINGS_SHOWN);
+  if (shown.some(({ head }) => head.kind === 'log' && head.blocks > 0)) yield `${WHAT_LEAKS_ARE}\n`;
+  const hidden = shown.slice(FINDINGS_SHOWN);
   if (hidden.length > 0) {
     const withErrors = hidden.filter(({ head }) => head.errors.length > 0).length;
     const ids = hidden.map((findings) =>
@@ -137,6 +155,8 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
     .filter(hasNothingToShow)
     .flatMap(({ head }) => (faulty.has(head.pid) && head.losses.length === 0 ? [] : [head]));
   const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
+  const system = systemLeakLines(notable.filter(isOnlySystemLeak).map(({ head }) => head));
+  if (system.length > 0) lines.unshift(...system, `\`mdtool report\` shows those leaks. ${LEAVE_OUT_ADVICE}`);
   if (lines.length > 0 && notable.length > 0) yield '\n';
   const { signal } = result.ending;
   const isAllWell =
@@ -149,9 +169,13 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
 }
 
 /** Sentences on what the findings do not cover. */
-export function runWarnings({ command, ending, captures, stillRunning, folder, notes }: RunResult): string[] {
+export function runWarnings({ command, programs, ending, captures, stillRunning, folder, notes }: RunResult): string[] {
   const warnings = [...notes];
-  if (captures.length === 0) {
+  if (captures.length === 0 && programs.length > 0) {
+    warnings.push(
+      `No program matched ${programs.join(' or ')}, so nothing was checked. --program takes a file's name.`,
+    );
+  } else if (captures.length === 0) {
     warnings.push(
       'No process logged anything, so nothing was checked. Does LIBC_DEBUG_MALLOC_PROGRAM name another program?',
     );

@@ -41,7 +41,8 @@ const SENTENCES: Record<LossKind, Wording> = {
 
   'skipped-file': ({ detail }) => `It could hold findings, and was not read. ${detail}`,
   'unread-part': ({ detail }) => `A part of it was not read. ${detail}`,
-  'no-captures': 'It holds no capture, so it was not checked.',
+  'no-captures':
+    'It holds no capture, so it was not checked. To check a program or a script, use `mdtool run --check`.',
   'unknown-lines': ({ count, detail }) =>
     `${plural(count, 'line')} with the tag malloc_debug could not be understood${count > 1 ? '. The first' : ''}: "${detail}"`,
   'logcat-stopped': `logcat stopped early, so findings may be missing: ${LARGER_BUFFER}.`,

@@ -87,6 +87,14 @@ export function captureVerdict(head: FindingsHead): Verdict {
 
 function countOf(heads: FindingsHead[]): string {
   const joined = heads.filter(({ log }) => log).length;
+  const pids = new Set(
+    heads.map(({ pid, details, losses }) =>
+      details.trigger === 'exit' || details.checkedUntil || hasLoss({ losses }, 'no-exit-checks', 'shim-not-loaded')
+        ? pid
+        : null,
+    ),
+  );
+  if (pids.size === heads.length && !pids.has(null)) return `${formatCount(heads.length)} processes`;
   if (joined === 0) return plural(heads.length, 'capture');
   if (joined === heads.length) return `${formatCount(joined)} processes`;
   return `${plural(heads.length, 'result')} from ${plural(heads.length + joined, 'capture')}`;

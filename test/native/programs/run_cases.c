@@ -39,6 +39,7 @@ int main(int argc, char** argv) {
   const char* name = argc > 1 ? argv[1] : "clean";
   if (strcmp(name, "leak") == 0 || strcmp(name, "both") == 0) lose_block();
   if (strcmp(name, "keep") == 0 || strcmp(name, "both") == 0) sink = malloc(500);
+  if (strcmp(name, "title") == 0) memset(argv[0], 'x', strlen(argv[0]));
   if (strcmp(name, "quit") == 0) syscall(SYS_exit_group, 0);
   if (strcmp(name, "serve") == 0) {
     lose_block();
