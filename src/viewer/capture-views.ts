@@ -1,3 +1,4 @@
+import { hasLoss } from '../model/loss.js';
 import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
@@ -19,8 +20,13 @@ export interface View {
 export const warningsOf = ({ warnings }: Pick<CaptureHead, 'warnings'>) =>
   warnings.map((text) => remark('Warning', text, 'unknown'));
 
-function whyNoBlocks({ head: { kind, details }, verdict, context }: PageCapture): [why: string, advice: string[]] {
-  if (details.missedExitScan) return [context.join(' '), ['Run it again, and let it exit or stop it with one Ctrl-C.']];
+function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: string[]] {
+  const { kind, details } = head;
+  if (hasLoss(head, 'no-exit-checks', 'probably-launcher'))
+    return [
+      'Leaks are found as a process ends. This one was not checked then, so it may have leaked.',
+      ['Run it again, and let it exit or stop it with one Ctrl-C.'],
+    ];
   if (details.failed || verdict.outcome === 'unknown')
     return [verdict.text, ['Capture the process again. The warnings above tell what went wrong.']];
   if (kind === 'unreachable')

@@ -149,9 +149,9 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
 
   await inPage(
     'a process that was not scanned says why, also with errors',
-    await written('unscanned.html', [{ errors: log.errors, details: { missedExitScan: true } }]),
+    await written('unscanned.html', [{ errors: log.errors, losses: [{ kind: 'no-exit-checks', count: 1 }] }]),
     '#capture=1&view=memory',
-    ({ see }) => see('This one was not, so it may have leaked.'),
+    ({ see }) => see('This one was not checked then, so it may have leaked.'),
   );
 
   const markup = '</script><!--<script>alert(1)</script><img src=//a.invalid onerror=alert(2)>"&lt;';

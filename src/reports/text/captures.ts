@@ -1,4 +1,5 @@
 import type { CaptureListing } from '../../model/capture.js';
+import { hasLoss } from '../../model/loss.js';
 import { plural } from '../units.js';
 import { amountOf, processName, stateOf } from '../wording/verdict.js';
 import { table } from './table.js';
@@ -12,7 +13,8 @@ export function findingsOf(capture: CaptureListing): string {
   if (errorCount > 0) parts.push(plural(errorCount, 'memory error'));
   if (blocks > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
-  if (details.missedExitScan) parts.push('no scan at exit');
+  if (hasLoss(capture, 'no-exit-checks', 'probably-launcher')) parts.push('no checks at exit');
+  if (hasLoss(capture, 'shim-not-loaded', 'own-malloc')) parts.push('not checked');
   return parts.join(', ') + (partial ? ' (partial)' : '');
 }
 

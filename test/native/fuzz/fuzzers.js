@@ -19,6 +19,7 @@ export const fuzzers = {
       'shim/options',
       'base/exported_functions',
       'base/files',
+      'base/hidden_child',
       'base/log',
       'base/private_memory',
       'base/text_buffer',
