@@ -42,6 +42,7 @@ t.test('a silent log does not say "no leaks" above its scan', async (t) => {
     ...capture,
     kind,
     warnings: [],
+    losses: [],
     notes: [],
     rows: [],
   }));
