@@ -11,6 +11,7 @@ import { heapDump, trace } from './support/samples.js';
 const NOBODY = 65534;
 const asUser = isRoot ? ['setpriv', `--reuid=${NOBODY}`, `--regid=${NOBODY}`, '--clear-groups'] : [];
 const NOT_IN_A_CLONE = ['.git', 'node_modules', 'dist', 'out'];
+const INSTALL = ['npm', 'install', '--global', '--allow-scripts=better-sqlite3'];
 const CONSUMER = `import { report, type Report } from 'mdtool';
 const result: Report = await report(['heap.txt']);
 console.log(result.captures[0]?.bytes);
@@ -86,7 +87,7 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
     run(['git', 'init'], sources);
     run(['git', 'add', '.'], sources);
     run(['git', '-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '-m', 'Test'], sources);
-    run(['npm', 'install', '--global', '--install-links', '--prefix', file('from-git'), `git+file://${sources}`]);
+    run([...INSTALL, '--allow-git=all', '--install-links', '--prefix', file('from-git'), `git+file://${sources}`]);
     await useEveryPart(t, user, file('from-git'));
   });
 
@@ -99,15 +100,7 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
       new Set(names.map((name) => name.split('/')[0])),
       new Set(['README.md', 'package.json', 'bin', 'dist', 'native', 'schemas']),
     );
-    run([
-      'npm',
-      'install',
-      '--global',
-      '--prefer-offline',
-      '--prefix',
-      file('from-pack'),
-      path.join(sources, filename),
-    ]);
+    run([...INSTALL, '--prefer-offline', '--prefix', file('from-pack'), path.join(sources, filename)]);
     await useEveryPart(t, user, file('from-pack'));
 
     const installed = file('from-pack/lib/node_modules/mdtool');

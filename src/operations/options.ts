@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
 import type { CaptureId } from '../model/capture.js';
 import type { Sighting } from '../model/sighting.js';
-import { explainFailure } from '../store/failures.js';
+import { UserError } from '../model/user-error.js';
+import { shellLine } from '../reports/wording/shell.js';
+import { addonFailure, explainFailure } from '../store/failures.js';
 import { Store } from '../store/store.js';
 
 /** What every operation takes. */
@@ -41,7 +43,24 @@ export async function withStore<T>(options: OperationOptions, work: (store: Stor
   }
 }
 
+/** Before any work, so that no program is run and no pipe is read for a result that cannot be stored. */
+function requireSqlite(): void {
+  const failure = addonFailure();
+  if (!failure) return;
+  const { kind, folder, cause } = failure;
+  const problem = {
+    missing: 'is not built: npm 12 and `--ignore-scripts` skip that step',
+    'other-node': `was built for another Node than this one, ${process.version}`,
+    unloadable: `cannot be loaded (${cause.message})`,
+  }[kind];
+  const command = shellLine(['npm', 'run', 'install', '--prefix', folder]);
+  throw new UserError(`The SQLite addon ${problem}. This fetches it, or compiles it in a few minutes:\n  ${command}`, {
+    cause,
+  });
+}
+
 async function whileOpen<T>(path: string, work: (store: Store) => Promise<T> | T): Promise<T> {
+  requireSqlite();
   const store = new Store(path);
   try {
     return await work(store);
