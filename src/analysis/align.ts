@@ -4,6 +4,7 @@ import type { StoredCapture } from '../model/capture.js';
 import { NO_STACK, sitesOf, type Site } from '../model/stack.js';
 import { FrameTable } from './frames.js';
 import { libraryName } from './names.js';
+import { isGlibc } from './start-up.js';
 
 interface Aligned {
   captures: StoredCapture[];
@@ -90,7 +91,12 @@ function withSharedNames(captures: StoredCapture[]): Aligned {
       for (const other of known.map((libraries) => libraries.get(name))) {
         if (!other || other === own) continue;
         if (isSameBuild(own, other)) borrow(sites, own, other);
-        else if (own.hasUnnamed && (differ(own.buildId, other.buildId) || (other.hasNamed && !own.hasNamed)))
+        // Stacks are matched without glibc's addresses.
+        else if (
+          !isGlibc(name) &&
+          own.hasUnnamed &&
+          (differ(own.buildId, other.buildId) || (other.hasNamed && !own.hasNamed))
+        )
           unmatched.add(name);
       }
     }

@@ -1,6 +1,6 @@
 import type { ErrorReport } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
-import { libraryName, qualifiedName } from './names.js';
+import { libraryName, qualifiedName, withoutCloneSuffix, withoutTemplateArguments } from './names.js';
 
 // The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
 const RUNTIME_LIBRARY = /^lib(?:c|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
@@ -18,11 +18,26 @@ const WRAPPER_FUNCTIONS = [
   /^(?:get_backtrace|backtrace_get|__cxa_allocate_exception)$/,
 ];
 
+// Where rustc, rustup and Debian say that the sources of Rust's standard library are.
+const RUST_LIBRARY_FILE = /(?:^\/rustc\/[\da-f]+|\/rustlib\/src\/rust|\/rustc-[\d.]+[^/]*)\/library\/|^\/rust\/deps\//;
+const RUST_LIBRARY_PATH = /^(?:(?:alloc|core|std|hashbrown)::[a-z_]|__rustc::)/;
+
+/** In `<Type as Trait>::method`, the code is the library's unless the type or the trait is another crate's. */
+function isRustLibrary({ function: name, file }: Frame): boolean {
+  if (file !== null && RUST_LIBRARY_FILE.test(file)) return true;
+  // A C++ program may have a namespace `core` too. Its names end in parameters, and Rust's never do.
+  if (name === null || /\)[ a-z&]*$/.test(withoutCloneSuffix(name)) || file?.endsWith('.rs') === false) return false;
+  if (!/^<.*>::/.test(name)) return RUST_LIBRARY_PATH.test(name);
+  const owner = withoutTemplateArguments(name.replace(/^<+/, ''));
+  const words = owner.replaceAll('<…>', '').split(/[^\w:]+/);
+  return words.every((word) => !/^\w+::/.test(word) || RUST_LIBRARY_PATH.test(word));
+}
+
 const known = new WeakMap<Frame, boolean>();
 
 function hasWrapperName(frame: Frame): boolean {
   const name = qualifiedName(frame.function ?? '');
-  return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name));
+  return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name)) || isRustLibrary(frame);
 }
 
 export function isWrapper(frame: Frame): boolean {

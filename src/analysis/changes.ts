@@ -15,7 +15,7 @@ function statusOf(change: GroupChange): StackChange['status'] {
 }
 
 function followed(change: GroupChange, totals: Totals[]): Followed {
-  const series = totals.map((one) => bytesWithHeld(one.get(change.fingerprint) ?? NOTHING));
+  const series = totals.map((one) => bytesWithHeld(one.get(change.pathKey) ?? NOTHING));
   const everyTime = series.length > 2 && series.slice(1).every((bytes, index) => bytes > series[index]!);
   return { ...change, status: statusOf(change), series, everyTime };
 }
@@ -41,7 +41,7 @@ function expanded(change: Followed, first: FoldedCapture, last: FoldedCapture): 
 function sharesNoStack(before: Totals, after: Totals): boolean {
   const stacksOf = (totals: Totals) => [...totals].filter(([, { leak }]) => leak.stack !== NO_STACK);
   const old = stacksOf(before);
-  return old.length > 0 && stacksOf(after).length > 0 && !old.some(([fingerprint]) => after.has(fingerprint));
+  return old.length > 0 && stacksOf(after).length > 0 && !old.some(([pathKey]) => after.has(pathKey));
 }
 
 const NOTHING_SHARED =

@@ -3,7 +3,7 @@ import { addTo, AMOUNT_FIELDS, bytesWithHeld, NOTHING } from './amounts.js';
 import type { FoldedLeak } from './fold.js';
 import type { FoldedCapture } from './folded-capture.js';
 
-/** One capture's leaks with one fingerprint, summed. Two call sites in one function make two such leaks. */
+/** One capture's leaks with one path key, summed. Two call sites in one function make two such leaks. */
 export interface GroupTotal extends Amounts {
   /** The largest of them. */
   leak: FoldedLeak;
@@ -11,7 +11,7 @@ export interface GroupTotal extends Amounts {
 
 /** The amounts are after minus before. A side that lacks the group is null. */
 export interface GroupChange extends Amounts {
-  fingerprint: string;
+  pathKey: string;
   before: GroupTotal | null;
   after: GroupTotal | null;
 }
@@ -24,13 +24,13 @@ export interface CaptureDiff {
   changes: GroupChange[];
 }
 
-/** By fingerprint. */
+/** By path key. */
 export function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
   const totals = new Map<string, GroupTotal>();
   for (const leak of capture.leaks) {
-    const fingerprint = capture.fingerprintOf(leak);
-    let total = totals.get(fingerprint);
-    if (!total) totals.set(fingerprint, (total = { ...NOTHING, leak }));
+    const pathKey = capture.pathKeyOf(leak);
+    let total = totals.get(pathKey);
+    if (!total) totals.set(pathKey, (total = { ...NOTHING, leak }));
     addTo(total, leak);
   }
   return totals;
@@ -39,16 +39,16 @@ export function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
 /** Most growth first. */
 export function changesBetween(old: Map<string, GroupTotal>, current: Map<string, GroupTotal>): GroupChange[] {
   const changes: GroupChange[] = [];
-  for (const fingerprint of new Set([...current.keys(), ...old.keys()])) {
-    const [before, after] = [old.get(fingerprint) ?? null, current.get(fingerprint) ?? null];
-    const change = { fingerprint, ...NOTHING, before, after };
+  for (const pathKey of new Set([...current.keys(), ...old.keys()])) {
+    const [before, after] = [old.get(pathKey) ?? null, current.get(pathKey) ?? null];
+    const change = { pathKey, ...NOTHING, before, after };
     for (const field of AMOUNT_FIELDS) change[field] = (after ?? NOTHING)[field] - (before ?? NOTHING)[field];
     if (AMOUNT_FIELDS.some((field) => change[field] !== 0)) changes.push(change);
   }
   return changes.sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a) || b.blocks - a.blocks);
 }
 
-/** What grew and what shrank between two captures of any kind, by fingerprint. */
+/** What grew and what shrank between two captures of any kind, by path key. */
 export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): CaptureDiff {
   return {
     bytes: later.head.bytes - earlier.head.bytes,

@@ -1,19 +1,21 @@
 // Baselines keep fingerprints, so a change to the keys or to the hash breaks every stored one.
 import type { Capture } from '../model/capture.js';
-import { NO_PC, type Frame, type Site, type StackId } from '../model/stack.js';
-import type { FrameTable } from './frames.js';
+import { NO_PC, type Frame, type StackId } from '../model/stack.js';
+import { storedNameOf, type FrameTable } from './frames.js';
 import { libraryName, withoutCloneSuffix } from './names.js';
+import { demangleRust } from './rust-names.js';
+import { depthInsideLibc, isGlibc } from './start-up.js';
 
 /** Code made at run time lies somewhere else in each run. */
 export const GENERATED_CODE = /^(?:<anonymous:|<unknown>|\[anon:)|jit-(?:code-|zygote-)?cache/;
 
 /** What stays the same about a frame from run to run. */
-function keyOf(frame: Frame, site: Site): string {
+function keyOf(frame: Frame, name: string | null, isAbsolute: boolean): string {
   // No library here: another build may rename it, or pack it into an APK.
-  if (frame.function !== null) return `function ${withoutCloneSuffix(frame.function)}`;
+  if (name !== null) return `function ${withoutCloneSuffix(name)}`;
   if (frame.library !== null && GENERATED_CODE.test(frame.library)) return 'generated';
   // A loader moves code by whole pages, so the offset in the page survives.
-  if ((site.pcBase === 'absolute' && frame.pc !== NO_PC) || frame.library === null)
+  if ((isAbsolute && frame.pc !== NO_PC) || frame.library === null)
     return `page ${frame.pc.slice(2).padStart(3, '0').slice(-3)}`;
   return `code ${libraryName(frame.library)} ${frame.pc}`;
 }
@@ -58,7 +60,7 @@ export function stackFingerprints(
     frames
       .ofSite(id)
       .toReversed()
-      .flatMap((frame) => [...hashOf(keyOf(frame, site))]),
+      .flatMap((frame) => [...hashOf(keyOf(frame, storedNameOf(frame), site.pcBase === 'absolute'))]),
   );
   const hashes = new Int32Array(2 * tree.parents.length);
   for (let node = 1; node < tree.parents.length; node++) {
@@ -68,4 +70,41 @@ export function stackFingerprints(
     for (const word of siteWords[tree.sites[node]!]!) stir(hashes, 2 * node, word);
   }
   return (stack) => hexOf(hashes, 2 * stack);
+}
+
+const IN_GLIBC = hashOf('glibc');
+
+/**
+ * Makes the keys by which baselines and diffs match stacks. Unlike a fingerprint, a key is the same on another machine:
+ * it leaves out libc's start-up frames, and of a call into glibc it keeps only that there was one. Keys are made from
+ * frames whenever they are needed, so no baseline holds one.
+ */
+export function pathKeys(absoluteFrames = new Set<Frame>()): (frames: Frame[]) => string {
+  const known = new WeakMap<Frame, Int32Array>();
+  const wordsOf = (frame: Frame) => {
+    let words = known.get(frame);
+    if (!words) {
+      // A released baseline has Rust's names mangled.
+      const name = frame.function && demangleRust(frame.function);
+      known.set(frame, (words = hashOf(keyOf(frame, name, absoluteFrames.has(frame)))));
+    }
+    return words;
+  };
+  const libraries = new Map<string | null, boolean>();
+  const isInGlibc = ({ library }: Frame) =>
+    libraries.get(library) ?? libraries.set(library, isGlibc(library)).get(library);
+  const hash = new Int32Array(2);
+  return (frames) => {
+    const depth = depthInsideLibc(frames);
+    // Where libc allocates for itself, only its own frames tell one stack from another.
+    const path = depth === 0 ? frames : frames.slice(0, depth);
+    let previous: Int32Array | undefined;
+    hash.fill(0);
+    for (const frame of path) {
+      const words = depth > 0 && isInGlibc(frame) ? IN_GLIBC : wordsOf(frame);
+      if (words !== IN_GLIBC || previous !== IN_GLIBC) for (const word of words) stir(hash, 0, word);
+      previous = words;
+    }
+    return hexOf(hash, 0);
+  };
 }

@@ -3,9 +3,9 @@ import type { QuotedLeak } from '../model/leaks.js';
 import type { MemoryError } from '../model/memory-error.js';
 import type { CaptureHead, ErrorReport, LeakReport } from '../model/report.js';
 import { NO_SOURCE, type SourceLines } from '../model/source.js';
-import { NO_STACK, type StackId } from '../model/stack.js';
+import { NO_STACK, type Frame, type StackId } from '../model/stack.js';
 import { blameOf } from './blame.js';
-import { sizeFingerprint, stackFingerprints } from './fingerprint.js';
+import { pathKeys, sizeFingerprint, stackFingerprints } from './fingerprint.js';
 import { foldLeaks, type FoldedLeak } from './fold.js';
 import { FrameTable } from './frames.js';
 
@@ -17,6 +17,7 @@ export class FoldedCapture {
   readonly frames: FrameTable;
   private readonly paths: Pick<StoredCapture, 'sites' | 'tree'>;
   private fingerprints?: (stack: StackId) => string;
+  private keys?: (frames: Frame[]) => string;
 
   constructor(
     capture: StoredCapture,
@@ -35,6 +36,15 @@ export class FoldedCapture {
     if (stack === NO_STACK) return sizeFingerprint(minSize, type);
     this.fingerprints ??= stackFingerprints(this.paths, this.frames);
     return this.fingerprints(stack);
+  }
+
+  /** What baselines and diffs match a leak by. */
+  pathKeyOf(leak: FoldedLeak): string {
+    if (leak.stack === NO_STACK) return this.fingerprintOf(leak);
+    this.keys ??= pathKeys(
+      new Set(this.paths.sites.flatMap(({ pcBase }, site) => (pcBase === 'absolute' ? this.frames.ofSite(site) : []))),
+    );
+    return this.keys(this.frames.ofStack(leak.stack));
   }
 
   expand(leak: FoldedLeak): LeakReport {

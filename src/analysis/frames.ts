@@ -1,5 +1,20 @@
 import type { Capture } from '../model/capture.js';
 import { sitesOf, type Frame, type Site, type SiteId, type StackId } from '../model/stack.js';
+import { demangleRust } from './rust-names.js';
+
+const storedNames = new WeakMap<Frame, string>();
+
+/** A frame's function as its capture has it. Fingerprints and suppression files hold Rust's names in that form. */
+export const storedNameOf = (frame: Frame) => storedNames.get(frame) ?? frame.function;
+
+export function demangled(frame: Frame): Frame {
+  if (frame.function === null) return frame;
+  const name = demangleRust(frame.function);
+  if (name === frame.function) return frame;
+  const readable = { ...frame, function: name };
+  storedNames.set(readable, frame.function);
+  return readable;
+}
 
 /** The one place where a site becomes frames, innermost first. */
 function framesOfSite(site: Site): Frame[] {
@@ -16,7 +31,7 @@ export class FrameTable {
   }
 
   ofSite(site: SiteId): Frame[] {
-    return (this.bySite[site] ??= framesOfSite(this.capture.sites[site]!));
+    return (this.bySite[site] ??= framesOfSite(this.capture.sites[site]!).map(demangled));
   }
 
   ofStack(stack: StackId): Frame[] {

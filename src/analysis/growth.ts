@@ -6,7 +6,7 @@ import type { FoldedCapture } from './folded-capture.js';
 /** Follows the groups of one process from scan to scan. */
 export class GrowthTracker {
   private previous: FoldedCapture | null = null;
-  /** The fingerprints that have grown at every scan. Null until there have been two. */
+  /** The path keys that have grown at every scan. Null until there have been two. */
   private steady: Set<string> | null = null;
 
   /** `limit`: how many groups an answer lists. */
@@ -19,9 +19,9 @@ export class GrowthTracker {
     if (!previous) return null;
     const { bytes, blocks, changes } = diffCaptures(previous, scan);
     const grown = changes.filter((change) => bytesWithHeld(change) > 0);
-    const steady = new Set(grown.map(({ fingerprint }) => fingerprint).filter((one) => this.steady?.has(one) ?? true));
+    const steady = new Set(grown.map(({ pathKey }) => pathKey).filter((one) => this.steady?.has(one) ?? true));
     this.steady = steady;
-    grown.sort((a, b) => Number(steady.has(b.fingerprint)) - Number(steady.has(a.fingerprint)));
+    grown.sort((a, b) => Number(steady.has(b.pathKey)) - Number(steady.has(a.pathKey)));
     return {
       before: previous.head.id,
       after: scan.head.id,
@@ -30,7 +30,7 @@ export class GrowthTracker {
       grownCount: grown.length,
       grown: grown.slice(0, this.limit).map((change) => ({
         ...amountsOf(change),
-        everyTime: steady.has(change.fingerprint),
+        everyTime: steady.has(change.pathKey),
         leak: { ...scan.expand(change.after!.leak), ...amountsOf(change.after!) },
       })),
     };

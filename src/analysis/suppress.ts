@@ -3,6 +3,7 @@ import type { ErrorReport } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { blameOf, isWrapper, tellingStacks } from './blame.js';
 import { GENERATED_CODE } from './fingerprint.js';
+import { storedNameOf } from './frames.js';
 import { functionOf } from './names.js';
 
 /**
@@ -27,7 +28,7 @@ export function compilePattern(pattern: string): (text: string) => boolean {
 }
 
 const namesOf = (frame: Frame) =>
-  [frame.function, frame.file, frame.library].filter((name) => typeof name === 'string');
+  [frame.function, storedNameOf(frame), frame.file, frame.library].filter((name) => typeof name === 'string');
 
 /** No real name holds `$ < `, so no plain pattern that could match is taken for a call path. */
 const CALLED_FROM = /(?<=\$) < /;

@@ -4,7 +4,7 @@ import { readTextFile } from '../input/text-file.js';
 import type { CaptureKind } from '../model/capture.js';
 import type { BaselineCapture, BaselineLeak } from '../model/check.js';
 import { REPORT_SCHEMA_VERSION } from '../model/report.js';
-import type { Frame } from '../model/stack.js';
+import { NO_PC, type Frame } from '../model/stack.js';
 import { UserError } from '../model/user-error.js';
 
 /** `JSON.parse` is far faster than a streaming parser, but a string cannot reach 512 MiB. */
@@ -45,7 +45,7 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
     fingerprint: field(leak, place, 'fingerprint', isText),
     bytes: field(leak, place, 'bytes', isCount),
     referencedBytes: field(leak, place, 'referencedBytes', isCount),
-    frames: field(leak, place, 'frames', isStack),
+    frames: field(leak, place, 'frames', isStack).map((frame) => (isText(frame.pc) ? frame : { ...frame, pc: NO_PC })),
     type: field(leak, place, 'type', (type) => type === undefined || isText(type)),
   });
   const captureOf = (capture: unknown, place: string): BaselineCapture => ({

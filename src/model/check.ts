@@ -26,7 +26,7 @@ export interface BaselineCapture extends Pick<CaptureSummary, 'kind' | 'source' 
 
 export type CheckOutcome = 'pass' | 'fail' | 'inconclusive';
 
-/** The leaks of one fingerprint that nothing covers. The largest of them gives the stack. */
+/** The leaks of one call path that nothing covers. The largest of them gives the stack. */
 export interface UncoveredLeak extends LeakReport {
   /** What the baseline allows, with referenced bytes. Null where it lacks the stack. */
   baselineBytes: number | null;

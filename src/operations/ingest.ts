@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { demangled } from '../analysis/frames.js';
 import { UnusableSource, type CaptureSink } from '../formats/format.js';
 import { formatOf } from '../formats/index.js';
 import { openSources } from '../input/open.js';
@@ -60,6 +61,8 @@ function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['s
   if (!onSighting) return undefined;
   return (sighting) => {
     const { pid, program } = sighting;
+    if (sighting.type === 'error')
+      for (const stack of Object.values(sighting.error.stacks)) stack.splice(0, stack.length, ...stack.map(demangled));
     onSighting(sighting.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(sighting.loss) } : sighting);
   };
 }

@@ -1,4 +1,5 @@
 import { blameOf } from '../../analysis/blame.js';
+import { withoutStartUp } from '../../analysis/start-up.js';
 import { NO_SOURCE, type SourceLines } from '../../model/source.js';
 import type { Frame } from '../../model/stack.js';
 import { printable, type Palette } from '../terminal.js';
@@ -9,11 +10,12 @@ export const FRAMES_FROM_BLAME = 32;
 
 /** A stack for the terminal, with `>` at the frame to look at first, and its source line under it. */
 export function stackLines(
-  frames: Frame[],
+  stack: Frame[],
   paint: Palette,
   framesFromBlame = FRAMES_FROM_BLAME,
   sourceLines: SourceLines = NO_SOURCE,
 ): string[] {
+  const frames = withoutStartUp(stack);
   if (frames.length === 0) return [paint.dim('  (no stack)')];
   const blame = blameOf(frames);
   const shown = frames.slice(0, (blame ?? 0) + framesFromBlame);

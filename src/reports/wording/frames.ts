@@ -5,7 +5,10 @@ const LONG_NAME = 100;
 
 function readableName(name: string): string {
   const plain = name.replace(/\bstd::__(?:1|ndk1|cxx11)::/g, 'std::');
-  return plain.length > LONG_NAME ? withoutTemplateArguments(plain) : plain;
+  if (plain.length <= LONG_NAME) return plain;
+  // The outer brackets of Rust's `<Type as Trait>::method` hold the name itself.
+  const opening = /^<*/.exec(plain)![0];
+  return opening + withoutTemplateArguments(plain.slice(opening.length));
 }
 
 /** What ran, and where it is. A frame with no name is known by its address alone. */
