@@ -44,7 +44,29 @@ t.test('fingerprints follow the call path, and not the line', async (t) => {
   };
   const prints = await printsOf(at('f', 'a.c', 1));
   t.same(await printsOf(at('f', 'a.c', 2)), prints);
-  t.equal(new Set([...prints, ...(await printsOf(at('g', 'a.c', 1)))]).size, 4);
+  t.equal(new Set([...prints, ...(await printsOf(at('g', 'a.c', 1)))]).size, 6);
+});
+
+t.test('GitHub finds stacks, alert hashes and help where it looks', async (t) => {
+  const startUp = (name) => ({ library: '/lib/libc.so.6', function: name });
+  const leak = (line, clone) => ({ stack: ['malloc', at('load', 'a.c', line), 'work', startUp(clone)] });
+  const { tool, results } = await runOf(t, [{ ...log, groups: [leak(3, 'clone3'), leak(4, 'clone3')] }]);
+  for (const rule of tool.driver.rules) t.match(rule, { fullDescription: { text: /\w/ }, help: { text: /\w/ } });
+  t.equal(results[0].codeFlows.length, 2);
+  t.same(
+    results[1].codeFlows[0].threadFlows[0].locations.map(({ location }) => [
+      location.message.text,
+      placeOf({ locations: [location] }),
+    ]),
+    [
+      ['work', 'input.txt:1'],
+      ['Allocated at: load', 'a.c:3'],
+    ],
+  );
+  const hashOf = (result) => result.partialFingerprints.primaryLocationLineHash;
+  t.not(hashOf(results[1]), hashOf(results[2]), 'two lines of one function are two alerts');
+  const elsewhere = await runOf(t, [{ groups: [leak(30, 'clone')] }]);
+  t.equal(hashOf(elsewhere.results[0]), hashOf(results[1]), 'an alert outlives an edit and the machine');
 });
 
 t.test('results add up to the total, and live memory is only a note', async (t) => {

@@ -1,6 +1,8 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { ArtifactLocation, Location, Message, Stack } from 'sarif';
+import type { ArtifactLocation, CodeFlow, Location, Message, PhysicalLocation, Stack } from 'sarif';
+import { blameOf } from '../../analysis/blame.js';
+import { withoutStartUp } from '../../analysis/start-up.js';
 import type { Frame } from '../../model/stack.js';
 import { printable } from '../terminal.js';
 import { frameName } from './frames.js';
@@ -41,4 +43,21 @@ export function stackOf(label: string, frames: Frame[], locate: typeof locationO
     message: message(label),
     frames: frames.map((frame) => ({ location: locate(frame), module: frame.library ?? undefined })),
   };
+}
+
+/** GitHub shows no `stacks`. A flow runs as the program did, from `main` to the blamed call, and each step lies in a file. */
+export function codeFlowOf(
+  label: string,
+  stack: Frame[],
+  locate: typeof locationOf,
+  fallback: PhysicalLocation,
+): CodeFlow {
+  const steps = withoutStartUp(stack).slice(blameOf(stack) ?? 0);
+  const locations = steps.map((frame, index) => ({
+    location: {
+      physicalLocation: locate(frame).physicalLocation ?? fallback,
+      message: message(index === 0 ? `${label}: ${frameName(frame)}` : frameName(frame)),
+    },
+  }));
+  return { message: message(label), threadFlows: [{ locations: locations.reverse() }] };
 }

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { Invocation, Location, Notification, ReportingDescriptor, Result, Run } from 'sarif';
+import type { Invocation, Location, Notification, Result, Run } from 'sarif';
+import { pathKeys } from '../../analysis/fingerprint.js';
 import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import { storedNameOf } from '../../analysis/frames.js';
 import { libraryName, withoutCloneSuffix } from '../../analysis/names.js';
 import { packageRoot } from '../../model/package-root.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
@@ -16,35 +18,19 @@ import { leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
 import { titledVerdict } from './caveats.js';
 import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
-import { artifactAt, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
+import { artifactAt, codeFlowOf, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
+import { ruleDescriptors, RULES } from './sarif-rules.js';
 
 const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
 /** Code hosts refuse a file with a result for each stack of a large dump. */
 const DEFAULT_TOP = 1000;
 
-const RULES = {
-  'front-guard': ['error', 'A write before the start of a heap block.'],
-  'rear-guard': ['error', 'A write past the end of a heap block.'],
-  'write-after-free': ['error', 'A write to a heap block after it was freed.'],
-  'freed-pointer': ['error', 'A freed pointer was passed to the allocator.'],
-  'unknown-pointer': ['error', 'A pointer to no live heap block was passed to the allocator.'],
-  'invalid-tag': ['error', 'A pointer with no valid block header was passed to the allocator.'],
-  'corrupted-header': ['error', 'The header of a freed heap block was overwritten.'],
-  leak: ['warning', 'Heap memory was leaked.'],
-  'live-memory': ['note', 'Heap memory was still allocated, which need not be a leak.'],
-  inconclusive: ['warning', 'The capture cannot tell whether there are leaks or errors.'],
-} as const;
-
-const rules: ReportingDescriptor[] = Object.entries(RULES).map(([id, [level, text]]) => ({
-  id,
-  shortDescription: { text },
-  defaultConfiguration: { level },
-}));
-
 interface Finding {
   rule: keyof typeof RULES;
   text: string;
   fingerprint: string;
+  /** Stands in for the fingerprint where that would differ on another machine. */
+  pathKey?: string;
   /** The stack that holds the line to blame. */
   frames?: Frame[];
   stacks?: { label: string; frames: Frame[] }[];
@@ -53,8 +39,10 @@ interface Finding {
 
 /** Leaves out lines and process addresses, so that an alert outlives edits and runs. */
 function errorFingerprint({ kind, call, stacks }: ErrorReport): string {
-  const keyOf = ({ function: name, library, pc }: Frame) =>
-    name === null ? library && `${libraryName(library)} ${pc}` : withoutCloneSuffix(name);
+  const keyOf = (frame: Frame) => {
+    const name = storedNameOf(frame);
+    return name === null ? frame.library && `${libraryName(frame.library)} ${frame.pc}` : withoutCloneSuffix(name);
+  };
   const paths = Object.values(stacks).map((frames) => frames.map(keyOf));
   return createHash('sha256')
     .update(JSON.stringify([kind, call, paths]))
@@ -68,6 +56,7 @@ function errorFinding(error: ErrorReport): Finding {
     rule: error.kind,
     text: `${errorHeading(error)}. ${meaning} ${next}`,
     fingerprint: errorFingerprint(error),
+    pathKey: pathKeys()(mainStack(error)),
     frames: mainStack(error),
     stacks: labelledStacks(error),
     figures: { count: error.count, size: error.size },
@@ -85,6 +74,7 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
       rule,
       text: `${[what, ...leakClues(leak)].join('. ')}.`,
       fingerprint,
+      pathKey: capture.pathKeyOf(leak),
       frames,
       stacks: blamed && [{ label: 'Allocated at', frames }],
       figures: { bytes, blocks, referencedBytes, referencedBlocks },
@@ -108,30 +98,56 @@ const isInconclusive = (head: CaptureHead) => head.details.failed === true || ou
 /** A result, since viewers show a run without any as clean, whatever its notifications say. */
 const inconclusive = (text: string): Finding => ({ rule: 'inconclusive', text, fingerprint: 'inconclusive' });
 
-function resultOf(finding: Finding, head?: CaptureHead, locate = locationOf): Result {
+/**
+ * GitHub takes results with one rule, file and `primaryLocationLineHash` for one alert. The call path outlives edits
+ * that a hash of the line would not. Where several lines of a function share it, they are numbered.
+ */
+function alertHashes(): (finding: Finding) => string {
+  const linesOfPath = new Map<string, unknown[]>();
+  return ({ rule, fingerprint, pathKey = fingerprint, frames = [] }) => {
+    const line = blamedFrame(frames)?.line;
+    const lines = linesOfPath.get(`${rule} ${pathKey}`) ?? [];
+    linesOfPath.set(`${rule} ${pathKey}`, lines);
+    if (!lines.includes(line)) lines.push(line);
+    return `${pathKey}:${lines.indexOf(line) + 1}`;
+  };
+}
+
+function resultOf(finding: Finding, alertHash: string, head?: CaptureHead, locate = locationOf): Result {
   const blamed = blamedFrame(finding.frames ?? []);
   const location: Location = { ...(blamed && locate(blamed)) };
   // Code hosts refuse a result that lies in no file.
-  location.physicalLocation ??= { artifactLocation: artifactAt(head?.source ?? 'mdtool'), region: { startLine: 1 } };
+  const input = { artifactLocation: artifactAt(head?.source ?? 'mdtool'), region: { startLine: 1 } };
+  location.physicalLocation ??= input;
+  const flows = finding.stacks?.filter(({ frames }) => frames.length > 0) ?? [];
   return {
     ruleId: finding.rule,
-    level: RULES[finding.rule][0],
+    level: RULES[finding.rule].level,
     message: message(finding.text),
     locations: [location],
     stacks: finding.stacks?.map(({ label, frames }) => stackOf(label, frames, locate)),
-    partialFingerprints: { 'mdtoolFingerprint/v1': finding.fingerprint },
+    codeFlows:
+      flows.length > 0 ? flows.map(({ label, frames }) => codeFlowOf(label, frames, locate, input)) : undefined,
+    partialFingerprints: { 'mdtoolFingerprint/v1': finding.fingerprint, primaryLocationLineHash: alertHash },
     properties: { capture: head?.id, ...finding.figures },
   };
 }
 
+function* findingsOf(capture: FoldedCapture, top: number): Iterable<Finding> {
+  if (isInconclusive(capture.head)) yield inconclusive(titledVerdict(capture.head));
+  yield* capture.head.errors.map(errorFinding);
+  yield* leakFindings(capture, top);
+}
+
 function* results(captures: FoldedCapture[], top: number): Iterable<Result> {
-  if (captures.length === 0) yield resultOf(inconclusive(overallVerdict([]).text));
+  const alertHashOf = alertHashes();
+  if (captures.length === 0) {
+    const finding = inconclusive(overallVerdict([]).text);
+    yield resultOf(finding, alertHashOf(finding));
+  }
   for (const capture of captures) {
-    const { head } = capture;
     const locate = oncePerFrame(locationOf);
-    if (isInconclusive(head)) yield resultOf(inconclusive(titledVerdict(head)), head);
-    for (const error of head.errors) yield resultOf(errorFinding(error), head, locate);
-    for (const finding of leakFindings(capture, top)) yield resultOf(finding, head, locate);
+    for (const finding of findingsOf(capture, top)) yield resultOf(finding, alertHashOf(finding), capture.head, locate);
   }
 }
 
@@ -158,7 +174,7 @@ export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: Render
     partial,
   }));
   const run: Run = {
-    tool: { driver: { name: 'mdtool', version, rules } },
+    tool: { driver: { name: 'mdtool', version, rules: ruleDescriptors } },
     originalUriBaseIds: sourceRoots(),
     invocations: [invocationOf(heads)],
     properties: { captures: totals },

@@ -1,0 +1,83 @@
+import type { ReportingDescriptor, Result } from 'sarif';
+
+interface Rule {
+  level: Result.level;
+  summary: string;
+  detail: string;
+  help: string;
+}
+
+export const RULES = {
+  'front-guard': {
+    level: 'error',
+    summary: 'A write before the start of a heap block.',
+    detail: 'The guard bytes in front of the block had changed. The alert points at the allocation, not at the write.',
+    help: 'Follow the block from its allocation, and look for a negative index or a pointer that steps back too far.',
+  },
+  'rear-guard': {
+    level: 'error',
+    summary: 'A write past the end of a heap block.',
+    detail: 'The guard bytes behind the block had changed. The alert points at the allocation, not at the write.',
+    help: 'Compare the size that is allocated with what is written. A common cause is no room for the null that ends a string.',
+  },
+  'write-after-free': {
+    level: 'error',
+    summary: 'A write to a heap block after it was freed.',
+    detail: 'The block had changed while it was held back from reuse. The alert points at the free, not at the write.',
+    help: 'Look for a copy of the pointer that outlives the free. Clear it, or free the block later.',
+  },
+  'freed-pointer': {
+    level: 'error',
+    summary: 'A freed pointer was passed to the allocator.',
+    detail: 'A block was freed twice, or resized or measured after it was freed. The alert points at the second call.',
+    help: 'Compare the stack of the first free with that of the failed call, and give the block one owner.',
+  },
+  'unknown-pointer': {
+    level: 'error',
+    summary: 'A pointer to no live heap block was passed to the allocator.',
+    detail: 'The pointer is not the start of any block that is allocated. The alert points at the call that failed.',
+    help: 'Look for a pointer into the middle of a block, to the stack or to a global, or one that was freed long before.',
+  },
+  'invalid-tag': {
+    level: 'error',
+    summary: 'A pointer with no valid block header was passed to the allocator.',
+    detail:
+      'Either the allocator never returned this pointer, or its header was overwritten. The alert points at the call.',
+    help: 'Check where the pointer comes from. If it is right, run with the `guard` option to find the stray write.',
+  },
+  'corrupted-header': {
+    level: 'error',
+    summary: 'The header of a freed heap block was overwritten.',
+    detail: 'The header had changed while the block was held back from reuse. The alert points at the free.',
+    help: 'Look for a write through a stale pointer, or past the end of a neighbour. The `guard` option finds the latter.',
+  },
+  leak: {
+    level: 'warning',
+    summary: 'Heap memory was leaked.',
+    detail:
+      'No pointer leads to these blocks, or the process ended without freeing them. The alert points at the allocation.',
+    help: 'Free the block on every path, early returns included. To accept the leak, give `mdtool check` a baseline or a suppression.',
+  },
+  'live-memory': {
+    level: 'note',
+    summary: 'Heap memory was still allocated, which need not be a leak.',
+    detail: 'The blocks were allocated when the capture was taken, and the program may still use them.',
+    help: 'Take a second capture later, and see with `mdtool diff` whether this stack grows.',
+  },
+  inconclusive: {
+    level: 'warning',
+    summary: 'The capture cannot tell whether there are leaks or errors.',
+    detail: 'A scan failed, the input is incomplete, or there is no capture. That nothing was found proves nothing.',
+    help: '`mdtool check` names the cause. Mend it and run again.',
+  },
+} satisfies Record<string, Rule>;
+
+export const ruleDescriptors: ReportingDescriptor[] = Object.entries(RULES).map(
+  ([id, { level, summary, detail, help }]) => ({
+    id,
+    shortDescription: { text: summary },
+    fullDescription: { text: `${summary} ${detail}` },
+    help: { text: `${detail} ${help}`, markdown: `${detail}\n\n${help}` },
+    defaultConfiguration: { level },
+  }),
+);
