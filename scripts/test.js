@@ -5,6 +5,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { inParallel } from '../dist/src/host/in-parallel.js';
 import { buildProducts } from '../test/support/native.js';
+import { otherGlibc } from '../test/support/other-glibc.js';
 import { root } from './build/paths.js';
 
 process.chdir(root);
@@ -35,7 +36,7 @@ function runFile(file) {
 }
 
 // On a cold cache, two files that start together would each compile the same products.
-if (words.length === 0) await buildProducts();
+if (words.length === 0 || otherGlibc) await buildProducts();
 
 await inParallel(files, async (file) => {
   const startedAt = Date.now();

@@ -74,7 +74,10 @@ class Attempt {
     } else {
       allocator.iterate = [](uintptr_t base, size_t size, BlockCallback callback, void* argument) {
         current->copy_.FetchFilePagesOnDemand(current->process_.mappings);
-        return current->allocator_.interface.iterate(base, size, callback, argument);
+        current->progress_.is_in_borrowed_code = true;
+        const int status = current->allocator_.interface.iterate(base, size, callback, argument);
+        current->progress_.is_in_borrowed_code = false;
+        return status;
       };
     }
     return allocator;

@@ -19,6 +19,7 @@ struct Progress {
   enum class Stage { kCopying, kCollided, kSweeping, kPrinting, kDone };
 
   Stage stage = Stage::kCopying;
+  bool is_in_borrowed_code = false;
   Failure failure;
 };
 

@@ -31,7 +31,12 @@ void RestartInAnotherLayout(char** arguments) {
   const bool can_move = stack.rlim_max >= step * layout;
   if (can_move) stack.rlim_cur = step * layout;
   setrlimit(RLIMIT_STACK, &stack);
-  personality((personality(0xffffffff) & ~ADDR_NO_RANDOMIZE) ^ (can_move ? 0 : ADDR_COMPAT_LAYOUT));
+  // One change to a call: Docker allows the first, and refuses any call that asks for the old layout.
+  if (const int persona = personality(0xffffffff); persona != -1) {
+    const int randomized = persona & ~ADDR_NO_RANDOMIZE;
+    if (randomized != persona) personality(randomized);
+    if (!can_move) personality(randomized ^ ADDR_COMPAT_LAYOUT);
+  }
   // The brk heap has a fixed place, so do without it.
   setenv("MALLOC_MMAP_THRESHOLD_", "0", 1);
 

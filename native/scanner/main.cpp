@@ -74,13 +74,19 @@ int AttemptInChild(const ScanOrder& order, Progress& progress) {
 void ExplainDeath(int signal_number, Progress& progress) {
   if (signal_number == SIGALRM) {
     progress.failure.Set(
-        "The scan did not finish in time. The heap may be corrupt; if not, set MDTOOL_SCAN_TIMEOUT to more seconds.");
+        "The scan did not finish in time. Set MDTOOL_SCAN_TIMEOUT to more seconds.%s",
+        progress.is_in_borrowed_code ? " The allocator was still listing its blocks, so the heap may be corrupt." : "");
   } else if (signal_number == SIGKILL) {
     progress.failure.Set("The scanner was killed, perhaps for lack of memory. Free some, and try again.");
-  } else if (progress.stage == Stage::kSweeping) {
+  } else if (progress.is_in_borrowed_code) {
     progress.failure.Set(
-        "The heap is corrupt: listing its blocks ended with signal %d. Run the program under `mdtool run --options "
-        "guard` to find the cause.",
+        "The allocator's own code died of signal %d while it listed its blocks in the scanner's copy. Either the heap "
+        "is corrupt, which `mdtool run --options guard` would show, or the copy lacks something that the code needs.",
+        signal_number);
+  } else if (progress.stage == Stage::kSweeping && signal_number != SIGSYS) {
+    progress.failure.Set(
+        "The scanner died of signal %d in its own code. That is a fault of mdtool's, and says nothing about the "
+        "process. Scan again, or start the program with `mdtool run`.",
         signal_number);
   } else {
     progress.failure.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", signal_number);

@@ -18,12 +18,9 @@ constexpr size_t kHugePageBytes = 2 << 20;
 
 void* PointerTo(uintptr_t address) { return reinterpret_cast<void*>(address); }
 
-// [vdso], [vvar] and the like.
-bool IsKernels(const Mapping& mapping) { return mapping.NameStartsWith("[v") || mapping.NameStartsWith("[uprobes"); }
-
 // Shared memory counts if it has no name in the file system.
 bool IsWorthCopying(const Mapping& mapping) {
-  if (mapping.NameStartsWith("/dev/") && !mapping.NameStartsWith("/dev/zero")) return false;
+  if (mapping.IsDevice()) return false;
   return !mapping.is_shared || mapping.NameStartsWith("[anon") || strstr(mapping.name, " (deleted)") != nullptr;
 }
 
@@ -72,7 +69,7 @@ void FetchPage(int signal_number, siginfo_t* info, void* context) {
   static uintptr_t last_page;
   const bool is_repeat = page == last_page;
   last_page = page;
-  if (!is_repeat && mapping != nullptr && mapping->has_file && !mapping->NameStartsWith("/dev/") &&
+  if (!is_repeat && mapping != nullptr && mapping->has_file && !mapping->IsDevice() &&
       Open({page, page + page_bytes}, *mapping) && fetched_target->Read(page, PointerTo(page), page_bytes)) {
     auto* code = static_cast<char*>(PointerTo(page));
     return __builtin___clear_cache(code, code + page_bytes);
@@ -102,8 +99,10 @@ bool MemoryCopy::Reserve(AddressRange range, Failure& failure) {
     if (mapped == MAP_FAILED && errno != EEXIST) return FailToMap(failure);
     if (mapped != PointerTo(gap.begin)) {
       has_collided_ = true;
-      return failure.Set("Process %d leaves no room for the scanner among its addresses. Start it with `mdtool run`.",
-                         target_.pid());
+      return failure.Set(
+          "Process %d leaves no room for the scanner among its addresses. Raise `ulimit -Hs`, which lets the scanner "
+          "move, or start the program with `mdtool run`.",
+          target_.pid());
     }
     madvise(PointerTo(gap.begin), gap.size(), MADV_NOHUGEPAGE);
     reserved_[gap.end] = gap.begin;
@@ -113,11 +112,11 @@ bool MemoryCopy::Reserve(AddressRange range, Failure& failure) {
 
 bool MemoryCopy::Mirror(const Mappings& mappings, std::vector<AddressRange>& written, Failure& failure) {
   for (const Mapping& mapping : mappings) {
-    if (!IsKernels(mapping) && !Reserve(mapping.range, failure)) return false;
+    if (!mapping.IsKernels() && !Reserve(mapping.range, failure)) return false;
   }
   PageFinder pages(target_);
   for (const Mapping& mapping : mappings) {
-    if (IsKernels(mapping) || !IsWorthCopying(mapping)) continue;
+    if (mapping.IsKernels() || !IsWorthCopying(mapping)) continue;
     const size_t first = written.size();
     if (!pages.AddWritten(mapping, written)) {
       return failure.Set(

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdlib>
 
 #include "unreachable/thread_pause.h"
 #include "unwind/printable.h"

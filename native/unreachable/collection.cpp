@@ -160,8 +160,8 @@ class Collection {
 
   bool FailForDeath(const char* role, int status) {
     return failure_.Set(
-        "The %s died of signal %d. The system may be short of memory, a sandbox may forbid ptrace, or the heap may be "
-        "corrupt, which the guard option would show.",
+        "The %s died of signal %d. The system may be short of memory, a sandbox may forbid ptrace, or mdtool may have "
+        "a fault. The guard option would show whether the heap is damaged.",
         role, WTERMSIG(status));
   }
 

@@ -2,6 +2,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <iterator>
 #include <tuple>
 
 #include "unreachable/glibc_walk.h"
@@ -10,9 +11,28 @@ namespace mdtool::glibc {
 namespace {
 
 constexpr size_t kSmallCacheBins = 64;
-// From 2.42 on. These also count the room that is left in a bin, not its entries.
-constexpr size_t kCacheBinsWithLarge = 76;
-constexpr size_t kBytesPerCacheBin = sizeof(uint16_t) + kWord;
+
+// A thread's cache: a count for each bin, and then the head of each bin's list.
+struct CacheShape {
+  size_t bins;
+  size_t count_bytes;
+  bool counts_room;  // What is left in a bin, and not its entries.
+
+  size_t bytes() const { return bins * (count_bytes + kWord); }
+  bool IsSizeOf(const Block& block) const { return block.usable_bytes - bytes() < kMinChunkBytes + kBlockAlignment; }
+  size_t Count(const Block& cache, size_t bin) const {
+    return count_bytes == 1 ? At<uint8_t>(cache.address + bin) : At<uint16_t>(cache.address + bin * count_bytes);
+  }
+  uintptr_t Head(const Block& cache, size_t bin) const {
+    return At<uintptr_t>(cache.address + bins * count_bytes + bin * kWord);
+  }
+};
+
+constexpr CacheShape kCacheShapes[] = {
+    {kSmallCacheBins, 2, false},      // 2.30 to 2.41
+    {kSmallCacheBins + 12, 2, true},  // From 2.42 on, with bins for large chunks
+    {kSmallCacheBins, 1, false},      // Up to 2.29
+};
 
 // From 2.32 on, a link is XORed with its own page number.
 enum class Links { kUnknown, kPlain, kMasked };
@@ -23,12 +43,12 @@ struct List {
   size_t chunk_bytes;    // 0 for any large size.
 };
 
-// Of the thread cache that a block has the size of, or 0.
-size_t CacheBinCount(const Block& block) {
-  for (const size_t bins : {kSmallCacheBins, kCacheBinsWithLarge}) {
-    if (block.usable_bytes - bins * kBytesPerCacheBin < kMinChunkBytes + kBlockAlignment) return bins;
+// Of the thread cache that a block has the size of, or null.
+const CacheShape* ShapeBySize(const Block& block) {
+  for (const CacheShape& shape : kCacheShapes) {
+    if (shape.IsSizeOf(block)) return &shape;
   }
-  return 0;
+  return nullptr;
 }
 
 class CacheRemover {
@@ -82,16 +102,15 @@ class CacheRemover {
   }
 
   // Leaves the cached blocks in `entries_`. A thread that ends empties its lists, and leaves the counts as they were.
-  bool ReadCache(const Block& cache, bool may_be_ending = false) {
-    const size_t bins = std::max(CacheBinCount(cache), kSmallCacheBins);
+  bool ReadCache(const Block& cache, const CacheShape& shape, bool may_be_ending = false) {
     const Links links_before = links_;
     entries_.clear();
-    for (size_t index = 0; index < bins; ++index) {
+    for (size_t index = 0; index < shape.bins; ++index) {
       last_entry_ = cache.address;
-      const size_t count = At<uint16_t>(cache.address + index * sizeof(uint16_t));
-      const size_t length = bins == kSmallCacheBins ? count : walk_.parameters->cache_bin_capacity - count;
+      const size_t count = shape.Count(cache, index);
+      const size_t length = shape.counts_room ? walk_.parameters->cache_bin_capacity - count : count;
       const size_t expected_size = entries_.size() + length;
-      const uintptr_t head = At<uintptr_t>(cache.address + bins * sizeof(uint16_t) + index * kWord);
+      const uintptr_t head = shape.Head(cache, index);
       const size_t chunk_bytes = index < kSmallCacheBins ? kMinChunkBytes + index * kBlockAlignment : 0;
       if (length > walk_.parameters->cache_bin_capacity || (length == 0 && head != 0) ||
           !Read({head, 0, chunk_bytes}) ||
@@ -103,6 +122,13 @@ class CacheRemover {
     return true;
   }
 
+  // The size of a cache that has a page to itself tells nothing of its shape.
+  bool ReadCache(const Block& cache) {
+    if (const CacheShape* shape = ShapeBySize(cache)) return ReadCache(cache, *shape);
+    return std::any_of(std::begin(kCacheShapes), std::end(kCacheShapes),
+                       [&](const CacheShape& shape) { return ReadCache(cache, shape); });
+  }
+
   // The block that a thread-local variable points to, if it has the size of a cache.
   Block* CacheOf(const ThreadPosition& thread, uintptr_t offset) const {
     const uintptr_t variable = thread.thread_pointer + offset;
@@ -111,9 +137,9 @@ class CacheRemover {
     if (block == nullptr) return nullptr;
     // With a low mmap threshold, a cache has a page to itself.
     const bool is_one_page = walk_.SegmentAround(block->address)->range.size() == static_cast<size_t>(getpagesize());
-    return CacheBinCount(*block) != 0 || (is_one_page && block->usable_bytes > kCacheBinsWithLarge * kBytesPerCacheBin)
-               ? block
-               : nullptr;
+    const auto fits = [&](const CacheShape& shape) { return shape.bytes() <= block->usable_bytes; };
+    const bool fits_any_shape = std::all_of(std::begin(kCacheShapes), std::end(kCacheShapes), fits);
+    return ShapeBySize(*block) != nullptr || (is_one_page && fits_any_shape) ? block : nullptr;
   }
 
   static bool CanBeTlsOffset(uintptr_t word) {
@@ -180,7 +206,8 @@ class CacheRemover {
   // No thread points to the cache of one that is ending, or that a fork left behind. Its sound lists prove it.
   bool RemoveOrphanedCaches() {
     for (Block& block : walk_.blocks) {
-      if (CacheBinCount(block) == 0 || !ReadCache(block, true) || entries_.empty()) continue;
+      const CacheShape* shape = ShapeBySize(block);
+      if (shape == nullptr || !ReadCache(block, *shape, true) || entries_.empty()) continue;
       RemoveEntries();
       block.usable_bytes = 0;
     }

@@ -14,7 +14,7 @@ bool Prepare(const ProcessState& process, Failure& failure) {
   const Arena main_arena = FindMainArena(process.mappings);
   if (main_arena.address == 0) {
     return failure.Set(
-        "Unknown layout, or a corrupt heap: libc.so.6 has no ring of arenas like that of glibc 2.31 and later. Run the "
+        "Unknown layout, or a corrupt heap: libc.so.6 has no ring of arenas like that of glibc 2.28 and later. Run the "
         "program with `mdtool run`.");
   }
   void* memory = MapPrivate(sizeof(Walk));

@@ -67,7 +67,7 @@ AddressRange MainHeapOf(const Arena& arena, const Mappings& mappings) {
 }
 
 const HeapHeader* HeapAt(uintptr_t address, const Mappings& mappings) {
-  if (!mappings.CanRead(address, sizeof(HeapHeader))) return nullptr;
+  if (!mappings.CanRead(address, sizeof(HeapHeader)) || mappings.Find(address)->has_file) return nullptr;
   const auto* heap = &At<HeapHeader>(address);
   // The arena follows the header of its first heap.
   const size_t arena_offset = heap->arena % HeapHeader::kAlignment;
@@ -80,13 +80,16 @@ const HeapHeader* HeapAt(uintptr_t address, const Mappings& mappings) {
 
 const Parameters* FindParameters(const Arena& main_arena, const Mappings& mappings) {
   const bool has_heap = main_arena.body().system_bytes != 0;
+  const size_t sum_step = main_arena.overcounts_mapped_bytes() ? kHeaderBytes : getpagesize();
   const auto are_parameters = [&](uintptr_t address) {
     constexpr size_t kSmallBins = 64;
     const auto& found = At<Parameters>(address);
     const bool is_cache_limit = found.cache_bins >= 1 && found.cache_bins <= kSmallBins &&
                                 found.cache_max_bytes + kMinChunkBytes >= (found.cache_bins - 1) * kBlockAlignment &&
                                 found.cache_max_bytes <= 8 << 20 && found.cache_bin_capacity <= UINT16_MAX;
-    if (!is_cache_limit || (found.mapped_bytes | found.max_mapped_bytes) % getpagesize() != 0) return false;
+    if (!is_cache_limit || (found.mapped_bytes | found.max_mapped_bytes) % sum_step != 0) return false;
+    const ArenaBody& body = main_arena.body();
+    if (has_heap && main_arena.is_contiguous() && body.top - found.sbrk_base > body.system_bytes) return false;
     if (has_heap) return mappings.CanRead(found.sbrk_base, kHeaderBytes) && !mappings.Find(found.sbrk_base)->has_file;
     return found.sbrk_base == 0 && found.cache_max_bytes != 0 && found.cache_bin_capacity != 0;
   };

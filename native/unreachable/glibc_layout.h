@@ -71,6 +71,8 @@ struct Arena {
   AddressRange range() const { return {address, address + head_bytes + sizeof(ArenaBody)}; }
   uintptr_t Bin(size_t index) const { return AddressOf(body().bins[index]) - kHeaderBytes; }
   bool has_fast_bins() const { return head_bytes == sizeof(ArenaHead); }
+  // In 2.43 and 2.44, each mremap of a block leaves Parameters::mapped_bytes one header too high, for good.
+  bool overcounts_mapped_bytes() const { return !has_fast_bins(); }
   bool is_contiguous() const { return (head().flags & 2) == 0; }
 };
 
@@ -94,11 +96,12 @@ struct Parameters {
   size_t cache_bin_capacity;
 
   // The count is the first of four ints before these fields. On 64 bits, 2.35 put padding after them.
-  bool CountsMappedChunks(size_t count) const {
+  bool CountsMappedChunks(size_t count, const Arena& arena) const {
     const auto is_at = [&](size_t ints_before) {
       return At<unsigned>(AddressOf(this) - ints_before * sizeof(int)) == count;
     };
-    return is_at(4) || is_at(5);
+    if (kWord == 4) return is_at(4);
+    return is_at(5) || (arena.has_fast_bins() && is_at(4));
   }
 };
 

@@ -22,7 +22,7 @@ class MappedChunkFinder {
     Search();
     DropLookalike();
     if (found_.failed()) return walk_.failure.SetOutOfMemory();
-    if (FoundBytes() != walk_.parameters->mapped_bytes || !walk_.parameters->CountsMappedChunks(found_.size())) {
+    if (!AddsUp()) {
       return walk_.Refuse("the mapped chunks do not add up to malloc's count", AddressOf(walk_.parameters));
     }
     for (const MappedChunk& chunk : found_) {
@@ -38,7 +38,7 @@ class MappedChunkFinder {
   void Search() {
     uintptr_t page = 0;
     for (const Mapping& mapping : walk_.process.mappings) {
-      if (mapping.has_file || !mapping.is_readable || mapping.NameStartsWith("[v")) continue;
+      if (mapping.has_file || !mapping.is_readable || mapping.IsKernels()) continue;
       for (page = std::max(page, mapping.range.begin); page < mapping.range.end;) {
         uintptr_t end = page + page_bytes_;
         if (const Segment* segment = walk_.SegmentAround(page)) {
@@ -84,11 +84,20 @@ class MappedChunkFinder {
 
   // Two words of the program's own mappings can look like a header. The surplus then tells which.
   void DropLookalike() {
-    const size_t surplus = FoundBytes() - walk_.parameters->mapped_bytes;
+    if (AddsUp()) return;
+    const size_t surplus = FoundBytes() - AlignDown(walk_.parameters->mapped_bytes, page_bytes_);
     const auto fits = [&](const MappedChunk& chunk) { return chunk.mapping.size() == surplus; };
     if (std::count_if(found_.begin(), found_.end(), fits) != 1) return;
     *std::find_if(found_.begin(), found_.end(), fits) = found_.back();
     found_.pop_back();
+  }
+
+  // Where malloc's sum drifts upwards, it is only a bound, and the proof rests on the count.
+  bool AddsUp() const {
+    const Arena& arena = walk_.arenas[0];
+    const size_t sum = walk_.parameters->mapped_bytes;
+    return (arena.overcounts_mapped_bytes() ? FoundBytes() <= sum : FoundBytes() == sum) &&
+           walk_.parameters->CountsMappedChunks(found_.size(), arena);
   }
 
   size_t FoundBytes() const {

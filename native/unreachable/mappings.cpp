@@ -59,7 +59,7 @@ const Mapping* Mappings::Find(uintptr_t address) const {
 bool Mappings::CanRead(uintptr_t address, size_t size) const {
   for (;;) {
     const Mapping* mapping = Find(address);
-    if (mapping == nullptr || !mapping->is_readable) return false;
+    if (mapping == nullptr || !mapping->is_readable || mapping->IsKernels() || mapping->IsDevice()) return false;
     if (size <= mapping->range.end - address) return true;
     size -= mapping->range.end - address;
     address = mapping->range.end;

@@ -17,6 +17,9 @@ struct Mapping {
   bool has_file;
 
   bool NameStartsWith(const char* prefix) const { return strncmp(name, prefix, strlen(prefix)) == 0; }
+  // [vdso], [vvar] and the like.
+  bool IsKernels() const { return NameStartsWith("[v") || NameStartsWith("[uprobes"); }
+  bool IsDevice() const { return NameStartsWith("/dev/") && !NameStartsWith("/dev/zero"); }
 };
 
 class Mappings {
@@ -25,6 +28,7 @@ class Mappings {
 
   // Null where nothing is mapped.
   const Mapping* Find(uintptr_t address) const;
+  // Not the kernel's pages or a device's: some of them fault, and a copy from outside has none.
   bool CanRead(uintptr_t address, size_t size) const;
 
   // By rising address.

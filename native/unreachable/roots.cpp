@@ -14,7 +14,7 @@ namespace {
 bool CanHoldRoots(const Mapping& mapping, const Allocator& allocator) {
   // What the program took with sbrk can be told from glibc's part only by walking the heap.
   if (mapping.NameStartsWith("[heap]") && allocator.usable_sizes_of == nullptr) return false;
-  if (!mapping.is_readable || mapping.NameStartsWith("[v")) return false;
+  if (!mapping.is_readable || mapping.IsKernels()) return false;
   if (mapping.NameStartsWith("/dev/zero") || mapping.NameStartsWith("/memfd:") || mapping.NameStartsWith("/SYSV") ||
       mapping.NameStartsWith("[anon")) {
     return true;
@@ -23,8 +23,14 @@ bool CanHoldRoots(const Mapping& mapping, const Allocator& allocator) {
   return mapping.is_writable || !mapping.has_file || !mapping.is_executable;
 }
 
+// For an address that may be anything, such as the guard page of a stack, which faults.
+const glibc::HeapHeader* WrittenHeapAt(uintptr_t address, const Mappings& mappings, WrittenPages& pages) {
+  const Mapping* mapping = mappings.Find(address);
+  return mapping != nullptr && pages.Contains(*mapping, address) ? glibc::HeapAt(address, mappings) : nullptr;
+}
+
 // Free chunks hold stale pointers, and an arena's links point into the last word of the block before each free chunk.
-void AddGlibcState(const Mappings& mappings, bool is_walked, PrivateVector<AddressRange>& ranges) {
+void AddGlibcState(const Mappings& mappings, bool is_walked, WrittenPages& pages, PrivateVector<AddressRange>& ranges) {
   if (const glibc::Arena arena = glibc::FindMainArena(mappings); arena.address != 0) {
     ranges.push_back(arena.range());
     // It is not always named [heap]: under qemu-user, for one.
@@ -34,18 +40,18 @@ void AddGlibcState(const Mappings& mappings, bool is_walked, PrivateVector<Addre
   for (const Mapping& mapping : mappings) {
     if (mapping.has_file || !mapping.is_writable) continue;
     for (uintptr_t address = AlignUp(mapping.range.begin, kStep); mapping.range.Contains(address); address += kStep) {
-      if (const auto* heap = glibc::HeapAt(address, mappings))
+      if (const auto* heap = WrittenHeapAt(address, mappings, pages))
         ranges.push_back({address, address + heap->writable_bytes});
     }
   }
 }
 
 // A thread that waits for an arena's lock, or copies for realloc, may hold a block only by the address of its header.
-void MarkChunksInHand(const ProcessState& process, Marker& marker) {
+void MarkChunksInHand(const ProcessState& process, WrittenPages& pages, Marker& marker) {
   const Mappings& mappings = process.mappings;
   const uintptr_t main_arena = glibc::FindMainArena(mappings).address;
   const auto is_arena = [&](uintptr_t word) {
-    const auto* heap = glibc::HeapAt(AlignDown(word, glibc::HeapHeader::kAlignment), mappings);
+    const auto* heap = WrittenHeapAt(AlignDown(word, glibc::HeapHeader::kAlignment), mappings, pages);
     return word == (heap != nullptr ? heap->arena : main_arena);
   };
   if (process.threads.size() < 2 || std::none_of(process.registers.begin(), process.registers.end(), is_arena)) return;
@@ -126,7 +132,7 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
                    ScanTotals& totals) {
   WrittenPages pages;
   PrivateVector<AddressRange> excluded;
-  AddGlibcState(process.mappings, allocator.prepare != nullptr, excluded);
+  AddGlibcState(process.mappings, allocator.prepare != nullptr, pages, excluded);
   const bool is_scudo = allocator.usable_sizes_of != nullptr && strcmp(allocator.usable_sizes_of, kScudoName) == 0;
   AddScudoMemory(is_scudo, process.mappings, blocks, excluded);
   if (allocator.iterate_quarantine != nullptr) {
@@ -149,7 +155,7 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
 
   const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
   marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
-  if (allocator.prepare != nullptr) MarkChunksInHand(process, marker);
+  if (allocator.prepare != nullptr) MarkChunksInHand(process, pages, marker);
   RootRanges roots(excluded, blocks, pages);
   for (const Mapping& mapping : process.mappings) {
     if (!CanHoldRoots(mapping, allocator)) continue;

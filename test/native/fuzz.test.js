@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import t from 'tap';
 import { workspace } from '../support/mdtool.js';
 import { clangRuntime } from '../support/native.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { requires } from '../support/requires.js';
 import { prepareFuzzer } from './fuzz/fuzzers.js';
 
@@ -15,7 +16,7 @@ const plans = [
 ];
 
 for (const { name, runs, outcomes } of plans) {
-  t.test(`fuzzing ${name}`, withLibFuzzer, async (t) => {
+  t.test(`fuzzing ${name}`, { ...withLibFuzzer, ...onSystemGlibc }, async (t) => {
     const { program, args } = await prepareFuzzer(name, workspace(t).folder);
     const { status, stderr } = spawnSync(program, [...args, '-seed=1', `-runs=${runs}`], { encoding: 'utf8' });
     t.equal(status, 0, 'no fault and no broken invariant', { log: stderr.split('\n').slice(-60).join('\n') });

@@ -7,6 +7,7 @@ import t from 'tap';
 import { chooseOptions } from '../../dist/src/host/run-options.js';
 import { startChild } from '../support/child.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { isRoot } from '../support/privileges.js';
 import { requires } from '../support/requires.js';
 import { ALL_CHECKS, runShimmed } from '../support/shimmed.js';
@@ -76,10 +77,10 @@ function compareWithBare(t, { package: name, program, script, status = 0, alsoNe
   });
 }
 
-t.test('with the default options of `mdtool run`', async (t) => {
+t.test('with the default options of `mdtool run`', onSystemGlibc, async (t) => {
   for (const each of PROGRAMS) compareWithBare(t, each, DEFAULT_OPTIONS);
 });
 
-t.test('with every check', async (t) => {
+t.test('with every check', onSystemGlibc, async (t) => {
   for (const each of CORE_PROGRAMS) compareWithBare(t, each, ALL_CHECKS);
 });

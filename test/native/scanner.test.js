@@ -1,8 +1,12 @@
 // The scanner program by itself, on processes that this test starts.
 import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import path from 'node:path';
 import t from 'tap';
+import { nativeRoot } from '../../dist/src/host/build.js';
 import { attaching, scannerPath, startTarget } from '../support/live-target.js';
 import { compile, scudo, shimFor, withScudo } from '../support/native.js';
+import { loaderCommand } from '../support/other-glibc.js';
 
 /** Loses a list of 10 blocks, a cycle of 3 and a single one. Gives the pid, and each lost block's size by address. */
 async function startLeaking(t, env = {}, prefix = []) {
@@ -12,9 +16,13 @@ async function startLeaking(t, env = {}, prefix = []) {
   return { pid, lost };
 }
 
-async function checkScan(t, { pid, lost }, prefix = []) {
+async function scan(pid, prefix = []) {
   const [command, ...args] = [...prefix, await scannerPath(), String(pid), '100'];
-  const { status, stdout, stderr } = spawnSync(command, args, { encoding: 'utf8' });
+  return spawnSync(command, args, { encoding: 'utf8' });
+}
+
+async function checkScan(t, { pid, lost }, prefix = []) {
+  const { status, stdout, stderr } = await scan(pid, prefix);
   t.same({ status, stderr }, { status: 0, stderr: '' });
   t.match(stdout, new RegExp(` ${pid} I libmemunreachable: Scanning leak_shapes from outside\n`));
   t.match(stdout, / bytes in 14 allocations unreachable out of /);
@@ -50,8 +58,54 @@ t.test('gets out of the way where addresses are not randomized', fixing, async (
   await checkScan(t, await startLeaking(t, {}, fixed), fixed);
 });
 
+t.test('gets out of the way in a sandbox', fixing, async (t) => {
+  const fixed = ['setarch', '-R'];
+  const lowStack = [...fixed, 'prlimit', `--stack=${8 << 20}`];
+  const sandbox = await compile('sandboxed.c');
+  const target = await startLeaking(t, {}, lowStack);
+  await checkScan(t, target, lowStack);
+  await checkScan(t, target, [...lowStack, sandbox, 'docker']);
+  await checkScan(t, target, [...fixed, sandbox, 'no-personality']);
+  t.match(await scan(target.pid, [...lowStack, sandbox, 'no-personality']), {
+    status: 2,
+    stderr: /no room.*ulimit -Hs/,
+  });
+});
+
+t.test(
+  "a register that points to the kernel's pages or a device's, at a multiple of 64 MiB",
+  attaching(),
+  async (t) => {
+    for (const kind of ['vvar', 'device']) {
+      const { pid, lines } = await startTarget(t, await compile('on_heap_boundary.c'), [kind]);
+      if (lines.includes('unsupported')) t.pass(kind, { skip: 'this system cannot map it there' });
+      else t.match(await scan(pid), { status: 0, stderr: /^$/, stdout: / in 1 allocations? unreachable/ }, kind);
+    }
+  },
+);
+
+t.test('a fault of its own is not called corruption', attaching(), async (t) => {
+  const faulty = ['env', `LD_PRELOAD=${await compile('faulty_msync.c', { flags: ['-shared', '-fPIC'] })}`];
+  for (const env of [{}, { LD_PRELOAD: await shimFor(), LIBC_DEBUG_MALLOC_OPTIONS: 'guard' }]) {
+    const { status, stderr } = await scan((await startLeaking(t, env)).pid, faulty);
+    t.match({ status, stderr }, { status: 2, stderr: /signal 11 in its own code.*fault of mdtool's/ });
+    t.notMatch(stderr, /corrupt/i);
+  }
+});
+
+t.test('its sources include <cstdlib> where they use it, which newer headers do not do for them', async (t) => {
+  const folder = path.join(nativeRoot, 'scanner');
+  const textOf = (name) => readFileSync(path.join(folder, name), 'utf8');
+  const users = readdirSync(folder).filter((name) => /\b(strto\w+|\w*env|free|malloc|abort|atoi)\(/.test(textOf(name)));
+  t.ok(users.length > 0);
+  t.same(
+    users.filter((name) => !textOf(name).includes('#include <cstdlib>')),
+    [],
+  );
+});
+
 t.test('finds a program that was given to the loader', attaching(), async (t) => {
-  const { pid } = await startLeaking(t, {}, ['/lib64/ld-linux-x86-64.so.2']);
+  const { pid } = await startLeaking(t, {}, loaderCommand);
   t.match(
     spawnSync(await scannerPath(), [String(pid), '0'], { encoding: 'utf8' }).stdout,
     ' bytes in 14 allocations unreachable',

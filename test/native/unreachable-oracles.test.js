@@ -5,6 +5,7 @@ import t from 'tap';
 import { expectedLeaks, expectedTotals, randomGraph } from './heap-graph.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
 import { compile } from '../support/native.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { requires } from '../support/requires.js';
 import { runShimmed } from '../support/shimmed.js';
 import { soaked } from '../support/soak.js';
@@ -69,7 +70,11 @@ function lsanTotals(t, program, args, { env, input, lsanOptions = '' }) {
   return totalsIn(text, /SUMMARY: \w+: (\d+) byte\(s\) leaked in (\d+) allocation/g);
 }
 
-const peers = { 'g++': 'g++', valgrind: 'valgrind', libasan8: ASAN };
+// valgrind needs the debug symbols of the loader, and both peers know only the releases before their own.
+const withPeers = (needs) => ({
+  ...requires({ 'g++': 'g++', valgrind: 'valgrind', libasan8: ASAN, ...needs }),
+  ...onSystemGlibc,
+});
 
 async function compareWithPeers(t, program, args, { leaks = true, ...settings } = {}) {
   const { totals } = await scanAtExit(t, program, args, settings);
@@ -78,22 +83,22 @@ async function compareWithPeers(t, program, args, { leaks = true, ...settings } 
   t.same(totals, lsanTotals(t, program, args, settings), 'LeakSanitizer');
 }
 
-t.test('the shapes', requires(peers), async (t) => {
+t.test('the shapes', withPeers(), async (t) => {
   const shapes = 'single,list,tree,self-cycle,cycle,cycle-with-tail,head-of-cycle,diamond,shared-child,similar,many';
   await compareWithPeers(t, await compile('leak_shapes.c'), [shapes]);
 });
 
-t.test('a random graph', requires(peers), async (t) => {
+t.test('a random graph', withPeers(), async (t) => {
   await compareWithPeers(t, await compile('heap_graph.c'), [], { input: randomGraph(7, { interior: false }).input });
 });
 
-t.test('perl', requires({ ...peers, perl: 'perl' }), (t) =>
+t.test('perl', withPeers({ perl: 'perl' }), (t) =>
   compareWithPeers(t, 'perl', ['-e', 'my %h = map { $_ => [$_] } 1..100'], { env: { PERL_HASH_SEED: '1' } }),
 );
 
-t.test('git', requires({ ...peers, git: 'git' }), (t) =>
+t.test('git', withPeers({ git: 'git' }), (t) =>
   compareWithPeers(t, 'git', ['diff', '--no-index', '--stat', '/etc/passwd', '/etc/group'], { leaks: false }),
 );
 
 // A stale word on the stack can still point to the lost block, and LeakSanitizer would take it for a root.
-t.test('sort', requires(peers), (t) => compareWithPeers(t, 'sort', ['/etc/group'], { lsanOptions: 'use_stacks=0' }));
+t.test('sort', withPeers(), (t) => compareWithPeers(t, 'sort', ['/etc/group'], { lsanOptions: 'use_stacks=0' }));

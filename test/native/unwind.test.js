@@ -4,6 +4,7 @@ import path from 'node:path';
 import t from 'tap';
 import { workspace } from '../support/mdtool.js';
 import { compile, linkWithShimParts, programFile } from '../support/native.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { requires } from '../support/requires.js';
 import { host, targets } from '../support/targets.js';
 
@@ -117,7 +118,7 @@ const realPrograms = [
 ];
 
 for (const [debianPackage, program, ...args] of realPrograms) {
-  t.test(debianPackage, requires({ 'g++': 'g++', [debianPackage]: program }), async (t) => {
+  t.test(debianPackage, { ...requires({ 'g++': 'g++', [debianPackage]: program }), ...onSystemGlibc }, async (t) => {
     const { fallbackShare } = await compare(t, host, program, args);
     t.ok(fallbackShare < 0.01, 'hardly any stack takes libgcc');
   });

@@ -5,9 +5,13 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startChild } from './child.js';
+import { onTestedGlibc, otherGlibc } from './other-glibc.js';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const entryPoint = path.join(root, 'bin/run.js');
+
+// What mdtool builds for itself, in a test's process or in a child, must suit the programs of the test.
+if (otherGlibc) process.env.CXX = onTestedGlibc('g++');
 
 /** tap's loaders would slow every child down, and the user's own settings would change what it does. */
 const UNWANTED = /^(NODE_OPTIONS|_?TAP.*|MDTOOL_.*|LIBC_DEBUG_MALLOC.*|FORCE_COLOR)$/;

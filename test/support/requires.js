@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { findProgram } from '../../dist/src/host/find-program.js';
+import { canLoad } from './other-glibc.js';
 
 /**
  * Options for `t.test`. `needs` maps each Debian package to a program on PATH or an absolute path that it provides:
@@ -11,7 +12,10 @@ export function requires(needs) {
   const missing = Object.entries(needs)
     .filter(([, proof]) => !(path.isAbsolute(proof) ? existsSync(proof) : findProgram(proof)))
     .map(([name]) => name);
-  if (missing.length === 0) return {};
+  if (missing.length === 0) {
+    const tooNew = Object.values(needs).find((proof) => /\.so\b/.test(proof) && !canLoad(proof));
+    return tooNew ? { skip: `${path.basename(tooNew)} does not load on this glibc` } : {};
+  }
   const advice = `needs a system package: sudo apt-get install ${missing.join(' ')}`;
   if (process.env.CI) throw new Error(advice);
   return { skip: advice };

@@ -2,6 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { X86_FLAGS } from '../../dist/src/host/products.js';
 import { cleanEnv } from './mdtool.js';
+import { onSystemGlibc, onTestedGlibc, otherGlibc } from './other-glibc.js';
 import { requires } from './requires.js';
 
 /** Some x86-64 kernels are built without support for 32-bit programs. */
@@ -24,22 +25,24 @@ const underQemu =
   };
 
 function target({ name, prefix = '', flags = [], needs, launch = directly }) {
+  const isHost = name === 'x86-64';
+  const command = (compiler) => (isHost ? onTestedGlibc(compiler) : `${prefix}${compiler}`);
   return {
     name,
-    cc: `${prefix}gcc`,
-    cxx: `${prefix}g++`,
+    cc: command('gcc'),
+    cxx: command('g++'),
     flags,
     launch,
     emulated: launch !== directly,
     // Asked late, so that a test of one target does not need the packages of all.
     get requires() {
-      return requires(needs);
+      return otherGlibc && !isHost ? onSystemGlibc : requires(needs);
     },
   };
 }
 
 /** `launch(program, args, env)` gives `{ command, args, env }` for spawn; `env` adds to the test's own. */
-export const targets = [
+const allTargets = [
   target({ name: 'x86-64', needs: { 'g++': 'g++' } }),
   target({
     name: 'x86',
@@ -59,7 +62,8 @@ export const targets = [
   }),
 ];
 
-export const [host, x86] = targets;
+export const [host, x86] = allTargets;
+export const targets = otherGlibc ? [host] : allTargets;
 
 /** A subtest for each architecture. */
 export function onEachTarget(t, body) {
