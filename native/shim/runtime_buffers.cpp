@@ -82,7 +82,8 @@ void ResetStreams() {
 // __libc_freeres misses the texts that this thread made for unknown errors and signals. Making another frees the last.
 void ReleaseMessageTexts() {
   (void)strerror(-1);
-  (void)strsignal(-1);
+  // Before 2.32 a thread has one buffer for these, which is kept.
+  NoteFree(reinterpret_cast<uintptr_t>(strsignal(-1)));
 }
 
 void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveBlock>& blocks, bool* flags) {

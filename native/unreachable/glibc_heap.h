@@ -25,9 +25,12 @@ AddressRange AllocatorCode(Find find) {
     if (address != 0) code = {std::min(code.begin, address), std::max(code.end, address)};
   }
   if (code.end == 0) return {};
-  // From 2.34 on, the message queues and timers come just before, and a thread may wait in those for good.
-  const uintptr_t neighbour = find("timer_settime");
-  return {std::max(code.begin - kBytesBefore, neighbour < code.begin ? neighbour : 0), code.end + kBytesAfter};
+  // A thread may wait for good in what comes just before: the wait for a lock, or from 2.34 the queues and timers.
+  uintptr_t begin = code.begin - kBytesBefore;
+  for (const char* name : {"thrd_yield", "timer_settime"}) {
+    if (const uintptr_t neighbour = find(name); neighbour < code.begin) begin = std::max(begin, neighbour);
+  }
+  return {begin, code.end + kBytesAfter};
 }
 
 }  // namespace mdtool::glibc

@@ -56,6 +56,22 @@ __attribute__((noinline)) void WipeStack() {
   explicit_bzero(area, sizeof area);
 }
 
+// memcpy leaves a leak's address in a vector register, where another thread's scan would take it for a root.
+void WipeVectorRegisters() {
+#if defined(__x86_64__)
+  __builtin_cpu_init();
+  if (__builtin_cpu_supports("avx512f")) {
+    asm volatile(".irp n,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31\nvpxord %zmm\\n,%zmm\\n,%zmm\\n\n.endr");
+  }
+  if (__builtin_cpu_supports("avx")) asm volatile("vzeroupper");
+  asm volatile(".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\npxor %%xmm\\n,%%xmm\\n\n.endr"
+               :
+               :
+               : "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11",
+                 "xmm12", "xmm13", "xmm14", "xmm15");
+#endif
+}
+
 }  // namespace
 
 bool ScanThisProcess(const ScanRequest& request, void (*use)(const ScanResult&, void*), void* argument) {
@@ -65,6 +81,7 @@ bool ScanThisProcess(const ScanRequest& request, void (*use)(const ScanResult&, 
   const bool has_turn = TakeTurn();
   const bool has_succeeded = ScanAndUse(request, has_turn, use, argument);
   WipeStack();
+  WipeVectorRegisters();
   if (has_turn) scanning_process = 0;
   pthread_setcancelstate(cancel_state, nullptr);
   return has_succeeded;

@@ -17,7 +17,9 @@ async function scan({ pid }) {
 if (otherGlibc) {
   t.test('a test program runs on the glibc that was named, and on no part of another', host.requires, async (t) => {
     const { pid } = await startTarget(t, await compile('live_target.cpp'), []);
-    const parts = readFileSync(`/proc/${pid}/maps`, 'utf8').match(/\S*\/(ld|libc|libm|libpthread|libdl)[-.].*/g);
+    const parts = readFileSync(`/proc/${pid}/maps`, 'utf8').match(
+      /\S*\/(ld|libc|libm|libpthread|libdl)[-.](?!so\.cache).*/g,
+    );
     t.match(parts.join(), /\/libc[-.]/);
     t.same(
       parts.filter((file) => !file.startsWith(`${otherGlibc.root}/`)),
@@ -55,6 +57,21 @@ for (const [minor, difference] of [
     t.match(await scanImitation(t, minor, 0, 'broken-cache'), { status: 2, stderr: /cache of freed blocks is broken/ });
   });
 }
+
+t.test("as before 2.34: a thread that waits for a lock is not in malloc's code", host.requires, async (t) => {
+  // Places in Debian's libc.so.6 2.31. The wait is not exported, and lies just before __libc_pthread_init.
+  const symbols = {
+    __libc_pthread_init: 0x80b50,
+    thrd_yield: 0x81080,
+    __libc_malloc: 0x85de0,
+    __libc_mallopt: 0x87600,
+  };
+  const args = Object.entries(symbols).flat().map(String);
+  const { stdout } = spawnSync(await compile('allocator_code.cpp'), args, { encoding: 'utf8' });
+  const [begin, end] = stdout.split(' ').map(Number);
+  t.ok(begin > symbols.__libc_pthread_init && begin < symbols.__libc_malloc - 16_000, stdout);
+  t.ok(end > symbols.__libc_mallopt);
+});
 
 t.test('as 2.43 and 2.44: the sum of mapped bytes grows with each mremap', imitating, async (t) => {
   for (const remaps of [1, 256, 100_001]) {

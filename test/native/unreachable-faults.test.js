@@ -17,6 +17,7 @@ const cases = [
   ['UnreadablePages', '77 77', /1 pages skipped/],
   ['MainThreadEnded', '77'],
   ['TwoAtOnce', '20 20'],
+  ['StaleRegister', '77 0'],
   ['Busy', '200'],
 ];
 

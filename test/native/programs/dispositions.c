@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
+#include <string.h>
 #include <unistd.h>
 
 static volatile int heard, sender;
@@ -27,7 +28,16 @@ static void show(const char* step, int number, sighandler_t before) {
          sigismember(&now.sa_mask, SIGKILL), sigismember(&blocked, number), heard, sender);
 }
 
+static int show_ignored(void) {
+  FILE* status = fopen("/proc/self/status", "r");
+  for (char line[256]; fgets(line, sizeof line, status) != NULL;) {
+    if (strstr(line, "SigIgn") == line) fputs(line, stdout);
+  }
+  return fclose(status);
+}
+
 int main(int argc, char** argv) {
+  if (argc > 2) return show_ignored();
   const int numbers[] = {SIGHUP, SIGINT, SIGTERM, SIGSEGV, SIGABRT, SIGRTMAX - 17};
   for (int index = 0; index < 6; ++index) {
     const int number = numbers[index];
@@ -53,6 +63,6 @@ int main(int argc, char** argv) {
     show("ignore", number, signal(number, index % 2 == 0 ? SIG_IGN : count));
   }
   fflush(stdout);
-  if (argc > 1) execl("/bin/sh", "sh", "-c", "grep SigIgn /proc/self/status", NULL);
+  if (argc > 1) execl(argv[0], argv[0], "after", "exec", NULL);
   return 0;
 }

@@ -37,7 +37,8 @@ static void handle(int number, void (*handler)(int), int flags) {
 }
 
 static void signal_soon(int number) {
-  timer_t timer;
+  // Before glibc 2.34 it points to a block.
+  static timer_t timer;
   timer_create(CLOCK_MONOTONIC, &(struct sigevent){.sigev_notify = SIGEV_SIGNAL, .sigev_signo = number}, &timer);
   timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 3000000}, NULL);
 }

@@ -1,4 +1,5 @@
 // Makes glibc and libstdc++ set up their one-time buffers, leaks one block, and exits while a thread holds stdin.
+#include <gnu/libc-version.h>
 #include <pthread.h>
 #include <pwd.h>
 #include <semaphore.h>
@@ -15,7 +16,8 @@
 static sem_t holds_stdin;
 
 static void* HoldStdin(void*) {
-  flockfile(stdin);
+  // From 2.38, exit itself would wait for the lock for ever.
+  if (strverscmp(gnu_get_libc_version(), "2.38") < 0) flockfile(stdin);
   sem_post(&holds_stdin);
   for (;;) pause();
 }

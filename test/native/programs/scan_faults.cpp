@@ -121,6 +121,15 @@ void TwoAtOnce() {
   other.join();
 }
 
+// Which register memcpy leaves a leak's address in depends on glibc and the processor. Hardly anything uses this one.
+void StaleRegister() {
+  long word = 1;
+  asm volatile("movq %0, %%xmm14" : : "r"(word) : "xmm14");
+  const long bytes = LeakedBytes();
+  asm volatile("movq %%xmm14, %0" : "=r"(word));
+  printf("%ld %ld ", bytes, word);
+}
+
 // Threads come and go, and signals, which queue, must all arrive.
 void Busy() {
   signal(SIGRTMIN + 1, [](int) { ++counted_signals; });
@@ -182,6 +191,7 @@ int main(int argc, char** argv) {
   FAULT(Debugger)
   FAULT(UnreadablePages)
   FAULT(TwoAtOnce)
+  FAULT(StaleRegister)
   FAULT(Busy)
   return 2;
 }
