@@ -101,6 +101,13 @@ static void run_threads(void) {
   }
 }
 
+// Some builds of malloc leave a chunk's address in one, and that is also the last word of the block before it.
+static void wipe_vector_registers(void) {
+#if defined(__x86_64__)
+  __asm__ volatile(".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\npxor %xmm\\n,%xmm\\n\n.endr");
+#endif
+}
+
 int main(int argc, char** argv) {
   assert(argc == 5);
   library_tls = (void** (*)(void))dlsym(dlopen(argv[1], RTLD_NOW), "library_tls");
@@ -111,6 +118,7 @@ int main(int argc, char** argv) {
   run_threads();
   // qemu has no ptrace, and threads of its own. glibc never sets this again, though it is true once more.
   if (getenv("IS_EMULATED") != NULL) __libc_single_threaded = 1;
+  wipe_vector_registers();
   wipe_stack();
   if (is(argv[4], "scan")) return !LogUnreachableMemory(false, 100);
   if (is(argv[4], "wait")) {
