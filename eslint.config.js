@@ -4,12 +4,14 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 // Data flows one way: each folder of src/ may import only the folders listed for it.
-const pipeline = ['model', 'input', 'formats', 'store', 'analysis', 'reports', 'viewer'];
+const everywhere = ['base', 'model', 'debug-options'];
+const pipeline = ['input', 'formats', 'store', 'analysis', 'reports', 'viewer'];
 const mayImport = {
-  ...Object.fromEntries(pipeline.map((folder, index) => [folder, pipeline.slice(0, index)])),
-  symbols: ['model', 'input', 'store'],
-  host: ['model', 'input', 'store'],
-  operations: [...pipeline, 'symbols', 'host'],
+  ...Object.fromEntries([...everywhere, ...pipeline].map((folder, index, all) => [folder, all.slice(0, index)])),
+  elf: [...everywhere, 'input'],
+  symbols: [...everywhere, 'elf', 'input', 'store'],
+  host: [...everywhere, 'elf', 'input', 'store'],
+  operations: [...everywhere, ...pipeline, 'elf', 'symbols', 'host'],
 };
 const folders = [...Object.keys(mayImport), 'cli', 'commands'];
 
@@ -40,5 +42,5 @@ export default defineConfig(
     },
   },
   Object.entries(mayImport).map(([folder, others]) => forbid([`src/${folder}/**`], [folder, ...others])),
-  forbid(['commands/**', 'src/cli/**'], ['cli', 'model', 'operations', 'reports']),
+  forbid(['commands/**', 'src/cli/**'], ['cli', 'base', 'model', 'operations', 'reports']),
 );

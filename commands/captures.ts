@@ -15,7 +15,7 @@ export default class Captures extends MdtoolCommand {
   async run(): Promise<void> {
     const { flags } = await this.parse(Captures);
     const { listCaptures, removeCaptures } = await import('../src/operations/captures.js');
-    const { capturesText, removedText } = await import('../src/reports/text/captures.js');
+    const { capturesText, removedText } = await import('../src/reports/text/ingest.js');
     const options = this.operationOptions(flags);
     const doomed = flags['remove-all'] ? 'all' : flags.remove;
     if (doomed) this.printResult(flags, { removed: await removeCaptures(doomed, options) }, removedText);

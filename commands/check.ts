@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
-import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/check-flags.js';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Check extends MdtoolCommand {

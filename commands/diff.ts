@@ -1,8 +1,8 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { formatOf, sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
-import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
-import { diffFormats, type DiffFormatName } from '../src/reports/diff-formats.js';
+import { diffFormats, type DiffFormatName } from '../src/reports/index.js';
 
 export default class Diff extends MdtoolCommand {
   static override summary = 'Show what grew and what shrank between captures, by stack.';

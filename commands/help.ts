@@ -1,6 +1,6 @@
 import { Args, Command } from '@oclif/core';
 import MdtoolHelp from '../src/cli/help.js';
-import { unknownCommand } from '../src/cli/usage-error.js';
+import { unknownCommand } from '../src/cli/main.js';
 
 export default class Help extends Command {
   static override summary = "List the commands, or show one command's flags and examples.";

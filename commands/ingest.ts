@@ -1,6 +1,6 @@
 import { Args } from '@oclif/core';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
-import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT } from '../src/cli/exit.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
@@ -24,7 +24,7 @@ export default class Ingest extends MdtoolCommand {
     const { argv, flags } = await this.parse(Ingest);
     const { ingest } = await import('../src/operations/ingest.js');
     const { ingestText } = await import('../src/reports/text/ingest.js');
-    const { sightingPrinter } = await import('../src/reports/text/sighting.js');
+    const { sightingPrinter } = await import('../src/reports/text/ingest.js');
     const stream = flags.json ? process.stderr : process.stdout;
     const result = await ingest(await expandWildcards(argv), {
       ...this.operationOptions(flags),

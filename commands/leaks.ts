@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
-import { sourceFlag } from '../src/cli/output-flags.js';
 import { GROUPINGS } from '../src/model/leaks.js';
 
 const filterFlag = (what: string) =>

@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { formatOf, sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
-import { formatOf, sourceFlag } from '../src/cli/output-flags.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
 export default class Report extends MdtoolCommand {

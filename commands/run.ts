@@ -1,9 +1,9 @@
 import { Args, Flags } from '@oclif/core';
-import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/check-flags.js';
+import { printableJson } from '../src/base/printable.js';
+import { UserError } from '../src/base/user-error.js';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
-import { exitAs } from '../src/cli/exit-as.js';
-import { UserError } from '../src/model/user-error.js';
-import { printableJson } from '../src/reports/terminal.js';
+import { exitAs } from '../src/cli/exit.js';
+import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
 
 export default class Run extends MdtoolCommand {
   static override summary = 'Run a Linux program under the shim, and show its memory errors and leaks.';

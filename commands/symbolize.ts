@@ -1,6 +1,6 @@
 import { Args } from '@oclif/core';
-import { MdtoolCommand, captureFlags } from '../src/cli/command.js';
-import { EXIT_BAD_INPUT } from '../src/cli/failure.js';
+import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
+import { EXIT_BAD_INPUT } from '../src/cli/exit.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Symbolize extends MdtoolCommand {

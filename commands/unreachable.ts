@@ -1,7 +1,7 @@
 import { Args, Flags } from '@oclif/core';
+import { UserError } from '../src/base/user-error.js';
 import { MdtoolCommand } from '../src/cli/command.js';
-import { parseDurationMs } from '../src/cli/duration.js';
-import { UserError } from '../src/model/user-error.js';
+import { parseDurationMs } from '../src/cli/flags.js';
 
 export default class Unreachable extends MdtoolCommand {
   static override summary = 'Scan a running Linux process for leaks, with no preload, rebuild or restart.';
@@ -53,7 +53,7 @@ export default class Unreachable extends MdtoolCommand {
     process.once('SIGINT', stop).once('SIGTERM', stop);
     // The reader has left, as `head` does.
     process.stdout.on('error', stop);
-    const { writeWatchJson, writeWatchText } = await import('../src/operations/watch-unreachable.js');
+    const { writeWatchJson, writeWatchText } = await import('../src/operations/unreachable.js');
     const write = flags.json ? writeWatchJson : writeWatchText;
     await write(pid, { ...options, everyMs, count: flags.count, signal: stopping.signal });
   }

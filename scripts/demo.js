@@ -2,9 +2,8 @@
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, rmSync } from 'node:fs';
 import path from 'node:path';
-import { requireLinux } from '../dist/src/host/build.js';
-import { findCompiler, runCompiler } from '../dist/src/host/compiler.js';
-import { UserError } from '../dist/src/model/user-error.js';
+import { UserError } from '../dist/src/base/user-error.js';
+import { findCompiler, requireLinux, runCompiler } from '../dist/src/host/build.js';
 import { root } from './build/paths.js';
 
 const out = path.join('out', 'demo');

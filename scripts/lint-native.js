@@ -9,8 +9,8 @@ const FOLDERS = ['native', 'test', 'bench', 'examples'];
 
 process.chdir(root);
 await import('./build.js');
-const { findProgram } = await import('../dist/src/host/find-program.js');
-const { inParallel } = await import('../dist/src/host/in-parallel.js');
+const { findProgram } = await import('../dist/src/base/paths.js');
+const { inParallel } = await import('../dist/src/base/in-parallel.js');
 const { COMPILE_FLAGS, unitFlags } = await import('../dist/src/host/products.js');
 
 /** Runs a tool once for each list of arguments. A missing tool fails only in CI. */

@@ -3,7 +3,7 @@
 import { execFile } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
-import { inParallel } from '../dist/src/host/in-parallel.js';
+import { inParallel } from '../dist/src/base/in-parallel.js';
 import { buildProducts } from '../test/support/native.js';
 import { otherGlibc } from '../test/support/other-glibc.js';
 import { root } from './build/paths.js';

@@ -18,14 +18,14 @@ export { run, runAndCheck, type RunOptions } from './operations/run.js';
 export { shim, type ShimPaths } from './operations/shim.js';
 export { symbolize } from './operations/symbolize.js';
 export { unreachable, type UnreachableOptions } from './operations/unreachable.js';
-export { watchUnreachable, type WatchOptions } from './operations/watch-unreachable.js';
-export { UserError } from './model/user-error.js';
+export { watchUnreachable, type WatchOptions } from './operations/unreachable.js';
+export { UserError } from './base/user-error.js';
 
 // Every type that those take or give, at any depth.
-export type { ExplainedOption, OptionFacts } from './analysis/options/explanation.js';
-export type { Recipe, Steps } from './analysis/options/recipes.js';
-export type { OptionValue } from './analysis/options/table.js';
-export type { Address } from './model/address.js';
+export type { ExplainedOption, OptionFacts } from './debug-options/explanation.js';
+export type { Recipe, Steps } from './debug-options/recipes.js';
+export type { OptionValue } from './debug-options/table.js';
+export type { Address } from './model/stack.js';
 export type {
   BlockGroup,
   Capture,
@@ -46,8 +46,8 @@ export type {
   UnsuppressedError,
 } from './model/check.js';
 export type * from './model/diff.js';
-export type * from './model/growth.js';
-export type { IngestedCapture, IngestedFile, IngestResult } from './model/ingest-result.js';
+export type * from './model/diff.js';
+export type { IngestedCapture, IngestedFile, IngestResult } from './model/documents.js';
 export type {
   CaptureLeaks,
   Grouping,
@@ -61,8 +61,8 @@ export type {
   StackRow,
 } from './model/leaks.js';
 export type { Loss, LossKind } from './model/loss.js';
-export type { DamagedByte, ErrorKind, MemoryError, StackRole } from './model/memory-error.js';
-export type { QueryResult, QueryValue } from './model/query.js';
+export type { DamagedByte, ErrorKind, MemoryError, StackRole } from './model/capture.js';
+export type { QueryResult, QueryValue } from './model/documents.js';
 export type {
   AddressEffect,
   AddressHistory,
@@ -83,13 +83,13 @@ export type {
   TraceFigures,
 } from './model/replay.js';
 export type { CaptureHead, CaptureReport, ErrorReport, LeakFigures, LeakReport, Report } from './model/report.js';
-export type * from './model/run.js';
-export type { Sighting } from './model/sighting.js';
+export type * from './model/documents.js';
+export type { Sighting } from './model/documents.js';
 export type { CallTree, Frame, PcBase, Site, SourceFrame, StackId } from './model/stack.js';
-export type * from './model/symbolization.js';
+export type * from './model/documents.js';
 export type { Call } from './model/trace.js';
-export type { OperationOptions } from './operations/options.js';
-export type { OutputOptions } from './operations/output.js';
-export type { CaptureReference } from './operations/select.js';
-export type { DiffFormatName } from './reports/diff-formats.js';
+export type { OperationOptions } from './operations/shared/with-store.js';
+export type { OutputOptions } from './operations/shared/output.js';
+export type { CaptureReference } from './operations/shared/with-store.js';
+export type { DiffFormatName } from './reports/index.js';
 export type { ReportFormatName } from './reports/index.js';

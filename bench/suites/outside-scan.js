@@ -1,9 +1,9 @@
 // What a scan from outside costs its target, and how long the answer takes. BENCH_SCALE=0.01 makes a quick trial of it.
 import assert from 'node:assert/strict';
 import path from 'node:path';
+import { shellLine } from '../../dist/src/base/shell.js';
 import { buildNative } from '../../dist/src/host/build.js';
 import { flagsToLinkWith, products } from '../../dist/src/host/products.js';
-import { shellLine } from '../../dist/src/reports/wording/shell.js';
 import { mdtool, median, race, root, scratch } from '../measure.js';
 import { compiled } from '../programs.js';
 import { figure, heading } from '../scoreboard.js';

@@ -24,7 +24,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "shim/shim_state.h"
+#include "shim/entry/shim_state.h"
 
 namespace mdtool {
 namespace {

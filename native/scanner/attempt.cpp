@@ -7,8 +7,8 @@
 #include "scanner/memory_copy.h"
 #include "scanner/report.h"
 #include "scanner/target_allocator.h"
-#include "unreachable/sweep.h"
-#include "unreachable/thread_pause.h"
+#include "unreachable/mark/sweep.h"
+#include "unreachable/threads/thread_pause.h"
 
 namespace mdtool {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "unreachable/failure.h"
+#include "unreachable/scan/failure.h"
 
 namespace mdtool {
 

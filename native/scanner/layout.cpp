@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-#include "unreachable/mappings.h"
+#include "unreachable/mark/mappings.h"
 
 namespace mdtool {
 

@@ -2,7 +2,7 @@
 
 #include <cinttypes>
 
-#include "unwind/printable.h"
+#include "symbols/printable.h"
 
 namespace mdtool {
 

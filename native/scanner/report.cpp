@@ -8,8 +8,8 @@
 
 #include "scanner/remote_frames.h"
 #include "scanner/type_names.h"
-#include "unreachable/leak_text.h"
-#include "unwind/demangle.h"
+#include "symbols/demangle.h"
+#include "unreachable/scan/leak_text.h"
 
 namespace mdtool {
 namespace {

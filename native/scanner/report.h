@@ -1,8 +1,8 @@
 #pragma once
 
 #include "scanner/remote_image.h"
-#include "unreachable/allocator.h"
-#include "unreachable/leak_record.h"
+#include "unreachable/scan/allocator.h"
+#include "unreachable/scan/leak_record.h"
 
 namespace mdtool {
 

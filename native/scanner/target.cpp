@@ -8,8 +8,8 @@
 #include <cerrno>
 #include <cstdlib>
 
-#include "unreachable/thread_pause.h"
-#include "unwind/printable.h"
+#include "symbols/printable.h"
+#include "unreachable/threads/thread_pause.h"
 
 extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifier)
 

@@ -7,8 +7,8 @@
 #include <string>
 
 #include "base/files.h"
-#include "unreachable/failure.h"
-#include "unreachable/mappings.h"
+#include "unreachable/mark/mappings.h"
+#include "unreachable/scan/failure.h"
 
 namespace mdtool {
 

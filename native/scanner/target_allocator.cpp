@@ -1,10 +1,10 @@
 #include "scanner/target_allocator.h"
 
 #include "scanner/borrowed_code.h"
-#include "shim/shim_state.h"
-#include "unreachable/glibc_heap.h"
-#include "unreachable/scudo_memory.h"
-#include "unwind/printable.h"
+#include "shim/entry/shim_state.h"
+#include "symbols/printable.h"
+#include "unreachable/glibc/heap.h"
+#include "unreachable/scudo/memory.h"
 
 namespace mdtool {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "scanner/remote_image.h"
-#include "unreachable/allocator.h"
+#include "unreachable/scan/allocator.h"
 
 namespace mdtool {
 

@@ -7,8 +7,8 @@
 #include <new>
 
 #include "base/files.h"
+#include "symbols/printable.h"
 #include "unwind/loaded_image.h"
-#include "unwind/printable.h"
 #include "unwind/stable_list.h"
 #include "unwind/write_lock.h"
 

@@ -5,8 +5,8 @@
 
 #include <atomic>
 
+#include "symbols/frame_text.h"
 #include "unwind/build_id.h"
-#include "unwind/frame_text.h"
 
 namespace mdtool {
 

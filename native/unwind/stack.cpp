@@ -3,8 +3,8 @@
 #include <alloca.h>
 
 #include "base/scoped_errno.h"
+#include "symbols/demangle.h"
 #include "unwind/call_sites.h"
-#include "unwind/demangle.h"
 #include "unwind/loaded_image.h"
 #include "unwind/stack_depot.h"
 #include "unwind/walk.h"

@@ -1,7 +1,7 @@
 -- What was not read or not checked, as src/model/loss.ts describes.
 ALTER TABLE captures ADD COLUMN losses TEXT NOT NULL DEFAULT '[]'; -- JSON
 
--- Each file or folder that was read, as an InputRecord (src/model/ingest-result.ts). A pipe or a run has no path.
+-- Each file or folder that was read, as an InputRecord (src/model/documents.ts). A pipe or a run has no path.
 CREATE TABLE inputs (
   id INTEGER PRIMARY KEY,
   path TEXT UNIQUE,

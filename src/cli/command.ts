@@ -1,9 +1,61 @@
+import { createRequire } from 'node:module';
 import { Command, Flags } from '@oclif/core';
-import type { OperationOptions } from '../operations/options.js';
-import { printableJson } from '../reports/terminal.js';
-import { writeMessage } from './failure.js';
-import { stoppingPipesOnSignal } from './interrupt.js';
-import { Progress } from './progress.js';
+import { printable, printableJson } from '../base/printable.js';
+import type { OperationOptions } from '../operations/shared/with-store.js';
+import { formatBytes } from '../reports/units.js';
+import { writeMessage } from './exit.js';
+
+import type * as CliProgress from 'cli-progress';
+
+const QUIET_MS = 1000;
+
+/** A bar on standard error, shown only on a terminal and once the work has taken a second. */
+class Progress {
+  private readonly startedAt = Date.now();
+  private shown: { file: string; bar: CliProgress.SingleBar } | undefined;
+
+  update(file: string, doneBytes: number, totalBytes: number | null): void {
+    if (!process.stderr.isTTY || Date.now() - this.startedAt < QUIET_MS) return;
+    const payload = { file: file === '-' ? 'standard input' : printable(file), done: formatBytes(doneBytes) };
+    if (this.shown?.file !== file) {
+      this.clear();
+      // Required here, since most runs end before they need it.
+      const { SingleBar, Presets } = createRequire(import.meta.url)('cli-progress') as typeof CliProgress;
+      const format = totalBytes === null ? '{done} of {file}' : '{bar} {percentage}%  {done} of {file}';
+      this.shown = {
+        file,
+        bar: new SingleBar({ format, clearOnComplete: true, linewrap: true }, Presets.shades_classic),
+      };
+      this.shown.bar.start(totalBytes ?? Number.MAX_SAFE_INTEGER, doneBytes, payload);
+    }
+    this.shown.bar.update(doneBytes, payload);
+  }
+
+  clear(): void {
+    this.shown?.bar.stop();
+    this.shown = undefined;
+  }
+}
+
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+
+/** While a pipe is read, Ctrl-C ends the input and keeps it. At any other time, and the second time, it ends mdtool. */
+function stoppingPipesOnSignal(): Pick<OperationOptions, 'signal' | 'onPipe'> {
+  const controller = new AbortController();
+  const stop = () => {
+    controller.abort();
+  };
+  return {
+    signal: controller.signal,
+    onPipe(isReading) {
+      const listen = (how: 'once' | 'off') => {
+        for (const signal of SIGNALS) process[how](signal, stop);
+      };
+      listen('off');
+      if (isReading) listen('once');
+    },
+  };
+}
 
 const dbFlag = {
   db: Flags.string({

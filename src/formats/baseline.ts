@@ -1,11 +1,11 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { UserError } from '../base/user-error.js';
 import { readTextFile } from '../input/text-file.js';
 import type { CaptureKind } from '../model/capture.js';
 import type { BaselineCapture, BaselineLeak } from '../model/check.js';
 import { REPORT_SCHEMA_VERSION } from '../model/report.js';
 import { NO_PC, type Frame } from '../model/stack.js';
-import { UserError } from '../model/user-error.js';
 
 /** `JSON.parse` is far faster than a streaming parser, but a string cannot reach 512 MiB. */
 const MAX_STRING_BYTES = 400 << 20;

@@ -1,10 +1,9 @@
-import type { Source } from '../input/source.js';
+import { UserError } from '../base/user-error.js';
+import type { TextInput } from '../input/text-input.js';
 import type { ReadCapture } from '../model/capture.js';
-import type { WrittenFile } from '../model/ingest-result.js';
+import type { Sighting, WrittenFile } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
-import type { Sighting } from '../model/sighting.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
-import { UserError } from '../model/user-error.js';
 import type { MapsFile } from './heapdump/maps-file.js';
 
 /** Where a reader puts what it finds. */
@@ -35,7 +34,7 @@ export interface CaptureSink {
 export type SightedLoss = { type: 'loss'; loss: Loss } & Pick<Sighting, 'pid' | 'program'>;
 
 /** The source was read to its end, and holds only something that cannot be used. Others beside it may do better. */
-export class UnusableSource extends UserError {}
+export class UnusableInput extends UserError {}
 
 export interface ReadResult {
   lines: number;
@@ -44,5 +43,5 @@ export interface ReadResult {
 export interface Format {
   recognize(head: string): boolean;
   /** Throws a UserError for input that cannot be used at all. */
-  read(source: Source, sink: CaptureSink): Promise<ReadResult>;
+  read(source: TextInput, sink: CaptureSink): Promise<ReadResult>;
 }

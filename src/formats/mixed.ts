@@ -1,11 +1,11 @@
-import { lossOf } from '../model/loss.js';
 import { setTimeout } from 'node:timers/promises';
-import type { Source } from '../input/source.js';
+import type { TextInput } from '../input/text-input.js';
 import type { ReadCapture } from '../model/capture.js';
+import { lossOf } from '../model/loss.js';
 import { BlockSplitter, MAX_WHOLE_LINE_BYTES, type Block } from './blocks.js';
 import { CaptureOrder } from './capture-order.js';
 import { plainLine } from './decoration.js';
-import { UnusableSource, type CaptureSink, type Format, type ReadResult } from './format.js';
+import { UnusableInput, type CaptureSink, type Format, type ReadResult } from './format.js';
 import type { MapsFile } from './heapdump/maps-file.js';
 import { HeapDumpParser } from './heapdump/parser.js';
 import { LogReader } from './log/log-reader.js';
@@ -30,7 +30,7 @@ class MixedReader {
   private readonly unmapped: ((files: MapsFile[]) => void)[] = [];
 
   constructor(
-    private readonly source: Source,
+    private readonly source: TextInput,
     private readonly sink: CaptureSink,
   ) {
     const whyNothing = (text: string, isForeign: boolean) => {
@@ -160,7 +160,7 @@ class MixedReader {
   private explain(isEmpty: boolean): void {
     const { source, sink, text } = this;
     const problems = [...this.dumps.problems, ...(this.traces?.problems() ?? [])];
-    if (isEmpty && problems.length > 0) throw new UnusableSource(`${source.name} ${problems.join(' It also ')}`);
+    if (isEmpty && problems.length > 0) throw new UnusableInput(`${source.name} ${problems.join(' It also ')}`);
     for (const problem of problems) sink.loss(lossOf('unread-part', { detail: `That part ${problem}` }));
     for (const note of this.traces?.notes ?? []) sink.note(note);
     if (text.mentions.count >= (isEmpty ? 1 : MIN_MENTIONS_TO_NOTE)) {

@@ -1,10 +1,10 @@
 // Android Studio's "Export Logcat to a File" is one JSON object. It is turned back into the text that logcat prints.
 import { finished } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
-import type { Source } from '../input/source.js';
+import { UserError } from '../base/user-error.js';
+import type { TextInput } from '../input/text-input.js';
 import type { ReadCapture } from '../model/capture.js';
 import { lossOf, type Loss } from '../model/loss.js';
-import { UserError } from '../model/user-error.js';
 import type { Format } from './format.js';
 import { mixedFormat } from './mixed.js';
 
@@ -26,7 +26,7 @@ function linesOf({ header, message }: Entry): string {
   return `${prefix}${message.trimEnd().replace(/\r?\n/g, () => `\n${prefix}`)}\n`;
 }
 
-async function* textOf(source: Source, onCut: (loss: Loss) => void): AsyncGenerator<Buffer> {
+async function* textOf(source: TextInput, onCut: (loss: Loss) => void): AsyncGenerator<Buffer> {
   // Loaded late, since no other input needs them.
   const [{ parser }, { pick }, { streamArray }] = await Promise.all([
     import('stream-json/parser.js'),

@@ -1,6 +1,6 @@
+import { UserError } from '../base/user-error.js';
 import { readTextFile } from '../input/text-file.js';
 import type { SuppressionRule } from '../model/check.js';
-import { UserError } from '../model/user-error.js';
 
 const OWN_TYPES: Record<SuppressionRule['type'], true> = {
   leak: true,

@@ -1,4 +1,4 @@
-import { countNewlines } from '../input/lines.js';
+import { countNewlines } from '../input/chunks.js';
 import { afterLineEnd, CR, LF } from './blocks.js';
 import { plainLine } from './decoration.js';
 import { ExactLines, startsExactly } from './heapdump/exact-lines.js';
@@ -6,9 +6,9 @@ import { mentionsDump, mentionsDumpRecord } from './heapdump/line-shapes.js';
 import type { HeapDumpParser } from './heapdump/parser.js';
 import { NO_MATCH } from './heapdump/record-bytes.js';
 import { mayBeWrapped, unwrapped } from './heapdump/wrapped-line.js';
-import { linesWithin } from './log/decoration.js';
 import { landmarksIn } from './landmarks.js';
 import { LineTally } from './line-tally.js';
+import { linesWithin } from './log/decoration.js';
 import type { LogReader } from './log/log-reader.js';
 import { mentionsRecord, startsTrace } from './trace/tolerant-record.js';
 

@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { existsSync, lstatSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import path from 'node:path';
-import { UserError } from '../model/user-error.js';
-import { isExecutable } from './find-program.js';
+import { isExecutable } from '../base/paths.js';
+import { UserError } from '../base/user-error.js';
 
 /** LD_PRELOAD splits at spaces and colons and expands `$`, `-Wl` splits at commas, and `$(…)` expands patterns. */
 const UNFIT_FOR_LOADER = /[\s:$,*?[]/;

@@ -1,9 +1,9 @@
 // The loader ignores a preload that it cannot use, so an unchecked run would look like a clean one.
 import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { readElf, type Elf } from '../input/elf.js';
-import { UserError } from '../model/user-error.js';
-import { findProgram, isExecutable } from './find-program.js';
+import { findProgram, isExecutable } from '../base/paths.js';
+import { UserError } from '../base/user-error.js';
+import { readElf, type Elf } from '../elf/reader.js';
 import { X86_FLAGS } from './products.js';
 
 /** The kernel's limits. */

@@ -6,8 +6,8 @@ import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
-import type { Ending, RunningProcess } from '../model/run.js';
-import { UserError } from '../model/user-error.js';
+import { UserError } from '../base/user-error.js';
+import type { Ending, RunningProcess } from '../model/documents.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
@@ -34,7 +34,7 @@ export interface Finished {
 }
 
 /** Tries the options on a trivial program, and gives the shim's log if it refuses them. */
-export function rehearse(launcher: string, shim: string, options: string, executable: Executable): Buffer | null {
+export function tryOptions(launcher: string, shim: string, options: string, executable: Executable): Buffer | null {
   const env = {
     LD_PRELOAD: shim,
     LIBC_DEBUG_MALLOC_OPTIONS: options,

@@ -9,22 +9,30 @@ export interface NativeProduct {
   kind: 'library' | 'program';
 }
 
+const inFolder = (folder: string, names: string[]) => names.map((name) => `${folder}/${name}`);
+const DETECTOR = [
+  'base',
+  'unwind',
+  'symbols',
+  ...inFolder('unreachable', ['scan', 'threads', 'mark', 'glibc', 'scudo']),
+];
+
 export const products = {
   shim: {
     file: 'libmdtool_shim.so',
-    sources: ['base', 'unwind', 'unreachable', 'shim', 'shim/signals'],
+    sources: [...DETECTOR, ...inFolder('shim', ['entry', 'heap', 'options', 'signals', 'output'])],
     kind: 'library',
   },
   memunreachable: {
     file: 'libmemunreachable.so',
-    sources: ['base', 'unwind', 'unreachable', 'unreachable/api'],
+    sources: [...DETECTOR, 'unreachable/api'],
     kind: 'library',
   },
-  scanner: { file: 'mdtool-scan', sources: ['base', 'unwind', 'unreachable', 'scanner'], kind: 'program' },
+  scanner: { file: 'mdtool-scan', sources: [...DETECTOR, 'scanner'], kind: 'program' },
   launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 
-/** The same for every product, so that they share their objects. */
+/** The same for every product, so that they share their objects. Editors read them from native/compile_flags.txt. */
 export const COMPILE_FLAGS = [
   '-std=c++17',
   '-O2',

@@ -1,4 +1,4 @@
-import { UserError } from '../model/user-error.js';
+import { UserError } from '../base/user-error.js';
 
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;

@@ -1,17 +1,63 @@
+// Opens what the user named.
 import { createReadStream, fstatSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { lossOf, type Loss } from '../model/loss.js';
-import { CHUNK_BYTES, fileChunks } from './file-chunks.js';
-import { listFolder } from './folder.js';
+import { unpack } from './archive/unpack.js';
+import { CHUNK_BYTES, fileChunks, openPipe, untilAborted } from './chunks.js';
+import { listFolder, systemProblem } from './files.js';
 import { Budget, LIMITS, type Limits } from './limits.js';
-import { isOwnDatabase, OWN_DATABASE } from './own-files.js';
-import { refusing, remarkOf, type Context, type Packed, type Problem } from './packed.js';
-import { openPipe, untilAborted } from './pipe.js';
-import { Remarks } from './remarks.js';
-import type { Source } from './source.js';
-import { systemProblem } from './system-problem.js';
-import { unpack } from './unpack.js';
+import { isOwnDatabase, OWN_DATABASE } from './not-captures.js';
+import { refusing, remarkOf, type Context, type Packed, type Problem, type TextInput } from './text-input.js';
+
+/** Up to this many files with one remark are each named by themselves. */
+const MAX_SINGLE = 5;
+const MAX_PLACES = 12;
+
+/** Gathers what is said about files, since a bug report has hundreds of which the same is true. */
+class Remarks {
+  private readonly groups = new Map<string, { name: string; remark: string }[]>();
+
+  constructor(private readonly root: string) {}
+
+  /** `remark` completes the sentence "It …". Remarks that differ only in a quotation count as the same. */
+  readonly add = (name: string, remark: string): void => {
+    const key = remark.replace(/".*"/s, '');
+    const group = this.groups.get(key) ?? [];
+    group.push({ name, remark });
+    this.groups.set(key, group);
+  };
+
+  /** Each remark with one file, or with a count of files and where they lie. */
+  *summary(): Generator<{ subject: string; sentences: string }> {
+    for (const group of this.groups.values()) {
+      const first = group[0]!;
+      if (group.length > MAX_SINGLE) {
+        const subject = `${group.length} files in ${this.root} (${this.places(group.map(({ name }) => name))})`;
+        yield { subject, sentences: `Each, like ${this.within(first.name)}, ${first.remark}` };
+      } else for (const { name, remark } of group) yield { subject: name, sentences: `It ${remark}` };
+    }
+  }
+
+  private within(name: string): string {
+    return name.startsWith(this.root) ? name.slice(this.root.length).replace(/^!?[\\/]/, '') : name;
+  }
+
+  /** "212 in proto/, dumpstate_board.bin" */
+  private places(names: string[]): string {
+    const byFolder = new Map<string, string[]>();
+    for (const name of names.map((whole) => this.within(whole))) {
+      const folder = /^(?:[^\\/]*[\\/]){1,3}/.exec(name)?.[0] ?? name;
+      const files = byFolder.get(folder) ?? [];
+      files.push(name);
+      byFolder.set(folder, files);
+    }
+    const places = [...byFolder].sort(([, a], [, b]) => b.length - a.length);
+    const others = places.splice(MAX_PLACES).reduce((sum, [, files]) => sum + files.length, 0);
+    const shown = places.map(([folder, files]) => (files.length === 1 ? files[0] : `${files.length} in ${folder}`));
+    return shown.join(', ') + (others > 0 ? `, and ${others} more` : '');
+  }
+}
 
 export interface OpenOptions {
   /** In bytes as they lie on disk. A pipe has no total. */
@@ -37,7 +83,7 @@ type Opening = OpenOptions & Pick<Context, 'skip' | 'note'>;
  * The texts in a file, a named pipe, a folder or `-` (standard input), unpacked and decoded.
  * A source can be read only until the next one is asked for.
  */
-export async function* openSources(path: string, options: OpenOptions): AsyncIterable<Source> {
+export async function* openInputs(path: string, options: OpenOptions): AsyncIterable<TextInput> {
   const name = path === '-' ? 'standard input' : path;
   const refuse = refusing(name);
   const [skipped, notes] = [new Remarks(name), new Remarks(name)];
@@ -47,7 +93,7 @@ export async function* openSources(path: string, options: OpenOptions): AsyncIte
   };
   let isEmpty = true;
   try {
-    for await (const source of await sourcesAt(path, name, { ...options, skip, note: notes.add })) {
+    for await (const source of await inputsAt(path, name, { ...options, skip, note: notes.add })) {
       isEmpty = false;
       yield source;
     }
@@ -62,20 +108,20 @@ export async function* openSources(path: string, options: OpenOptions): AsyncIte
   for (const { subject, sentences } of notes.summary()) options.onNote?.(`${subject}: ${sentences}`);
 }
 
-async function sourcesAt(path: string, name: string, opening: Opening): Promise<AsyncIterable<Source>> {
+async function inputsAt(path: string, name: string, opening: Opening): Promise<AsyncIterable<TextInput>> {
   const status = path === '-' ? fstatSync(0) : await stat(path);
   if (path === '-') {
     if (status.isDirectory()) refusing(name)('is a folder. Give its path instead.');
-    if (!status.isFile()) return streamSources(name, process.stdin, null, opening);
+    if (!status.isFile()) return streamInputs(name, process.stdin, null, opening);
     const stream = createReadStream('', { fd: 0, autoClose: false, highWaterMark: CHUNK_BYTES });
-    return streamSources(name, stream, status.size, opening);
+    return streamInputs(name, stream, status.size, opening);
   }
-  if (status.isDirectory()) return folderSources(path, opening);
-  if (!status.isFile()) return streamSources(name, await openPipe(path, status), null, opening);
-  return fileSources(path, refusing(path), opening);
+  if (status.isDirectory()) return folderInputs(path, opening);
+  if (!status.isFile()) return streamInputs(name, await openPipe(path, status), null, opening);
+  return fileInputs(path, refusing(path), opening);
 }
 
-async function* folderSources(folder: string, opening: Opening) {
+async function* folderInputs(folder: string, opening: Opening) {
   const files = await listFolder(folder, opening.skip);
   const totalBytes = files.reduce((sum, { size }) => sum + size, 0);
   let earlierBytes = 0;
@@ -85,12 +131,12 @@ async function* folderSources(folder: string, opening: Opening) {
     };
     const onProgress = (doneBytes: number) =>
       opening.onProgress?.(earlierBytes + Math.min(doneBytes, size), totalBytes);
-    yield* fileSources(name, skip, { ...opening, onProgress });
+    yield* fileInputs(name, skip, { ...opening, onProgress });
     earlierBytes += size;
   }
 }
 
-async function* fileSources(name: string, refuse: Packed['refuse'], opening: Opening) {
+async function* fileInputs(name: string, refuse: Packed['refuse'], opening: Opening) {
   if (isOwnDatabase(name, opening.database)) {
     refuse(OWN_DATABASE);
     return;
@@ -111,7 +157,7 @@ async function* fileSources(name: string, refuse: Packed['refuse'], opening: Ope
   }
 }
 
-async function* streamSources(name: string, stream: Readable, totalBytes: number | null, opening: Opening) {
+async function* streamInputs(name: string, stream: Readable, totalBytes: number | null, opening: Opening) {
   const isLive = totalBytes === null;
   const signal = isLive ? opening.signal : undefined;
   async function* chunks() {

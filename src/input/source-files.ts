@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import path from 'node:path';
-import type { SourceLines } from '../model/source.js';
-import { UserError } from '../model/user-error.js';
+import { UserError } from '../base/user-error.js';
+import type { SourceLines } from '../model/stack.js';
 
 /** SQLite's amalgamation has 9 MB. */
 const MAX_FILE_BYTES = 16 << 20;

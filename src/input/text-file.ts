@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
-import { UserError } from '../model/user-error.js';
-import { systemProblem } from './system-problem.js';
-import { TextDecoding } from './text.js';
+import { UserError } from '../base/user-error.js';
+import { TextDecoding } from './encoding/decode.js';
+import { systemProblem } from './files.js';
 
 /** A whole file as clean UTF-8. `role` names it in a message: "The baseline". */
 export async function readTextFile(role: string, file: string) {

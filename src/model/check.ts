@@ -1,7 +1,6 @@
 // What `check` reads, and the document of `check --json`, which schemas/check.schema.json describes field by field.
-import type { CaptureSummary } from './capture.js';
+import type { CaptureSummary, ErrorKind } from './capture.js';
 import type { Loss } from './loss.js';
-import type { ErrorKind } from './memory-error.js';
 import type { CaptureHead, ErrorReport, LeakReport } from './report.js';
 
 export interface SuppressionRule {

@@ -1,7 +1,7 @@
-// The document of `diff --json`, which schemas/diff.schema.json describes field by field.
-import type { CaptureListing } from './capture.js';
-import type { Amounts } from './growth.js';
+// What grew between captures.
+import type { CaptureId, CaptureListing } from './capture.js';
 import type { QuotedLeak } from './leaks.js';
+import type { LeakFigures, LeakReport, Report } from './report.js';
 
 /** The amounts are last minus first. The rest describes the stack's largest leak, in the last capture that has it. */
 export interface StackChange extends QuotedLeak {
@@ -36,4 +36,29 @@ export interface Diff {
   counts: Record<StackChange['status'] | 'everyTime', number>;
   /** Most growth first. */
   changes: (StackChange | RestChange)[];
+}
+
+export type Amounts = Pick<LeakFigures, 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks'>;
+
+/** The amounts are what the group has gained since the scan before. */
+export interface GrownGroup extends Amounts {
+  /** It has grown at every scan since the first. */
+  everyTime: boolean;
+  /** The group as it is now. */
+  leak: LeakReport;
+}
+
+/** From one scan to the next. */
+export interface ScanGrowth {
+  before: CaptureId;
+  after: CaptureId;
+  bytes: number;
+  blocks: number;
+  /** Up to the limit. Those that grew every time come first, then the most growth. */
+  grown: GrownGroup[];
+  grownCount: number;
+}
+
+export interface GrowthReport extends Report {
+  growth: ScanGrowth[];
 }

@@ -1,6 +1,6 @@
 // The document of `leaks --json`, which schemas/leaks.schema.json describes field by field.
 import type { CaptureListing } from './capture.js';
-import type { Amounts } from './growth.js';
+import type { Amounts } from './diff.js';
 import type { LeakReport } from './report.js';
 import type { Frame } from './stack.js';
 

@@ -1,7 +1,6 @@
 // What a replay tells. schemas/replay.schema.json describes each field for the readers of `replay --json`.
-import type { Address } from './address.js';
 import type { CaptureId } from './capture.js';
-import type { Frame, StackId } from './stack.js';
+import type { Address, Frame, StackId } from './stack.js';
 import type { Call } from './trace.js';
 
 export interface LiveTotals {

@@ -1,8 +1,6 @@
 // The document of `report --format json`, which schemas/report.schema.json describes field by field.
-import type { Address } from './address.js';
-import type { CaptureId, CaptureSummary } from './capture.js';
-import type { MemoryError, StackRole } from './memory-error.js';
-import type { Frame } from './stack.js';
+import type { CaptureId, CaptureSummary, MemoryError, StackRole } from './capture.js';
+import type { Address, Frame } from './stack.js';
 
 export const REPORT_SCHEMA_VERSION = 1;
 

@@ -1,4 +1,16 @@
-import type { Address } from './address.js';
+// Addresses, frames and call trees.
+
+/** Lower-case hex with `0x` and no padding. A string, since real pointers exceed 2^53. */
+export type Address = `0x${string}`;
+
+export function addressOf(value: bigint | number): Address {
+  return `0x${value.toString(16)}`;
+}
+
+/** Normalizes hex digits as a capture spells them: in either case, padded or not, with or without `0x`. */
+export function parseAddress(hex: string): Address {
+  return `0x${hex.toLowerCase().replace(/^(?:0x)?0*(?=.)/, '')}`;
+}
 
 /** What a site's `pc` is measured from. Symbolization depends on it. */
 export type PcBase =
@@ -60,3 +72,8 @@ export function sitesOf(tree: CallTree, stack: StackId): SiteId[] {
   for (let node = stack; node !== NO_STACK; node = tree.parents[node]!) sites.push(tree.sites[node]!);
   return sites;
 }
+
+/** The text of a frame's source line, trimmed, or null where it is not at hand. Ask only for frames that are shown. */
+export type SourceLines = (frame: Frame) => string | null;
+
+export const NO_SOURCE: SourceLines = () => null;

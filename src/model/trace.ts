@@ -1,6 +1,5 @@
-import { addressOf, type Address } from './address.js';
 import type { Loss } from './loss.js';
-import type { CallTree, Site, StackId } from './stack.js';
+import { addressOf, type Address, type CallTree, type Site, type StackId } from './stack.js';
 
 /** An event's `kind` is an index into this list. Stored chunks hold the indexes, so the order is fixed. */
 export const CALLS = ['malloc', 'calloc', 'memalign', 'realloc', 'free', 'thread_done'] as const;

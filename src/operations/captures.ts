@@ -1,6 +1,6 @@
 import type { CaptureId, CaptureListing } from '../model/capture.js';
 import { pruneInputs } from '../store/amend-captures.js';
-import { withStore, type OperationOptions } from './options.js';
+import { withStore, type OperationOptions } from './shared/with-store.js';
 
 /** Every stored capture, without its stacks. */
 export function listCaptures(options: OperationOptions = {}): Promise<CaptureListing[]> {

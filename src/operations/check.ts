@@ -1,20 +1,20 @@
-import { gate } from '../analysis/gate.js';
+import { gate } from '../analysis/check/gate.js';
+import { UserError } from '../base/user-error.js';
 import { readBaseline } from '../formats/baseline.js';
 import { readSuppressions } from '../formats/suppressions.js';
 import { sourceFiles } from '../input/source-files.js';
 import type { CheckResult } from '../model/check.js';
-import type { InputRecord } from '../model/ingest-result.js';
+import type { InputRecord } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
-import { UserError } from '../model/user-error.js';
 import { wantsColor } from '../reports/terminal.js';
 import { checkText } from '../reports/text/check.js';
 import { wordedCheck } from '../reports/wording/check.js';
 import { readInputs } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
-import { withoutMapsFiles } from './maps-files.js';
-import { withStore, type OperationOptions } from './options.js';
 import { foldCaptures } from './report.js';
-import { resolveReferences, type CaptureReference } from './select.js';
+import { withoutMapsFiles } from './shared/maps-files.js';
+import { resolveReferences } from './shared/select.js';
+import { withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
 export interface CheckOptions extends OperationOptions {
   /** An earlier JSON report, whose leaks are known. */

@@ -1,18 +1,17 @@
-import { alignCaptures, evenlyNamed } from '../analysis/align.js';
-import { changesOver } from '../analysis/changes.js';
-import { FoldedCapture } from '../analysis/folded-capture.js';
+import { alignCaptures, evenlyNamed } from '../analysis/diff/align.js';
+import { changesOver } from '../analysis/diff/changes.js';
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { sourceFiles } from '../input/source-files.js';
 import type { Diff } from '../model/diff.js';
-import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/diff-formats.js';
+import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/index.js';
 import type { Store } from '../store/store.js';
-import { requireChoice } from './choice.js';
-import { doubtsAbout, referencesInOrder, seriesOf, type NamedCaptures } from './diff-series.js';
-import { withoutMapsFiles } from './maps-files.js';
-import { withLocalNames } from './name-captures.js';
-import { withStore } from './options.js';
-import { writeOutput, type OutputOptions } from './output.js';
 import type { SourceOptions } from './report.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import { doubtsAbout, referencesInOrder, seriesOf, type NamedCaptures } from './shared/diff-series.js';
+import { withoutMapsFiles } from './shared/maps-files.js';
+import { withLocalNames } from './shared/name-captures.js';
+import { writeOutput, type OutputOptions } from './shared/output.js';
+import { selectCaptures } from './shared/select.js';
+import { requireChoice, withStore, type CaptureReference } from './shared/with-store.js';
 
 export interface DiffOptions extends SourceOptions {
   /** How many stacks to list of each sort: grown every time, grown otherwise, and shrunk. */

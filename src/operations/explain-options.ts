@@ -1,12 +1,7 @@
-import {
-  explanationOf,
-  optionList,
-  type OptionList,
-  type OptionsExplanation,
-} from '../analysis/options/explanation.js';
-import { MAX_VALUE_BYTES } from '../analysis/options/property.js';
-import { UserError } from '../model/user-error.js';
-import { printable } from '../reports/terminal.js';
+import { printable } from '../base/printable.js';
+import { UserError } from '../base/user-error.js';
+import { explanationOf, optionList, type OptionList, type OptionsExplanation } from '../debug-options/explanation.js';
+import { MAX_VALUE_BYTES } from '../debug-options/recipes.js';
 
 export type { OptionList, OptionsExplanation };
 

@@ -1,17 +1,16 @@
-import { isAppHeap } from '../analysis/fold.js';
-import { FoldedCapture } from '../analysis/folded-capture.js';
-import { leakRows } from '../analysis/leak-rows.js';
+import { isAppHeap } from '../analysis/stacks/fold.js';
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { leakRows } from '../analysis/stacks/leak-rows.js';
 import { sourceFiles } from '../input/source-files.js';
 import { GROUPINGS, type Grouping, type LeakFilter, type Leaks } from '../model/leaks.js';
-import { jsonRows } from '../reports/exports/json-rows.js';
+import { jsonRows } from '../reports/exports/json.js';
 import { leaksText } from '../reports/text/leaks.js';
 import type { Store } from '../store/store.js';
-import { requireChoice } from './choice.js';
-import { withLocalNames } from './name-captures.js';
-import { withStore } from './options.js';
-import { writeOutput, type OutputOptions } from './output.js';
 import type { SourceOptions } from './report.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import { withLocalNames } from './shared/name-captures.js';
+import { writeOutput, type OutputOptions } from './shared/output.js';
+import { selectCaptures } from './shared/select.js';
+import { requireChoice, withStore, type CaptureReference } from './shared/with-store.js';
 
 export interface LeaksOptions extends SourceOptions, LeakFilter {
   /** By stack, unless this says otherwise. */

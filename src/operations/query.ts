@@ -1,13 +1,112 @@
-import type { QueryCursor, QueryResult } from '../model/query.js';
+// Read-only SQL over the documented views.
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { FrameTable } from '../analysis/stacks/frames.js';
+import { unpackEvents } from '../formats/event-packing.js';
+import type { CaptureId, StoredCapture } from '../model/capture.js';
+import type { QueryCursor, QueryResult, QueryValue } from '../model/documents.js';
+import { NO_STACK, type StackId } from '../model/stack.js';
+import { addressOfHalves, CALLS, MEMALIGN, REALLOC } from '../model/trace.js';
 import { queryFormats, type QueryFormatName } from '../reports/query-formats.js';
-import { QueryDatabase } from '../store/query-database.js';
-import { withStore, type OperationOptions } from './options.js';
-import { viewSources } from './query-views.js';
-import { writeStream } from './write-file.js';
+import { QueryDatabase, type ViewRows } from '../store/query-database.js';
+import type { Store } from '../store/store.js';
+import { readEventChunks, readEventStacks } from '../store/traces.js';
+import { writeStream } from './shared/output.js';
+import { withStore, type OperationOptions } from './shared/with-store.js';
+
+type Rows = Iterable<QueryValue[]>;
+
+const stackId = (stack: StackId) => (stack === NO_STACK ? null : stack);
+
+function* leakRows(capture: StoredCapture): Rows {
+  const folded = new FoldedCapture(capture);
+  for (const leak of folded.leaks) {
+    const { fingerprint, frames, blame } = folded.expand(leak);
+    const frame = frames[blame ?? 0];
+    yield [
+      ...[stackId(leak.stack), fingerprint, leak.bytes, leak.blocks],
+      ...[leak.referencedBytes, leak.referencedBlocks, leak.minSize, leak.maxSize],
+      ...[frame?.library ?? null, frame?.function ?? null, frame?.file ?? null, frame?.line ?? null],
+    ];
+  }
+}
+
+function* blockRows({ groups }: StoredCapture): Rows {
+  for (const { stack, size, bytes, blocks, zygote } of groups) {
+    yield [stackId(stack), size, bytes, blocks, zygote === undefined ? null : Number(zygote)];
+  }
+}
+
+function* errorRows({ errors }: StoredCapture): Rows {
+  for (const { kind, address, size, call, count, stacks } of errors) {
+    yield [kind, address, size, call, count, ...[stacks.allocation, stacks.free, stacks.failure].map(stackId)];
+  }
+}
+
+function* frameRows(store: Store, capture: StoredCapture): Rows {
+  const stacks = new Set([
+    ...capture.groups.map(({ stack }) => stack),
+    ...capture.errors.flatMap((error) => Object.values(error.stacks)),
+  ]);
+  if (capture.details.hasStacks) {
+    const stackOf = readEventStacks(store, capture.id);
+    for (let event = 1; event <= (capture.details.events ?? 0); event++) stacks.add(stackOf(event));
+  }
+  const frames = new FrameTable(capture);
+  for (const stack of stacks) {
+    for (const [depth, frame] of frames.ofStack(stack).entries()) {
+      yield [stack, depth, frame.pc, frame.library, frame.function, frame.file, frame.line];
+    }
+  }
+}
+
+function* eventRows(store: Store, id: CaptureId): Generator<QueryValue[]> {
+  const stackOf = store.describeCapture(id).details.hasStacks ? readEventStacks(store, id) : () => NO_STACK;
+  for (const { firstEvent, events: packed } of readEventChunks(store, id)) {
+    const events = unpackEvents(packed);
+    for (let i = 0; i < events.count; i++) {
+      const kind = events.kind[i]!;
+      const isTimed = events.endNs[i] !== 0;
+      yield [
+        firstEvent + i,
+        events.thread[i]!,
+        CALLS[kind]!,
+        CALLS[kind] === 'thread_done' ? null : addressOfHalves(events.high[i]!, events.low[i]!),
+        kind === REALLOC ? addressOfHalves(events.oldHigh[i]!, events.oldLow[i]!) : null,
+        kind <= REALLOC ? events.size[i]! : null,
+        kind === MEMALIGN ? events.argument[i]! : null,
+        isTimed ? events.startNs[i]! : null,
+        isTimed ? events.endNs[i]! : null,
+        stackId(stackOf(firstEvent + i)),
+      ];
+    }
+  }
+}
+
+function viewRows(store: Store): ViewRows {
+  const listings = store.listCaptures();
+  const ofEachCapture = (rowsOf: (capture: StoredCapture) => Rows) =>
+    function* () {
+      for (const { id } of listings) for (const row of rowsOf(store.loadCapture(id))) yield [id, ...row];
+    };
+  return {
+    tables: {
+      captures: () =>
+        listings.map(({ id, kind, source, pid, program, bytes, blocks, partial, errorCount, warnings }) => [
+          ...[id, kind, source, pid, program, bytes, blocks],
+          ...[Number(partial), errorCount, warnings.join(' ') || null],
+        ]),
+      leaks: ofEachCapture(leakRows),
+      blocks: ofEachCapture(blockRows),
+      errors: ofEachCapture(errorRows),
+      frames: ofEachCapture((capture) => frameRows(store, capture)),
+    },
+    events: (id) => eventRows(store, id),
+  };
+}
 
 function withCursor<T>(sql: string, options: OperationOptions, use: (cursor: QueryCursor) => Promise<T> | T) {
   return withStore(options, async (store) => {
-    const database = new QueryDatabase(viewSources(store));
+    const database = new QueryDatabase(viewRows(store));
     try {
       return await use(database.select(sql));
     } finally {

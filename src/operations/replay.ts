@@ -1,15 +1,65 @@
+// Rebuilds a trace's live set at any event.
 import { addressHistory } from '../analysis/replay/address-history.js';
-import { breakDown } from '../analysis/replay/breakdown.js';
-import { LiveTally } from '../analysis/replay/live-tally.js';
-import { parseAddress, type Address } from '../model/address.js';
-import type { CaptureId, CaptureListing, CaptureSummary, StoredCapture } from '../model/capture.js';
+import { breakDown, GroupTally, rankByBytes } from '../analysis/replay/breakdown.js';
+import { addBlocksLiveAt } from '../analysis/replay/ledger.js';
+import type { BlockTaker } from '../analysis/replay/live-table.js';
+import { LiveTally } from '../analysis/replay/tallies.js';
+import { totalOf } from '../analysis/stacks/fold.js';
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { FrameTable } from '../analysis/stacks/frames.js';
+import { UserError } from '../base/user-error.js';
+import type { BlockGroup, CaptureId, CaptureListing, CaptureSummary, StoredCapture } from '../model/capture.js';
 import type { LiveSet, Replay } from '../model/replay.js';
-import { UserError } from '../model/user-error.js';
+import { NO_STACK, parseAddress, type Address } from '../model/stack.js';
+import type { TraceDetails } from '../reports/format.js';
 import type { Store } from '../store/store.js';
-import { readEventChunks, readTraceSummary } from '../store/traces.js';
-import { withStore, type OperationOptions } from './options.js';
-import { addStacks, endedAt, takeBlocksLiveAt } from './replay-stacks.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import {
+  readChunkAt,
+  readEventChunks,
+  readEventStacks,
+  readLedgersBackFrom,
+  readTraceSummary,
+} from '../store/traces.js';
+import { selectCaptures } from './shared/select.js';
+import { withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
+
+function takeBlocksLiveAt(store: Store, id: CaptureId, event: number, taker: BlockTaker): void {
+  const chunk = readChunkAt(store, id, event);
+  if (chunk) addBlocksLiveAt(event, chunk, readLedgersBackFrom(store, id, event), taker);
+}
+
+/** A trace's blocks that are live after one of its events, by stack and size. The stacks are nodes of its tree. */
+function liveGroupsAt(store: Store, trace: StoredCapture, event: number): BlockGroup[] {
+  if (event === trace.details.events) return trace.groups;
+  const tally = new GroupTally(trace.details.hasStacks ? readEventStacks(store, trace.id) : () => NO_STACK);
+  takeBlocksLiveAt(store, trace.id, event, tally);
+  return tally.result();
+}
+
+/** A trace's capture as it would be had it ended at `event`. */
+function endedAt(store: Store, trace: StoredCapture, event: number): StoredCapture {
+  const groups = liveGroupsAt(store, trace, event);
+  return { ...trace, groups, ...totalOf(groups) };
+}
+
+/** Adds to the replay of a trace with stacks all that they tell. */
+function addStacks(store: Store, replay: Replay): void {
+  const { id, atEvent, peakEvent, largestBlocks, history } = replay;
+  const shortLived = readTraceSummary(store, id).shortLivedByStack;
+  if (!shortLived) return;
+  const trace = store.loadCapture(id);
+  const live = rankByBytes(liveGroupsAt(store, trace, atEvent));
+  const peak = atEvent === peakEvent ? live : rankByBytes(liveGroupsAt(store, trace, peakEvent));
+
+  const stackOf = readEventStacks(store, id);
+  const mentions = [...largestBlocks, ...(history?.steps ?? []), ...(history?.live ?? [])];
+  for (const mention of mentions) mention.stack = stackOf(mention.event);
+
+  const frames = new FrameTable(trace);
+  const named = new Set([...live.top, ...peak.top, ...shortLived.top, ...mentions].map(({ stack }) => stack!));
+  replay.byStack = { live, peak, shortLived };
+  replay.stacks = Object.fromEntries(Array.from(named, (stack) => [stack, frames.ofStack(stack)]));
+}
 
 export interface ReplayOptions extends OperationOptions {
   /** An event's number, counted from 1, or `peak`. The default is the last event. */
@@ -35,7 +85,7 @@ export async function replay(capture: TraceReference = [], options: ReplayOption
 }
 
 /** All that a replay tells without its stacks. */
-export function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount'>, atEvent: number): Replay {
+function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount'>, atEvent: number): Replay {
   const { id, source, partial, warnings, notes } = trace;
   const summary = readTraceSummary(store, id);
   const { events, threads, peakEvent, ...figures } = summary.figures;
@@ -108,4 +158,15 @@ async function selectTrace(store: Store, capture: TraceReference, options: Opera
     `${name} holds no trace. Replay reads the file that the record_allocs option writes, ` +
       `with lines like "815: malloc 0x7a1c2e4010 48".${advice}`,
   );
+}
+
+/** What the traces among `captures` tell beyond their last moment. */
+export function traceDetails(store: Store, captures: FoldedCapture[]): Map<CaptureId, TraceDetails> {
+  const details = new Map<CaptureId, TraceDetails>();
+  for (const { head, sourceLines } of captures.filter(({ head }) => head.kind === 'trace')) {
+    const replay = replayAt(store, head, head.details.events ?? 0);
+    const peak = new FoldedCapture(endedAt(store, store.loadCapture(head.id), replay.peakEvent), sourceLines);
+    details.set(head.id, { replay, peak });
+  }
+  return details;
 }

@@ -1,14 +1,13 @@
-import { FoldedCapture } from '../analysis/folded-capture.js';
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { sourceFiles } from '../input/source-files.js';
 import { REPORT_SCHEMA_VERSION, type Report } from '../model/report.js';
-import { profileWarnings } from '../reports/exports/caveats.js';
+import { profileWarnings } from '../reports/exports/common.js';
+import type { ReportFormat } from '../reports/format.js';
 import { reportFormats, type ReportFormatName } from '../reports/index.js';
-import type { ReportFormat } from '../reports/report-format.js';
 import type { Store } from '../store/store.js';
-import { requireChoice } from './choice.js';
-import { withStore, type OperationOptions } from './options.js';
-import { writeOutput, type OutputOptions } from './output.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import { writeOutput, type OutputOptions } from './shared/output.js';
+import { selectCaptures } from './shared/select.js';
+import { requireChoice, withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
 export interface SourceOptions extends OperationOptions {
   /** Source trees that have moved since the build. Blamed lines are quoted from there first. */
@@ -58,7 +57,7 @@ export async function writeReport(
     const captures = await foldCaptures(store, references, options);
     if (format.isProfile)
       for (const warning of profileWarnings(captures.map(({ head }) => head))) options.onMessage?.(warning);
-    const traces = format.showsTraces ? (await import('./trace-details.js')).traceDetails(store, captures) : undefined;
+    const traces = format.showsTraces ? (await import('./replay.js')).traceDetails(store, captures) : undefined;
     return format.render(captures, { top: options.top, color, traces });
   });
 }

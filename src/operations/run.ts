@@ -1,27 +1,27 @@
 import { accessSync, constants } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
+import { UserError } from '../base/user-error.js';
+import { chooseOptions, hasOption, planOptions } from '../debug-options/for-run.js';
 import { logFormat } from '../formats/log/index.js';
 import { requireLinux } from '../host/build.js';
 import { inspectProgram, type Executable } from '../host/inspect-program.js';
-import { launch, rehearse, type Finished } from '../host/launch.js';
+import { launch, tryOptions, type Finished } from '../host/launch.js';
 import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
-import { chooseOptions, hasOption, planOptions } from '../host/run-options.js';
 import type { ProcessEnding } from '../model/capture.js';
 import type { CheckResult } from '../model/check.js';
-import type { RunResult } from '../model/run.js';
-import { UserError } from '../model/user-error.js';
+import type { RunResult } from '../model/documents.js';
 import { jsonFormat } from '../reports/exports/json.js';
-import { runText, runWarnings, signalHint } from '../reports/text/run.js';
 import { wantsColor } from '../reports/terminal.js';
+import { runText, runWarnings, signalHint } from '../reports/text/run.js';
 import type { Store } from '../store/store.js';
-import { withStore, type OperationOptions } from './options.js';
 import { checker, type CheckOptions } from './check.js';
 import { foldCaptures } from './report.js';
+import { writeStream } from './shared/output.js';
+import { storeRun } from './shared/store-run.js';
+import { withStore, type OperationOptions } from './shared/with-store.js';
 import { builtProduct } from './shim.js';
-import { storeRun } from './store-run.js';
-import { writeStream } from './write-file.js';
 
 const SCANS_AT_EXIT = /^check_unreachable_on_exit$/;
 const NEEDS_SIGNAL = /_on_sig(nal)?$/;
@@ -61,7 +61,7 @@ async function buildFor({ flags, title }: Executable, options: OperationOptions)
 
 /** The shim is the only judge of the options. */
 async function requireGoodOptions(launcher: string, shim: string, checks: string, executable: Executable) {
-  const log = rehearse(launcher, shim, checks, executable);
+  const log = tryOptions(launcher, shim, checks, executable);
   if (log === null) return;
   let complaint = log.toString().trim();
   const ignore = () => undefined as never;

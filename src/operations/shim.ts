@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { buildNative, nativeRoot } from '../host/build.js';
 import { flagsToLinkWith, libraries, products, type NativeProduct } from '../host/products.js';
-import type { OperationOptions } from './options.js';
+import type { OperationOptions } from './shared/with-store.js';
 
 export interface ShimPaths {
   /** For LD_PRELOAD. */

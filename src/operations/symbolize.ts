@@ -1,8 +1,8 @@
-import type { SymbolCoverage, Symbolization } from '../model/symbolization.js';
-import { isNamed, unnamedLibraries } from '../symbols/coverage.js';
-import { nameCaptures } from './name-captures.js';
-import { withStore, type OperationOptions } from './options.js';
-import { selectCaptures, type CaptureReference } from './select.js';
+import type { SymbolCoverage, Symbolization } from '../model/documents.js';
+import { isNamed, unnamedLibraries } from '../symbols/mapped-library.js';
+import { nameCaptures } from './shared/name-captures.js';
+import { selectCaptures } from './shared/select.js';
+import { withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
 /** Stores function, file and line for every frame that it can. With no `symbols`, from the libraries' own paths. */
 export function symbolize(references: CaptureReference[] = [], options: OperationOptions = {}): Promise<Symbolization> {

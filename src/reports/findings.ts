@@ -1,4 +1,4 @@
-import type { FoldedCapture } from '../analysis/folded-capture.js';
+import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import type { CaptureHead } from '../model/report.js';
 
 export interface FindingsHead extends CaptureHead {

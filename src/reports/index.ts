@@ -1,6 +1,8 @@
-import { jsonFormat } from './exports/json.js';
-import { batched } from './pieces.js';
-import type { ReportFormat } from './report-format.js';
+// The formats of `report` and of `diff`.
+import type { Diff } from '../model/diff.js';
+import { jsonFormat, jsonRows } from './exports/json.js';
+import { batched, type Pieces, type ReportFormat } from './format.js';
+import { diffText } from './text/diff.js';
 import { textFormat } from './text/report.js';
 
 /** Help reads this table, and must not wait for the exports and their packages. */
@@ -27,3 +29,24 @@ export const reportFormats = {
 } satisfies Record<string, ReportFormat>;
 
 export type ReportFormatName = keyof typeof reportFormats;
+
+export interface DiffFormat {
+  /** Where the diff goes if the user names no place. Without it, to standard output. */
+  defaultFile?: string;
+  /** Without it, the format lists every change. */
+  defaultTop?: number;
+  render(diff: Diff, color: boolean): Pieces;
+}
+
+export const diffFormats = {
+  text: { defaultTop: 10, render: diffText },
+  json: { render: jsonRows },
+  html: {
+    defaultFile: 'mdtool-diff.html',
+    async *render(diff) {
+      yield* (await import('./html/report.js')).diffHtml(diff);
+    },
+  },
+} satisfies Record<string, DiffFormat>;
+
+export type DiffFormatName = keyof typeof diffFormats;

@@ -1,7 +1,7 @@
-import type { QueryCursor, QueryValue } from '../model/query.js';
-import { csvRow } from './exports/csv-row.js';
-import { printableJson } from './terminal.js';
-import { table } from './text/table.js';
+import { printableJson } from '../base/printable.js';
+import type { QueryCursor, QueryValue } from '../model/documents.js';
+import { csvRow } from './exports/csv.js';
+import { table } from './text/layout.js';
 
 /** A table is aligned a page at a time, so that millions of events can stream. */
 const PAGE_ROWS = 10_000;

@@ -1,6 +1,6 @@
 // How the exports and the HTML report divide a capture's total, so that their figures add up to it.
-import { isSomething, remainderOf } from '../analysis/amounts.js';
-import type { FoldedCapture } from '../analysis/folded-capture.js';
+import { isSomething, remainderOf } from '../analysis/stacks/fold.js';
+import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import type { LeakFigures } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { plural } from './units.js';

@@ -1,6 +1,6 @@
 // What becomes known after a capture is stored, and what is known of the inputs that captures came from.
 import type { CaptureId, CaptureSummary } from '../model/capture.js';
-import type { InputRecord } from '../model/ingest-result.js';
+import type { InputRecord } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
 import type { Store } from './store.js';
 

@@ -1,7 +1,7 @@
 // A capture's call tree and block groups as varints. A large dump has millions, and a row each costs more than parsing.
+import { MAX_VARINT_BYTES, putNumber, putWord, VarintReader } from '../base/varint.js';
 import type { BlockGroup } from '../model/capture.js';
 import type { CallTree } from '../model/stack.js';
-import { MAX_VARINT_BYTES, putNumber, putWord, VarintReader } from '../model/varint.js';
 
 const MAX_WORD_BYTES = 5;
 /** The values of a group's `zygote`, by their stored number. */

@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import Sqlite, { type Statement } from 'better-sqlite3';
+import { packageRoot } from '../base/paths.js';
+import { UserError } from '../base/user-error.js';
 import type { CaptureId } from '../model/capture.js';
-import { packageRoot } from '../model/package-root.js';
-import type { QueryCursor, QueryValue } from '../model/query.js';
-import { UserError } from '../model/user-error.js';
+import type { QueryCursor, QueryValue } from '../model/documents.js';
 
 type Rows = Iterable<QueryValue[]>;
 
 /** The rows of each view, in the order of its columns in schemas/views.sql. */
-export interface ViewSources {
+export interface ViewRows {
   tables: Record<string, () => Rows>;
   events: (capture: CaptureId) => Generator<QueryValue[]>;
 }
@@ -20,7 +20,7 @@ const ONLY_SELECT = 'A query only reads: give one SELECT statement.';
 export class QueryDatabase {
   private readonly db = new Sqlite(':memory:');
 
-  constructor(private readonly sources: ViewSources) {
+  constructor(private readonly sources: ViewRows) {
     this.db.table('unpacked_events', {
       columns: EVENT_COLUMNS,
       parameters: ['capture'],

@@ -1,7 +1,14 @@
 import type { Database } from 'better-sqlite3';
-import type { CaptureDetails, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type {
+  CaptureDetails,
+  CaptureId,
+  CaptureListing,
+  DamagedByte,
+  MemoryError,
+  StackRole,
+  StoredCapture,
+} from '../model/capture.js';
 import type { Loss } from '../model/loss.js';
-import type { DamagedByte, MemoryError, StackRole } from '../model/memory-error.js';
 import type { Site, SiteId, StackId } from '../model/stack.js';
 import { unpackGroups, unpackTree } from './packed-blocks.js';
 import { prepared } from './prepared.js';

@@ -1,13 +1,93 @@
-import { existsSync } from 'node:fs';
+// Opens the database, and brings it up to today's format.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import Sqlite, { type Database } from 'better-sqlite3';
+import { packageRoot } from '../base/paths.js';
+import { UserError } from '../base/user-error.js';
 import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { Site } from '../model/stack.js';
-import { UserError } from '../model/user-error.js';
-import { formatVersion, migrate } from './migrations.js';
 import { prepared } from './prepared.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
+
+const explanations: [code: RegExp, explanation: string][] = [
+  [/^SQLITE_NOTADB/, 'is not an mdtool database. Name a different file with --db.'],
+  [/^SQLITE_CORRUPT/, 'is damaged. Ingest the captures again into a new file, named with --db.'],
+  [/^SQLITE_FULL/, 'cannot grow: the disk is full. What it held is intact. Free some space, or use --db.'],
+  [/^SQLITE_IOERR/, 'cannot be read or written: the disk is full or failing. Free some space, or use --db.'],
+  [/^SQLITE_READONLY/, 'cannot be written: the file or its folder is read-only. Name a writable file with --db.'],
+  [/^SQLITE_CANTOPEN/, 'cannot be opened: it is a folder, or its folder is read-only. Name another file with --db.'],
+  [/^SQLITE_BUSY/, 'stayed locked by another program. Try again when that has finished.'],
+];
+
+/** Turns a SQLite failure that the user can mend into a UserError. Any other error is returned as it is. */
+export function explainFailure(error: unknown, path: string): unknown {
+  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  const explanation = explanations.find(([pattern]) => pattern.test(code))?.[1];
+  return explanation ? new UserError(`The database ${path} ${explanation}`, { cause: error }) : error;
+}
+
+export interface AddonFailure {
+  kind: 'missing' | 'other-node' | 'unloadable';
+  /** Of the package better-sqlite3. */
+  folder: string;
+  cause: Error;
+}
+
+/** Loads SQLite's native addon, which npm may not have built, and which serves one major release of Node. */
+export function addonFailure(): AddonFailure | null {
+  try {
+    new Sqlite(':memory:').close();
+    return null;
+  } catch (error) {
+    const cause = error as Error;
+    const folder = dirname(createRequire(packageRoot).resolve('better-sqlite3/package.json'));
+    // The loader lists the places that it tried.
+    if ('tries' in cause) return { kind: 'missing', folder, cause };
+    const isForOtherNode = /NODE_MODULE_VERSION|did not self-register|undefined symbol: _ZN(?:2v8|4node)/.test(
+      cause.message,
+    );
+    return { kind: isForOtherNode ? 'other-node' : 'unloadable', folder, cause };
+  }
+}
+
+/** "mdtl", in the header field that SQLite keeps for an application's mark. */
+const APPLICATION_ID = 0x6d64746c;
+
+const folder = new URL('schemas/migrations/', packageRoot);
+
+/** Migration n takes a database from format version n − 1 to n. */
+const migrations = readdirSync(folder)
+  .filter((name) => name.endsWith('.sql'))
+  .sort();
+
+/** Brings a database up to today's format. One that is not ours, or is newer, is refused before anything is written. */
+function migrate(db: Database, path: string): void {
+  if (db.transaction(() => formatVersion(db, path))() === migrations.length) return;
+  db.transaction(() => {
+    // Asked again under the write lock: another mdtool may have got here first.
+    for (const name of migrations.slice(formatVersion(db, path))) db.exec(readFileSync(new URL(name, folder), 'utf8'));
+    db.pragma(`application_id = ${APPLICATION_ID}`);
+    db.pragma(`user_version = ${migrations.length}`);
+  }).immediate();
+}
+
+function formatVersion(db: Database, path: string): number {
+  const version = db.pragma('user_version', { simple: true }) as number;
+  const application = db.pragma('application_id', { simple: true }) as number;
+  const isBlank = application === 0 && version === 0 && !db.prepare('SELECT 1 FROM sqlite_schema').get();
+  if (!isBlank && application !== APPLICATION_ID) {
+    throw new UserError(`${path} is another program's SQLite database. Name a different file with --db.`);
+  }
+  if (version > migrations.length) {
+    throw new UserError(
+      `${path} was written by a newer mdtool (format ${version}; this one reads up to ${migrations.length}). ` +
+        'Upgrade mdtool, or name a different file with --db.',
+    );
+  }
+  return version;
+}
 
 /** Long enough to sit out another mdtool that is storing the largest trace. */
 const LOCK_WAIT_MS = 10 * 60 * 1000;

@@ -1,7 +1,10 @@
-import type { Database, Statement } from 'better-sqlite3';
+// A trace's events and stacks, in packed chunks.
+import Sqlite, { type Database, type Statement } from 'better-sqlite3';
+import { putWord, VarintReader } from '../base/varint.js';
 import type { CaptureId } from '../model/capture.js';
 import type { TraceSummary } from '../model/replay.js';
-import type { EventChunk, LedgerChunk } from '../model/trace.js';
+import type { StackId } from '../model/stack.js';
+import type { EventChunk, LedgerChunk, StackOfEvent } from '../model/trace.js';
 import type { Store } from './store.js';
 
 const SPAN = 'first_event AS firstEvent, event_count AS eventCount';
@@ -64,4 +67,56 @@ export function readChunkAt(store: Store, id: CaptureId, event: number): EventCh
 export function readLedgersBackFrom(store: Store, id: CaptureId, event: number): Iterable<LedgerChunk> {
   const sql = `SELECT ${SPAN}, ledger FROM trace_ledgers ${BACK_FROM_EVENT}`;
   return store.db.prepare<[CaptureId, number], LedgerChunk>(sql).iterate(id, event);
+}
+
+type Chunk = EventChunk & LedgerChunk;
+
+/** Holds a trace's chunks outside the store, in a temporary database that leaves no file even after a crash. */
+export class TraceSpool {
+  private readonly db = new Sqlite('').exec('CREATE TABLE chunks (firstEvent, eventCount, events, ledger)');
+  private readonly insert = this.db.prepare('INSERT INTO chunks VALUES (@firstEvent, @eventCount, @events, @ledger)');
+
+  addChunk(chunk: Chunk): void {
+    this.insert.run(chunk);
+  }
+
+  copyTo(writer: TraceWriter): TraceWriter {
+    for (const chunk of this.db.prepare<[], Chunk>('SELECT * FROM chunks ORDER BY rowid').iterate())
+      writer.addChunk(chunk);
+    return writer;
+  }
+
+  close(): void {
+    this.db.close();
+  }
+}
+
+const CHUNK_EVENTS = 1 << 16;
+
+export function writeEventStacks(store: Store, id: CaptureId, byEvent: Int32Array): void {
+  const insert = store.db.prepare('INSERT INTO trace_stacks VALUES (?, ?, ?, ?)');
+  const bytes = new Uint8Array(5 * CHUNK_EVENTS);
+  for (let from = 0; from < byEvent.length; from += CHUNK_EVENTS) {
+    const stacks = byEvent.subarray(from, from + CHUNK_EVENTS);
+    let at = 0;
+    for (const stack of stacks) at = putWord(bytes, at, stack);
+    insert.run(id, from + 1, stacks.length, bytes.subarray(0, at));
+  }
+}
+
+/** For a trace that has stacks. It decodes only the chunks that are asked about. */
+export function readEventStacks(store: Store, id: CaptureId): StackOfEvent {
+  const select = store.db.prepare<[CaptureId, number], { count: number; stacks: Uint8Array }>(
+    'SELECT event_count AS count, stacks FROM trace_stacks WHERE capture_id = ? AND first_event = ?',
+  );
+  const chunks: (Int32Array | undefined)[] = [];
+  const load = (chunk: number) => {
+    const { count, stacks } = select.get(id, chunk * CHUNK_EVENTS + 1)!;
+    const reader = new VarintReader(stacks);
+    return new Int32Array(count).map(() => reader.word());
+  };
+  return (event): StackId => {
+    const chunk = Math.floor((event - 1) / CHUNK_EVENTS);
+    return (chunks[chunk] ??= load(chunk))[(event - 1) % CHUNK_EVENTS]!;
+  };
 }

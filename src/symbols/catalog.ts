@@ -2,13 +2,12 @@
 import { statSync } from 'node:fs';
 import { open, writeFile, type FileHandle } from 'node:fs/promises';
 import path from 'node:path';
-import { listFolder } from '../input/folder.js';
-import { systemProblem } from '../input/system-problem.js';
-import { listZip, type ZipMember } from '../input/zip.js';
+import { UserError } from '../base/user-error.js';
+import { listZip, type ZipMember } from '../input/archive/zip.js';
+import { listFolder, systemProblem } from '../input/files.js';
 import type { Loss } from '../model/loss.js';
-import { UserError } from '../model/user-error.js';
 import { Binary } from './binary.js';
-import type { Scratch } from './scratch.js';
+import type { Scratch } from './tools.js';
 
 const ARCHIVE = /\.(?:apk|aab|aar|zip)$/i;
 const BINARY_NAME = /\.(?:so(?:\.\d+)*|debug|dbg|sym)$|^[^.]+$/;

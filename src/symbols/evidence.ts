@@ -1,10 +1,95 @@
-// Whether a build is the one that ran. A wrong name is worse than none.
+// Tells whether a binary fits the addresses of a capture.
 import type { Site } from '../model/stack.js';
-import type { Build } from './binary.js';
-import { isCall } from './call-instruction.js';
+import type { Binary, Build } from './binary.js';
 import type { MappedLibrary } from './mapped-library.js';
 import { abiMismatch, type Platform } from './platform.js';
-import { readingsOf, type Reading } from './readings.js';
+
+const WINDOW_BYTES = 8;
+
+/** `call rel32`, or `call r/m`, whose length follows from its ModRM and SIB bytes. */
+function endsWithX86Call(code: Buffer): boolean {
+  if (code.at(-5) === 0xe8) return true;
+  return [2, 3, 4, 6, 7].some((length) => {
+    const [opcode, modrm = 0, sib = 0] = code.subarray(-length);
+    if (opcode !== 0xff || (modrm & 0x38) !== 0x10) return false;
+    const mode = modrm >> 6;
+    const hasSib = mode !== 3 && (modrm & 7) === 4;
+    const displacement = [((hasSib ? sib : modrm) & 7) === 5 ? 4 : 0, 1, 4, 0][mode]!;
+    return length === 2 + Number(hasSib) + displacement;
+  });
+}
+
+/** BL, or BLR with or without pointer authentication. */
+function endsWithArm64Call(code: Buffer): boolean {
+  const word = code.readUInt32LE(WINDOW_BYTES - 4);
+  return word >>> 26 === 0b100101 || (word & 0xfefff000) >>> 0 === 0xd63f0000;
+}
+
+/** `step` is how far a frame's pc lies before its return address. */
+const MACHINES: Record<string, { step: number; endsWithCall: (code: Buffer) => boolean }> = {
+  x64: { step: 1, endsWithCall: endsWithX86Call },
+  ia32: { step: 1, endsWithCall: endsWithX86Call },
+  arm64: { step: 4, endsWithCall: endsWithArm64Call },
+};
+
+/** In the right binary a frame's pc lies in a call. Null where the code is absent, or of another machine. */
+function isCall(binary: Binary, address: number): boolean | null {
+  const machine = MACHINES[binary.elf.machine];
+  if (!machine || !binary.elf.hasCode) return null;
+  const segment = binary.segmentAt(address);
+  if (!segment) return false;
+  const start = address - segment.address + segment.offset + machine.step - WINDOW_BYTES;
+  return start >= 0 && machine.endsWithCall(binary.bytes(start, WINDOW_BYTES));
+}
+
+export const PAGE_BYTES = 0x1000;
+
+export interface Reading {
+  addressOf: (pc: number) => number;
+  /** False for a reading that is taken only if names or call instructions bear it out. */
+  isPresumed: boolean;
+}
+
+const presumed = (addressOf: Reading['addressOf'], isPresumed = true): Reading => ({ addressOf, isPresumed });
+const possible = (addressOf: Reading['addressOf']) => presumed(addressOf, false);
+
+/** The ways to read a library's pcs, likeliest first. `start` is where it lies in an APK that is at hand. */
+function readingsOf(mapped: MappedLibrary, image: Binary, { release }: Platform, start?: number): Reading[] {
+  const { pcBase, mapOffset, isArchive } = mapped;
+  const asPrinted = (pc: number) => pc;
+  if (pcBase === 'elf') return [presumed(asPrinted)];
+  const header = start ?? mapOffset ?? 0;
+  if (pcBase === 'file') return [presumed((pc) => image.addressOfOffset(pc - header))];
+
+  const { address = 0, offset = 0 } = image.elf.code[0] ?? {};
+  const mappingOffset = offset - (offset % PAGE_BYTES);
+  // 10 and 11 add the first segment's address, which is not the code's bias in what lld links.
+  const withFirstBias = (base: number) => (pc: number) => image.addressOfOffset(pc - base - image.elf.firstAddress);
+  const hasFirstBias = release === 10 || release === 11;
+  // With no header mapping before the code, releases up to 13 count from the code's mapping, with or without a bias.
+  const fromMapping = [
+    possible((pc) => pc + mappingOffset),
+    possible((pc) => image.addressOfOffset(pc + mappingOffset)),
+  ];
+  const fromHeader = (base: number, isPresumed: boolean) => [
+    presumed((pc) => pc - base, isPresumed && !hasFirstBias),
+    presumed(withFirstBias(base), isPresumed && hasFirstBias),
+  ];
+  if (!isArchive) {
+    // 8.1 and 9 print the code mapping's offset, and find no bias unless a segment starts exactly there.
+    const hasNoBias = mapOffset === mappingOffset && offset !== mappingOffset && address !== offset;
+    const isOld = release !== undefined && release < 10;
+    return [presumed(fromMapping[1]!.addressOf, hasNoBias && isOld), ...fromHeader(0, true), ...fromMapping];
+  }
+  if (mapOffset === null) {
+    // From 14 the pc holds the library's place in the APK. Before, it cannot exceed the library's size.
+    const isPastAnyLibrary = header > address + (image.elf.code[0]?.memoryBytes ?? 0);
+    const inApk = presumed((pc) => pc - header, start !== undefined && (release ? release >= 14 : isPastAnyLibrary));
+    return [inApk, possible(asPrinted), ...fromMapping];
+  }
+  const isHeaderMapping = mapOffset === header && (release ?? 10) >= 10;
+  return [...fromHeader(header, isHeaderMapping), presumed(asPrinted), ...fromMapping];
+}
 
 const SAMPLED_CALLS = 32;
 /** A signal handler's frame and the one that it interrupted are no calls. */

@@ -1,11 +1,61 @@
-// Picks the one build that a library's frames came from.
-import type { Binary } from './binary.js';
-import { buildsOf, openAll, withBuildId } from './builds.js';
-import type { Catalog } from './catalog.js';
-import { fitOf, Proof, type Fit } from './evidence.js';
+// Picks the binary for a library.
+import path from 'node:path';
+import type { Binary, Build } from './binary.js';
+import type { Catalog, Entry } from './catalog.js';
+import { fitOf, PAGE_BYTES, Proof, type Fit } from './evidence.js';
 import { fileNameOf, type MappedLibrary } from './mapped-library.js';
 import type { Platform } from './platform.js';
-import { PAGE_BYTES } from './readings.js';
+
+const SYSTEM_DEBUG = '/usr/lib/debug';
+
+async function openAll(entries: Entry[]): Promise<Binary[]> {
+  const binaries: Binary[] = [];
+  for (const entry of new Set(entries)) {
+    const binary = await entry.open();
+    if (binary) binaries.push(binary);
+  }
+  return binaries;
+}
+
+async function withBuildId(catalog: Catalog, buildId: string): Promise<Binary[]> {
+  const matching = async (entries: Entry[]) => (await openAll(entries)).filter(({ elf }) => elf.buildId === buildId);
+  const inTrees = await matching([
+    ...catalog.named(buildId.slice(2)),
+    ...catalog.at(`${SYSTEM_DEBUG}/.build-id/${buildId.slice(0, 2)}/${buildId.slice(2)}.debug`),
+  ]);
+  return inTrees.length > 0 ? inTrees : matching(catalog.searchable);
+}
+
+async function linkedFrom(catalog: Catalog, binary: Binary): Promise<Binary[]> {
+  const { debugLink, buildId } = binary.elf;
+  if (!debugLink) return [];
+  const folder = path.dirname(binary.path);
+  const name = path.basename(debugLink.name);
+  const beside = [folder, path.join(folder, '.debug'), path.join(SYSTEM_DEBUG, folder)];
+  const found = await openAll([...catalog.named(name), ...beside.flatMap((at) => catalog.at(path.join(at, name)))]);
+  return found.filter((other) => (buildId ? other.elf.buildId === buildId : other.crc32 === debugLink.crc32));
+}
+
+const richness = ({ elf }: Binary) => 2 * Number(elf.hasDebugInfo) + Number(elf.hasSymbolTable);
+
+/** The distinct builds among `binaries`, each with the best copies that the catalog has. */
+async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> {
+  const builds: Build[] = [];
+  const taken = new Set<Binary>();
+  // Files with code go first, since they hold the links to the others.
+  const ordered = binaries.toSorted((a, b) => Number(b.elf.hasCode) - Number(a.elf.hasCode));
+  for (const image of ordered) {
+    if (taken.has(image)) continue;
+    const others = [...ordered, ...(await openAll(catalog.named(image.name)))];
+    const copies = others.filter(({ identity }) => identity === image.identity);
+    const lacksLines = () => !copies.some(({ elf }) => elf.hasDebugInfo);
+    if (lacksLines() || !image.elf.buildId) copies.push(...(await linkedFrom(catalog, image)));
+    if (lacksLines() && image.elf.buildId) copies.push(...(await withBuildId(catalog, image.elf.buildId)));
+    for (const copy of copies) taken.add(copy);
+    builds.push({ image, symbols: copies.reduce((best, copy) => (richness(copy) > richness(best) ? copy : best)) });
+  }
+  return builds;
+}
 
 const MAX_PAGE_BYTES = 0x10000;
 const LISTED_REFUSALS = 3;

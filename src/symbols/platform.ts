@@ -1,4 +1,4 @@
-import type { ElfImage } from '../input/elf-image.js';
+import type { ElfImage } from '../elf/image.js';
 import type { CaptureDetails } from '../model/capture.js';
 
 /** What a capture gives away of the system that it came from. */

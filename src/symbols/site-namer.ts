@@ -3,13 +3,11 @@ import type { Site, SiteId, SourceFrame } from '../model/stack.js';
 import type { Binary } from './binary.js';
 import { Catalog } from './catalog.js';
 import type { Fit } from './evidence.js';
-import type { FindProgram } from './find-tool.js';
 import { mappedLibraries, type MappedLibrary } from './mapped-library.js';
 import { findBuild } from './match.js';
 import { platformOf } from './platform.js';
-import { Scratch } from './scratch.js';
 import { Symbolizer } from './symbolizer.js';
-import { ToolFailure } from './tool-process.js';
+import { Scratch, ToolFailure, type FindProgram } from './tools.js';
 
 /** The frames to store for a site, or null if the answer adds nothing to what is known. */
 function improvement(site: Site, answer: SourceFrame[], symbols: Binary, address: number): SourceFrame[] | null {

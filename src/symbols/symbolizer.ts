@@ -1,9 +1,7 @@
 import { symlinkSync } from 'node:fs';
+import { UserError } from '../base/user-error.js';
 import type { SourceFrame } from '../model/stack.js';
-import { UserError } from '../model/user-error.js';
-import { findAddr2line, findLlvmSymbolizer, type FindProgram } from './find-tool.js';
-import type { Scratch } from './scratch.js';
-import { ToolProcess } from './tool-process.js';
+import { findAddr2line, findLlvmSymbolizer, ToolProcess, type FindProgram, type Scratch } from './tools.js';
 
 const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
 

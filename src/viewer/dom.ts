@@ -1,5 +1,6 @@
-// Nothing in the viewer parses markup, so text from a capture can only ever be text.
-import { printable } from '../reports/terminal.js';
+// Builds elements. Text from a capture only ever becomes a text node.
+import { printable } from '../base/printable.js';
+import { formatCount } from '../reports/units.js';
 
 export type Child = Node | string | null | undefined | false;
 type Attributes = Record<string, string | number | boolean | undefined>;
@@ -61,4 +62,24 @@ export function choice<Value extends string>(
     return button;
   });
   return h('div', { class: 'choice', role: 'group', 'aria-label': label }, buttons);
+}
+
+/** Draws the first `count` items into `list`, and gives a button that draws as many again. */
+export function paged<Item>(
+  list: HTMLElement,
+  items: Item[],
+  count: number,
+  draw: (item: Item, index: number) => HTMLElement[],
+): HTMLElement {
+  const button = h('button', { type: 'button', class: 'more' });
+  let shown = 0;
+  const extend = () => {
+    for (const end = Math.min(items.length, shown + count); shown < end; shown++)
+      list.append(...draw(items[shown]!, shown));
+    button.textContent = `Show more (${formatCount(items.length - shown)} left)`;
+    button.hidden = shown === items.length;
+  };
+  button.onclick = extend;
+  extend();
+  return button;
 }

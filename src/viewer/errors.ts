@@ -1,11 +1,57 @@
+import type { ErrorReport } from '../model/report.js';
 import type { PackedError } from '../reports/html/page-data.js';
+import { plural } from '../reports/units.js';
+import { damagePicture } from '../reports/wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
-import { blockPicture } from './block-picture.js';
-import { emptyView, h, remark } from './dom.js';
-import { errorOf } from './page.js';
-import { paged } from './paged.js';
-import { routeValue } from './route.js';
+import { emptyView, h, paged, preformatted, remark } from './dom.js';
+import { errorOf, routeValue } from './page.js';
 import { stackView } from './stack.js';
+
+// A block between its guards, with the damage marked where it lies. The parts are not to one scale.
+
+/** The default length of a guard. A log does not give it, so damage further out stretches it. */
+const GUARD_BYTES = 32;
+
+/** Each run of damaged bytes, as a mark across a part that covers `length` bytes from `start`. */
+function marks(offsets: number[], start: number, length: number): HTMLElement[] {
+  const runs: [first: number, count: number][] = [];
+  for (const offset of offsets.filter((one) => one >= start && one < start + length)) {
+    const run = runs.at(-1);
+    if (run && run[0] + run[1] === offset) run[1]++;
+    else runs.push([offset, 1]);
+  }
+  return runs.map(([first, count]) =>
+    h('i', { style: `left: ${(100 * (first - start)) / length}%; width: ${(100 * count) / length}%` }),
+  );
+}
+
+function blockPicture(error: ErrorReport): HTMLElement {
+  const { kind, size, address, damagedBytes } = error;
+  const offsets = damagedBytes.map(({ offset }) => offset).sort((a, b) => a - b);
+  const [first = 0, last = 0] = [offsets[0], offsets.at(-1)];
+  const end = size ?? (kind === 'rear-guard' ? first : last + 1);
+  const part = (name: string, label: string, isBad: boolean, damage: HTMLElement[] = []) =>
+    h('div', { class: `${name}${isBad ? ' bad' : ''}` }, label, damage);
+
+  const isFreed = kind === 'write-after-free' || kind === 'freed-pointer' || kind === 'corrupted-header';
+  const body = `${isFreed ? 'freed block' : 'block'}${size === null ? '' : ` of ${plural(size, 'byte')}`} at ${address}`;
+  const front = Math.max(GUARD_BYTES, -first);
+  const parts =
+    kind === 'unknown-pointer'
+      ? [part('bytes', `no live block starts at ${address}`, true)]
+      : [
+          part('header', 'header', kind === 'invalid-tag' || kind === 'corrupted-header'),
+          part('guard', 'front guard', kind === 'front-guard', marks(offsets, -front, front)),
+          part('bytes', body, kind === 'write-after-free' || kind === 'freed-pointer', marks(offsets, 0, end)),
+          part(
+            'guard',
+            'rear guard',
+            kind === 'rear-guard',
+            marks(offsets, end, Math.max(GUARD_BYTES, last + 1 - end)),
+          ),
+        ];
+  return h('figure', {}, h('div', { class: 'block' }, parts), preformatted(damagePicture(error)));
+}
 
 const CARDS_AT_ONCE = 25;
 

@@ -5,11 +5,8 @@ import './styles/findings.css';
 import { captureViews } from './capture-views.js';
 import { diffView } from './diff.js';
 import { h } from './dom.js';
-import { navigation } from './navigation.js';
-import { overview } from './overview.js';
-import { page } from './page.js';
-import { routeValue } from './route.js';
-import { themeButton } from './theme.js';
+import { navigation, overview } from './overview.js';
+import { page, routeValue, themeButton } from './page.js';
 
 const main = document.querySelector('main')!;
 const menu = h('div', { class: 'menu' });

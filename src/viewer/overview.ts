@@ -1,22 +1,47 @@
-import { bytesWithHeld, totalOf } from '../analysis/amounts.js';
-import { culpritOf } from '../analysis/blame.js';
-import { groupsOf } from '../analysis/explore/groups.js';
+import { groupsOf } from '../analysis/explore/heap.js';
+import { culpritOf } from '../analysis/stacks/blame.js';
+import { bytesWithHeld, totalOf } from '../analysis/stacks/fold.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, formatShare } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
-import { captureTitle, holdsLiveMemory } from '../reports/wording/verdict.js';
+import { captureTitle, holdsLiveMemory, KIND_NAMES, processName } from '../reports/wording/verdict.js';
 import { barChart, type Bar } from './bars.js';
-import { warningsOf } from './capture-views.js';
-import { emptyView, h, prose, remark } from './dom.js';
+import { captureViews, warningsOf } from './capture-views.js';
+import { emptyView, h, paged, prose, remark } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
-import { captureName } from './navigation.js';
-import { errorOf, frames, heapOf, page } from './page.js';
-import { paged } from './paged.js';
-import { linkTo } from './route.js';
+import { errorOf, frames, heapOf, linkTo, page } from './page.js';
 import { frameView } from './stack.js';
+
+const captureName = ({ head }: PageCapture) =>
+  `${head.id}. ${processName(head) || head.source.replace(/.*[/\\]/, '')}, ${KIND_NAMES[head.kind]}`;
+
+function captureChoice(current?: PageCapture): HTMLElement {
+  const options = page.captures.map((one) =>
+    h('option', { value: one.head.id, selected: one === current }, captureName(one)),
+  );
+  const select = h('select', { 'aria-label': 'Capture' }, h('option', { value: '' }, 'All captures'), options);
+  select.onchange = () => {
+    location.hash = linkTo({ capture: select.value || null });
+  };
+  return select;
+}
+
+export function navigation(current?: PageCapture, currentView?: string): HTMLElement[] {
+  if (page.captures.length === 0) return [];
+  const capture = page.captures.length === 1 ? page.captures[0] : current;
+  const tab = (title: string, href: string, isCurrent: boolean) =>
+    h('a', { href, 'aria-current': isCurrent && 'page' }, title);
+  const tabs =
+    capture &&
+    captureViews(capture).map(({ title, name }) =>
+      tab(title, linkTo({ capture: capture.head.id, view: name }), name === currentView),
+    );
+  const nav = h('nav', { 'aria-label': 'Views' }, tab('Overview', '#', !current), tabs);
+  return page.captures.length > 1 ? [captureChoice(current), nav] : [nav];
+}
 
 const BARS = 5;
 const CAPTURES_AT_ONCE = 10;

@@ -1,7 +1,8 @@
-// The page's data, unpacked as views ask for it.
+// The page's data, its address and its theme.
 import { Heap, PageFrames } from '../analysis/explore/heap.js';
 import type { ErrorReport } from '../model/report.js';
 import type { HeapId, PackedError, PageData } from '../reports/html/page-data.js';
+import { h } from './dom.js';
 
 export const page = JSON.parse(document.getElementById('data')!.textContent) as PageData;
 export const frames = new PageFrames(page.frames);
@@ -13,4 +14,59 @@ export function errorOf({ stacks, ...error }: PackedError): ErrorReport {
   const framesOf = (ids: number[]) => ids.map((id) => frames.all[id]!);
   const { allocation, free, failure } = stacks;
   return { ...error, stacks: { allocation: framesOf(allocation), free: framesOf(free), failure: framesOf(failure) } };
+}
+
+export const routeValue = (key: string) => new URLSearchParams(location.hash.slice(1)).get(key);
+
+/** One of the keys of `choices`: the first, unless the fragment names another. */
+export function routeChoice<Value extends string>(key: string, choices: Record<Value, string>): Value {
+  const values = Object.keys(choices) as Value[];
+  return values.find((value) => value === routeValue(key)) ?? values[0]!;
+}
+
+/** The present fragment with some keys changed. Null removes a key. */
+function routeWith(changes: Record<string, string | number | null>, from = location.hash.slice(1)): string {
+  const route = new URLSearchParams(from);
+  for (const [key, value] of Object.entries(changes)) {
+    if (value === null) route.delete(key);
+    else route.set(key, String(value));
+  }
+  return `#${route.toString()}`;
+}
+
+/** A link that starts afresh. Following it draws the page anew. */
+export const linkTo = (route: Record<string, string | number | null>) => routeWith(route, '');
+
+/** Records what a view has already drawn, so that it keeps its focus. `isStep` lets the Back button undo it. */
+export function recordRoute(changes: Record<string, string | number | null>, isStep = false): void {
+  if (isStep) history.pushState(null, '', routeWith(changes));
+  else history.replaceState(null, '', routeWith(changes));
+}
+
+const prefersDark = matchMedia('(prefers-color-scheme: dark)');
+const { dataset } = document.documentElement;
+const isDark = () => (dataset.theme ? dataset.theme === 'dark' : prefersDark.matches);
+
+/** The page follows the system until this is pressed. A canvas keeps its colours, so `redraw` is called on a change. */
+export function themeButton(redraw: () => void): HTMLElement {
+  const label = () => (isDark() ? 'Light theme' : 'Dark theme');
+  const button = h('button', { type: 'button' }, label());
+  const update = () => {
+    button.textContent = label();
+    redraw();
+  };
+  button.onclick = () => {
+    dataset.theme = isDark() ? 'light' : 'dark';
+    update();
+  };
+  prefersDark.addEventListener('change', update);
+  return button;
+}
+
+/** The present value of one of the style sheet's colours, in a form that a canvas takes. */
+export function colorOf(name: string): string {
+  const probe = document.body.appendChild(h('span', { style: `color: var(--${name})` }));
+  const { color } = getComputedStyle(probe);
+  probe.remove();
+  return color;
 }

@@ -1,6 +1,6 @@
-import { blameOf } from '../analysis/blame.js';
+import { blameOf } from '../analysis/stacks/blame.js';
 import type { Frame } from '../model/stack.js';
-import { describeFrame } from '../reports/wording/frames.js';
+import { describeFrame } from '../reports/wording/leaks.js';
 import { h, type Child } from './dom.js';
 import { frames as pageFrames } from './page.js';
 

@@ -1,6 +1,5 @@
 import t from 'tap';
-import { diffCaptures } from '../../dist/src/analysis/diff.js';
-import { GrowthTracker } from '../../dist/src/analysis/growth.js';
+import { diffCaptures, GrowthTracker } from '../../dist/src/analysis/diff/changes.js';
 import { folded } from '../support/stored-capture.js';
 
 const capture = (...groups) => folded({ groups });

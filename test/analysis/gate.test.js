@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { gate } from '../../dist/src/analysis/gate.js';
-import { compilePattern } from '../../dist/src/analysis/suppress.js';
+import { gate } from '../../dist/src/analysis/check/gate.js';
+import { compilePattern } from '../../dist/src/analysis/check/suppress.js';
 import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
 import { reportOf } from '../../dist/src/operations/report.js';
 import { checkText } from '../../dist/src/reports/text/check.js';

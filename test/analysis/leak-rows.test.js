@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import t from 'tap';
-import { leakRows } from '../../dist/src/analysis/leak-rows.js';
+import { leakRows } from '../../dist/src/analysis/stacks/leak-rows.js';
 import { folded } from '../support/stored-capture.js';
 
 const FIGURES = ['bytes', 'blocks'];

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { gate } from '../../dist/src/analysis/gate.js';
-import { demangleRust } from '../../dist/src/analysis/rust-names.js';
+import { gate } from '../../dist/src/analysis/check/gate.js';
+import { demangleRust } from '../../dist/src/analysis/stacks/rust-names.js';
 import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
 import { workspace } from '../support/mdtool.js';
 import { programFile } from '../support/native.js';

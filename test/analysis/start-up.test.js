@@ -1,7 +1,7 @@
 import t from 'tap';
-import { diffCaptures } from '../../dist/src/analysis/diff.js';
-import { gate } from '../../dist/src/analysis/gate.js';
-import { withoutStartUp } from '../../dist/src/analysis/start-up.js';
+import { gate } from '../../dist/src/analysis/check/gate.js';
+import { diffCaptures } from '../../dist/src/analysis/diff/changes.js';
+import { withoutStartUp } from '../../dist/src/analysis/stacks/start-up.js';
 import { reportOf } from '../../dist/src/operations/report.js';
 import { folded, leaksOf } from '../support/stored-capture.js';
 

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { parseByteSize } from '../../dist/src/cli/byte-size.js';
+import { parseByteSize } from '../../dist/src/cli/flags.js';
 
 t.test('sizes', async (t) => {
   const size = (text) => parseByteSize('--max-leaked', text);

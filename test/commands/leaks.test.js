@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, renameSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { leakRows } from '../../dist/src/analysis/leak-rows.js';
+import { leakRows } from '../../dist/src/analysis/stacks/leak-rows.js';
 import { GROUPINGS } from '../../dist/src/model/leaks.js';
 import { leaks } from '../../dist/src/operations/leaks.js';
 import { leaksText } from '../../dist/src/reports/text/leaks.js';

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import t from 'tap';
 import { buildNative } from '../../dist/src/host/build.js';
+import { COMPILE_FLAGS } from '../../dist/src/host/products.js';
 import { workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 
@@ -65,4 +66,9 @@ t.test('a failure names its cause', needs, async (t) => {
   await t.rejects(build(), /compiler .*cxx was not found/);
   t.intercept(process, 'platform', { value: 'darwin' });
   await t.rejects(build(), /only on Linux/);
+});
+
+t.test('editors get the flags of the build', async (t) => {
+  const flags = readFileSync(new URL('../../native/compile_flags.txt', import.meta.url), 'utf8');
+  t.same(flags.trim().split('\n'), ['-xc++', '-I.', ...COMPILE_FLAGS]);
 });

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { inOrderTaken } from '../../dist/src/input/dump-order.js';
+import { inOrderTaken } from '../../dist/src/input/files.js';
 
 const ordered = (names) => inOrderTaken(names, String);
 

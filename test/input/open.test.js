@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { openSources } from '../../dist/src/input/open.js';
+import { openInputs } from '../../dist/src/input/open.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 import { readAll, readBytes, textOf } from './read-all.js';
@@ -207,8 +207,8 @@ t.test('what cannot be used is refused with the file, the cause and the fix', as
 
 t.test('standard input, piped or redirected', async (t) => {
   const script = `
-    import { openSources } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
-    for await (const { name, chunks } of openSources('-', {})) for await (const c of chunks) console.log(name, c.length);`;
+    import { openInputs } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
+    for await (const { name, chunks } of openInputs('-', {})) for await (const c of chunks) console.log(name, c.length);`;
   const run = (options) =>
     execFileSync(process.execPath, ['--input-type=module', '-e', script], { env: cleanEnv, ...options }).toString();
   t.equal(run({ input: zipOf([{ name: 'a', content: 'four' }]) }), 'standard input!/a 4\n');
@@ -220,7 +220,7 @@ t.test('standard input, piped or redirected', async (t) => {
 t.test('a live pipe is handed over before its head is full', requires({ coreutils: 'mkfifo' }), async (t) => {
   const pipe = workspace(t).file('pipe');
   execFileSync('mkfifo', [pipe]);
-  const sources = openSources(pipe, {});
+  const sources = openInputs(pipe, {});
   const first = sources.next();
   const writer = await open(pipe, 'w');
   await writer.write('early\n');

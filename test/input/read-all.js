@@ -1,16 +1,16 @@
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { openSources } from '../../dist/src/input/open.js';
+import { openInputs } from '../../dist/src/input/open.js';
 import { lossSentence } from '../../dist/src/reports/wording/losses.js';
 import { workspace } from '../support/mdtool.js';
 
 export const textOf = async (source) => (await buffer(source.chunks)).toString();
 
-/** All that `openSources` gives and says, with names relative to the input's folder. */
+/** All that `openInputs` gives and says, with names relative to the input's folder. */
 export async function readAll(name, options = {}) {
   const found = { sources: [], skipped: [], notes: [], progress: [] };
   const relative = (text) => text.replaceAll(path.dirname(name) + path.sep, '').replaceAll(path.sep, '/');
-  const sources = openSources(name, {
+  const sources = openInputs(name, {
     onSkipped: (file, reason) => found.skipped.push(relative(`${file}: ${reason}`)),
     onNote: (note) => found.notes.push(relative(note)),
     onProgress: (...step) => found.progress.push(step),

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import t from 'tap';
 import { readSuppressions } from '../../dist/src/formats/suppressions.js';
-import { TextDecoding } from '../../dist/src/input/text.js';
+import { TextDecoding } from '../../dist/src/input/encoding/decode.js';
 import { workspace } from '../support/mdtool.js';
 import { readBytes } from './read-all.js';
 import { cuts, cutUp, encodings, propertyRuns, savedText, texts } from './saved-text.js';

@@ -4,7 +4,7 @@ import { chownSync } from 'node:fs';
 import path from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import t from 'tap';
-import { chooseOptions } from '../../dist/src/host/run-options.js';
+import { chooseOptions } from '../../dist/src/debug-options/for-run.js';
 import { startChild } from '../support/child.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
 import { onSystemGlibc } from '../support/other-glibc.js';

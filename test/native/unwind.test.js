@@ -9,7 +9,7 @@ import { requires } from '../support/requires.js';
 import { host, targets } from '../support/targets.js';
 
 const preloadFor = (target) =>
-  linkWithShimParts('unwind_preload.cpp', { sources: ['base', 'unwind'], kind: 'library', target });
+  linkWithShimParts('unwind_preload.cpp', { sources: ['base', 'unwind', 'symbols'], kind: 'library', target });
 
 const pluginFor = (target, name, frameBytes, ...flags) =>
   compile('unwind_plugin.c', {

@@ -1,13 +1,10 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { totalOf } from '../../dist/src/analysis/amounts.js';
 import { flameOf } from '../../dist/src/analysis/explore/flame.js';
-import { groupsOf } from '../../dist/src/analysis/explore/groups.js';
-import { Heap, PageFrames } from '../../dist/src/analysis/explore/heap.js';
-import { FramePacker } from '../../dist/src/reports/html/frame-packer.js';
-import { blocksOf } from '../../dist/src/reports/html/heap-sources.js';
-import { packHeaps } from '../../dist/src/reports/html/pack-heap.js';
-import { scriptJson } from '../../dist/src/reports/html/script-json.js';
+import { groupsOf, Heap, PageFrames } from '../../dist/src/analysis/explore/heap.js';
+import { totalOf } from '../../dist/src/analysis/stacks/fold.js';
+import { scriptJson } from '../../dist/src/reports/html/document.js';
+import { blocksOf, FramePacker, packHeaps } from '../../dist/src/reports/html/pack-heap.js';
 import { exportText, sum } from '../support/exports.js';
 import { folded } from '../support/stored-capture.js';
 

@@ -1,6 +1,6 @@
 import t from 'tap';
-import { table } from '../../dist/src/reports/text/table.js';
 import { wantsColor } from '../../dist/src/reports/terminal.js';
+import { table } from '../../dist/src/reports/text/layout.js';
 import { formatBytes, formatShare, plural } from '../../dist/src/reports/units.js';
 
 t.same([0, 1023, 1024, 10239, 1048575, -33017850].map(formatBytes), [

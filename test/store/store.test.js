@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import Sqlite from 'better-sqlite3';
 import t from 'tap';
-import { CallTreeBuilder } from '../../dist/src/model/call-tree-builder.js';
+import { CallTreeBuilder } from '../../dist/src/formats/call-tree-builder.js';
 import { Store } from '../../dist/src/store/store.js';
 import { workspace } from '../support/mdtool.js';
 import { heapDump } from '../support/samples.js';

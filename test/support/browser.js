@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
-import { findProgram } from '../../dist/src/host/find-program.js';
+import { findProgram } from '../../dist/src/base/paths.js';
 
 export function launchChromium() {
   const executablePath = findProgram('chromium');

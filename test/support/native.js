@@ -3,9 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
-import { buildNative, nativeRoot } from '../../dist/src/host/build.js';
+import { buildNative, findCompiler, nativeRoot, runCompiler } from '../../dist/src/host/build.js';
 import { cachedFile, hashOf } from '../../dist/src/host/cache.js';
-import { findCompiler, runCompiler } from '../../dist/src/host/compiler.js';
 import { flagsToLinkWith, libraries, products } from '../../dist/src/host/products.js';
 import { root } from './mdtool.js';
 import { host, targets } from './targets.js';
@@ -67,7 +66,7 @@ export function linkWithShimParts(name, { sources, kind, target: { cxx, flags } 
 
 /** Gives the answer of the shim's option parser to each text: its error, or the options as JSON. */
 export async function parsedByShim(texts) {
-  const sources = ['shim/option_parser.cpp', 'base/text_buffer.cpp', 'base/private_memory.cpp'];
+  const sources = ['shim/options/option_parser.cpp', 'base/text_buffer.cpp', 'base/private_memory.cpp'];
   const program = await linkWithShimParts('print_options.cpp', { sources, kind: 'program' });
   const { stdout } = spawnSync(program, { input: `${texts.join('\n')}\n`, encoding: 'utf8', maxBuffer: Infinity });
   return stdout.split('\n').slice(0, -1);

@@ -1,7 +1,7 @@
 // Suites that need a system package say so by name: a skip on a developer's machine, a failure in CI.
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { findProgram } from '../../dist/src/host/find-program.js';
+import { findProgram } from '../../dist/src/base/paths.js';
 import { canLoad } from './other-glibc.js';
 
 /**

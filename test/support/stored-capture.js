@@ -1,6 +1,6 @@
 // Builds captures as the store returns them, for tests of analysis and reports.
-import { FoldedCapture } from '../../dist/src/analysis/folded-capture.js';
-import { CallTreeBuilder } from '../../dist/src/model/call-tree-builder.js';
+import { FoldedCapture } from '../../dist/src/analysis/stacks/folded-capture.js';
+import { CallTreeBuilder } from '../../dist/src/formats/call-tree-builder.js';
 import { reportFormats } from '../../dist/src/reports/index.js';
 
 const SITE = { pc: '0x10', pcBase: 'elf', library: '/lib/libapp.so', function: null };

@@ -1,6 +1,6 @@
 // Reads traces through the real reader, with no store behind it.
+import { unpackEvents } from '../../dist/src/formats/event-packing.js';
 import { mixedFormat } from '../../dist/src/formats/mixed.js';
-import { unpackEvents } from '../../dist/src/model/trace-packing.js';
 import { lossSentence, worded } from '../../dist/src/reports/wording/losses.js';
 import { sourceOf } from './read.js';
 

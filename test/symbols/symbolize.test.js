@@ -2,15 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { findProgram } from '../../dist/src/host/find-program.js';
+import { findProgram } from '../../dist/src/base/paths.js';
 import { report } from '../../dist/src/operations/report.js';
 import { symbolize } from '../../dist/src/operations/symbolize.js';
 import { zipOf } from '../input/zip-of.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 import { logLines } from '../support/samples.js';
-import { buildLibrary, dumpOf, EXPECTED, hex, logOf, UNNAMED } from './libraries.js';
 import { schemaErrors } from '../support/schemas.js';
+import { buildLibrary, dumpOf, EXPECTED, hex, logOf, UNNAMED } from './libraries.js';
 
 const needs = requires({
   'g++': 'g++',

@@ -6,8 +6,8 @@
 #include "base/hidden_child.h"
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
-#include "shim/next_libc.h"
-#include "shim/shim.h"
+#include "shim/entry/next_libc.h"
+#include "shim/entry/shim.h"
 
 namespace mdtool {
 namespace {

@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "base/export.h"
-#include "shim/next_libc.h"
+#include "shim/entry/next_libc.h"
 #include "shim/signals/chain.h"
 
 namespace mdtool {

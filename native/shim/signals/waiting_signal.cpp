@@ -2,8 +2,8 @@
 
 #include "base/hidden_child.h"
 #include "base/scoped_errno.h"
+#include "shim/heap/thread_state.h"
 #include "shim/signals/timer.h"
-#include "shim/thread_state.h"
 
 namespace mdtool {
 namespace {

@@ -1,9 +1,9 @@
 #include "unreachable/api/find_allocator.h"
 
 #include "base/exported_functions.h"
-#include "shim/shim_state.h"
-#include "unreachable/glibc_heap.h"
-#include "unreachable/scudo_memory.h"
+#include "shim/entry/shim_state.h"
+#include "unreachable/glibc/heap.h"
+#include "unreachable/scudo/memory.h"
 
 namespace mdtool {
 namespace {

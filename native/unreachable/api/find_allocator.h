@@ -1,6 +1,6 @@
 #pragma once
 
-#include "unreachable/allocator.h"
+#include "unreachable/scan/allocator.h"
 
 namespace mdtool {
 

@@ -6,8 +6,8 @@
 
 #include "base/log.h"
 #include "unreachable/api/find_allocator.h"
-#include "unreachable/leak_text.h"
-#include "unreachable/scan.h"
+#include "unreachable/scan/leak_text.h"
+#include "unreachable/scan/scan.h"
 #include "unwind/loaded_image.h"
 
 using android::Leak;

@@ -1,8 +1,54 @@
-// A packed heap, opened for the questions that a page asks of it.
-import { PLAIN_ROW, type HeapRow, type PackedFrames, type PackedHeap } from '../../model/packed-heap.js';
-import type { SourceLines } from '../../model/source.js';
-import { NO_STACK, type Frame } from '../../model/stack.js';
-import { functionOf } from '../names.js';
+// A heap as the HTML report holds it, and the rows of its table.
+import type { Amounts, StackChange } from '../../model/diff.js';
+import type { LeakFigures } from '../../model/report.js';
+import { NO_STACK, type Address, type Frame, type SourceLines, type StackId } from '../../model/stack.js';
+import { addTo, bytesWithHeld, NOTHING } from '../stacks/fold.js';
+import { functionOf } from '../stacks/frames.js';
+
+/** A stack's figures. In a diff, the amounts are its change. */
+export interface HeapRow extends LeakFigures {
+  stack: StackId;
+  /** Which of its frames, counted from the innermost, its bytes are charged to. */
+  ownerDepth: number;
+  /** It is no stack of its own: it sums this many small ones, or holds what the capture does not list. */
+  mergedStacks?: number;
+  change?: Pick<StackChange, 'status' | 'before' | 'series' | 'everyTime'>;
+}
+
+/** The last element has only what differs from `PLAIN_ROW`. */
+export type PackedRow = [
+  stack: StackId,
+  bytes: number,
+  blocks: number,
+  minSize: number,
+  maxSize: number,
+  more?: Partial<HeapRow>,
+];
+
+export const PLAIN_ROW = {
+  ownerDepth: 0,
+  referencedBytes: 0,
+  referencedBlocks: 0,
+  zygoteBytes: 0,
+  address: null,
+  contents: null,
+};
+
+/** Texts are indexes into `PackedFrames.texts`, whose first entry is null. */
+export type PackedFrame = [pc: Address, library: number, name: number, file: number, line: number, sourceLine: number];
+
+export interface PackedFrames {
+  texts: (string | null)[];
+  frames: PackedFrame[];
+}
+
+export interface PackedHeap {
+  /** A call tree, as in `CallTree`, over a page's frames. A parent is given as its distance back. */
+  parentDistances: number[];
+  frames: number[];
+  /** Largest first, then the merged ones. Their bytes and blocks add up to the total. */
+  rows: PackedRow[];
+}
 
 /** Stands for all the frames of one function, as the index of the first. A frame with no name is its own function. */
 export type FunctionId = number;
@@ -103,4 +149,30 @@ export class Heap {
     const matches = (frame: Frame) => [functionOf(frame), frame.library, frame.file].some(holdsIt);
     return new Set(functionIds.filter((_, id) => matches(all[id]!)));
   }
+}
+
+const KEYS = {
+  stack: (row: OpenRow) => row.index,
+  function: (row: OpenRow) => row.paths[row.start + row.ownerDepth],
+  library: (row: OpenRow) => row.owner.library,
+};
+export type GroupBy = keyof typeof KEYS;
+
+export interface RowGroup extends Amounts {
+  /** The largest of its rows. */
+  first: OpenRow;
+  stacks: number;
+}
+
+/** Each row counts once, under its blamed frame. Largest first. */
+export function groupsOf(rows: OpenRow[], by: GroupBy): RowGroup[] {
+  const groups = new Map<unknown, RowGroup>();
+  for (const row of rows) {
+    const key = KEYS[by](row);
+    let group = groups.get(key);
+    if (!group) groups.set(key, (group = { ...NOTHING, first: row, stacks: 0 }));
+    addTo(group, row);
+    group.stacks += row.mergedStacks ?? 1;
+  }
+  return [...groups.values()].sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
 }

@@ -1,9 +1,9 @@
-import type { Address } from '../../model/address.js';
+import { unpackEvents } from '../../formats/event-packing.js';
 import type { AddressEffect, AddressHistory, AddressStep, LiveBlock } from '../../model/replay.js';
-import { unpackEvents } from '../../model/trace-packing.js';
+import type { Address } from '../../model/stack.js';
 import { addressOfHalves, CALLS, halvesOf, REALLOC, TraceEvents, type EventChunk } from '../../model/trace.js';
-import { Heap } from './heap.js';
-import { LiveTally } from './live-tally.js';
+import { Heap } from './live-heap.js';
+import { LiveTally } from './tallies.js';
 
 /** Android keeps a tag in a pointer's top byte. Crash reports often leave it out, and under MTE it changes. */
 const UNTAGGED = 0x00ffffff;

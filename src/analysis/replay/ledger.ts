@@ -1,9 +1,9 @@
 // A chunk's ledger says what its events did to the live set: which of its blocks outlived it, which
 // older blocks it ended, and which of its releases were late. The live set after any event follows
 // from the ledgers and the events of one chunk, so nothing is replayed from the start.
-import { packEvents, unpackEvents } from '../../model/trace-packing.js';
+import { putWord, VarintReader } from '../../base/varint.js';
+import { packEvents, unpackEvents } from '../../formats/event-packing.js';
 import type { EventChunk, LedgerChunk, TraceEvents } from '../../model/trace.js';
-import { putWord, VarintReader } from '../../model/varint.js';
 import { LiveTable, type BlockTaker } from './live-table.js';
 
 /** Writes the ledger of one chunk after another. `i` is an event's index in its chunk. */

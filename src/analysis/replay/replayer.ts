@@ -2,14 +2,10 @@ import type { BlockGroup } from '../../model/capture.js';
 import type { EventMention, StackRanking, TraceFigures, TraceSummary } from '../../model/replay.js';
 import { NO_STACK } from '../../model/stack.js';
 import { addressOfHalves, CALLS, REALLOC, TraceEvents } from '../../model/trace.js';
-import { SizeClassTally, ThreadTallies, ThreadTally } from './activity.js';
-import { GroupTally, StackTally } from './by-stack.js';
-import { Heap, type HeapObserver } from './heap.js';
+import { GroupTally, StackTally } from './breakdown.js';
 import { LedgerWriter } from './ledger.js';
-import { LifetimeTally } from './lifetimes.js';
-import { LISTED, LiveTally } from './live-tally.js';
-import type { OwedFree } from './owed-frees.js';
-import { Timeline } from './timeline.js';
+import { Heap, type HeapObserver, type OwedFree } from './live-heap.js';
+import { LifetimeTally, LISTED, LiveTally, SizeClassTally, ThreadTallies, ThreadTally, Timeline } from './tallies.js';
 
 const PREFETCHED_EVENTS = 128;
 

@@ -1,5 +1,4 @@
-import { parseAddress, type Address } from '../../model/address.js';
-import type { Site } from '../../model/stack.js';
+import { parseAddress, type Address, type Site } from '../../model/stack.js';
 
 export interface FrameInfo {
   library: string | null;

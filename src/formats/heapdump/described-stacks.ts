@@ -1,5 +1,5 @@
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { SiteId, StackId } from '../../model/stack.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
 import { parseBtInfo, spellingOf, type FrameInfo } from './bt-info.js';
 import { after, NO_MATCH } from './record-bytes.js';
 

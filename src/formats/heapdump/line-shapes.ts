@@ -1,5 +1,5 @@
 // How the lines of a dump begin, wherever they stand in a plain line.
-import { turnOnCommand } from '../../model/device-commands.js';
+import { turnOnCommand } from '../../debug-options/device-commands.js';
 import { HEADER_LINES } from './header.js';
 import { RECORD_STARTS } from './record-line.js';
 

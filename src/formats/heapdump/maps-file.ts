@@ -1,6 +1,6 @@
 // A copy of /proc/PID/maps or smaps, which gives libraries to a dump that has no maps of its own.
-import type { Source } from '../../input/source.js';
-import { DEVICE_COMMANDS } from '../../model/device-commands.js';
+import { DEVICE_COMMANDS } from '../../debug-options/device-commands.js';
+import type { TextInput } from '../../input/text-input.js';
 import { isBoundary, isFiller, plainLine } from '../decoration.js';
 import { MemoryMap, parseMapping, type Mapping } from './maps.js';
 
@@ -35,7 +35,7 @@ function mappingsIn(lines: string[]): Mapping[] | null {
 export const beginsLikeMaps = (head: string) => mappingsIn(head.split(LINE_END, SAMPLED_LINES)) !== null;
 
 /** Null for any other text, of which it mostly reads only the head. */
-export async function readMapsFile(source: Source): Promise<MapsFile | null> {
+export async function readMapsFile(source: TextInput): Promise<MapsFile | null> {
   if (!beginsLikeMaps(source.head)) return null;
   const chunks: Buffer[] = [];
   let bytes = 0;

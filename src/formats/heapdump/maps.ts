@@ -1,5 +1,4 @@
-import { addressOf } from '../../model/address.js';
-import type { Site } from '../../model/stack.js';
+import { addressOf, type Site } from '../../model/stack.js';
 import type { FrameInfo } from './bt-info.js';
 
 export interface Mapping {

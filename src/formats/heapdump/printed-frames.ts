@@ -1,8 +1,7 @@
 // Frames that a tool has printed under a record, innermost first:
 //   #00  pc 00012282  /system/lib/libc.so (malloc+9)
 //   b6ecd282 /system/lib/libc.so malloc bionic/malloc.cpp:27
-import { addressOf } from '../../model/address.js';
-import type { SiteId } from '../../model/stack.js';
+import { addressOf, type SiteId } from '../../model/stack.js';
 import { FrameLineParser } from '../log/frame-line.js';
 import type { FrameInfo } from './bt-info.js';
 import type { Dump } from './dump.js';

@@ -1,7 +1,7 @@
 import type { Hash } from 'node:crypto';
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { BlockGroup } from '../../model/capture.js';
 import type { CallTree, SiteId } from '../../model/stack.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
 import { PcTable } from './pc-table.js';
 
 /** One record as written. The scanner fills the same object again for each line. */

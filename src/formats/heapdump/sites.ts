@@ -1,6 +1,6 @@
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { BlockGroup } from '../../model/capture.js';
 import { NO_STACK, type CallTree, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
 import type { Dump } from './dump.js';
 import type { MemoryMap } from './maps.js';
 

@@ -1,4 +1,4 @@
-import { alignedWords } from '../../input/lines.js';
+import { alignedWords } from '../../input/chunks.js';
 
 /** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
 const ANCHOR_BYTES = 7;

@@ -1,5 +1,5 @@
+import { DEVICE_COMMANDS, turnOnCommand } from '../../debug-options/device-commands.js';
 import { lossOf, type Loss } from '../../model/loss.js';
-import { DEVICE_COMMANDS, turnOnCommand } from '../../model/device-commands.js';
 import { beginsLikeMaps } from '../heapdump/maps-file.js';
 import type { Clue, ContextMessage } from './context-messages.js';
 import { undecorated } from './decoration.js';

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
 import type { CaptureDetails, CaptureKind, ReadCapture } from '../../model/capture.js';
 import { Losses, lossOf, type Loss, type LossKind } from '../../model/loss.js';
 import type { Site, SiteId, StackId } from '../../model/stack.js';
 import { buildIdsOf } from '../build-ids.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
 import type { CaptureSink } from '../format.js';
 import type { Backtrace } from './backtrace.js';
 import type { Thread } from './prefix.js';

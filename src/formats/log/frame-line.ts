@@ -1,5 +1,4 @@
-import { parseAddress } from '../../model/address.js';
-import { NO_PC, type Site } from '../../model/stack.js';
+import { NO_PC, parseAddress, type Site } from '../../model/stack.js';
 import type { Found } from './grammar.js';
 import { hashOfText } from './text-hash.js';
 

@@ -1,4 +1,4 @@
-import { countNewlines } from '../../input/lines.js';
+import { countNewlines } from '../../input/chunks.js';
 import { BlockSplitter } from '../blocks.js';
 import type { Format } from '../format.js';
 import { LogReader } from './log-reader.js';

@@ -1,4 +1,4 @@
-import { UserError } from '../../model/user-error.js';
+import { UserError } from '../../base/user-error.js';
 import type { CaptureSink } from '../format.js';
 import { BoundedMap } from './bounded-map.js';
 import type { ContextMessage } from './context-messages.js';

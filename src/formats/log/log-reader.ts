@@ -1,4 +1,4 @@
-import type { Source } from '../../input/source.js';
+import type { TextInput } from '../../input/text-input.js';
 import { MAX_WHOLE_LINE_BYTES, type Block } from '../blocks.js';
 import type { CaptureSink } from '../format.js';
 import { LogParser } from './log-parser.js';
@@ -17,7 +17,7 @@ export class LogReader {
   private brokeLine = false;
 
   constructor(
-    private readonly source: Pick<Source, 'name' | 'head'>,
+    private readonly source: Pick<TextInput, 'name' | 'head'>,
     private readonly sink: CaptureSink,
   ) {
     this.parser = new LogParser(source.name, sink);

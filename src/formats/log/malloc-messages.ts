@@ -1,6 +1,6 @@
-import { parseAddress, type Address } from '../../model/address.js';
+import type { DamagedByte, ErrorKind, StackRole } from '../../model/capture.js';
 import type { LossKind } from '../../model/loss.js';
-import type { DamagedByte, ErrorKind, StackRole } from '../../model/memory-error.js';
+import { parseAddress, type Address } from '../../model/stack.js';
 import { BUILD_ID_LINE } from '../build-ids.js';
 import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
 

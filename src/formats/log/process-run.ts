@@ -1,5 +1,4 @@
-import type { BlockGroup } from '../../model/capture.js';
-import type { MemoryError } from '../../model/memory-error.js';
+import type { BlockGroup, MemoryError } from '../../model/capture.js';
 import type { StackId } from '../../model/stack.js';
 import { CaptureDraft } from './draft.js';
 import type { LeakHeadline } from './malloc-messages.js';

@@ -1,4 +1,4 @@
-import { NEWLINE } from '../../input/lines.js';
+import { NEWLINE } from '../../input/chunks.js';
 import { undecorated } from './decoration.js';
 import { asBrief, threadOfLine, UNKNOWN_THREAD, type Thread } from './prefix.js';
 

@@ -1,4 +1,4 @@
-import type { DamagedByte, StackRole } from '../../model/memory-error.js';
+import type { DamagedByte, StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { NO_STACK, type Frame } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';

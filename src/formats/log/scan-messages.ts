@@ -1,5 +1,5 @@
-import { parseAddress, type Address } from '../../model/address.js';
 import type { CaptureDetails } from '../../model/capture.js';
+import { parseAddress, type Address } from '../../model/stack.js';
 import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
 
 export interface Amount {

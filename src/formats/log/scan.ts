@@ -1,7 +1,6 @@
-import { lossOf, type Loss } from '../../model/loss.js';
-import type { Address } from '../../model/address.js';
 import type { BlockGroup } from '../../model/capture.js';
-import { NO_STACK } from '../../model/stack.js';
+import { lossOf, type Loss } from '../../model/loss.js';
+import { NO_STACK, type Address } from '../../model/stack.js';
 import { Backtrace } from './backtrace.js';
 import { CaptureDraft } from './draft.js';
 import { PREVIEW_CANDIDATES, previewOf } from './preview.js';

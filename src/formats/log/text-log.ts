@@ -1,4 +1,4 @@
-import { NEWLINE } from '../../input/lines.js';
+import { NEWLINE } from '../../input/chunks.js';
 import { AnchorSearch } from './anchors.js';
 import { GREP_COLOR_ANCHOR, linesWithin, undecorated } from './decoration.js';
 import { splitJoined } from './joined-lines.js';

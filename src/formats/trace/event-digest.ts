@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { packEvents } from '../../model/trace-packing.js';
+import { VarintReader } from '../../base/varint.js';
 import { TraceEvents } from '../../model/trace.js';
-import { VarintReader } from '../../model/varint.js';
+import { packEvents } from '../event-packing.js';
 
 const COLUMNS = ['kind', 'thread', 'high', 'low', 'oldHigh', 'oldLow', 'size', 'argument', 'startNs', 'endNs'] as const;
 const CONTEXT_EVENTS = 2;

@@ -1,7 +1,7 @@
 import { lossOf, type Loss } from '../../model/loss.js';
-import { packEvents, unpackEvents } from '../../model/trace-packing.js';
 import type { TraceEvents, TraceSink } from '../../model/trace.js';
 import type { Place } from '../capture-order.js';
+import { packEvents, unpackEvents } from '../event-packing.js';
 import { LineTally } from '../line-tally.js';
 import { EventDigest } from './event-digest.js';
 

@@ -1,6 +1,6 @@
+import { UserError } from '../../base/user-error.js';
 import { lossOf } from '../../model/loss.js';
 import type { TraceEvents, TraceSink } from '../../model/trace.js';
-import { UserError } from '../../model/user-error.js';
 import type { CaptureOrder } from '../capture-order.js';
 import { LineTally } from '../line-tally.js';
 import { MAX_GAP_LINES } from '../text-router.js';

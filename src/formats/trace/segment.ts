@@ -1,7 +1,7 @@
-import { packEvents } from '../../model/trace-packing.js';
 import { TraceEvents } from '../../model/trace.js';
 import { afterLineEnd, CR, LF } from '../blocks.js';
 import { isFiller, plainLine } from '../decoration.js';
+import { packEvents } from '../event-packing.js';
 import { READ_AHEAD_BYTES, readStrictRecord, REJECTED } from './strict-record.js';
 import { readTolerantRecord, writerOf } from './tolerant-record.js';
 

@@ -8,12 +8,12 @@
 import { createHash } from 'node:crypto';
 import { pipeline } from 'node:stream/promises';
 import split from 'split2';
-import { openSources } from '../../input/open.js';
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
+import { UserError } from '../../base/user-error.js';
+import { openInputs } from '../../input/open.js';
 import { NO_STACK, type Site, type SiteId, type StackId } from '../../model/stack.js';
 import type { TraceStacks } from '../../model/trace.js';
-import { UserError } from '../../model/user-error.js';
 import { BuildIds } from '../build-ids.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
 import { FrameLineParser } from '../log/frame-line.js';
 
 const MAX_LINE_BYTES = 1 << 20;
@@ -113,7 +113,7 @@ export async function readStackFile(path: string): Promise<TraceStacks | string>
     parser.line(line);
   };
   try {
-    for await (const source of openSources(path, { onSkipped: () => undefined })) {
+    for await (const source of openInputs(path, { onSkipped: () => undefined })) {
       await pipeline(source.chunks, split(parse, { maxLength: MAX_LINE_BYTES }).resume());
       if (source.damage) return 'its compressed data is cut off or corrupt';
     }

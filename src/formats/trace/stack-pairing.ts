@@ -1,11 +1,10 @@
+import { fileBeside, type TextInput } from '../../input/text-input.js';
 import { lossOf } from '../../model/loss.js';
-import { fileBeside } from '../../input/beside.js';
-import type { Source } from '../../input/source.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
 import type { CaptureSink, Format } from '../format.js';
 
 /** Gives the function that starts a file's traces, with the stacks of the file beside it if there is one. */
-export async function traceStarter(source: Source, sink: CaptureSink): Promise<() => TraceSink> {
+export async function traceStarter(source: TextInput, sink: CaptureSink): Promise<() => TraceSink> {
   const path = fileBeside(source, '.stacks');
   if (path === undefined) return () => sink.trace();
   const { readStackFile } = await import('./stack-file.js');

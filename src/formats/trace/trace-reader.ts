@@ -1,5 +1,5 @@
+import type { TextInput } from '../../input/text-input.js';
 import { lossOf } from '../../model/loss.js';
-import type { Source } from '../../input/source.js';
 import { TraceEvents } from '../../model/trace.js';
 import { CR, LF, wholeLineBytes } from '../blocks.js';
 import type { CaptureOrder } from '../capture-order.js';
@@ -27,7 +27,7 @@ export class TraceReader {
   private segment = this.queue.emptySegment();
   private filled = 0;
 
-  static async open(source: Source, sink: CaptureSink, text: TextRouter, order: CaptureOrder, dumps: HeapDumpParser) {
+  static async open(source: TextInput, sink: CaptureSink, text: TextRouter, order: CaptureOrder, dumps: HeapDumpParser) {
     const startTrace = await traceStarter(source, sink);
     const runs = new Runs(source.name, order, () => {
       dumps.end();

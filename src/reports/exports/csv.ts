@@ -1,11 +1,28 @@
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
 import { UNLISTED, unlistedIn } from '../shares.js';
 import { errorHeading } from '../wording/errors.js';
 import { leakClues } from '../wording/leaks.js';
 import { captureVerdict, overallVerdict } from '../wording/verdict.js';
-import { csvRow } from './csv-row.js';
-import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame } from './common.js';
+
+type Cell = string | number | bigint | null;
+
+/** A spreadsheet runs such a cell as a formula, even in quotes, and some skip leading spaces first. */
+const FORMULA = /^(?:[\t\r]|\s*[=+\-@])/;
+
+function cellText(cell: Cell): string {
+  if (typeof cell !== 'string') return String(cell ?? '');
+  const text = (FORMULA.test(cell) ? "'" : '') + printable(cell);
+  // Where `;` is the separator, what follows one would start a cell of its own.
+  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+/** One record of RFC 4180, with its line end. */
+export function csvRow(cells: Cell[]): string {
+  return `${cells.map(cellText).join(',')}\r\n`;
+}
 
 const COLUMNS = [
   ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),

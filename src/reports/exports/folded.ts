@@ -1,10 +1,9 @@
 // main;load(char const*);malloc 4096
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
 import { samplesOf } from '../shares.js';
-import { printable } from '../terminal.js';
 import { captureTitle, overallVerdict } from '../wording/verdict.js';
-import { caveatsOf } from './caveats.js';
-import { frameName, oncePerFrame } from './frames.js';
+import { caveatsOf, frameName, oncePerFrame } from './common.js';
 
 /** The format has no quoting: `;` would end the frame, and a number at the end would be read as a second weight. */
 const escaped = (name: string) =>

@@ -1,20 +1,60 @@
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import type { RenderOptions } from '../report-format.js';
+import type { RenderOptions } from '../format.js';
 import { sectionsOf, type BlockList, type Section } from '../section.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { palette } from '../terminal.js';
-import { stackLines } from '../text/stack.js';
+import { stackLines } from '../text/entries.js';
 import { formatCount } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
-import { describeFrame } from '../wording/frames.js';
-import { leakClues, leakHeading } from '../wording/leaks.js';
+import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
-import { blamedFrame, mainStack } from './frames.js';
-import { code, codeBlock, codeCell, plain, prose } from './markdown-escapes.js';
+import { blamedFrame, mainStack } from './common.js';
+
+// Keeps a capture's text from being read as Markdown or HTML.
+
+/** More backticks than any run in the text. */
+function fenceFor(text: string, shortest: number): string {
+  const runs = text.match(/`+/g) ?? [];
+  return '`'.repeat(runs.reduce((length, run) => Math.max(length, run.length + 1), shortest));
+}
+
+function code(text: string): string {
+  const fence = fenceFor(text, 1);
+  const padding = /^[` ]|[` ]$|^$/.test(text) ? ' ' : '';
+  return fence + padding + printable(text) + padding + fence;
+}
+
+/** A code host makes mentions, references, emoji and links of these even when they are escaped. */
+const SELF_LINKING = /@|#\d|:\/\/|www\.|:[\w+-]+:/i;
+
+/** For use after the start of a line. */
+function plain(text: string): string {
+  return printable(text).replace(/\S+/g, (word) =>
+    SELF_LINKING.test(word) ? code(word) : word.replace(/[\\`*_[\]<>&~|$#]/g, '\\$&'),
+  );
+}
+
+/** Our own sentences, in which commands stand in backticks. */
+function prose(text: string): string {
+  return text
+    .split(/`([^`]+)`/)
+    .map((part, index) => (index % 2 === 1 ? code(part) : plain(part)))
+    .join('');
+}
+
+/** In a table, `|` ends the cell even within backticks. */
+const codeCell = (text: string) => code(text).replaceAll('|', '\\|');
+
+function codeBlock(lines: string[]): string {
+  const body = lines.map(printable).join('\n');
+  const fence = fenceFor(body, 3);
+  return `${fence}text\n${body}\n${fence}`;
+}
 
 // A comment on a pull request is short, and limited in length.
 const DEFAULT_TOP = 10;

@@ -1,11 +1,11 @@
 // schemas/report-line.schema.json describes the lines.
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printableJson } from '../../base/printable.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
 import { findingsIn } from '../findings.js';
 import { unlistedIn } from '../shares.js';
-import { printableJson } from '../terminal.js';
 import { captureVerdict, overallVerdict } from '../wording/verdict.js';
-import { oncePerFrame } from './frames.js';
+import { oncePerFrame } from './common.js';
 
 const line = (record: object) => `${printableJson(record)}\n`;
 

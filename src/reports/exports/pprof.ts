@@ -1,14 +1,20 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGzip } from 'node:zlib';
-import { emptyTableToken, Profile, StringTable } from 'pprof-format';
-import type { FunctionInput, LocationInput, MappingInput, SampleInput } from 'pprof-format';
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import {
+  emptyTableToken,
+  Profile,
+  StringTable,
+  type FunctionInput,
+  type LocationInput,
+  type MappingInput,
+  type SampleInput,
+} from 'pprof-format';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
 import { samplesOf, unlistedIn } from '../shares.js';
-import { printable } from '../terminal.js';
 import { byUrgency, overallVerdict } from '../wording/verdict.js';
-import { caveatsOf, titledVerdict } from './caveats.js';
-import { frameName, oncePerFrame } from './frames.js';
+import { caveatsOf, frameName, oncePerFrame, titledVerdict } from './common.js';
 
 const SAMPLES_IN_A_PIECE = 2048;
 

@@ -1,25 +1,86 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { Invocation, Location, Notification, Result, Run } from 'sarif';
-import { pathKeys } from '../../analysis/fingerprint.js';
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
-import { storedNameOf } from '../../analysis/frames.js';
-import { libraryName, withoutCloneSuffix } from '../../analysis/names.js';
-import { packageRoot } from '../../model/package-root.js';
+import path from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type {
+  ArtifactLocation,
+  CodeFlow,
+  Invocation,
+  Location,
+  Message,
+  Notification,
+  PhysicalLocation,
+  Result,
+  Run,
+  Stack,
+} from 'sarif';
+import { blameOf } from '../../analysis/stacks/blame.js';
+import { pathKeys } from '../../analysis/stacks/fingerprint.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { libraryName, storedNameOf, withoutCloneSuffix } from '../../analysis/stacks/frames.js';
+import { withoutStartUp } from '../../analysis/stacks/start-up.js';
+import { packageRoot } from '../../base/paths.js';
+import { printable, printableJson } from '../../base/printable.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { jsonArray } from '../pieces.js';
-import type { RenderOptions } from '../report-format.js';
+import { jsonArray, type RenderOptions } from '../format.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
-import { printableJson } from '../terminal.js';
 import { inBlocks } from '../units.js';
 import { errorHeading, explain, labelledStacks } from '../wording/errors.js';
 import { leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
-import { titledVerdict } from './caveats.js';
-import { blamedFrame, frameName, mainStack, oncePerFrame } from './frames.js';
-import { artifactAt, codeFlowOf, locationOf, message, sourceRoots, stackOf } from './sarif-location.js';
+import { blamedFrame, frameName, mainStack, oncePerFrame, titledVerdict } from './common.js';
 import { ruleDescriptors, RULES } from './sarif-rules.js';
+
+const SOURCE_ROOT = '%SRCROOT%';
+
+const sourceRoots = () => ({ [SOURCE_ROOT]: { uri: pathToFileURL(process.cwd() + path.sep).href } });
+
+/** In a message, `[a](b)` is a link and `{0}` a placeholder. */
+const message = (text: string): Message => ({
+  text: printable(text)
+    .replace(/[\\[\]]/g, '\\$&')
+    .replace(/[{}]/g, '$&$&'),
+});
+
+/** Through a buffer, which mends a lone surrogate. */
+const uriPath = (file: string) => Buffer.from(file).toString().split(path.sep).map(encodeURIComponent).join('/');
+
+/** A code host finds a file only by its path within the checkout. */
+function artifactAt(file: string): ArtifactLocation {
+  const relative = path.relative('.', file);
+  const isOutside = relative === '' || relative.split(path.sep)[0] === '..' || path.isAbsolute(relative);
+  if (!isOutside) return { uri: uriPath(relative), uriBaseId: SOURCE_ROOT };
+  return { uri: pathToFileURL(file).href.replace(/[[\]|^]/g, encodeURIComponent) };
+}
+
+function locationOf(frame: Frame): Location {
+  const { file, line } = frame;
+  const region = line ? { startLine: line } : undefined;
+  return {
+    physicalLocation: file ? { artifactLocation: artifactAt(file), region } : undefined,
+    logicalLocations: [{ fullyQualifiedName: frameName(frame), kind: 'function' }],
+  };
+}
+
+function stackOf(label: string, frames: Frame[], locate: typeof locationOf): Stack {
+  return {
+    message: message(label),
+    frames: frames.map((frame) => ({ location: locate(frame), module: frame.library ?? undefined })),
+  };
+}
+
+/** GitHub shows no `stacks`. A flow runs as the program did, from `main` to the blamed call, and each step lies in a file. */
+function codeFlowOf(label: string, stack: Frame[], locate: typeof locationOf, fallback: PhysicalLocation): CodeFlow {
+  const steps = withoutStartUp(stack).slice(blameOf(stack) ?? 0);
+  const locations = steps.map((frame, index) => ({
+    location: {
+      physicalLocation: locate(frame).physicalLocation ?? fallback,
+      message: message(index === 0 ? `${label}: ${frameName(frame)}` : frameName(frame)),
+    },
+  }));
+  return { message: message(label), threadFlows: [{ locations: locations.reverse() }] };
+}
 
 const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
 /** Code hosts refuse a file with a result for each stack of a large dump. */

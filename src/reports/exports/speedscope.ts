@@ -1,11 +1,10 @@
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printableJson } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
-import { jsonArray } from '../pieces.js';
+import { jsonArray } from '../format.js';
 import { samplesOf } from '../shares.js';
-import { printableJson } from '../terminal.js';
 import { overallVerdict } from '../wording/verdict.js';
-import { titledVerdict } from './caveats.js';
-import { frameName, oncePerFrame } from './frames.js';
+import { frameName, oncePerFrame, titledVerdict } from './common.js';
 
 const SCHEMA = 'https://www.speedscope.app/file-format-schema.json';
 

@@ -1,10 +1,15 @@
-// One file that holds the viewer, its styles and the data, under a policy that lets nothing else load or run.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { packageRoot } from '../../model/package-root.js';
-import { printable } from '../terminal.js';
+import { packageRoot } from '../../base/paths.js';
+import { printable, printableJson } from '../../base/printable.js';
 import type { PageData } from './page-data.js';
-import { scriptJson } from './script-json.js';
+
+/** JSON with no `<` in it, so that no `</script>` or `<!--` of a capture reaches the HTML parser. */
+export const scriptJson = (value: unknown) => printableJson(value).replaceAll('<', '\\u003c');
+
+export const packedBytes = (value: unknown) => Buffer.byteLength(scriptJson(value)) + 1;
+
+// One file that holds the viewer, its styles and the data, under a policy that lets nothing else load or run.
 
 /** What the stacks of a page may take. With the viewer and the last row of each heap, it stays under 10 MB. */
 export const BUDGET_BYTES = 8_500_000;

@@ -1,13 +1,60 @@
-// Fits any number of stacks into a budget of bytes, and keeps the totals exact.
-import { addTo } from '../../analysis/amounts.js';
-import { ownerOf } from '../../analysis/blame.js';
-import { CallTreeBuilder } from '../../model/call-tree-builder.js';
-import { PLAIN_ROW, type HeapRow, type PackedHeap, type PackedRow } from '../../model/packed-heap.js';
-import type { SourceLines } from '../../model/source.js';
-import type { Frame } from '../../model/stack.js';
-import { placeholder } from '../shares.js';
-import type { FramePacker } from './frame-packer.js';
-import { packedBytes } from './script-json.js';
+// Packs a heap into the rows that fit in a page.
+import {
+  PLAIN_ROW,
+  type HeapRow,
+  type PackedFrame,
+  type PackedFrames,
+  type PackedHeap,
+  type PackedRow,
+} from '../../analysis/explore/heap.js';
+import { ownerOf } from '../../analysis/stacks/blame.js';
+import { addTo, bytesWithHeld, foldLeaks, isAppHeap, type FoldedLeak } from '../../analysis/stacks/fold.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
+import type { Diff, StackChange } from '../../model/diff.js';
+import type { Frame, SourceLines } from '../../model/stack.js';
+import { placeholder, stacklessFrame, UNLISTED, unlistedIn, type Share } from '../shares.js';
+import { packedBytes } from './document.js';
+
+/** Numbers the frames of a whole page, with each name and path kept once. */
+export class FramePacker {
+  readonly packed: PackedFrames = { texts: [null], frames: [] };
+  /** What `packed` takes in the page. */
+  bytes = 0;
+  private readonly textIds = new Map<string | null, number>([[null, 0]]);
+  private readonly idsByValue = new Map<string, number>();
+  private readonly idsByObject = new Map<Frame, number>();
+
+  idOf(frame: Frame): number {
+    let id = this.idsByObject.get(frame);
+    if (id === undefined) this.idsByObject.set(frame, (id = this.add(frame)));
+    return id;
+  }
+
+  quote(frame: Frame, sourceLine: string | null): void {
+    if (sourceLine !== null) this.packed.frames[this.idOf(frame)]![5] = this.textId(sourceLine);
+  }
+
+  private add({ pc, library, function: name, file, line }: Frame): number {
+    const packed: PackedFrame = [pc, this.textId(library), this.textId(name), this.textId(file), line ?? 0, 0];
+    const key = packed.join();
+    let id = this.idsByValue.get(key);
+    if (id === undefined) {
+      this.idsByValue.set(key, (id = this.packed.frames.push(packed) - 1));
+      this.bytes += key.length + '[""],'.length;
+    }
+    return id;
+  }
+
+  private textId(text: string | null): number {
+    let id = this.textIds.get(text);
+    if (id === undefined) {
+      this.textIds.set(text, (id = this.packed.texts.push(text) - 1));
+      this.bytes += packedBytes(text);
+    }
+    return id;
+  }
+}
 
 export type RowFigures = Omit<HeapRow, 'stack' | 'ownerDepth'>;
 
@@ -17,7 +64,7 @@ export interface HeapEntry {
   frames: Frame[];
 }
 
-export interface HeapSource {
+export interface HeapEntries {
   /** How many entries there are, near enough to share a page out by. */
   count: number;
   /** Largest first. They are made on demand, since all their frames at once can fill the memory. */
@@ -117,7 +164,7 @@ class HeapPacker {
   }
 }
 
-function packHeap(source: HeapSource, frames: FramePacker, budgetBytes: number, top: number) {
+function packHeap(source: HeapEntries, frames: FramePacker, budgetBytes: number, top: number) {
   const packer = new HeapPacker(frames, source.sourceLines, budgetBytes);
   let kept = 0;
   for (const entry of source.entries) {
@@ -129,7 +176,7 @@ function packHeap(source: HeapSource, frames: FramePacker, budgetBytes: number, 
 }
 
 /** Shares the budget out, smallest heap first, so that the large ones get what the small ones leave. */
-export function packHeaps(sources: HeapSource[], frames: FramePacker, budgetBytes: number, top = Infinity) {
+export function packHeaps(sources: HeapEntries[], frames: FramePacker, budgetBytes: number, top = Infinity) {
   const heaps: PackedHeap[] = [];
   const order = [...sources.keys()].sort((a, b) => sources[a]!.count - sources[b]!.count);
   for (const [done, index] of order.entries()) {
@@ -138,4 +185,50 @@ export function packHeaps(sources: HeapSource[], frames: FramePacker, budgetByte
     budgetBytes -= bytes;
   }
   return heaps;
+}
+
+const entryOf = (figures: RowFigures, frames: Frame[]): HeapEntry => ({
+  figures,
+  frames: frames.length > 0 ? frames : [{ ...stacklessFrame(figures), library: '[no stack]' }],
+});
+
+const restEntry = ({ bytes, blocks }: Share, label: string, mergedStacks = 0): HeapEntry => ({
+  figures: { ...PLAIN_ROW, bytes, blocks, minSize: 0, maxSize: 0, mergedStacks },
+  frames: [{ ...placeholder(label), library: `[${label}]` }],
+});
+
+/** In an app, a stack that has blocks of both origins gives two leaks, so that either can be hidden. */
+function leaksByOrigin({ groups, leaks }: FoldedCapture): FoldedLeak[] {
+  if (!isAppHeap(groups) || !groups.some(({ zygote }) => zygote)) return leaks;
+  const from = (isZygote: boolean) => groups.filter(({ zygote = false }) => zygote === isZygote);
+  return [...foldLeaks(from(false), true), ...foldLeaks(from(true), true)].sort((a, b) => b.bytes - a.bytes);
+}
+
+export function blocksOf(capture: FoldedCapture): HeapEntries {
+  function* entries() {
+    for (const { stack, ...figures } of leaksByOrigin(capture)) yield entryOf(figures, capture.frames.ofStack(stack));
+  }
+  const unlisted = unlistedIn(capture);
+  const rest = unlisted ? [restEntry(unlisted, UNLISTED)] : [];
+  return { count: capture.leaks.length, entries: entries(), rest, sourceLines: capture.sourceLines };
+}
+
+function changeEntry(change: StackChange): HeapEntry {
+  const { bytes, blocks, referencedBytes, referencedBlocks, minSize, maxSize, type, preview } = change;
+  const { status, before, series, everyTime } = change;
+  const amounts = { bytes, blocks, referencedBytes, referencedBlocks };
+  const figures = { ...PLAIN_ROW, ...amounts, minSize, maxSize, type, preview };
+  return entryOf({ ...figures, change: { status, before, series, everyTime } }, change.frames);
+}
+
+export function changesOf({ changes }: Diff): HeapEntries {
+  const stacks = changes.filter((change) => 'frames' in change);
+  stacks.sort((a, b) => Math.abs(bytesWithHeld(b)) - Math.abs(bytesWithHeld(a)));
+  const quoted = new Map(stacks.map(({ frames, blame, sourceLine }) => [frames[blame ?? -1], sourceLine]));
+  const rest = changes.flatMap((change) => {
+    if ('frames' in change) return [];
+    return restEntry(change, change.status === 'unlisted' ? UNLISTED : 'beyond --top', change.changes);
+  });
+  const sourceLines = (frame: Frame) => quoted.get(frame) ?? null;
+  return { count: stacks.length, entries: stacks.map(changeEntry), rest, sourceLines };
 }

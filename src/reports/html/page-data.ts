@@ -1,7 +1,7 @@
 // All that a page holds for the viewer to draw.
+import type { PackedFrames, PackedHeap } from '../../analysis/explore/heap.js';
+import type { StackRole } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
-import type { StackRole } from '../../model/memory-error.js';
-import type { PackedFrames, PackedHeap } from '../../model/packed-heap.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';

@@ -1,20 +1,61 @@
-import { blameOf } from '../../analysis/blame.js';
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+// The HTML pages of `report` and `diff`.
+import type { PackedHeap } from '../../analysis/explore/heap.js';
+import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
+import { bytesWithHeld } from '../../analysis/stacks/fold.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import type { Diff } from '../../model/diff.js';
 import type { ErrorReport } from '../../model/report.js';
-import type { SourceLines } from '../../model/source.js';
-import type { Frame } from '../../model/stack.js';
-import { findingsIn } from '../findings.js';
-import type { RenderOptions } from '../report-format.js';
+import type { Frame, SourceLines } from '../../model/stack.js';
+import { findingsIn, type Findings } from '../findings.js';
+import type { RenderOptions } from '../format.js';
 import { sectionOf } from '../section.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
-import { byUrgency, captureVerdict, overallVerdict } from '../wording/verdict.js';
-import { BUDGET_BYTES, documentOf } from './document.js';
-import { FramePacker } from './frame-packer.js';
-import { blocksOf } from './heap-sources.js';
-import { packHeaps, type HeapSource } from './pack-heap.js';
-import type { PackedError, PageCapture } from './page-data.js';
-import { prioritiesOf } from './priorities.js';
-import { packedBytes } from './script-json.js';
+import { diffVerdict } from '../wording/changes.js';
+import { byUrgency, captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
+import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
+import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
+import type { PackedError, PageCapture, Priority } from './page-data.js';
+
+const COUNT = 3;
+/** Enough of a capture's largest leaks to hold three different lines. */
+const LEAKS_CONSIDERED = 50;
+
+interface Candidate {
+  urgency: number;
+  size: number;
+  /** Equal for findings that one fix removes. */
+  cause: string;
+  priority: Priority;
+}
+
+const causeAt = (kind: string, frame: Frame | null) =>
+  JSON.stringify([kind, frame?.library, frame?.function, frame?.file, frame?.line ?? frame?.pc]);
+
+function* candidatesIn(
+  { head, capture: folded }: Findings,
+  { rows }: PackedHeap,
+  capture: number,
+): Iterable<Candidate> {
+  for (const [index, error] of head.errors.entries()) {
+    const cause = causeAt(error.kind, culpritOf(error));
+    yield { urgency: 2, size: error.count, cause, priority: { capture, error: index } };
+  }
+  let row = 0;
+  for (const { figures, frames } of blocksOf(folded).entries) {
+    if (row === LEAKS_CONSIDERED || rows[row]?.[5]?.mergedStacks !== undefined) return;
+    const [size, cause] = [bytesWithHeld(figures), causeAt('blocks', ownerOf(frames))];
+    yield { urgency: holdsLiveMemory(head) ? 0 : 1, size, cause, priority: { capture, row: row++ } };
+  }
+}
+
+/** Corruption comes first, the most frequent foremost; then true leaks, then live memory, each by size. */
+function prioritiesOf(findings: Findings[], heaps: PackedHeap[]): Priority[] {
+  const candidates = findings.flatMap((one, index) => [...candidatesIn(one, heaps[index]!, index)]);
+  const byCause = new Map<string, Priority>();
+  for (const { cause, priority } of candidates.sort((a, b) => b.urgency - a.urgency || b.size - a.size))
+    if (!byCause.has(cause)) byCause.set(cause, priority);
+  return [...byCause.values()].slice(0, COUNT);
+}
 
 /** Advice on missing stacks and names goes by the largest leaks. */
 const ADVISED_LEAKS = 50;
@@ -34,7 +75,7 @@ function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sou
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
   const findings = findingsIn(folded).sort((a, b) => byUrgency(a.head, b.head));
   const packer = new FramePacker();
-  const sources: HeapSource[] = [];
+  const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;
   const captures = findings.map(({ head, capture, log }): PageCapture => {
     const trace = traces?.get(head.id);
@@ -57,4 +98,17 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
     captures.map(({ memory }) => heaps[memory]!),
   );
   yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities });
+}
+
+export function diffHtml(diff: Diff): Iterable<string> {
+  const packer = new FramePacker();
+  const { schemaVersion, captures, bytes, blocks, warnings, counts } = diff;
+  return documentOf({
+    verdict: { outcome: bytes > 0 ? 'leaks' : 'clean', text: diffVerdict(diff) },
+    heaps: packHeaps([changesOf(diff)], packer, BUDGET_BYTES),
+    frames: packer.packed,
+    captures: [],
+    priorities: [],
+    diff: { schemaVersion, captures, bytes, blocks, warnings, counts },
+  });
 }

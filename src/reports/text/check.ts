@@ -1,15 +1,15 @@
+import { printable } from '../../base/printable.js';
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
-import { NO_SOURCE, type SourceLines } from '../../model/source.js';
-import { errorKey, inProcesses, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../repeats.js';
-import { palette, printable, type Palette } from '../terminal.js';
+import { NO_SOURCE, type SourceLines } from '../../model/stack.js';
+import { errorKey, inProcesses, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../section.js';
+import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { errorHeading } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory } from '../wording/verdict.js';
-import { errorStackLines } from './entries.js';
+import { errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
 import { indented, paragraph } from './layout.js';
-import { FRAMES_FROM_BLAME, stackLines } from './stack.js';
 
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;

@@ -1,6 +1,7 @@
-import { bytesWithHeld } from '../../analysis/amounts.js';
+import { bytesWithHeld } from '../../analysis/stacks/fold.js';
+import { printable } from '../../base/printable.js';
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
-import { palette, printable, type Palette } from '../terminal.js';
+import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount } from '../units.js';
 import { namingAdvice } from '../wording/advice.js';
 import {
@@ -13,9 +14,8 @@ import {
 } from '../wording/changes.js';
 import { leakClues } from '../wording/leaks.js';
 import { processName } from '../wording/verdict.js';
-import { closingLines, indented, paragraph } from './layout.js';
-import { stackLines } from './stack.js';
-import { table } from './table.js';
+import { stackLines } from './entries.js';
+import { closingLines, indented, paragraph, table } from './layout.js';
 
 const FRAMES_FROM_BLAME = 8;
 

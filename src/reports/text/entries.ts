@@ -1,15 +1,48 @@
-// One numbered error or leak.
+// One numbered error or leak, with its stacks.
+import { blameOf } from '../../analysis/stacks/blame.js';
+import { withoutStartUp } from '../../analysis/stacks/start-up.js';
+import { printable } from '../../base/printable.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
-import type { SourceLines } from '../../model/source.js';
-import { inProcesses } from '../repeats.js';
-import type { ShownLeak } from '../section.js';
-import { printable, type Palette } from '../terminal.js';
+import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
+import { inProcesses, type ShownLeak } from '../section.js';
+import type { Palette } from '../terminal.js';
+import { plural } from '../units.js';
 import { contentsPicture, damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
-import { leakClues, leakHeading } from '../wording/leaks.js';
+import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
 import { indented, paragraph } from './layout.js';
-import { FRAMES_FROM_BLAME, stackLines } from './stack.js';
+
+export const FRAMES_FROM_BLAME = 32;
+
+/** A stack for the terminal, with `>` at the frame to look at first, and its source line under it. */
+export function stackLines(
+  stack: Frame[],
+  paint: Palette,
+  framesFromBlame = FRAMES_FROM_BLAME,
+  sourceLines: SourceLines = NO_SOURCE,
+): string[] {
+  const frames = withoutStartUp(stack);
+  if (frames.length === 0) return [paint.dim('  (no stack)')];
+  const blame = blameOf(frames);
+  const shown = frames.slice(0, (blame ?? 0) + framesFromBlame);
+  const lines = shown.map((frame, index) => {
+    const { name, place } = describeFrame(frame);
+    const call = `${`#${index}`.padEnd(shown.length > 10 ? 3 : 2)} ${printable(name)}`;
+    const where = place && `  ${paint.dim(printable(place))}`;
+    if (index === blame) return paint.bold(`> ${call}`) + where;
+    return `  ${index < (blame ?? 0) ? paint.dim(call) : call}${where}`;
+  });
+  const source = blame === null ? null : sourceLines(frames[blame]!);
+  if (source !== null)
+    lines.splice(
+      blame! + 1,
+      0,
+      `       ${paint.dim(`${frames[blame!]!.line ?? ''} |`)} ${paint.cyan(printable(source))}`,
+    );
+  const hidden = frames.length - shown.length;
+  return hidden > 0 ? [...lines, paint.dim(`  … ${plural(hidden, 'outer frame')}, which \`--json\` lists`)] : lines;
+}
 
 export function errorStackLines(error: ErrorReport, paint: Palette, sourceLines?: SourceLines): string[] {
   const stacks = labelledStacks(error).flatMap(({ label, frames }) => [

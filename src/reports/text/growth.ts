@@ -1,14 +1,12 @@
-import { bytesWithHeld } from '../../analysis/amounts.js';
-import type { GrownGroup, ScanGrowth } from '../../model/growth.js';
+import { bytesWithHeld } from '../../analysis/stacks/fold.js';
+import type { GrownGroup, ScanGrowth } from '../../model/diff.js';
 import type { CaptureHead, LeakReport } from '../../model/report.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
+import { sizeOptionsAdvice } from '../wording/advice.js';
 import { signedBlocks } from '../wording/changes.js';
-import { describeFrame } from '../wording/frames.js';
-import { leakClues } from '../wording/leaks.js';
-import { sizeOptionsAdvice } from '../wording/size-options.js';
+import { describeFrame, leakClues } from '../wording/leaks.js';
 import { captureVerdict } from '../wording/verdict.js';
-import { indented, paragraph } from './layout.js';
-import { table } from './table.js';
+import { indented, paragraph, table } from './layout.js';
 
 function groupName(leak: LeakReport): string {
   const blamed = leak.frames[leak.blame ?? 0];

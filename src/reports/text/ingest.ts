@@ -1,8 +1,68 @@
-import type { IngestedCapture, IngestedFile, IngestResult } from '../../model/ingest-result.js';
-import { printable } from '../terminal.js';
-import { plural } from '../units.js';
-import { processName } from '../wording/verdict.js';
-import { findingsOf } from './captures.js';
+// What `ingest` and `captures` print.
+import { printable } from '../../base/printable.js';
+import type { CaptureListing } from '../../model/capture.js';
+import type { IngestedCapture, IngestedFile, IngestResult, Sighting } from '../../model/documents.js';
+import { hasLoss } from '../../model/loss.js';
+import { NO_SOURCE } from '../../model/stack.js';
+import { palette } from '../terminal.js';
+import { inBlocks, plural } from '../units.js';
+import { amountOf, processName, stateOf } from '../wording/verdict.js';
+import { errorLines } from './entries.js';
+import { table } from './layout.js';
+
+/** `2 memory errors, 684 B leaked in 3 blocks` */
+function findingsOf(capture: CaptureListing): string {
+  const { kind, blocks, errorCount, partial, details } = capture;
+  if (details.failed) return 'the scan failed';
+  const parts = [];
+  if (details.events !== undefined) parts.push(plural(details.events, 'event'));
+  if (errorCount > 0) parts.push(plural(errorCount, 'memory error'));
+  if (blocks > 0) parts.push(amountOf(capture));
+  else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
+  if (hasLoss(capture, 'no-exit-checks', 'probably-launcher')) parts.push('no checks at exit');
+  if (hasLoss(capture, 'shim-not-loaded', 'own-malloc')) parts.push('not checked');
+  return parts.join(', ') + (partial ? ' (partial)' : '');
+}
+
+export function capturesText({ captures }: { captures: CaptureListing[] }): string {
+  if (captures.length === 0) return 'No captures. `mdtool ingest FILE` stores some.\n';
+  const rows = captures.map((capture) => [
+    String(capture.id),
+    capture.kind,
+    processName(capture) || '-',
+    findingsOf(capture),
+    capture.source,
+  ]);
+  const titles = ['Kind', 'Process', 'Findings', 'Source'].map((title) => ({ title }));
+  return `${table([{ title: 'Id', align: 'right' }, ...titles], rows)}\n`;
+}
+
+export function removedText({ removed }: { removed: CaptureListing[] }): string {
+  return `Removed ${plural(removed.length, 'capture')}.\n`;
+}
+
+/** Prints findings as they come. An error that repeats is shown once, and counted in the result. */
+export function sightingPrinter(color: boolean, print: (text: string) => void): (sighting: Sighting) => void {
+  const paint = palette(color);
+  const shown = new Set<string>();
+  return (sighting) => {
+    const who = printable(processName(sighting) || 'A process');
+    if (sighting.type === 'note') {
+      print(`${who}: ${printable(sighting.text)}\n`);
+    } else if (sighting.type === 'error') {
+      const { kind, size, call, stacks } = sighting.error;
+      const key = JSON.stringify([sighting.pid, kind, size, call, stacks]);
+      if (shown.has(key)) return;
+      const [, ...lines] = errorLines(sighting.error, shown.size, paint, NO_SOURCE);
+      shown.add(key);
+      print(`${who}:\n${lines.join('\n')}\n\n`);
+    } else {
+      print(
+        `${who}: ${inBlocks(sighting.bytes, sighting.blocks)} ${sighting.type === 'scan' ? 'unreachable' : 'leaked'}.\n`,
+      );
+    }
+  };
+}
 
 export function ingestText({ files }: IngestResult): string {
   const lines = files.flatMap(fileLines);

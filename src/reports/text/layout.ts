@@ -1,4 +1,6 @@
-import { printable, type Palette } from '../terminal.js';
+// Paragraphs and tables for a terminal.
+import { printable } from '../../base/printable.js';
+import type { Palette } from '../terminal.js';
 
 const WIDTH = 100;
 
@@ -22,4 +24,25 @@ export function* closingLines(notes: string[], advice: string[], paint: Palette)
   if (notes.length + advice.length > 0) yield '';
   for (const note of notes) yield* paragraph(note, 'Note: ', paint.dim);
   for (const step of advice) yield* paragraph(step, 'Next: ', paint.cyan);
+}
+
+export interface Column {
+  title: string;
+  align?: 'right';
+}
+
+/** A title line and a line for each row, with no final newline. Cells are made printable, so they cannot be coloured. */
+export function table(columns: Column[], rows: string[][]): string {
+  const lines = [columns.map(({ title }) => title), ...rows].map((cells) => cells.map(printable));
+  const widths = columns.map((_, index) => lines.reduce((most, cells) => Math.max(most, cells[index]?.length ?? 0), 0));
+  const pad = (cell: string, index: number) =>
+    columns[index]!.align === 'right' ? cell.padStart(widths[index]!) : cell.padEnd(widths[index]!);
+  return lines
+    .map((cells) =>
+      columns
+        .map((_, index) => pad(cells[index] ?? '', index))
+        .join('  ')
+        .trimEnd(),
+    )
+    .join('\n');
 }

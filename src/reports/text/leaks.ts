@@ -1,14 +1,14 @@
-import { totalOf } from '../../analysis/amounts.js';
-import { libraryName } from '../../analysis/names.js';
+import { totalOf } from '../../analysis/stacks/fold.js';
+import { libraryName } from '../../analysis/stacks/frames.js';
+import { printable } from '../../base/printable.js';
 import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
-import { palette, printable, type Palette } from '../terminal.js';
+import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { contextOf, namingAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
-import { describeFrame } from '../wording/frames.js';
+import { describeFrame } from '../wording/leaks.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { leakLines } from './entries.js';
-import { closingLines, indented, paragraph, RULE } from './layout.js';
-import { table } from './table.js';
+import { closingLines, indented, paragraph, RULE, table } from './layout.js';
 
 const TITLES: Record<Grouping, string> = { stack: '', function: 'Function', library: 'Library', size: 'Block size' };
 

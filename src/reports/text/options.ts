@@ -1,12 +1,7 @@
-import type {
-  ExplainedOption,
-  OptionFacts,
-  OptionList,
-  OptionsExplanation,
-} from '../../analysis/options/explanation.js';
-import type { Recipe } from '../../analysis/options/recipes.js';
-import { ALIASES_API } from '../../analysis/options/table.js';
-import { printable } from '../terminal.js';
+import { printable } from '../../base/printable.js';
+import type { ExplainedOption, OptionFacts, OptionList, OptionsExplanation } from '../../debug-options/explanation.js';
+import type { Recipe } from '../../debug-options/recipes.js';
+import { ALIASES_API } from '../../debug-options/table.js';
 
 const indented = (lines: string[]) => lines.map((line) => `  ${line}`);
 const headed = (title: string, lines: string[]) => (lines.length > 0 ? [title, ...indented(lines)] : []);

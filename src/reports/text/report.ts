@@ -1,15 +1,14 @@
-import type { SourceLines } from '../../model/source.js';
+import { printable } from '../../base/printable.js';
+import type { SourceLines } from '../../model/stack.js';
 import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
-import type { Repeats } from '../repeats.js';
-import type { RenderOptions, ReportFormat } from '../report-format.js';
-import { distinctFindings, sectionOf, type BlockList, type Section } from '../section.js';
-import { palette, printable, type Palette } from '../terminal.js';
+import type { RenderOptions, ReportFormat } from '../format.js';
+import { distinctFindings, sectionOf, type BlockList, type Repeats, type Section } from '../section.js';
+import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines } from './entries.js';
-import { closingLines, indented, paragraph, RULE } from './layout.js';
-import { table } from './table.js';
+import { closingLines, indented, paragraph, RULE, table } from './layout.js';
 
 const DEFAULT_TOP = 10;
 /** A small `--top` must not hide errors. */

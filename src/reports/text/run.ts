@@ -1,12 +1,13 @@
-import type { FoldedCapture } from '../../analysis/folded-capture.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
+import { hasOption } from '../../debug-options/for-run.js';
+import type { RunResult } from '../../model/documents.js';
 import { hasLoss } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
-import type { RunResult } from '../../model/run.js';
 import { capturesOf, findingsIn, type Findings, type FindingsHead } from '../findings.js';
-import type { RenderOptions } from '../report-format.js';
-import { LEAVE_OUT_ADVICE, systemLeakLines } from '../repeats.js';
-import { distinctFindings } from '../section.js';
-import { palette, printable } from '../terminal.js';
+import type { RenderOptions } from '../format.js';
+import { distinctFindings, LEAVE_OUT_ADVICE, systemLeakLines } from '../section.js';
+import { palette } from '../terminal.js';
 import { formatCount } from '../units.js';
 import { reachableAtExit } from '../wording/advice.js';
 import { lossSentence, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyNoExitChecks } from '../wording/losses.js';
@@ -18,8 +19,8 @@ const FINDINGS_SHOWN = 10;
 const NAMES_SHOWN = 8;
 
 const SIGNAL_USES = [
-  { option: /\bcheck_unreachable_on_signal\b/, signal: 48, effect: 'scans for leaks' },
-  { option: /\b(backtrace|bt|backtrace_enable_on_signal|bt_en_on_sig)\b/, signal: 47, effect: 'dumps the heap' },
+  { option: /^check_unreachable_on_signal$/, signal: 48, effect: 'scans for leaks' },
+  { option: /^(backtrace|bt|backtrace_enable_on_signal|bt_en_on_sig)$/, signal: 47, effect: 'dumps the heap' },
 ];
 
 const WHAT_LEAKS_ARE =
@@ -59,7 +60,7 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     if (fates.size === 1 && !areOthers) lines.push(...scanned.flatMap(reachableAtExit));
   }
   if (unchecked.length > 0) {
-    const what = /\bleak_track\b/.test(options) ? 'errors or leaks' : 'errors';
+    const what = hasOption(options, /^leak_track$/) ? 'errors or leaks' : 'errors';
     lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
   }
   const causeOf = ({ pid }: CaptureHead) => whyNoExitChecks(fates.get(pid)!.details);
@@ -104,7 +105,7 @@ function withoutRepeatedScans(all: Findings[]): Findings[] {
 
 /** A signal whose option is off would kill the program, so the example is one that is on. */
 export function signalHint(program: string, pid: number, options: string): string {
-  const known = SIGNAL_USES.find(({ option }) => option.test(options));
+  const known = SIGNAL_USES.find(({ option }) => hasOption(options, option));
   const example = known ? `: \`kill -${known.signal} ${pid}\` ${known.effect}` : '';
   return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool${example}.`;
 }

@@ -1,7 +1,7 @@
-import type { SymbolCoverage, Symbolization } from '../../model/symbolization.js';
-import { printable } from '../terminal.js';
+import { printable } from '../../base/printable.js';
+import type { SymbolCoverage, Symbolization } from '../../model/documents.js';
 import { formatBytes, formatCount, plural } from '../units.js';
-import { table } from './table.js';
+import { table } from './layout.js';
 
 const SHOWN_LIBRARIES = 10;
 

@@ -1,5 +1,5 @@
 // Pictures of memory, as lines for a fixed-width font.
-import type { DamagedByte } from '../../model/memory-error.js';
+import type { DamagedByte } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';
 

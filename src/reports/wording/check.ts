@@ -1,5 +1,5 @@
 // The sentences of a check's result. Options and commands stand in backticks.
-import type { CaptureJudgement, Judgement, Skip } from '../../analysis/gate.js';
+import type { CaptureJudgement, Judgement, Skip } from '../../analysis/check/gate.js';
 import type { CaptureDetails } from '../../model/capture.js';
 import type { CaptureCheck, CheckResult } from '../../model/check.js';
 import { effectOf, mayHideFindings } from '../../model/loss.js';

@@ -1,4 +1,4 @@
-import type { ErrorKind, StackRole } from '../../model/memory-error.js';
+import type { ErrorKind, StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { formatCount, plural } from '../units.js';

@@ -1,6 +1,6 @@
 // Options and commands stand in backticks.
+import { DEVICE_COMMANDS } from '../../debug-options/device-commands.js';
 import type { CaptureDetails, CaptureSummary } from '../../model/capture.js';
-import { DEVICE_COMMANDS } from '../../model/device-commands.js';
 import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
 import { formatCount, plural } from '../units.js';
 

@@ -1,7 +1,7 @@
 // Boxes are buttons, so that the graph works by keyboard and with a screen reader.
 import { growthOf, MEASURES, type FlameBox, type Unit } from '../../analysis/explore/flame.js';
 import type { FunctionId, OpenRow } from '../../analysis/explore/heap.js';
-import { functionOf } from '../../analysis/names.js';
+import { functionOf } from '../../analysis/stacks/frames.js';
 import type { Frame } from '../../model/stack.js';
 import { formatShare } from '../../reports/units.js';
 import { h } from '../dom.js';

@@ -1,5 +1,5 @@
 import type { Unit } from '../../analysis/explore/flame.js';
-import { functionOf, libraryOf, qualifiedName } from '../../analysis/names.js';
+import { functionOf, libraryOf, qualifiedName } from '../../analysis/stacks/frames.js';
 import type { Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, plural, signed } from '../../reports/units.js';
 

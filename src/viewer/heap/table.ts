@@ -1,13 +1,57 @@
-import { totalOf } from '../../analysis/amounts.js';
-import { groupsOf, type GroupBy, type RowGroup } from '../../analysis/explore/groups.js';
-import { functionsOf, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
-import { formatCount, formatShare } from '../../reports/units.js';
-import { h, type Child } from '../dom.js';
-import { paged } from '../paged.js';
-import { recordRoute, routeValue } from '../route.js';
-import { placeOf } from '../stack.js';
+import {
+  functionsOf,
+  groupsOf,
+  type GroupBy,
+  type Heap,
+  type OpenRow,
+  type RowGroup,
+} from '../../analysis/explore/heap.js';
+import { totalOf } from '../../analysis/stacks/fold.js';
+import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../../reports/units.js';
+import { contentsPicture } from '../../reports/wording/bytes.js';
+import { changeHistory } from '../../reports/wording/changes.js';
+import { leakClues, mayCountTwice } from '../../reports/wording/leaks.js';
+import { h, paged, preformatted, type Child } from '../dom.js';
+import { recordRoute, routeValue } from '../page.js';
+import { placeOf, stackView } from '../stack.js';
 import { formatsFor, ownerLabel, shortName } from './labels.js';
-import { rowDetails, tagsOf } from './row-details.js';
+
+/** The few words that tell a stack's row from others. */
+function tagsOf({ change, zygoteBytes, mergedStacks }: OpenRow): HTMLElement[] {
+  const tags = [
+    change?.everyTime && 'grew every time',
+    (change?.status === 'new' || change?.status === 'gone') && change.status,
+    zygoteBytes > 0 && 'zygote',
+    mergedStacks && `${plural(mergedStacks, 'stack')} merged`,
+  ];
+  return tags.flatMap((tag) => (tag ? h('span', { class: 'tag' }, tag) : []));
+}
+
+function sentencesOn(row: OpenRow): string[] {
+  const { minSize, maxSize, address, referencedBytes, referencedBlocks, change } = row;
+  const sizes = minSize < maxSize ? `${formatBytes(minSize)} to ${formatBytes(maxSize)}` : formatBytes(minSize);
+  return [
+    change && `From capture to capture: ${changeHistory(change)}.`,
+    maxSize > 0 && `Block size: ${sizes}.`,
+    address && `The first is at ${address}.`,
+    !change &&
+      referencedBlocks > 0 &&
+      (mayCountTwice(row)
+        ? `Its blocks point to ${inBlocks(referencedBytes, referencedBlocks)}, counted for each of them. In a cycle, those are its own.`
+        : `Keeps alive ${inBlocks(referencedBytes, referencedBlocks)}, which nothing reachable points to.`),
+    ...leakClues(row).map((clue) => `${clue}.`),
+  ].filter((sentence) => typeof sentence === 'string');
+}
+
+function rowDetails(heap: Heap, row: OpenRow): Child[] {
+  const frames = heap.framesOf(row);
+  const hasStack = frames.some(({ pc }) => pc !== '0x0');
+  return [
+    h('p', {}, sentencesOn(row).join(' ')),
+    preformatted(contentsPicture(row.contents)),
+    hasStack && stackView(frames),
+  ];
+}
 
 const ROWS_AT_ONCE = 50;
 /** Stacks with one blamed frame differ in their callers. */

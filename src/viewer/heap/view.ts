@@ -1,10 +1,10 @@
 // A flame graph and a table of the same stacks. All their state is in the URL's fragment.
-import { totalOf } from '../../analysis/amounts.js';
 import { flameOf, pathOf, pathTo, rowsUnder, type FlameQuery } from '../../analysis/explore/flame.js';
 import { functionsOf, type FunctionId, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
+import { totalOf } from '../../analysis/stacks/fold.js';
 import { plural } from '../../reports/units.js';
 import { choice, emptyView, h, remark } from '../dom.js';
-import { recordRoute, routeChoice, routeValue } from '../route.js';
+import { recordRoute, routeChoice, routeValue } from '../page.js';
 import { flameGraph } from './flame-graph.js';
 import { formatsFor } from './labels.js';
 import { GROUP_TITLES, heapTable } from './table.js';

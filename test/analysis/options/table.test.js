@@ -3,9 +3,8 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
-import { parseOptions } from '../../../dist/src/analysis/options/parse.js';
-import { settingsOf } from '../../../dist/src/analysis/options/settings.js';
-import { OPTION_RULES } from '../../../dist/src/analysis/options/table.js';
+import { parseOptions, settingsOf } from '../../../dist/src/debug-options/parse.js';
+import { OPTION_RULES } from '../../../dist/src/debug-options/table.js';
 import { root } from '../../support/mdtool.js';
 import { parsedByShim } from '../../support/native.js';
 import { host } from '../../support/targets.js';
@@ -13,7 +12,7 @@ import { host } from '../../support/targets.js';
 const spellings = OPTION_RULES.flatMap(({ name, alias }) => (alias ? [name, alias] : [name]));
 
 t.test('names and aliases', async (t) => {
-  const source = readFileSync(path.join(root, 'native/shim/option_parser.cpp'), 'utf8');
+  const source = readFileSync(path.join(root, 'native/shim/options/option_parser.cpp'), 'utf8');
   t.strictSame(
     OPTION_RULES.map(({ name, alias }) => [name, alias]),
     [...source.matchAll(/\{"(\w+)",\s*(?:nullptr|"(\w+)")/g)].map(([, name, alias]) => [name, alias]),

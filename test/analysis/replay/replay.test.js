@@ -4,7 +4,7 @@ import t from 'tap';
 import { addressHistory } from '../../../dist/src/analysis/replay/address-history.js';
 import { addBlocksLiveAt } from '../../../dist/src/analysis/replay/ledger.js';
 import { Replayer } from '../../../dist/src/analysis/replay/replayer.js';
-import { packEvents, unpackEvents } from '../../../dist/src/model/trace-packing.js';
+import { packEvents, unpackEvents } from '../../../dist/src/formats/event-packing.js';
 import { addressOfHalves } from '../../../dist/src/model/trace.js';
 import { eventsOf, readTrace } from '../../support/trace.js';
 

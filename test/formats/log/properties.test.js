@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
+import { UserError } from '../../../dist/src/base/user-error.js';
 import { logFormat } from '../../../dist/src/formats/log/index.js';
 import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
-import { UserError } from '../../../dist/src/model/user-error.js';
 import { readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
 import { decorations, hardWrapped, layouts, studioExportOf, wordWrapped } from './log-layouts.js';

@@ -15,8 +15,8 @@ const clang = {
 export const fuzzers = {
   options: {
     sources: [
-      'shim/option_parser',
-      'shim/options',
+      'shim/options/option_parser',
+      'shim/options/options',
       'base/exported_functions',
       'base/files',
       'base/hidden_child',

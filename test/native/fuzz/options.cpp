@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "harness.h"
-#include "shim/option_parser.h"
+#include "shim/options/option_parser.h"
 
 using namespace mdtool;
 

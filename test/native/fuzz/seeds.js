@@ -1,7 +1,7 @@
 // The inputs that each fuzzer starts from.
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { OPTION_RULES } from '../../../dist/src/analysis/options/table.js';
+import { OPTION_RULES } from '../../../dist/src/debug-options/table.js';
 import { compile } from '../../support/native.js';
 
 const PATH_MAX = 4096;

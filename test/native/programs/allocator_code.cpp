@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "unreachable/glibc_heap.h"
+#include "unreachable/glibc/heap.h"
 
 int main(int argc, char** argv) {
   const mdtool::AddressRange code = mdtool::glibc::AllocatorCode([&](const char* name) -> uintptr_t {

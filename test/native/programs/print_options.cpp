@@ -3,7 +3,7 @@
 #include <iostream>
 #include <string>
 
-#include "shim/option_parser.h"
+#include "shim/options/option_parser.h"
 
 #define PRINT(field) printf("\"" #field "\": %lld, ", static_cast<long long>(static_cast<ssize_t>(parsed.field)))
 

@@ -12,7 +12,7 @@
 
 #include "base/files.h"
 #include "unwind/architecture.h"
-#include "unwind/frame_text.h"
+#include "symbols/frame_text.h"
 #include "unwind/loaded_image.h"
 #include "unwind/walk.h"
 

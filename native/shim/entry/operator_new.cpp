@@ -1,0 +1,120 @@
+#include "shim/entry/operator_new.h"
+
+#include <cstdlib>
+#include <new>
+
+#include "base/export.h"
+#include "base/exported_functions.h"
+#include "shim/entry/next_allocator.h"
+#include "shim/entry/shim.h"
+#include "shim/heap/checked_heap.h"
+
+#if __SIZEOF_SIZE_T__ == 8
+#define SIZE_T "m"
+#else
+#define SIZE_T "j"
+#endif
+#define ALIGN_T "St11align_val_t"
+#define NOTHROW_T "RKSt9nothrow_t"
+
+// Each form of new and of delete: a name, the mangled parameters, the parameters, the arguments and, for new, the
+// alignment (0 for the default) and whether it throws.
+#define FOR_EACH_NEW(X)                                                                                     \
+  X(New, SIZE_T, (size_t size), (size), 0, true)                                                            \
+  X(NewNothrow, SIZE_T NOTHROW_T, (size_t size, const std::nothrow_t& tag) noexcept, (size, tag), 0, false) \
+  X(NewAligned, SIZE_T ALIGN_T, (size_t size, std::align_val_t align), (size, align), align, true)          \
+  X(NewAlignedNothrow, SIZE_T ALIGN_T NOTHROW_T,                                                            \
+    (size_t size, std::align_val_t align, const std::nothrow_t& tag) noexcept, (size, align, tag), align, false)
+#define FOR_EACH_DELETE(X)                                                                                            \
+  X(Delete, "Pv", (void* pointer), (pointer))                                                                         \
+  X(DeleteSized, "Pv" SIZE_T, (void* pointer, size_t size), (pointer, size))                                          \
+  X(DeleteNothrow, "Pv" NOTHROW_T, (void* pointer, const std::nothrow_t& tag), (pointer, tag))                        \
+  X(DeleteAligned, "Pv" ALIGN_T, (void* pointer, std::align_val_t align), (pointer, align))                           \
+  X(DeleteSizedAligned, "Pv" SIZE_T ALIGN_T, (void* pointer, size_t size, std::align_val_t align),                    \
+    (pointer, size, align))                                                                                           \
+  X(DeleteAlignedNothrow, "Pv" ALIGN_T NOTHROW_T, (void* pointer, std::align_val_t align, const std::nothrow_t& tag), \
+    (pointer, align, tag))
+
+namespace mdtool {
+namespace {
+
+// Null where the shim does the work itself.
+struct NextOperator {
+  Function single;
+  Function array;
+};
+
+#define DECLARE_NEXT(name, ...) NextOperator next##name;
+FOR_EACH_NEW(DECLARE_NEXT)
+FOR_EACH_DELETE(DECLARE_NEXT)
+
+// Also where the C++ library was loaded privately, with a plug-in.
+Function FindInCxxLibrary(const char* name) {
+  PrivateVector<Function> definitions;
+  FindExportedFunctions(name, definitions);
+  return definitions.empty() ? nullptr : definitions[0];
+}
+
+// Returns if the new-handler may have freed some memory.
+void HandleFailure() {
+  auto* get_handler = reinterpret_cast<std::new_handler (*)()>(FindInCxxLibrary("_ZSt15get_new_handlerv"));
+  if (const std::new_handler handler = get_handler == nullptr ? nullptr : get_handler()) return handler();
+  if (const Function throw_bad_alloc = FindInCxxLibrary("_ZSt17__throw_bad_allocv")) throw_bad_alloc();
+  abort();
+}
+
+NextOperator FindNext(const char* single, const char* array) {
+  return {NextDefinition(single).function(), NextDefinition(array).function()};
+}
+
+void* New(size_t size, size_t alignment, bool throws, const CallerFrame& caller) {
+  for (;; HandleFailure()) {
+    void* pointer = nullptr;
+    if (ShimIsActive()) {
+      pointer = alignment == 0 ? CheckedMalloc(size, caller) : CheckedMemalign(alignment, size, caller);
+    } else {
+      pointer = alignment == 0 ? next_allocator.malloc(size) : next_allocator.memalign(alignment, size);
+    }
+    if (pointer != nullptr || !throws) return pointer;
+  }
+}
+
+void Delete(void* pointer, const CallerFrame& caller) {
+  if (pointer != nullptr) ShimIsActive() ? CheckedFree(pointer, caller) : next_allocator.free(pointer);
+}
+
+}  // namespace
+
+void FindNextOperators(bool shim_is_active) {
+  const link_map* definer = NextDefinition("_Znw" SIZE_T).module;
+  if (definer == nullptr || (shim_is_active && definer == NextDefinition("malloc").module)) return;
+#define FIND_NEW(name, mangled, ...) next##name = FindNext("_Znw" mangled, "_Zna" mangled);
+#define FIND_DELETE(name, mangled, ...) next##name = FindNext("_Zdl" mangled, "_Zda" mangled);
+  FOR_EACH_NEW(FIND_NEW)
+  FOR_EACH_DELETE(FIND_DELETE)
+}
+
+}  // namespace mdtool
+
+// The hand-over is a tail call, so that no frame of ours is in the stack that malloc then captures.
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define DEFINE_OPERATOR(Result, op, next, parameters, arguments, own_work)              \
+  MDTOOL_EXPORT Result operator op parameters {                                         \
+    mdtool::CurrentMode();                                                              \
+    if (next != nullptr) return reinterpret_cast<Result(*) parameters>(next) arguments; \
+    return own_work;                                                                    \
+  }
+#define DEFINE_NEW(name, mangled, parameters, arguments, alignment, throws)                         \
+  DEFINE_OPERATOR(void*, new, mdtool::next##name.single, parameters, arguments,                     \
+                  mdtool::New(size, static_cast<size_t>(alignment), throws, MDTOOL_CALLER_FRAME())) \
+  DEFINE_OPERATOR(void*, new[], mdtool::next##name.array, parameters, arguments,                    \
+                  mdtool::New(size, static_cast<size_t>(alignment), throws, MDTOOL_CALLER_FRAME()))
+#define DEFINE_DELETE(name, mangled, parameters, arguments)                                 \
+  DEFINE_OPERATOR(void, delete, mdtool::next##name.single, parameters noexcept, arguments,  \
+                  mdtool::Delete(pointer, MDTOOL_CALLER_FRAME()))                           \
+  DEFINE_OPERATOR(void, delete[], mdtool::next##name.array, parameters noexcept, arguments, \
+                  mdtool::Delete(pointer, MDTOOL_CALLER_FRAME()))
+// NOLINTEND(bugprone-macro-parentheses)
+
+FOR_EACH_NEW(DEFINE_NEW)
+FOR_EACH_DELETE(DEFINE_DELETE)

@@ -1,0 +1,103 @@
+// The layout of what the shim takes from the next allocator for one block:
+//
+//   padding to align | free stack (with free_track) | header | front guard | the program's bytes | rear guard |
+//   expansion
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "base/address_range.h"
+#include "base/align.h"
+#include "shim/options/options.h"
+#include "unwind/stack.h"
+
+namespace mdtool {
+
+constexpr size_t kMinAlignment = 16;
+
+enum class Owner : uint8_t {
+  kProgram,
+  kLoader,
+  kShim,  // From a nested call.
+};
+
+// How many forks lie between the program's start and this process. A block keeps the number of the one that made it.
+inline uint8_t fork_depth;
+
+// A view of one block, by the address that the program has.
+class Block {
+ public:
+  // Above any address space, and safe to add the overhead to.
+  static constexpr size_t kMaxSize = sizeof(size_t) == 8 ? (uint64_t{1} << 48) - 1 : SIZE_MAX / 2;
+
+  explicit Block(uintptr_t address) : address_(address) {}
+  explicit Block(const void* pointer) : address_(reinterpret_cast<uintptr_t>(pointer)) {}
+
+  static size_t BytesBefore(size_t alignment) {
+    const size_t free_stack_bytes = options.free_track_blocks > 0 ? kMinAlignment : 0;
+    return AlignUp(free_stack_bytes + sizeof(Header) + options.front_guard_bytes, alignment);
+  }
+  static size_t BytesAfter() { return options.rear_guard_bytes + options.expand_bytes; }
+
+  void MarkLive(size_t size, size_t alignment, Owner owner, StackId stack) const {
+    const uint64_t alignment_log2 = __builtin_ctzl(alignment);
+    const uint64_t fields = size | alignment_log2 << kAlignmentShift |
+                            uint64_t{static_cast<uint8_t>(owner)} << kOwnerShift | uint64_t{fork_depth} << kForkShift;
+    *header() = {fields, stack, Checksum(fields, stack) ^ kLiveTag};
+  }
+  void MarkFreed(StackId stack) const {
+    free_stack_field() = stack;
+    header()->tag = FreedTag();
+  }
+
+  // The program can overwrite a header. Unless one of these holds, nothing below but the address and the tag is true.
+  bool HasLiveTag() const { return tag() == (Checksum(header()->fields, stack()) ^ kLiveTag); }
+  bool HasFreedTag() const { return tag() == FreedTag(); }
+
+  uintptr_t address() const { return address_; }
+  uint8_t* bytes() const { return reinterpret_cast<uint8_t*>(address_); }
+  uint32_t tag() const { return header()->tag; }
+  size_t size() const { return header()->fields & kMaxSize; }
+  size_t alignment() const { return size_t{1} << (header()->fields >> kAlignmentShift & 63); }
+  Owner owner() const { return static_cast<Owner>(header()->fields >> kOwnerShift & 3); }
+  bool is_inherited() const { return header()->fields >> kForkShift != fork_depth; }
+  StackId stack() const { return header()->stack; }
+  StackId free_stack() const { return free_stack_field(); }
+
+  // The expansion is the program's to use only where no guard stands before it.
+  size_t usable_size() const { return size() + (options.rear_guard_bytes > 0 ? 0 : options.expand_bytes); }
+
+  // What the shim keeps on either side of the program's bytes.
+  AddressRange front() const { return {address_ - BytesBefore(kMinAlignment), address_}; }
+  AddressRange rear() const { return {address_ + size(), address_ + size() + options.rear_guard_bytes}; }
+
+  // What the next allocator returned.
+  void* allocation() const { return bytes() - BytesBefore(alignment()); }
+
+ private:
+  struct Header {
+    uint64_t fields;  // The size, the alignment, the owner and the fork depth.
+    StackId stack;
+    uint32_t tag;
+  };
+  static_assert(sizeof(Header) == kMinAlignment);
+
+  static constexpr int kAlignmentShift = 48;
+  static constexpr int kOwnerShift = 54;
+  static constexpr int kForkShift = 56;
+  static constexpr uint32_t kLiveTag = 0x1ee7d00d;
+  static constexpr uint32_t kFreedTag = 0x1cc7dccd;
+
+  uint32_t Checksum(uint64_t fields, StackId stack) const {
+    return static_cast<uint32_t>((fields ^ address_) * 0x9e3779b97f4a7c15 >> 32) + stack * 0x85ebca6b;
+  }
+  uint32_t FreedTag() const { return (Checksum(header()->fields, stack()) ^ kFreedTag) + free_stack() * 0xc2b2ae35; }
+
+  Header* header() const { return reinterpret_cast<Header*>(address_ - options.front_guard_bytes) - 1; }
+  StackId& free_stack_field() const { return reinterpret_cast<StackId*>(header())[-1]; }
+
+  uintptr_t address_;
+};
+
+}  // namespace mdtool

@@ -1,0 +1,317 @@
+#include "shim/heap/checked_heap.h"
+
+#include <link.h>
+
+#include <cerrno>
+#include <cstdlib>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "shim/entry/next_allocator.h"
+#include "shim/entry/shim.h"
+#include "shim/heap/live_map.h"
+#include "shim/heap/protected_pages.h"
+#include "shim/heap/quarantine.h"
+#include "shim/heap/thread_state.h"
+#include "shim/output/errors.h"
+#include "shim/signals/requests.h"
+
+#define ALWAYS_INLINE __attribute__((always_inline)) inline
+
+namespace mdtool {
+namespace {
+
+// From this size on, a block that realloc moves gets room to grow, or growth in small steps would take quadratic time.
+constexpr size_t kRoomyBytes = 4096;
+
+uintptr_t loader_start;
+size_t loader_bytes;
+void (*free_observer)(uintptr_t address);
+
+// One call into the shim, from its entry to its return.
+class HeapCall {
+ public:
+  ALWAYS_INLINE HeapCall(const char* function, const CallerFrame& caller)
+      : context_{function, &caller, shim_call_.is_nested()},
+        is_from_loader_(caller.return_address - loader_start < loader_bytes) {
+    if (!context_.is_nested) ServePendingRequests();
+  }
+
+  const ErrorContext& context() const { return context_; }
+  bool is_from_loader() const { return is_from_loader_; }
+
+  Owner owner() const {
+    if (context_.is_nested) return Owner::kShim;
+    return is_from_loader_ ? Owner::kLoader : Owner::kProgram;
+  }
+
+  ALWAYS_INLINE StackId AllocationStack(size_t size) const {
+    const bool is_wanted = backtracing_is_on.load(std::memory_order_relaxed) && size >= options.backtrace_min_size &&
+                           size <= options.backtrace_max_size;
+    return is_wanted ? Capture(options.backtrace_frames) : kNoStack;
+  }
+
+  // The loader frees in the middle of unloading a library, when its list of modules must not be read.
+  ALWAYS_INLINE StackId FreeStack() const {
+    const bool is_wanted = options.free_track_blocks > 0 && options.free_track_frames > 0 && !is_from_loader_;
+    return is_wanted ? Capture(options.free_track_frames) : kNoStack;
+  }
+
+ private:
+  ALWAYS_INLINE StackId Capture(size_t frames) const {
+    return context_.is_nested ? kNoStack : CaptureStack(*context_.caller, frames, options.unwinder());
+  }
+
+  const ScopedShimCall shim_call_;
+  const ErrorContext context_;
+  const bool is_from_loader_;
+};
+
+// The record of one call in the trace, if there is one.
+class Traced {
+ public:
+  ALWAYS_INLINE explicit Traced(Owner owner)
+      : start_ns_(options.record_allocs_entries > 0 && owner != Owner::kShim ? MonotonicNanoseconds() : 0) {}
+
+  ALWAYS_INLINE void Record(Call call, const void* pointer, uintptr_t argument = 0, size_t size = 0,
+                            StackId stack = kNoStack) const {
+    if (start_ns_ == 0) return;
+    const auto address = reinterpret_cast<uintptr_t>(pointer);
+    AppendTraceRecord(TracedThreadId(), {call, address, argument, size, stack, start_ns_, MonotonicNanoseconds()});
+  }
+
+ private:
+  const uint64_t start_ns_;
+};
+
+// Android gives a request for nothing one byte.
+size_t AtLeastOne(size_t size) { return size == 0 ? 1 : size; }
+
+void* OutOfMemory() {
+  errno = ENOMEM;
+  return nullptr;
+}
+
+struct NewBlock {
+  size_t size;
+  size_t alignment;
+  Owner owner;
+  StackId stack;
+  size_t spare_bytes = 0;
+};
+
+// The first `kept_bytes` already hold what they should.
+ALWAYS_INLINE void InitBlock(Block block, const NewBlock& wanted, size_t kept_bytes) {
+  block.MarkLive(wanted.size, wanted.alignment, wanted.owner, wanted.stack);
+  Pattern::FrontGuard(block).Write();
+  Pattern::RearGuard(block).Write();
+  if (options.fill_on_alloc_bytes == 0) return;
+  const size_t fill_end = std::min(block.usable_size(), options.fill_on_alloc_bytes);
+  if (fill_end > kept_bytes) memset(block.bytes() + kept_bytes, kNewBlockFill, fill_end - kept_bytes);
+}
+
+enum class Contents { kAny, kZero };
+
+ALWAYS_INLINE void* Create(const NewBlock& wanted, Contents contents) {
+  if (wanted.size > Block::kMaxSize || wanted.alignment > Block::kMaxSize / 2) return OutOfMemory();
+  const size_t before = Block::BytesBefore(wanted.alignment);
+  const size_t total = before + wanted.size + wanted.spare_bytes + Block::BytesAfter();
+  void* allocation = nullptr;
+  if (wanted.alignment > kMinAlignment) {
+    allocation = next_allocator.memalign(wanted.alignment, total);
+  } else {
+    allocation = contents == Contents::kZero ? next_allocator.calloc(1, total) : next_allocator.malloc(total);
+  }
+  if (allocation == nullptr) return nullptr;
+
+  const Block block(static_cast<char*>(allocation) + before);
+  InitBlock(block, wanted, contents == Contents::kZero ? SIZE_MAX : 0);
+  // Last, so that whoever finds the block in the map finds it whole.
+  if (live_map.Add(block.address())) return block.bytes();
+  next_allocator.free(allocation);
+  return OutOfMemory();
+}
+
+// After a failure: the bare run would have had the memory that the shim holds back, and wanted no room to grow.
+__attribute__((noinline, cold)) void* CreateAgain(NewBlock wanted, Contents contents, const ErrorContext& context) {
+  if (wanted.size > Block::kMaxSize || !(EmptyQuarantine(context) || wanted.spare_bytes > 0)) return nullptr;
+  wanted.spare_bytes = 0;
+  return Create(wanted, contents);
+}
+
+// `traced_size` and `argument` are the call's figures as the trace has them.
+ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t traced_size, uintptr_t argument,
+                             const CallerFrame& caller) {
+  const HeapCall call("malloc", caller);
+  const StackId stack = call.AllocationStack(size);
+  const ScopedHeapChange change;
+  const Traced traced(call.owner());
+  const Contents contents = kind == Call::kCalloc ? Contents::kZero : Contents::kAny;
+  void* pointer = Create({size, alignment, call.owner(), stack}, contents);
+  if (pointer == nullptr) pointer = CreateAgain({size, alignment, call.owner(), stack}, contents, call.context());
+  traced.Record(kind, pointer, argument, traced_size, stack);
+  return pointer;
+}
+
+// For a block that this thread has taken out of the live map. False if the header is overwritten: then the block is
+// lost, and stays out of the map so that it is reported once.
+ALWAYS_INLINE bool Inspect(Block block, const ErrorContext& context) {
+  MakeWritable(block);
+  if (!block.HasLiveTag()) {
+    ReportInvalidTag(block.address(), block.tag(), context);
+    return false;
+  }
+  for (const Pattern& guard : {Pattern::FrontGuard(block), Pattern::RearGuard(block)}) {
+    if (guard.IsIntact()) continue;
+    ReportDamage(block, guard, context);
+    guard.Write();
+  }
+  return true;
+}
+
+ALWAYS_INLINE void Retire(Block block, StackId free_stack, const ErrorContext& context) {
+  if (options.free_track_blocks == 0) {
+    Pattern::Freed(block).Write();
+  } else if (block.owner() != Owner::kShim && FitsInQuarantine(block.size())) {
+    return AddToQuarantine(block, free_stack, context);
+  }
+  next_allocator.free(block.allocation());
+}
+
+ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
+  const StackId free_stack = call.FreeStack();
+  const ScopedHeapChange change;
+  const Block block(pointer);
+  if (!live_map.Remove(block.address())) {
+    return options.verify_pointers ? ReportBadPointer(block.address(), call.context()) : next_allocator.free(pointer);
+  }
+  if (!Inspect(block, call.context())) return;
+  const bool is_realloc = kind == Call::kRealloc;
+  Traced(block.owner()).Record(kind, is_realloc ? nullptr : pointer, is_realloc ? block.address() : 0);
+  Retire(block, free_stack, call.context());
+}
+
+// The old block is to be filled or held back, or the trace must have its record before another thread gets its address.
+bool MustSeeItGo(Block block) {
+  if (options.record_allocs_entries > 0) return true;
+  return options.free_track_blocks > 0 ? FitsInQuarantine(block.size()) : options.fill_on_free_bytes > 0;
+}
+
+// Resizes a block where it lies or, if it `may_move`, lets the next allocator do as it likes.
+// Null if that is not possible, and then the block is as it was.
+void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, const ErrorContext& context) {
+  if (block.alignment() != kMinAlignment || wanted.size > Block::kMaxSize) return nullptr;
+  const size_t before = Block::BytesBefore(kMinAlignment);
+  const size_t total = before + wanted.size + Block::BytesAfter();
+  const size_t kept_bytes = block.usable_size();
+  void* allocation = block.allocation();
+  if (may_move) {
+    allocation = next_allocator.realloc(allocation, total);
+    if (allocation == nullptr) return nullptr;
+  } else {
+    // A small block always moves, so that a pointer kept to the old one is caught.
+    const size_t capacity = wanted.size < kRoomyBytes ? 0 : next_allocator.usable_size(allocation);
+    if (total > capacity || total < capacity / 2) return nullptr;
+  }
+  const Block resized(static_cast<char*>(allocation) + before);
+  InitBlock(resized, wanted, kept_bytes);
+  if (live_map.Add(resized.address()) || (EmptyQuarantine(context) && live_map.Add(resized.address()))) {
+    return resized.bytes();
+  }
+  LogWriter(Priority::kError).Line("Out of memory while tracking a block that realloc has moved.");
+  abort();
+}
+
+}  // namespace
+
+void InitCheckedHeap() {
+  loader_start = _r_debug.r_ldbase;
+  const auto* elf = reinterpret_cast<const ElfW(Ehdr)*>(loader_start);
+  const auto* segments = reinterpret_cast<const ElfW(Phdr)*>(loader_start + elf->e_phoff);
+  for (size_t i = 0; i < elf->e_phnum; ++i) {
+    if (segments[i].p_type == PT_LOAD) loader_bytes = segments[i].p_vaddr + segments[i].p_memsz;
+  }
+}
+
+void SetFreeObserver(void (*observer)(uintptr_t address)) { free_observer = observer; }
+
+void* CheckedMalloc(size_t size, const CallerFrame& caller) {
+  return Allocate(Call::kMalloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
+}
+
+void* CheckedCalloc(size_t count, size_t size, const CallerFrame& caller) {
+  size_t total = 0;
+  if (__builtin_mul_overflow(count, size, &total)) return OutOfMemory();
+  return Allocate(Call::kCalloc, AtLeastOne(total), kMinAlignment, size, count, caller);
+}
+
+void* CheckedMemalign(size_t alignment, size_t size, const CallerFrame& caller) {
+  size = AtLeastOne(size);
+  return Allocate(Call::kMemalign, size, std::max(alignment, kMinAlignment), size, alignment, caller);
+}
+
+void CheckedFree(void* pointer, const CallerFrame& caller) {
+  const HeapCall call("free", caller);
+  if (call.context().is_nested && free_observer != nullptr) return free_observer(Block(pointer).address());
+  // The loader frees a library's record as it unloads it, whoever asked for that: dlclose, or libc itself.
+  if (call.is_from_loader()) NoteModulesMayHaveChanged();
+  Release(Call::kFree, pointer, call);
+}
+
+void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {
+  if (pointer == nullptr) return Allocate(Call::kRealloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
+  const HeapCall call("realloc", caller);
+  if (size == 0) {
+    Release(Call::kRealloc, pointer, call);
+    return nullptr;
+  }
+  const StackId stack = call.AllocationStack(size);
+  const StackId free_stack = call.FreeStack();
+  const ScopedHeapChange change;
+  const Block old(pointer);
+  if (!live_map.Remove(old.address())) {
+    if (!options.verify_pointers) return next_allocator.realloc(pointer, size);
+    ReportBadPointer(old.address(), call.context());
+    return nullptr;
+  }
+  if (!Inspect(old, call.context())) return nullptr;
+
+  // A block stays traced or untraced for life, so that the trace has both of its ends or neither.
+  NewBlock wanted{size, kMinAlignment, old.owner(), stack};
+  const Traced traced(wanted.owner);
+  void* resized = ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
+  void* moved = nullptr;
+  if (resized == nullptr) {
+    if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
+    moved = Create(wanted, Contents::kAny);
+    if (moved == nullptr) moved = CreateAgain(wanted, Contents::kAny, call.context());
+    // There may be room for the new size, though not for both blocks at once.
+    if (moved == nullptr) resized = ResizeWithoutCopy(old, wanted, true, call.context());
+  }
+  if (moved == nullptr) {
+    if (resized == nullptr) live_map.Add(old.address());
+    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, stack);
+    return resized;
+  }
+  memcpy(moved, pointer, std::min(old.usable_size(), size));
+  // This thread holds both blocks now, so no other can have a record of either in between.
+  traced.Record(Call::kRealloc, moved, old.address(), size, stack);
+  Retire(old, free_stack, call.context());
+  return moved;
+}
+
+size_t CheckedUsableSize(void* pointer, const CallerFrame& caller) {
+  const HeapCall call("malloc_usable_size", caller);
+  const Block block(pointer);
+  if (!live_map.Contains(block.address())) {
+    if (!options.verify_pointers) return next_allocator.usable_size(pointer);
+    ReportBadPointer(block.address(), call.context());
+    return 0;
+  }
+  const ScopedReadable front(block.front());
+  if (block.HasLiveTag()) return block.usable_size();
+  ReportInvalidTag(block.address(), block.tag(), call.context());
+  return 0;
+}
+
+}  // namespace mdtool

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "unreachable/threads/calling_thread.h"
+
+namespace mdtool {
+
+// All that the options ask for as the process ends, in Android's order. Other threads may still be running.
+// Call it under a ScopedShimCall that is not nested.
+void RunExitChecks(const CallingThread& thread);
+
+// The checks of guards and of freed blocks. Nothing leaks at exec.
+void CheckBeforeExec();
+
+void LogExitChecksSkipped(const char* cause);
+
+}  // namespace mdtool

@@ -1,0 +1,54 @@
+// Bytes that the shim fills with a known value: guards, and freed blocks.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+
+#include "shim/heap/block.h"
+
+namespace mdtool {
+
+constexpr uint8_t kNewBlockFill = 0xeb;
+
+struct Pattern {
+  enum class Kind { kFrontGuard, kRearGuard, kFreed };
+
+  static Pattern FrontGuard(Block block) {
+    return {Kind::kFrontGuard, block.bytes() - options.front_guard_bytes, options.front_guard_bytes, 0xaa};
+  }
+  static Pattern RearGuard(Block block) {
+    return {Kind::kRearGuard, block.bytes() + block.size(), options.rear_guard_bytes, 0xbb};
+  }
+  static Pattern Freed(Block block) {
+    return {Kind::kFreed, block.bytes(), std::min(block.usable_size(), options.fill_on_free_bytes), 0xef};
+  }
+
+  void Write() const {
+    if (length == kUsualGuardBytes) {
+      memset(start, value, kUsualGuardBytes);
+    } else if (length > 0) {
+      memset(start, value, length);
+    }
+  }
+
+  bool IsIntact() const {
+    if (length == kUsualGuardBytes) {
+      uint64_t words[kUsualGuardBytes / 8];
+      memcpy(words, start, sizeof words);
+      const uint64_t word = value * (UINT64_MAX / 0xff);
+      return ((words[0] ^ word) | (words[1] ^ word) | (words[2] ^ word) | (words[3] ^ word)) == 0;
+    }
+    // Each byte equals the next, and the first is right.
+    return length == 0 || (*start == value && memcmp(start, start + 1, length - 1) == 0);
+  }
+
+  // With a known length, the compiler needs no call.
+  static constexpr size_t kUsualGuardBytes = 32;
+
+  Kind kind;
+  uint8_t* start;
+  size_t length;
+  uint8_t value;
+};
+
+}  // namespace mdtool

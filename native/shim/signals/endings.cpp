@@ -1,0 +1,202 @@
+#include "shim/signals/endings.h"
+
+#include <pthread.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <initializer_list>
+
+#include "base/clock.h"
+#include "base/export.h"
+#include "base/hidden_child.h"
+#include "base/own_stack.h"
+#include "base/private_memory.h"
+#include "base/scoped_errno.h"
+#include "shim/entry/next_libc.h"
+#include "shim/heap/exit_checks.h"
+#include "shim/heap/thread_state.h"
+#include "shim/signals/chain.h"
+#include "shim/signals/timer.h"
+#include "shim/signals/waiting_signal.h"
+#include "unreachable/scan/collection.h"
+
+namespace mdtool {
+namespace {
+
+constexpr int kEndingSignals[] = {SIGHUP, SIGINT, SIGPIPE, SIGTERM};
+
+// `timeout`, `sudo` and `npm` pass on a signal that the process has also had through its group.
+constexpr uint64_t kEchoNanoseconds = 50'000'000;
+
+// The ending thread's own stack may be a small one, or a signal stack.
+constexpr size_t kStackBytes = 512 << 10;
+char* own_stack;
+
+struct Ending {
+  // A sudden ending can come from a signal handler, with any of libc's locks held, and nothing follows it.
+  enum class Kind { kExit, kSuddenExit, kSignal } kind;
+  int status_or_signal;
+};
+
+Ending ending;
+std::atomic<pid_t> ending_thread;
+std::atomic<bool> checks_are_done;
+std::atomic<uint64_t> last_signal_ns;
+__thread bool is_becoming_daemon;
+
+pid_t ThreadId() { return static_cast<pid_t>(syscall(SYS_gettid)); }
+
+[[noreturn]] void EndNow(const Ending& how) {
+  if (how.kind == Ending::Kind::kSignal) DieBy(how.status_or_signal);
+  for (;;) next_libc._exit(how.status_or_signal);
+}
+
+// Checks that wait for a lock which the interrupted code holds would never finish.
+void OnWatchdog(int /*signal*/, siginfo_t* info, void* /*context*/) {
+  constexpr uint64_t kLeastWorkNanoseconds = 200'000'000;
+  static uint64_t last_cpu_ns;
+  static bool has_fired;
+  if (!IsFromTimer(*info, &ending)) return;
+  const uint64_t cpu_ns = Nanoseconds(CLOCK_THREAD_CPUTIME_ID);
+  const bool is_stuck = has_fired && cpu_ns - last_cpu_ns < kLeastWorkNanoseconds;
+  has_fired = true;
+  last_cpu_ns = cpu_ns;
+  if (!is_stuck) return;
+  LogExitChecksSkipped("they waited for a lock that the program holds");
+  EndNow(ending);
+}
+
+// No handler of the program's runs on this thread any more, but a second Ctrl-C gets through.
+sigset_t PrepareSuddenEnding() {
+  const int watchdog_signal = SIGRTMAX - 14;
+  struct sigaction action = {};
+  action.sa_sigaction = OnWatchdog;
+  action.sa_flags = SA_SIGINFO | SA_RESTART;
+  next_libc.sigaction(watchdog_signal, &action, nullptr);
+  StartTimer(watchdog_signal, static_cast<long>(ScanTimeoutSeconds()) + 2, &ending);
+  sigset_t mask;
+  sigfillset(&mask);
+  for (const int signal : kEndingSignals) sigdelset(&mask, signal);
+  for (const int signal : {watchdog_signal, SIGSEGV, SIGBUS}) sigdelset(&mask, signal);
+  return mask;
+}
+
+void RunChecksOnOwnStack(const CallingThread& thread) {
+  const ScopedShimCall call;
+  int cancel_state = 0;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+  const ScopedBlockedSignals blocked;
+  const auto run = [&] {
+    // Off the signal stack, the kernel would take it for free, and put the next signal over the frames on it.
+    const stack_t none{nullptr, SS_DISABLE, 0};
+    stack_t signal_stack{};
+    sigaltstack(&none, &signal_stack);
+    sigset_t mask = ending.kind == Ending::Kind::kExit ? blocked.before() : PrepareSuddenEnding();
+    pthread_sigmask(SIG_SETMASK, &mask, &mask);
+    RunExitChecks(thread);
+    // Here, since a signal that came meanwhile would be heard on the way out.
+    if (ending.kind != Ending::Kind::kExit) EndNow(ending);
+    pthread_sigmask(SIG_SETMASK, &mask, nullptr);
+    sigaltstack(&signal_stack, nullptr);
+  };
+  own_stack == nullptr ? run() : CallOnStack(own_stack + kStackBytes, run);
+  checks_are_done = true;
+  pthread_setcancelstate(cancel_state, nullptr);
+}
+
+// The first ending decides the status. If that is `exit`, it may yet block as it flushes the streams.
+void AwaitFirstEnding() {
+  while (!checks_are_done) SleepMicroseconds(1000);
+  for (const Deadline deadline(1); !deadline.HasPassed();) SleepMicroseconds(1000);
+}
+
+void CheckBefore(const Ending& how, const CallingThread& thread) {
+  const ScopedErrnoRestore errno_restore;
+  pid_t first = 0;
+  if (!ending_thread.compare_exchange_strong(first, ThreadId())) {
+    if (first != ThreadId() && !checks_are_done) AwaitFirstEnding();
+    return;
+  }
+  ending = how;
+  if (!thread_state.is_in_shim && !thread_state.is_forking) return RunChecksOnOwnStack(thread);
+  // This thread may hold the allocator's lock.
+  LogExitChecksSkipped(how.kind == Ending::Kind::kSignal ? "a signal ended the process inside malloc"
+                                                         : "exit() was called from a signal handler inside malloc");
+  checks_are_done = true;
+}
+
+bool BeforeProgramHears(const Delivery& delivery) {
+  if (!IsKnownProcess()) return false;
+  // Nobody asked for this one, and the log's own pipe can raise it.
+  if (delivery.signal == SIGPIPE) return (ending_thread != 0 && !checks_are_done) || WaitForSafeMoment(delivery);
+  const uint64_t now_ns = MonotonicNanoseconds();
+  const bool is_new = !HasWaited(delivery);
+  const uint64_t before_ns = is_new ? last_signal_ns.exchange(now_ns) : 0;
+  const bool is_typed = delivery.signal == SIGINT && delivery.info->si_code == SI_KERNEL;
+  const bool is_echo = before_ns != 0 && now_ns - before_ns < kEchoNanoseconds && !is_typed;
+  if (ending_thread == 0 || checks_are_done) {
+    return (is_echo && delivery.signal == WaitingSignalNumber()) || WaitForSafeMoment(delivery);
+  }
+  // Without the checks the process would be gone by now, so only someone who asks twice is heard.
+  if (is_echo) last_signal_ns = before_ns;
+  if (before_ns == 0 || is_echo) return true;
+  LogExitChecksSkipped("a second signal ended the process before they were done");
+  EndNow(ending.kind == Ending::Kind::kExit ? Ending{Ending::Kind::kSignal, delivery.signal} : ending);
+}
+
+void CheckAndDie(const Delivery& delivery) {
+  if (IsKnownProcess()) CheckBefore({Ending::Kind::kSignal, delivery.signal}, {{}, delivery.context});
+  DieBy(delivery.signal);
+}
+
+void CheckBeforeExit(const CallerFrame& caller) {
+  if (!SharesParentsMemory()) CheckBefore({Ending::Kind::kExit, 0}, {caller});
+}
+
+[[noreturn]] void CheckAndExit(int status, const CallerFrame& caller) {
+  if (ShimIsActive() && IsKnownProcess()) CheckBefore({Ending::Kind::kSuddenExit, status}, {caller});
+  EndNow({Ending::Kind::kSuddenExit, status});
+}
+
+}  // namespace
+
+void WatchEndingSignals() {
+  own_stack = static_cast<char*>(MapPrivate(kStackBytes));
+  for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie});
+}
+
+// Handlers run last to first, and the one that runs the libraries' destructors is not registered yet.
+void WatchExits() {
+  on_exit([](int /*status*/, void* /*argument*/) { CheckBeforeExit(MDTOOL_CALLER_FRAME()); }, nullptr);
+  at_quick_exit([] { CheckBeforeExit(MDTOOL_CALLER_FRAME()); });
+}
+
+void CheckIfForkEndsProcess() {
+  if (is_becoming_daemon) CheckBeforeExit(MDTOOL_CALLER_FRAME());
+}
+
+void ForgetEnding() {
+  ending_thread = 0;
+  checks_are_done = false;
+  last_signal_ns = 0;
+}
+
+}  // namespace mdtool
+
+extern "C" {
+
+MDTOOL_EXPORT void _exit(int status) { mdtool::CheckAndExit(status, MDTOOL_CALLER_FRAME()); }
+MDTOOL_EXPORT void _Exit(int status) noexcept { mdtool::CheckAndExit(status, MDTOOL_CALLER_FRAME()); }
+
+// The parent leaves by libc's own _exit, straight after the fork. It returns only if that fork has failed.
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
+MDTOOL_EXPORT int daemon(int keeps_folder, int keeps_streams) noexcept {
+  mdtool::is_becoming_daemon = true;
+  const int result = mdtool::NextLibc().daemon(keeps_folder, keeps_streams);
+  mdtool::is_becoming_daemon = false;
+  mdtool::ForgetEnding();
+  return result;
+}
+
+}  // extern "C"

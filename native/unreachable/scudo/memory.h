@@ -1,0 +1,15 @@
+#pragma once
+
+#include "unreachable/mark/block_index.h"
+#include "unreachable/mark/mappings.h"
+
+namespace mdtool {
+
+constexpr char kScudoName[] = "Scudo";
+
+// Adds what is Scudo's and so holds no roots: its regions, its large blocks, cached ones too, and its library's data.
+// It adds nothing unless `is_scudo`, or that library is loaded, as it can be below the shim.
+void AddScudoMemory(bool is_scudo, const Mappings& mappings, const BlockIndex& blocks,
+                    PrivateVector<AddressRange>& ranges);
+
+}  // namespace mdtool

@@ -1,0 +1,142 @@
+import type { RuleUse, SuppressionRule } from '../../model/check.js';
+import type { ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { blameOf, isWrapper, tellingStacks } from '../stacks/blame.js';
+import { GENERATED_CODE } from '../stacks/fingerprint.js';
+import { functionOf, storedNameOf } from '../stacks/frames.js';
+
+/**
+ * LeakSanitizer's patterns: a substring, with `*` for any text, and `^` and `$` for the ends.
+ * Each piece takes its first place after the one before, so nothing is ever tried twice.
+ */
+export function compilePattern(pattern: string): (text: string) => boolean {
+  const start = pattern.startsWith('^') ? pattern.slice(1) : `*${pattern}`;
+  const pieces = (start.endsWith('$') ? start.slice(0, -1) : `${start}*`).split('*');
+  const [first = '', last] = [pieces.shift(), pieces.pop()];
+  if (last === undefined) return (text) => text === first;
+  return (text) => {
+    if (!text.startsWith(first)) return false;
+    let end = first.length;
+    for (const piece of pieces) {
+      const at = text.indexOf(piece, end);
+      if (at < 0) return false;
+      end = at + piece.length;
+    }
+    return text.length - last.length >= end && text.endsWith(last);
+  };
+}
+
+const namesOf = (frame: Frame) =>
+  [frame.function, storedNameOf(frame), frame.file, frame.library].filter((name) => typeof name === 'string');
+
+/** No real name holds `$ < `, so no plain pattern that could match is taken for a call path. */
+const CALLED_FROM = /(?<=\$) < /;
+/** Stands for a real `*` in a call path's patterns and in the names that they are tried on. */
+const STAR = '\0';
+
+/** The names of each frame from the blamed one outwards. A frame that is missing, or has no name, has the empty one. */
+type CallPath = (depth: number) => string[];
+
+function fromBlamed(frames: Frame[]): Frame[] {
+  return frames.slice(blameOf(frames) ?? frames.length);
+}
+
+const blamedStackOf = (error: ErrorReport) => tellingStacks(error).find((stack) => blameOf(stack) !== null) ?? [];
+
+function callPathOf(stack: Frame[]): CallPath {
+  const frames = fromBlamed(stack);
+  const namesAt = (frame?: Frame) => {
+    if (!frame || (frame.function ?? frame.library) === null) return [''];
+    const address = functionOf({ ...frame, function: null });
+    return [functionOf(frame), address, ...namesOf(frame)].map((name) => name.replaceAll('*', STAR));
+  };
+  const known: string[][] = [];
+  return (depth) => (known[depth] ??= namesAt(frames[depth]));
+}
+
+// ^grow(char\*)$ < ^libp.so+0x1a2b$ < *
+function compileCallPath(pattern: string): (path: CallPath) => boolean {
+  const tests = pattern.split(CALLED_FROM).map((step) => compilePattern(step.replaceAll('\\*', STAR)));
+  return (path) => tests.every((test, depth) => path(depth).some(test));
+}
+
+/** Finds the first rule that matches. Whoever acts on a match counts it, in the rule's `matches`. */
+export class Suppressor {
+  readonly rules: RuleUse[];
+  /** By the index of the rule, which is in one of the two. */
+  private readonly nameTests = new Map<number, (text: string) => boolean>();
+  private readonly pathTests = new Map<number, (path: CallPath) => boolean>();
+  /** A frame stands in many stacks, and a name in many frames. Each is tried against the leak rules once. */
+  private readonly firstLeakRules = new Map<string, number>();
+
+  constructor(rules: SuppressionRule[]) {
+    this.rules = rules.map((rule) => ({ ...rule, matches: 0 }));
+    for (const [index, { pattern }] of rules.entries()) {
+      if (CALLED_FROM.test(pattern)) this.pathTests.set(index, compileCallPath(pattern));
+      else this.nameTests.set(index, compilePattern(pattern));
+    }
+  }
+
+  ruleForLeak({ frames, type }: { frames: Frame[]; type?: string }): RuleUse | undefined {
+    if (this.rules.length === 0) return undefined;
+    // With no type, the empty name lets `*` match a leak that has no stack.
+    let first = this.firstLeakRule(type ?? '');
+    for (const frame of frames) for (const name of namesOf(frame)) first = Math.min(first, this.firstLeakRule(name));
+    let path: CallPath | undefined;
+    for (const [index, test] of this.pathTests) {
+      if (index < first && this.rules[index]!.type === 'leak' && test((path ??= callPathOf(frames)))) first = index;
+    }
+    return this.rules[first];
+  }
+
+  ruleForError(error: ErrorReport): RuleUse | undefined {
+    const { kind, stacks } = error;
+    const names = ['', ...Object.values(stacks).flat().flatMap(namesOf)];
+    const path = callPathOf(blamedStackOf(error));
+    const matches = (index: number) => this.pathTests.get(index)?.(path) ?? names.some(this.nameTests.get(index)!);
+    return this.rules.find(
+      ({ type, pattern }, index) => (type === 'error' || type === kind) && (pattern === kind || matches(index)),
+    );
+  }
+
+  private firstLeakRule(name: string): number {
+    let first = this.firstLeakRules.get(name);
+    if (first === undefined) {
+      const index = this.rules.findIndex(({ type }, at) => type === 'leak' && this.nameTests.get(at)?.(name));
+      this.firstLeakRules.set(name, (first = index < 0 ? this.rules.length : index));
+    }
+    return first;
+  }
+}
+
+/** What cannot stand in a line or a step, or be copied from a terminal, becomes a wildcard. */
+const spelled = (name: string) => `^${name.replace(/\\*[\p{C}\p{Zl}\p{Zp}]+|\$ < /gu, '*')}$`;
+
+/** Enough to get out of a program's own allocation wrappers, and still a line that can be read. */
+const MAX_UNNAMED_STEPS = 4;
+
+/**
+ * A plain pattern would match every stack that passes through the frame, which for `main` is all of them. A frame with
+ * no name may be a wrapper that the whole program allocates through, so its callers are given too.
+ */
+function callPathPatternFor(stack: Frame[]): string | null {
+  const steps: string[] = [];
+  for (const frame of fromBlamed(stack).slice(0, MAX_UNNAMED_STEPS)) {
+    const { library } = frame;
+    if (isWrapper(frame) || (frame.function ?? library) === null) break;
+    // The addresses of generated code are others in the next run.
+    const name = frame.function === null && GENERATED_CODE.test(library!) ? library! : functionOf(frame);
+    steps.push(spelled(name.replaceAll('*', '\\*')));
+    if (frame.function !== null) break;
+  }
+  return steps.length === 0 ? null : [...steps, '*'].join(' < ');
+}
+
+export function suppressionForLeak({ frames, type }: { frames: Frame[]; type?: string }): string | null {
+  const pattern = callPathPatternFor(frames) ?? (type && spelled(type));
+  return pattern ? `leak:${pattern}` : null;
+}
+
+export function suppressionForError(error: ErrorReport): string {
+  return `${error.kind}:${callPathPatternFor(blamedStackOf(error)) ?? '^$ < *'}`;
+}

@@ -1,0 +1,110 @@
+// The blocks that are live as a trace is replayed.
+import type { TraceEvents } from '../../model/trace.js';
+import { LiveTable } from './live-table.js';
+
+/** A block whose address was handed out again before the record of its release. */
+export interface OwedFree {
+  high: number;
+  blockEvent: number;
+  size: number;
+  allocatedNs: number;
+  /** The allocation that took the address. */
+  takerEvent: number;
+  takerThread: number;
+  takerEndNs: number;
+}
+
+/** A thread has one record in flight at most, so a longer queue at one address is of records that were lost. */
+const MAX_OWED_PER_ADDRESS = 256;
+
+/** The releases that a trace still owes. Threads write a record after the call returns, so one can come late. */
+class OwedFrees {
+  /** Oldest first, by the low half of the address. */
+  private readonly byAddress = new Map<number, OwedFree[]>();
+
+  get isEmpty(): boolean {
+    return this.byAddress.size === 0;
+  }
+
+  add(low: number, owed: OwedFree): void {
+    const queue = this.byAddress.get(low);
+    if (!queue) this.byAddress.set(low, [owed]);
+    else if (queue.push(owed) > MAX_OWED_PER_ADDRESS) queue.shift();
+  }
+
+  /** Removes and returns what event `i` settles by releasing this address, if it is a late record. */
+  settle(events: TraceEvents, i: number, high: number, low: number, isLive: boolean): OwedFree | undefined {
+    const queue = this.byAddress.get(low);
+    // A realloc that stays in place never let the address go, so it is about the block that is there now.
+    if (!queue || (isLive && events.allocates(i) && events.high[i] === high && events.low[i] === low)) return undefined;
+    // The taker's own records are in order, and a call that began after the taker's returned did not make room for it.
+    const couldBeLate = (owed: OwedFree) =>
+      owed.takerThread !== events.thread[i] && (owed.takerEndNs === 0 || events.startNs[i]! <= owed.takerEndNs);
+    let index = queue.findIndex((owed) => owed.high === high && couldBeLate(owed));
+    if (index < 0 && !isLive) index = queue.findIndex((owed) => owed.high === high);
+    if (index < 0) return undefined;
+    if (queue.length === 1) this.byAddress.delete(low);
+    return queue.splice(index, 1)[0];
+  }
+}
+
+/** Hears what each step did to the heap. A block is known by the event that allocated it. */
+export interface HeapObserver {
+  released(blockEvent: number, size: number, allocatedNs: number): void;
+  /** The block's address was handed out again, so it must have been released already. */
+  retired(blockEvent: number): void;
+  releasedLate(owed: OwedFree, high: number, low: number): void;
+  releasedUnknown(high: number, low: number): void;
+}
+
+/** The live blocks of a trace, with the races between its threads repaired. */
+export class Heap {
+  bytes = 0;
+  readonly blocks = new LiveTable();
+  private readonly owed = new OwedFrees();
+
+  constructor(private readonly observer: HeapObserver) {}
+
+  /** Adds the block that event `i` returned. `event` is its number in the trace. */
+  allocate(events: TraceEvents, i: number, event: number): void {
+    const high = events.high[i]!;
+    const low = events.low[i]!;
+    const size = events.size[i]!;
+    const slot = this.blocks.find(high, low);
+    if (this.blocks.event(slot) !== 0) this.retire(slot, events, i, event);
+    this.blocks.fill(slot, high, low, event, events.thread[i]!, size, events.endNs[i]!);
+    this.bytes += size;
+  }
+
+  /** Releases a non-null pointer on behalf of event `i`. */
+  release(events: TraceEvents, i: number, high: number, low: number): void {
+    const { blocks } = this;
+    const slot = blocks.find(high, low);
+    const blockEvent = blocks.event(slot);
+    const owed = this.owed.isEmpty ? undefined : this.owed.settle(events, i, high, low, blockEvent !== 0);
+    if (owed) this.observer.releasedLate(owed, high, low);
+    else if (blockEvent === 0) this.observer.releasedUnknown(high, low);
+    else {
+      const size = blocks.size(slot);
+      this.bytes -= size;
+      this.observer.released(blockEvent, size, blocks.timeNs(slot));
+      blocks.remove(slot);
+    }
+  }
+
+  private retire(slot: number, events: TraceEvents, i: number, event: number): void {
+    const blockEvent = this.blocks.event(slot);
+    const size = this.blocks.size(slot);
+    this.bytes -= size;
+    this.owed.add(events.low[i]!, {
+      high: events.high[i]!,
+      blockEvent,
+      size,
+      allocatedNs: this.blocks.timeNs(slot),
+      takerEvent: event,
+      takerThread: events.thread[i]!,
+      takerEndNs: events.endNs[i]!,
+    });
+    this.observer.retired(blockEvent);
+  }
+}

@@ -1,0 +1,202 @@
+// What is counted during a replay: by size, by thread, by lifetime and over time.
+import type {
+  LifetimeBucket,
+  Lifetimes,
+  LiveBlock,
+  LiveSet,
+  LiveTotals,
+  SizeClassActivity,
+  ThreadActivity,
+  TimelinePoint,
+} from '../../model/replay.js';
+import { addressOfHalves } from '../../model/trace.js';
+import type { BlockTaker } from './live-table.js';
+
+/** The length of each list of the largest or the first. */
+export const LISTED = 20;
+
+function count(totals: Map<number, LiveTotals>, key: number, size: number): void {
+  const known = totals.get(key);
+  if (known) {
+    known.liveBlocks++;
+    known.liveBytes += size;
+  } else totals.set(key, { liveBlocks: 1, liveBytes: size });
+}
+
+function mostBytesFirst(totals: Map<number, LiveTotals>): [number, LiveTotals][] {
+  return [...totals].sort((a, b) => b[1].liveBytes - a[1].liveBytes || a[0] - b[0]);
+}
+
+/** Sums up live blocks. The result does not depend on their order. */
+export class LiveTally implements BlockTaker {
+  private readonly largest: LiveBlock[] = [];
+  private readonly sizes = new Map<number, LiveTotals>();
+  private readonly threads = new Map<number, LiveTotals>();
+
+  add(event: number, thread: number, high: number, low: number, size: number): void {
+    count(this.sizes, size, size);
+    count(this.threads, thread, size);
+    const { largest } = this;
+    let rank = largest.length;
+    while (rank > 0 && (size - largest[rank - 1]!.size || largest[rank - 1]!.event - event) > 0) rank--;
+    if (rank === LISTED) return;
+    largest.splice(rank, 0, { address: addressOfHalves(high, low), size, event, thread });
+    if (largest.length > LISTED) largest.pop();
+  }
+
+  result(): LiveSet {
+    const threads = mostBytesFirst(this.threads).map(([thread, totals]) => ({ thread, ...totals }));
+    return {
+      liveBlocks: threads.reduce((sum, { liveBlocks }) => sum + liveBlocks, 0),
+      liveBytes: threads.reduce((sum, { liveBytes }) => sum + liveBytes, 0),
+      largestBlocks: this.largest,
+      sizes: mostBytesFirst(this.sizes).map(([size, { liveBlocks, liveBytes }]) => ({ size, liveBlocks, liveBytes })),
+      threads,
+    };
+  }
+}
+
+export class ThreadTally implements ThreadActivity {
+  events = 0;
+  allocations = 0;
+  allocatedBytes = 0;
+  releases = 0;
+  /** The thread's latest event before the current one. */
+  latestEvent = 0;
+
+  constructor(readonly thread: number) {}
+}
+
+const RECENT_THREADS = 1024;
+
+export class ThreadTallies {
+  private readonly all = new Map<number, ThreadTally>();
+  /** By the low bits of the id, which spares a Map lookup for nearly every event. */
+  private readonly recent = new Array<ThreadTally>(RECENT_THREADS).fill(new ThreadTally(-1));
+
+  of(thread: number): ThreadTally {
+    const tally = this.recent[thread & (RECENT_THREADS - 1)]!;
+    return tally.thread === thread ? tally : this.lookUp(thread);
+  }
+
+  result(): ThreadActivity[] {
+    return Array.from(this.all.values(), ({ thread, events, allocations, allocatedBytes, releases }) => ({
+      thread,
+      events,
+      allocations,
+      allocatedBytes,
+      releases,
+    }));
+  }
+
+  private lookUp(thread: number): ThreadTally {
+    const tally = this.all.get(thread) ?? new ThreadTally(thread);
+    this.all.set(thread, tally);
+    return (this.recent[thread & (RECENT_THREADS - 1)] = tally);
+  }
+}
+
+const SMALLEST_CLASS = 4;
+const CLASSES = 160;
+
+/** Class n holds the sizes above 2^(n−1) up to 2^n, and the smallest one everything up to 16 bytes. */
+function classOf(size: number): number {
+  if (size <= 1 << SMALLEST_CLASS) return SMALLEST_CLASS;
+  return size <= 0x7fffffff ? 32 - Math.clz32(size - 1) : (BigInt(size) - 1n).toString(2).length;
+}
+
+export class SizeClassTally {
+  private readonly allocations = new Int32Array(CLASSES);
+  private readonly bytes = new Float64Array(CLASSES);
+
+  add(size: number): void {
+    const sizeClass = classOf(size);
+    this.allocations[sizeClass]!++;
+    this.bytes[sizeClass]! += size;
+  }
+
+  result(): SizeClassActivity[] {
+    return Array.from(this.allocations, (allocations, n) => ({
+      minSize: n === SMALLEST_CLASS ? 0 : 2 ** (n - 1) + 1,
+      maxSize: 2 ** n,
+      allocations,
+      allocatedBytes: this.bytes[n]!,
+    })).filter(({ allocations }) => allocations > 0);
+  }
+}
+
+const POWERS_OF_TEN = Float64Array.from({ length: 11 }, (_, exponent) => 10 ** exponent);
+const LAST_BUCKET = 9;
+const NS_PER_MICROSECOND = 1000;
+/** Short-lived blocks below this size are counted in an array, which is quicker than a Map. */
+const SMALL_SIZES = 1 << 16;
+
+/** The number of decimal digits, 0 for 0, up to LAST_BUCKET. 1233 / 4096 is log10(2). */
+function bucketOf(value: number): number {
+  const estimate = ((32 - Math.clz32(value)) * 1233) >> 12;
+  return Math.min(LAST_BUCKET, estimate + Number(value >= POWERS_OF_TEN[estimate]!));
+}
+
+function bucketsOf(counts: Int32Array, unit: number): LifetimeBucket[] {
+  return Array.from(counts, (blocks, digits) => ({
+    from: digits === 0 ? 0 : unit * 10 ** (digits - 1),
+    below: digits === LAST_BUCKET ? null : unit * 10 ** digits,
+    blocks,
+  })).filter(({ blocks }) => blocks > 0);
+}
+
+/** How long released blocks lived, by powers of ten. */
+export class LifetimeTally {
+  private readonly inEvents = new Int32Array(LAST_BUCKET + 1);
+  private readonly inMicroseconds = new Int32Array(LAST_BUCKET + 1);
+  private readonly smallShortLived = new Int32Array(SMALL_SIZES);
+  private readonly largeShortLived = new Map<number, number>();
+
+  addEvents(events: number): void {
+    this.inEvents[bucketOf(events)]!++;
+  }
+
+  addTime(ns: number): void {
+    this.inMicroseconds[bucketOf(ns < 0 ? 0 : ns > 1e12 ? 1e9 : (ns / NS_PER_MICROSECOND) | 0)]!++;
+  }
+
+  addShortLived(size: number): void {
+    if (size < SMALL_SIZES) this.smallShortLived[size | 0]!++;
+    else this.largeShortLived.set(size, (this.largeShortLived.get(size) ?? 0) + 1);
+  }
+
+  result(): Lifetimes {
+    const sizes = Array.from(this.largeShortLived, ([size, blocks]) => ({ size, blocks }));
+    this.smallShortLived.forEach((blocks, size) => blocks > 0 && sizes.push({ size, blocks }));
+    return {
+      releasedBlocks: this.inEvents.reduce((sum, blocks) => sum + blocks, 0),
+      inEvents: bucketsOf(this.inEvents, 1),
+      inNs: bucketsOf(this.inMicroseconds, NS_PER_MICROSECOND),
+      shortLived: {
+        blocks: sizes.reduce((sum, { blocks }) => sum + blocks, 0),
+        bytes: sizes.reduce((sum, { size, blocks }) => sum + size * blocks, 0),
+        topSizes: sizes.sort((a, b) => b.blocks - a.blocks || b.size - a.size).slice(0, LISTED),
+      },
+    };
+  }
+}
+
+const MAX_POINTS = 256;
+
+/** Evenly spaced points of a trace whose length is not known yet: when they get too many, neighbours merge. */
+export class Timeline {
+  /** The event after which the next point is due. */
+  nextEvent = 1;
+  points: TimelinePoint[] = [];
+  private step = 1;
+
+  add(point: TimelinePoint): void {
+    if (this.points.push(point) === MAX_POINTS) {
+      this.points = this.points.flatMap((later, index, all) =>
+        index % 2 === 0 ? [] : { ...later, peakBytes: Math.max(later.peakBytes, all[index - 1]!.peakBytes) },
+      );
+      this.step *= 2;
+    }
+    this.nextEvent = point.event + this.step;
+  }
+}

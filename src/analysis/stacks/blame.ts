@@ -1,0 +1,72 @@
+import type { ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { libraryName, qualifiedName, withoutCloneSuffix, withoutTemplateArguments } from './frames.js';
+
+// The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
+const RUNTIME_LIBRARY = /^lib(?:c|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
+
+const WRAPPER_FUNCTIONS = [
+  // Also under the prefixes of malloc debug, its legacy levels and the allocators beneath.
+  /^(?:(?:debug|chk|leak|fill|je|scudo|__libc|__GI___libc|__wrap|__interceptor)_|dl|x)?(?:[mcv]alloc|pvalloc|realloc(?:array)?|free|(?:posix_)?memalign|aligned_alloc|malloc_usable_size)$/,
+  /^(?:__GI_)?(?:__|x)?(?:strn?dup|wcsdup|v?asprintf)$/,
+  /^operator (?:new|delete)\b|^_Z(?:n[wa]|d[la])/,
+  /^(?:std|__gnu_cxx|__cxxabiv1)::|^_ZN?K?S[tsa]/,
+  /^android::(?:SharedBuffer|(?:Sorted)?VectorImpl|String8|String16)::/,
+  // The allocators of well-known libraries, by name: a rule such as "ends in malloc" would pass over a user's own code.
+  /^(?:g_(?:try_)?|CRYPTO_|av_|sqlite3_|uprv_|sk_|Perl_safesys|ruby_x)(?:[mcz]alloc|realloc|free)(?:0|z|64|2|_throw|_flags)?(?:_n)?$/,
+  /^(?:g_strn?dup|Perl_savepvn?|_?Py(?:Mem|Object)_(?:Raw)?(?:[MC]alloc|Realloc|Free)|__(?:rust|rdl)_(?:de|re)?alloc(?:_zeroed)?)$/,
+  /^(?:get_backtrace|backtrace_get|__cxa_allocate_exception)$/,
+];
+
+// Where rustc, rustup and Debian say that the sources of Rust's standard library are.
+const RUST_LIBRARY_FILE = /(?:^\/rustc\/[\da-f]+|\/rustlib\/src\/rust|\/rustc-[\d.]+[^/]*)\/library\/|^\/rust\/deps\//;
+const RUST_LIBRARY_PATH = /^(?:(?:alloc|core|std|hashbrown)::[a-z_]|__rustc::)/;
+
+/** In `<Type as Trait>::method`, the code is the library's unless the type or the trait is another crate's. */
+function isRustLibrary({ function: name, file }: Frame): boolean {
+  if (file !== null && RUST_LIBRARY_FILE.test(file)) return true;
+  // A C++ program may have a namespace `core` too. Its names end in parameters, and Rust's never do.
+  if (name === null || /\)[ a-z&]*$/.test(withoutCloneSuffix(name)) || file?.endsWith('.rs') === false) return false;
+  if (!/^<.*>::/.test(name)) return RUST_LIBRARY_PATH.test(name);
+  const owner = withoutTemplateArguments(name.replace(/^<+/, ''));
+  const words = owner.replaceAll('<…>', '').split(/[^\w:]+/);
+  return words.every((word) => !/^\w+::/.test(word) || RUST_LIBRARY_PATH.test(word));
+}
+
+const known = new WeakMap<Frame, boolean>();
+
+function hasWrapperName(frame: Frame): boolean {
+  const name = qualifiedName(frame.function ?? '');
+  return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name)) || isRustLibrary(frame);
+}
+
+export function isWrapper(frame: Frame): boolean {
+  let wrapper = known.get(frame);
+  if (wrapper === undefined) {
+    wrapper = RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || hasWrapperName(frame);
+    known.set(frame, wrapper);
+  }
+  return wrapper;
+}
+
+/** The index of the frame to look at first: the innermost that is not an allocator wrapper. */
+export function blameOf(frames: Frame[]): number | null {
+  const index = frames.findIndex((frame) => !isWrapper(frame));
+  return index < 0 ? null : index;
+}
+
+/** The frame that a stack's bytes are charged to. Where the runtime allocates for itself, that is one of its own. */
+export function ownerOf(frames: Frame[]): Frame | null {
+  const blame = blameOf(frames);
+  return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
+}
+
+/** An error's stacks, the most telling first. An overflow is found far from its cause, so there the origin tells more. */
+export function tellingStacks({ kind, stacks: { allocation, free, failure } }: ErrorReport): Frame[][] {
+  return kind.endsWith('guard') ? [allocation, failure] : [failure, free, allocation];
+}
+
+/** Where to start on an error. */
+export function culpritOf(error: ErrorReport): Frame | null {
+  return ownerOf(tellingStacks(error).find((stack) => stack.length > 0) ?? []);
+}

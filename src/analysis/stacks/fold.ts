@@ -1,0 +1,91 @@
+// Folds the blocks that share a stack, and adds up their figures.
+import type { BlockGroup } from '../../model/capture.js';
+import type { Amounts } from '../../model/diff.js';
+import type { LeakFigures } from '../../model/report.js';
+import { NO_STACK, type StackId } from '../../model/stack.js';
+
+export const AMOUNT_FIELDS = ['bytes', 'blocks', 'referencedBytes', 'referencedBlocks'] as const;
+export const NOTHING: Amounts = { bytes: 0, blocks: 0, referencedBytes: 0, referencedBlocks: 0 };
+
+type Total = Pick<Amounts, 'bytes' | 'blocks'>;
+
+export function amountsOf({ bytes, blocks, referencedBytes, referencedBlocks }: Amounts): Amounts {
+  return { bytes, blocks, referencedBytes, referencedBlocks };
+}
+
+export function addTo(total: Amounts, part: Partial<Amounts>): void {
+  for (const field of AMOUNT_FIELDS) total[field] += part[field] ?? 0;
+}
+
+/** What a leak costs: a lost list weighs what its head holds. */
+export const bytesWithHeld = ({ bytes, referencedBytes }: Pick<Amounts, 'bytes' | 'referencedBytes'>) =>
+  bytes + referencedBytes;
+
+/** Leaks can point to the same blocks, so only their own add up. */
+export function totalOf(parts: Total[]): Total {
+  const sum = (field: keyof Total) => parts.reduce((total, part) => total + part[field], 0);
+  return { bytes: sum('bytes'), blocks: sum('blocks') };
+}
+
+/** What `parts` leave of `whole`. */
+export function remainderOf(whole: Total, parts: Total[]): Total {
+  const { bytes, blocks } = totalOf(parts);
+  return { bytes: whole.bytes - bytes, blocks: whole.blocks - blocks };
+}
+
+export const isSomething = ({ bytes, blocks }: Total) => bytes !== 0 || blocks !== 0;
+
+export interface FoldedLeak extends LeakFigures {
+  stack: StackId;
+}
+
+function emptyLeak({ stack, size, address, contents, type, preview }: BlockGroup): FoldedLeak {
+  return {
+    stack,
+    bytes: 0,
+    blocks: 0,
+    referencedBytes: 0,
+    referencedBlocks: 0,
+    minSize: size,
+    maxSize: size,
+    zygoteBytes: 0,
+    address: address ?? null,
+    contents: contents ?? null,
+    ...(type !== undefined && { type }),
+    ...(preview !== undefined && { preview }),
+  };
+}
+
+/** Equal for what folds into one leak. Stack ids are positive, which leaves the negative keys for sizes. */
+function foldKey(stack: StackId, size: number, type?: string): number | string {
+  if (stack !== NO_STACK) return stack;
+  return type === undefined ? -1 - size : `${size} ${type}`;
+}
+
+/** A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own. */
+export const isAppHeap = (groups: BlockGroup[]) => groups.some(({ zygote }) => zygote === false);
+
+/** Folds by stack, and blocks with no stack by size and type. Largest first; ties keep the capture's order. */
+export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): FoldedLeak[] {
+  const leaks = new Map<number | string, FoldedLeak>();
+  for (const group of groups) {
+    const key = foldKey(group.stack, group.size, group.type);
+    let leak = leaks.get(key);
+    if (!leak) leaks.set(key, (leak = emptyLeak(group)));
+    leak.bytes += group.bytes;
+    leak.blocks += group.blocks;
+    leak.referencedBytes += group.referencedBytes ?? 0;
+    leak.referencedBlocks += group.referencedBlocks ?? 0;
+    leak.minSize = Math.min(leak.minSize, group.size);
+    leak.maxSize = Math.max(leak.maxSize, group.size);
+    if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
+  }
+  return [...leaks.values()].sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
+}
+
+/** The groups that make up the `count` largest leaks. */
+export function groupsOfLargest(groups: BlockGroup[], count: number): BlockGroup[] {
+  const largest = foldLeaks(groups).slice(0, count);
+  const keys = new Set(largest.map(({ stack, minSize, type }) => foldKey(stack, minSize, type)));
+  return groups.filter(({ stack, size, type }) => keys.has(foldKey(stack, size, type)));
+}

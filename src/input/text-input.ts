@@ -1,0 +1,73 @@
+// A stream of text, and the bytes that it is unpacked from.
+import { existsSync } from 'node:fs';
+import { UserError } from '../base/user-error.js';
+import type { Loss } from '../model/loss.js';
+import type { SeekableFile } from './chunks.js';
+import type { Budget } from './limits.js';
+
+/** One stream of text: a file, standard input, or a member of an archive, unpacked and decoded. */
+export interface TextInput {
+  /** For messages and for a capture's `source`. */
+  name: string;
+  /** The regular file that holds this text and no other, if there is one. */
+  path?: string | undefined;
+  /** A pipe, whose writer may take its time. */
+  isLive?: boolean;
+  /** The start of the text, for recognizing its format: up to 64 KiB, or what a live pipe has given so far. */
+  head: string;
+  /** The whole text as UTF-8, the head included, split anywhere. It can be read once. */
+  chunks: AsyncIterable<Buffer>;
+  /** The reader promises to keep no part of a chunk once it asks for the next. Fresh memory is slow to touch. */
+  allowReuse?: () => void;
+  /** Once `chunks` has ended: set if the text was interrupted, or the compressed data around it cut off or corrupt. */
+  readonly damage: Loss | null;
+}
+
+/** The file that is named after a source's, plus `suffix`. Either may have been compressed since. */
+export function fileBeside({ path }: TextInput, suffix: string): string | undefined {
+  if (path === undefined) return undefined;
+  const unpacked = path.replace(/\.gz$/, '');
+  return [path + suffix, unpacked + suffix, `${unpacked}${suffix}.gz`].find((name) => existsSync(name));
+}
+
+/** Why a file is of no use, completing the sentence "It …". Unless it is marked, the file could hold findings. */
+export type Problem = string | { holdsNoFindings: string };
+
+export const remarkOf = (problem: Problem) => (typeof problem === 'string' ? problem : problem.holdsNoFindings);
+
+/** The user named something that is no input at all, so nothing went unread. */
+export class NotAnInput extends UserError {}
+
+/** What all the layers and members of one file share. A remark completes the sentence "It …". */
+export interface Context {
+  budget: Budget;
+  encoding?: string | undefined;
+  /** Ends a live pipe early. */
+  signal?: AbortSignal | undefined;
+  /** A member of a folder or an archive need not be usable. */
+  skip: (name: string, problem: Problem) => void;
+  note: (name: string, remark: string) => void;
+}
+
+/** Bytes of a kind that is not yet known. */
+export interface Packed {
+  name: string;
+  path?: string;
+  chunks: AsyncIterable<Buffer>;
+  /** Set where `chunks` are the whole of this file. */
+  file?: SeekableFile;
+  /** A pipe, whose writer may take its time. */
+  isLive: boolean;
+  layers: number;
+  /** Shared with the layer that unpacks `chunks`. With a `cause`, any damage means that no text can be trusted. */
+  damage: { loss: Loss | null; cause?: string | undefined };
+  refuse: (problem: Problem) => void;
+  context: Context;
+}
+
+/** What the user named must be usable. */
+export function refusing(name: string) {
+  return (problem: Problem): never => {
+    throw new (typeof problem === 'string' ? UserError : NotAnInput)(`${name} ${remarkOf(problem)}`);
+  };
+}

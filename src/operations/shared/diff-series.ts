@@ -1,0 +1,144 @@
+// Decides which captures a diff compares, since one file can hold many.
+import { statSync } from 'node:fs';
+import path from 'node:path';
+import { UserError } from '../../base/user-error.js';
+import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
+import type { CaptureListing } from '../../model/capture.js';
+import { captureTitle, KIND_NAMES } from '../../reports/wording/verdict.js';
+import type { CaptureReference } from './with-store.js';
+
+/** The captures that one argument names. */
+export interface NamedCaptures {
+  name: string;
+  captures: CaptureListing[];
+}
+
+const CHOICES_LISTED = 20;
+
+const titleOf = (capture: CaptureListing) => captureTitle({ ...capture, errors: [] });
+const programOf = ({ kind, program }: CaptureListing) => `${kind} ${program ?? ''}`;
+const isOneProcess = (captures: CaptureListing[]) =>
+  new Set(captures.map((capture) => `${programOf(capture)} ${capture.pid ?? ''}`)).size === 1;
+
+/** A process's scans tell its leaks better than its log does. */
+function withoutScannedLogs(captures: CaptureListing[]): CaptureListing[] {
+  const scanned = new Set(captures.filter(({ kind }) => kind === 'unreachable').map(({ pid }) => pid));
+  return captures.filter(
+    ({ kind, pid, blocks, details }) =>
+      !(kind === 'log' && scanned.has(pid) && (blocks === 0 || details.scannedAtExit)),
+  );
+}
+
+/** Of several programs, the only one that is in every file and has blocks in some. */
+function ofCommonProgram(lists: CaptureListing[][]): CaptureListing[][] {
+  const withBlocks = new Set(lists.flat().flatMap((capture) => (capture.blocks > 0 ? [programOf(capture)] : [])));
+  const common = [...withBlocks].filter((one) => lists.every((list) => list.map(programOf).includes(one)));
+  return common.length === 1 ? lists.map((list) => list.filter((one) => programOf(one) === common[0])) : lists;
+}
+
+function ambiguous({ name, captures }: NamedCaptures): UserError {
+  const choices = captures.slice(0, CHOICES_LISTED).map((capture) => `\n  ${titleOf(capture)}`);
+  return new UserError(
+    `${name} holds captures of several processes or kinds. Name those to compare by id, as in \`mdtool diff ID ID\`; \`mdtool captures\` lists all.${choices.join('')}`,
+  );
+}
+
+function requireComparable(series: CaptureListing[]): void {
+  const failed = series.find(({ details }) => details.failed);
+  if (failed) throw new UserError(`${titleOf(failed)}, failed, so it has nothing to compare. Name the others by id.`);
+  const scan = series.find(({ kind }) => kind === 'unreachable');
+  const other = series.find(({ kind }) => kind !== 'unreachable');
+  if (scan && other) {
+    throw new UserError(
+      `Capture ${scan.id} (${scan.source}) is a scan, which counts only unreachable blocks, and capture ${other.id} (${other.source}) is not: the ${KIND_NAMES[other.kind]} counts all that are allocated. Compare a scan with a scan.`,
+    );
+  }
+}
+
+const RUN_LOG = /^log(?:\.\d+)?\.txt$/;
+
+function listed(files: string[]): string {
+  const more = files.length - CHOICES_LISTED;
+  return files.slice(0, CHOICES_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+/** The files of the one folder that is named, by itself or as `kept/*`, which takes in the log of `run`. Else none. */
+async function filesOfFolder(names: string[]): Promise<string[]> {
+  const [first = ''] = names;
+  if (names.length > 1) {
+    const isOneFolder = names.every((name) => path.dirname(name) === path.dirname(first));
+    return isOneFolder && names.some((name) => RUN_LOG.test(path.basename(name))) ? names : [];
+  }
+  try {
+    const files = statSync(first).isDirectory() ? await listFolder(first, () => undefined) : [];
+    return files.map(({ name }) => name);
+  } catch {
+    // It is an id, or ingesting it will say what is wrong.
+    return [];
+  }
+}
+
+/** The heap dumps of the one process that has several among these files. */
+function dumpSeriesAmong(files: string[]): string[] | undefined {
+  const byStem = new Map<string, string[]>();
+  for (const file of files) {
+    const stem = dumpStemOf(file);
+    if (stem !== null) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
+  }
+  const series = [...byStem].filter(([, dumps]) => dumps.length > 1);
+  if (series.length < 2) return series[0]?.[1];
+  const choices = listed(series.map(([stem]) => `${stem}.*`));
+  throw new UserError(`Several processes have a series of dumps here. Name the files of one: ${choices}`);
+}
+
+/** What to read, oldest first. A folder of `run` stands for its heap dumps, whose names do not sort by age. */
+export async function referencesInOrder(
+  references: CaptureReference[],
+  tell?: (text: string) => void,
+): Promise<CaptureReference[]> {
+  const files = await filesOfFolder(references.map(String));
+  const dumps = dumpSeriesAmong(files);
+  const chosen = dumps ?? references;
+  const ordered = inOrderTaken(chosen, String);
+  const others = dumps ? files.filter((file) => !dumps.includes(file)) : [];
+  if (ordered.some((reference, index) => reference !== chosen[index]))
+    tell?.(`The dumps are compared in the order in which they were taken: ${listed(ordered.map(String))}.`);
+  if (others.length > 0) tell?.(`These files are not compared: ${listed(others)}.`);
+  return ordered;
+}
+
+/** The captures to compare, in order. A file with several of one process gives them all. */
+export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void): CaptureListing[] {
+  const empty = named.find(({ captures }) => captures.length === 0);
+  if (empty) throw new UserError(`${empty.name} holds no capture, so there is nothing to compare.`);
+  let lists = named.map(({ captures }) => inOrderTaken(withoutScannedLogs(captures), ({ source }) => source));
+  if (!lists.every(isOneProcess)) lists = ofCommonProgram(lists);
+  const mixed = named.find((_, index) => !isOneProcess(lists[index]!));
+  if (mixed) throw ambiguous(mixed);
+  const series = lists.flat();
+  if (series.length < 2)
+    throw new UserError('There is only one capture to compare. Name two or more: `mdtool diff BEFORE AFTER`.');
+  requireComparable(series);
+  for (const [index, { name, captures }] of named.entries()) {
+    const unused = captures.filter((capture) => !lists[index]!.includes(capture)).map(({ id }) => id);
+    if (unused.length > 0) tell?.(`Of the captures in ${name}, these are not compared: ${unused.join(', ')}.`);
+  }
+  return series;
+}
+
+/** Sentences on why these captures may not be alike enough. */
+export function doubtsAbout(series: CaptureListing[]): string[] {
+  const distinct = (values: (string | null | undefined)[]) => [...new Set(values.filter(Boolean))];
+  const kinds = distinct(series.map(({ kind }) => KIND_NAMES[kind]));
+  const programs = distinct(series.map(({ program }) => program));
+  const repeated = series.find(({ id }, index) => series.findIndex((other) => other.id === id) < index);
+  const partial = series.find((capture) => capture.partial);
+  const sizings = distinct(series.map(({ details }) => details.usableSizesOf ?? 'requested'));
+  return [
+    repeated && `Capture ${repeated.id} is compared with itself: it was named twice, or two files have one content.`,
+    kinds.length > 1 && `The kinds differ (${kinds.join(', ')}), so they may not cover the same blocks.`,
+    programs.length > 1 && `The programs differ: ${programs.join(', ')}.`,
+    sizings.length > 1 && 'The scans measure blocks differently (requested or usable sizes), which shows as change.',
+    partial && `Capture ${partial.id} is partial, so a stack that it lacks may be only missing from its list.`,
+  ].filter((doubt) => typeof doubt === 'string');
+}

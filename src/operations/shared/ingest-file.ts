@@ -1,0 +1,109 @@
+import { resolve } from 'node:path';
+import { demangled } from '../../analysis/stacks/frames.js';
+import { UnusableInput, type CaptureSink } from '../../formats/format.js';
+import { formatOf } from '../../formats/index.js';
+import { openInputs } from '../../input/open.js';
+import type { CaptureId } from '../../model/capture.js';
+import type { IngestedCapture, IngestedFile, InputRecord } from '../../model/documents.js';
+import { lossOf, type Loss } from '../../model/loss.js';
+import { inputLossSentence, lossSentence } from '../../reports/wording/losses.js';
+import { recordInput } from '../../store/amend-captures.js';
+import type { Store } from '../../store/store.js';
+import { Intake, traceSink, type IntakeOptions } from './intake.js';
+import { mapsFilesAmong } from './maps-files.js';
+import type { CaptureReference, OperationOptions } from './with-store.js';
+
+/** The files that an operation has read as a part of another. A folder or a glob names them too. */
+const companions = new WeakMap<Store, Set<string>>();
+
+export const isCompanion = (store: Store, path?: string) =>
+  path !== undefined && companions.get(store)?.has(resolve(path));
+
+export interface FileOptions extends OperationOptions, IntakeOptions {
+  onWritten?: CaptureSink['written'];
+}
+
+function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['sighting'] {
+  if (!onSighting) return undefined;
+  return (sighting) => {
+    const { pid, program } = sighting;
+    if (sighting.type === 'error')
+      for (const stack of Object.values(sighting.error.stacks)) stack.splice(0, stack.length, ...stack.map(demangled));
+    onSighting(sighting.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(sighting.loss) } : sighting);
+  };
+}
+
+/** Stores all of a file's captures, or none. `named` are all inputs of the command. */
+export function ingestFile(
+  store: Store,
+  file: string,
+  options: FileOptions,
+  named: CaptureReference[] = [file],
+): Promise<{ ingested: IngestedFile; record: InputRecord }> {
+  // A database that will be refused is refused before the input is read.
+  if (store.exists) store.hasCapture(0);
+  return store.transaction(async () => {
+    const notes: string[] = [];
+    const whyNothing: string[] = [];
+    const whyForeign: string[] = [];
+    const captures = new Map<CaptureId, IngestedCapture>();
+    const record: InputRecord = { losses: [], sequences: [] };
+    let lines = 0;
+    let isPipe = file === '-';
+    let unusable: UnusableInput | undefined;
+    const sources = openInputs(file, {
+      signal: options.signal,
+      encoding: options.encoding,
+      database: store.path,
+      onNote: (text) => notes.push(text),
+      onProgress: (doneBytes, totalBytes) => options.onProgress?.(file, doneBytes, totalBytes),
+      onSkipped: (name, reason) => notes.push(`Skipped ${name}: ${reason}`),
+      onLoss: (loss) => record.losses.push(loss),
+    });
+    for await (const source of sources) {
+      if (isCompanion(store, source.path)) continue;
+      const intake = new Intake(store, source, options);
+      const lose = (loss: Loss) => {
+        const named = { subject: source.name, ...loss };
+        record.losses.push(named);
+        notes.push(inputLossSentence(named));
+      };
+      isPipe ||= intake.isLive;
+      if (source.isLive) options.onPipe?.(true);
+      try {
+        const read = await formatOf(source.head).read(source, {
+          capture: (capture) => {
+            intake.add(capture);
+          },
+          trace: (stacks) => traceSink(intake, stacks),
+          alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
+          note: (text) => notes.push(text),
+          loss: lose,
+          written: options.onWritten,
+          mapsFiles: () => mapsFilesAmong(store, named, options),
+          whyNothing: (text, isForeign) => (isForeign ? whyForeign : whyNothing).push(text),
+          sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
+        });
+        lines += read.lines;
+        const added = intake.finish();
+        if (added.length > 0) record.sequences.push(added.map(({ id }) => id));
+        for (const { id, isNew } of added)
+          captures.set(id, { ...store.describeCapture(id), isNew: captures.get(id)?.isNew ?? isNew });
+      } catch (error) {
+        if (!(error instanceof UnusableInput)) throw error;
+        unusable ??= error;
+        notes.push(error.message);
+        record.losses.push(lossOf('skipped-file', { subject: source.name, detail: error.message }));
+      } finally {
+        intake.close();
+        if (source.isLive) options.onPipe?.(false);
+      }
+      if (source.damage) lose(source.damage);
+    }
+    if (unusable && captures.size === 0) throw unusable;
+    recordInput(store, isPipe ? null : resolve(file), record);
+    if (captures.size === 0) notes.push(...(whyNothing.length > 0 ? whyNothing : whyForeign));
+    const { losses } = record;
+    return { ingested: { file, lines, captures: [...captures.values()], notes: [...new Set(notes)], losses }, record };
+  });
+}

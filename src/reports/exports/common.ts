@@ -1,0 +1,64 @@
+// What the exports share: the names of frames, and the doubts about a capture.
+import { blameOf } from '../../analysis/stacks/blame.js';
+import type { ErrorKind, StackRole } from '../../model/capture.js';
+import type { CaptureHead, ErrorReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { errorHeading } from '../wording/errors.js';
+import { describeFrame } from '../wording/leaks.js';
+import { captureTitle, captureVerdict, outcomeOf, overallVerdict } from '../wording/verdict.js';
+
+/** The function in full, since a program reads it; else `libapp.so+0x1f0`. */
+export const frameName = (frame: Frame) => frame.function ?? describeFrame(frame).name;
+
+/** The frame to look at first. In a stack of nothing but wrappers, the innermost. */
+export const blamedFrame = (frames: Frame[]): Frame | undefined => frames[blameOf(frames) ?? 0];
+
+/** A frame stands in many stacks, and is converted once. */
+export function oncePerFrame<Result>(convert: (frame: Frame) => Result): (frame: Frame) => Result {
+  const results = new Map<Frame, Result>();
+  return (frame) => {
+    let result = results.get(frame);
+    if (result === undefined) results.set(frame, (result = convert(frame)));
+    return result;
+  };
+}
+
+/** Damage is found long after it is done, so the stack that found it tells the least. */
+const TELLING_STACK: Record<ErrorKind, StackRole> = {
+  'front-guard': 'allocation',
+  'rear-guard': 'allocation',
+  'write-after-free': 'free',
+  'corrupted-header': 'free',
+  'freed-pointer': 'failure',
+  'unknown-pointer': 'failure',
+  'invalid-tag': 'failure',
+};
+
+/** The one stack that stands for an error. */
+export function mainStack({ kind, stacks }: ErrorReport): Frame[] {
+  const choices = [stacks[TELLING_STACK[kind]], stacks.allocation, stacks.free, stacks.failure];
+  return choices.find((frames) => frames.length > 0) ?? [];
+}
+
+export const titledVerdict = (head: CaptureHead) => `${captureTitle(head)}: ${captureVerdict(head).text}`;
+
+const isInDoubt = (head: CaptureHead) => head.partial || outcomeOf(head) === 'unknown';
+
+/** For the file itself. */
+export function caveatsOf(head: CaptureHead): string[] {
+  return [
+    ...(isInDoubt(head) ? [captureVerdict(head).text] : []),
+    ...head.errors.map((error) => `Error: ${errorHeading(error)}`),
+    ...head.warnings.map((warning) => `Warning: ${warning}`),
+  ];
+}
+
+/** For the one who exports it: a line for each capture whose graph would mislead. */
+export function profileWarnings(heads: CaptureHead[]): string[] {
+  if (heads.length === 0) return [overallVerdict([]).text];
+  return heads
+    .filter((head) => isInDoubt(head) || head.errors.length + head.warnings.length > 0)
+    .map((head) =>
+      [titledVerdict(head), ...head.warnings, `A graph shows only bytes: see \`mdtool report ${head.id}\`.`].join(' '),
+    );
+}

@@ -1,0 +1,138 @@
+// Finds and runs llvm-symbolizer or addr2line.
+import { spawn, type ChildProcess } from 'node:child_process';
+import { closeSync, mkdtempSync, openSync, readdirSync, readSync, rmSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import path from 'node:path';
+import { StringDecoder } from 'node:string_decoder';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+
+export type FindProgram = (name: string) => string | undefined;
+
+const EXTENSION = process.platform === 'win32' ? '.exe' : '';
+
+/** The highest version first. */
+function newestIn(folder: string, pattern = /./): string[] {
+  try {
+    const names = readdirSync(folder).filter((name) => pattern.test(name));
+    return names.sort((a, b) => b.localeCompare(a, 'en', { numeric: true })).map((name) => path.join(folder, name));
+  } catch {
+    return [];
+  }
+}
+
+function* placesOfLlvmSymbolizer(): Generator<string> {
+  const { env } = process;
+  const name = `llvm-symbolizer${EXTENSION}`;
+  yield name;
+  for (const folder of (env.PATH ?? '').split(path.delimiter)) yield* newestIn(folder, /^llvm-symbolizer-[\d.]+$/);
+  const sdks = [
+    env.ANDROID_HOME,
+    env.ANDROID_SDK_ROOT,
+    path.join(homedir(), 'Android/Sdk'),
+    path.join(homedir(), 'Library/Android/sdk'),
+    env.LOCALAPPDATA && path.join(env.LOCALAPPDATA, 'Android/Sdk'),
+  ];
+  const ndks = [
+    env.ANDROID_NDK_HOME,
+    env.ANDROID_NDK_ROOT,
+    env.ANDROID_NDK,
+    ...sdks.flatMap((sdk) => (sdk ? [...newestIn(path.join(sdk, 'ndk')), path.join(sdk, 'ndk-bundle')] : [])),
+  ];
+  for (const ndk of ndks) {
+    if (!ndk) continue;
+    for (const host of newestIn(path.join(ndk, 'toolchains/llvm/prebuilt'))) yield path.join(host, 'bin', name);
+  }
+}
+
+export function findLlvmSymbolizer(findProgram: FindProgram): string | undefined {
+  for (const place of placesOfLlvmSymbolizer()) {
+    const program = findProgram(place);
+    if (program) return program;
+  }
+  return undefined;
+}
+
+export const findAddr2line = (findProgram: FindProgram) => findProgram(`addr2line${EXTENSION}`);
+
+/** The debug information of a very large library takes a minute to load. */
+const SILENCE_MS = 5 * 60 * 1000;
+const POLL_MS = 3;
+const READ_BYTES = 1 << 20;
+const KEPT_STDERR = 400;
+
+export class ToolFailure extends Error {}
+
+/** A running symbolizer. It flushes after each answer, so it writes to a file: a pipe would stall it and wake us. */
+export class ToolProcess {
+  private readonly child: ChildProcess;
+  private readonly output: number;
+  private readonly buffer = Buffer.allocUnsafe(READ_BYTES);
+  private readonly decoder = new StringDecoder();
+  private ending?: string;
+  private stderr = '';
+
+  constructor(
+    private readonly program: string,
+    words: string[],
+    outputFile: string,
+  ) {
+    // No downloads, and no settings that would change the output's form.
+    const env = { ...process.env, DEBUGINFOD_URLS: undefined, LLVM_SYMBOLIZER_OPTS: undefined };
+    const sink = openSync(outputFile, 'wx');
+    this.output = openSync(outputFile, 'r');
+    this.child = spawn(program, words, { env, stdio: ['pipe', sink, 'pipe'] });
+    closeSync(sink);
+    this.child.on('error', (error) => (this.ending ??= `could not be started (${error.message})`));
+    this.child.on('close', (status, signal) => {
+      this.ending ??= signal ? `was ended by ${signal}` : `exited with status ${String(status)}`;
+    });
+    // A broken pipe shows as the tool's end.
+    this.child.stdin?.on('error', () => undefined);
+    this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      this.stderr = (this.stderr + text).slice(0, KEPT_STDERR);
+    });
+  }
+
+  write(text: string): void {
+    this.child.stdin?.write(text);
+  }
+
+  /** The next piece of output. Throws a ToolFailure if none will come. */
+  async read(): Promise<string> {
+    // Lets pending questions through, even when answers are waiting.
+    await nextTurn();
+    const deadline = performance.now() + SILENCE_MS;
+    for (;;) {
+      const bytes = readSync(this.output, this.buffer);
+      if (bytes > 0) return this.decoder.write(this.buffer.subarray(0, bytes)).replaceAll('\r', '');
+      const ending = this.ending ?? (performance.now() > deadline ? 'stopped answering' : null);
+      if (ending === null) {
+        await sleep(POLL_MS);
+        continue;
+      }
+      const said = this.stderr.trim().split('\n')[0];
+      throw new ToolFailure(`${path.basename(this.program)} ${ending}${said ? ` (${said})` : ''}`);
+    }
+  }
+
+  stop(): void {
+    this.child.stdin?.destroy();
+    this.child.kill('SIGKILL');
+    closeSync(this.output);
+  }
+}
+
+/** A temporary folder, made on first use. */
+export class Scratch {
+  private folder?: string;
+  private count = 0;
+
+  newPath(): string {
+    this.folder ??= mkdtempSync(path.join(tmpdir(), 'mdtool-symbols-'));
+    return path.join(this.folder, String(this.count++));
+  }
+
+  remove(): void {
+    if (this.folder) rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+}
