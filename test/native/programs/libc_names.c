@@ -6,7 +6,8 @@ void* malloc(__SIZE_TYPE__ size);
   void name(void) { abort(); }
 OWN(clone)
 OWN(poll)
-OWN(access) OWN(getenv) OWN(read) OWN(flock)
+OWN(access)
+OWN(getenv) OWN(read) OWN(flock)
 
     void* kept;
 int main(void) { kept = malloc(1); }

@@ -11,8 +11,8 @@
 #include <cstdlib>
 
 #include "base/files.h"
-#include "unwind/architecture.h"
 #include "symbols/frame_text.h"
+#include "unwind/architecture.h"
 #include "unwind/loaded_image.h"
 #include "unwind/walk.h"
 
