@@ -1,4 +1,5 @@
--- What `mdtool query` offers; docs/query.md describes it. These live in a database of their own, in memory, so that no
+-- What `mdtool query` offers; docs/reference/scripting.md describes it.
+-- These live in a database of their own, in memory, so that no
 -- statement can reach the store, and the store's tables are free to change.
 
 CREATE TABLE captures (

@@ -1,15 +1,16 @@
-// usage: npm run reference     Writes docs/reference.md from the commands' own help.
-import { writeFileSync } from 'node:fs';
+// usage: npm run reference     Rewrites the last section of docs/reference/commands.md from the commands' own help.
+import { readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { load } from '../bin/bundle.js';
 import { root } from './build/paths.js';
 
-const INTRODUCTION = `# Command reference
+const page = path.join(root, 'docs/reference/commands.md');
 
-\`npm run reference\` writes this page from what \`mdtool help COMMAND\` prints. [Commands](commands.md) has what they
-share.`;
+/** What stands above this heading is not generated, and is kept. */
+const HEADING = '## Every command';
+const NOTE = '`npm run reference` writes this section from what `mdtool help COMMAND` prints.';
 
 export async function referenceText() {
   const { default: Help, loadConfig } = load();
@@ -18,11 +19,12 @@ export async function referenceText() {
   const commands = help.sortedCommands;
   const contents = commands.map((command) => `- [\`${command.id}\`](#${command.id}): ${help.summary(command)}`);
   const sections = commands.map(
-    (command) => `## ${command.id}\n\n${help.summary(command)}\n\n\`\`\`text\n${help.formatCommand(command)}\n\`\`\``,
+    (command) => `### ${command.id}\n\n${help.summary(command)}\n\n\`\`\`text\n${help.formatCommand(command)}\n\`\`\``,
   );
-  return stripVTControlCharacters(`${[INTRODUCTION, contents.join('\n'), ...sections].join('\n\n')}\n`);
+  const [kept] = readFileSync(page, 'utf8').split(HEADING);
+  return stripVTControlCharacters(`${[kept + HEADING, NOTE, contents.join('\n'), ...sections].join('\n\n')}\n`);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  writeFileSync(path.join(root, 'docs/reference.md'), await referenceText());
+  writeFileSync(page, await referenceText());
 }

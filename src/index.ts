@@ -1,4 +1,4 @@
-// The library API: what the commands do, as functions. docs/library.md is its manual.
+// The library API: what the commands do, as functions. docs/reference/scripting.md is its manual.
 export { listCaptures, removeCaptures } from './operations/captures.js';
 export { check, type CheckOptions } from './operations/check.js';
 export { diff, writeDiff, type DiffOptions, type WriteDiffOptions } from './operations/diff.js';

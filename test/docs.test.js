@@ -4,7 +4,7 @@ import MarkdownIt from 'markdown-it';
 import t from 'tap';
 import { root, workspace } from './support/mdtool.js';
 
-const docs = readdirSync(path.join(root, 'docs'))
+const docs = readdirSync(path.join(root, 'docs'), { recursive: true })
   .filter((name) => name.endsWith('.md'))
   .map((name) => `docs/${name}`);
 const textOf = (page) => readFileSync(path.join(root, page), 'utf8');
@@ -42,8 +42,10 @@ t.test('no link is dead', async (t) => {
   }
 });
 
-t.test('the README leads to every page', async (t) => {
-  const links = linksOf('README.md');
+t.test('the README leads to the index, and the index to every page', async (t) => {
+  const index = 'docs/README.md';
+  t.ok(linksOf('README.md').includes(index));
+  const links = [index, ...linksOf(index).map((link) => path.join('docs', link.split('#')[0]))];
   t.same(
     docs.filter((page) => !links.includes(page)),
     [],
@@ -54,4 +56,13 @@ t.test("the README's output is real", async (t) => {
   const [, file, shown] = /^\$ mdtool report (\S+)\n([^]*?)```/m.exec(textOf('README.md'));
   const { stdout } = workspace(t).mdtool(['report', path.join(root, file)]);
   for (const excerpt of shown.split('…\n')) t.match(stdout, excerpt);
+});
+
+t.test('a page that the code names exists', async (t) => {
+  const named = ['src', 'commands', 'native', 'schemas', 'scripts']
+    .flatMap((folder) => readdirSync(path.join(root, folder), { recursive: true }).map((name) => `${folder}/${name}`))
+    .filter((file) => path.extname(file) !== '')
+    .flatMap((file) => textOf(file).match(/\bdocs\/[\w/-]+\.md/g) ?? []);
+  t.ok(named.length > 0);
+  t.same(named.filter((page) => !docs.includes(page)), []);
 });

@@ -13,7 +13,7 @@ t.test('the example runs', async (t) => {
 });
 
 t.test('every export is in the manual', async (t) => {
-  const manual = readFileSync(path.join(root, 'docs/library.md'), 'utf8');
+  const manual = readFileSync(path.join(root, 'docs/reference/scripting.md'), 'utf8');
   t.same(
     Object.keys(library).filter((name) => !manual.includes(`\`${name}`)),
     [],

@@ -1,4 +1,4 @@
-// mdtool-scan PID LIMIT [--contents]: scans another process for leaks. See docs/outside-scan-method.md.
+// mdtool-scan PID LIMIT [--contents]: scans another process for leaks. See docs/internals/leak-detector.md.
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>

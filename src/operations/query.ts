@@ -115,7 +115,7 @@ function withCursor<T>(sql: string, options: OperationOptions, use: (cursor: Que
   });
 }
 
-/** Runs one SELECT statement over the views of docs/query.md. */
+/** Runs one SELECT statement over the views of docs/reference/scripting.md. */
 export function query(sql: string, options: OperationOptions = {}): Promise<QueryResult> {
   return withCursor(sql, options, ({ columns, rows }) => ({ columns, rows: [...rows] }));
 }

@@ -21,7 +21,7 @@ t.test('every command is listed, and its help has examples', async (t) => {
 });
 
 t.test('the command reference is current: `npm run reference` writes it', async (t) => {
-  t.equal(readFileSync(path.join(root, 'docs/reference.md'), 'utf8'), await referenceText());
+  t.equal(readFileSync(path.join(root, 'docs/reference/commands.md'), 'utf8'), await referenceText());
 });
 
 t.test('--version', async (t) => {

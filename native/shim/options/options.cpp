@@ -214,7 +214,7 @@ bool LoadOptions() {
   new (&options) Options;
   LogWriter log(Priority::kError);
   log.Line("%s: %s", program_name, error.data());
-  log.Line("For malloc debug option descriptions go to:\n  docs/options.md in mdtool's folder");
+  log.Line("For malloc debug option descriptions go to:\n  docs/reference/shim-options.md in mdtool's folder");
   return false;
 }
 

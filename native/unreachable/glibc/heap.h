@@ -1,4 +1,4 @@
-// glibc's heap behind the allocator interface. See docs/heap-walker.md.
+// glibc's heap behind the allocator interface. See docs/internals/leak-detector.md.
 #pragma once
 
 #include <algorithm>

@@ -28,7 +28,7 @@ const WORDS = {
   '%s%u earlier writes to this log failed.': [''],
 };
 /** The reader takes these as the free text that follows a message. */
-const EXPLANATIONS = ['  %s', "  docs/options.md in mdtool's folder"];
+const EXPLANATIONS = ['  %s', "  docs/reference/shim-options.md in mdtool's folder"];
 
 function formatsIn(file) {
   const call = BUILD_IN_BUFFER.test(file) ? '(?:Line|text\\.Printf)' : 'Line';

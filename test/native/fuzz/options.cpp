@@ -21,7 +21,7 @@ Outcome refused{"refused"};
 // All that are compared are static, so their padding is zero.
 bool AreSame(const Options& left, const Options& right) { return memcmp(&left, &right, sizeof left) == 0; }
 
-// As docs/options.md gives them.
+// As docs/reference/shim-options.md gives them.
 void CheckLimits(const Options& parsed) {
   REQUIRE(parsed.front_guard_bytes <= 16384 && parsed.front_guard_bytes % 16 == 0);
   REQUIRE(parsed.rear_guard_bytes <= 16384);
