@@ -1,6 +1,6 @@
 -- What `mdtool query` offers; docs/reference/scripting.md describes it.
--- These live in a database of their own, in memory, so that no
--- statement can reach the store, and the store's tables are free to change.
+-- These live in a database of their own, in memory, so that no statement can reach the store, and the
+-- store's tables are free to change.
 
 CREATE TABLE captures (
   id INTEGER PRIMARY KEY, kind TEXT, source TEXT, pid INTEGER, program TEXT,

@@ -64,5 +64,8 @@ t.test('a page that the code names exists', async (t) => {
     .filter((file) => path.extname(file) !== '')
     .flatMap((file) => textOf(file).match(/\bdocs\/[\w/-]+\.md/g) ?? []);
   t.ok(named.length > 0);
-  t.same(named.filter((page) => !docs.includes(page)), []);
+  t.same(
+    named.filter((page) => !docs.includes(page)),
+    [],
+  );
 });

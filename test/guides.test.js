@@ -17,9 +17,9 @@ function stepsOf(text) {
   });
 }
 
-/** `…` at the end of a line stands for any text. */
+/** `…` stands for any text. */
 function patternOf(shown) {
-  const excerpts = shown.split('…\n').map((excerpt) => excerpt.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'));
+  const excerpts = shown.split(/…\n?/).map((excerpt) => excerpt.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'));
   return new RegExp(`^${excerpts.join('[^]*')}$`);
 }
 
@@ -28,7 +28,10 @@ for (const page of readdirSync(guides).filter((name) => !NOT_FOLLOWED.includes(n
     const { folder, shell } = workspace(t);
     cpSync(path.join(root, 'examples'), folder, { recursive: true });
     const steps = stepsOf(readFileSync(path.join(guides, page), 'utf8'));
-    t.ok(steps.some(({ shown }) => /\w/.test(shown)), 'it shows output');
+    t.ok(
+      steps.some(({ shown }) => /\w/.test(shown)),
+      'it shows output',
+    );
     for (const { command, shown } of steps) {
       const { status, stdout } = shell(`set -e; exec 2>&1\n${command}`);
       t.equal(status, 0, command, { stdout });
