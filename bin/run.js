@@ -20,7 +20,12 @@ function stall() {
 }
 
 process.on('uncaughtException', crash).on('unhandledRejection', crash).on('beforeExit', stall);
-require('./bundle.js')
-  .load()
+
+const bundleFile = require('node:path').join(__dirname, '../dist/cli/mdtool.cjs');
+if (!require('node:fs').existsSync(bundleFile)) {
+  console.error('mdtool: This checkout is not built. Run `npm run setup` in it first.');
+  process.exit(2);
+}
+require(bundleFile)
   .main(process.argv.slice(2))
   .then(() => process.off('beforeExit', stall));

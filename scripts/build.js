@@ -1,20 +1,28 @@
 // Builds dist/: the library in src/, the CLI in cli/ and the browser's code in viewer/.
-// Types are checked apart, by `npm run typecheck`.
-import { execFileSync } from 'node:child_process';
+// Types are checked apart, by `npm run typecheck`. With --coverage, the files get source maps.
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { bytecodeFileOf } from '../bin/bundle.js';
 import { bundleCli } from './build/cli.js';
 import { install } from './build/install.js';
 import { keepModuleUrls } from './build/module-urls.js';
 import { noticeOf, noticesFile } from './build/notices.js';
-import { dist, root, sourcesIn } from './build/paths.js';
+import { bundleFile, dist, root, sourcesIn } from './build/paths.js';
 
 const sources = sourcesIn('src');
 const filesWithUrls = sources.filter((file) => readFileSync(file, 'utf8').includes('import.meta.url'));
 const isWorker = (file) => file.endsWith('-worker.ts');
-const forNode = { absWorkingDir: root, outbase: '.', outdir: dist, format: 'esm', platform: 'node', target: 'node20' };
+const sourcemap = process.argv.includes('--coverage') && 'inline';
+const forNode = {
+  absWorkingDir: root,
+  outbase: '.',
+  outdir: dist,
+  format: 'esm',
+  platform: 'node',
+  target: 'node20',
+  sourcemap,
+  sourcesContent: false,
+};
 
 /** A thread starts sooner from one file. */
 function bundleWorker(file) {
@@ -37,18 +45,17 @@ function bundleViewer() {
 }
 
 const [cli, viewer, ...library] = await Promise.all([
-  bundleCli(filesWithUrls),
+  bundleCli(filesWithUrls, sourcemap),
   bundleViewer(),
   build({ ...forNode, entryPoints: sources.filter((file) => !isWorker(file)), write: false }),
   ...sources.filter(isWorker).map(bundleWorker),
 ]);
 const outputFiles = [...[...library, viewer, cli].flatMap((built) => built.outputFiles), noticesFile([cli, viewer])];
 outputFiles.forEach(install);
-execFileSync(process.execPath, [path.join(root, 'scripts/build/keep-bytecode.js')]);
 
-const bytecodeFile = bytecodeFileOf(cli.outputFiles[0].contents.toString());
-const current = new Set([...outputFiles.map((file) => file.path), bytecodeFile]);
+const current = new Set(outputFiles.map((file) => file.path));
 for (const name of readdirSync(dist, { recursive: true })) {
   const file = path.join(dist, name);
-  if (/\.(js|bytecode)$/.test(file) && !current.has(file)) rmSync(file, { force: true });
+  if ((file.endsWith('.js') || path.dirname(file) === path.dirname(bundleFile)) && !current.has(file))
+    rmSync(file, { force: true });
 }

@@ -1,10 +1,10 @@
 // usage: npm run reference     Writes docs/reference.md from the commands' own help.
 import { writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
-import { load } from '../bin/bundle.js';
-import { root } from './build/paths.js';
+import { bundleFile, root } from './build/paths.js';
 
 const INTRODUCTION = `# Command reference
 
@@ -12,7 +12,7 @@ const INTRODUCTION = `# Command reference
 share.`;
 
 export async function referenceText() {
-  const { default: Help, loadConfig } = load();
+  const { default: Help, loadConfig } = createRequire(import.meta.url)(bundleFile);
   const config = await loadConfig();
   const help = new Help(config, { maxWidth: 100 });
   const commands = help.sortedCommands;

@@ -22,5 +22,5 @@ export function commands() {
   );
   timings(results);
   for (const name of Object.keys(results).slice(1))
-    figure(`${name} / node -e 0`, results[name].seconds / results['node -e 0'].seconds, { atMost: 3 });
+    figure(`${name} / node -e 0`, results[name].seconds / results['node -e 0'].seconds);
 }

@@ -1,11 +1,8 @@
 // The CLI as one file, oclif included. What a command imports with `import()` still runs only then.
-import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { HASH_LENGTH, bundleFile } from '../../bin/bundle.js';
-import { lightenOclif } from './lighten-oclif.js';
 import { keepModuleUrls } from './module-urls.js';
-import { root, sourcesIn } from './paths.js';
+import { bundleFile, root, sourcesIn } from './paths.js';
 
 const COMPLETION = path.join(root, 'node_modules/@oclif/plugin-autocomplete/lib/commands/autocomplete');
 
@@ -24,12 +21,18 @@ function entry() {
   ].join('\n');
 }
 
-/** V8 holds a source that is all ASCII in half the space. Only regular expressions and comments have anything else. */
-const inAscii = (text) =>
-  text.replace(/[^\0-\x7f]/g, (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`);
+/** oclif's util/os fails for a user id with no account, as in a container, so src/cli/system.ts takes its place. */
+const replaceOclifSystem = {
+  name: 'replace-oclif-system',
+  setup(build) {
+    build.onResolve({ filter: /\/util\/os$/ }, ({ importer }) =>
+      importer.includes(path.join('@oclif', 'core')) ? { path: path.join(root, 'src/cli/system.ts') } : undefined,
+    );
+  },
+};
 
-export async function bundleCli(filesWithUrls) {
-  const { outputFiles, metafile } = await build({
+export function bundleCli(filesWithUrls, sourcemap) {
+  return build({
     absWorkingDir: root,
     stdin: { contents: entry(), resolveDir: root },
     outfile: bundleFile,
@@ -40,15 +43,13 @@ export async function bundleCli(filesWithUrls) {
     supported: { 'dynamic-import': false },
     // better-sqlite3 must match its addon. oclif asks for TypeScript only to run sources.
     external: ['better-sqlite3', 'typescript'],
-    banner: { js: '(function (module, require, __filename, __dirname, bundleUrl) { "use strict";' },
+    banner: { js: '"use strict"; const bundleUrl = require("node:url").pathToFileURL(__filename).href;' },
     define: { 'import.meta.url': 'bundleUrl' },
-    footer: { js: '})' },
+    sourcemap,
+    sourcesContent: false,
     legalComments: 'none',
-    plugins: [keepModuleUrls(filesWithUrls, path.dirname(bundleFile)), lightenOclif],
+    plugins: [keepModuleUrls(filesWithUrls, path.dirname(bundleFile)), replaceOclifSystem],
     metafile: true,
     write: false,
   });
-  const text = inAscii(outputFiles[0].text);
-  const source = `${text}// ${createHash('sha256').update(text).digest('hex').slice(0, HASH_LENGTH)}\n`;
-  return { metafile, outputFiles: [{ path: bundleFile, contents: Buffer.from(source) }] };
 }

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const dist = path.join(root, 'dist');
+export const bundleFile = path.join(dist, 'cli/mdtool.cjs');
 
 /** The TypeScript files under a folder of the project, less the viewer's. */
 export const sourcesIn = (folder) =>

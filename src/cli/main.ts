@@ -55,7 +55,7 @@ const BUNDLE = './dist/cli/mdtool.cjs';
 const FLAGS_WITHOUT_COMMAND = ['--help', '-h', '--version', '-v', '-V'];
 
 /** Given all this, oclif searches no folder for its settings, commands or plugins. */
-function loadConfig(topicSeparator: ':' | ' ' = ':'): Promise<Config> {
+export function loadConfig(topicSeparator: ':' | ' ' = ':'): Promise<Config> {
   settings.enableAutoTranspile = false;
   const pjson = JSON.parse(readFileSync(new URL('package.json', packageRoot), 'utf8')) as Interfaces.PJSON;
   pjson.oclif = {

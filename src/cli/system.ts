@@ -1,5 +1,5 @@
-// The build puts this in place of oclif's util/os. On Windows, that starts PowerShell twice for every command, to learn
-// the shell's name; elsewhere it fails for a user id with no account, as in a container.
+// The build puts this file in place of oclif's util/os, which fails for a user id with no account, as in a container.
+// On Windows, it would also start PowerShell twice for every command, only to learn the shell's name.
 import path from 'node:path';
 
 export { homedir as getHomeDir } from 'node:os';

@@ -28,11 +28,10 @@ t.test('a broken installation is no finding', async (t) => {
   const { execute, file } = workspace(t);
   const start = () => execute(process.execPath, ['bin/run.js', 'check']);
   cpSync(path.join(root, 'bin'), file('bin'), { recursive: true });
+  t.match(start(), { status: 2, stderr: /not built/ });
   mkdirSync(file('dist/cli'), { recursive: true });
-  for (const damaged of ['dist/cli/mdtool.cjs', 'bin/bundle.js']) {
-    writeFileSync(file(damaged), '(function (');
-    t.match(start(), { status: BUG, stderr: /SyntaxError/ }, damaged);
-  }
+  writeFileSync(file('dist/cli/mdtool.cjs'), '(function (');
+  t.match(start(), { status: BUG, stderr: /SyntaxError/ });
 });
 
 t.test('a worker that fails is a bug', { skip: availableParallelism() < 2 && 'needs two cores' }, async (t) => {
