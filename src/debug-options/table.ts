@@ -1,4 +1,4 @@
-// Every option. test/analysis/options/table.test.js holds this table to native/shim/option_parser.cpp.
+// Every option. test/debug-options/table.test.js holds this table to native/shim/options/option_parser.cpp.
 
 /** What options with a value set. Several can set one, and the last wins. */
 export type Setting =

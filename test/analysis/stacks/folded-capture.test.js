@@ -1,5 +1,5 @@
 import t from 'tap';
-import { leaksOf } from '../support/stored-capture.js';
+import { leaksOf } from '../../support/stored-capture.js';
 
 const leakAt = (...stack) => leaksOf([{ stack }])[0];
 const fingerprint = (...stack) => leakAt(...stack).fingerprint;

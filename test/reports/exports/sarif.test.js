@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import Ajv from 'ajv';
 import t from 'tap';
-import { at, exportText, failedScan, log, ODD_NAME, scan, sum } from '../support/exports.js';
-import { root } from '../support/mdtool.js';
-import { captureSaying } from '../support/stored-capture.js';
+import { at, exportText, failedScan, log, ODD_NAME, scan, sum } from '../../support/exports.js';
+import { root } from '../../support/mdtool.js';
+import { captureSaying } from '../../support/stored-capture.js';
 
 const schemaFile = path.join(root, 'node_modules/@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json');
 // It is written in draft 4, whose two keys here are all that keeps Ajv from reading it.

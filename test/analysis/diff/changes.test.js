@@ -1,6 +1,6 @@
 import t from 'tap';
-import { diffCaptures, GrowthTracker } from '../../dist/src/analysis/diff/changes.js';
-import { folded } from '../support/stored-capture.js';
+import { diffCaptures, GrowthTracker } from '../../../dist/src/analysis/diff/changes.js';
+import { folded } from '../../support/stored-capture.js';
 
 const capture = (...groups) => folded({ groups });
 

@@ -2,9 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
-import { explainOptions } from '../../../dist/src/operations/explain-options.js';
-import { optionsText } from '../../../dist/src/reports/text/options.js';
-import { root, workspace } from '../../support/mdtool.js';
+import { explainOptions } from '../../dist/src/operations/explain-options.js';
+import { optionsText } from '../../dist/src/reports/text/options.js';
+import { root, workspace } from '../support/mdtool.js';
 
 const record = 'echo "${0##*/} $*" >> calls';
 const STAND_INS = {

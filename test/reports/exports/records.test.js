@@ -1,9 +1,9 @@
 import { parse } from 'csv-parse/sync';
 import t from 'tap';
-import { csvRow } from '../../dist/src/reports/exports/csv.js';
-import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../support/exports.js';
-import { schemaErrors } from '../support/schemas.js';
-import { captureSaying } from '../support/stored-capture.js';
+import { csvRow } from '../../../dist/src/reports/exports/csv.js';
+import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../../support/exports.js';
+import { schemaErrors } from '../../support/schemas.js';
+import { captureSaying } from '../../support/stored-capture.js';
 
 const captures = [log, scan, failedScan, { id: 4, ...captureSaying(ODD_NAME) }];
 

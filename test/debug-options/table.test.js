@@ -3,11 +3,11 @@ import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
-import { parseOptions, settingsOf } from '../../../dist/src/debug-options/parse.js';
-import { OPTION_RULES } from '../../../dist/src/debug-options/table.js';
-import { root } from '../../support/mdtool.js';
-import { parsedByShim } from '../../support/native.js';
-import { host } from '../../support/targets.js';
+import { parseOptions, settingsOf } from '../../dist/src/debug-options/parse.js';
+import { OPTION_RULES } from '../../dist/src/debug-options/table.js';
+import { root } from '../support/mdtool.js';
+import { parsedByShim } from '../support/native.js';
+import { host } from '../support/targets.js';
 
 const spellings = OPTION_RULES.flatMap(({ name, alias }) => (alias ? [name, alias] : [name]));
 

@@ -1,6 +1,6 @@
 import t from 'tap';
-import * as library from '../../dist/src/index.js';
-import { workspace } from '../support/mdtool.js';
+import * as library from '../../../dist/src/index.js';
+import { workspace } from '../../support/mdtool.js';
 
 t.test('an unknown choice is refused by name', async (t) => {
   const db = workspace(t).file('db');

@@ -2,12 +2,12 @@ import { writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import t from 'tap';
-import { unpack } from '../../dist/src/input/archive/unpack.js';
-import { Budget } from '../../dist/src/input/limits.js';
-import { workspace } from '../support/mdtool.js';
-import { readAll, textOf } from './read-all.js';
-import { cuts, cutUp, propertyRuns, savedText } from './saved-text.js';
-import { SIZES_FOLLOW, zipOf } from './zip-of.js';
+import { unpack } from '../../../dist/src/input/archive/unpack.js';
+import { Budget } from '../../../dist/src/input/limits.js';
+import { workspace } from '../../support/mdtool.js';
+import { readAll, textOf } from '../read-all.js';
+import { cuts, cutUp, propertyRuns, savedText } from '../saved-text.js';
+import { SIZES_FOLLOW, zipOf } from '../zip-of.js';
 
 const container = fc.constantFrom(
   (content) => gzipSync(content),

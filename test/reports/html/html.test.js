@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { flameOf } from '../../dist/src/analysis/explore/flame.js';
-import { groupsOf, Heap, PageFrames } from '../../dist/src/analysis/explore/heap.js';
-import { totalOf } from '../../dist/src/analysis/stacks/fold.js';
-import { scriptJson } from '../../dist/src/reports/html/document.js';
-import { blocksOf, FramePacker, packHeaps } from '../../dist/src/reports/html/pack-heap.js';
-import { exportText, sum } from '../support/exports.js';
-import { folded } from '../support/stored-capture.js';
+import { flameOf } from '../../../dist/src/analysis/explore/flame.js';
+import { groupsOf, Heap, PageFrames } from '../../../dist/src/analysis/explore/heap.js';
+import { totalOf } from '../../../dist/src/analysis/stacks/fold.js';
+import { scriptJson } from '../../../dist/src/reports/html/document.js';
+import { blocksOf, FramePacker, packHeaps } from '../../../dist/src/reports/html/pack-heap.js';
+import { exportText, sum } from '../../support/exports.js';
+import { folded } from '../../support/stored-capture.js';
 
 function pack(capture, budgetBytes) {
   const packer = new FramePacker();

@@ -1,7 +1,7 @@
 import { lstatSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import t from 'tap';
-import { writeFile } from '../../dist/src/operations/shared/output.js';
-import { workspace } from '../support/mdtool.js';
+import { writeFile } from '../../../dist/src/operations/shared/output.js';
+import { workspace } from '../../support/mdtool.js';
 
 t.test('a file is replaced whole or not at all, through a link too', async (t) => {
   const { folder, file } = workspace(t, { old: 'old' });

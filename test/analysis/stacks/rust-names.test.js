@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { gate } from '../../dist/src/analysis/check/gate.js';
-import { demangleRust } from '../../dist/src/analysis/stacks/rust-names.js';
-import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
-import { workspace } from '../support/mdtool.js';
-import { programFile } from '../support/native.js';
-import { requires } from '../support/requires.js';
-import { folded, leaksOf } from '../support/stored-capture.js';
+import { gate } from '../../../dist/src/analysis/check/gate.js';
+import { demangleRust } from '../../../dist/src/analysis/stacks/rust-names.js';
+import { parseSuppressions } from '../../../dist/src/formats/suppressions.js';
+import { workspace } from '../../support/mdtool.js';
+import { programFile } from '../../support/native.js';
+import { requires } from '../../support/requires.js';
+import { folded, leaksOf } from '../../support/stored-capture.js';
 
 const LEGACY = '_ZN8rc_cycle5cycle17h2923bed4755091c6E';
 const V0 = '_RNvCsjmuhqh92CTS_8rc_cycle5cycle';

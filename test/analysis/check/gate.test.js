@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { gate } from '../../dist/src/analysis/check/gate.js';
-import { compilePattern } from '../../dist/src/analysis/check/suppress.js';
-import { parseSuppressions } from '../../dist/src/formats/suppressions.js';
-import { reportOf } from '../../dist/src/operations/report.js';
-import { checkText } from '../../dist/src/reports/text/check.js';
-import { wordedCheck } from '../../dist/src/reports/wording/check.js';
-import { captureSaying, folded } from '../support/stored-capture.js';
+import { gate } from '../../../dist/src/analysis/check/gate.js';
+import { compilePattern } from '../../../dist/src/analysis/check/suppress.js';
+import { parseSuppressions } from '../../../dist/src/formats/suppressions.js';
+import { reportOf } from '../../../dist/src/operations/report.js';
+import { checkText } from '../../../dist/src/reports/text/check.js';
+import { wordedCheck } from '../../../dist/src/reports/wording/check.js';
+import { captureSaying, folded } from '../../support/stored-capture.js';
 
 const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));
 const judge = (captures, { baseline, rules = '', limit } = {}) =>

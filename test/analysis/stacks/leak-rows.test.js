@@ -1,8 +1,8 @@
 import { deepStrictEqual } from 'node:assert';
 import fc from 'fast-check';
 import t from 'tap';
-import { leakRows } from '../../dist/src/analysis/stacks/leak-rows.js';
-import { folded } from '../support/stored-capture.js';
+import { leakRows } from '../../../dist/src/analysis/stacks/leak-rows.js';
+import { folded } from '../../support/stored-capture.js';
 
 const FIGURES = ['bytes', 'blocks'];
 const totalsOf = (rows) => FIGURES.map((figure) => rows.reduce((sum, row) => sum + (row[figure] ?? 0), 0));

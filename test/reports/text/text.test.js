@@ -1,6 +1,6 @@
 import t from 'tap';
-import { reportFormats } from '../../dist/src/reports/index.js';
-import { captureSaying, folded, render } from '../support/stored-capture.js';
+import { reportFormats } from '../../../dist/src/reports/index.js';
+import { captureSaying, folded, render } from '../../support/stored-capture.js';
 
 const text = (...captures) => render('text', captures);
 const verdict = (...captures) => text(...captures).split('\n')[0];

@@ -2,11 +2,11 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import t from 'tap';
-import { readSuppressions } from '../../dist/src/formats/suppressions.js';
-import { TextDecoding } from '../../dist/src/input/encoding/decode.js';
-import { workspace } from '../support/mdtool.js';
-import { readBytes } from './read-all.js';
-import { cuts, cutUp, encodings, propertyRuns, savedText, texts } from './saved-text.js';
+import { readSuppressions } from '../../../dist/src/formats/suppressions.js';
+import { TextDecoding } from '../../../dist/src/input/encoding/decode.js';
+import { workspace } from '../../support/mdtool.js';
+import { readBytes } from '../read-all.js';
+import { cuts, cutUp, encodings, propertyRuns, savedText, texts } from '../saved-text.js';
 
 const decoded = async (chunks, encoding) => (await buffer(new TextDecoding(encoding).decode(chunks))).toString();
 const bytesOf = (...parts) => Buffer.concat(parts.map((part) => (part.buffer ? part : Buffer.from(part, 'latin1'))));

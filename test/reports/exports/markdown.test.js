@@ -1,7 +1,7 @@
 import MarkdownIt from 'markdown-it';
 import t from 'tap';
-import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan } from '../support/exports.js';
-import { captureSaying } from '../support/stored-capture.js';
+import { exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan } from '../../support/exports.js';
+import { captureSaying } from '../../support/stored-capture.js';
 
 const parser = new MarkdownIt({ html: true, linkify: true });
 const html = async (...args) => parser.render(await exportText('markdown', ...args));

@@ -1,9 +1,9 @@
 import t from 'tap';
-import { gate } from '../../dist/src/analysis/check/gate.js';
-import { diffCaptures } from '../../dist/src/analysis/diff/changes.js';
-import { withoutStartUp } from '../../dist/src/analysis/stacks/start-up.js';
-import { reportOf } from '../../dist/src/operations/report.js';
-import { folded, leaksOf } from '../support/stored-capture.js';
+import { gate } from '../../../dist/src/analysis/check/gate.js';
+import { diffCaptures } from '../../../dist/src/analysis/diff/changes.js';
+import { withoutStartUp } from '../../../dist/src/analysis/stacks/start-up.js';
+import { reportOf } from '../../../dist/src/operations/report.js';
+import { folded, leaksOf } from '../../support/stored-capture.js';
 
 const inside = (library) => (name) => (name.startsWith('0x') ? { library, pc: name } : { library, function: name });
 const libc = (...names) => names.map(inside('/lib/x86_64-linux-gnu/libc.so.6'));
