@@ -94,7 +94,8 @@ for (const target of targets) {
       ],
       'and off and on',
     );
-    t.has(verbose.captures[0], { program: 'steps', bytes: 0, errors: [] }, 'verbose');
+    t.has(verbose.captures[0], { program: 'steps', bytes: 0 }, 'verbose');
+    t.strictSame(verbose.captures[0].errors, [], 'verbose reports no error');
 
     t.match(mistyped.log, / E malloc_debug: steps: unknown option gaurd\n/);
     t.notMatch(mistyped.log, 'leaked', 'an error turns everything off');
