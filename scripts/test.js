@@ -8,7 +8,7 @@ import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import path from 'node:path';
 import { parseArgs } from 'node:util';
-import { Test } from 'tap';
+import tap, { Test } from 'tap';
 import { root } from './build/paths.js';
 
 const FAILED_ASSERTION = /^( *)not ok .*\n(?:\1 {2}.*\n)*/gm;
@@ -118,6 +118,8 @@ async function reportCoverage() {
   console.log('Each line is shown in .tap/report/index.html');
 }
 
+// Importing tap starts a timeout for this process. Only the files should have one.
+tap.setTimeout(0);
 process.chdir(root);
 const { values: flags, positionals: words } = readArguments();
 const files = pickFiles(words);
