@@ -1,3 +1,5 @@
+// The base class of all commands, with its flags, its progress bar and its handling of Ctrl-C.
+
 import { createRequire } from 'node:module';
 import { Command, Flags } from '@oclif/core';
 import { printable, printableJson } from '../base/printable.js';
@@ -7,7 +9,9 @@ import { writeMessage } from './exit.js';
 
 import type * as CliProgress from 'cli-progress';
 
-const QUIET_MS = 1000;
+const PROGRESS_DELAY_MS = 1000;
+
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 /** A bar on standard error, shown only on a terminal and once the work has taken a second. */
 class Progress {
@@ -15,7 +19,7 @@ class Progress {
   private shown: { file: string; bar: CliProgress.SingleBar } | undefined;
 
   update(file: string, doneBytes: number, totalBytes: number | null): void {
-    if (!process.stderr.isTTY || Date.now() - this.startedAt < QUIET_MS) return;
+    if (!process.stderr.isTTY || Date.now() - this.startedAt < PROGRESS_DELAY_MS) return;
     const payload = { file: file === '-' ? 'standard input' : printable(file), done: formatBytes(doneBytes) };
     if (this.shown?.file !== file) {
       this.clear();
@@ -37,8 +41,6 @@ class Progress {
   }
 }
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
-
 /** While a pipe is read, Ctrl-C ends the input and keeps it. At any other time, and the second time, it ends mdtool. */
 function stoppingPipesOnSignal(): Pick<OperationOptions, 'signal' | 'onPipe'> {
   const controller = new AbortController();
@@ -49,7 +51,7 @@ function stoppingPipesOnSignal(): Pick<OperationOptions, 'signal' | 'onPipe'> {
     signal: controller.signal,
     onPipe(isReading) {
       const listen = (how: 'once' | 'off') => {
-        for (const signal of SIGNALS) process[how](signal, stop);
+        for (const signal of STOP_SIGNALS) process[how](signal, stop);
       };
       listen('off');
       if (isReading) listen('once');
@@ -122,7 +124,7 @@ export abstract class MdtoolCommand extends Command {
     writeMessage(text);
   }
 
-  /** `main` reports it. oclif would set the exit status of findings. */
+  /** Leaves the error to `main`. oclif would exit with 1, which means that there are findings. */
   protected override catch(error: Error): Promise<void> {
     throw error;
   }

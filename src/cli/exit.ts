@@ -19,7 +19,7 @@ export function fail(error: unknown): void {
   process.exitCode = isBadInput ? EXIT_BAD_INPUT : EXIT_BUG;
 }
 
-/** oclif's own listener throws for a full disk, and Node's status for that would read as findings. */
+/** oclif's own listener throws for a full disk, and Node would then exit with 1, which means findings. */
 export function watchOutput(): void {
   process.stdout.removeAllListeners('error').on('error', (error: NodeJS.ErrnoException) => {
     if (error.code === 'EPIPE' || process.exitCode === EXIT_BAD_INPUT) return;

@@ -5,6 +5,10 @@ import type { CheckResult } from '../model/check.js';
 import type { CheckOptions } from '../operations/check.js';
 import { EXIT_BAD_INPUT } from './exit.js';
 
+const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+
+export const CHECK_STATUS: Record<CheckResult['outcome'], number> = { pass: 0, fail: 1, inconclusive: EXIT_BAD_INPUT };
+
 /** `4096`, `4K`, `4 kB`, `1.5MiB`. Every unit is a power of 1,024, as in the reports. */
 export function parseByteSize(flag: string, text: string): number {
   const match = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:i?b)?|b)?$/i.exec(text.trim());
@@ -14,8 +18,6 @@ export function parseByteSize(flag: string, text: string): number {
     throw new UserError(`${flag} takes a size such as 0, 512, 64K or 1.5MiB, not "${text}".`);
   return bytes;
 }
-
-const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 /** `1.5s` gives 1500. `flag` is for the message. */
 export function parseDurationMs(text: string, flag: string): number {
@@ -40,8 +42,6 @@ export function formatOf<Name extends string>(flags: { format?: Name; json?: boo
   if (flags.json && format !== 'json') throw new UserError(`--json and --format ${format} disagree. Give one of them.`);
   return format;
 }
-
-export const CHECK_STATUS: Record<CheckResult['outcome'], number> = { pass: 0, fail: 1, inconclusive: EXIT_BAD_INPUT };
 
 export const checkFlags = {
   baseline: Flags.string({ summary: 'An earlier JSON report, whose leaks are known.', helpValue: 'REPORT.json' }),

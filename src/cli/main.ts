@@ -1,3 +1,5 @@
+// Runs a command. For wrong usage it says what is wrong, the likely fix, and where the help is.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
@@ -8,7 +10,8 @@ import { maxTyposIn } from '../base/typos.js';
 import { UserError } from '../base/user-error.js';
 import { fail, watchOutput } from './exit.js';
 
-// Wrong usage gets a line on what is wrong, the likely fix, and where the help is.
+const BUNDLE = './dist/cli/mdtool.cjs';
+const FLAGS_WITHOUT_COMMAND = ['--help', '-h', '--version', '-v', '-V'];
 
 /** What oclif's parser adds to an error: the flags that it does not know, or the arguments that it lacks. */
 interface ParseError extends Error {
@@ -51,10 +54,7 @@ function wrongUsage(error: ParseError, command: Command.Loadable): UserError {
   return new UserError(`${problemOf(error, command)}\n\`mdtool ${command.id} --help\` shows its usage, with examples.`);
 }
 
-const BUNDLE = './dist/cli/mdtool.cjs';
-const FLAGS_WITHOUT_COMMAND = ['--help', '-h', '--version', '-v', '-V'];
-
-/** Given all this, oclif searches no folder for its settings, commands or plugins. */
+/** Gives oclif all its settings, so that it searches no folder for settings, commands or plugins. */
 export function loadConfig(topicSeparator: ':' | ' ' = ':'): Promise<Config> {
   settings.enableAutoTranspile = false;
   const pjson = JSON.parse(readFileSync(new URL('package.json', packageRoot), 'utf8')) as Interfaces.PJSON;

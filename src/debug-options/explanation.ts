@@ -25,6 +25,11 @@ import {
 const REFUSED = 'an unknown option, which turns all of malloc debug off';
 const LEFT_OUT = 'The commands for a device leave it out.';
 
+const DUMP_SIGNAL_API = 28;
+/** From this API level, a device logs that malloc debug is on only with `verbose`. */
+const QUIET_API = 29;
+const AT_EXIT = ['leak_track', 'backtrace_dump_on_exit', 'record_allocs_on_exit', 'log_allocator_stats_on_exit'];
+
 function availability({ rule, spelling }: GivenOption, api: number): string[] {
   if (rule.since === null) {
     return [`${spelling} exists only in mdtool's shim. On a device it is ${REFUSED}. ${LEFT_OUT}`];
@@ -86,11 +91,6 @@ function optionWarnings(given: GivenOption[], api: number): string[] {
   return [...new Set([...(api < OPTIONS_API ? [tooOld] : []), ...ofEach, ...combinations(given)])];
 }
 
-const DUMP_SIGNAL_API = 28;
-/** From here on, a device says nothing of being enabled without `verbose`. */
-const QUIET_API = 29;
-const AT_EXIT = ['leak_track', 'backtrace_dump_on_exit', 'record_allocs_on_exit', 'log_allocator_stats_on_exit'];
-
 /** `accepted` holds only options that the device has. */
 export function nextSteps(accepted: GivenOption[], api: number): string[] {
   if (accepted.length === 0) return [];
@@ -142,7 +142,7 @@ export interface ExplainedOption extends OptionFacts {
   written: string;
   /** As given, else the default. */
   value: OptionValue | null;
-  /** In words, after rounding and after later options have had their say. */
+  /** In words, after rounding and after later options have overwritten it. */
   effective: string;
 }
 
@@ -155,7 +155,7 @@ export interface OptionList {
 
 export interface OptionsExplanation extends OptionList {
   options: ExplainedOption[];
-  /** The string less what the device would refuse. */
+  /** The option string without what the device would refuse. */
   deviceOptions: string;
   warnings: string[];
   recipes: Recipe[];

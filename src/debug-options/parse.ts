@@ -3,6 +3,31 @@ import { closest, distance } from 'fastest-levenshtein';
 import { maxTyposIn } from '../base/typos.js';
 import { OPTION_RULES, type Operand, type OptionRule, type OptionValue, type Setting } from './table.js';
 
+// `guard = 64` is one option. Not `\s`: to a device, a no-break space is part of a word.
+export const OPTION = /(?=[^ \t-\r])([^= \t-\r]*)(?:[ \t-\r]*=[ \t-\r]*([^ \t-\r]*))?/g;
+const LONG_MAX = 2n ** 63n - 1n;
+const PATH_MAX = 4096;
+const SPELLINGS = OPTION_RULES.flatMap(({ name, alias }) => (alias ? [name, alias] : [name]));
+
+/** On a 64-bit device; 8 on a 32-bit one. */
+const BLOCK_ALIGNMENT = 16;
+
+const WORDING: Record<Setting, string> = {
+  front_guard_bytes: '# bytes before',
+  rear_guard_bytes: '# bytes after',
+  expand_bytes: '# bytes more',
+  fill_on_alloc_bytes: '# bytes of a new block',
+  fill_on_free_bytes: '# bytes of a freed block',
+  free_track_blocks: '# blocks',
+  free_track_frames: '# frames',
+  backtrace_frames: '# frames',
+  backtrace_min_size: 'at least # bytes',
+  backtrace_max_size: 'at most # bytes',
+  backtrace_dump_prefix: '#',
+  record_allocs_entries: '# records',
+  record_allocs_file: '#',
+};
+
 export interface GivenOption {
   rule: OptionRule;
   /** The name or the alias, as written. */
@@ -16,12 +41,6 @@ export interface Refusal {
   message: string;
   hint: string;
 }
-
-// `guard = 64` is one option. Not `\s`: to a device, a no-break space is part of a word.
-export const OPTION = /(?=[^ \t-\r])([^= \t-\r]*)(?:[ \t-\r]*=[ \t-\r]*([^ \t-\r]*))?/g;
-const LONG_MAX = 2n ** 63n - 1n;
-const PATH_MAX = 4096;
-const SPELLINGS = OPTION_RULES.flatMap(({ name, alias }) => (alias ? [name, alias] : [name]));
 
 /** What follows "bad value for option 'name'", or null for a good value. */
 function valueProblem({ kind, min, max, default: fallback }: Operand, text: string): string | null {
@@ -100,25 +119,6 @@ export function hasAny(given: GivenOption[], ...names: string[]): boolean {
 }
 
 export type Settings = Partial<Record<Setting, OptionValue>>;
-
-/** On a 64-bit device; 8 on a 32-bit one. */
-const BLOCK_ALIGNMENT = 16;
-
-const WORDING: Record<Setting, string> = {
-  front_guard_bytes: '# bytes before',
-  rear_guard_bytes: '# bytes after',
-  expand_bytes: '# bytes more',
-  fill_on_alloc_bytes: '# bytes of a new block',
-  fill_on_free_bytes: '# bytes of a freed block',
-  free_track_blocks: '# blocks',
-  free_track_frames: '# frames',
-  backtrace_frames: '# frames',
-  backtrace_min_size: 'at least # bytes',
-  backtrace_max_size: 'at most # bytes',
-  backtrace_dump_prefix: '#',
-  record_allocs_entries: '# records',
-  record_allocs_file: '#',
-};
 
 /** What is in force once the whole string has been read. */
 export function settingsOf(given: GivenOption[]): Settings {

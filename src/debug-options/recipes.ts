@@ -10,6 +10,26 @@ const ANDROID_8 = 26;
 /** 32 with the final NUL. */
 const MAX_OLD_NAME_LENGTH = 31;
 
+const VARIABLE = 'LIBC_DEBUG_MALLOC_OPTIONS';
+const OPTIONS = 'libc.debug.malloc.options';
+const PROGRAM = 'libc.debug.malloc.program';
+const ENV_GATE = 'libc.debug.malloc.env_enabled';
+const FORK_LOOP = 'dalvik.vm.force-java-zygote-fork-loop';
+const ZYGOTE = 'app_process';
+const ANDROID_12 = [31, 32];
+const WRAP_SCRIPT_API = 27;
+const RESTART = [adbShell('stop'), adbShell('start')];
+
+const LEVELS = [
+  {
+    level: 10,
+    nearestTo: HEAP_CHECKS,
+    does: 'has guards, holds freed blocks back and logs leaks, but feeds no heap dump',
+  },
+  { level: 1, nearestTo: BACKTRACES, does: 'keeps the stack of each allocation, for heap dumps' },
+  { level: 5, nearestTo: ['fill', 'fill_on_alloc', 'fill_on_free'], does: 'fills new and freed blocks' },
+];
+
 export interface PropertyValue {
   value: string;
   fits: boolean;
@@ -68,16 +88,6 @@ export interface Recipe extends Steps {
   title: string;
 }
 
-const VARIABLE = 'LIBC_DEBUG_MALLOC_OPTIONS';
-const OPTIONS = 'libc.debug.malloc.options';
-const PROGRAM = 'libc.debug.malloc.program';
-const ENV_GATE = 'libc.debug.malloc.env_enabled';
-const FORK_LOOP = 'dalvik.vm.force-java-zygote-fork-loop';
-const ZYGOTE = 'app_process';
-const ANDROID_12 = [31, 32];
-const WRAP_SCRIPT_API = 27;
-const RESTART = [adbShell('stop'), adbShell('start')];
-
 const impossible = (...notes: string[]): Steps => ({ on: [], off: [], notes });
 
 function tooLong({ notes }: PropertyValue, api: number): Steps {
@@ -97,7 +107,7 @@ function throughProperties(properties: [name: string, value: string][], then: st
 const withoutGate = (api: number): [string, string][] =>
   api >= OPTIONS_API && api < ANDROID_8 ? [[ENV_GATE, '']] : [];
 
-/** The filter is set first, and even when empty: none is left from before, and no other process starts unfiltered. */
+/** Sets the program filter first, so that no other process starts with the options. An empty one clears an old one. */
 function systemWide(name: string, value: string, api: number, program: string | undefined, notes: string[]): Steps {
   const restarts = program === undefined || program.startsWith(ZYGOTE);
   const scope = restarts
@@ -176,16 +186,6 @@ function environment(given: GivenOption[], { api, program }: Target): Steps {
   const steps = throughProperties(properties, [], [...fitted.notes, ...notes]);
   return { ...steps, on: [...steps.on, adbShell('LIBC_DEBUG_MALLOC_ENABLE=1', command)] };
 }
-
-const LEVELS = [
-  {
-    level: 10,
-    nearestTo: HEAP_CHECKS,
-    does: 'has guards, holds freed blocks back and logs leaks, but feeds no heap dump',
-  },
-  { level: 1, nearestTo: BACKTRACES, does: 'keeps the stack of each allocation, for heap dumps' },
-  { level: 5, nearestTo: ['fill', 'fill_on_alloc', 'fill_on_free'], does: 'fills new and freed blocks' },
-];
 
 function legacy(given: GivenOption[], { api, app, program }: Target): Steps {
   const nearest = LEVELS.find(({ nearestTo }) => hasAny(given, ...nearestTo));

@@ -115,10 +115,10 @@ function versionsOf(file: string): string[] {
   return [...older.map((one) => one.file), file];
 }
 
-/** Where each of them is now, in the order in which they were written. One that is gone keeps its name. */
+/** Finds each written file, which may have been moved aside. The order stays, and a missing file keeps its name. */
 export function locateWritten(written: WrittenFile[]): WrittenFile[] {
   const unclaimed = new Map<string, string[]>();
-  // The files of earlier runs are the oldest, and are left over.
+  // Newest first, so that older files from earlier runs are never picked.
   return written
     .toReversed()
     .flatMap((one) => {

@@ -5,6 +5,9 @@ import path from 'node:path';
 import { PassThrough } from 'node:stream';
 import { UserError } from '../base/user-error.js';
 
+/** The scanner's limit counts single leaks, and could cut a group short, so it is asked for all. */
+const EVERY_LEAK = String(2 ** 31 - 1);
+
 function readProc(pid: number, name: string): string | undefined {
   try {
     return readFileSync(`/proc/${pid}/${name}`, 'utf8');
@@ -32,9 +35,6 @@ export function commandLineOf(pid: number): string[] | undefined {
   const isTitle = program === '' || (program.includes(' ') && !existsSync(path.resolve(`/proc/${pid}/cwd`, program)));
   return isTitle ? undefined : words;
 }
-
-/** A limit on single leaks would cut a group short. */
-const EVERY_LEAK = String(2 ** 31 - 1);
 
 export interface RunningScan {
   /** The scan in the log form. */

@@ -5,6 +5,11 @@ import { addAbortSignal, type Readable } from 'node:stream';
 
 export const NEWLINE = 0x0a;
 
+export const CHUNK_BYTES = 1 << 20;
+
+/** How long a live pipe gets, from its first bytes, to give a fuller start. */
+const PATIENCE_MS = 250;
+
 /** The aligned 32-bit words of some bytes, and the index of the byte at which they start. */
 export function alignedWords(bytes: Buffer): { words: Int32Array; start: number } {
   const start = -bytes.byteOffset & 3;
@@ -36,8 +41,6 @@ function sumNewlineLanes(words: Int32Array, from: number, to: number): number {
   return lanes;
 }
 
-export const CHUNK_BYTES = 1 << 20;
-
 /** A file that can be read at any offset, as a zip must be. */
 export interface SeekableFile {
   handle: FileHandle;
@@ -63,7 +66,7 @@ export async function* fileChunks(file: SeekableFile, start = 0, end = Infinity)
     position += bytesRead;
     next = readAt(position);
     file.onRead?.(bytesRead);
-    // One that was handed out before the promise may still be held.
+    // Read before the yield: the consumer may still hold a chunk that it got before it set `reusesChunks`.
     const isReusable = file.reusesChunks;
     yield buffer.subarray(0, bytesRead);
     spare = isReusable ? buffer : undefined;
@@ -77,12 +80,9 @@ export interface Peeked {
   chunks: AsyncIterable<Buffer>;
 }
 
-/** How long a live pipe gets, from its first bytes, to give a fuller start. */
-const PATIENCE_MS = 250;
-
 /**
- * Looks at the start of a stream without using it up. With `willDo`, a stream that is slow to give `wantedBytes`
- * is left alone as soon as that accepts what it has given.
+ * Looks at the start of a stream without using it up. If the stream is slow to give `wantedBytes`, the wait ends
+ * once `willDo` accepts the bytes so far.
  */
 export async function peek(
   stream: AsyncIterable<Buffer>,

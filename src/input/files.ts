@@ -1,4 +1,4 @@
-// Lists the files of a folder, and says why one cannot be read.
+// Lists the files of a folder, says why one cannot be read, and puts dumps in the order in which they were taken.
 import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
 import type { Problem } from './text-input.js';
@@ -13,6 +13,14 @@ const PROBLEMS: Record<string, string> = {
   EACCES: FORBIDDEN,
   EPERM: FORBIDDEN,
 };
+
+// The shim replaces no dump, so the names of its files tell the order in which they were taken:
+// heap.930.txt.old1, heap.930.txt.old2, heap.930.txt, heap.930.exit.txt
+const MOVED_ASIDE = /^(.*?)(?:\.old(\d+))?(?:\.gz)?$/s;
+const HEAP_DUMP = /^(.*\.\d+)(\.exit)?\.txt$/s;
+const TRACE_AT_EXIT = /^(.*)\.\d+$/s;
+
+const NEWEST = Number.MAX_SAFE_INTEGER;
 
 /** The cause and the fix of a failed system call, completing the sentence "It …". Any other error is thrown again. */
 export function systemProblem(error: unknown): string {
@@ -54,12 +62,6 @@ export async function listFolder(folder: string, onSkipped: OnSkipped, seen = ne
   return files;
 }
 
-// The shim replaces no dump, so the names of its files tell the order in which they were taken:
-// heap.930.txt.old1, heap.930.txt.old2, heap.930.txt, heap.930.exit.txt
-const MOVED_ASIDE = /^(.*?)(?:\.old(\d+))?(?:\.gz)?$/s;
-const HEAP_DUMP = /^(.*\.\d+)(\.exit)?\.txt$/s;
-const TRACE_AT_EXIT = /^(.*)\.\d+$/s;
-
 interface Position {
   /** Equal for the files that one process wrote in turn. */
   series: string;
@@ -67,8 +69,6 @@ interface Position {
   /** The N of `.oldN`. */
   number: number;
 }
-
-const NEWEST = Number.MAX_SAFE_INTEGER;
 
 function positionOf(file: string): Position {
   const [, name = file, old] = MOVED_ASIDE.exec(file) ?? [];
@@ -91,7 +91,7 @@ export function inOrderTaken<Item>(items: readonly Item[], fileOf: (item: Item) 
   const movedAside = new Set(entries.filter(({ number }) => number !== NEWEST).map(({ series }) => series));
   const allSeries = new Map<string, typeof entries>();
   for (const entry of entries) {
-    // Anyone numbers files, so `FILE.930` counts as a trace at exit only beside a `FILE.oldN`.
+    // Many other files end in a number, so `FILE.930` counts as a trace at exit only beside a `FILE.oldN`.
     const trace = TRACE_AT_EXIT.exec(entry.series)?.[1];
     if (trace !== undefined && movedAside.has(trace)) Object.assign(entry, { series: trace, isAtExit: true });
     const members = allSeries.get(entry.series);

@@ -46,8 +46,28 @@ const KNOWN_KINDS = [
 
 /** Random bytes are one tenth control characters; a log has a stray one now and then. */
 const MAX_CONTROL_SHARE = 0.02;
-/** Fewer bytes are all different whatever they are, and hold no finding. */
+/** A shorter sample can look random by chance, and is too short to hold a finding. */
 const MIN_RANDOM_BYTES = 96;
+
+/** JSON, NDJSON, HTML, CSV, SARIF, speedscope and folded stacks. They quote findings, which must not count again. */
+const REPORT_START = new RegExp(
+  [
+    String.raw`\{\s*"schemaVersion": ?\d+,`,
+    String.raw`\{"record":"report",`,
+    String.raw`<!doctype html>\n[^]{0,1000}<title>mdtool`,
+    'capture,kind,record,',
+    String.raw`\{"\$schema":.{0,200}"(?:name|exporter)":"mdtool"`,
+    String.raw`Capture \d+: .*;.* \d+\n`,
+  ]
+    .map((start) => `^${start}`)
+    .join('|'),
+);
+
+const OWN_REPORT = { holdsNoFindings: 'is a report that mdtool wrote. Give the log, dump or trace behind it.' };
+
+export const OWN_DATABASE = {
+  holdsNoFindings: "is mdtool's database, not an input. To use a database, name it with --db.",
+};
 
 /** Null for text. Otherwise what the file is and what to do. */
 export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Problem | null {
@@ -73,34 +93,14 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Pr
   return /malloc_debug|libmemunreachable/.test(head) ? remark : { holdsNoFindings: remark };
 }
 
-/** As encrypted and compressed data do, whatever wrote them: nearly as many different bytes as chance gives. */
+/** Encrypted and compressed data have nearly as many different byte values as random data has. */
 function looksRandom(start: Buffer): boolean {
   const sample = start.subarray(0, KIND_BYTES);
   const byChance = 256 * (1 - (255 / 256) ** sample.length);
   return sample.length >= MIN_RANDOM_BYTES && new Set(sample).size > 0.85 * byChance;
 }
 
-/** JSON, NDJSON, HTML, CSV, SARIF, speedscope and folded stacks. They quote findings, which must not count again. */
-const REPORT_START = new RegExp(
-  [
-    String.raw`\{\s*"schemaVersion": ?\d+,`,
-    String.raw`\{"record":"report",`,
-    String.raw`<!doctype html>\n[^]{0,1000}<title>mdtool`,
-    'capture,kind,record,',
-    String.raw`\{"\$schema":.{0,200}"(?:name|exporter)":"mdtool"`,
-    String.raw`Capture \d+: .*;.* \d+\n`,
-  ]
-    .map((start) => `^${start}`)
-    .join('|'),
-);
-
-const OWN_REPORT = { holdsNoFindings: 'is a report that mdtool wrote. Give the log, dump or trace behind it.' };
-
 export const ownReportProblem = (head: string): Problem | null => (REPORT_START.test(head) ? OWN_REPORT : null);
-
-export const OWN_DATABASE = {
-  holdsNoFindings: "is mdtool's database, not an input. To use a database, name it with --db.",
-};
 
 /** The database must not even be opened: closing any descriptor of a file drops this process's SQLite locks on it. */
 export function isOwnDatabase(file: string, database = 'mdtool.db'): boolean {

@@ -11,7 +11,7 @@ import { isOwnDatabase, OWN_DATABASE } from './not-captures.js';
 import { refusing, remarkOf, type Context, type Packed, type Problem, type TextInput } from './text-input.js';
 
 /** Up to this many files with one remark are each named by themselves. */
-const MAX_SINGLE = 5;
+const MAX_NAMED_FILES = 5;
 const MAX_PLACES = 12;
 
 /** Gathers what is said about files, since a bug report has hundreds of which the same is true. */
@@ -32,7 +32,7 @@ class Remarks {
   *summary(): Generator<{ subject: string; sentences: string }> {
     for (const group of this.groups.values()) {
       const first = group[0]!;
-      if (group.length > MAX_SINGLE) {
+      if (group.length > MAX_NAMED_FILES) {
         const subject = `${group.length} files in ${this.root} (${this.places(group.map(({ name }) => name))})`;
         yield { subject, sentences: `Each, like ${this.within(first.name)}, ${first.remark}` };
       } else for (const { name, remark } of group) yield { subject: name, sentences: `It ${remark}` };
@@ -64,7 +64,7 @@ export interface OpenOptions {
   onProgress?: (doneBytes: number, totalBytes: number | null) => void;
   /** After the last source: members of a folder or an archive that could not be used, and why, in whole sentences. */
   onSkipped: (name: string, reason: string) => void;
-  /** Each of those that could hold findings. */
+  /** Called for each skipped member that could hold findings. */
   onLoss?: (loss: Loss) => void;
   /** After the last source: a doubt about text that was read, such as a guessed code page, in whole sentences. */
   onNote?: (text: string) => void;

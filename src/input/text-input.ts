@@ -23,7 +23,7 @@ export interface TextInput {
   readonly damage: Loss | null;
 }
 
-/** The file that is named after a source's, plus `suffix`. Either may have been compressed since. */
+/** The file that is named like this input's file, plus `suffix`. Either may have been compressed since. */
 export function fileBeside({ path }: TextInput, suffix: string): string | undefined {
   if (path === undefined) return undefined;
   const unpacked = path.replace(/\.gz$/, '');
@@ -65,7 +65,7 @@ export interface Packed {
   context: Context;
 }
 
-/** What the user named must be usable. */
+/** For a file that the user named, a problem is an error. Only members of a folder or an archive are skipped. */
 export function refusing(name: string) {
   return (problem: Problem): never => {
     throw new (typeof problem === 'string' ? UserError : NotAnInput)(`${name} ${remarkOf(problem)}`);

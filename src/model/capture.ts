@@ -57,7 +57,7 @@ export interface BlockGroup {
   preview?: string;
 }
 
-/** `exited` is with no exit checks, so by the system call itself or with no way to the log. */
+/** `exited` means with no exit checks: the process made the system call itself, or could not reach the log. */
 export type ProcessEnding = { how: 'killed'; signal: string } | { how: 'exited' | 'running' };
 
 /** What only some kinds of capture tell. */

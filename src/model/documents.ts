@@ -31,7 +31,7 @@ export interface WrittenFile {
   file: string;
   pid: number | null;
   program: string | null;
-  /** What only the log tells of it. */
+  /** The losses in that file that only the log reports. */
   losses: Loss[];
 }
 
@@ -71,7 +71,7 @@ export interface RunResult {
   losses: Loss[];
 }
 
-/** A finding in a log that is still being written. The capture that is stored at the end has the last word. */
+/** A finding in a log that is still being written. The capture that is stored at the end may correct it. */
 export type Sighting = { pid: number | null; program: string | null } & (
   | { type: 'error'; error: ErrorReport }
   /** A whole leak list, or a scan's summary. */

@@ -8,7 +8,7 @@
  */
 export type LossEffect = 'cut' | 'unchecked' | 'list' | 'caveat';
 
-export const LOSS_EFFECTS = {
+const LOSS_EFFECTS = {
   // Any input.
   'cut-archive': 'cut',
   'corrupt-archive': 'cut',

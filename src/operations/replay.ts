@@ -42,7 +42,7 @@ function endedAt(store: Store, trace: StoredCapture, event: number): StoredCaptu
   return { ...trace, groups, ...totalOf(groups) };
 }
 
-/** Adds to the replay of a trace with stacks all that they tell. */
+/** For a trace with stacks: adds the rankings by stack, and the stack of each block that the replay mentions. */
 function addStacks(store: Store, replay: Replay): void {
   const { id, atEvent, peakEvent, largestBlocks, history } = replay;
   const shortLived = readTraceSummary(store, id).shortLivedByStack;
@@ -84,7 +84,7 @@ export async function replay(capture: TraceReference = [], options: ReplayOption
   });
 }
 
-/** All that a replay tells without its stacks. */
+/** A replay without its stacks. */
 function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount'>, atEvent: number): Replay {
   const { id, source, partial, warnings, notes } = trace;
   const summary = readTraceSummary(store, id);
@@ -160,7 +160,7 @@ async function selectTrace(store: Store, capture: TraceReference, options: Opera
   );
 }
 
-/** What the traces among `captures` tell beyond their last moment. */
+/** For each trace among `captures`: its replay, and the blocks that were live at its peak. */
 export function traceDetails(store: Store, captures: FoldedCapture[]): Map<CaptureId, TraceDetails> {
   const details = new Map<CaptureId, TraceDetails>();
   for (const { head, sourceLines } of captures.filter(({ head }) => head.kind === 'trace')) {

@@ -18,6 +18,9 @@ import { builtProduct } from './shim.js';
 const DEFAULT_LIMIT = 100;
 const MAX_PID = 2 ** 31 - 1;
 
+/** How soon the end of the process is noticed, and how long one that is dying in mid-scan may take to go. */
+const POLL_MS = 200;
+
 export interface UnreachableOptions extends OperationOptions {
   /** How many of the largest leaks to keep; 100 by default. The totals cover all. */
   limit?: number;
@@ -52,9 +55,6 @@ export async function writeScan(pid: number, options: UnreachableOptions & { jso
   const { printScan } = await import('./shared/store-scan.js');
   await printScan(stored, options.json);
 }
-
-/** How soon the end of the process is noticed, and how long one that is dying in mid-scan may take to go. */
-const POLL_MS = 200;
 
 export interface WatchOptions extends UnreachableOptions {
   /** From the start of one scan to the start of the next. */

@@ -3,6 +3,8 @@ import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import type { CaptureId } from '../model/capture.js';
 import type { Replay } from '../model/replay.js';
 
+const BATCH_LENGTH = 1 << 16;
+
 export interface TraceDetails {
   replay: Replay;
   /** The blocks that were live at the peak. */
@@ -28,8 +30,6 @@ export interface ReportFormat {
   isProfile?: boolean;
   render(captures: FoldedCapture[], options: RenderOptions): Pieces;
 }
-
-const BATCH_LENGTH = 1 << 16;
 
 function* joined(texts: Iterable<string>): Iterable<string> {
   let batch = '';

@@ -11,9 +11,9 @@ import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './w
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
 import { byUrgency } from './wording/verdict.js';
 
-type Process = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program'>;
-
 export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs that match.";
+
+type Process = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program'>;
 
 /** Addresses of blocks, and of code where it has a name, differ from process to process. */
 export function errorKey({ kind, size, call, stacks }: ErrorReport): string {
@@ -139,7 +139,7 @@ export function sectionsOf(captures: FoldedCapture[], top: number): Section[] {
     .sort((a, b) => byUrgency(a.head, b.head));
 }
 
-/** The user's programs come first, and then the most urgent. Those with nothing that is not shown already are left out. */
+/** The user's programs come first, then the most urgent. Captures that only repeat earlier findings are left out. */
 export function distinctFindings(all: Findings[]): { shown: Findings[]; repeats?: Repeats } {
   const sorted = all.toSorted(
     (a, b) =>

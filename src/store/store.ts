@@ -11,7 +11,7 @@ import { prepared } from './prepared.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
-const explanations: [code: RegExp, explanation: string][] = [
+const EXPLANATIONS: [code: RegExp, explanation: string][] = [
   [/^SQLITE_NOTADB/, 'is not an mdtool database. Name a different file with --db.'],
   [/^SQLITE_CORRUPT/, 'is damaged. Ingest the captures again into a new file, named with --db.'],
   [/^SQLITE_FULL/, 'cannot grow: the disk is full. What it held is intact. Free some space, or use --db.'],
@@ -21,10 +21,16 @@ const explanations: [code: RegExp, explanation: string][] = [
   [/^SQLITE_BUSY/, 'stayed locked by another program. Try again when that has finished.'],
 ];
 
+/** "mdtl", in the header field that SQLite keeps for an application's mark. */
+const APPLICATION_ID = 0x6d64746c;
+
+/** Long enough to sit out another mdtool that is storing the largest trace. */
+const LOCK_WAIT_MS = 10 * 60 * 1000;
+
 /** Turns a SQLite failure that the user can mend into a UserError. Any other error is returned as it is. */
 export function explainFailure(error: unknown, path: string): unknown {
   const code = error instanceof Error && 'code' in error ? String(error.code) : '';
-  const explanation = explanations.find(([pattern]) => pattern.test(code))?.[1];
+  const explanation = EXPLANATIONS.find(([pattern]) => pattern.test(code))?.[1];
   return explanation ? new UserError(`The database ${path} ${explanation}`, { cause: error }) : error;
 }
 
@@ -51,9 +57,6 @@ export function addonFailure(): AddonFailure | null {
     return { kind: isForOtherNode ? 'other-node' : 'unloadable', folder, cause };
   }
 }
-
-/** "mdtl", in the header field that SQLite keeps for an application's mark. */
-const APPLICATION_ID = 0x6d64746c;
 
 const folder = new URL('schemas/migrations/', packageRoot);
 
@@ -88,9 +91,6 @@ function formatVersion(db: Database, path: string): number {
   }
   return version;
 }
-
-/** Long enough to sit out another mdtool that is storing the largest trace. */
-const LOCK_WAIT_MS = 10 * 60 * 1000;
 
 /** The database. It opens on first use, and the file is created only by a write: a missing one reads as empty. */
 export class Store {

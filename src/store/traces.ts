@@ -11,6 +11,10 @@ const SPAN = 'first_event AS firstEvent, event_count AS eventCount';
 
 const OF_CAPTURE = 'trace_id = (SELECT id FROM traces WHERE capture_id = ?)';
 
+const BACK_FROM_EVENT = `WHERE ${OF_CAPTURE} AND first_event <= ? ORDER BY first_event DESC`;
+
+const CHUNK_EVENTS = 1 << 16;
+
 /** Writes a trace inside the store's transaction. */
 export class TraceWriter {
   private readonly id: number | bigint;
@@ -55,8 +59,6 @@ export function* readEventChunks(store: Store, id: CaptureId): Iterable<EventChu
   store.describeCapture(id);
 }
 
-const BACK_FROM_EVENT = `WHERE ${OF_CAPTURE} AND first_event <= ? ORDER BY first_event DESC`;
-
 /** The chunk that holds an event. There is none for event 0. */
 export function readChunkAt(store: Store, id: CaptureId, event: number): EventChunk | undefined {
   const sql = `SELECT ${SPAN}, events FROM trace_chunks ${BACK_FROM_EVENT} LIMIT 1`;
@@ -90,8 +92,6 @@ export class TraceSpool {
     this.db.close();
   }
 }
-
-const CHUNK_EVENTS = 1 << 16;
 
 export function writeEventStacks(store: Store, id: CaptureId, byEvent: Int32Array): void {
   const insert = store.db.prepare('INSERT INTO trace_stacks VALUES (?, ?, ?, ?)');

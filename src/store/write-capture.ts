@@ -1,12 +1,14 @@
+// Writes a capture to the database.
+
 import type { Database, Statement } from 'better-sqlite3';
 import type { Capture, CaptureId } from '../model/capture.js';
 import { packGroups, packTree } from './packed-blocks.js';
 import { prepared } from './prepared.js';
 
-type SqlValue = string | number | null;
-
-/** Crossing into SQLite costs more than a row does, so rows cross in batches. */
+/** A call into SQLite costs more than inserting a row does, so rows are inserted in batches. */
 const BATCH_ROWS = 64;
+
+type SqlValue = string | number | null;
 
 export interface RowSource {
   table: string;

@@ -98,7 +98,7 @@ export class Binary {
       buildId ?? (text ? createHash('sha256').update(this.bytes(text.offset, text.size)).digest('hex') : this.path));
   }
 
-  /** What a debug link holds. */
+  /** The checksum by which a debug link names this file. */
   get crc32(): number {
     return (this.knownCrc32 ??= crc32(readFileSync(this.path), 0));
   }
@@ -121,7 +121,7 @@ export class Binary {
   }
 }
 
-/** The copies of one build: the one that tells its layout best, and the one that tells most names. */
+/** Two copies of one build: `image` is the best for its layout, and `symbols` has the most names. */
 export interface Build {
   image: Binary;
   symbols: Binary;

@@ -4,7 +4,13 @@ import type { Binary, Build } from './binary.js';
 import type { MappedLibrary } from './mapped-library.js';
 import { abiMismatch, type Platform } from './platform.js';
 
-const WINDOW_BYTES = 8;
+const CALL_WINDOW_BYTES = 8;
+
+export const PAGE_BYTES = 0x1000;
+
+const SAMPLED_CALLS = 32;
+/** Less than 1, since the frame of a signal handler and the frame that it interrupted do not lie in calls. */
+const LEAST_SHARE_OF_CALLS = 0.8;
 
 /** `call rel32`, or `call r/m`, whose length follows from its ModRM and SIB bytes. */
 function endsWithX86Call(code: Buffer): boolean {
@@ -21,7 +27,7 @@ function endsWithX86Call(code: Buffer): boolean {
 
 /** BL, or BLR with or without pointer authentication. */
 function endsWithArm64Call(code: Buffer): boolean {
-  const word = code.readUInt32LE(WINDOW_BYTES - 4);
+  const word = code.readUInt32LE(CALL_WINDOW_BYTES - 4);
   return word >>> 26 === 0b100101 || (word & 0xfefff000) >>> 0 === 0xd63f0000;
 }
 
@@ -38,11 +44,9 @@ function isCall(binary: Binary, address: number): boolean | null {
   if (!machine || !binary.elf.hasCode) return null;
   const segment = binary.segmentAt(address);
   if (!segment) return false;
-  const start = address - segment.address + segment.offset + machine.step - WINDOW_BYTES;
-  return start >= 0 && machine.endsWithCall(binary.bytes(start, WINDOW_BYTES));
+  const start = address - segment.address + segment.offset + machine.step - CALL_WINDOW_BYTES;
+  return start >= 0 && machine.endsWithCall(binary.bytes(start, CALL_WINDOW_BYTES));
 }
-
-export const PAGE_BYTES = 0x1000;
 
 export interface Reading {
   addressOf: (pc: number) => number;
@@ -63,7 +67,7 @@ function readingsOf(mapped: MappedLibrary, image: Binary, { release }: Platform,
 
   const { address = 0, offset = 0 } = image.elf.code[0] ?? {};
   const mappingOffset = offset - (offset % PAGE_BYTES);
-  // 10 and 11 add the first segment's address, which is not the code's bias in what lld links.
+  // Android 10 and 11 add the first segment's address, which is not the code's bias in what lld links.
   const withFirstBias = (base: number) => (pc: number) => image.addressOfOffset(pc - base - image.elf.firstAddress);
   const hasFirstBias = release === 10 || release === 11;
   // With no header mapping before the code, releases up to 13 count from the code's mapping, with or without a bias.
@@ -76,13 +80,13 @@ function readingsOf(mapped: MappedLibrary, image: Binary, { release }: Platform,
     presumed(withFirstBias(base), isPresumed && hasFirstBias),
   ];
   if (!isArchive) {
-    // 8.1 and 9 print the code mapping's offset, and find no bias unless a segment starts exactly there.
+    // Android 8.1 and 9 print the code mapping's offset, and find no bias unless a segment starts exactly there.
     const hasNoBias = mapOffset === mappingOffset && offset !== mappingOffset && address !== offset;
     const isOld = release !== undefined && release < 10;
     return [presumed(fromMapping[1]!.addressOf, hasNoBias && isOld), ...fromHeader(0, true), ...fromMapping];
   }
   if (mapOffset === null) {
-    // From 14 the pc holds the library's place in the APK. Before, it cannot exceed the library's size.
+    // From Android 14 the pc holds the library's place in the APK. Before, it cannot exceed the library's size.
     const isPastAnyLibrary = header > address + (image.elf.code[0]?.memoryBytes ?? 0);
     const inApk = presumed((pc) => pc - header, start !== undefined && (release ? release >= 14 : isPastAnyLibrary));
     return [inApk, possible(asPrinted), ...fromMapping];
@@ -90,10 +94,6 @@ function readingsOf(mapped: MappedLibrary, image: Binary, { release }: Platform,
   const isHeaderMapping = mapOffset === header && (release ?? 10) >= 10;
   return [...fromHeader(header, isHeaderMapping), presumed(asPrinted), ...fromMapping];
 }
-
-const SAMPLED_CALLS = 32;
-/** A signal handler's frame and the one that it interrupted are no calls. */
-const LEAST_SHARE_OF_CALLS = 0.8;
 
 /** What speaks for a reading of the pcs, weakest first. */
 export const Proof = { none: 0, calls: 1, names: 2 } as const;

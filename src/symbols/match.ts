@@ -8,6 +8,9 @@ import type { Platform } from './platform.js';
 
 const SYSTEM_DEBUG = '/usr/lib/debug';
 
+const MAX_PAGE_BYTES = 0x10000;
+const LISTED_REFUSALS = 3;
+
 async function openAll(entries: Entry[]): Promise<Binary[]> {
   const binaries: Binary[] = [];
   for (const entry of new Set(entries)) {
@@ -56,9 +59,6 @@ async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> 
   }
   return builds;
 }
-
-const MAX_PAGE_BYTES = 0x10000;
-const LISTED_REFUSALS = 3;
 
 export interface Search {
   catalog: Catalog;

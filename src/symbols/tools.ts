@@ -6,9 +6,15 @@ import path from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
-export type FindProgram = (name: string) => string | undefined;
-
 const EXTENSION = process.platform === 'win32' ? '.exe' : '';
+
+/** How long a tool may give no answer. The debug information of a very large library takes a minute to load. */
+const SILENCE_MS = 5 * 60 * 1000;
+const POLL_MS = 3;
+const READ_BYTES = 1 << 20;
+const KEPT_STDERR = 400;
+
+export type FindProgram = (name: string) => string | undefined;
 
 /** The highest version first. */
 function newestIn(folder: string, pattern = /./): string[] {
@@ -54,15 +60,9 @@ export function findLlvmSymbolizer(findProgram: FindProgram): string | undefined
 
 export const findAddr2line = (findProgram: FindProgram) => findProgram(`addr2line${EXTENSION}`);
 
-/** The debug information of a very large library takes a minute to load. */
-const SILENCE_MS = 5 * 60 * 1000;
-const POLL_MS = 3;
-const READ_BYTES = 1 << 20;
-const KEPT_STDERR = 400;
-
 export class ToolFailure extends Error {}
 
-/** A running symbolizer. It flushes after each answer, so it writes to a file: a pipe would stall it and wake us. */
+/** A running symbolizer. It flushes after each answer, so it writes to a file, which is faster than a pipe. */
 export class ToolProcess {
   private readonly child: ChildProcess;
   private readonly output: number;
@@ -99,7 +99,7 @@ export class ToolProcess {
 
   /** The next piece of output. Throws a ToolFailure if none will come. */
   async read(): Promise<string> {
-    // Lets pending questions through, even when answers are waiting.
+    // Lets pending writes reach the tool, even when answers are waiting.
     await nextTurn();
     const deadline = performance.now() + SILENCE_MS;
     for (;;) {

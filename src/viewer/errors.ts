@@ -1,3 +1,5 @@
+// The view of memory errors: a card for each, with a picture of the block.
+
 import type { ErrorReport } from '../model/report.js';
 import type { PackedError } from '../reports/html/page-data.js';
 import { plural } from '../reports/units.js';
@@ -7,10 +9,10 @@ import { emptyView, h, paged, preformatted, remark } from './dom.js';
 import { errorOf, routeValue } from './page.js';
 import { stackView } from './stack.js';
 
-// A block between its guards, with the damage marked where it lies. The parts are not to one scale.
-
 /** The default length of a guard. A log does not give it, so damage further out stretches it. */
 const GUARD_BYTES = 32;
+
+const CARDS_AT_ONCE = 25;
 
 /** Each run of damaged bytes, as a mark across a part that covers `length` bytes from `start`. */
 function marks(offsets: number[], start: number, length: number): HTMLElement[] {
@@ -25,6 +27,7 @@ function marks(offsets: number[], start: number, length: number): HTMLElement[] 
   );
 }
 
+/** A block between its guards, with the damage marked where it lies. The parts are not to one scale. */
 function blockPicture(error: ErrorReport): HTMLElement {
   const { kind, size, address, damagedBytes } = error;
   const offsets = damagedBytes.map(({ offset }) => offset).sort((a, b) => a - b);
@@ -52,8 +55,6 @@ function blockPicture(error: ErrorReport): HTMLElement {
         ];
   return h('figure', {}, h('div', { class: 'block' }, parts), preformatted(damagePicture(error)));
 }
-
-const CARDS_AT_ONCE = 25;
 
 function errorCard(packed: PackedError, isLinked: boolean): HTMLElement {
   const error = errorOf(packed);

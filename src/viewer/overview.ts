@@ -1,3 +1,5 @@
+// The page's navigation, and the overview of all captures.
+
 import { groupsOf } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
 import { bytesWithHeld, totalOf } from '../analysis/stacks/fold.js';
@@ -14,6 +16,9 @@ import { emptyView, h, paged, prose, remark } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
 import { errorOf, frames, heapOf, linkTo, page } from './page.js';
 import { frameView } from './stack.js';
+
+const BARS = 5;
+const CAPTURES_AT_ONCE = 10;
 
 const captureName = ({ head }: PageCapture) =>
   `${head.id}. ${processName(head) || head.source.replace(/.*[/\\]/, '')}, ${KIND_NAMES[head.kind]}`;
@@ -42,9 +47,6 @@ export function navigation(current?: PageCapture, currentView?: string): HTMLEle
   const nav = h('nav', { 'aria-label': 'Views' }, tab('Overview', '#', !current), tabs);
   return page.captures.length > 1 ? [captureChoice(current), nav] : [nav];
 }
-
-const BARS = 5;
-const CAPTURES_AT_ONCE = 10;
 
 function priorityCard(priority: Priority): HTMLElement {
   const capture = page.captures[priority.capture]!;

@@ -16,6 +16,7 @@ export function errorOf({ stacks, ...error }: PackedError): ErrorReport {
   return { ...error, stacks: { allocation: framesOf(allocation), free: framesOf(free), failure: framesOf(failure) } };
 }
 
+/** The route is the state of the page. It is kept in the URL's fragment. */
 export const routeValue = (key: string) => new URLSearchParams(location.hash.slice(1)).get(key);
 
 /** One of the keys of `choices`: the first, unless the fragment names another. */

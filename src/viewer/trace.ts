@@ -1,3 +1,5 @@
+// The view of a trace: its timeline, sizes, threads and lifetimes.
+
 import uPlot from 'uplot';
 import type { Replay } from '../model/replay.js';
 import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../reports/units.js';
@@ -6,8 +8,11 @@ import { barChart, type Bar } from './bars.js';
 import { emptyView, h, remark, type Child } from './dom.js';
 import { colorOf, linkTo } from './page.js';
 
-const HEIGHT = 280;
+const TIMELINE_HEIGHT = 280;
 const POWERS_OF_TWO = Array.from({ length: 60 }, (_, power) => 2 ** power);
+
+const SHOWN_THREADS = 20;
+const TOTALS = ['Allocated', 'Calls', 'Live at the end'];
 
 /** Times can run backwards between threads, and some records have none. Then events are the clock. */
 function isTimed({ timeline }: Replay): boolean {
@@ -58,7 +63,7 @@ function timelineChart(replay: Replay): HTMLElement {
   // The width is known only once the chart is in the page.
   let plot: uPlot | undefined;
   const observer = new ResizeObserver(() => {
-    const size = { width: chart.clientWidth, height: HEIGHT };
+    const size = { width: chart.clientWidth, height: TIMELINE_HEIGHT };
     if (!chart.isConnected) {
       observer.disconnect();
       plot?.destroy();
@@ -75,9 +80,6 @@ function timelineChart(replay: Replay): HTMLElement {
   );
 }
 
-const THREADS = 20;
-const TOTALS = ['Allocated', 'Calls', 'Live at the end'];
-
 type Totals = Pick<Replay['bySize'][number], 'allocatedBytes' | 'allocations' | 'liveBytes'>;
 
 function totalsBar(label: string, rows: Totals[]): Bar {
@@ -92,8 +94,8 @@ function totalsBar(label: string, rows: Totals[]): Bar {
 
 function threadChart({ byThread }: Replay): HTMLElement {
   const threads = byThread.toSorted((a, b) => b.allocatedBytes - a.allocatedBytes);
-  const bars = threads.slice(0, THREADS).map((row) => totalsBar(String(row.thread), [row]));
-  const rest = threads.slice(THREADS);
+  const bars = threads.slice(0, SHOWN_THREADS).map((row) => totalsBar(String(row.thread), [row]));
+  const rest = threads.slice(SHOWN_THREADS);
   if (rest.length > 0) bars.push(totalsBar(plural(rest.length, 'more thread'), rest));
   return barChart('Threads', ['Thread', ...TOTALS], bars);
 }

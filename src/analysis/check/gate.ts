@@ -8,6 +8,8 @@ import type { FoldedCapture } from '../stacks/folded-capture.js';
 import { allowancesOf, coverageOf, unlistedBytesOf, type Coverage } from './coverage.js';
 import { suppressionForError, Suppressor } from './suppress.js';
 
+const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
+
 type Origin = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program' | 'details'>;
 
 interface Process<Capture> {
@@ -15,7 +17,7 @@ interface Process<Capture> {
   scans: Capture[];
 }
 
-/** Pids come round again, and `exec` keeps one, so a pid alone does not make one process. */
+/** Whether `next` is of the same process. The pid cannot tell: pids are reused, and `exec` keeps the pid. */
 function continues({ log, scans }: Process<Origin>, next: Origin): boolean {
   const last = scans.at(-1);
   if (next.kind === 'log') return !log && (last?.details.trigger !== 'exit' || isLinked(next, last));
@@ -26,7 +28,7 @@ function continues({ log, scans }: Process<Origin>, next: Origin): boolean {
 
 const isLinked = (log: Origin, scan: Origin) => log.details.scanKey === scan.details.scanKey;
 
-/** Maps each log and each earlier scan to the last scan of its process, which alone says what leaked. */
+/** Maps each log and each earlier scan to the last scan of its process, since only that scan says what leaked. */
 function decidingScans<Capture extends Origin>(
   captures: Capture[],
   sourceOf = ({ source }: Capture) => source,
@@ -68,7 +70,7 @@ function decidingScansByInput<Capture extends Origin & { id: CaptureId }>(
   for (const ids of sequences) {
     const inOrder = ids.flatMap((id) => byId.get(id) ?? []);
     for (const [earlier, last] of decidingScans(inOrder, () => '')) {
-      // Inputs that give two scans in opposite orders must not let each excuse the other.
+      // Inputs that give two scans in opposite orders must not get both of them skipped.
       let final: Capture | undefined = last;
       while (final && final !== earlier) final = deciding.get(final);
       if (final) deciding.delete(last);
@@ -101,8 +103,6 @@ export interface Judgement extends Pick<CheckResult, 'outcome' | 'maxLeakedBytes
   baseline: 'empty' | 'matches-nothing' | null;
 }
 
-const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
-
 const isLive = ({ kind }: Pick<CaptureSummary, 'kind'>) => kind === 'heapdump' || kind === 'trace';
 
 class Gate {
@@ -120,7 +120,7 @@ class Gate {
     this.suppressor = new Suppressor(rules);
     this.limit = maxLeakedBytes;
     this.deciding = decidingScansByInput(heads, sequences);
-    // What was only live in the baseline, and is lost now, is a new leak.
+    // A block that was live in the baseline and is leaked now is a new leak, so only the baseline's leaks excuse leaks.
     const overruled = decidingScans(baseline);
     const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !one.details.scannedAtExit);
     this.allowances = {
@@ -139,7 +139,7 @@ class Gate {
     const skip = this.skipOf(head);
     const allowances = this.allowances[isLive(head) ? 'live' : 'leaked'];
     const coverage = skip === null ? coverageOf(capture, this.suppressor, allowances) : NOT_JUDGED;
-    // A log tells of errors even where a scan tells of its leaks.
+    // A log is still judged for its errors when a scan decides about its leaks.
     const counts = skip === null || head.kind === 'log';
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
     let outcome: CaptureCheck['outcome'] = counts ? 'pass' : 'skipped';
@@ -191,7 +191,7 @@ function baselineState(baseline: BaselineCapture[], checks: CaptureJudgement[]):
   return matchesNothing ? 'matches-nothing' : null;
 }
 
-/** A finding outranks a doubt, and a doubt a pass. */
+/** The check fails if any capture fails. Otherwise it is inconclusive if anything is in doubt, and passes if not. */
 export function gate(
   captures: FoldedCapture[],
   policy: GatePolicy = {},

@@ -14,6 +14,9 @@ import {
 } from '../stacks/fold.js';
 import type { FoldedCapture } from '../stacks/folded-capture.js';
 
+const NOTHING_SHARED =
+  'The first and the last capture have no stack in common. If they are of two builds, symbolize each with its own: stacks then match by function.';
+
 /** One capture's leaks with one path key, summed. Two call sites in one function make two such leaks. */
 export interface GroupTotal extends Amounts {
   /** The largest of them. */
@@ -36,7 +39,9 @@ export interface CaptureDiff {
 }
 
 /** By path key. */
-function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
+type Totals = Map<string, GroupTotal>;
+
+function totalsOf(capture: FoldedCapture): Totals {
   const totals = new Map<string, GroupTotal>();
   for (const leak of capture.leaks) {
     const pathKey = capture.pathKeyOf(leak);
@@ -48,7 +53,7 @@ function totalsOf(capture: FoldedCapture): Map<string, GroupTotal> {
 }
 
 /** Most growth first. */
-function changesBetween(old: Map<string, GroupTotal>, current: Map<string, GroupTotal>): GroupChange[] {
+function changesBetween(old: Totals, current: Totals): GroupChange[] {
   const changes: GroupChange[] = [];
   for (const pathKey of new Set([...current.keys(), ...old.keys()])) {
     const [before, after] = [old.get(pathKey) ?? null, current.get(pathKey) ?? null];
@@ -68,7 +73,6 @@ export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): Capt
   };
 }
 
-type Totals = Map<string, GroupTotal>;
 type Followed = GroupChange & Pick<StackChange, 'status' | 'series' | 'everyTime'>;
 
 function statusOf(change: GroupChange): StackChange['status'] {
@@ -108,10 +112,7 @@ function sharesNoStack(before: Totals, after: Totals): boolean {
   return old.length > 0 && stacksOf(after).length > 0 && !old.some(([pathKey]) => after.has(pathKey));
 }
 
-const NOTHING_SHARED =
-  'The first and the last capture have no stack in common. If they are of two builds, symbolize each with its own: stacks then match by function.';
-
-/** From the first capture to the last, with each stack's way through those between. */
+/** The changes from the first capture to the last, with each stack's bytes in every capture between them. */
 export function changesOver(captures: FoldedCapture[], top = Infinity): Omit<Diff, 'schemaVersion' | 'captures'> {
   const [first, last] = [captures[0]!, captures.at(-1)!];
   const totals = captures.map(totalsOf);

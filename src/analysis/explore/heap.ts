@@ -5,12 +5,27 @@ import { NO_STACK, type Address, type Frame, type SourceLines, type StackId } fr
 import { addTo, bytesWithHeld, NOTHING } from '../stacks/fold.js';
 import { functionOf } from '../stacks/frames.js';
 
+export const PLAIN_ROW = {
+  ownerDepth: 0,
+  referencedBytes: 0,
+  referencedBlocks: 0,
+  zygoteBytes: 0,
+  address: null,
+  contents: null,
+};
+
+const GROUP_KEYS = {
+  stack: (row: OpenRow) => row.index,
+  function: (row: OpenRow) => row.paths[row.start + row.ownerDepth],
+  library: (row: OpenRow) => row.owner.library,
+};
+
 /** A stack's figures. In a diff, the amounts are its change. */
 export interface HeapRow extends LeakFigures {
   stack: StackId;
   /** Which of its frames, counted from the innermost, its bytes are charged to. */
   ownerDepth: number;
-  /** It is no stack of its own: it sums this many small ones, or holds what the capture does not list. */
+  /** Set on a row that is not one stack: it sums this many small stacks, or holds what the capture does not list. */
   mergedStacks?: number;
   change?: Pick<StackChange, 'status' | 'before' | 'series' | 'everyTime'>;
 }
@@ -24,15 +39,6 @@ export type PackedRow = [
   maxSize: number,
   more?: Partial<HeapRow>,
 ];
-
-export const PLAIN_ROW = {
-  ownerDepth: 0,
-  referencedBytes: 0,
-  referencedBlocks: 0,
-  zygoteBytes: 0,
-  address: null,
-  contents: null,
-};
 
 /** Texts are indexes into `PackedFrames.texts`, whose first entry is null. */
 export type PackedFrame = [pc: Address, library: number, name: number, file: number, line: number, sourceLine: number];
@@ -151,12 +157,7 @@ export class Heap {
   }
 }
 
-const KEYS = {
-  stack: (row: OpenRow) => row.index,
-  function: (row: OpenRow) => row.paths[row.start + row.ownerDepth],
-  library: (row: OpenRow) => row.owner.library,
-};
-export type GroupBy = keyof typeof KEYS;
+export type GroupBy = keyof typeof GROUP_KEYS;
 
 export interface RowGroup extends Amounts {
   /** The largest of its rows. */
@@ -168,7 +169,7 @@ export interface RowGroup extends Amounts {
 export function groupsOf(rows: OpenRow[], by: GroupBy): RowGroup[] {
   const groups = new Map<unknown, RowGroup>();
   for (const row of rows) {
-    const key = KEYS[by](row);
+    const key = GROUP_KEYS[by](row);
     let group = groups.get(key);
     if (!group) groups.set(key, (group = { ...NOTHING, first: row, stacks: 0 }));
     addTo(group, row);

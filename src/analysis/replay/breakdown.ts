@@ -55,7 +55,7 @@ export function rankByBytes(groups: BlockGroup[]): StackRanking {
 
 type Breakdown = Pick<Replay, 'largestBlocks' | 'topLiveSizes' | 'byThread' | 'bySize'>;
 
-/** Sets one live set beside what the whole trace allocated. */
+/** Compares one live set with what the whole trace allocated, by thread and by size. */
 export function breakDown(summary: TraceSummary, live: LiveSet): Breakdown {
   const nothing: LiveTotals = { liveBlocks: 0, liveBytes: 0 };
   const liveByThread = new Map(live.threads.map((totals) => [totals.thread, totals]));

@@ -2,6 +2,9 @@
 import type { TraceEvents } from '../../model/trace.js';
 import { LiveTable } from './live-table.js';
 
+/** A thread is late with one record at most, so a longer queue at one address means that records were lost. */
+const MAX_OWED_PER_ADDRESS = 256;
+
 /** A block whose address was handed out again before the record of its release. */
 export interface OwedFree {
   high: number;
@@ -14,10 +17,7 @@ export interface OwedFree {
   takerEndNs: number;
 }
 
-/** A thread has one record in flight at most, so a longer queue at one address is of records that were lost. */
-const MAX_OWED_PER_ADDRESS = 256;
-
-/** The releases that a trace still owes. Threads write a record after the call returns, so one can come late. */
+/** Releases with no record yet. Threads write a record after the call returns, so one can come late. */
 class OwedFrees {
   /** Oldest first, by the low half of the address. */
   private readonly byAddress = new Map<number, OwedFree[]>();
@@ -37,7 +37,8 @@ class OwedFrees {
     const queue = this.byAddress.get(low);
     // A realloc that stays in place never let the address go, so it is about the block that is there now.
     if (!queue || (isLive && events.allocates(i) && events.high[i] === high && events.low[i] === low)) return undefined;
-    // The taker's own records are in order, and a call that began after the taker's returned did not make room for it.
+    // A late release is from another thread than the one that reused the address, since each thread's records are in
+    // order. It also began before the reusing call returned.
     const couldBeLate = (owed: OwedFree) =>
       owed.takerThread !== events.thread[i] && (owed.takerEndNs === 0 || events.startNs[i]! <= owed.takerEndNs);
     let index = queue.findIndex((owed) => owed.high === high && couldBeLate(owed));
@@ -48,7 +49,7 @@ class OwedFrees {
   }
 }
 
-/** Hears what each step did to the heap. A block is known by the event that allocated it. */
+/** Is told what each event did to the heap. A block is known by the event that allocated it. */
 export interface HeapObserver {
   released(blockEvent: number, size: number, allocatedNs: number): void;
   /** The block's address was handed out again, so it must have been released already. */

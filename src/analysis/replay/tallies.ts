@@ -12,8 +12,21 @@ import type {
 import { addressOfHalves } from '../../model/trace.js';
 import type { BlockTaker } from './live-table.js';
 
-/** The length of each list of the largest or the first. */
+/** How many entries a replay keeps in each list, such as that of the largest blocks. */
 export const LISTED = 20;
+
+const RECENT_THREADS = 1024;
+
+const SMALLEST_SIZE_CLASS = 4;
+const SIZE_CLASSES = 160;
+
+const POWERS_OF_TEN = Float64Array.from({ length: 11 }, (_, exponent) => 10 ** exponent);
+const LAST_LIFETIME_BUCKET = 9;
+const NS_PER_MICROSECOND = 1000;
+/** Short-lived blocks below this size are counted in an array, which is quicker than a Map. */
+const SMALL_SIZES = 1 << 16;
+
+const MAX_TIMELINE_POINTS = 256;
 
 function count(totals: Map<number, LiveTotals>, key: number, size: number): void {
   const known = totals.get(key);
@@ -67,8 +80,6 @@ export class ThreadTally implements ThreadActivity {
   constructor(readonly thread: number) {}
 }
 
-const RECENT_THREADS = 1024;
-
 export class ThreadTallies {
   private readonly all = new Map<number, ThreadTally>();
   /** By the low bits of the id, which spares a Map lookup for nearly every event. */
@@ -96,18 +107,15 @@ export class ThreadTallies {
   }
 }
 
-const SMALLEST_CLASS = 4;
-const CLASSES = 160;
-
 /** Class n holds the sizes above 2^(n−1) up to 2^n, and the smallest one everything up to 16 bytes. */
 function classOf(size: number): number {
-  if (size <= 1 << SMALLEST_CLASS) return SMALLEST_CLASS;
+  if (size <= 1 << SMALLEST_SIZE_CLASS) return SMALLEST_SIZE_CLASS;
   return size <= 0x7fffffff ? 32 - Math.clz32(size - 1) : (BigInt(size) - 1n).toString(2).length;
 }
 
 export class SizeClassTally {
-  private readonly allocations = new Int32Array(CLASSES);
-  private readonly bytes = new Float64Array(CLASSES);
+  private readonly allocations = new Int32Array(SIZE_CLASSES);
+  private readonly bytes = new Float64Array(SIZE_CLASSES);
 
   add(size: number): void {
     const sizeClass = classOf(size);
@@ -117,7 +125,7 @@ export class SizeClassTally {
 
   result(): SizeClassActivity[] {
     return Array.from(this.allocations, (allocations, n) => ({
-      minSize: n === SMALLEST_CLASS ? 0 : 2 ** (n - 1) + 1,
+      minSize: n === SMALLEST_SIZE_CLASS ? 0 : 2 ** (n - 1) + 1,
       maxSize: 2 ** n,
       allocations,
       allocatedBytes: this.bytes[n]!,
@@ -125,30 +133,24 @@ export class SizeClassTally {
   }
 }
 
-const POWERS_OF_TEN = Float64Array.from({ length: 11 }, (_, exponent) => 10 ** exponent);
-const LAST_BUCKET = 9;
-const NS_PER_MICROSECOND = 1000;
-/** Short-lived blocks below this size are counted in an array, which is quicker than a Map. */
-const SMALL_SIZES = 1 << 16;
-
-/** The number of decimal digits, 0 for 0, up to LAST_BUCKET. 1233 / 4096 is log10(2). */
+/** The number of decimal digits, 0 for 0, up to LAST_LIFETIME_BUCKET. 1233 / 4096 is log10(2). */
 function bucketOf(value: number): number {
   const estimate = ((32 - Math.clz32(value)) * 1233) >> 12;
-  return Math.min(LAST_BUCKET, estimate + Number(value >= POWERS_OF_TEN[estimate]!));
+  return Math.min(LAST_LIFETIME_BUCKET, estimate + Number(value >= POWERS_OF_TEN[estimate]!));
 }
 
 function bucketsOf(counts: Int32Array, unit: number): LifetimeBucket[] {
   return Array.from(counts, (blocks, digits) => ({
     from: digits === 0 ? 0 : unit * 10 ** (digits - 1),
-    below: digits === LAST_BUCKET ? null : unit * 10 ** digits,
+    below: digits === LAST_LIFETIME_BUCKET ? null : unit * 10 ** digits,
     blocks,
   })).filter(({ blocks }) => blocks > 0);
 }
 
 /** How long released blocks lived, by powers of ten. */
 export class LifetimeTally {
-  private readonly inEvents = new Int32Array(LAST_BUCKET + 1);
-  private readonly inMicroseconds = new Int32Array(LAST_BUCKET + 1);
+  private readonly inEvents = new Int32Array(LAST_LIFETIME_BUCKET + 1);
+  private readonly inMicroseconds = new Int32Array(LAST_LIFETIME_BUCKET + 1);
   private readonly smallShortLived = new Int32Array(SMALL_SIZES);
   private readonly largeShortLived = new Map<number, number>();
 
@@ -181,8 +183,6 @@ export class LifetimeTally {
   }
 }
 
-const MAX_POINTS = 256;
-
 /** Evenly spaced points of a trace whose length is not known yet: when they get too many, neighbours merge. */
 export class Timeline {
   /** The event after which the next point is due. */
@@ -191,7 +191,7 @@ export class Timeline {
   private step = 1;
 
   add(point: TimelinePoint): void {
-    if (this.points.push(point) === MAX_POINTS) {
+    if (this.points.push(point) === MAX_TIMELINE_POINTS) {
       this.points = this.points.flatMap((later, index, all) =>
         index % 2 === 0 ? [] : { ...later, peakBytes: Math.max(later.peakBytes, all[index - 1]!.peakBytes) },
       );

@@ -17,17 +17,17 @@ export function addTo(total: Amounts, part: Partial<Amounts>): void {
   for (const field of AMOUNT_FIELDS) total[field] += part[field] ?? 0;
 }
 
-/** What a leak costs: a lost list weighs what its head holds. */
+/** A leak's own bytes plus those that it points to, so that the head of a lost list counts for the whole list. */
 export const bytesWithHeld = ({ bytes, referencedBytes }: Pick<Amounts, 'bytes' | 'referencedBytes'>) =>
   bytes + referencedBytes;
 
-/** Leaks can point to the same blocks, so only their own add up. */
+/** Leaks can point to the same blocks, so only their own bytes and blocks are added up. */
 export function totalOf(parts: Total[]): Total {
   const sum = (field: keyof Total) => parts.reduce((total, part) => total + part[field], 0);
   return { bytes: sum('bytes'), blocks: sum('blocks') };
 }
 
-/** What `parts` leave of `whole`. */
+/** `whole` minus the sum of `parts`. */
 export function remainderOf(whole: Total, parts: Total[]): Total {
   const { bytes, blocks } = totalOf(parts);
   return { bytes: whole.bytes - bytes, blocks: whole.blocks - blocks };
@@ -62,7 +62,7 @@ function foldKey(stack: StackId, size: number, type?: string): number | string {
   return type === undefined ? -1 - size : `${size} ${type}`;
 }
 
-/** A native process flags all its blocks as the zygote's, so the flag tells something only beside an app's own. */
+/** A native process flags all its blocks as the zygote's, so the flag matters only if some blocks lack it. */
 export const isAppHeap = (groups: BlockGroup[]) => groups.some(({ zygote }) => zygote === false);
 
 /** Folds by stack, and blocks with no stack by size and type. Largest first; ties keep the capture's order. */

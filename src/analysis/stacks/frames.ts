@@ -9,7 +9,7 @@ export function libraryName(library: string): string {
   return file.slice(Math.max(file.lastIndexOf('/'), file.lastIndexOf('!')) + 1) || library;
 }
 
-/** Less what a compiler adds to its copies of a function: `.isra.0`, `.llvm.8812`, ` [clone .cold]`. */
+/** Removes what a compiler adds to its copies of a function: `.isra.0`, `.llvm.8812`, ` [clone .cold]`. */
 export function withoutCloneSuffix(name: string): string {
   return name.replace(/ \[clone \..*| \(\.\w.*|\.(?:isra|constprop|part|cold|llvm|lto_priv|__uniq)\b[\w.]*$/, '');
 }
@@ -27,7 +27,7 @@ export function withoutTemplateArguments(name: string): string {
   return kept;
 }
 
-/** Less the return type and all arguments: `void ns::Box<int>::put(int)` gives `ns::Box::put`. */
+/** Removes the return type and all arguments: `void ns::Box<int>::put(int)` gives `ns::Box::put`. */
 export function qualifiedName(signature: string): string {
   const [name = ''] = withoutTemplateArguments(withoutCloneSuffix(signature))
     .replaceAll('<…>', '')

@@ -12,11 +12,20 @@ const USUAL_RATIO = 50;
 /** On corrupt data, zlib drops the chunk that it is filling. */
 const OUTPUT_BYTES = 1 << 18;
 
+export const CUT_OFF = lossOf('cut-archive');
+
+const GZIP_MAGIC = Buffer.from([0x1f, 0x8b, 8]);
+const GZIP_HEADER_BYTES = 10;
+const GZIP_TRAILER_BYTES = 8;
+const [HAS_CHECKSUM, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
+/** Each gzip member counts as this many bytes, so that a flood of empty members reaches the limits too. */
+const MEMBER_COST_BYTES = 1 << 13;
+const PADDING = new Set(Buffer.from('\0\r\n \x1a'));
+
 /** Node has its own, which is faster, from 20.15. */
 export const crc32 =
   (zlib as Partial<typeof zlib>).crc32 ?? ((bytes: Buffer, seed: number) => portableCrc.buf(bytes, seed) >>> 0);
 
-export const CUT_OFF = lossOf('cut-archive');
 export const corrupt = (detail: string) => lossOf('corrupt-archive', { detail });
 export const WRONG_CHECKSUM = corrupt('its checksum is wrong');
 
@@ -108,31 +117,23 @@ export async function* inflate(input: ByteReader, watcher: Watcher): AsyncGenera
   }
 }
 
-const MAGIC = Buffer.from([0x1f, 0x8b, 8]);
-const HEADER_BYTES = 10;
-const TRAILER_BYTES = 8;
-const [HAS_CHECKSUM, HAS_EXTRA, HAS_NAME, HAS_COMMENT] = [2, 4, 8, 16];
-/** Starting on a member takes as long as unpacking this much, so that a flood of empty ones meets the limits too. */
-const MEMBER_COST_BYTES = 1 << 13;
-const PADDING = new Set(Buffer.from('\0\r\n \x1a'));
-
 /** Unpacks each member in turn. The framing is read here, since zlib loses good output to any bytes that follow it. */
 export async function* gunzip(packed: AsyncIterable<Buffer>, watcher: Watcher, onTrailingData: () => void) {
   const input = new ByteReader(packed);
   while (await skipUntil(input, (byte) => !PADDING.has(byte))) {
-    const start = (await input.look(MAGIC.length)).subarray(0, MAGIC.length);
-    if (!start.equals(MAGIC.subarray(0, start.length))) {
+    const start = (await input.look(GZIP_MAGIC.length)).subarray(0, GZIP_MAGIC.length);
+    if (!start.equals(GZIP_MAGIC.subarray(0, start.length))) {
       onTrailingData();
       return;
     }
-    watcher.onStep(HEADER_BYTES + TRAILER_BYTES, MEMBER_COST_BYTES);
+    watcher.onStep(GZIP_HEADER_BYTES + GZIP_TRAILER_BYTES, MEMBER_COST_BYTES);
     await skipHeader(input);
     const checksum = yield* inflate(input, watcher);
     if (checksum === null) return;
-    const trailer = await input.look(TRAILER_BYTES);
-    if (trailer.length < TRAILER_BYTES) watcher.onDamage(CUT_OFF);
+    const trailer = await input.look(GZIP_TRAILER_BYTES);
+    if (trailer.length < GZIP_TRAILER_BYTES) watcher.onDamage(CUT_OFF);
     else if (trailer.readUInt32LE(0) !== checksum) watcher.onDamage(WRONG_CHECKSUM);
-    input.skip(TRAILER_BYTES);
+    input.skip(GZIP_TRAILER_BYTES);
   }
 }
 
@@ -143,7 +144,7 @@ async function skipHeader(input: ByteReader): Promise<void> {
     input.skip(count);
     return bytes;
   };
-  const flags = (await take(HEADER_BYTES))[3] ?? 0;
+  const flags = (await take(GZIP_HEADER_BYTES))[3] ?? 0;
   if (flags & HAS_EXTRA) {
     const [low = 0, high = 0] = await take(2);
     await take(low + 256 * high);

@@ -10,16 +10,6 @@ import { fileChunks, type SeekableFile } from '../chunks.js';
 import { Budget } from '../limits.js';
 import { ByteReader, crc32, CUT_OFF, inflate, WRONG_CHECKSUM, type Watcher } from './inflate.js';
 
-/** Where a member lies in a zip, and how it is packed. */
-export interface ZipEntry {
-  name: string;
-  isEncrypted: boolean;
-  method: number;
-  start: number;
-  /** Null for a member that the end of the file cuts off. */
-  whole: { packedBytes: number; bytes: number; crc32: number } | null;
-}
-
 const HEADER_BYTES = 30;
 const LOCAL_HEADER = 0x04034b50;
 const DIRECTORY_HEADER = 0x02014b50;
@@ -32,6 +22,28 @@ const SIZES_FOLLOW = 8;
 const DESCRIPTOR = Buffer.from('PK\x07\x08');
 const DESCRIPTOR_BYTES = 16;
 const ZIP64_DESCRIPTOR_BYTES = 24;
+
+const STORED = 0;
+const DEFLATED = 8;
+const METHOD_NAMES: Record<number, string> = {
+  9: 'Deflate64',
+  12: 'bzip2',
+  14: 'LZMA',
+  93: 'zstd',
+  95: 'xz',
+  98: 'PPMd',
+};
+const NAME_IS_UTF8 = 0x800;
+
+/** Where a member lies in a zip, and how it is packed. */
+export interface ZipEntry {
+  name: string;
+  isEncrypted: boolean;
+  method: number;
+  start: number;
+  /** Null for a member that the end of the file cuts off. */
+  whole: { packedBytes: number; bytes: number; crc32: number } | null;
+}
 
 /** Finds the members of a zip that has lost its directory, from the header before each. yauzl cannot. */
 async function salvageEntries(file: SeekableFile, budget: Budget) {
@@ -70,7 +82,7 @@ function sizesAt(bytes: Buffer, at: number) {
   return { crc32: bytes.readUInt32LE(at), packedBytes: bytes.readUInt32LE(at + 4), bytes: bytes.readUInt32LE(at + 8) };
 }
 
-/** Data can hold a descriptor's mark by chance, but hardly with its own distance from the start after it. */
+/** Finds the descriptor after a member. Data can hold its mark by chance, so the packed size in it must fit too. */
 async function findSizes({ handle, size }: SeekableFile, start: number) {
   let position = start;
   let overlap = Buffer.alloc(0);
@@ -90,18 +102,6 @@ async function readAt({ handle }: SeekableFile, position: number, length: number
   const { buffer, bytesRead } = await handle.read(Buffer.alloc(length), 0, length, position);
   return buffer.subarray(0, bytesRead);
 }
-
-const STORED = 0;
-const DEFLATED = 8;
-const METHOD_NAMES: Record<number, string> = {
-  9: 'Deflate64',
-  12: 'bzip2',
-  14: 'LZMA',
-  93: 'zstd',
-  95: 'xz',
-  98: 'PPMd',
-};
-const NAME_IS_UTF8 = 0x800;
 
 export type ZipMember =
   /** `storedAt` is where the data lies, if it is not packed. */

@@ -8,7 +8,7 @@ import { EncodingSplitter } from './wide-text.js';
 
 /** Colours and cursor moves, window titles and links, and choices of character set. */
 const ESCAPE_SEQUENCE = /\x1b(?:\[[0-?]{0,64}[ -/]?[@-~]|\][^\x07\x1b\r\n]{0,512}(?:\x07|\x1b\\)|[()][0-B]|[=>])/g;
-/** Joiners are a part of spelling between the letters of some scripts. Last, a mark that was read in a code page. */
+/** Joiners stay between letters, where some scripts need them. The last two are a UTF-8 mark read in a code page. */
 const INVISIBLE =
   /[\xad\u200b\u200e\u200f\u202a-\u202e\u2060-\u2069\ufeff]|(?<![^\0-\xa0])[\u200c\u200d]+|[\u200c\u200d](?![^\0-\xa0])|ï»¿|∩╗┐/g;
 const SPACE = /[\xa0\u2000-\u200a\u202f\u205f\u3000]/g;
@@ -24,6 +24,15 @@ const UNCLEAN_STARTS = ['c2a0', 'c2ad', 'e280', 'e281', 'e38080', 'efbbbf', 'c3a
   Buffer.from(hex, 'hex'),
 );
 
+/** Bytes that need work are taken in slices, so that a file that is only looked at costs little. */
+const SLICE_BYTES = 1 << 16;
+const CR = 0x0d;
+const SPACE_BYTE = 0x20;
+const COMMA = 0x2c;
+const CTRL_Z = 0x1a;
+const UTF8_MARK = Buffer.from('\ufeff');
+const NOTHING = Buffer.alloc(0);
+
 const hasUncleanAscii = (bytes: Buffer) => bytes.includes(0x0d) || bytes.includes(0x1b) || bytes.includes(0);
 const hasUncleanUtf8 = (bytes: Buffer) => UNCLEAN_STARTS.some((start) => bytes.includes(start));
 
@@ -36,12 +45,12 @@ class TextCleaner {
   private last = '';
   private zeros = 0;
 
-  /** Whether the next piece, if it has nothing to clean, may go around the cleaner. */
+  /** Whether the next piece, if it has nothing to clean, may skip the cleaner. */
   get isIdle(): boolean {
     return this.zeros === 0 && this.last !== '\r';
   }
 
-  /** Tells of a piece that went around. */
+  /** Notes the last byte of a piece that skipped the cleaner. */
   passed(lastByte: number): void {
     this.last = String.fromCharCode(lastByte);
   }
@@ -75,16 +84,7 @@ class TextCleaner {
   }
 }
 
-/** Bytes that need work are taken in slices, so that a file that is only looked at costs little. */
-const SLICE_BYTES = 1 << 16;
-const CR = 0x0d;
-const SPACE_BYTE = 0x20;
-const COMMA = 0x2c;
-const CTRL_Z = 0x1a;
-const UTF8_MARK = Buffer.from('\ufeff');
-const NOTHING = Buffer.alloc(0);
-
-/** Turns text as people save it into clean UTF-8 with LF line ends. What is that already is not copied. */
+/** Turns text as people save it into clean UTF-8 with LF line ends. Text that is clean already is not copied. */
 export class TextDecoding {
   readonly cleaner = new TextCleaner();
   private readonly splitter = new EncodingSplitter();
@@ -178,7 +178,7 @@ export class TextDecoding {
   }
 }
 
-/** After the last line end. A long line is cut instead, if possible where no encoding is in mid-character. */
+/** A piece ends after its last line end. A long line is cut instead, if possible between two characters. */
 function pieceEnd(length: number, unitAt: (index: number) => number): number {
   const from = Math.max(0, length - SLICE_BYTES);
   let afterWord = 0;

@@ -16,6 +16,9 @@ const UTF32BE: WideEncoding = { unitBytes: 4, isBigEndian: true, mark: '\0\0\xfe
 
 /** How many bytes are looked at to tell encodings apart. */
 const EVIDENCE_BYTES = 1024;
+/** The longest sign of wide text, which may lie across two chunks. */
+const SIGN_BYTES = 16;
+const NOTHING = Buffer.alloc(0);
 
 /* eslint-disable no-control-regex -- encodings are told apart by their zeros and control bytes */
 /** Captures are nearly all ASCII, which wide text spells with zeros between. A mark at a line's start also counts. */
@@ -132,12 +135,8 @@ function decodeWide(bytes: Buffer, { unitBytes, isBigEndian }: WideEncoding): st
   return text;
 }
 
-/** The longest sign of wide text, which may lie across two chunks. */
-const SIGN_BYTES = 16;
-const NOTHING = Buffer.alloc(0);
-
 /**
- * Parts a file into narrow text, which stays bytes, and wide text, which is decoded. One file can hold both:
+ * Splits a file into narrow text, which stays bytes, and wide text, which is decoded. One file can hold both:
  * PowerShell's `>>` appends UTF-16 to anything, and `cat` joins whatever it is given.
  */
 export class EncodingSplitter {
@@ -145,7 +144,7 @@ export class EncodingSplitter {
   private wide: WideEncoding | undefined;
   private isFileStart = true;
 
-  /** Whether all that came is passed on, and was narrow. Whole lines of ASCII may then go around the splitter. */
+  /** Whether all that came is passed on, and was narrow. Whole lines of ASCII may then skip the splitter. */
   get isIdle(): boolean {
     return !this.isFileStart && !this.wide && this.held.length === 0;
   }

@@ -1,3 +1,5 @@
+// Reads one file, folder or pipe, and stores its captures.
+
 import { resolve } from 'node:path';
 import { demangled } from '../../analysis/stacks/frames.js';
 import { UnusableInput, type CaptureSink } from '../../formats/format.js';

@@ -1,4 +1,4 @@
-// Takes the captures and traces of one source to the store.
+// Takes the captures and traces of one input to the store.
 import { isDeepStrictEqual } from 'node:util';
 import { Replayer } from '../../analysis/replay/replayer.js';
 import type { TextInput } from '../../input/text-input.js';
@@ -12,6 +12,8 @@ import { amendCapture } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
 import { TraceSpool, TraceWriter, writeEventStacks } from '../../store/traces.js';
 
+const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace']);
+
 interface Added {
   id: CaptureId;
   isNew: boolean;
@@ -19,13 +21,11 @@ interface Added {
 
 export interface IntakeOptions {
   signal?: AbortSignal | undefined;
-  /** Adds what only the one who made the input knows. */
+  /** Lets the caller add what it knows of a capture and the input does not say. */
   complete?: (capture: ReadCapture) => ReadCapture;
   /** How often each digest has come. Sources that share this map keep their equal captures apart. */
   repeats?: Map<string, number>;
 }
-
-const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace']);
 
 /** Takes one source's captures to the store. Those of a pipe wait for its end, so that it never holds the write lock. */
 export class Intake {
@@ -86,7 +86,7 @@ export class Intake {
 
   private revise(id: CaptureId, read: Loss[]): void {
     const stored = this.store.describeCapture(id);
-    // What `run` knew of a capture is in no file.
+    // Only `run` can know these losses, so reading the file again must not remove them.
     const fromRun = stored.losses.filter(
       ({ kind }) => KNOWN_TO_RUN.has(kind) && !read.some((loss) => loss.kind === kind),
     );

@@ -80,7 +80,7 @@ export async function writeOutput(
   const file = options.output === undefined || options.output === '-' ? null : options.output;
   const pieces = await withStore(options, async (store) => {
     const result = await read(store, file === null && wantsColor(process.stdout, process.env));
-    // Only now, since ingesting may have made the database.
+    // Checked after the read, which may have created the database.
     if (file !== null) refuseToOverwrite(file, [store.path, ...references.map(String)]);
     return result;
   });

@@ -7,6 +7,17 @@ import { errorHeading } from '../wording/errors.js';
 import { describeFrame } from '../wording/leaks.js';
 import { captureTitle, captureVerdict, outcomeOf, overallVerdict } from '../wording/verdict.js';
 
+/** Damage is found long after it is done, so the stack that found it tells the least. */
+const TELLING_STACK: Record<ErrorKind, StackRole> = {
+  'front-guard': 'allocation',
+  'rear-guard': 'allocation',
+  'write-after-free': 'free',
+  'corrupted-header': 'free',
+  'freed-pointer': 'failure',
+  'unknown-pointer': 'failure',
+  'invalid-tag': 'failure',
+};
+
 /** The function in full, since a program reads it; else `libapp.so+0x1f0`. */
 export const frameName = (frame: Frame) => frame.function ?? describeFrame(frame).name;
 
@@ -23,17 +34,6 @@ export function oncePerFrame<Result>(convert: (frame: Frame) => Result): (frame:
   };
 }
 
-/** Damage is found long after it is done, so the stack that found it tells the least. */
-const TELLING_STACK: Record<ErrorKind, StackRole> = {
-  'front-guard': 'allocation',
-  'rear-guard': 'allocation',
-  'write-after-free': 'free',
-  'corrupted-header': 'free',
-  'freed-pointer': 'failure',
-  'unknown-pointer': 'failure',
-  'invalid-tag': 'failure',
-};
-
 /** The one stack that stands for an error. */
 export function mainStack({ kind, stacks }: ErrorReport): Frame[] {
   const choices = [stacks[TELLING_STACK[kind]], stacks.allocation, stacks.free, stacks.failure];
@@ -44,7 +44,7 @@ export const titledVerdict = (head: CaptureHead) => `${captureTitle(head)}: ${ca
 
 const isInDoubt = (head: CaptureHead) => head.partial || outcomeOf(head) === 'unknown';
 
-/** For the file itself. */
+/** The doubts and errors to write into the exported file. */
 export function caveatsOf(head: CaptureHead): string[] {
   return [
     ...(isInDoubt(head) ? [captureVerdict(head).text] : []),
@@ -53,7 +53,7 @@ export function caveatsOf(head: CaptureHead): string[] {
   ];
 }
 
-/** For the one who exports it: a line for each capture whose graph would mislead. */
+/** Warnings for the user: a line for each capture whose graph would mislead. */
 export function profileWarnings(heads: CaptureHead[]): string[] {
   if (heads.length === 0) return [overallVerdict([]).text];
   return heads

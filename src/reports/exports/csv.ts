@@ -1,3 +1,5 @@
+// The CSV report: a row for each capture, warning, error and leak.
+
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
@@ -7,10 +9,16 @@ import { leakClues } from '../wording/leaks.js';
 import { captureVerdict, overallVerdict } from '../wording/verdict.js';
 import { blamedFrame, frameName, mainStack, oncePerFrame } from './common.js';
 
-type Cell = string | number | bigint | null;
-
 /** A spreadsheet runs such a cell as a formula, even in quotes, and some skip leading spaces first. */
 const FORMULA = /^(?:[\t\r]|\s*[=+\-@])/;
+
+const COLUMNS = [
+  ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),
+  ...(['function', 'file', 'line', 'library', 'pc', 'fingerprint', 'min_size', 'max_size', 'address'] as const),
+  ...(['error', 'count', 'outcome', 'message', 'source', 'pid', 'program', 'stack'] as const),
+];
+
+type Cell = string | number | bigint | null;
 
 function cellText(cell: Cell): string {
   if (typeof cell !== 'string') return String(cell ?? '');
@@ -23,12 +31,6 @@ function cellText(cell: Cell): string {
 export function csvRow(cells: Cell[]): string {
   return `${cells.map(cellText).join(',')}\r\n`;
 }
-
-const COLUMNS = [
-  ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),
-  ...(['function', 'file', 'line', 'library', 'pc', 'fingerprint', 'min_size', 'max_size', 'address'] as const),
-  ...(['error', 'count', 'outcome', 'message', 'source', 'pid', 'program', 'stack'] as const),
-];
 
 type Row = Partial<Record<(typeof COLUMNS)[number], string | number | null>>;
 

@@ -1,10 +1,12 @@
+// JSON output with one line for each leak or row.
+
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printableJson } from '../../base/printable.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
 import type { ReportFormat } from '../format.js';
 import { oncePerFrame } from './common.js';
 
-/** A row has figures and a sort, as a capture does, but no id. */
+/** A row has a `kind` or a `status`. A capture has a `kind` too, but also an `id`. */
 const isRow = (value: object) => ('kind' in value || 'status' in value) && !('id' in value);
 
 function* pieces(value: unknown, indent: string): Iterable<string> {

@@ -1,3 +1,5 @@
+// The Markdown report. A capture's text is escaped, so that it is never read as Markdown or HTML.
+
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
 import type { ErrorReport } from '../../model/report.js';
@@ -15,7 +17,13 @@ import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
 import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
 import { blamedFrame, mainStack } from './common.js';
 
-// Keeps a capture's text from being read as Markdown or HTML.
+/** A code host makes mentions, references, emoji and links of these even when they are escaped. */
+const SELF_LINKING = /@|#\d|:\/\/|www\.|:[\w+-]+:/i;
+
+/** Small, since a comment on a pull request is limited in length. */
+const DEFAULT_TOP = 10;
+const MIN_ERRORS_SHOWN = 20;
+const FRAMES_FROM_BLAME = 12;
 
 /** More backticks than any run in the text. */
 function fenceFor(text: string, shortest: number): string {
@@ -28,9 +36,6 @@ function code(text: string): string {
   const padding = /^[` ]|[` ]$|^$/.test(text) ? ' ' : '';
   return fence + padding + printable(text) + padding + fence;
 }
-
-/** A code host makes mentions, references, emoji and links of these even when they are escaped. */
-const SELF_LINKING = /@|#\d|:\/\/|www\.|:[\w+-]+:/i;
 
 /** For use after the start of a line. */
 function plain(text: string): string {
@@ -55,11 +60,6 @@ function codeBlock(lines: string[]): string {
   const fence = fenceFor(body, 3);
   return `${fence}text\n${body}\n${fence}`;
 }
-
-// A comment on a pull request is short, and limited in length.
-const DEFAULT_TOP = 10;
-const MIN_ERRORS_SHOWN = 20;
-const FRAMES_FROM_BLAME = 12;
 
 const stack = (frames: Frame[]) => stackLines(frames, palette(false), FRAMES_FROM_BLAME);
 

@@ -1,3 +1,5 @@
+// The SARIF report, from which code hosts make alerts.
+
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
@@ -34,6 +36,10 @@ import { ruleDescriptors, RULES } from './sarif-rules.js';
 
 const SOURCE_ROOT = '%SRCROOT%';
 
+const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
+/** Code hosts refuse a file with a result for each stack of a large dump. */
+const DEFAULT_TOP = 1000;
+
 const sourceRoots = () => ({ [SOURCE_ROOT]: { uri: pathToFileURL(process.cwd() + path.sep).href } });
 
 /** In a message, `[a](b)` is a link and `{0}` a placeholder. */
@@ -43,7 +49,7 @@ const message = (text: string): Message => ({
     .replace(/[{}]/g, '$&$&'),
 });
 
-/** Through a buffer, which mends a lone surrogate. */
+/** The buffer replaces a lone surrogate, on which `encodeURIComponent` would throw. */
 const uriPath = (file: string) => Buffer.from(file).toString().split(path.sep).map(encodeURIComponent).join('/');
 
 /** A code host finds a file only by its path within the checkout. */
@@ -81,10 +87,6 @@ function codeFlowOf(label: string, stack: Frame[], locate: typeof locationOf, fa
   }));
   return { message: message(label), threadFlows: [{ locations: locations.reverse() }] };
 }
-
-const SCHEMA = 'https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json';
-/** Code hosts refuse a file with a result for each stack of a large dump. */
-const DEFAULT_TOP = 1000;
 
 interface Finding {
   rule: keyof typeof RULES;

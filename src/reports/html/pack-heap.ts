@@ -16,6 +16,15 @@ import type { Frame, SourceLines } from '../../model/stack.js';
 import { placeholder, stacklessFrame, UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { packedBytes } from './document.js';
 
+const NODE_BYTES = 12;
+/** Deep stacks can share nearly all their nodes, but the viewer walks each of them. */
+const STEP_BYTES = 0.5;
+/** Up to these parts of the budget, an entry keeps its whole stack, its blamed frame, or its library. */
+const SHARES = { stack: 0.8, frame: 0.95, library: 1 };
+
+const MERGED_CALLERS = placeholder('small stacks, merged');
+const MERGED_LIBRARIES = { ...placeholder('small libraries, merged'), library: '[small libraries, merged]' };
+
 /** Numbers the frames of a whole page, with each name and path kept once. */
 export class FramePacker {
   readonly packed: PackedFrames = { texts: [null], frames: [] };
@@ -65,23 +74,14 @@ export interface HeapEntry {
 }
 
 export interface HeapEntries {
-  /** How many entries there are, near enough to share a page out by. */
+  /** How many entries there are, roughly. It is used to divide the page's budget. */
   count: number;
   /** Largest first. They are made on demand, since all their frames at once can fill the memory. */
   entries: Iterable<HeapEntry>;
-  /** What brings the entries to the total. It is never merged. */
+  /** The rows that make the entries add up to the total. They are never merged. */
   rest: HeapEntry[];
   sourceLines: SourceLines;
 }
-
-const NODE_BYTES = 12;
-/** Deep stacks can share nearly all their nodes, but the viewer walks each of them. */
-const STEP_BYTES = 0.5;
-/** Up to these parts of the budget, an entry keeps its whole stack, its blamed frame, or its library. */
-const SHARES = { stack: 0.8, frame: 0.95, library: 1 };
-
-const MERGED_CALLERS = placeholder('small stacks, merged');
-const MERGED_LIBRARIES = { ...placeholder('small libraries, merged'), library: '[small libraries, merged]' };
 
 function packedRow({ stack, bytes, blocks, minSize, maxSize, ...others }: HeapRow): PackedRow {
   const plain: Record<string, unknown> = PLAIN_ROW;

@@ -16,9 +16,14 @@ import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
 
-const COUNT = 3;
+const PRIORITY_COUNT = 3;
 /** Enough of a capture's largest leaks to hold three different lines. */
 const LEAKS_CONSIDERED = 50;
+
+/** Advice on missing stacks and names goes by the largest leaks. */
+const ADVISED_LEAKS = 50;
+/** Errors are never merged, but even a flood of them leaves the stacks this much. */
+const LEAST_BUDGET_BYTES = 1_000_000;
 
 interface Candidate {
   urgency: number;
@@ -54,13 +59,8 @@ function prioritiesOf(findings: Findings[], heaps: PackedHeap[]): Priority[] {
   const byCause = new Map<string, Priority>();
   for (const { cause, priority } of candidates.sort((a, b) => b.urgency - a.urgency || b.size - a.size))
     if (!byCause.has(cause)) byCause.set(cause, priority);
-  return [...byCause.values()].slice(0, COUNT);
+  return [...byCause.values()].slice(0, PRIORITY_COUNT);
 }
-
-/** Advice on missing stacks and names goes by the largest leaks. */
-const ADVISED_LEAKS = 50;
-/** Errors are never merged, but even a flood of them leaves the stacks this much. */
-const LEAST_BUDGET_BYTES = 1_000_000;
 
 function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sourceLines: SourceLines): PackedError {
   const packed = (frames: Frame[]) => {

@@ -1,3 +1,5 @@
+// What `replay` prints.
+
 import { blameOf } from '../../analysis/stacks/blame.js';
 import { printable } from '../../base/printable.js';
 import type { AddressHistory, AddressStep, Replay, StackRanking } from '../../model/replay.js';
@@ -19,6 +21,11 @@ import { table } from './layout.js';
 
 const MAX_STACKS = 5;
 const FRAMES_FROM_BLAME = 8;
+
+const MAX_ROWS = 10;
+const BAR_WIDTH = 30;
+
+const TOTALS = ['Live', 'Live blocks', 'Allocated', 'Allocations'];
 
 function framesText({ stacks }: Replay, stack: StackId): string[] {
   return stackLines(stacks?.[stack] ?? [], palette(false), FRAMES_FROM_BLAME).map((line) => `    ${line}`);
@@ -58,9 +65,6 @@ function stepStacks(replay: Replay, steps: AddressStep[]): string[] {
   stacks.delete(NO_STACK);
   return Array.from(stacks, (stack) => [`Stack ${stack}`, ...framesText(replay, stack)].join('\n'));
 }
-
-const MAX_ROWS = 10;
-const BAR_WIDTH = 30;
 
 /** The verdict, then either one address's history or the whole picture. */
 export function replayText(replay: Replay): string {
@@ -158,8 +162,6 @@ function liveSections(replay: Replay): string[] {
     section(`Sizes that hold the most ${moment(replay)}`, ['Size', 'Blocks', 'Live', 'Share'], sizes),
   ];
 }
-
-const TOTALS = ['Live', 'Live blocks', 'Allocated', 'Allocations'];
 
 function totals(row: Replay['bySize' | 'byThread'][number]): string[] {
   const { liveBytes, liveBlocks, allocatedBytes, allocations } = row;

@@ -7,7 +7,19 @@ import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, inBlocks } from '../units.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
-/** The options take no 0, and a missing lower limit is the same. */
+const PAGE_BYTES = 4096;
+const GLIBC_MMAP_HEADER_BYTES = 16;
+/** glibc rounds a request up by at most 15 bytes, and adds 16 where the rest of a free chunk is too small to keep. */
+const GLIBC_SLACK_BYTES = 31;
+
+const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
+/** From this many stacks, the report suggests `mdtool leaks` for totals. */
+const MANY_STACKS = 5;
+
+export const NO_CAPTURES_ADVICE =
+  'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
+
+/** The size options refuse 0, so a lower limit of 0 is left out. */
 function sizeOptions(min: number, max: number): string {
   if (min === 0) return `backtrace backtrace_max_size=${Math.max(max, 1)}`;
   return `backtrace ${min === max ? `backtrace_size=${min}` : `backtrace_min_size=${min} backtrace_max_size=${max}`}`;
@@ -16,15 +28,10 @@ function sizeOptions(min: number, max: number): string {
 /** Allocators round a request up to 16 bytes, and larger ones to classes that are up to a quarter apart. */
 const smallestRequest = (usableSize: number) => Math.max(0, Math.min(usableSize - 15, Math.floor(usableSize * 0.75)));
 
-const PAGE_BYTES = 4096;
-const GLIBC_MMAP_HEADER_BYTES = 16;
-/** glibc rounds a request up by at most 15 bytes, and adds 16 where the rest of a free chunk is too small to keep. */
-const GLIBC_SLACK_BYTES = 31;
-
 function smallestGlibcRequest(usableSize: number): number {
   const fillsPages = (usableSize + GLIBC_MMAP_HEADER_BYTES) % PAGE_BYTES === 0;
   const smallest = usableSize - GLIBC_SLACK_BYTES - (fillsPages ? PAGE_BYTES : 0);
-  // All requests up to 24 bytes are alike to it.
+  // glibc gives the same chunk for every request up to 24 bytes.
   return smallest <= 24 ? 0 : smallest;
 }
 
@@ -55,13 +62,6 @@ export function sizeOptionsAdvice({ details, program }: CaptureHead, leaks: Leak
   ];
 }
 
-const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free', 'corrupted-header'];
-/** Fewer can be added up by eye. */
-const MANY_STACKS = 5;
-
-export const NO_CAPTURES_ADVICE =
-  'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
-
 /** The one line on what a scan at exit found reachable. */
 export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
   const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
@@ -69,7 +69,7 @@ export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string
   return [`Still allocated but reachable, so not leaked: ${inBlocks(heapBytes - bytes, heapBlocks - blocks)}.`];
 }
 
-/** Sentences that put a capture's total in its place. */
+/** Sentences that explain what a capture's total means. */
 export function contextOf(head: CaptureHead): string[] {
   const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger } = head.details;
   const sentences: string[] = [];

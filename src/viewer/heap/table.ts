@@ -1,3 +1,5 @@
+// The table of a heap's stacks, functions or libraries, and the details of an opened row.
+
 import {
   functionsOf,
   groupsOf,
@@ -15,6 +17,11 @@ import { h, paged, preformatted, type Child } from '../dom.js';
 import { recordRoute, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
 import { formatsFor, ownerLabel, shortName } from './labels.js';
+
+const ROWS_AT_ONCE = 50;
+/** Stacks with one blamed frame differ in their callers. */
+const CALLERS = 2;
+export const GROUP_TITLES: Record<GroupBy, string> = { stack: 'Stack', function: 'Function', library: 'Library' };
 
 /** The few words that tell a stack's row from others. */
 function tagsOf({ change, zygoteBytes, mergedStacks }: OpenRow): HTMLElement[] {
@@ -52,11 +59,6 @@ function rowDetails(heap: Heap, row: OpenRow): Child[] {
     hasStack && stackView(frames),
   ];
 }
-
-const ROWS_AT_ONCE = 50;
-/** Stacks with one blamed frame differ in their callers. */
-const CALLERS = 2;
-export const GROUP_TITLES: Record<GroupBy, string> = { stack: 'Stack', function: 'Function', library: 'Library' };
 
 export interface TableOptions {
   by: GroupBy;

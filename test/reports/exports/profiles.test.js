@@ -7,7 +7,16 @@ import { Profile } from 'pprof-format';
 import t from 'tap';
 import { writeReport } from '../../../dist/src/index.js';
 import { profileWarnings } from '../../../dist/src/reports/exports/common.js';
-import { exportBytes, exportText, failedScan, log, ODD_NAME, ODD_NAME_PRINTED, scan, sum } from '../../support/exports.js';
+import {
+  exportBytes,
+  exportText,
+  failedScan,
+  log,
+  ODD_NAME,
+  ODD_NAME_PRINTED,
+  scan,
+  sum,
+} from '../../support/exports.js';
 import { root, workspace } from '../../support/mdtool.js';
 import { heapDump } from '../../support/samples.js';
 import { folded } from '../../support/stored-capture.js';
