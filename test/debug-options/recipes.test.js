@@ -151,5 +151,5 @@ t.test('no other file spells a command for a device', async (t) => {
         readFileSync(`${root}/src/${file}`, 'utf8').replace(/^import .*/gm, ''),
       ),
   );
-  t.strictSame(spellers.sort(), ['analysis/options/quoting.ts', 'model/device-commands.ts']);
+  t.strictSame(spellers.sort(), ['base/shell.ts', 'debug-options/device-commands.ts']);
 });
