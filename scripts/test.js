@@ -107,7 +107,8 @@ async function runFiles(files, env) {
 async function reportCoverage() {
   const { Report } = await import('c8');
   await Report({
-    include: ['src/**', 'commands/**'],
+    // c8 matches the bundle's sources by their whole URL. One that does not match would count as fully covered.
+    include: ['**/src/**/*.ts', '**/commands/*.ts'],
     excludeAfterRemap: true,
     omitRelative: true,
     mergeAsync: true,
