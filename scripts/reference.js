@@ -1,10 +1,10 @@
 // usage: npm run reference     Rewrites the last section of docs/reference/commands.md from the commands' own help.
 import { readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
-import { load } from '../bin/bundle.js';
-import { root } from './build/paths.js';
+import { bundleFile, root } from './build/paths.js';
 
 const page = path.join(root, 'docs/reference/commands.md');
 
@@ -13,7 +13,7 @@ const HEADING = '## Every command';
 const NOTE = '`npm run reference` writes this section from what `mdtool help COMMAND` prints.';
 
 export async function referenceText() {
-  const { default: Help, loadConfig } = load();
+  const { default: Help, loadConfig } = createRequire(import.meta.url)(bundleFile);
   const config = await loadConfig();
   const help = new Help(config, { maxWidth: 100 });
   const commands = help.sortedCommands;

@@ -2,9 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
-import { explainOptions } from '../../../dist/src/operations/explain-options.js';
-import { optionsText } from '../../../dist/src/reports/text/options.js';
-import { root, workspace } from '../../support/mdtool.js';
+import { explainOptions } from '../../dist/src/operations/explain-options.js';
+import { optionsText } from '../../dist/src/reports/text/options.js';
+import { root, workspace } from '../support/mdtool.js';
 
 const record = 'echo "${0##*/} $*" >> calls';
 const STAND_INS = {
@@ -151,5 +151,5 @@ t.test('no other file spells a command for a device', async (t) => {
         readFileSync(`${root}/src/${file}`, 'utf8').replace(/^import .*/gm, ''),
       ),
   );
-  t.strictSame(spellers.sort(), ['analysis/options/quoting.ts', 'model/device-commands.ts']);
+  t.strictSame(spellers.sort(), ['base/shell.ts', 'debug-options/device-commands.ts']);
 });
