@@ -15,16 +15,21 @@ const mayImport = {
 };
 const folders = [...Object.keys(mayImport), 'cli', 'commands'];
 
-function forbid(files, allowed) {
+function forbid(files, allowed, ...more) {
   const banned = folders.filter((folder) => !allowed.includes(folder));
   const patterns = [
     { regex: `^(\\.\\./)+(src/)?(${banned.join('|')})/`, message: `This folder imports only ${allowed.join(', ')}.` },
+    ...more,
   ];
   if (allowed[0] !== 'store') {
     patterns.push({ regex: '^better-sqlite3$', message: 'SQL lives in src/store/.' });
   }
   return { files, rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
+
+// The formats are peers: only their table, src/formats/index.ts, names one. Any folder there but lines/ is a format.
+const inFormats = ['formats', ...mayImport.formats];
+const peers = (regex) => ({ regex, message: 'A format is known only to its own folder and to src/formats/index.ts.' });
 
 export default defineConfig(
   { ignores: ['dist/', 'out/'] },
@@ -42,5 +47,7 @@ export default defineConfig(
     },
   },
   Object.entries(mayImport).map(([folder, others]) => forbid([`src/${folder}/**`], [folder, ...others])),
+  forbid(['src/formats/*/*'], inFormats, peers('^\\.\\./((?!lines/)[\\w-]+/|(index|router)\\.js)')),
+  { ...forbid(['src/formats/*'], inFormats, peers('^\\./(?!lines/)[\\w-]+/')), ignores: ['src/formats/index.ts'] },
   forbid(['commands/**', 'src/cli/**'], ['cli', 'base', 'model', 'operations', 'reports']),
 );

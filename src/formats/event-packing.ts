@@ -1,4 +1,4 @@
-// The stored form of a run of events, about ten bytes each. A run decodes on its own.
+// The stored form of a batch of events, about ten bytes each. A batch decodes on its own.
 // It is the count, then for each event two bytes of kind, flags and lengths, and little-endian numbers that mostly
 // hold the difference from the event before. Varints would be smaller, but cost a wrongly guessed branch each.
 import { MAX_VARINT_BYTES, putNumber, putWord, VarintReader } from '../base/varint.js';
@@ -109,7 +109,7 @@ function writeRareFields(bytes: Uint8Array, at: number, flags: number, events: T
   return at;
 }
 
-/** Decodes a run, into `reuse` where that has room. */
+/** Decodes a batch, into `reuse` where that has room. */
 export function unpackEvents(packed: Uint8Array, reuse?: TraceEvents): TraceEvents {
   // A copy with room to read a whole word at its end.
   const bytes = new Uint8Array(packed.length + 4);

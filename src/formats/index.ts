@@ -1,12 +1,22 @@
-import type { Format } from './format.js';
-import { mixedFormat } from './mixed.js';
-import { studioExportFormat } from './studio-export.js';
-import { strayStackFileFormat } from './trace/stack-pairing.js';
+import type { EmbeddedFormat, Format } from './format.js';
+import { heapDumps } from './heapdump/reader.js';
+import { mallocDebugLog } from './log/reader.js';
+import { textWith } from './router.js';
+import { studioExportOf } from './studio-export.js';
+import { traces } from './trace/reader.js';
+import { strayStackFileFormat } from './trace/stack-file.js';
+
+/** What can stand anywhere in a text. A format that adds to another's captures comes after it. */
+export const embeddedFormats: EmbeddedFormat[] = [mallocDebugLog, heapDumps, traces];
+
+export const textFormat = textWith(embeddedFormats);
+export const studioExportFormat = studioExportOf(textFormat);
+/** For what the shim and the scanner log: a block's contents are shown there, and can spell a record. */
+export const nativeLogFormat = textWith([mallocDebugLog]);
 
 /** Formats that fill a file of their own, and are known by its start. */
-const formats: Format[] = [strayStackFileFormat, studioExportFormat];
+const fileFormats: Format[] = [strayStackFileFormat, studioExportFormat];
 
-/** Logs, dumps and traces can stand anywhere in a text, so any other text is searched for all three. */
 export function formatOf(head: string): Format {
-  return formats.find((format) => format.recognize(head)) ?? mixedFormat;
+  return fileFormats.find((format) => format.recognize(head)) ?? textFormat;
 }

@@ -6,7 +6,6 @@ import type { TextInput } from '../input/text-input.js';
 import type { ReadCapture } from '../model/capture.js';
 import { lossOf, type Loss } from '../model/loss.js';
 import type { Format } from './format.js';
-import { mixedFormat } from './mixed.js';
 
 interface Entry {
   header?: { pid?: unknown; tid?: unknown; tag?: unknown; timestamp?: { seconds?: unknown; nanos?: unknown } | null };
@@ -26,7 +25,7 @@ function linesOf({ header, message }: Entry): string {
   return `${prefix}${message.trimEnd().replace(/\r?\n/g, () => `\n${prefix}`)}\n`;
 }
 
-async function* textOf(source: TextInput, onCut: (loss: Loss) => void): AsyncGenerator<Buffer> {
+async function* textOf(input: TextInput, onCut: (loss: Loss) => void): AsyncGenerator<Buffer> {
   // Loaded late, since no other input needs them.
   const [{ parser }, { pick }, { streamArray }] = await Promise.all([
     import('stream-json/parser.js'),
@@ -45,7 +44,7 @@ async function* textOf(source: TextInput, onCut: (loss: Loss) => void): AsyncGen
     () => true,
     () => false,
   );
-  for await (const chunk of source.chunks) {
+  for await (const chunk of input.chunks) {
     if (json.destroyed) continue;
     await new Promise((resolve) => json.write(chunk, resolve));
     // A stream that fails drops what it has buffered, so the entries so far are let through first.
@@ -56,25 +55,25 @@ async function* textOf(source: TextInput, onCut: (loss: Loss) => void): AsyncGen
   if (!(await isWhole)) {
     if (entries === 0)
       throw new UserError(
-        `${source.name}: The Android Studio export is cut off or damaged after entry 0. Export the log again.`,
+        `${input.name}: The Android Studio export is cut off or damaged after entry 0. Export the log again.`,
       );
     onCut(lossOf('cut-export', { at: entries }));
   }
   yield Buffer.from(lines.join(''));
 }
 
-export const studioExportFormat: Format = {
+export const studioExportOf = (text: Format): Format => ({
   recognize: (head) => /^\s*\{\s*"(?:metadata|logcatMessages)"/.test(head) && /"logcatMessages"\s*:\s*\[/.test(head),
 
-  read(source, sink) {
+  read(input, sink) {
     let cut: Loss | undefined;
-    const chunks = textOf(source, (loss) => {
+    const chunks = textOf(input, (loss) => {
       sink.loss((cut = loss));
     });
     const capture = (found: ReadCapture) => {
       sink.capture(cut === undefined ? found : { ...found, losses: [...found.losses, cut] });
     };
     // The head only has to show that this is a log.
-    return mixedFormat.read({ name: source.name, head: 'I/Studio: ', chunks, damage: null }, { ...sink, capture });
+    return text.read({ name: input.name, head: 'I/Studio: ', chunks, damage: null }, { ...sink, capture });
   },
-};
+});

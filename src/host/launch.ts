@@ -2,10 +2,10 @@
 import { spawn, spawnSync, type StdioOptions } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
-import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
+import split from 'split2';
 import { UserError } from '../base/user-error.js';
 import type { Ending, RunningProcess } from '../model/documents.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
@@ -16,6 +16,8 @@ const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2
 const GRACE_MS = 2000;
 /** The name that a scan's helper process takes. */
 const SWEEPER = 'mdtool-sweeper';
+/** The launcher's lines are a word and a number. */
+const MAX_EVENT_CHARS = 256;
 
 export interface Launch {
   launcher: string;
@@ -123,7 +125,9 @@ export async function launch(plan: Launch): Promise<Finished> {
   launcher.on('error', ({ message }) => (problem = message));
   try {
     let pid = 0;
-    for await (const line of createInterface({ input: channel })) {
+    const lines = channel.pipe(split({ maxLength: MAX_EVENT_CHARS }));
+    channel.on('error', (error) => lines.destroy(error));
+    for await (const line of lines as AsyncIterable<string>) {
       const [event, text] = line.split(' ');
       const value = Number(text);
       if (event === 'started') plan.onStart((pid = value));

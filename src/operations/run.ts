@@ -3,7 +3,7 @@ import path from 'node:path';
 import { Readable } from 'node:stream';
 import { UserError } from '../base/user-error.js';
 import { chooseOptions, hasOption, planOptions } from '../debug-options/for-run.js';
-import { logFormat } from '../formats/log/index.js';
+import { nativeLogFormat } from '../formats/index.js';
 import { requireLinux } from '../host/build.js';
 import { inspectProgram, type Executable } from '../host/inspect-program.js';
 import { launch, tryOptions, type Finished } from '../host/launch.js';
@@ -65,7 +65,7 @@ async function requireGoodOptions(launcher: string, shim: string, checks: string
   if (log === null) return;
   let complaint = log.toString().trim();
   const ignore = () => undefined as never;
-  await logFormat.read(
+  await nativeLogFormat.read(
     { name: 'the log', head: '', chunks: Readable.from([log]), damage: null },
     {
       ...{ capture: ignore, trace: ignore, alsoRead: ignore, note: ignore },

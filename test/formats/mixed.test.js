@@ -2,7 +2,7 @@ import { deepStrictEqual, ok } from 'node:assert';
 import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import t from 'tap';
-import { mixedFormat } from '../../dist/src/formats/mixed.js';
+import { textFormat } from '../../dist/src/formats/index.js';
 import { stackOf } from '../support/read.js';
 import { heapDump, leakLog, logLine, trace } from '../support/samples.js';
 import { readAll } from '../support/trace.js';
@@ -203,7 +203,7 @@ t.test("a live pipe's findings show before it ends, even after a trace", async (
   const sink = { sighting, capture: ignore, note: ignore, trace: () => ({ add: ignore, finish: ignore }) };
   chunks.write(trace + leakLog(7, [8]) + logLine(7, 'player: malloc debug enabled'));
   const keepAlive = setInterval(ignore, 1000);
-  await mixedFormat.read({ name: 'pipe', head: trace, isLive: true, chunks }, sink);
+  await textFormat.read({ name: 'pipe', head: trace, isLive: true, chunks }, sink);
   clearInterval(keepAlive);
   t.strictSame(seen[0], ['leaks', 7]);
 });

@@ -1,5 +1,5 @@
 // Builds logs for the tests of the log reader, and reads them.
-import { logFormat } from '../../dist/src/formats/log/index.js';
+import { textFormat } from '../../dist/src/formats/index.js';
 import { read, stackOf } from './read.js';
 
 export const BANNER = Array(16).fill('***').join(' ');
@@ -16,6 +16,6 @@ export const leak = (index, total, size, name) => [
 export const logged = (messages, { pid = 70, tid = pid, tag = 'malloc_debug' } = {}) =>
   messages.map((message) => `05-14 09:41:07.102 ${pid} ${tid} E ${tag}: ${message}`);
 
-export const readLog = (lines, chunkBytes) => read(logFormat, `${lines.flat().join('\n')}\n`, chunkBytes);
+export const readLog = (lines, chunkBytes) => read(textFormat, `${lines.flat().join('\n')}\n`, chunkBytes);
 
 export const functionsOf = (capture, stack) => stackOf(capture, stack).map((site) => site.function);

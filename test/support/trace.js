@@ -1,6 +1,6 @@
 // Reads traces through the real reader, with no store behind it.
 import { unpackEvents } from '../../dist/src/formats/event-packing.js';
-import { mixedFormat } from '../../dist/src/formats/mixed.js';
+import { textFormat } from '../../dist/src/formats/index.js';
 import { lossSentence, worded } from '../../dist/src/reports/wording/losses.js';
 import { sourceOf } from './read.js';
 
@@ -24,7 +24,7 @@ export async function readAll(text, chunkBytes) {
     note: (note) => notes.push(note),
     loss: (loss) => notes.push(lossSentence(loss)),
   };
-  return { ...(await mixedFormat.read(sourceOf(text, chunkBytes), sink)), captures, notes };
+  return { ...(await textFormat.read(sourceOf(text, chunkBytes), sink)), captures, notes };
 }
 
 /** The only capture of a text. */

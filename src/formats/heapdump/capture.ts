@@ -1,12 +1,12 @@
+// Turns a finished dump into a capture.
 import { createHash } from 'node:crypto';
-import type { ReadCapture } from '../../model/capture.js';
+import type { BlockGroup, ReadCapture } from '../../model/capture.js';
 import { lossOf, type Loss } from '../../model/loss.js';
-import { NO_PC, type Site } from '../../model/stack.js';
-import { buildIdsOf } from '../build-ids.js';
+import { NO_PC, NO_STACK, type CallTree, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
+import { buildIdsOf } from '../lines/frames.js';
+import { MemoryMap, NO_MAPS_NOTE, type MapsFile } from '../maps.js';
 import type { Dump } from './dump.js';
-import { NO_MAPS_NOTE, type MapsFile } from './maps-file.js';
-import { MemoryMap } from './maps.js';
-import { resolveSites } from './sites.js';
 
 const KNOWN_VERSIONS = /^(?:v1\.[012]|media server)$/;
 
@@ -95,4 +95,46 @@ function doubtsOf(dump: Dump, bytes: number): Loss[] {
   if (details.version !== undefined && !KNOWN_VERSIONS.test(details.version))
     doubts.push(lossOf('unknown-version', { detail: details.version }));
   return doubts;
+}
+
+/** Copies stacks of `tree` into `target` on demand, each node once. */
+function copier(tree: CallTree, target: CallTreeBuilder, siteOf: (site: SiteId) => SiteId) {
+  const copies = new Int32Array(tree.parents.length);
+  return (stack: StackId): StackId => {
+    const missing: StackId[] = [];
+    let node = stack;
+    for (; node !== NO_STACK && copies[node] === 0; node = tree.parents[node]!) missing.push(node);
+    let copy = copies[node]!;
+    for (node of missing.reverse()) copies[node] = copy = target.child(copy, siteOf(tree.sites[node]!));
+    return copy;
+  };
+}
+
+/** Turns stacks of pcs into stacks of sites, in `groups` too. A record's own `bt_info` wins over the maps. */
+function resolveSites(
+  { records, described }: Dump,
+  map: MemoryMap,
+  pcTree: CallTree,
+  groups: BlockGroup[],
+): { sites: Site[]; tree: CallTree } {
+  const pcs = records.pcs.all();
+  if (described.frames.length === 0) return { sites: pcs.map((pc) => map.siteOf(pc, undefined)), tree: pcTree };
+
+  const sites = described.frames.map(({ pc, info }) => map.siteOf(pcs[pc]!, info));
+  // A record with no `bt_info` shares another's frame unless the maps gainsay it, so that equal stacks fold.
+  const siteByPc = new Map<SiteId, SiteId>();
+  described.frames.forEach(({ pc, info }, site) => {
+    if (map.allows(pcs[pc]!, info)) siteByPc.set(pc, site);
+  });
+  const tree = new CallTreeBuilder();
+  const copyDescribed = copier(described.tree.build(), tree, (site) => site);
+  const copyPlain = copier(pcTree, tree, (pc) => {
+    if (!siteByPc.has(pc)) siteByPc.set(pc, sites.push(map.siteOf(pcs[pc]!, undefined)) - 1);
+    return siteByPc.get(pc)!;
+  });
+  groups.forEach((group, record) => {
+    const own = described.byRecord.get(record);
+    group.stack = own === undefined ? copyPlain(group.stack) : copyDescribed(own);
+  });
+  return { sites, tree: tree.build() };
 }

@@ -1,10 +1,62 @@
+// Says which lines looked like findings and were not read, and why a log gave nothing.
 import { DEVICE_COMMANDS, turnOnCommand } from '../../debug-options/device-commands.js';
 import { lossOf, type Loss } from '../../model/loss.js';
-import { beginsLikeMaps } from '../heapdump/maps-file.js';
-import type { Clue, ContextMessage } from './context-messages.js';
-import { undecorated } from './decoration.js';
-import { LineTally, quoted } from './near-misses.js';
-import { asBrief, threadOfLine } from './prefix.js';
+import { undecorated } from '../lines/clean.js';
+import { asBrief, threadOfLine } from '../lines/prefix.js';
+import { beginsLikeMaps } from '../maps.js';
+import type { Clue, ContextMessage } from './messages.js';
+
+export const NEAR_MISS_ANCHORS = [
+  'malloc_debug',
+  'CORRUPTED',
+  'AFTER FREE',
+  'UNKNOWN POINTER',
+  'block of size',
+  'bytes in',
+  'bytes un',
+];
+
+const LIKE_A_FINDING = new RegExp(
+  [
+    String.raw`\+\+\+ (?:RE)?ALLOC|ALLOCATION 0x[\da-fA-F]`,
+    String.raw`HAS A CORRUPTED|USED AFTER FREE|UNKNOWN POINTER \(`,
+    String.raw`(?:\+\+\+ \S{1,256} )?(?:leaked )?block of size \d{1,15} at|(?:\+\+\+ \S{1,256} )?leaked block of size`,
+    String.raw`\(leak \d{1,15} of \d`,
+    String.raw`(?<!\d)\d{1,15} (?:bytes unreachable|unreachable allocation|allocations? unreachable)`,
+  ].join('|'),
+);
+
+const MAX_QUOTED_CHARS = 120;
+
+/** Where the words of a finding begin in a line, or -1. */
+export const findingStart = (text: string) => text.search(LIKE_A_FINDING);
+
+/** How many lines of one kind there were, and the first. */
+class NearMisses {
+  count = 0;
+  first = '';
+
+  constructor(private readonly description: string) {}
+
+  add(text: string): void {
+    if (this.count++ === 0) this.first = quoted(text);
+  }
+
+  /** The sentence, if there is anything to say. */
+  notes(): string[] {
+    if (this.count === 0) return [];
+    const [lines, example] = this.count === 1 ? ['1 line', ''] : [`${this.count} lines`, ' The first'];
+    return [`${lines} ${this.description}${example && '.'}${example}: ${this.first}`];
+  }
+}
+
+function quoted(text: string): string {
+  const words = text
+    .trim()
+    .slice(0, 4 * MAX_QUOTED_CHARS)
+    .replace(/\s+/g, ' ');
+  return `"${words.length > MAX_QUOTED_CHARS ? `${words.slice(0, MAX_QUOTED_CHARS)}…` : words}"`;
+}
 
 const TURN_ON =
   `For the commands that turn it on, run \`${turnOnCommand('backtrace guard leak_track verbose')} --app PACKAGE\`; ` +
@@ -34,14 +86,14 @@ type TextKind = 'empty' | 'bug report' | 'meminfo' | 'log' | 'thread dump' | 'ot
 
 /** Gathers what a log shows besides its findings, to say what was not read and why nothing was found. */
 export class Diagnosis {
-  readonly unreadable = new LineTally('with the words of a finding could not be read (cut off, reworded or prose)');
-  readonly mentions = new LineTally('with a finding inside a sentence and no report under it did not count');
-  readonly unknown = new LineTally('with the tag malloc_debug could not be understood');
+  readonly unreadable = new NearMisses('with the words of a finding could not be read (cut off, reworded or prose)');
+  readonly mentions = new NearMisses('with a finding inside a sentence and no report under it did not count');
+  readonly unknown = new NearMisses('with the tag malloc_debug could not be understood');
   /** By their tag. Those with none can be anyone's. */
   readonly strayFrames = {
-    malloc_debug: new LineTally('of a backtrace had no report above'),
-    libmemunreachable: new LineTally('of a backtrace had no leak above'),
-    untagged: new LineTally('of a backtrace had no report above'),
+    malloc_debug: new NearMisses('of a backtrace had no report above'),
+    libmemunreachable: new NearMisses('of a backtrace had no leak above'),
+    untagged: new NearMisses('of a backtrace had no report above'),
   };
   /** Some line is malloc debug's own. */
   hasOwnLines = false;
@@ -110,7 +162,7 @@ export class Diagnosis {
     const { malloc_debug: own, libmemunreachable: scanned, untagged } = this.strayFrames;
     if (own.count > 0) return `${own.notes().join()}. Include the line that starts with "+++".`;
     if (scanned.count > 0) return `${scanned.notes().join()}. Include the line with "bytes unreachable at".`;
-    // These list the stack of every thread, which has no report to stand under.
+    // These list the stack of every thread, which has no finding to stand under.
     if (untagged.count === 0 || kind === 'bug report' || kind === 'thread dump') return null;
     return `${untagged.notes().join()}. If it is malloc debug's, include the line that starts with "+++".`;
   }

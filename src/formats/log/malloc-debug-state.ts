@@ -1,21 +1,18 @@
 import { Losses, lossOf, mayHideFindings, type Loss } from '../../model/loss.js';
+import { Sentences, type Origin, type Watcher } from '../captures.js';
 import type { CaptureSink } from '../format.js';
-import { BoundedMap } from './bounded-map.js';
+import type { FrameLine } from '../lines/frames.js';
 import { SCAN_INSTEAD } from './diagnosis.js';
-import { Sentences, type Origin, type Watcher } from './draft.js';
-import type { FrameLine } from './frame-line.js';
+import { Finding } from './finding.js';
 import type { ErrorHeadline, LeakHeadline, MallocMessage } from './malloc-messages.js';
-import { ProcessLives } from './process-lives.js';
-import { ENABLED_NOTE, STATS_NOTE, type ProcessRun } from './process-run.js';
-import { ProcessRuns } from './process-runs.js';
-import { Report } from './report.js';
+import { BoundedMap, ENABLED_NOTE, ForkExecTracker, ProcessLogs, STATS_NOTE, type ProcessLog } from './processes.js';
 
 /** What one thread has begun to say. */
 interface ThreadState {
-  report: Report | null;
-  /** A banner that closed no report, and so may open the next. */
+  finding: Finding | null;
+  /** A banner that closed no finding, and so may open the next. */
   banner: Origin | null;
-  /** A legacy release prints these before their report. */
+  /** A legacy release prints these before their finding. */
   mismatches: { from: number; to: number }[];
   /** Under a foreign tag or none, only the usage line that follows shows an option error to be malloc debug's. */
   optionError: { pid: number | null; program: string; detail: string } | null;
@@ -32,7 +29,7 @@ const FREE_TEXT_AFTER: Partial<Record<MallocMessage['type'], ThreadState['freeTe
 };
 
 const isOwnTag = (tag: string | null) => tag === 'malloc_debug';
-const speakerOf = ({ pid, tid, stream }: Origin) => `${pid ?? ''} ${tid ?? ''} ${stream}`;
+const threadIdOf = ({ pid, tid, stream }: Origin) => `${pid ?? ''} ${tid ?? ''} ${stream}`;
 const nameOf = (program: string | null, pid: number | null) =>
   program === null
     ? pid === null
@@ -42,30 +39,30 @@ const nameOf = (program: string | null, pid: number | null) =>
       ? program
       : `${program} (pid ${pid})`;
 
-/** Sorts malloc debug's messages into reports by thread, and reports into runs by process. */
+/** Sorts malloc debug's messages into findings by thread, and findings into process logs by process. */
 export class MallocDebugState {
   hasBadOption = false;
-  private readonly runs = new ProcessRuns();
-  private readonly threads = new BoundedMap<string, ThreadState>(({ report }) => report?.close(false));
+  private readonly logs = new ProcessLogs();
+  private readonly threads = new BoundedMap<string, ThreadState>(({ finding }) => finding?.close(false));
   /** By pid and tid, since chatty speaks for a thread under a tag of its own. */
-  private readonly speakers = new BoundedMap<string, ThreadState>();
-  private readonly lives = new ProcessLives(this.runs);
+  private readonly byThreadId = new BoundedMap<string, ThreadState>();
+  private readonly forksAndExecs = new ForkExecTracker(this.logs);
   /** Those of processes that make no capture. */
-  private readonly losses = new Losses();
-  private readonly notes = new Sentences();
+  readonly losses = new Losses();
+  readonly notes = new Sentences();
 
   constructor(
     private readonly watcher: Watcher,
     private readonly onWritten: CaptureSink['written'],
   ) {}
 
-  get runCount(): number {
-    return this.runs.all.length;
+  get logCount(): number {
+    return this.logs.all.length;
   }
 
   take(message: MallocMessage, origin: Origin): void {
     const thread = this.threadOf(origin);
-    const { report, banner } = thread;
+    const { finding, banner } = thread;
     thread.banner = null;
     thread.freeText = FREE_TEXT_AFTER[message.type] ?? null;
     switch (message.type) {
@@ -74,88 +71,88 @@ export class MallocDebugState {
         this.open(message, origin, message.type === 'error' ? banner : null);
         break;
       case 'heading':
-        this.extend(report?.acceptHeading(message.role, message.legacy), origin);
+        this.extend(finding?.acceptHeading(message.role, message.legacy), origin);
         break;
       case 'damaged-byte':
-        this.extend(report?.acceptByte(message.byte), origin);
+        this.extend(finding?.acceptByte(message.byte), origin);
         break;
-      // Other programs could log these words, so outside a report they show no loss.
+      // Other programs could log these words, so outside a finding they show no loss.
       case 'more-damage':
-        if (report?.acceptMoreDamage(message.bytes)) report.run.record(origin);
+        if (finding?.acceptMoreDamage(message.bytes)) finding.log.record(origin);
         break;
       case 'block-size':
-        if (report?.acceptSize(message.size)) report.run.record(origin);
+        if (finding?.acceptSize(message.size)) finding.log.record(origin);
         break;
       case 'guard-mismatch':
         if (thread.mismatches.length < MAX_MISMATCHES) thread.mismatches.push(message);
         break;
       case 'no-frames':
-        report?.expectNoFrames();
-        report?.run.record(origin);
+        finding?.expectNoFrames();
+        finding?.log.record(origin);
         break;
       case 'banner':
-        report?.run.record(origin);
-        if (report && !report.continuesAfterBanner()) this.close(origin, true);
-        if (!report?.isError) thread.banner = origin;
+        finding?.log.record(origin);
+        if (finding && !finding.continuesAfterBanner()) this.close(origin, true);
+        if (!finding?.isError) thread.banner = origin;
         break;
       case 'tombstone':
         this.close(origin);
         break;
       case 'enabled': {
-        const run = this.activeRun(origin, message.program, (known) => !known.active && !known.isForked);
-        if (message.legacyLevel === null) this.note(run, ENABLED_NOTE);
+        const log = this.activeLog(origin, message.program, (known) => !known.active && !known.isForked);
+        if (message.legacyLevel === null) this.note(log, ENABLED_NOTE);
         else {
-          this.note(run, `malloc debug was enabled at level ${message.legacyLevel}.`);
-          run.details.version = 'legacy';
+          this.note(log, `malloc debug was enabled at level ${message.legacyLevel}.`);
+          log.details.version = 'legacy';
         }
         break;
       }
       case 'leak-count': {
-        const run = this.activeRun(origin, message.program, (known) => known.leakList === null);
-        run.leakList = { total: message.total, listed: 0, lastIndex: 0 };
-        run.details.version = 'legacy';
-        this.showIfListed(run);
+        const log = this.activeLog(origin, message.program, (known) => known.leakList === null);
+        log.leakList = { total: message.total, listed: 0, lastIndex: 0 };
+        log.details.version = 'legacy';
+        this.showIfListed(log);
         break;
       }
       case 'status': {
         if (message.ambiguous && !this.isOwnLine(origin)) break;
-        const run = this.runs.of(origin, null);
+        const log = this.logs.of(origin, null);
         const detail = message.text.replace(/[. ]{0,8}$/, '');
-        if (message.loss) this.lose(run, lossOf(message.loss, { detail }));
-        else this.note(run, `malloc debug said: ${detail}.`, message.isRoutine);
-        run.hasFullTrace ||= message.fillsTrace === true;
-        run.record(origin);
-        report?.expectNoFrames();
+        if (message.loss) this.lose(log, lossOf(message.loss, { detail }));
+        else this.note(log, `malloc debug said: ${detail}.`, message.isRoutine);
+        log.hasFullTrace ||= message.fillsTrace === true;
+        log.record(origin);
+        finding?.expectNoFrames();
         break;
       }
       case 'loss': {
         const { kind, detail, count = 1 } = message;
-        if (this.isOwnLine(origin)) this.lose(this.activeRun(origin, null), { kind, count, ...(detail && { detail }) });
+        if (this.isOwnLine(origin)) this.lose(this.activeLog(origin, null), { kind, count, ...(detail && { detail }) });
         break;
       }
       case 'life':
-        if (this.isOwnLine(origin)) this.lives.take(message, origin);
+        if (this.isOwnLine(origin)) this.forksAndExecs.take(message, origin);
         break;
       case 'written-file':
         if (this.isOwnLine(origin)) this.takeWrittenFile(message, origin);
         break;
       case 'signal-hint': {
-        // Hints are printed at start-up, so after a leak list, or for a second time, they are the next run's.
+        // Hints are printed at start-up, so after a leak list, or for a second time, they are the next process log's.
         const { text } = message;
-        const run = this.runs.of(
+        const log = this.logs.of(
           origin,
           null,
           (known) => !known.leakList && !known.details.signalHints?.includes(text),
         );
-        // They are no notes of a capture, since the process is mostly gone by the time that its report is read.
-        (run.details.signalHints ??= []).push(text);
-        run.record(origin);
+        // They are no notes of a capture, since the process is mostly gone by the time that its finding is read.
+        (log.details.signalHints ??= []).push(text);
+        log.record(origin);
         break;
       }
       case 'allocator-stats': {
-        const run = this.runs.of(origin, null);
-        run.notes.add(STATS_NOTE);
-        run.record(origin);
+        const log = this.logs.of(origin, null);
+        log.notes.add(STATS_NOTE);
+        log.record(origin);
         break;
       }
       case 'option-error':
@@ -173,15 +170,15 @@ export class MallocDebugState {
     }
   }
 
-  /** False if the frame belongs to no report. */
+  /** False if the frame belongs to no finding. */
   takeFrame(frame: FrameLine, origin: Origin): boolean {
     const thread = this.threads.get(origin.threadKey);
-    if (!thread?.report?.acceptFrame(frame)) {
+    if (!thread?.finding?.acceptFrame(frame)) {
       if (isOwnTag(origin.tag) && !frame.narrow) this.extend(false, origin);
       return false;
     }
     thread.banner = null;
-    thread.report.run.record(origin);
+    thread.finding.log.record(origin);
     return true;
   }
 
@@ -191,124 +188,124 @@ export class MallocDebugState {
   }
 
   takeStatsLine(text: string, origin: Origin): void {
-    this.activeRun(origin, null).addStatsLine(text);
+    this.activeLog(origin, null).addStatsLine(text);
   }
 
   takeCutLine(origin: Origin): void {
-    this.runs.latest(origin)?.lose('cut-line');
+    this.logs.latest(origin)?.lose('cut-line');
   }
 
-  /** A line with the words of a headline that is none. What follows it is not the open report's. */
+  /** A line with the words of a headline that is none. What follows it is not the open finding's. */
   takeUnreadable(origin: Origin): void {
     this.close(origin);
-    if (origin.pid !== null || origin.tag !== null) this.runs.of(origin, null).lose('unreadable-report');
+    if (origin.pid !== null || origin.tag !== null) this.logs.of(origin, null).lose('unreadable-report');
     else this.losses.add(lossOf('unreadable-report'));
   }
 
   /** logd has dropped entries of this process. */
   takeLoss(origin: Origin): void {
-    this.runs.markLoss(origin);
+    this.logs.markLoss(origin);
   }
 
   /** logd has folded copies of this thread's last message. */
   takeRepeat(copies: number, origin: Origin): void {
-    const report = this.speakers.get(speakerOf(origin))?.report;
-    if (!report) return;
-    if (!report.acceptRepeat(copies)) report.run.lose('folded-lines');
-    report.run.record(origin);
+    const finding = this.byThreadId.get(threadIdOf(origin))?.finding;
+    if (!finding) return;
+    if (!finding.acceptRepeat(copies)) finding.log.lose('folded-lines');
+    finding.log.record(origin);
   }
 
   takeEnd(pid: number | null, { how, isOver }: { how: string; isOver: boolean }, { stream }: Origin): void {
-    const run = this.runs.latest({ pid, stream });
-    if (isOver) this.runs.retire({ pid, stream });
-    else if (run?.active && !run.leakList) this.note(run, `The process ${how}. ${SCAN_INSTEAD}`);
+    const log = this.logs.latest({ pid, stream });
+    if (isOver) this.logs.retire({ pid, stream });
+    else if (log?.active && !log.leakList) this.note(log, `The process ${how}. ${SCAN_INSTEAD}`);
   }
 
   showOpenErrors(): void {
-    for (const { report } of this.threads.values()) report?.show();
+    for (const { finding } of this.threads.values()) finding?.show();
   }
 
-  /** Ties a process's run to the scan that the shim has begun in it. */
+  /** Ties a process's process log to the scan that the shim has begun in it. */
   linkScan(scanKey: string, isAtExit: boolean, origin: Origin): void {
-    const run = this.runs.latest(origin);
+    const log = this.logs.latest(origin);
     // After its scan at exit, the pid is another process's.
-    if (!run || run.details.scannedAtExit) return;
-    run.details.scanKey = scanKey;
-    if (isAtExit) run.details.scannedAtExit = true;
-    run.record(origin);
+    if (!log || log.details.scannedAtExit) return;
+    log.details.scanKey = scanKey;
+    if (isAtExit) log.details.scannedAtExit = true;
+    log.record(origin);
   }
 
-  /** Ends the report that a thread has open. */
+  /** Ends the finding that a thread has open. */
   close({ threadKey }: Origin, byBanner = false): void {
     const thread = this.threads.get(threadKey);
     if (!thread) return;
-    thread.report?.close(byBanner);
-    thread.report = null;
+    thread.finding?.close(byBanner);
+    thread.finding = null;
   }
 
-  /** The runs that make captures, and what is left of the rest. */
-  finish(): { runs: ProcessRun[]; notes: string[]; losses: Loss[] } {
-    for (const { report } of this.threads.values()) report?.close(false);
-    this.lives.finish();
-    for (const run of this.runs.all.filter(({ active }) => !active)) {
-      const subject = nameOf(run.program, run.pid);
-      for (const loss of run.losses.list().filter(mayHideFindings)) this.losses.add({ ...loss, subject });
-      for (const hint of run.details.signalHints ?? []) run.notes.add(`malloc debug said: ${hint}`);
-      for (const note of run.notes.list()) this.notes.add(`${subject}: ${note}`);
+  /** The process logs that make captures. Of the rest, only notes and losses are kept. */
+  finish(): ProcessLog[] {
+    for (const { finding } of this.threads.values()) finding?.close(false);
+    this.forksAndExecs.finish();
+    for (const log of this.logs.all.filter(({ active }) => !active)) {
+      const subject = nameOf(log.program, log.pid);
+      for (const loss of log.losses.list().filter(mayHideFindings)) this.losses.add({ ...loss, subject });
+      for (const hint of log.details.signalHints ?? []) log.notes.add(`malloc debug said: ${hint}`);
+      for (const note of log.notes.list()) this.notes.add(`${subject}: ${note}`);
     }
-    return { runs: this.runs.all.filter(({ active }) => active), notes: this.notes.list(), losses: this.losses.list() };
+    return this.logs.all.filter(({ active }) => active);
   }
 
   /** For words that other programs could log too. */
   private isOwnLine(origin: Origin): boolean {
-    return origin.tag === null ? this.runs.latest(origin)?.active === true : isOwnTag(origin.tag);
+    return origin.tag === null ? this.logs.latest(origin)?.active === true : isOwnTag(origin.tag);
   }
 
   private takeWrittenFile({ file, isTrace }: { file: string; isTrace: boolean }, origin: Origin): void {
-    const run = this.runs.of(origin, null);
-    if (!isTrace) this.note(run, `malloc debug said: Dumping to file: ${file.replace(/[. ]{0,8}$/, '')}.`, true);
-    const losses = isTrace && run.hasFullTrace ? [lossOf('full-trace')] : [];
-    this.onWritten?.({ file, pid: run.pid, program: run.program, losses });
-    if (isTrace) run.hasFullTrace = false;
-    run.record(origin);
+    const log = this.logs.of(origin, null);
+    if (!isTrace) this.note(log, `malloc debug said: Dumping to file: ${file.replace(/[. ]{0,8}$/, '')}.`, true);
+    const losses = isTrace && log.hasFullTrace ? [lossOf('full-trace')] : [];
+    this.onWritten?.({ file, pid: log.pid, program: log.program, losses });
+    if (isTrace) log.hasFullTrace = false;
+    log.record(origin);
   }
 
-  private lose(run: ProcessRun, loss: Loss): void {
-    run.losses.add(loss);
-    this.watcher?.({ type: 'loss', pid: run.pid, program: run.program, loss });
+  private lose(log: ProcessLog, loss: Loss): void {
+    log.losses.add(loss);
+    this.watcher?.({ type: 'loss', pid: log.pid, program: log.program, loss });
   }
 
   private open(headline: ErrorHeadline | LeakHeadline, origin: Origin, banner: Origin | null): void {
     const thread = this.threadOf(origin);
-    const earlier = headline.type === 'error' && thread.report?.mayShareStacksWith(headline) ? thread.report : null;
+    const earlier = headline.type === 'error' && thread.finding?.mayShareStacksWith(headline) ? thread.finding : null;
     if (!earlier) this.close(origin);
-    const run =
+    const log =
       headline.type === 'leak'
-        ? this.activeRun(origin, headline.program, (known) => known.canList(headline))
-        : this.activeRun(origin, null, (known) => !known.wasOverAt(origin.time));
+        ? this.activeLog(origin, headline.program, (known) => known.canList(headline))
+        : this.activeLog(origin, null, (known) => !known.wasOverAt(origin.time));
     if (headline.type === 'leak') {
-      run.countLeak(headline, origin.time);
-      this.showIfListed(run);
+      log.countLeak(headline, origin.time);
+      this.showIfListed(log);
     }
-    if (banner) run.order = Math.min(run.order, banner.order);
-    const report = new Report(run, headline, (banner ?? origin).order, banner !== null, this.watcher);
-    report.earlier = earlier;
+    if (banner) log.order = Math.min(log.order, banner.order);
+    const finding = new Finding(log, headline, (banner ?? origin).order, banner !== null, this.watcher);
+    finding.earlier = earlier;
     if (headline.type === 'error' && headline.kind === 'rear-guard') {
-      for (const range of thread.mismatches.splice(0)) report.addMismatch(range);
+      for (const range of thread.mismatches.splice(0)) finding.addMismatch(range);
     }
-    thread.report = report;
-    this.speakers.set(speakerOf(origin), thread);
+    thread.finding = finding;
+    this.byThreadId.set(threadIdOf(origin), thread);
   }
 
-  private showIfListed({ pid, program, leakList, leakedBytes }: ProcessRun): void {
+  private showIfListed({ pid, program, leakList, leakedBytes }: ProcessLog): void {
     if (leakList && leakList.lastIndex === leakList.total)
       this.watcher?.({ type: 'leaks', pid, program, bytes: leakedBytes, blocks: leakList.listed });
   }
 
   /** Every process under the shim's `verbose` says the routine things, so its capture does not keep them. */
-  private note(run: ProcessRun, text: string, isRoutine = false): void {
-    if (!(isRoutine && run.awaitsExitChecks)) run.notes.add(text);
-    this.watcher?.({ type: 'note', pid: run.pid, program: run.program, text });
+  private note(log: ProcessLog, text: string, isRoutine = false): void {
+    if (!(isRoutine && log.awaitsExitChecks)) log.notes.add(text);
+    this.watcher?.({ type: 'note', pid: log.pid, program: log.program, text });
   }
 
   private confirmOptionError(thread: ThreadState): void {
@@ -321,23 +318,23 @@ export class MallocDebugState {
     this.watcher?.({ type: 'loss', pid, program, loss });
   }
 
-  /** Follows up on a line of a report's body. One that fits no open report shows that a headline was lost. */
+  /** Follows up on a line of a finding's body. One that fits no open finding shows that a headline was lost. */
   private extend(accepted: boolean | undefined, origin: Origin): void {
     if (accepted) {
-      this.threadOf(origin).report!.run.record(origin);
+      this.threadOf(origin).finding!.log.record(origin);
       return;
     }
     this.close(origin);
-    const run = this.runs.of(origin, null);
-    run.lose('headless-report');
-    run.record(origin);
+    const log = this.logs.of(origin, null);
+    log.lose('headless-report');
+    log.record(origin);
   }
 
-  private activeRun(origin: Origin, program: string | null, fits?: (run: ProcessRun) => boolean): ProcessRun {
-    const run = this.runs.of(origin, program, fits);
-    run.active = true;
-    run.record(origin);
-    return run;
+  private activeLog(origin: Origin, program: string | null, fits?: (log: ProcessLog) => boolean): ProcessLog {
+    const log = this.logs.of(origin, program, fits);
+    log.active = true;
+    log.record(origin);
+    return log;
   }
 
   private threadOf({ threadKey }: Origin): ThreadState {
@@ -345,7 +342,7 @@ export class MallocDebugState {
     if (!thread)
       this.threads.set(
         threadKey,
-        (thread = { report: null, banner: null, mismatches: [], optionError: null, freeText: null }),
+        (thread = { finding: null, banner: null, mismatches: [], optionError: null, freeText: null }),
       );
     return thread;
   }

@@ -1,8 +1,8 @@
 import type { DamagedByte, ErrorKind, StackRole } from '../../model/capture.js';
 import type { LossKind } from '../../model/loss.js';
 import { parseAddress, type Address } from '../../model/stack.js';
-import { BUILD_ID_LINE } from '../build-ids.js';
-import { NUMBER, POINTER, rule, type Rule } from './grammar.js';
+import { BUILD_ID_LINE } from '../lines/frames.js';
+import { NUMBER, POINTER, rule, type Rule } from '../lines/grammar.js';
 
 export interface ErrorHeadline {
   type: 'error';
@@ -24,7 +24,7 @@ export interface LeakHeadline {
   total: number;
 }
 
-export type ReportMessage =
+export type FindingMessage =
   | ErrorHeadline
   | LeakHeadline
   | { type: 'heading'; role: StackRole; legacy: boolean }
@@ -54,7 +54,7 @@ export type LifeMessage =
   | { type: 'life'; event: 'checks-pending' | 'exec'; path: string }
   | { type: 'life'; event: 'spawned'; path: string; pid: number };
 
-export type MallocMessage = ReportMessage | ProcessMessage | LifeMessage;
+export type MallocMessage = FindingMessage | ProcessMessage | LifeMessage;
 
 export interface BuildIdMessage {
   type: 'build-id';
@@ -77,8 +77,8 @@ const ALLOCATION = ['ALLOCATION', 'Allocation', 'allocation'];
 const BACKTRACE = ['Backtrace', 'backtrace', 'BACKTRACE'];
 
 function error(kind: ErrorKind, wording: string, { legacy = false, call = '' } = {}): MallocRule {
-  const source = `(RE)?ALLOCATION ${POINTER}(?: SIZE ${NUMBER})? ${wording}`;
-  return rule(ALLOCATION, source, ([realloc, address, size, printedCall = call]) => ({
+  const headline = `(RE)?ALLOCATION ${POINTER}(?: SIZE ${NUMBER})? ${wording}`;
+  return rule(ALLOCATION, headline, ([realloc, address, size, printedCall = call]) => ({
     type: 'error',
     kind,
     address: parseAddress(address!),

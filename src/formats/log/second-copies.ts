@@ -1,8 +1,8 @@
 // A bug report holds the log twice, and so does a file to which `adb logcat -d` was appended twice.
-import { BoundedMap } from './bounded-map.js';
-import type { Origin } from './draft.js';
+import type { Origin } from '../captures.js';
+import { hashOfText } from '../lines/frames.js';
 import { isHeadline, type Message } from './messages.js';
-import { hashOfText } from './text-hash.js';
+import { BoundedMap } from './processes.js';
 
 /** Several times what logd's largest buffer holds. */
 const MAX_REMEMBERED = 1_000_000;
@@ -38,7 +38,7 @@ interface History {
   /** By hash: how often earlier passes held it, and how many of those this pass has matched. */
   earlier?: Map<number, { count: number; matched: number; pass: number }>;
   pass: number;
-  /** The lines under a new headline are new, however like an earlier report's. */
+  /** The lines under a new headline are new, however like an earlier finding's. */
   isInNewFinding: boolean;
 }
 

@@ -1,6 +1,6 @@
 // The second thread of a SegmentQueue: parses each segment that it is sent, and answers in order.
 import { workerData, type MessagePort } from 'node:worker_threads';
-import { Segment, type SegmentMemory } from './segment.js';
+import { Segment, type SegmentMemory } from './segments.js';
 
 export interface ParseRequest {
   memory: SegmentMemory;

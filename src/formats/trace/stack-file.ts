@@ -1,3 +1,17 @@
+// The file in which the shim keeps the stacks of a trace:
+import { createHash } from 'node:crypto';
+import { pipeline } from 'node:stream/promises';
+import split from 'split2';
+import { UserError } from '../../base/user-error.js';
+import { openInputs } from '../../input/open.js';
+import { fileBeside, type TextInput } from '../../input/text-input.js';
+import { lossOf } from '../../model/loss.js';
+import { NO_STACK, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
+import type { CaptureSink, Format } from '../format.js';
+import { BuildIds, FrameLineParser } from '../lines/frames.js';
+
 // mdtool trace stacks v1
 // Events: 3
 // Build id of /x/demo: 79005c16
@@ -5,16 +19,6 @@
 // stack 12 7
 // events 12 12 0
 // END
-import { createHash } from 'node:crypto';
-import { pipeline } from 'node:stream/promises';
-import split from 'split2';
-import { UserError } from '../../base/user-error.js';
-import { openInputs } from '../../input/open.js';
-import { NO_STACK, type Site, type SiteId, type StackId } from '../../model/stack.js';
-import type { TraceStacks } from '../../model/trace.js';
-import { BuildIds } from '../build-ids.js';
-import { CallTreeBuilder } from '../call-tree-builder.js';
-import { FrameLineParser } from '../log/frame-line.js';
 
 const MAX_LINE_BYTES = 1 << 20;
 
@@ -107,15 +111,15 @@ class StackFileParser {
 }
 
 /** The stacks in a file, or a clause on why there are none. */
-export async function readStackFile(path: string): Promise<TraceStacks | string> {
+async function readStackFile(path: string): Promise<TraceStacks | string> {
   const parser = new StackFileParser();
   const parse = (line: string) => {
     parser.line(line);
   };
   try {
-    for await (const source of openInputs(path, { onSkipped: () => undefined })) {
-      await pipeline(source.chunks, split(parse, { maxLength: MAX_LINE_BYTES }).resume());
-      if (source.damage) return 'its compressed data is cut off or corrupt';
+    for await (const input of openInputs(path, { onSkipped: () => undefined })) {
+      await pipeline(input.chunks, split(parse, { maxLength: MAX_LINE_BYTES }).resume());
+      if (input.damage) return 'its compressed data is cut off or corrupt';
     }
     return parser.finish();
   } catch (error) {
@@ -124,3 +128,48 @@ export async function readStackFile(path: string): Promise<TraceStacks | string>
     throw error;
   }
 }
+
+/** Gives the function that starts a file's traces, with the stacks of the file beside it if there is one. */
+export async function traceStarter(input: TextInput, sink: CaptureSink): Promise<() => TraceSink> {
+  const path = fileBeside(input, '.stacks');
+  if (path === undefined) return () => sink.trace();
+  const stacks = await readStackFile(path);
+  sink.alsoRead(path);
+  return () => pairedTrace(sink, path, stacks);
+}
+
+function pairedTrace(sink: CaptureSink, path: string, stacks: TraceStacks | string): TraceSink {
+  const trace = sink.trace(typeof stacks === 'string' ? undefined : stacks);
+  let eventCount = 0;
+
+  const without = (ending: TraceEnding, problem: string): TraceEnding => ({
+    ...ending,
+    digest: `${ending.digest}-unpaired`,
+    losses: [...ending.losses, lossOf('unusable-stacks', { subject: path, detail: problem })],
+  });
+  return {
+    add(events, packed) {
+      eventCount += events.count;
+      trace.add(events, packed);
+    },
+    finish(ending) {
+      if (typeof stacks === 'string') trace.finish(without(ending, stacks));
+      else if (stacks.byEvent.length !== eventCount)
+        trace.finish(without(ending, `it is for ${stacks.byEvent.length} events, and the trace has ${eventCount}`));
+      else trace.finish({ ...ending, digest: `${ending.digest}-${stacks.digest}` }, stacks);
+    },
+  };
+}
+
+/** A stack file that came without its trace. Its frames must not pass for a log's. */
+export const strayStackFileFormat: Format = {
+  recognize: (head) => head.startsWith('mdtool trace stacks v'),
+
+  read({ name }, sink) {
+    sink.note(
+      `${name} holds the stacks of a trace, and was not read, since it means nothing by itself. ` +
+        'Name the trace, with both files side by side in a folder as TRACE and TRACE.stacks.',
+    );
+    return Promise.resolve({ lines: 0 });
+  },
+};

@@ -1,7 +1,7 @@
 // Finds the maps files among the inputs of one command.
 import { statSync } from 'node:fs';
 import { UserError } from '../../base/user-error.js';
-import { readMapsFile, type MapsFile } from '../../formats/heapdump/maps-file.js';
+import { readMapsFile, type MapsFile } from '../../formats/maps.js';
 import { openInputs } from '../../input/open.js';
 import type { Store } from '../../store/store.js';
 import type { CaptureReference, OperationOptions } from './with-store.js';

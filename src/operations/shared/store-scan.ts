@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { foldLeaks, groupsOfLargest } from '../../analysis/stacks/fold.js';
 import { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { UserError } from '../../base/user-error.js';
-import { logFormat } from '../../formats/log/index.js';
+import { nativeLogFormat } from '../../formats/index.js';
 import type { RunningScan } from '../../host/scanner.js';
 import type { Capture, ReadCapture } from '../../model/capture.js';
 import { lossOf, type Loss } from '../../model/loss.js';
@@ -33,7 +33,7 @@ async function readScan({ output, failure }: RunningScan, source: string): Promi
   const unexpected = () => {
     throw new Error('A scan has no traces and no other files.');
   };
-  await logFormat.read(
+  await nativeLogFormat.read(
     { name: source, head: '', chunks: output, damage: null },
     {
       capture: (capture) => captures.push(capture),

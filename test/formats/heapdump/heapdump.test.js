@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { workspace } from '../../support/mdtool.js';
 import { read, stackOf } from '../../support/read.js';
-import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
+import { studioExportFormat } from '../../../dist/src/formats/index.js';
 import { readAll as readDumps } from '../../support/trace.js';
 
 const example = readFileSync(new URL('../../../examples/heap.txt', import.meta.url), 'utf8');

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
-import { logFormat } from '../../../dist/src/formats/log/index.js';
-import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
+import { textFormat } from '../../../dist/src/formats/index.js';
+import { studioExportFormat } from '../../../dist/src/formats/index.js';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
 
@@ -68,19 +68,21 @@ t.test('an Android Studio export, whole and cut off', async (t) => {
 t.test('neither chunk size nor alignment changes the result', async (t) => {
   const example = readFileSync(new URL('../../../examples/logcat.txt', import.meta.url), 'utf8');
   const text = example + messages.map(withPid.long).join('\n');
-  const whole = await read(logFormat, text);
+  const whole = await read(textFormat, text);
   t.has(whole.captures, [{ pid: 7412, blocks: 4, partial: false, errors: { length: 2 } }, { pid: 812 }]);
-  for (const size of [1, 2, 3, 5, 97, 1001]) t.same(await read(logFormat, text, size), whole);
+  for (const size of [1, 2, 3, 5, 97, 1001]) t.same(await read(textFormat, text, size), whole);
 });
 
 t.test('lines are counted exactly', async (t) => {
   const texts = fc.string({ unit: fc.constantFrom('\n', '\n', '\v', 'Ċ', 'a'), maxLength: 1500, size: 'max' });
   const property = fc.asyncProperty(texts, fc.integer({ min: 1, max: 2000 }), async (text, size) => {
-    const expected = text.split('\n').length - (text === '' || text.endsWith('\n') ? 1 : 0);
-    return (await read(logFormat, text, size)).lines === expected;
+    // White space after the last line end is not a line.
+    const lines = text.split('\n');
+    const expected = lines.length - (lines.at(-1).trim() === '' ? 1 : 0);
+    return (await read(textFormat, text, size)).lines === expected;
   });
   await t.resolves(fc.assert(property, { numRuns: 60 }));
-  t.equal((await read(logFormat, '\n'.repeat(5000))).lines, 5000);
+  t.equal((await read(textFormat, '\n'.repeat(5000))).lines, 5000);
 });
 
 t.test('very long lines hide nothing after them', async (t) => {
@@ -102,8 +104,11 @@ t.test('very long lines hide nothing after them', async (t) => {
     '+1)',
     'E(1) ',
   ].map((unit) => bait + unit.repeat(100_000) + bait);
-  const { captures, notes, lines } = await readLog([long, 'x'.repeat(9 << 20), logged(leak(1, 1, 9))], 1 << 16);
+  const readAfter = (lines) => readLog([lines, 'x'.repeat(9 << 20), logged(leak(1, 1, 9))], 1 << 16);
+  const { captures, notes } = await readAfter(long);
   t.has(captures, [{ bytes: 9 }]);
   t.match(notes, [/longer than 8 MiB/]);
-  t.equal(lines, long.length + 2);
+  // A lone CR can end a line.
+  const withoutCr = long.filter((line) => !line.includes('\r'));
+  t.equal((await readAfter(withoutCr)).lines, withoutCr.length + 2);
 });

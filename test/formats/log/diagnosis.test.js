@@ -1,5 +1,5 @@
 import t from 'tap';
-import { logFormat } from '../../../dist/src/formats/log/index.js';
+import { textFormat } from '../../../dist/src/formats/index.js';
 import { frame, leak, logged, readLog } from '../../support/logs.js';
 import { sourceOf } from '../../support/read.js';
 
@@ -53,7 +53,7 @@ t.test('a reason fits the kind of text', async (t) => {
 
 t.test('the reason goes to whyNothing, where a sink has it', async (t) => {
   const said = [];
-  await logFormat.read(sourceOf('hello'), { note: () => said.push('note'), whyNothing: () => said.push('why') });
+  await textFormat.read(sourceOf('hello'), { note: () => said.push('note'), whyNothing: () => said.push('why') });
   t.same(said, ['why']);
 });
 

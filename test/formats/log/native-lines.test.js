@@ -2,10 +2,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
-import { FrameLineParser } from '../../../dist/src/formats/log/frame-line.js';
-import { findMessage } from '../../../dist/src/formats/log/grammar.js';
-import { RULES } from '../../../dist/src/formats/log/messages.js';
-import { scanDetailRules } from '../../../dist/src/formats/log/scan-messages.js';
+import { FrameLineParser } from '../../../dist/src/formats/lines/frames.js';
+import { findMessage } from '../../../dist/src/formats/lines/grammar.js';
+import { RULES, scanDetailRules } from '../../../dist/src/formats/log/messages.js';
 import { BANNER } from '../../support/logs.js';
 import { root } from '../../support/mdtool.js';
 

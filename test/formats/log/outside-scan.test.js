@@ -1,5 +1,5 @@
 import t from 'tap';
-import { previewOf } from '../../../dist/src/formats/log/preview.js';
+import { previewOf } from '../../../dist/src/formats/log/scans.js';
 import { logged, readLog } from '../../support/logs.js';
 
 t.test('leaks with no stack fold by size and type as they are read', async (t) => {

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import t from 'tap';
 import { UserError } from '../../../dist/src/base/user-error.js';
-import { logFormat } from '../../../dist/src/formats/log/index.js';
-import { studioExportFormat } from '../../../dist/src/formats/studio-export.js';
+import { textFormat } from '../../../dist/src/formats/index.js';
+import { studioExportFormat } from '../../../dist/src/formats/index.js';
 import { readLog } from '../../support/logs.js';
 import { read } from '../../support/read.js';
 import { decorations, hardWrapped, layouts, studioExportOf, wordWrapped } from './log-layouts.js';
@@ -82,7 +82,7 @@ t.test('a mutated log gives a result or a refusal', (t) => {
       const at = place % (text.length + 1);
       text = text.slice(0, at) + added + text.slice(at + removed);
     }
-    const result = await read(layout === null ? studioExportFormat : logFormat, text).catch((error) =>
+    const result = await read(layout === null ? studioExportFormat : textFormat, text).catch((error) =>
       assert.ok(error instanceof UserError, error),
     );
     assert.ok(!result || result.captures.length + result.notes.length > 0);

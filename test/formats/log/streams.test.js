@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream';
 import t from 'tap';
 import { worded } from '../../../dist/src/reports/wording/losses.js';
-import { logFormat } from '../../../dist/src/formats/log/index.js';
+import { textFormat } from '../../../dist/src/formats/index.js';
 import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
 
 const HEADLINE = '+++ ALLOCATION 0x10 UNKNOWN POINTER (free)';
@@ -62,7 +62,7 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
   const chunks = new PassThrough();
   const sightings = new PassThrough({ objectMode: true });
   const captures = [];
-  const reading = logFormat.read(
+  const reading = textFormat.read(
     { name: 'pipe', head: '', chunks },
     {
       capture: (capture) => captures.push(capture),

@@ -1,0 +1,268 @@
+// Captures while their lines are still coming, and the order in which they reach the sink.
+import { createHash } from 'node:crypto';
+import type { CaptureDetails, CaptureKind, MemoryError, ReadCapture } from '../model/capture.js';
+import { Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
+import type { Site, SiteId, StackId } from '../model/stack.js';
+import { CallTreeBuilder } from './call-tree-builder.js';
+import type { CaptureSink } from './format.js';
+import { buildIdsOf, inFullStyle, type FrameLine } from './lines/frames.js';
+import type { Thread } from './lines/prefix.js';
+
+/** Sixteen times the most that malloc debug prints. */
+const MAX_FRAMES = 4096;
+/** A device logs a backtrace as one entry, and cuts it here with no mark. */
+const ENTRY_CHARS = 4053;
+const INDENT_CHARS = 10;
+
+/** The frames of one stack, as they arrive. */
+export class Backtrace {
+  readonly frames: FrameLine[] = [];
+  private hasGap = false;
+  private ended = false;
+  private chars = -1;
+  /** logd has folded copies of the last frame, and prints the last of them. */
+  private expectsCopy = false;
+
+  /** `announced`: a heading stood before it. */
+  constructor(readonly announced: boolean) {}
+
+  /** A frame is missing or cut short. */
+  get incomplete(): boolean {
+    const last = this.frames.at(-1)?.site;
+    return this.hasGap || (this.chars === ENTRY_CHARS && last?.function === null && last.buildId === null);
+  }
+
+  /** Takes a frame, unless it is the start of someone else's backtrace, such as a tombstone's. */
+  accept(frame: FrameLine): boolean {
+    const last = this.frames.at(-1);
+    const isCrashFrame = frame.narrow && frame.site.buildId !== null;
+    // Numbers that start again mean another backtrace, except in a retyped one that repeats a number.
+    this.ended ||= last
+      ? frame.index < last.index ||
+        (frame.index === last.index && !(frame.narrow && last.narrow) && !this.expectsCopy) ||
+        (isCrashFrame && !last.narrow)
+      : !this.announced && isCrashFrame;
+    if (this.ended) return false;
+    this.expectsCopy = false;
+    this.chars += INDENT_CHARS + frame.length + 1;
+    if (frame.cut || frame.index > Math.max(this.frames.length, (last?.index ?? -1) + 1)) this.hasGap = true;
+    if (this.frames.length === MAX_FRAMES) this.hasGap = true;
+    // Part of a pc is another address.
+    else if (!frame.cut || frame.site.library !== null)
+      this.frames.push(frame.index >= 10 && this.isFullStyle() ? inFullStyle(frame) : frame);
+    return true;
+  }
+
+  /** False if there is no frame to repeat. */
+  repeatLast(copies: number): boolean {
+    const last = this.frames.at(-1);
+    if (!last || this.ended) return false;
+    const kept = Math.min(copies, MAX_FRAMES - this.frames.length);
+    for (let copy = 0; copy < kept; copy++) this.frames.push(last);
+    this.hasGap ||= kept < copies;
+    this.expectsCopy = true;
+    return true;
+  }
+
+  private isFullStyle(): boolean {
+    return this.frames[0]?.site.pcBase === 'elf' || this.frames.at(-1)?.site.pcBase === 'elf';
+  }
+}
+
+/** Where a message stands. */
+export interface Origin extends Thread {
+  /** Equal for the messages that can belong to one finding. */
+  threadKey: string;
+  /** Rises through the input. */
+  order: number;
+  /** The whole line, for the digest. */
+  raw: string;
+}
+
+/** Is told of findings while the log is still being read. */
+export type Watcher = CaptureSink['sighting'];
+
+const HASH_BATCH_CHARS = 1 << 14;
+const MAX_SENTENCES = 20;
+
+/** Distinct sentences, up to a number that a person would read. */
+export class Sentences {
+  private readonly kept = new Set<string>();
+  private leftOut = 0;
+
+  add(text: string): void {
+    if (this.kept.size < MAX_SENTENCES) this.kept.add(text);
+    else if (!this.kept.has(text)) this.leftOut++;
+  }
+
+  delete(text: string): void {
+    this.kept.delete(text);
+  }
+
+  list(): string[] {
+    return this.leftOut > 0 ? [...this.kept, `Further messages of this kind: ${this.leftOut}.`] : [...this.kept];
+  }
+}
+
+export type Findings = Pick<ReadCapture, 'bytes' | 'blocks' | 'errors' | 'groups'>;
+
+/** What a process and a scan share while their lines are still coming. */
+export abstract class CaptureDraft {
+  program: string | null = null;
+  readonly details: CaptureDetails = {};
+  readonly notes = new Sentences();
+  readonly losses = new Losses();
+  private readonly hash = createHash('sha256');
+  private unhashed = '';
+  private readonly sites: Site[] = [];
+  private readonly siteIds = new Map<string, SiteId>();
+  private readonly tree = new CallTreeBuilder();
+
+  constructor(
+    private readonly kind: CaptureKind,
+    public pid: number | null,
+    /** Of its first message. */
+    public order: number,
+  ) {}
+
+  /** Counts a line into the digest. */
+  record({ raw }: Origin): void {
+    this.unhashed += `${raw}\n`;
+    if (this.unhashed.length < HASH_BATCH_CHARS) return;
+    this.hash.update(this.unhashed);
+    this.unhashed = '';
+  }
+
+  lose(kind: LossKind, facts?: Partial<Loss>): void {
+    this.losses.add(lossOf(kind, facts));
+  }
+
+  intern(backtrace: Backtrace): StackId {
+    if (backtrace.incomplete) this.lose('cut-backtrace');
+    return this.tree.intern(
+      backtrace.frames.map(({ key, site }) => {
+        let id = this.siteIds.get(key);
+        if (id === undefined) this.siteIds.set(key, (id = this.sites.push(site) - 1));
+        return id;
+      }),
+    );
+  }
+
+  finish(source: string): ReadCapture {
+    const findings = this.conclude();
+    const { kind, pid, program, details, sites } = this;
+    return {
+      kind,
+      source,
+      pid,
+      program,
+      details,
+      sites,
+      ...findings,
+      losses: this.losses.list(),
+      notes: this.notes.list(),
+      digest: this.hash.update(this.unhashed).update(kind).update(buildIdsOf(sites)).digest('hex'),
+      tree: this.tree.build(),
+    };
+  }
+
+  /** The findings, after any last loss among them. */
+  protected abstract conclude(): Findings;
+}
+
+/** The `log` capture of one process, to which any format can add errors. */
+export class LogDraft extends CaptureDraft {
+  private readonly errorsByKey = new Map<string, { order: number; error: MemoryError }>();
+
+  constructor(pid: number | null, order: number) {
+    super('log', pid, order);
+  }
+
+  /** In the order of their first appearance. */
+  get errors(): MemoryError[] {
+    return [...this.errorsByKey.values()].sort((a, b) => a.order - b.order).map(({ error }) => error);
+  }
+
+  /** Threads finish their findings in any order, so `order` says where this one began. */
+  addError(error: MemoryError, order: number): void {
+    const { kind, size, call, stacks } = error;
+    const key = [kind, size, call, stacks.allocation, stacks.free, stacks.failure].join();
+    const known = this.errorsByKey.get(key);
+    const first = known && known.order < order ? known : { order, error };
+    first.error.count = (known?.error.count ?? 0) + error.count;
+    this.errorsByKey.set(key, first);
+  }
+
+  protected conclude(): Findings {
+    return { bytes: 0, blocks: 0, errors: this.errors, groups: [] };
+  }
+}
+
+/** Takes the function that hands a dump or a trace to the sink, and calls it when its turn has come. */
+export type Place = (deliver: () => void) => void;
+
+/** Hands the captures of all formats to the sink, in the order in which they begin in the text. */
+export class Captures {
+  /** Log messages so far. A listener counts each of its own, and the count before it is that message's `order`. */
+  messages = 0;
+  /** Places that have been reserved. */
+  places = 0;
+  private readonly waiting: { messagesBefore: number; deliver?: () => void }[] = [];
+  private readonly drafts: CaptureDraft[] = [];
+
+  constructor(
+    private readonly source: string,
+    private readonly sink: CaptureSink,
+    private readonly beforeReserving: () => void,
+  ) {}
+
+  get isEmpty(): boolean {
+    return this.places + this.drafts.length === 0;
+  }
+
+  /** For a capture made of records, which begins here. */
+  reserve(): Place {
+    this.places++;
+    this.beforeReserving();
+    const place: (typeof this.waiting)[number] = { messagesBefore: this.messages };
+    this.waiting.push(place);
+    return (deliver) => {
+      place.deliver = deliver;
+      // What no message precedes need not wait in memory for the end of the log.
+      this.deliverBefore(0);
+    };
+  }
+
+  /** For a capture made of log messages. It stays open to other formats until all have ended. */
+  add(draft: CaptureDraft): void {
+    this.drafts.push(draft);
+  }
+
+  /** The `log` capture of the process that had this pid at message `order`, else its next one, else a new one. */
+  logOf(pid: number | null, order: number): LogDraft {
+    const logs = this.drafts.filter((draft): draft is LogDraft => draft.pid === pid && draft instanceof LogDraft);
+    logs.sort(byOrder);
+    let log = logs.findLast((draft) => draft.order <= order) ?? logs[0];
+    if (!log) this.add((log = new LogDraft(pid, order)));
+    log.order = Math.min(log.order, order);
+    return log;
+  }
+
+  deliverAll(): void {
+    for (const draft of this.drafts.sort(byOrder)) {
+      this.deliverBefore(draft.order);
+      this.sink.capture(draft.finish(this.source));
+    }
+    this.deliverBefore(Infinity);
+  }
+
+  /** Hands over the reserved captures that began before this message. */
+  private deliverBefore(message: number): void {
+    for (let next; (next = this.waiting[0])?.deliver && next.messagesBefore <= message;) {
+      this.waiting.shift();
+      next.deliver();
+    }
+  }
+}
+
+const byOrder = (a: CaptureDraft, b: CaptureDraft) => a.order - b.order;

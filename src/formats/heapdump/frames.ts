@@ -1,0 +1,157 @@
+// The names that `bt_info` lines and printed frames give to a record's pcs.
+import { addressOf, parseAddress, type SiteId, type StackId } from '../../model/stack.js';
+import { CallTreeBuilder } from '../call-tree-builder.js';
+import { FrameLineParser } from '../lines/frames.js';
+import { NO_MATCH } from '../lines/pieces.js';
+import type { FrameInfo } from '../maps.js';
+import { after } from './bytes.js';
+import type { Dump } from './dump.js';
+import { MAX_FRAMES } from './syntax.js';
+
+// Nothing is escaped and a name can hold braces and quotes, so only the whole of `" 1c} {"` parts two groups.
+const BETWEEN_GROUPS = /(?<="\s[0-9a-f]{1,16}\})\s+(?=\{")/;
+const GROUP_START = /^\{"(.*?)"\s([0-9a-f]{1,16})\s"/;
+const GROUP_END = /"\s([0-9a-f]{1,16})\}$/;
+
+/** Reads what follows `bt_info`: `{"/x/libp.so" 14a2c "take(int)" 1c} {"/x/libp.so" 141c8 "" 0}`. */
+function parseBtInfo(groups: string): FrameInfo[] | null {
+  const frames: FrameInfo[] = [];
+  for (const group of groups.replace(/ {2,}/g, ' ').split(BETWEEN_GROUPS)) {
+    const start = GROUP_START.exec(group);
+    const end = GROUP_END.exec(group);
+    if (!start || !end || end.index < start[0].length) return null;
+    const name = group.slice(start[0].length, end.index);
+    frames.push({
+      library: start[1] ? detached(start[1]) : null,
+      elfAddress: parseAddress(start[2]!),
+      function: name ? detached(name) : null,
+      functionOffset: name ? parseInt(end[1]!, 16) : null,
+    });
+  }
+  return frames;
+}
+
+/** A frame's group as a device writes it, with the space before it. */
+function spellingOf({ library, elfAddress, function: name, functionOffset }: FrameInfo): string {
+  return ` {"${library ?? ''}" ${elfAddress.slice(2)} "${name ?? ''}" ${(functionOffset ?? 0).toString(16)}}`;
+}
+
+/** A slice would keep its whole line in memory, and these lines run to many kilobytes. */
+function detached(slice: string): string {
+  return Buffer.from(slice).toString();
+}
+
+export interface DescribedFrame {
+  /** Its number in the dump's PcTable. */
+  pc: SiteId;
+  info: FrameInfo;
+}
+
+/** The stacks that `bt_info` lines and printed frames give. One pc can be two frames, if a library was unloaded and another took its place. */
+export class DescribedStacks {
+  readonly frames: DescribedFrame[] = [];
+  /** Its sites are indexes into `frames`. */
+  readonly tree = new CallTreeBuilder();
+  readonly byRecord = new Map<number, StackId>();
+  private readonly known = new Map<string, { id: number; spelling: Buffer }>();
+  /** By pc. */
+  private readonly latest = new Map<SiteId, { id: number; spelling: Buffer }>();
+
+  /** False if the groups cannot be those of a record with these pcs. */
+  add(record: number, pcs: ArrayLike<SiteId>, groups: string): boolean {
+    const infos = parseBtInfo(groups);
+    if (infos?.length !== pcs.length) return false;
+    this.addFrames(record, pcs, infos);
+    return true;
+  }
+
+  addFrames(record: number, pcs: ArrayLike<SiteId>, infos: FrameInfo[]): void {
+    this.byRecord.set(record, this.tree.intern(infos.map((info, index) => this.idOf(pcs[index]!, info))));
+  }
+
+  /** As `add`, but makes no string, and takes only groups that repeat what was last said of each pc. */
+  addRepeated(record: number, pcs: Iterable<SiteId>, bytes: Buffer, start: number, end: number): boolean {
+    const ids: number[] = [];
+    let at = start;
+    for (const pc of pcs) {
+      const frame = this.latest.get(pc);
+      if (!frame || (at = after(frame.spelling, bytes, at)) === NO_MATCH) return false;
+      ids.push(frame.id);
+    }
+    if (at !== end || ids.length === 0) return false;
+    this.byRecord.set(record, this.tree.intern(ids));
+    return true;
+  }
+
+  private idOf(pc: SiteId, info: FrameInfo): number {
+    const spelling = info.site ? JSON.stringify(info.site) : spellingOf(info);
+    const key = `${pc}${spelling}`;
+    let frame = this.known.get(key);
+    if (!frame)
+      this.known.set(key, (frame = { id: this.frames.push({ pc, info }) - 1, spelling: Buffer.from(spelling) }));
+    this.latest.set(pc, frame);
+    return frame.id;
+  }
+}
+
+// Frames that a tool has printed under a record, innermost first:
+//   #00  pc 00012282  /system/lib/libc.so (malloc+9)
+//   b6ecd282 /system/lib/libc.so malloc bionic/malloc.cpp:27
+
+const NUMBERED_START = /#\d{1,4} /;
+const NAMED = /(?<![\w.:-])(?:0x)?([\da-f]{1,16}):? +(\/\S+|\?\?\?) +(.*)$/i;
+const LOCATION = / +(?:at +)?(?:\S+:[\d?]+|\?\?\?)$/;
+const UNKNOWN: FrameInfo = { library: null, elfAddress: '0x0', function: null, functionOffset: null };
+
+/** Collects the frames under the latest record. */
+export class PrintedFrames {
+  private readonly parser = new FrameLineParser();
+  private frames: FrameInfo[] = [];
+
+  /** Takes the line if it is the record's next frame, and `isOwn` accepts the text before it. */
+  read(line: string, dump: Dump, isOwn: (lead: string) => boolean): boolean {
+    if (this.frames.length >= MAX_FRAMES) return false;
+    const numbered = NUMBERED_START.test(line) ? this.parser.find(line) : null;
+    const frame = numbered
+      ? numbered.message.index === this.frames.length &&
+        isOwn(numbered.lead) && { ...UNKNOWN, site: numbered.message.site }
+      : this.named(line, dump, isOwn);
+    if (frame) this.frames.push(frame);
+    return Boolean(frame);
+  }
+
+  /** Gives the frames to their record. */
+  close(dump: Dump): void {
+    const { frames } = this;
+    if (frames.length === 0) return;
+    this.frames = [];
+    const { records } = dump;
+    let pcs: SiteId[] = Array.from(records.lastSites);
+    // With more frames than pcs, nothing tells which is which.
+    if (frames.length > pcs.length) pcs = frames.map(() => records.pcs.intern(0, 0));
+    dump.described.addFrames(
+      records.count - 1,
+      pcs,
+      pcs.map((_, index) => frames[index] ?? UNKNOWN),
+    );
+  }
+
+  private named(line: string, { records }: Dump, isOwn: (lead: string) => boolean): FrameInfo | null {
+    const pc = records.lastSites[this.frames.length];
+    const match = pc === undefined || line.length > 1 << 14 ? null : NAMED.exec(line);
+    if (!match || BigInt(`0x${match[1]!}`) !== records.pcs.at(pc!) || !isOwn(line.slice(0, match.index))) return null;
+    const known = (name: string) => (/^\?*$/.test(name) ? null : name);
+    return {
+      ...UNKNOWN,
+      site: {
+        pc: addressOf(records.pcs.at(pc!)),
+        pcBase: 'absolute',
+        library: known(match[2]!),
+        mapOffset: null,
+        function: known(match[3]!.replace(/ +/g, ' ').replace(LOCATION, '')),
+        functionOffset: null,
+        buildId: null,
+      },
+    };
+  }
+}

@@ -1,0 +1,252 @@
+// What is known of each process in a log.
+import type { BlockGroup } from '../../model/capture.js';
+import type { StackId } from '../../model/stack.js';
+import { LogDraft, type Origin } from '../captures.js';
+import { BuildIds, type FrameLine } from '../lines/frames.js';
+import type { LeakHeadline, LifeMessage } from './malloc-messages.js';
+
+/** Twice the number of ids that Android gives out by default. */
+const MAX_ENTRIES = 65_536;
+
+/** State by thread or process. Once it is full, the older half goes, which in a real log is long dead. */
+export class BoundedMap<Key, Value> extends Map<Key, Value> {
+  constructor(private readonly onDrop?: (value: Value) => void) {
+    super();
+  }
+
+  override set(key: Key, value: Value): this {
+    if (this.size === MAX_ENTRIES && !this.has(key)) {
+      for (const [oldKey, oldValue] of this) {
+        if (this.size === MAX_ENTRIES / 2) break;
+        this.delete(oldKey);
+        this.onDrop?.(oldValue);
+      }
+    }
+    return super.set(key, value);
+  }
+}
+
+export const ENABLED_NOTE = 'malloc debug was enabled.';
+export const STATS_NOTE = 'The allocator was asked for its statistics, which it logs under its own tag.';
+const MAX_STATS_LINES = 500;
+/** A process is gone well within this time of listing its leaks. */
+const EXIT_MS = 10_000;
+
+/** What malloc debug logged in one process. */
+export class ProcessLog extends LogDraft {
+  /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
+  active = false;
+  /** The shim has promised to say how this program ends. */
+  awaitsExitChecks = false;
+  isForked = false;
+  /** Its trace has reached the limit of `record_allocs` since it was last written. */
+  hasFullTrace = false;
+  /** The leak list that the process prints as it exits. */
+  leakList: { total: number; listed: number; lastIndex: number } | null = null;
+  leakedBytes = 0;
+  /** When the last leak was listed, or the last check made. */
+  private listTime: number | null = null;
+  private readonly groups = new Map<string, BlockGroup>();
+
+  /** False if the leak can only belong to a later process log with the same pid. */
+  canList({ index, total }: LeakHeadline): boolean {
+    const list = this.leakList;
+    if (list === null) return true;
+    return index === null ? list.listed < list.total : index > list.lastIndex && total === list.total;
+  }
+
+  /** True if the process had exited by then, so that a message is from a later one with the same pid. */
+  wasOverAt(time: number | null): boolean {
+    return time !== null && this.listTime !== null && time - this.listTime > EXIT_MS;
+  }
+
+  /** The shim has made its last checks. */
+  endAt(time: number | null): void {
+    this.details.checkedUntil = 'exit';
+    this.listTime = time;
+  }
+
+  addStatsLine(line: string): void {
+    const lines = (this.details.allocatorStats ??= []);
+    if (lines.length < MAX_STATS_LINES) lines.push(line);
+    else this.notes.add(`Only the first ${MAX_STATS_LINES} lines of allocator statistics are kept.`);
+  }
+
+  countLeak({ index, total, size }: LeakHeadline, time: number | null): void {
+    this.leakedBytes += size;
+    this.listTime = time;
+    this.leakList ??= { total, listed: 0, lastIndex: 0 };
+    this.leakList.listed++;
+    this.leakList.lastIndex = index ?? this.leakList.listed;
+  }
+
+  addLeak({ size, address }: LeakHeadline, stack: StackId): void {
+    const key = `${stack} ${size}`;
+    const group = this.groups.get(key);
+    if (group) {
+      group.bytes += size;
+      group.blocks++;
+    } else this.groups.set(key, { stack, size, bytes: size, blocks: 1, address });
+  }
+
+  protected override conclude() {
+    const { listed = 0, total = 0 } = this.leakList ?? {};
+    if (listed < total)
+      this.lose('missing-leaks', { count: total - listed, stated: { count: total }, found: { count: listed } });
+    if (this.awaitsExitChecks) this.notes.delete(ENABLED_NOTE);
+    if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);
+    return {
+      ...super.conclude(),
+      bytes: this.leakedBytes,
+      blocks: listed,
+      groups: [...this.groups.values()],
+    };
+  }
+}
+
+type Process = Pick<Origin, 'pid' | 'stream'>;
+const keyOf = ({ pid, stream }: Process) => (stream === '' ? pid : `${stream} ${pid ?? ''}`);
+
+/** The process logs of a text, and which of them each pid stands for at present. */
+export class ProcessLogs {
+  readonly all: ProcessLog[] = [];
+  /** Where the log shows no pid, this is the process log that spoke last. */
+  private readonly byPid = new Map<number | string | null, ProcessLog>();
+  private readonly byProgram = new Map<string, ProcessLog>();
+  /** Processes that lost lines before they had a process log. Most never get one. */
+  private readonly lossy = new BoundedMap<number | string | null, true>();
+
+  latest(process: Process): ProcessLog | undefined {
+    return this.byPid.get(keyOf(process));
+  }
+
+  /** The process's latest process log, or a new one if the message does not fit that. */
+  of(origin: Origin, program: string | null, fits?: (log: ProcessLog) => boolean): ProcessLog {
+    const key = keyOf(origin);
+    let log = this.byPid.get(key);
+    const isKnownByName = origin.pid === null && program !== null;
+    if (isKnownByName && log?.program && log.program !== program) log = this.byProgram.get(program);
+    if (!log || fits?.(log) === false) {
+      this.all.push((log = new ProcessLog(origin.pid, origin.order)));
+      if (this.lossy.delete(key)) log.lose('dropped-lines');
+    }
+    log.program ??= program;
+    this.byPid.set(key, log);
+    if (isKnownByName) this.byProgram.set(program, log);
+    return log;
+  }
+
+  markLoss(origin: Origin): void {
+    const log = this.latest(origin);
+    if (!log) this.lossy.set(keyOf(origin), true);
+    log?.lose('dropped-lines');
+    log?.record(origin);
+  }
+
+  /** Whatever has this pid next is another process. */
+  retire(process: Process): void {
+    this.byPid.delete(keyOf(process));
+    this.lossy.delete(keyOf(process));
+  }
+}
+
+interface Start {
+  path: string;
+  pid: number | null;
+  origin: Origin;
+}
+
+/** Follows processes through fork and exec, to find those that were not checked, or not to their end. */
+export class ForkExecTracker {
+  /** By pid: the programs that were started and have not yet said that the shim is in them. */
+  private readonly awaited = new Map<number | null, Start>();
+  private readonly neverCame: Start[] = [];
+
+  constructor(private readonly logs: ProcessLogs) {}
+
+  take(message: LifeMessage, origin: Origin): void {
+    if (message.event === 'forked') {
+      this.giveUpOn(origin.pid);
+      const child = this.logs.of(origin, message.program, () => false);
+      child.isForked = child.awaitsExitChecks = true;
+    }
+    const log = this.logs.latest(origin);
+    log?.record(origin);
+    switch (message.event) {
+      case 'checks-pending':
+        if (log) [log.awaitsExitChecks, log.details.executable] = [true, message.path];
+        this.awaited.delete(origin.pid);
+        break;
+      case 'checks-done':
+        log?.endAt(origin.time);
+        break;
+      case 'exec':
+        if (log) log.details.checkedUntil ??= 'exec';
+        this.giveUpOn(origin.pid);
+        // A program that the user left out is not named.
+        if (message.path !== '') this.awaited.set(origin.pid, { ...message, pid: origin.pid, origin });
+        break;
+      case 'exec-failed':
+        if (log?.details.checkedUntil === 'exec') delete log.details.checkedUntil;
+        this.awaited.delete(origin.pid);
+        break;
+      case 'spawned':
+        // The child can be quicker to speak than its parent.
+        if (this.logs.latest({ ...origin, pid: message.pid })?.wasOverAt(origin.time) === false) break;
+        this.giveUpOn(message.pid);
+        this.awaited.set(message.pid, { ...message, origin });
+    }
+  }
+
+  /** Gives a process log to each program that the shim did not get into. */
+  finish(): void {
+    for (const log of this.logs.all) {
+      if (!log.awaitsExitChecks || log.details.checkedUntil) continue;
+      if (!log.losses.list().some(({ kind }) => kind === 'exit-checks-skipped')) log.lose('no-exit-checks');
+      log.active = true;
+    }
+    for (const { path, pid, origin } of [...this.neverCame, ...this.awaited.values()]) {
+      const log = new ProcessLog(pid, origin.order);
+      log.program = path.slice(path.lastIndexOf('/') + 1);
+      log.active = true;
+      log.lose('shim-not-loaded', { detail: path });
+      log.record(origin);
+      this.logs.all.push(log);
+    }
+  }
+
+  /** The pid is another process's now. */
+  private giveUpOn(pid: number | null): void {
+    const start = this.awaited.get(pid);
+    if (start) this.neverCame.push(start);
+    this.awaited.delete(pid);
+  }
+}
+
+/** Gives each frame the build id that its process logged last for that library. */
+export class ProcessBuildIds {
+  private readonly byPid = new BoundedMap<number | null, { ids: BuildIds; frames: WeakMap<FrameLine, FrameLine> }>();
+
+  set(pid: number | null, path: string, buildId: string): void {
+    const ids = this.byPid.get(pid)?.ids ?? new BuildIds();
+    ids.set(path, buildId);
+    this.byPid.set(pid, { ids, frames: new WeakMap() });
+  }
+
+  /** The pid runs another program now. */
+  forget(pid: number | null): void {
+    this.byPid.delete(pid);
+  }
+
+  identify(frame: FrameLine, pid: number | null): FrameLine {
+    const process = this.byPid.get(pid);
+    // A build id on a narrow frame is the mark of a tombstone.
+    if (!process || frame.narrow) return frame;
+    let identified = process.frames.get(frame);
+    if (!identified) {
+      const site = process.ids.identify(frame.site);
+      process.frames.set(frame, (identified = { ...frame, site, key: JSON.stringify(site) }));
+    }
+    return identified;
+  }
+}

@@ -1,0 +1,337 @@
+// Builds the captures of unreachable-memory scans.
+import { createHash } from 'node:crypto';
+import type { BlockGroup } from '../../model/capture.js';
+import { lossOf, type Loss } from '../../model/loss.js';
+import { NO_STACK, type Address } from '../../model/stack.js';
+import { Backtrace, CaptureDraft, type Origin, type Watcher } from '../captures.js';
+import type { FrameLine } from '../lines/frames.js';
+import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './messages.js';
+import { BoundedMap } from './processes.js';
+
+/** How many blocks of a group are searched for text. Among more, some would look like text by chance. */
+const PREVIEW_CANDIDATES = 8;
+
+const WORD_BYTES = 8;
+/** Text after a block's first word is more often chance, so it must be longer. */
+const MIN_CHARACTERS = { atStart: 4, later: 8 };
+const TEXT = /^(?:[\t\n\r]|[^\p{C}\ufffd])+$/u;
+
+/** An aligned address of four or six bytes can spell letters. */
+function isPointer(bytes: Buffer, length: number): boolean {
+  if ((length !== 4 && length !== 6) || bytes[0]! % WORD_BYTES !== 0) return false;
+  return bytes.subarray(length, WORD_BYTES).every((byte) => byte === 0);
+}
+
+/** The first string that begins at a word of these bytes, which are given in hex. */
+export function previewOf(contents = ''): string | undefined {
+  const contentBytes = Buffer.from(contents, 'hex');
+  for (let at = 0; at < contentBytes.length; at += WORD_BYTES) {
+    const bytes = contentBytes.subarray(at);
+    const end = bytes.indexOf(0);
+    // Where the bytes end before the string does, they can end within a character.
+    const text = end < 0 ? bytes.toString().replace(/\ufffd$/, '') : bytes.toString('utf8', 0, end);
+    if (text.length < (at === 0 ? MIN_CHARACTERS.atStart : MIN_CHARACTERS.later)) continue;
+    if (TEXT.test(text) && !isPointer(bytes, end)) return text;
+  }
+  return undefined;
+}
+
+const MAX_CONTENTS_BYTES = 32;
+
+/** One listed leak of a scan, while its lines are coming. */
+class ScanLeak {
+  readonly backtrace = new Backtrace(false);
+  readonly group: Required<Omit<BlockGroup, 'zygote' | 'contents' | 'type' | 'preview'>> & BlockGroup;
+
+  constructor(size: number, address: Address) {
+    this.group = { stack: NO_STACK, size, address, bytes: size, blocks: 1, referencedBytes: 0, referencedBlocks: 0 };
+  }
+
+  addSimilar({ bytes, blocks }: Amount): void {
+    this.group.bytes += bytes;
+    this.group.blocks += blocks;
+  }
+
+  addReferenced({ bytes, blocks }: Amount): void {
+    this.group.referencedBytes += bytes;
+    this.group.referencedBlocks += blocks;
+  }
+
+  /** Takes the row that comes next by address. The text after a short row can look like more bytes, and is cut. */
+  addRow(address: Address, hex: string): void {
+    const { group } = this;
+    const known = group.contents ?? '';
+    if (BigInt(address) !== BigInt(group.address) + BigInt(known.length / 2)) return;
+    group.contents = (known + hex).slice(0, 2 * Math.min(group.size, MAX_CONTENTS_BYTES));
+  }
+}
+
+/** One pass of libmemunreachable over one process. */
+class Scan extends CaptureDraft {
+  summary: Amount | null = null;
+  /** The string form has been seen: its summary, or its word that the scan failed. */
+  printed = false;
+  /** The first reason given for having no result. */
+  failure: string | null = null;
+  /** The cause and the fix, where the scanner gave both. */
+  explanation: string | null = null;
+  readonly leaks: ScanLeak[] = [];
+  /** By size and type: the first leak with no stack, which takes in the later ones. */
+  private readonly stackless = new Map<string, ScanLeak>();
+
+  constructor(pid: number | null, order: number) {
+    super('unreachable', pid, order);
+  }
+
+  add(leak: ScanLeak): void {
+    this.settleLast();
+    this.leaks.push(leak);
+  }
+
+  /** A scan from outside lists every leak, and there can be millions, so those with no stack fold as they come. */
+  private settleLast(): void {
+    const leak = this.leaks.at(-1);
+    if (!leak || this.details.trigger !== 'outside') return;
+    const { group } = leak;
+    let first = leak;
+    if (leak.backtrace.frames.length === 0) {
+      const key = `${group.size} ${group.type ?? ''}`;
+      first = this.stackless.get(key) ?? leak;
+      this.stackless.set(key, first);
+    }
+    if (first === leak || first.group.blocks < PREVIEW_CANDIDATES) first.group.preview ??= previewOf(group.contents);
+    if (first === leak) return;
+    first.addSimilar(group);
+    first.addReferenced({ bytes: group.referencedBytes, blocks: group.referencedBlocks });
+    this.leaks.pop();
+  }
+
+  whyNoResult(): Loss {
+    if (this.explanation !== null) return lossOf('scan-failed', { detail: this.explanation });
+    return this.failure === null ? lossOf('scan-unfinished') : lossOf('scan-refused', { detail: this.failure });
+  }
+
+  protected conclude() {
+    this.settleLast();
+    const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
+    const sum = (field: 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks') =>
+      groups.reduce((total, group) => total + group[field], 0);
+    const covered = sum('blocks') + sum('referencedBlocks');
+    const { summary } = this;
+    if (summary) {
+      if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
+        this.lose('short-list', { count: Math.max(1, summary.blocks - covered), stated: { count: summary.blocks } });
+      }
+    } else if (groups.length > 0) {
+      this.lose('missing-summary');
+    } else {
+      this.details.failed = true;
+      this.losses.add(this.whyNoResult());
+    }
+    return { ...(summary ?? { bytes: sum('bytes'), blocks: sum('blocks') }), errors: [], groups };
+  }
+}
+
+const awaitsResult = (scan: Scan | undefined): scan is Scan =>
+  scan !== undefined && scan.summary === null && !scan.printed && scan.leaks.length === 0;
+
+const SCAN_KEY_DIGITS = 16;
+
+/** Sorts libmemunreachable's messages into scans. */
+export class ScanState {
+  readonly scans: Scan[] = [];
+  /** By the scanned pid, and by those of the helper processes that log a scan's steps. */
+  private readonly latestScans = new BoundedMap<number | null, Scan>();
+  /** By thread: the scan that it began last. The shim logs all of a scan from one thread, and two can overlap. */
+  private readonly begun = new Map<string, Scan>();
+  /** By thread: the scan that it is listing, and the leak that it has got to. */
+  private readonly listings = new BoundedMap<string, { scan: Scan; leak: ScanLeak | null }>();
+  /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
+  private heading: { threadKey: string; pid: number; program: string } | null = null;
+
+  /** Of the latest leak listed. */
+  private lastLister: Origin | null = null;
+
+  constructor(private readonly watcher: Watcher) {}
+
+  take(message: Exclude<ScanMessage, ScanSubject>, origin: Origin): void {
+    const listing = this.listings.get(origin.threadKey);
+    switch (message.type) {
+      case 'scan-process':
+        this.heading = { ...message, threadKey: origin.threadKey };
+        this.listings.delete(origin.threadKey);
+        return;
+      case 'scan-step': {
+        const known = this.latestScans.get(message.pid);
+        const scan = !message.first && awaitsResult(known) ? known : this.begin(message.pid, origin);
+        this.latestScans.set(origin.pid, scan);
+        scan.record(origin);
+        return;
+      }
+      case 'scan-summary':
+        this.takeSummary(message.unreachable, message.heap, origin);
+        return;
+      case 'scan-problem':
+        this.takeProblem(message, origin);
+        return;
+      case 'scan-failure': {
+        const known = this.begun.get(origin.threadKey);
+        const scan = awaitsResult(known) && known.failure === null ? known : this.begin(origin.pid, origin);
+        scan.failure = scan.explanation = message.explanation;
+        this.showFailure(scan);
+        scan.record(origin);
+        return;
+      }
+      case 'scan-leak': {
+        const scan = listing?.scan ?? this.unlistedScan(origin);
+        const leak = new ScanLeak(message.size, message.address);
+        scan.add(leak);
+        scan.record(origin);
+        this.listings.set(origin.threadKey, { scan, leak });
+        this.lastLister = origin;
+        return;
+      }
+      case 'scan-details': {
+        const scan = this.shimScanOf(origin);
+        if (scan) Object.assign(scan.details, message.details);
+        scan?.record(origin);
+        return;
+      }
+      case 'scan-type':
+        if (listing?.leak) listing.leak.group.type = message.name;
+        break;
+      case 'scan-abi':
+        if (listing) listing.scan.details.abi ??= message.abi;
+        break;
+      case 'scan-similar':
+        listing?.leak?.addSimilar(message.amount);
+        break;
+      case 'scan-referenced':
+        listing?.leak?.addReferenced(message.amount);
+        break;
+      case 'scan-row':
+        listing?.leak?.addRow(message.address, message.hex);
+        break;
+      case 'scan-contents':
+    }
+    listing?.scan.record(origin);
+  }
+
+  /** Returns the scan's key, or null if the words are another program's. */
+  takeSubject({ program, trigger }: ScanSubject, origin: Origin): string | null {
+    const known = this.begun.get(origin.threadKey);
+    const fits = awaitsResult(known) && known.failure === null && !known.details.trigger;
+    if (!fits && origin.tag !== 'libmemunreachable') return null;
+    const scan = fits ? known : this.begin(origin.pid, origin);
+    const scanKey = createHash('sha256').update(origin.raw).digest('hex').slice(0, SCAN_KEY_DIGITS);
+    scan.program = program;
+    Object.assign(scan.details, { trigger, scanKey });
+    scan.record(origin);
+    return scanKey;
+  }
+
+  /** False if the thread is not listing a leak. */
+  takeFrame(frame: FrameLine, origin: Origin): boolean {
+    const listing = this.listings.get(origin.threadKey);
+    if (!listing?.leak?.backtrace.accept(frame)) return false;
+    listing.scan.record(origin);
+    return true;
+  }
+
+  /** False if the thread is not listing a leak. */
+  takeCutLine({ threadKey }: Origin): boolean {
+    const listing = this.listings.get(threadKey);
+    if (listing?.leak) listing.scan.lose('cut-line');
+    return Boolean(listing?.leak);
+  }
+
+  /** logd has folded copies of this thread's last message. False if that was no part of a leak. */
+  takeRepeat({ pid, tid }: Origin): boolean {
+    const { lastLister } = this;
+    const listing = lastLister?.pid === pid && lastLister.tid === tid ? this.listings.get(lastLister.threadKey) : null;
+    if (listing?.leak) listing.scan.lose('folded-lines');
+    return Boolean(listing?.leak);
+  }
+
+  /** Ends the leak that a thread is listing. */
+  close({ threadKey }: Origin): void {
+    const listing = this.listings.get(threadKey);
+    if (listing) listing.leak = null;
+  }
+
+  private takeSummary(unreachable: Amount, heap: Amount | null, origin: Origin): void {
+    const { pid, program } = this.subjectOf(origin);
+    const known = this.shimScanOf(origin) ?? this.latestScans.get(pid);
+    // A scan logs its summary itself, and then its caller may print the string form of the same result.
+    const repeats =
+      heap === null &&
+      known?.summary?.bytes === unreachable.bytes &&
+      known.summary.blocks === unreachable.blocks &&
+      !known.printed &&
+      known.leaks.length === 0;
+    const scan = repeats || (awaitsResult(known) && known.failure === null) ? known : this.begin(pid, origin);
+    scan.summary = unreachable;
+    scan.printed = heap === null;
+    scan.program ??= program;
+    if (heap) Object.assign(scan.details, { heapBytes: heap.bytes, heapBlocks: heap.blocks });
+    scan.record(origin);
+    this.listings.set(origin.threadKey, { scan, leak: null });
+    if (!repeats) this.watcher?.({ type: 'scan', pid: scan.pid, program: scan.program, ...unreachable });
+  }
+
+  private showFailure(scan: Scan): void {
+    this.watcher?.({ type: 'loss', pid: scan.pid, program: scan.program, loss: scan.whyNoResult() });
+  }
+
+  private takeProblem({ text, pid: namedPid, effect, ambiguous }: ScanProblem, origin: Origin): void {
+    const { pid, program } = effect === 'verdict' ? this.subjectOf(origin) : { pid: namedPid, program: null };
+    const isOwn = !ambiguous || origin.tag === 'libmemunreachable';
+    const shimScan = this.shimScanOf(origin);
+    let scan = shimScan ?? this.latestScans.get(pid ?? origin.pid);
+    // A helper process can fail before it has named the process that it scans.
+    if (!scan && isOwn && pid === null) scan = this.scans.at(-1);
+    if (!isOwn && origin.tag !== null) return;
+    if (shimScan && effect === 'gap') scan = shimScan;
+    else if (!awaitsResult(scan)) {
+      if (!isOwn && namedPid === null) return;
+      scan = this.begin(pid ?? origin.pid, origin);
+    }
+    scan.program ??= program;
+    if (effect === 'gap') scan.lose('skipped-pages', { detail: text });
+    else if (scan.failure === null) {
+      scan.failure = text;
+      this.showFailure(scan);
+    }
+    scan.printed = effect === 'verdict';
+    scan.record(origin);
+  }
+
+  /** For a leak from a thread that has printed no summary. */
+  private unlistedScan(origin: Origin): Scan {
+    const { pid, program } = this.subjectOf(origin);
+    const known = this.latestScans.get(pid);
+    const scan = known?.leaks.length === 0 && known.summary?.blocks ? known : this.begin(pid, origin);
+    scan.program ??= program;
+    return scan;
+  }
+
+  private shimScanOf({ threadKey }: Origin): Scan | undefined {
+    const scan = this.begun.get(threadKey);
+    return scan?.details.trigger ? scan : undefined;
+  }
+
+  private subjectOf(origin: Origin): { pid: number | null; program: string | null } {
+    const { heading } = this;
+    if (heading?.threadKey !== origin.threadKey) return { pid: origin.pid, program: null };
+    this.heading = null;
+    return heading;
+  }
+
+  private begin(pid: number | null, origin: Origin): Scan {
+    const scan = new Scan(pid, origin.order);
+    this.scans.push(scan);
+    this.latestScans.set(pid, scan);
+    this.begun.set(origin.threadKey, scan);
+    return scan;
+  }
+}
