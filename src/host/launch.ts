@@ -92,12 +92,13 @@ function livingDescendantsOf(ancestor: number | undefined): ListedProcess[] {
 
 /** Ctrl-C ends a shell at once, while the server that it started is still at its checks. */
 async function leftBehindBy(launcher: number | undefined, wasSignalled: boolean): Promise<RunningProcess[]> {
-  for (let deadline = Date.now() + (wasSignalled ? GRACE_MS : 0); ; await setTimeout(20)) {
+  for (let deadline = Date.now() + (wasSignalled ? GRACE_MS : 0); ;) {
     const living = livingDescendantsOf(launcher);
     if (wasSignalled && living.some(({ program }) => program === SWEEPER)) deadline = Date.now() + GRACE_MS;
     if (living.length === 0 || Date.now() >= deadline) {
       return living.filter(({ parent }) => parent === launcher).map(({ pid, program }) => ({ pid, program }));
     }
+    await setTimeout(20);
   }
 }
 
@@ -111,7 +112,7 @@ export async function launch(plan: Launch): Promise<Finished> {
   const descriptors = descriptorsFor(plan);
   const settings = Object.entries(plan.settings).map(([name, value]) => `${name}=${value}`);
   const stdio: StdioOptions = [...descriptors, 'pipe'];
-  let wasSignalled = false;
+  let wasSignalled = false as boolean;
   const forward = (signal: NodeJS.Signals) => {
     wasSignalled = true;
     channel.write(Uint8Array.of(constants.signals[signal]));
