@@ -9,7 +9,32 @@ export type ErrorKind =
   | 'freed-pointer'
   | 'unknown-pointer'
   | 'invalid-tag'
-  | 'corrupted-header';
+  | 'corrupted-header'
+  | 'use-after-free'
+  | 'heap-overflow'
+  | 'heap-underflow'
+  | 'mismatched-free'
+  | 'other-memory-error'
+  | 'crash';
+
+export type Detector = 'malloc-debug' | 'gwp-asan' | 'mte' | 'scudo' | 'asan' | 'hwasan' | 'allocator';
+
+/** What crashes, and accesses that were caught as they happened, tell besides. Each is absent where it is not known. */
+export interface CrashFacts {
+  /** The access minus the start of the block. */
+  offset?: number;
+  access?: 'read' | 'write';
+  /** Such as `SIGSEGV`. */
+  signal?: string;
+  /** Absent for a plain crash. */
+  detector?: Detector;
+  /** The first line of the abort message. */
+  message?: string;
+  /** The address that the signal gave, which `address` is not where the block is known. */
+  faultAddress?: Address;
+  /** What the report calls it, such as `null pointer dereference` or `stack-buffer-overflow`. */
+  cause?: string;
+}
 
 export type StackRole = 'allocation' | 'free' | 'failure';
 
@@ -22,7 +47,7 @@ export interface DamagedByte {
 }
 
 /** Reports alike in kind, size, call and stacks. The address and the bytes are those of the first. */
-export interface MemoryError {
+export interface MemoryError extends CrashFacts {
   kind: ErrorKind;
   address: Address;
   size: number | null;
@@ -96,6 +121,8 @@ export interface CaptureDetails {
   executable?: string;
   /** Logs and scans of `run`: an installed program, such as a compiler, that the user's command started in its turn. */
   systemChild?: boolean;
+  /** Logs: only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */
+  onlyCrashed?: boolean;
   /** Traces. */
   events?: number;
   threads?: number;
