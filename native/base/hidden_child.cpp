@@ -71,6 +71,10 @@ bool HiddenChild::Wait(const Deadline& deadline) {
   return true;
 }
 
+void ChangeSignalMask(int how, const sigset_t& mask, sigset_t* old) {
+  syscall(SYS_rt_sigprocmask, how, &mask, old, sizeof(uint64_t));
+}
+
 void IsolateCopy(int descriptor_to_keep) {
   if (descriptor_to_keep > 0) CloseRange(0, descriptor_to_keep - 1);
   CloseRange(descriptor_to_keep + 1, ~0U);

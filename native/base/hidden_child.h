@@ -46,21 +46,24 @@ class HiddenChild {
 // In a copy of the process, which must not keep the program's pipes and sockets open, nor leave a core.
 void IsolateCopy(int descriptor_to_keep = -1);
 
+// Past the shim's stand-in for pthread_sigmask. `old` may be null, or `mask` itself.
+void ChangeSignalMask(int how, const sigset_t& mask, sigset_t* old = nullptr);
+
 class ScopedBlockedSignals {
  public:
   ScopedBlockedSignals() {
     sigset_t all;
     sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before_);
+    ChangeSignalMask(SIG_SETMASK, all, &before_);
   }
-  ~ScopedBlockedSignals() { pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+  ~ScopedBlockedSignals() { ChangeSignalMask(SIG_SETMASK, before_); }
   ScopedBlockedSignals(const ScopedBlockedSignals&) = delete;
   ScopedBlockedSignals& operator=(const ScopedBlockedSignals&) = delete;
 
   const sigset_t& before() const { return before_; }
 
  private:
-  sigset_t before_;
+  sigset_t before_{};
 };
 
 }  // namespace mdtool

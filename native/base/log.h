@@ -13,7 +13,7 @@ void HoldLogOpen();
 // The descriptor that holds it open, or -1. It is for writing only, and lasts through exec.
 int HeldLogDescriptor();
 
-enum class Priority : char { kInfo = 'I', kError = 'E' };
+enum class Priority : char { kInfo = 'I', kError = 'E', kFatal = 'F' };
 
 // What opens each line that is written now.
 struct LogPrefix {

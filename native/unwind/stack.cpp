@@ -57,6 +57,6 @@ StackId AdoptStack(Stack stack) {
 
 void NoteModulesMayHaveChanged() { ++noted_changes; }
 
-void ResetUnwinderAfterFork() { unwinder_write_lock.Unlock(); }
+void ReleaseUnwinderLock() { unwinder_write_lock.Unlock(); }
 
 }  // namespace mdtool

@@ -49,7 +49,8 @@ void NoteModulesMayHaveChanged();
 // Finds out which libraries are gone. CaptureStack does so by itself.
 void CatchUpWithLoader();
 
-// In a fork's child, where a thread that was adding a stack is gone. What it had not published is simply lost.
-void ResetUnwinderAfterFork();
+// In a fork's child or after a crash, where a thread that was adding a stack is gone. What it had not published is
+// simply lost.
+void ReleaseUnwinderLock();
 
 }  // namespace mdtool

@@ -39,7 +39,7 @@ struct LibgccWalk {
   const CallerFrame& caller;
   uintptr_t* pcs;
   size_t max_frames;
-  size_t depth;
+  size_t& depth;
 };
 
 _Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* data) {
@@ -95,10 +95,18 @@ Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_f
 
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
   ScopedErrnoRestore keep_errno;
-  LibgccWalk walk{caller, pcs, max_frames, 0};
+  size_t depth = 0;
+  LibgccWalk walk{caller, pcs, max_frames, depth};
   _Unwind_Backtrace(AddFrame, &walk);
   if (walk.depth == 0) pcs[walk.depth++] = WithoutSignature(caller.return_address) - kStepIntoCall;
   return {walk.depth, HashOf({pcs, walk.depth})};
+}
+
+void WalkInterrupted(uintptr_t pc, uintptr_t* pcs, size_t max_frames, size_t& depth) {
+  const CallerFrame place{pc, 0, 0};
+  LibgccWalk walk{place, pcs, max_frames, depth};
+  _Unwind_Backtrace(AddFrame, &walk);
+  if (depth == 0) pcs[depth++] = pc;
 }
 
 }  // namespace mdtool

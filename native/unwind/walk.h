@@ -15,4 +15,8 @@ struct Walk {
 Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 
+// From inside a signal's handler, the stack of the code that it interrupted at `pc`. `depth` counts the frames as they
+// are added, so that they stand if the walk faults.
+void WalkInterrupted(uintptr_t pc, uintptr_t* pcs, size_t max_frames, size_t& depth);
+
 }  // namespace mdtool

@@ -1,6 +1,7 @@
 #include "shim/entry/next_allocator.h"
 
 #include "base/exported_functions.h"
+#include "base/private_memory.h"
 
 namespace mdtool {
 
@@ -22,6 +23,15 @@ void FindNextAllocator() {
   DefinitionIn(next_malloc.module, "malloc_iterate").AssignTo(next_allocator.iterate);
   DefinitionIn(next_malloc.module, "malloc_backtrace").AssignTo(next_allocator.backtrace);
   DefinitionIn(next_malloc.module, "malloc_stats_print").AssignTo(next_allocator.stats_print);
+}
+
+void AbandonNextAllocator() {
+  next_allocator.malloc = AllocateForever;
+  next_allocator.calloc = [](size_t count, size_t size) { return AllocateForever(count * size); };
+  next_allocator.memalign = [](size_t, size_t) -> void* { return nullptr; };
+  next_allocator.realloc = [](void*, size_t) -> void* { return nullptr; };
+  next_allocator.usable_size = [](void*) -> size_t { return 0; };
+  next_allocator.free = [](void*) {};
 }
 
 }  // namespace mdtool

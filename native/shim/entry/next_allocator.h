@@ -32,4 +32,7 @@ extern NextAllocator next_allocator __attribute__((visibility("hidden")));
 
 void FindNextAllocator();
 
+// After a crash it may be corrupt or locked. From now on blocks come from the kernel, and are never given back.
+void AbandonNextAllocator();
+
 }  // namespace mdtool

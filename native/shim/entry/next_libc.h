@@ -14,42 +14,46 @@
   (pid_t*, const char*, const posix_spawn_file_actions_t*, const posix_spawnattr_t*, char* const*, char* const*)
 
 // Each one's name, result and parameters.
-#define MDTOOL_FOR_EACH_LIBC_FUNCTION(X)                                \
-  X(_exit, void, (int))                                                 \
-  X(_Exit, void, (int))                                                 \
-  X(__libc_calloc, void*, (size_t, size_t))                             \
-  X(__libc_free, void, (void*))                                         \
-  X(__libc_malloc, void*, (size_t))                                     \
-  X(__libc_memalign, void*, (size_t, size_t))                           \
-  X(__libc_realloc, void*, (void*, size_t))                             \
-  X(chroot, int, (const char*))                                         \
-  X(close, int, (int))                                                  \
-  X(close_range, int, (unsigned, unsigned, int))                        \
-  X(closefrom, void, (int))                                             \
-  X(daemon, int, (int, int))                                            \
-  X(dlmopen, void*, (Lmid_t, const char*, int))                         \
-  X(dlopen, void*, (const char*, int))                                  \
-  X(execve, int, (const char*, char* const*, char* const*))             \
-  X(execveat, int, (int, const char*, char* const*, char* const*, int)) \
-  X(execvpe, int, (const char*, char* const*, char* const*))            \
-  X(fexecve, int, (int, char* const*, char* const*))                    \
-  X(mprotect, int, (void*, size_t, int))                                \
-  X(pkey_mprotect, int, (void*, size_t, int, int))                      \
-  X(popen, FILE*, (const char*, const char*))                           \
-  X(posix_spawn, int, MDTOOL_SPAWN_PARAMETERS)                          \
-  X(posix_spawnp, int, MDTOOL_SPAWN_PARAMETERS)                         \
-  X(seteuid, int, (uid_t))                                              \
-  X(setfsuid, int, (uid_t))                                             \
-  X(setns, int, (int, int))                                             \
-  X(setresuid, int, (uid_t, uid_t, uid_t))                              \
-  X(setreuid, int, (uid_t, uid_t))                                      \
-  X(setuid, int, (uid_t))                                               \
-  X(system, int, (const char*))                                         \
-  X(unshare, int, (int))                                                \
-  X(sigaction, int, (int, const struct sigaction*, struct sigaction*))  \
-  X(siginterrupt, int, (int, int))                                      \
-  X(signal, sighandler_t, (int, sighandler_t))                          \
-  X(sigset, sighandler_t, (int, sighandler_t))                          \
+#define MDTOOL_FOR_EACH_LIBC_FUNCTION(X)                                               \
+  X(_exit, void, (int))                                                                \
+  X(_Exit, void, (int))                                                                \
+  X(__libc_calloc, void*, (size_t, size_t))                                            \
+  X(__libc_free, void, (void*))                                                        \
+  X(__libc_malloc, void*, (size_t))                                                    \
+  X(__libc_memalign, void*, (size_t, size_t))                                          \
+  X(__libc_realloc, void*, (void*, size_t))                                            \
+  X(chroot, int, (const char*))                                                        \
+  X(close, int, (int))                                                                 \
+  X(close_range, int, (unsigned, unsigned, int))                                       \
+  X(closefrom, void, (int))                                                            \
+  X(daemon, int, (int, int))                                                           \
+  X(dlmopen, void*, (Lmid_t, const char*, int))                                        \
+  X(dlopen, void*, (const char*, int))                                                 \
+  X(execve, int, (const char*, char* const*, char* const*))                            \
+  X(execveat, int, (int, const char*, char* const*, char* const*, int))                \
+  X(execvpe, int, (const char*, char* const*, char* const*))                           \
+  X(fexecve, int, (int, char* const*, char* const*))                                   \
+  X(mprotect, int, (void*, size_t, int))                                               \
+  X(pkey_mprotect, int, (void*, size_t, int, int))                                     \
+  X(popen, FILE*, (const char*, const char*))                                          \
+  X(posix_spawn, int, MDTOOL_SPAWN_PARAMETERS)                                         \
+  X(posix_spawnp, int, MDTOOL_SPAWN_PARAMETERS)                                        \
+  X(seteuid, int, (uid_t))                                                             \
+  X(setfsuid, int, (uid_t))                                                            \
+  X(setns, int, (int, int))                                                            \
+  X(setresuid, int, (uid_t, uid_t, uid_t))                                             \
+  X(setreuid, int, (uid_t, uid_t))                                                     \
+  X(setuid, int, (uid_t))                                                              \
+  X(system, int, (const char*))                                                        \
+  X(unshare, int, (int))                                                               \
+  X(pthread_create, int, (pthread_t*, const pthread_attr_t*, void* (*)(void*), void*)) \
+  X(pthread_sigmask, int, (int, const sigset_t*, sigset_t*))                           \
+  X(sigaltstack, int, (const stack_t*, stack_t*))                                      \
+  X(sigprocmask, int, (int, const sigset_t*, sigset_t*))                               \
+  X(sigaction, int, (int, const struct sigaction*, struct sigaction*))                 \
+  X(siginterrupt, int, (int, int))                                                     \
+  X(signal, sighandler_t, (int, sighandler_t))                                         \
+  X(sigset, sighandler_t, (int, sighandler_t))                                         \
   X(sysv_signal, sighandler_t, (int, sighandler_t))
 
 namespace mdtool {

@@ -17,6 +17,7 @@
 #include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
 #include "shim/signals/chain.h"
+#include "shim/signals/crash.h"
 #include "shim/signals/endings.h"
 #include "shim/signals/requests.h"
 #include "shim/signals/waiting_signal.h"
@@ -57,7 +58,7 @@ void AfterForkInChild() {
   ForgetRequests();
   ForgetWaitingSignal();
   ForgetEnding();
-  ResetUnwinderAfterFork();
+  ReleaseUnwinderLock();
   thread_state.is_forking = false;
   MarkProcess();
   ResetChainAfterFork();
@@ -86,6 +87,7 @@ bool Activate() {
   MarkProcess();
   ListenForRequests();
   WatchEndingSignals();
+  WatchCrashSignals();
   return true;
 }
 

@@ -71,11 +71,6 @@ void CheckLiveBlocks(const ErrorContext& context) {
   }
 }
 
-void CheckBlocks(const ErrorContext& context) {
-  EmptyQuarantine(context);
-  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
-}
-
 // True if a block from `allocate` is one of ours, perhaps with a header of the wrapper's. It is tried in a copy of the
 // process, so that the program does not notice.
 bool OnlyWrapsOurs(void* (*allocate)(size_t)) {
@@ -106,12 +101,18 @@ void WarnOfOwnMalloc() {
 
 }  // namespace
 
+void CheckBlocks() {
+  const ErrorContext context{"exit", nullptr, false};
+  EmptyQuarantine(context);
+  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
+}
+
 // A forked child is about to give up a copy of blocks that its parent goes on checking.
 void CheckBeforeExec() {
   if (!IsKnownProcess() || fork_depth != 0 || thread_state.is_in_shim) return;
   const ScopedErrnoRestore errno_restore;
   const ScopedShimCall call;
-  CheckBlocks({"exit", nullptr, false});
+  CheckBlocks();
 }
 
 void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause); }
@@ -119,7 +120,7 @@ void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line(
 void RunExitChecks(const CallingThread& thread) {
   ServePendingRequests();
   WarnOfOwnMalloc();
-  CheckBlocks({"exit", nullptr, false});
+  CheckBlocks();
   if (options.leak_track) LogLeaks();
   if (options.check_unreachable_on_exit) CheckUnreachable(Trigger::kExit, thread);
   if (options.record_allocs_entries > 0 && options.record_allocs_on_exit) WriteTrace(Trigger::kExit);

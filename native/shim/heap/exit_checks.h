@@ -8,6 +8,9 @@ namespace mdtool {
 // Call it under a ScopedShimCall that is not nested.
 void RunExitChecks(const CallingThread& thread);
 
+// Checks the guards of the live blocks, and empties the list of freed ones.
+void CheckBlocks();
+
 // The checks of guards and of freed blocks. Nothing leaks at exec.
 void CheckBeforeExec();
 

@@ -9,18 +9,21 @@
 namespace mdtool {
 
 constexpr uint8_t kNewBlockFill = 0xeb;
+constexpr uint8_t kFreedFill = 0xef;
+constexpr uint8_t kFrontGuardFill = 0xaa;
+constexpr uint8_t kRearGuardFill = 0xbb;
 
 struct Pattern {
   enum class Kind { kFrontGuard, kRearGuard, kFreed };
 
   static Pattern FrontGuard(Block block) {
-    return {Kind::kFrontGuard, block.bytes() - options.front_guard_bytes, options.front_guard_bytes, 0xaa};
+    return {Kind::kFrontGuard, block.bytes() - options.front_guard_bytes, options.front_guard_bytes, kFrontGuardFill};
   }
   static Pattern RearGuard(Block block) {
-    return {Kind::kRearGuard, block.bytes() + block.size(), options.rear_guard_bytes, 0xbb};
+    return {Kind::kRearGuard, block.bytes() + block.size(), options.rear_guard_bytes, kRearGuardFill};
   }
   static Pattern Freed(Block block) {
-    return {Kind::kFreed, block.bytes(), std::min(block.usable_size(), options.fill_on_free_bytes), 0xef};
+    return {Kind::kFreed, block.bytes(), std::min(block.usable_size(), options.fill_on_free_bytes), kFreedFill};
   }
 
   void Write() const {

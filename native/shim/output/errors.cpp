@@ -14,8 +14,6 @@
 namespace mdtool {
 namespace {
 
-constexpr char kBanner[] = "*** *** *** *** *** *** *** *** *** *** *** *** *** *** *** ***";
-
 // The lines of one report, between its banners.
 class ErrorReport {
  public:

@@ -6,6 +6,8 @@
 
 namespace mdtool {
 
+constexpr char kBanner[] = "*** *** *** *** *** *** *** *** *** *** *** *** *** *** *** ***";
+
 // The call in which an error shows.
 struct ErrorContext {
   const char* function;

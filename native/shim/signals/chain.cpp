@@ -16,10 +16,14 @@ namespace {
 constexpr int kRestorerFlag = 0x04000000;
 constexpr int kOneShotFlag = static_cast<int>(SA_RESETHAND);
 
+using Handler = void (*)(int, siginfo_t*, void*);
+
 struct Link {
   SignalHooks hooks;
   // It holds only while the kernel has our handler. If not, the kernel's action is the program's.
   struct sigaction program;
+  // The program's handler, unless it is for one signal only. A runtime takes millions of faults, so this needs no lock.
+  std::atomic<Handler> lasting_handler;
 };
 
 Link links[NSIG];
@@ -61,6 +65,7 @@ int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope
   ours.sa_flags = (ours.sa_flags | SA_SIGINFO) & ~kOneShotFlag;
   if (next_libc.sigaction(signal, &ours, nullptr) != 0) return -1;
   links[signal].program = wanted;
+  links[signal].lasting_handler = (wanted.sa_flags & kOneShotFlag) == 0 ? wanted.sa_sigaction : nullptr;
   return 0;
 }
 
@@ -82,8 +87,9 @@ __attribute__((noinline)) auto HandlerToCall(int signal, siginfo_t* info, void* 
   const ScopedErrnoRestore errno_restore;
   const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
   const SignalHooks& hooks = links[signal].hooks;
-  decltype(&OnSignal) handler = nullptr;
+  Handler handler = nullptr;
   if (hooks.before_program != nullptr && hooks.before_program(delivery)) return handler;
+  if (const Handler lasting = links[signal].lasting_handler) return lasting;
   const struct sigaction action = TakeAction(signal);
   if (action.sa_handler != SIG_DFL) return action.sa_sigaction;
   hooks.in_place_of_default(delivery);
@@ -149,7 +155,7 @@ void DieBy(int signal) {
   // Another thread may set a handler in between.
   for (int attempt = 0; attempt < 100; ++attempt) {
     next_libc.sigaction(signal, &by_default, nullptr);
-    pthread_sigmask(SIG_UNBLOCK, &only, nullptr);
+    ChangeSignalMask(SIG_UNBLOCK, only);
     syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), signal);
   }
   // The first process of a container cannot kill itself.

@@ -17,6 +17,7 @@
 #include "shim/heap/exit_checks.h"
 #include "shim/heap/thread_state.h"
 #include "shim/signals/chain.h"
+#include "shim/signals/crash.h"
 #include "shim/signals/timer.h"
 #include "shim/signals/waiting_signal.h"
 #include "unreachable/scan/collection.h"
@@ -69,7 +70,7 @@ void OnWatchdog(int /*signal*/, siginfo_t* info, void* /*context*/) {
 
 // No handler of the program's runs on this thread any more, but a second Ctrl-C gets through.
 sigset_t PrepareSuddenEnding() {
-  const int watchdog_signal = SIGRTMAX - 14;
+  const int watchdog_signal = WatchdogSignal();
   struct sigaction action = {};
   action.sa_sigaction = OnWatchdog;
   action.sa_flags = SA_SIGINFO | SA_RESTART;
@@ -91,14 +92,14 @@ void RunChecksOnOwnStack(const CallingThread& thread) {
     // Off the signal stack, the kernel would take it for free, and put the next signal over the frames on it.
     const stack_t none{nullptr, SS_DISABLE, 0};
     stack_t signal_stack{};
-    sigaltstack(&none, &signal_stack);
+    next_libc.sigaltstack(&none, &signal_stack);
     sigset_t mask = ending.kind == Ending::Kind::kExit ? blocked.before() : PrepareSuddenEnding();
-    pthread_sigmask(SIG_SETMASK, &mask, &mask);
+    ChangeSignalMask(SIG_SETMASK, mask, &mask);
     RunExitChecks(thread);
     // Here, since a signal that came meanwhile would be heard on the way out.
     if (ending.kind != Ending::Kind::kExit) EndNow(ending);
-    pthread_sigmask(SIG_SETMASK, &mask, nullptr);
-    sigaltstack(&signal_stack, nullptr);
+    ChangeSignalMask(SIG_SETMASK, mask);
+    next_libc.sigaltstack(&signal_stack, nullptr);
   };
   own_stack == nullptr ? run() : CallOnStack(own_stack + kStackBytes, run);
   checks_are_done = true;
@@ -113,6 +114,7 @@ void AwaitFirstEnding() {
 
 void CheckBefore(const Ending& how, const CallingThread& thread) {
   const ScopedErrnoRestore errno_restore;
+  AwaitDeathIfCrashing();
   pid_t first = 0;
   if (!ending_thread.compare_exchange_strong(first, ThreadId())) {
     if (first != ThreadId() && !checks_are_done) AwaitFirstEnding();

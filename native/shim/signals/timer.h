@@ -9,6 +9,9 @@
 
 namespace mdtool {
 
+// For the shim's last work in a process that is ending, when the program has no more use for it.
+inline int WatchdogSignal() { return SIGRTMAX - 14; }
+
 // It fires every `seconds`. `owner` tells its signals from all others. Gives its id, or -1.
 inline int StartTimer(int signal, long seconds, void* owner) {
   sigevent event{};

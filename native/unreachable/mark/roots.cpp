@@ -7,6 +7,7 @@
 #include "unreachable/mark/written_pages.h"
 #include "unreachable/scudo/memory.h"
 #include "unreachable/threads/thread_stacks.h"
+#include "unwind/signal_context.h"
 
 namespace mdtool {
 namespace {
@@ -126,6 +127,23 @@ bool IsInThisCopy(const Mapping& mapping) {
   return msync(reinterpret_cast<void*>(mapping.range.begin), mapping.range.size(), MS_ASYNC) == 0;
 }
 
+// The shim's signal stacks are private memory, and so no roots, but for the part that a running handler uses.
+void MarkSignalStacks(const ProcessState& process, WrittenPages& pages, Marker& marker) {
+  for (const ThreadPosition& thread : process.threads) {
+    const uintptr_t sp = thread.lowest_live_address;
+    const Mapping* mapping = process.mappings.Find(sp);
+    if (mapping == nullptr || mapping->has_file || !mapping->is_readable) continue;
+    for (uintptr_t page = AlignDown(sp, pages.page_bytes());
+         mapping->range.Contains(page) && sp - page <= kSignalStackBytes + pages.page_bytes();
+         page -= pages.page_bytes()) {
+      const auto* mark = reinterpret_cast<const PrivateMark*>(page);
+      if (!pages.Contains(*mapping, page) || mark->signature != (PrivateMark::kMagic ^ page)) continue;
+      if (sp < page + mark->mapping_bytes) marker.PaintFrom({sp, page + mark->mapping_bytes}, kReachable);
+      break;
+    }
+  }
+}
+
 }  // namespace
 
 bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
@@ -156,6 +174,7 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
   const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
   marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
   if (allocator.prepare != nullptr) MarkChunksInHand(process, pages, marker);
+  MarkSignalStacks(process, pages, marker);
   RootRanges roots(excluded, blocks, pages);
   for (const Mapping& mapping : process.mappings) {
     if (!CanHoldRoots(mapping, allocator)) continue;

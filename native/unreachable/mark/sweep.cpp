@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "base/align.h"
+#include "base/hidden_child.h"
 #include "unreachable/mark/fold.h"
 #include "unreachable/mark/roots.h"
 
@@ -44,7 +45,7 @@ void SurviveUnreadablePages(const Mappings& mappings) {
     sigaction(signal_number, &action, nullptr);
     sigaddset(&faults, signal_number);
   }
-  sigprocmask(SIG_UNBLOCK, &faults, nullptr);
+  ChangeSignalMask(SIG_UNBLOCK, faults);
 }
 
 bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure) {

@@ -1,0 +1,10 @@
+// Lets every thread hear of a fault: it gets a signal stack, since its own may have overflowed, and cannot block
+// SIGSEGV or SIGBUS. The program sees only the signal stack and the mask that it set.
+#pragma once
+
+namespace mdtool {
+
+// While the shim starts, on the main thread.
+void PrepareThreadsForFaults();
+
+}  // namespace mdtool
