@@ -36,6 +36,17 @@ export interface CrashFacts {
   cause?: string;
 }
 
+/** Every fact, as a report gives one that is not known. */
+export const NO_CRASH_FACTS: Record<keyof CrashFacts, null> = {
+  offset: null,
+  access: null,
+  signal: null,
+  detector: null,
+  message: null,
+  faultAddress: null,
+  cause: null,
+};
+
 export type StackRole = 'allocation' | 'free' | 'failure';
 
 export interface DamagedByte {

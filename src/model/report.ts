@@ -1,10 +1,12 @@
 // The document of `report --format json`, which schemas/report.schema.json describes field by field.
-import type { CaptureId, CaptureSummary, MemoryError, StackRole } from './capture.js';
+import type { CaptureId, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
 import type { Address, Frame } from './stack.js';
 
 export const REPORT_SCHEMA_VERSION = 1;
 
-export interface ErrorReport extends Omit<MemoryError, 'stacks'> {
+type ReportedFacts = { [Fact in keyof CrashFacts]-?: NonNullable<CrashFacts[Fact]> | null };
+
+export interface ErrorReport extends Omit<MemoryError, 'stacks' | keyof CrashFacts>, ReportedFacts {
   stacks: Record<StackRole, Frame[]>;
 }
 

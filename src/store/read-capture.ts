@@ -3,6 +3,7 @@ import type {
   CaptureDetails,
   CaptureId,
   CaptureListing,
+  CrashFacts,
   DamagedByte,
   MemoryError,
   StackRole,
@@ -105,16 +106,18 @@ export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tr
 
 function readErrors(db: Database, id: CaptureId): MemoryError[] {
   type Row = Omit<MemoryError, 'damagedBytes' | 'stacks'> &
-    Record<StackRole, StackId> & { damagedBytes: string; more: number | null };
+    Record<StackRole, StackId> & { damagedBytes: string; facts: string; more: number | null };
   return db
     .prepare<[CaptureId], Row>(
       `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes, more_damaged_bytes AS more,
-              allocation_stack_id AS allocation, free_stack_id AS free, failure_stack_id AS failure
+              allocation_stack_id AS allocation, free_stack_id AS free, failure_stack_id AS failure,
+              crash_facts AS facts
        FROM memory_errors WHERE capture_id = ? ORDER BY id`,
     )
     .all(id)
-    .map(({ allocation, free, failure, damagedBytes, more, ...error }) => ({
+    .map(({ allocation, free, failure, damagedBytes, more, facts, ...error }) => ({
       ...error,
+      ...(JSON.parse(facts) as CrashFacts),
       damagedBytes: JSON.parse(damagedBytes) as DamagedByte[],
       ...(more !== null && { moreDamagedBytes: more }),
       stacks: { allocation, free, failure },

@@ -23,7 +23,7 @@ export function storeFrames(store: Store, id: CaptureId, sites: Site[], changed:
   });
 }
 
-function replaceFrames(db: Database, id: CaptureId, sites: Site[], changed: SiteId[]): void {
+export function replaceFrames(db: Database, id: CaptureId, sites: Site[], changed: SiteId[]): void {
   const nameIds = new Map(readSymbolNames(db, id).map((known, index) => [known, index]));
   const insertName = db.prepare('INSERT INTO symbol_names VALUES (?, ?, ?)');
   const idOf = (name: string | null) => {

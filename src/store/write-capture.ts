@@ -1,12 +1,15 @@
 // Writes a capture to the database.
 
 import type { Database, Statement } from 'better-sqlite3';
-import type { Capture, CaptureId } from '../model/capture.js';
+import { NO_CRASH_FACTS, type Capture, type CaptureId } from '../model/capture.js';
 import { packGroups, packTree } from './packed-blocks.js';
 import { prepared } from './prepared.js';
+import { replaceFrames } from './site-frames.js';
 
 /** A call into SQLite costs more than inserting a row does, so rows are inserted in batches. */
 const BATCH_ROWS = 64;
+
+const CRASH_FACTS = Object.keys(NO_CRASH_FACTS);
 
 type SqlValue = string | number | null;
 
@@ -61,19 +64,23 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
       values.push(site.pc, site.pcBase, site.library, site.mapOffset, site.function, site.functionOffset, site.buildId);
     },
   });
+  // A sanitizer's report comes with files and lines.
+  const located = sites.flatMap(({ frames }, site) => (frames ? [site] : []));
+  if (located.length > 0) replaceFrames(db, id, sites, located);
   const { packed, extras } = packGroups(groups);
   prepared(db, 'INSERT INTO capture_blocks VALUES (?, ?, ?, ?)').run(id, packTree(tree), packed, extras);
   insertRows(db, id, {
     table: 'memory_errors',
     columns: [
       ...['kind', 'address', 'size', 'call', 'count', 'damaged_bytes', 'more_damaged_bytes'],
-      ...['allocation_stack_id', 'free_stack_id', 'failure_stack_id'],
+      ...['allocation_stack_id', 'free_stack_id', 'failure_stack_id', 'crash_facts'],
     ],
     endId: errors.length,
     append(values, index) {
       const error = errors[index]!;
       values.push(error.kind, error.address, error.size, error.call, error.count, JSON.stringify(error.damagedBytes));
       values.push(error.moreDamagedBytes ?? null, error.stacks.allocation, error.stacks.free, error.stacks.failure);
+      values.push(JSON.stringify(error, CRASH_FACTS));
     },
   });
   return id;

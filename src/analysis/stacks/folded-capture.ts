@@ -1,3 +1,4 @@
+import { NO_CRASH_FACTS } from '../../model/capture.js';
 import type { BlockGroup, MemoryError, StoredCapture } from '../../model/capture.js';
 import type { QuotedLeak } from '../../model/leaks.js';
 import type { CaptureHead, ErrorReport, LeakReport } from '../../model/report.js';
@@ -65,6 +66,7 @@ export class FoldedCapture {
     const allocation = this.frames.ofStack(stacks.allocation);
     const free = this.frames.ofStack(stacks.free);
     const failure = this.frames.ofStack(stacks.failure);
-    return { ...error, stacks: { allocation, free, failure } };
+    // The error comes first for the order of the fields, and again to keep the facts that it has.
+    return Object.assign({ ...error, ...NO_CRASH_FACTS }, error, { stacks: { allocation, free, failure } });
   }
 }
