@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { CaptureDetails, CaptureKind, MemoryError, ReadCapture } from '../model/capture.js';
 import { Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
-import type { Site, SiteId, StackId } from '../model/stack.js';
+import { NO_STACK, type Site, type SiteId, type StackId } from '../model/stack.js';
 import { CallTreeBuilder } from './call-tree-builder.js';
 import type { CaptureSink } from './format.js';
 import { buildIdsOf, inFullStyle, type FrameLine } from './lines/frames.js';
@@ -51,6 +51,11 @@ export class Backtrace {
     else if (!frame.cut || frame.site.library !== null)
       this.frames.push(frame.index >= 10 && this.isFullStyle() ? inFullStyle(frame) : frame);
     return true;
+  }
+
+  /** It is a copy of one that lacks a frame. */
+  markGap(): void {
+    this.hasGap = true;
   }
 
   /** False if there is no frame to repeat. */
@@ -173,6 +178,7 @@ export abstract class CaptureDraft {
 /** The `log` capture of one process, to which any format can add errors. */
 export class LogDraft extends CaptureDraft {
   private readonly errorsByKey = new Map<string, { order: number; error: MemoryError }>();
+  private last = { order: -1, key: '' };
 
   constructor(pid: number | null, order: number) {
     super('log', pid, order);
@@ -183,10 +189,29 @@ export class LogDraft extends CaptureDraft {
     return [...this.errorsByKey.values()].sort((a, b) => a.order - b.order).map(({ error }) => error);
   }
 
+  /** The error that began last, or the earlier one that it was folded into. */
+  get lastError(): MemoryError | undefined {
+    return this.errorsByKey.get(this.last.key)?.error;
+  }
+
   /** Threads finish their findings in any order, so `order` says where this one began. */
   addError(error: MemoryError, order: number): void {
-    const { kind, size, call, stacks } = error;
-    const key = [kind, size, call, stacks.allocation, stacks.free, stacks.failure].join();
+    const { kind, size, call, stacks, signal, detector, cause } = error;
+    // With no stack, only its message tells one abort from another.
+    const message = stacks.failure === NO_STACK ? error.message : undefined;
+    const key = [
+      kind,
+      size,
+      call,
+      stacks.allocation,
+      stacks.free,
+      stacks.failure,
+      signal,
+      detector,
+      cause,
+      message,
+    ].join();
+    if (order > this.last.order) this.last = { order, key };
     const known = this.errorsByKey.get(key);
     const first = known && known.order < order ? known : { order, error };
     first.error.count = (known?.error.count ?? 0) + error.count;
@@ -209,6 +234,7 @@ export class Captures {
   places = 0;
   private readonly waiting: { messagesBefore: number; deliver?: () => void }[] = [];
   private readonly drafts: CaptureDraft[] = [];
+  private readonly logsByPid = new Map<number | null, LogDraft[]>();
 
   constructor(
     private readonly source: string,
@@ -236,13 +262,21 @@ export class Captures {
   /** For a capture made of log messages. It stays open to other formats until all have ended. */
   add(draft: CaptureDraft): void {
     this.drafts.push(draft);
+    if (!(draft instanceof LogDraft)) return;
+    const logs = this.logsByPid.get(draft.pid);
+    if (logs) logs.push(draft);
+    else this.logsByPid.set(draft.pid, [draft]);
   }
 
-  /** The `log` capture of the process that had this pid at message `order`, else its next one, else a new one. */
+  /** The `log` capture of the process that had this pid at message `order`, else its next one. */
+  findLog(pid: number | null, order: number): LogDraft | undefined {
+    const logs = this.logsByPid.get(pid)?.sort(byOrder);
+    return logs?.findLast((draft) => draft.order <= order) ?? logs?.[0];
+  }
+
+  /** The same, else a new one. */
   logOf(pid: number | null, order: number): LogDraft {
-    const logs = this.drafts.filter((draft): draft is LogDraft => draft.pid === pid && draft instanceof LogDraft);
-    logs.sort(byOrder);
-    let log = logs.findLast((draft) => draft.order <= order) ?? logs[0];
+    let log = this.findLog(pid, order);
     if (!log) this.add((log = new LogDraft(pid, order)));
     log.order = Math.min(log.order, order);
     return log;

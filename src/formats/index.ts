@@ -1,3 +1,4 @@
+import { crashes } from './crash/reader.js';
 import type { EmbeddedFormat, Format } from './format.js';
 import { heapDumps } from './heapdump/reader.js';
 import { mallocDebugLog } from './log/reader.js';
@@ -7,12 +8,12 @@ import { traces } from './trace/reader.js';
 import { strayStackFileFormat } from './trace/stack-file.js';
 
 /** What can stand anywhere in a text. A format that adds to another's captures comes after it. */
-export const embeddedFormats: EmbeddedFormat[] = [mallocDebugLog, heapDumps, traces];
+export const embeddedFormats: EmbeddedFormat[] = [mallocDebugLog, crashes, heapDumps, traces];
 
 export const textFormat = textWith(embeddedFormats);
 export const studioExportFormat = studioExportOf(textFormat);
 /** For what the shim and the scanner log: a block's contents are shown there, and can spell a record. */
-export const nativeLogFormat = textWith([mallocDebugLog]);
+export const nativeLogFormat = textWith([mallocDebugLog, crashes]);
 
 /** Formats that fill a file of their own, and are known by its start. */
 const fileFormats: Format[] = [strayStackFileFormat, studioExportFormat];

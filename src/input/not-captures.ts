@@ -4,7 +4,7 @@ import path from 'node:path';
 import { DEVICE_COMMANDS } from '../debug-options/device-commands.js';
 import type { Problem } from './text-input.js';
 
-const GIVE_TEXT = 'Give a logcat, a bug report, a heap dump or a record_allocs trace.';
+const GIVE_TEXT = 'Give a logcat, a bug report, a tombstone, a heap dump or a record_allocs trace.';
 const RUN_IT = 'To check a Linux program, use `mdtool run --check -- PROGRAM`.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
@@ -69,6 +69,21 @@ export const OWN_DATABASE = {
   holdsNoFindings: "is mdtool's database, not an input. To use a database, name it with --db.",
 };
 
+const PROTOBUF_TOMBSTONE = {
+  holdsNoFindings:
+    'is a protobuf tombstone. Give the text file beside it, which has the same name without .pb, ' +
+    'or the output of `pbtombstone`.',
+};
+
+/** Its fields begin with the architecture, which 32-bit arm leaves out, the build fingerprint and the revision. */
+function isProtobufTombstone(start: Buffer): boolean {
+  let at = start[0] === 0x08 && start[1]! >= 1 && start[1]! <= 4 ? 2 : 0;
+  if (start[at++] !== 0x12) return false;
+  let length = start[at++] ?? 0;
+  if (length >= 0x80) length += ((start[at++] ?? 0) - 1) * 0x80;
+  return start[at + length] === 0x1a && /^[ -~]+$/.test(start.toString('latin1', at, at + length));
+}
+
 /** Null for text. Otherwise what the file is and what to do. */
 export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Problem | null {
   const known = KNOWN_KINDS.find(
@@ -78,6 +93,7 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Pr
     const remark = `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
     return known.fix === UNPACK || known.fix === COPY_AGAIN ? remark : { holdsNoFindings: remark };
   }
+  if (isProtobufTombstone(start)) return PROTOBUF_TOMBSTONE;
   if (head === '' && start.length > 4 && start.every((byte) => byte === 0)) {
     return 'holds only zero bytes, as a crash or a full disk leaves. Save it again.';
   }

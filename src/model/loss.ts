@@ -33,6 +33,9 @@ const LOSS_EFFECTS = {
   'folded-lines': 'cut',
   'dropped-lines': 'cut',
   'missing-leaks': 'cut',
+  // Crashes.
+  'missing-tombstone': 'cut',
+  'other-causes': 'caveat',
   // Processes.
   'unwritten-lines': 'cut',
   'exit-checks-skipped': 'cut',

@@ -70,7 +70,7 @@ const CLUE_SENTENCES: Record<Clue, (quote: string) => string> = {
   'options-set': (quote) =>
     `The text shows options being set (${quote}), but no sign that they took effect. ` +
     'Add `verbose`, restart the app, and look for "malloc debug enabled".',
-  'other-tool': (quote) => `There is a report of another tool (${quote}), which mdtool does not read.`,
+  'other-tool': (quote) => `The text mentions a report of another tool (${quote}), but does not hold it whole.`,
   'no-device': (quote) => `adb had no device to read from (${quote}). Check \`${DEVICE_COMMANDS.listDevices}\`.`,
   'reader-dropped': (quote) => `logcat stopped early (${quote}). ${SAVE_AGAIN}`,
 };
@@ -145,7 +145,9 @@ export class Diagnosis {
     }
     if (this.death !== null) reasons.push(this.death, ...(this.hasOwnLines ? [] : [SCAN_INSTEAD]));
     else if (this.hasTombstone && kind !== 'thread dump' && kind !== 'bug report')
-      reasons.push("There is a native crash, whose backtrace is not malloc debug's.");
+      reasons.push(
+        'There is part of a native crash or of a requested dump. A crash needs its "pid:" or "signal" line.',
+      );
     if (this.hasDroppedLines) reasons.push(`logd dropped lines ("chatty … expire"). ${SAVE_AGAIN}`);
     return { text: [NOTHING, ...reasons].join(' '), isForeign };
   }

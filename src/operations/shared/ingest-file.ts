@@ -2,9 +2,11 @@
 
 import { resolve } from 'node:path';
 import { demangled } from '../../analysis/stacks/frames.js';
+import { CrashCopies } from '../../formats/crash-copies.js';
 import { UnusableInput, type CaptureSink } from '../../formats/format.js';
 import { formatOf } from '../../formats/index.js';
 import { openInputs } from '../../input/open.js';
+import type { TextInput } from '../../input/text-input.js';
 import type { CaptureId } from '../../model/capture.js';
 import type { IngestedCapture, IngestedFile, InputRecord } from '../../model/documents.js';
 import { lossOf, type Loss } from '../../model/loss.js';
@@ -53,6 +55,13 @@ export function ingestFile(
     let lines = 0;
     let isPipe = file === '-';
     let unusable: UnusableInput | undefined;
+    const crashCopies = new CrashCopies<TextInput>();
+    const finish = (intake: Intake) => {
+      const added = intake.finish();
+      if (added.length > 0) record.sequences.push(added.map(({ id }) => id));
+      for (const { id, isNew } of added)
+        captures.set(id, { ...store.describeCapture(id), isNew: captures.get(id)?.isNew ?? isNew });
+    };
     const sources = openInputs(file, {
       signal: options.signal,
       encoding: options.encoding,
@@ -65,6 +74,7 @@ export function ingestFile(
     for await (const source of sources) {
       if (isCompanion(store, source.path)) continue;
       const intake = new Intake(store, source, options);
+      const isMember = source.name !== file && source.name !== 'standard input';
       const lose = (loss: Loss) => {
         const named = { subject: source.name, ...loss };
         record.losses.push(named);
@@ -75,7 +85,7 @@ export function ingestFile(
       try {
         const read = await formatOf(source.head).read(source, {
           capture: (capture) => {
-            intake.add(capture);
+            if (!isMember || !crashCopies.hold(capture, source)) intake.add(capture);
           },
           trace: (stacks) => traceSink(intake, stacks),
           alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
@@ -87,10 +97,7 @@ export function ingestFile(
           sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
         });
         lines += read.lines;
-        const added = intake.finish();
-        if (added.length > 0) record.sequences.push(added.map(({ id }) => id));
-        for (const { id, isNew } of added)
-          captures.set(id, { ...store.describeCapture(id), isNew: captures.get(id)?.isNew ?? isNew });
+        finish(intake);
       } catch (error) {
         if (!(error instanceof UnusableInput)) throw error;
         unusable ??= error;
@@ -101,6 +108,11 @@ export function ingestFile(
         if (source.isLive) options.onPipe?.(false);
       }
       if (source.damage) lose(source.damage);
+    }
+    for (const { capture, member } of crashCopies.held) {
+      const intake = new Intake(store, member, options);
+      intake.add(capture);
+      finish(intake);
     }
     if (unusable && captures.size === 0) throw unusable;
     recordInput(store, isPipe ? null : resolve(file), record);

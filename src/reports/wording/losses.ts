@@ -53,6 +53,11 @@ const SENTENCES: Record<LossKind, Wording> = {
   'cut-line': 'A line of a report is cut off or could not be read.',
   'cut-backtrace': 'Some backtraces are cut off or have lost frames.',
   'cut-report': 'A report is cut off, so its stacks may be incomplete.',
+  'missing-tombstone':
+    'The log has the fatal signal but not its tombstone, so the crash has no stack. ' +
+    'Keep the lines with the tag DEBUG, which have another pid, or give a bug report.',
+  'other-causes': ({ count }) =>
+    `The report names ${plural(count, 'less likely cause')} too. Only the likeliest is shown.`,
   'unreadable-report': 'The first line of a report could not be read.',
   'headless-report': 'The log holds part of a report whose first line is missing, so that report is not counted.',
   'folded-lines': 'logd folded repeated lines ("chatty … identical"), so the counts may be too low.',

@@ -1,0 +1,112 @@
+// A bug report holds one crash in its log and again in a tombstone file, and so can a folder.
+import { createHash } from 'node:crypto';
+import type { MemoryError, ReadCapture } from '../model/capture.js';
+import type { LossKind } from '../model/loss.js';
+import { sitesOf, type Site, type StackId } from '../model/stack.js';
+import { CallTreeBuilder } from './call-tree-builder.js';
+
+/** What a fuller copy of the crash makes good. */
+const LOSSES_OF_A_COPY: LossKind[] = ['missing-tombstone', 'cut-report', 'cut-backtrace'];
+
+const isCrash = ({ signal, detector, message }: MemoryError) => (signal ?? detector ?? message) !== undefined;
+const agree = (a: string | undefined, b: string | undefined) => (a ?? b) === (b ?? a);
+const stackOf = ({ tree, sites }: ReadCapture, stack: StackId) => sitesOf(tree, stack).map((id) => sites[id]!);
+
+interface Copy {
+  capture: ReadCapture;
+  error: MemoryError;
+}
+
+const copiesIn = (capture: ReadCapture): Copy[] => capture.errors.map((error) => ({ capture, error }));
+
+function areTwins({ capture, error: a }: Copy, { capture: other, error: b }: Copy): boolean {
+  if (!isCrash(a) || !isCrash(b)) return a.kind === b.kind && a.address === b.address;
+  if (!agree(a.signal, b.signal) || !agree(a.message, b.message) || !agree(a.faultAddress, b.faultAddress))
+    return false;
+  // With its report, the abort of `abort_on_error` has that report's stack.
+  if ([a, b].some(({ cause }) => cause === 'abort_on_error') && a.detector === b.detector) return true;
+  const sites = stackOf(other, b.stacks.failure);
+  return stackOf(capture, a.stacks.failure).every(({ pc }, index) => (sites[index]?.pc ?? pc) === pc);
+}
+
+/** A known cause weighs more than any number of frames. */
+function fullnessOf({ capture, error }: Copy): number {
+  const frames = Object.values(error.stacks).reduce((sum, stack) => sum + sitesOf(capture.tree, stack).length, 0);
+  return frames + (error.kind === 'crash' ? 0 : 1e6);
+}
+
+/** One capture with the fuller copy of each error. */
+function merged(first: ReadCapture, second: ReadCapture): ReadCapture {
+  const copies = copiesIn(first);
+  let isImproved = false;
+  for (const copy of copiesIn(second)) {
+    const twin = copies.findIndex((known) => known.capture === first && areTwins(known, copy));
+    if (twin < 0) copies.push(copy);
+    else if (fullnessOf(copy) > fullnessOf(copies[twin]!)) {
+      copies[twin] = copy;
+      isImproved = true;
+    }
+  }
+  const lister = second.blocks > first.blocks ? second : first;
+  const [fuller, lesser] = isImproved ? [second, first] : [first, second];
+  const tree = new CallTreeBuilder();
+  const sites: Site[] = [];
+  const siteIds = new Map<string, number>();
+  const idOf = (site: Site) => {
+    const key = JSON.stringify(site);
+    if (!siteIds.has(key)) siteIds.set(key, sites.push(site) - 1);
+    return siteIds.get(key)!;
+  };
+  const intern = (capture: ReadCapture, stack: StackId) => tree.intern(stackOf(capture, stack).map(idOf));
+  const errors = copies.map(({ capture, error }) => {
+    const { allocation, free, failure } = error.stacks;
+    const stacks = {
+      allocation: intern(capture, allocation),
+      free: intern(capture, free),
+      failure: intern(capture, failure),
+    };
+    return { ...error, stacks };
+  });
+  const groups = lister.groups.map((group) => ({ ...group, stack: intern(lister, group.stack) }));
+  const details = { ...lesser.details, ...fuller.details };
+  if (!first.details.onlyCrashed || !second.details.onlyCrashed) delete details.onlyCrashed;
+  const isNew = (kind: LossKind) =>
+    !LOSSES_OF_A_COPY.includes(kind) && !fuller.losses.some((loss) => loss.kind === kind);
+  return {
+    ...lister,
+    source: fuller.source,
+    program: fuller.program ?? lesser.program,
+    details,
+    errors,
+    groups,
+    sites,
+    tree: tree.build(),
+    losses: [...fuller.losses, ...lesser.losses.filter(({ kind }) => isNew(kind))],
+    notes: [...new Set([...first.notes, ...second.notes])],
+    digest: createHash('sha256').update(first.digest).update(second.digest).digest('hex'),
+  };
+}
+
+/** Holds the captures of crashed processes until all members have been read. `Member` is where one came from. */
+export class CrashCopies<Member> {
+  readonly held: { capture: ReadCapture; member: Member }[] = [];
+  private readonly byPid = new Map<number, typeof this.held>();
+
+  /** False for a capture that no other member can repeat. */
+  hold(capture: ReadCapture, member: Member): boolean {
+    const crashes = copiesIn(capture).filter(({ error }) => isCrash(error));
+    if (capture.pid === null || crashes.length === 0) return false;
+    const ofPid = this.byPid.get(capture.pid) ?? [];
+    const isCopy = (known: Copy) => isCrash(known.error) && crashes.some((crash) => areTwins(known, crash));
+    const twin = ofPid.find((known) => known.member !== member && copiesIn(known.capture).some(isCopy));
+    if (twin) {
+      twin.capture = merged(twin.capture, capture);
+      if (twin.capture.source === capture.source) twin.member = member;
+    } else {
+      const entry = { capture, member };
+      this.held.push(entry);
+      this.byPid.set(capture.pid, [...ofPid, entry]);
+    }
+    return true;
+  }
+}

@@ -1,0 +1,89 @@
+// What allocators say as they abort. Each message can be an abort message, a log line or a bare line.
+import type { ErrorKind } from '../../model/capture.js';
+import { parseAddress } from '../../model/stack.js';
+import type { Verdict } from './witness.js';
+
+export const ABORT_ANCHORS = [
+  'Scudo ERROR',
+  'free(): ',
+  'alloc(): ',
+  '_chunk(): ',
+  'lidate(): ',
+  'corruption',
+  'corrupted ',
+  'passed to ',
+  'Pointer tag',
+  'FORTIFY:',
+  'ssertion ',
+];
+
+const GLIBC_CALL = String.raw`(?:malloc|free|realloc|malloc_consolidate|munmap_chunk|mremap_chunk)\(\): `;
+
+/** The start of a message, which runs to the end of its line. */
+export const ABORT_START = [
+  'Scudo ERROR: ',
+  String.raw`heap corruption detected by \w`,
+  'invalid address or address of corrupt block 0x',
+  String.raw`Invalid address 0x\w+ passed to `,
+  String.raw`Pointer tag for 0x\w+ was truncated`,
+  GLIBC_CALL,
+  String.raw`double free or corruption \(`,
+  String.raw`corrupted (?:size vs\. prev_size|double-linked list)`,
+  'FORTIFY: ',
+  'stack corruption detected',
+  String.raw`[^\s:]{1,256}: [^\s:]{1,512}:\d+: .{0,512}Assertion \x60.*' failed`,
+  String.raw`[^\s:]{1,512}:\d+: .{0,512}assertion ".*" failed`,
+].join('|');
+
+const ANY_GLIBC_CALL = new RegExp(`^${GLIBC_CALL}`);
+const GLIBC_WORDS = /corrupt|invalid|unaligned|mismatch|double free|chunk/;
+
+/** A program's own log lines can begin with `free(): ` too. */
+export const mayBeOwnWords = (message: string) => ANY_GLIBC_CALL.test(message) && !GLIBC_WORDS.test(message);
+
+const SCUDO_KINDS: [RegExp, ErrorKind][] = [
+  [/invalid chunk state when recycling|corrupted chunk header/, 'corrupted-header'],
+  [/invalid chunk state/, 'freed-pointer'],
+  [/misaligned pointer/, 'unknown-pointer'],
+  [/allocation type mismatch|invalid sized delete/, 'mismatched-free'],
+];
+const SCUDO_CALLS: Record<string, string> = {
+  deallocating: 'free',
+  reallocating: 'realloc',
+  sizing: 'malloc_usable_size',
+};
+
+const ALLOCATOR_KINDS: [RegExp, ErrorKind][] = [
+  [/^heap corruption detected by /, 'corrupted-header'],
+  [/^invalid address or address of corrupt block |^Invalid address \S+ passed to /, 'unknown-pointer'],
+  [/^Pointer tag for \S+ was truncated/, 'unknown-pointer'],
+  [/^free\(\): double free detected|^double free or corruption \((?:top|!prev|fasttop)\)/, 'freed-pointer'],
+  [/^(?:free|realloc|munmap_chunk|mremap_chunk)\(\): invalid pointer/, 'unknown-pointer'],
+  [/^double free or corruption \(|^corrupted (?:size vs\. prev_size|double-linked list)/, 'corrupted-header'],
+  [ANY_GLIBC_CALL, 'corrupted-header'],
+];
+
+const kindIn = (kinds: [RegExp, ErrorKind][], message: string) => kinds.find(([words]) => words.test(message))?.[1];
+
+/** Null for a plain crash. */
+export function verdictOfAbort(message: string): Verdict | null {
+  const isScudo = message.startsWith('Scudo ERROR: ');
+  const kind = kindIn(isScudo ? SCUDO_KINDS : ALLOCATOR_KINDS, message);
+  if (!kind) return null;
+  const pointer = /\b0x[\da-f]{1,16}\b/i.exec(message)?.[0];
+  const size = /invalid sized delete .*\(\d+ vs (\d{1,15})\)/.exec(message)?.[1];
+  const call = isScudo ? SCUDO_CALLS[/ when (\w+ing) /.exec(message)?.[1] ?? ''] : callOf(kind, message);
+  return {
+    kind,
+    detector: isScudo ? 'scudo' : 'allocator',
+    ...(pointer && { address: parseAddress(pointer) }),
+    ...(size && { size: Number(size) }),
+    ...(call && { call }),
+  };
+}
+
+function callOf(kind: ErrorKind, message: string): string | undefined {
+  if (kind === 'corrupted-header') return undefined;
+  if (/realloc|mremap_chunk/.test(message)) return 'realloc';
+  return message.includes('usable_size') ? 'malloc_usable_size' : 'free';
+}

@@ -1,0 +1,200 @@
+// Makes one error of all the reports of one death, and adds it to its process's capture.
+import type { MemoryError, StackRole } from '../../model/capture.js';
+import { NO_STACK } from '../../model/stack.js';
+import { LogDraft, type Backtrace, type Captures } from '../captures.js';
+import { stacksAgree, type Verdict, type Witness } from './witness.js';
+
+/** dlmalloc dies by a write to this address. */
+const DLMALLOC_FAULT = '0xdeadbaad';
+/** How many of a process's deaths a report is compared with. It has several only where errors are recoverable. */
+const MAX_COMPARED = 256;
+
+const agree = <Value>(a: Value | null | undefined, b: Value | null | undefined) => (a ?? b) === (b ?? a);
+const isSignalReport = ({ type }: Witness) => type === 'tombstone' || type === 'fatal-signal';
+
+/** Whether a detector's own report can have led to this signal. */
+function ledTo(report: Witness, { facts: { signal, faultAddress } }: Witness): boolean {
+  if (report.type === 'gwp-asan') return agree(report.facts.faultAddress, faultAddress) || signal === 'SIGSEGV';
+  return [undefined, 'SIGABRT', 'SIGTRAP', report.facts.signal].includes(signal) || faultAddress === DLMALLOC_FAULT;
+}
+
+function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
+  if (!agree(a.pid, b.pid) || !agree(a.tid, b.tid)) return false;
+  const [first = '', second = ''] = [a.facts.message, b.facts.message];
+  if (!first.startsWith(second) && !second.startsWith(first)) return false;
+  if (isSignalReport(a) !== isSignalReport(b)) return isSignalReport(a) ? ledTo(b, a) : ledTo(a, b);
+  if (!agree(a.facts.signal, b.facts.signal)) return false;
+  if (a.type !== b.type) return isSignalReport(a);
+  return agree(a.facts.faultAddress, b.facts.faultAddress) && stacksAgree(a.stacks.failure, b.stacks.failure);
+}
+
+/** The more a report tells of the cause, the higher. */
+function rankOf({ type, verdict }: Witness): number {
+  if (type === 'sanitizer' || type === 'gwp-asan') return 3;
+  return type === 'tombstone' ? 2 : verdict ? 1 : 0;
+}
+
+const DEBUG_LIBRARY = /(?:^|\/)libc_malloc_debug\.so$/;
+const SHIM = /(?:^|\/)libmdtool_shim\.so$/;
+const LIBC = /(?:^|\/)(?:libc|libpthread|ld-musl)[.-][^/]*$/;
+
+/** The reports of one death. */
+export class Death {
+  /** The best first. */
+  private readonly witnesses: Witness[];
+  readonly order: number;
+  readonly stream: string;
+
+  constructor(first: Witness) {
+    this.witnesses = [first];
+    ({ order: this.order, stream: this.stream } = first.origin);
+  }
+
+  get pid(): number | null {
+    return this.best(({ pid }) => pid) ?? null;
+  }
+
+  get tid(): number | null {
+    return this.best(({ tid }) => tid) ?? null;
+  }
+
+  get program(): string | null {
+    return this.best(({ program }) => program) ?? null;
+  }
+
+  /** LSan aborts once it has listed its leaks, which are the finding. */
+  get isForLeaks(): boolean {
+    return this.witnesses.some(({ facts }) => facts.message?.includes('ERROR: LeakSanitizer'));
+  }
+
+  /** `abort_on_error`: malloc debug or the shim called `abort`. */
+  get isAbortOnError(): boolean {
+    const { signal, message, kind } = this.errorWith(() => null);
+    if (signal !== 'SIGABRT' || message !== undefined || kind !== 'crash') return false;
+    const libraries = this.stackOf('failure')?.frames.map(({ site }) => site.library ?? '') ?? [];
+    // The shim also lies on top of a stack, as its handler, and under a thread's first function.
+    const caller = libraries.slice(libraries.findIndex((path) => LIBC.test(path)) + 1).find((path) => !LIBC.test(path));
+    return libraries.some((path) => DEBUG_LIBRARY.test(path)) || SHIM.test(caller ?? '');
+  }
+
+  /** False if the report is of another death. */
+  take(witness: Witness): boolean {
+    const { witnesses } = this;
+    if (!witnesses.every((known) => mayTellOfOneDeath(known, witness))) return false;
+    // With no pid, a second report of one type is a copy only if it is a tombstone's, or names the same pointer.
+    if ((witness.pid === null || this.pid === null) && witnesses.some(({ type }) => type === witness.type)) {
+      if (this.pid === null && witness.pid === null) return false;
+      if (witness.verdict?.address === undefined && witness.frameCount === 0) return false;
+    }
+    const twin = witnesses.findIndex((known) => known.type === witness.type);
+    witnesses.push(witness);
+    witnesses.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isCut - +b.isCut);
+    // Two copies of each type are enough to fill each other's gaps.
+    const copies = twin < 0 ? [] : witnesses.filter(({ type }) => type === witness.type);
+    if (copies.length > 2) witnesses.splice(witnesses.indexOf(copies[2]!), 1);
+    return true;
+  }
+
+  stackOf(role: StackRole): Backtrace | undefined {
+    return this.best((witness) => (witness.stacks[role]?.frames.length ? witness.stackOf(role) : undefined));
+  }
+
+  errorWith<Stack>(
+    stackOf: (role: StackRole) => Stack,
+  ): Omit<MemoryError, 'stacks'> & Record<'stacks', Record<StackRole, Stack>> {
+    const facts: Witness['facts'] = {};
+    for (const witness of this.witnesses.toReversed()) Object.assign(facts, witness.facts);
+    const verdict: Verdict = this.best(({ verdict }) => (verdict?.kind === 'crash' ? null : verdict)) ??
+      this.best(({ verdict }) => verdict) ?? { kind: 'crash' };
+    const { address = facts.faultAddress ?? '0x0', size = null, call = null } = verdict;
+    const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
+    return { ...facts, ...verdict, address, size, call, count: 1, damagedBytes: [], stacks };
+  }
+
+  /** `reported`: the error of malloc debug that this death only ends. */
+  addTo(log: LogDraft, reported: MemoryError | undefined): void {
+    const { witnesses } = this;
+    const intern = (role: StackRole) => {
+      const stack = this.stackOf(role);
+      return stack ? log.intern(stack) : NO_STACK;
+    };
+    const tombstone = witnesses.find(({ type }) => type === 'tombstone');
+    log.program = tombstone?.program ?? log.program ?? this.program;
+    Object.assign(log.details, tombstone?.details);
+    for (const witness of witnesses.filter((each, at) => witnesses.findIndex(({ type }) => type === each.type) === at))
+      for (const line of witness.lines) log.record(line);
+    if (reported) {
+      Object.assign(reported, { signal: 'SIGABRT', detector: 'malloc-debug' });
+      if (reported.stacks.failure === NO_STACK) reported.stacks.failure = intern('failure');
+      return;
+    }
+    const error: MemoryError = this.errorWith(intern);
+    if (this.isAbortOnError) Object.assign(error, { detector: 'malloc-debug', cause: 'abort_on_error' });
+    if (error.detector === 'malloc-debug') delete log.details.onlyCrashed;
+    log.addError(error, this.order);
+    const { isCut, otherCauses } = witnesses[0]!;
+    if (isCut || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
+    else if (error.stacks.failure === NO_STACK && witnesses.some(isSignalReport)) log.lose('missing-tombstone');
+    if (otherCauses > 0) log.lose('other-causes', { count: otherCauses });
+  }
+
+  private best<Value>(valueOf: (witness: Witness) => Value | null | undefined): Value | undefined {
+    for (const witness of this.witnesses) {
+      const value = valueOf(witness);
+      if (value !== null && value !== undefined) return value;
+    }
+    return undefined;
+  }
+}
+
+const processKey = (stream: string, pid: number | null) => `${stream} ${pid ?? ''}`;
+
+/** `witnesses` are in the order in which they begin. */
+export function deathsOf(witnesses: Witness[]): Death[] {
+  const deaths: Death[] = [];
+  const byProcess = new Map<string, Death[]>();
+  const hasTombstone = new Set<string>();
+  for (const witness of witnesses) {
+    const { pid, origin, type, facts } = witness;
+    const key = processKey(origin.stream, pid);
+    const known = byProcess.get(key) ?? [];
+    // A report with no pid can only belong with its neighbour.
+    const last = deaths.at(-1);
+    const neighbours = last && (pid === null || last.pid === null) ? [last] : [];
+    let death = [...neighbours, ...known.slice(-MAX_COMPARED)].findLast((each) => each.take(witness));
+    // Another thread of a tombstone file, in a paste that lost the row between them.
+    if (!death && type === 'tombstone' && facts.signal === undefined && hasTombstone.has(key)) continue;
+    if (!death) deaths.push((death = new Death(witness)));
+    if (pid === null) continue;
+    if (type === 'tombstone') hasTombstone.add(key);
+    if (!known.includes(death)) known.push(death);
+    byProcess.set(key, known);
+  }
+  return deaths.filter(({ isForLeaks }) => !isForLeaks);
+}
+
+/** `followsReport`: whether the dying thread wrote its process's last malloc debug report. */
+export function addDeaths(deaths: Death[], captures: Captures, followsReport: (death: Death) => boolean): void {
+  const ownLogs = new Map<string, LogDraft>();
+  // Looked up before any is added, so that one crash's capture does not pass for malloc debug's.
+  const found = deaths.map((death) => {
+    const log = captures.findLog(death.pid, death.order);
+    if (!death.isAbortOnError || !followsReport(death)) return { death, log };
+    // A log's format can hide the pid that the tombstone names.
+    const reporter = log ?? captures.findLog(null, death.order);
+    return reporter?.lastError ? { death, log: reporter, reported: reporter.lastError } : { death, log };
+  });
+  for (const { death, log: known, reported } of found) {
+    const key = processKey(death.stream, death.pid);
+    let log = known ?? ownLogs.get(key);
+    // The pid can have gone to another program. A `Fatal signal` line has only the end of a name.
+    const names = [log?.program ?? '', death.program ?? ''] as const;
+    if (!log || (!known && !names[0].includes(names[1]) && !names[1].includes(names[0]))) {
+      captures.add((log = new LogDraft(death.pid, death.order)));
+      log.details.onlyCrashed = true;
+      ownLogs.set(key, log);
+    }
+    log.order = Math.min(log.order, death.order);
+    death.addTo(log, reported);
+  }
+}

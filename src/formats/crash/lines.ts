@@ -1,0 +1,110 @@
+// The lines of crash reports, and the words by which each is known.
+import { NO_PC, type Site } from '../../model/stack.js';
+import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
+import { ABORT_ANCHORS, ABORT_START } from './aborts.js';
+
+const HEX = '0x[\\da-fA-F]{1,16}';
+const NUMBER = String.raw`(\d{1,15})`;
+
+/** These can begin a report. The first that matches wins, and a line's white space is collapsed. */
+const OPENERS = {
+  'abort-message': String.raw`Abort message: '(.*)`,
+  sanitizer: String.raw`(?:==(\d{1,7})== ?)?ERROR: (HWAddress|Address|Leak)Sanitizer: (.+)`,
+  'lsan-failed': String.raw`(?:==(\d{1,7})== ?)?LeakSanitizer has encountered a fatal error`,
+  'fatal-signal': String.raw`Fatal signal \d{1,2} \((SIG\w+)\)(.*)`,
+  pid: String.raw`\bpid: (\d{1,7}), (?:ppid: \d+, )?tid: (\d{1,7})(?:, name: .*?)?(?: >>> (.*?) <<<|, name: .*)`,
+  signal: String.raw`\bsignal \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:code -?\d|fault addr).*)`,
+  fingerprint: String.raw`Build fingerprint: '(.*)'`,
+  'heap-cause': String.raw`Cause: (\[(?:GWP-ASan|MTE|malloc-debug)\]: .+)`,
+  'gwp-asan': String.raw`(Use After Free|Double Free|Buffer (?:Over|Under)flow|Invalid \(Wild\) Free|Unknown) at (${HEX})(.*) by thread \S+ here:`,
+  'thread-row': '(?:--- ){8,15}---',
+  'abort-line': String.raw`(?<![^\s>|])((?:${ABORT_START}).*)`,
+};
+
+/** These matter only inside a report. */
+const BODY = {
+  frame: String.raw`#(\d{1,4}) (.+)`,
+  banner: String.raw`(?:\*{3} ){5,15}\*{3}`,
+  abi: String.raw`ABI: '(\w{1,20})'`,
+  cause: 'Cause: (.+)',
+  backtrace: String.raw`(?<!\S)backtrace:$`,
+  heading: String.raw`(?:${HEX} was |previously )?\b(deallocated|freed|allocated)(?: by thread .{1,200}| here):$`,
+  'other-stack': String.raw`Thread T\d+ .{0,200}created by |is located in stack of thread|(?<!\S)stack:$|memory (?:near|map)\b`,
+  access: String.raw`(READ|WRITE) of size \d|caused by a (READ|WRITE) memory access`,
+  region: String.raw`(${HEX}) is located \d+ bytes [a-z ]{1,20} ${NUMBER}-byte region \[(${HEX}),`,
+  leak: String.raw`(?:Direct|Indirect) leak of ${NUMBER} byte\(s\) in ${NUMBER} object`,
+  omitted: String.raw`Omitting ${NUMBER} more leak`,
+  summary: String.raw`SUMMARY: \w+Sanitizer: (?:${NUMBER} byte\(s\) leaked in ${NUMBER} alloc)?|\*\*\* End GWP-ASan report`,
+};
+
+export type LineType = keyof typeof OPENERS | keyof typeof BODY;
+
+export interface CrashLine {
+  type: LineType;
+  /** The groups of its pattern. */
+  fields: (string | undefined)[];
+  /** The text before it, and the text from there on. */
+  lead: string;
+  text: string;
+}
+
+const OPENER_ANCHORS = [
+  'Abort message',
+  'Sanitizer',
+  'Fatal signal',
+  ', tid: ',
+  'fault addr',
+  '), code ',
+  'fingerprint:',
+  'Cause: [',
+  ' here:',
+  '--- ---',
+  ...ABORT_ANCHORS,
+];
+
+/** ` here:` is too short to search for, and follows the banner of GWP-ASan. */
+export const ANCHORS = [...OPENER_ANCHORS.filter((anchor) => anchor !== ' here:'), 'GWP-ASan', FRAME_ANCHOR];
+
+const MAY_OPEN = new RegExp(
+  OPENER_ANCHORS.map((anchor) => anchor.replace(/[()[]/g, '\\$&').replaceAll(' ', '\\s')).join('|'),
+);
+
+const compiled = (table: Record<string, string>) =>
+  Object.entries(table).map(([type, wording]) => ({ type: type as LineType, pattern: new RegExp(wording) }));
+const OPENER_RULES = compiled(OPENERS);
+const BODY_RULES = compiled(BODY);
+const ALL_RULES = [...OPENER_RULES, ...BODY_RULES];
+
+/** A log entry is no longer. The limit bounds the work of the patterns. */
+const MAX_LINE_CHARS = 4500;
+/** The marks that close a quotation or a comment. */
+const TRAILER = /(?: ?(?:[`|$\\]|\*\/|-->|\{(?:code|noformat)\})){1,6}$/;
+const JSON_STRING = /^(\W{0,40}(?:\w{1,20}": ?)?")(.*)",?$/;
+
+export function findLine(line: string, isInReport: boolean): CrashLine | null {
+  const rules = MAY_OPEN.test(line) ? (isInReport ? ALL_RULES : OPENER_RULES) : isInReport ? BODY_RULES : null;
+  if (!rules) return null;
+  const collapsed = line.slice(0, MAX_LINE_CHARS).replace(/\s{2,}|[^\S ]/g, ' ');
+  const text = collapsed.replace(JSON_STRING, '$1$2').replace(TRAILER, '').trimEnd();
+  for (const { type, pattern } of rules) {
+    const match = pattern.exec(text);
+    if (match) return { type, fields: match.slice(1), lead: text.slice(0, match.index), text: text.slice(match.index) };
+  }
+  return null;
+}
+
+const UNKNOWN_SITE: Site = {
+  pc: NO_PC,
+  pcBase: 'absolute',
+  library: null,
+  mapOffset: null,
+  function: null,
+  functionOffset: null,
+  buildId: null,
+};
+
+/** For frames that are not in a tombstone's style. */
+export function frameLineOf(index: number, known: Partial<Site>): FrameLine {
+  const site = { ...UNKNOWN_SITE, ...known };
+  return { type: 'frame', index, site, key: JSON.stringify(site), narrow: true, cut: false, hash: 0, length: 0 };
+}

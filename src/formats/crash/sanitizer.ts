@@ -1,0 +1,204 @@
+// The reports of ASan, HWASan and LSan.
+import type { BlockGroup, ErrorKind, StackRole } from '../../model/capture.js';
+import { parseAddress, type Site, type SourceFrame } from '../../model/stack.js';
+import { Backtrace, CaptureDraft, type Findings, type Origin } from '../captures.js';
+import type { FrameLine } from '../lines/frames.js';
+import { frameLineOf } from './lines.js';
+import { distance, stacksAgree, Witness, type Verdict } from './witness.js';
+
+const FRAME = /^(0x[\da-f]{1,16})(?: (.*?))??(?: \(BuildId: ([\da-f]+)\))?$/i;
+const MODULE = /(?:^| )\(((?:[^()]|\([^()]*\))+)\+(0x[\da-f]{1,16})\)$/i;
+const NO_MODULE = /(?:^| )\(<unknown module>\)$/;
+/** A function's name can hold spaces, and so can a path, which is then known by its first slash. */
+const SOURCE = /^(.+?) ((?:\.{0,2}\/|[A-Z]:\\)\S.*?|[^\s()]+?):(\d{1,9})(?::\d+)?$/;
+const SOURCE_WITHOUT_LINE = /^(.+) ([^\s()<>]*(?:\/[^\s()]+|\.(?:c|cc|cpp|S|o)))$/;
+
+/** `text` follows the frame's number. */
+export function sanitizerFrame(index: number, text: string): FrameLine | null {
+  const [, address, rest = '', buildId] = FRAME.exec(text) ?? [];
+  if (address === undefined) return null;
+  const module = MODULE.exec(rest);
+  const call = /^in (.+)/.exec(rest.slice(0, module?.index).replace(NO_MODULE, ''))?.[1];
+  const [, name = call, file, line] = (!module && call && (SOURCE.exec(call) ?? SOURCE_WITHOUT_LINE.exec(call))) || [];
+  return frameLineOf(index, {
+    pc: parseAddress(module?.[2] ?? address),
+    pcBase: module ? 'elf' : 'absolute',
+    library: module?.[1] ?? null,
+    function: name ?? null,
+    buildId: buildId?.toLowerCase() ?? null,
+    ...(file && { frames: [{ function: name ?? null, file, line: Number(line ?? 0) || null }] }),
+  });
+}
+
+const callsOf = (site: Site): SourceFrame[] => site.frames ?? [{ function: site.function, file: null, line: null }];
+
+/** Inlined calls repeat one address, and make one site. So does a recursion, which also repeats the call. */
+function withInlinedCalls(printed: Backtrace): Backtrace {
+  const sites: Site[] = [];
+  for (const { site } of printed.frames) {
+    const last = sites.at(-1);
+    const call = callsOf(site)[0]!;
+    const isOuter =
+      last?.pc === site.pc &&
+      last.library === site.library &&
+      !callsOf(last).some((inner) => inner.function === call.function && inner.line === call.line);
+    if (isOuter) sites[sites.length - 1] = { ...site, frames: [...callsOf(last), call] };
+    else sites.push(site);
+  }
+  const stack = new Backtrace(true);
+  for (const [index, site] of sites.entries()) stack.accept(frameLineOf(index, site));
+  if (printed.incomplete) stack.markGap();
+  return stack;
+}
+
+const KINDS: [RegExp, ErrorKind][] = [
+  [/^(?:heap-)?use-after-free/, 'use-after-free'],
+  [/^heap-buffer-overflow/, 'heap-overflow'],
+  [/^attempting double-free/, 'freed-pointer'],
+  [/^attempting free on|^attempting to call malloc_usable_size|^invalid-free/, 'unknown-pointer'],
+  [/^alloc-dealloc-mismatch|^new-delete-type-mismatch/, 'mismatched-free'],
+  [/^allocation-tail-overwritten/, 'rear-guard'],
+  [/^(?:SEGV|BUS|FPE|ILL|ABRT|TRAP|stack-overflow)\b/, 'crash'],
+];
+const BAD_POINTER_KINDS: ErrorKind[] = ['freed-pointer', 'unknown-pointer', 'mismatched-free'];
+const kindOf = (bug: string) => KINDS.find(([words]) => words.test(bug))?.[1] ?? 'other-memory-error';
+
+export class SanitizerReport extends Witness {
+  private cause: string | null = null;
+  private block: Pick<Verdict, 'address' | 'size' | 'offset'> | null = null;
+
+  /** `bug` is the headline after the tool's name. */
+  constructor(
+    origin: Origin,
+    private readonly detector: 'asan' | 'hwasan',
+    private readonly bug: string,
+  ) {
+    super('sanitizer', origin);
+    this.isCut = true;
+    if (kindOf(bug) === 'crash') {
+      this.facts.signal = bug.startsWith('stack') ? 'SIGSEGV' : `SIG${/^\w+/.exec(bug)![0]}`;
+      const fault = /address (0x[\da-f]{1,16})/i.exec(bug)?.[1];
+      if (fault) this.facts.faultAddress = parseAddress(fault);
+    }
+    const [, start, size] = /heap object \[(0x[\da-f]{1,16}),\w+\) of size (\d{1,15})/i.exec(bug) ?? [];
+    if (start) this.block = { address: parseAddress(start), size: Number(size) };
+    this.beginStack('failure');
+    this.judge();
+  }
+
+  takeCause(cause: string): void {
+    if (this.cause === null) this.cause = cause;
+    else this.otherCauses++;
+    this.beginStack(null);
+    this.judge();
+  }
+
+  takeRegion(pointer: string, size: string, start: string): void {
+    const address = parseAddress(start);
+    if (this.otherCauses === 0)
+      this.block ??= { address, size: Number(size), offset: distance(parseAddress(pointer), address) };
+    this.beginStack(null);
+    this.judge();
+  }
+
+  takeHeading(role: StackRole | null): void {
+    // An overwritten tail is found by the free, whose stack is the first.
+    if (role === 'free' && kindOf(this.bug) === 'rear-guard') return;
+    this.beginStack(role);
+    this.judge();
+  }
+
+  override takeFrame(frame: FrameLine): boolean {
+    const accepted = super.takeFrame(frame);
+    if (frame.index === 0) this.judge();
+    return accepted;
+  }
+
+  override stackOf(role: StackRole): Backtrace | undefined {
+    const stack = this.stacks[role];
+    return stack && withInlinedCalls(stack);
+  }
+
+  private judge(): void {
+    const { bug, block, detector } = this;
+    const wasFreed = this.stacks.free !== undefined;
+    const isTagMismatch = bug.startsWith('tag-mismatch');
+    let kind = kindOf(isTagMismatch ? (this.cause ?? bug) : bug);
+    // Old versions of HWASan print no cause.
+    if (isTagMismatch && this.cause === null && (wasFreed || block))
+      kind = wasFreed ? 'use-after-free' : 'heap-overflow';
+    if (kind === 'heap-overflow' && (block?.offset ?? 0) < 0) kind = 'heap-underflow';
+    if (kind === 'unknown-pointer' && wasFreed && !bug.startsWith('attempting free')) kind = 'freed-pointer';
+    const pointer = /(?<!\b(?:pc|bp|sp) )\b0x[\da-f]{1,16}/i.exec(bug)?.[0];
+    const name = this.cause ?? bug.replace(/(?::| on | \(?0x| \(pc).*/, '');
+    const isNamed = kind === 'other-memory-error' || kind === 'mismatched-free' || name === 'stack-overflow';
+    this.verdict = {
+      kind,
+      ...(kind !== 'crash' && { detector }),
+      ...(pointer && { address: parseAddress(pointer) }),
+      ...(kind !== 'other-memory-error' && block),
+      ...(BAD_POINTER_KINDS.includes(kind) && { call: this.call() }),
+      ...(isNamed && { cause: name }),
+    };
+  }
+
+  private call(): string {
+    if (this.bug.includes('malloc_usable_size')) return 'malloc_usable_size';
+    return this.stacks.failure?.frames[0]?.site.function?.endsWith('realloc') ? 'realloc' : 'free';
+  }
+}
+
+interface Amount {
+  bytes: number;
+  blocks: number;
+}
+
+/** One check of LSan. */
+export class LeakReport extends CaptureDraft {
+  summary: Amount | null = null;
+  omitted = 0;
+  readonly leaks: (Amount & { stack: Backtrace })[] = [];
+
+  constructor(pid: number | null, order: number) {
+    super('unreachable', pid, order);
+  }
+
+  get totals(): Amount {
+    const sum = (field: keyof Amount) => this.leaks.reduce((total, leak) => total + leak[field], 0);
+    return this.summary ?? { bytes: sum('bytes'), blocks: sum('blocks') };
+  }
+
+  isCopyOf(other: LeakReport): boolean {
+    if (this.pid === null || this.pid !== other.pid || this.details.failed !== other.details.failed) return false;
+    if (this.summary && other.summary && this.summary.bytes !== other.summary.bytes) return false;
+    return this.leaks.every(({ bytes, stack }, index) => {
+      const twin = other.leaks[index];
+      return !twin || (twin.bytes === bytes && stacksAgree(twin.stack, stack));
+    });
+  }
+
+  protected conclude(): Findings {
+    const groups = new Map<number, BlockGroup>();
+    let listed = 0;
+    for (const { bytes, blocks, stack: printed } of this.leaks) {
+      const stack = this.intern(withInlinedCalls(printed));
+      const size = Math.round(bytes / Math.max(1, blocks));
+      const group = groups.get(stack) ?? { stack, size, bytes: 0, blocks: 0, referencedBytes: 0, referencedBlocks: 0 };
+      group.bytes += bytes;
+      group.blocks += blocks;
+      groups.set(stack, group);
+      listed += blocks;
+    }
+    const { summary, totals } = this;
+    if (this.details.failed) this.lose('scan-failed', { detail: LSAN_FAILURE });
+    else if (!summary) {
+      this.lose('missing-summary');
+      // The headline says that there are leaks, so zero totals mean nothing.
+      if (listed === 0) this.details.failed = true;
+    } else if (this.omitted > 0 || listed < summary.blocks)
+      this.lose('short-list', { count: Math.max(1, summary.blocks - listed), stated: { count: summary.blocks } });
+    return { ...totals, errors: [], groups: [...groups.values()] };
+  }
+}
+
+const LSAN_FAILURE = 'LeakSanitizer met a fatal error. It has to trace the process, so detach any debugger or strace.';

@@ -1,0 +1,73 @@
+// One report of a crash. A death can have several: see deaths.ts.
+import type { CaptureDetails, CrashFacts, ErrorKind, StackRole } from '../../model/capture.js';
+import type { Address } from '../../model/stack.js';
+import { Backtrace, type Origin } from '../captures.js';
+import type { FrameLine } from '../lines/frames.js';
+
+/** What a detector says went wrong. */
+export interface Verdict extends Pick<CrashFacts, 'detector' | 'offset' | 'cause'> {
+  kind: ErrorKind;
+  address?: Address;
+  size?: number;
+  call?: string;
+}
+
+export type WitnessType = 'abort-line' | 'fatal-signal' | 'tombstone' | 'sanitizer' | 'gwp-asan';
+
+export class Witness {
+  pid: number | null = null;
+  tid: number | null = null;
+  program: string | null = null;
+  verdict: Verdict | null = null;
+  readonly facts: Pick<CrashFacts, 'access' | 'signal' | 'message' | 'faultAddress'> = {};
+  readonly details: Pick<CaptureDetails, 'buildFingerprint' | 'abi'> = {};
+  readonly stacks: Partial<Record<StackRole, Backtrace>> = {};
+  /** Less likely causes, which are not kept. */
+  otherCauses = 0;
+  /** Its last line has not come. */
+  isCut = false;
+  /** It begins inside a sentence, and so counts only if frames follow. */
+  isMention = false;
+  /** For the digest. */
+  readonly lines: Origin[] = [];
+  /** Where frames go at present. */
+  protected current: Backtrace | null = null;
+
+  constructor(
+    readonly type: WitnessType,
+    readonly origin: Origin,
+  ) {}
+
+  get frameCount(): number {
+    return Object.values(this.stacks).reduce((sum, { frames }) => sum + frames.length, 0);
+  }
+
+  /** False for what only looks like a crash. */
+  get counts(): boolean {
+    return !this.isMention || this.frameCount > 0;
+  }
+
+  /** The stack as it is stored. */
+  stackOf(role: StackRole): Backtrace | undefined {
+    return this.stacks[role];
+  }
+
+  takeFrame(frame: FrameLine): boolean {
+    return this.current?.accept(frame) ?? false;
+  }
+
+  /** A second stack in one role is that of a less likely cause. */
+  beginStack(role: StackRole | null): void {
+    this.current = role === null || this.stacks[role] || this.otherCauses > 0 ? null : new Backtrace(true);
+    if (role && this.current) this.stacks[role] = this.current;
+  }
+}
+
+/** Whether two copies of a stack are the same, as far as both go. */
+export function stacksAgree(a: Backtrace | undefined, b: Backtrace | undefined): boolean {
+  const pcs = new Map(a?.frames.map(({ index, site, cut }) => [index, cut ? undefined : site.pc]));
+  return b?.frames.every(({ index, site, cut }) => cut || (pcs.get(index) ?? site.pc) === site.pc) ?? true;
+}
+
+/** The first address minus the second. */
+export const distance = (to: Address, from: Address) => Number(BigInt(to) - BigInt(from));
