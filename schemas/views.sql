@@ -17,7 +17,8 @@ CREATE TABLE blocks (capture_id INTEGER, stack_id INTEGER, size INTEGER, bytes I
 
 CREATE TABLE errors (
   capture_id INTEGER, kind TEXT, address TEXT, size INTEGER, call TEXT, count INTEGER,
-  allocation_stack_id INTEGER, free_stack_id INTEGER, failure_stack_id INTEGER
+  allocation_stack_id INTEGER, free_stack_id INTEGER, failure_stack_id INTEGER,
+  offset INTEGER, access TEXT, signal TEXT, detector TEXT, message TEXT, fault_address TEXT, cause TEXT
 );
 
 CREATE TABLE frames (

@@ -12,6 +12,12 @@ const OWN_TYPES: Record<SuppressionRule['type'], true> = {
   'unknown-pointer': true,
   'invalid-tag': true,
   'corrupted-header': true,
+  'use-after-free': true,
+  'heap-overflow': true,
+  'heap-underflow': true,
+  'mismatched-free': true,
+  'other-memory-error': true,
+  crash: true,
 };
 
 /** Those of ASan, TSan and UBSan. They are named, so that a misspelt `leak` is still an error. */

@@ -187,4 +187,6 @@ export interface CaptureListing extends CaptureSummary {
   id: CaptureId;
   /** Error reports, repeats included. */
   errorCount: number;
+  /** Those of them that are of the kind `crash`. */
+  crashCount: number;
 }

@@ -46,6 +46,8 @@ export interface CaptureCheck extends Omit<CaptureHead, 'errors'> {
   /** Sentences on why this capture cannot pass. */
   doubts: string[];
   errors: UnsuppressedError[];
+  /** Plain crashes of a process that was not under malloc debug or `run`. They fail nothing. */
+  otherCrashes: UnsuppressedError[];
   suppressedErrors: number;
   /** What is held against the limit. */
   uncoveredBytes: number;

@@ -50,3 +50,7 @@ export interface Report {
   schemaVersion: typeof REPORT_SCHEMA_VERSION;
   captures: CaptureReport[];
 }
+
+/** Whether the failure stack is the bad access itself, and not a later check that found its damage. */
+export const isCaughtAccess = ({ kind, access }: Pick<ErrorReport, 'kind' | 'access'>) =>
+  access !== null || kind === 'use-after-free' || kind === 'heap-overflow' || kind === 'heap-underflow';

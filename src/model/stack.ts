@@ -77,3 +77,11 @@ export function sitesOf(tree: CallTree, stack: StackId): SiteId[] {
 export type SourceLines = (frame: Frame) => string | null;
 
 export const NO_SOURCE: SourceLines = () => null;
+
+const JAVA_CODE = /\.(?:oat|odex|vdex|dex|jar|apk)(?: \(deleted\))?$|jit-(?:code-|zygote-)?cache|^\[anon:dalvik-/;
+/** Dotted, and not as a compiler's copy of a C function is. */
+const JAVA_METHOD = /^(?:\S+ )?[\w$]+\.(?!(?:isra|constprop|part|cold|llvm|lto_priv|__uniq)\b)[\w$<]/;
+
+/** An APK holds native libraries too, so the path alone does not tell. */
+export const isJavaFrame = ({ library, function: name }: Pick<Frame, 'library' | 'function'>) =>
+  name !== null && library !== null && JAVA_CODE.test(library) && JAVA_METHOD.test(name);

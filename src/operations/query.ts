@@ -37,8 +37,11 @@ function* blockRows({ groups }: StoredCapture): Rows {
 }
 
 function* errorRows({ errors }: StoredCapture): Rows {
-  for (const { kind, address, size, call, count, stacks } of errors) {
-    yield [kind, address, size, call, count, ...[stacks.allocation, stacks.free, stacks.failure].map(stackId)];
+  for (const { kind, address, size, call, count, stacks, ...error } of errors) {
+    const stackIds = [stacks.allocation, stacks.free, stacks.failure].map(stackId);
+    const { offset, access, signal, detector, message, faultAddress, cause } = error;
+    const facts = [offset, access, signal, detector, message, faultAddress, cause].map((fact) => fact ?? null);
+    yield [kind, address, size, call, count, ...stackIds, ...facts];
   }
 }
 

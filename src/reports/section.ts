@@ -4,8 +4,8 @@ import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import type { CaptureSummary } from '../model/capture.js';
 import { mayHideFindings } from '../model/loss.js';
 import type { CaptureHead, ErrorReport, LeakFigures } from '../model/report.js';
-import { NO_STACK, type Frame, type SourceLines } from '../model/stack.js';
-import { findingsIn, type Findings, type FindingsHead } from './findings.js';
+import { isJavaFrame, NO_STACK, type Frame, type SourceLines } from '../model/stack.js';
+import type { Findings, FindingsHead } from './findings.js';
 import { formatBytes, formatCount, plural } from './units.js';
 import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './wording/advice.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
@@ -16,9 +16,10 @@ export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs tha
 type Process = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program'>;
 
 /** Addresses of blocks, and of code where it has a name, differ from process to process. */
-export function errorKey({ kind, size, call, stacks }: ErrorReport): string {
-  const frames = Object.values(stacks).map((stack) => stack.map((one) => [one.function, one.line ?? one.pc]));
-  return JSON.stringify([kind, size, call, frames]);
+export function errorKey({ kind, size, call, signal, access, message, stacks }: ErrorReport): string {
+  const placeOf = (frame: Frame) => frame.line ?? (isJavaFrame(frame) ? null : frame.pc);
+  const frames = Object.values(stacks).map((stack) => stack.map((one) => [one.function, placeOf(one)]));
+  return JSON.stringify([kind, size, call, signal, access, message?.replace(/0x[\da-f]+|^==\d+/gi, ''), frames]);
 }
 
 /** Counts the processes that have each finding. The first to be added is the one that shows it. */
@@ -46,8 +47,6 @@ function keysOf({ kind, source, pid, program }: Process, finding: string): [key:
   const isProcess = pid !== null && (kind === 'log' || kind === 'unreachable');
   return [`${isProcess ? (program ?? '') : holder} ${finding}`, holder];
 }
-
-export const inProcesses = (count = 1) => (count > 1 ? `, in ${formatCount(count)} processes` : '');
 
 /** One line for each program. Totals are never added, since a forked child holds its parent's blocks too. */
 export function systemLeakLines(leaking: Pick<CaptureSummary, 'program' | 'pid' | 'bytes'>[]): string[] {
@@ -132,12 +131,24 @@ export function sectionOf(
   };
 }
 
-/** Errors come first, then leaks. Only the `top` stacks of each capture are expanded. */
-export function sectionsOf(captures: FoldedCapture[], top: number): Section[] {
-  return findingsIn(captures)
-    .map((findings) => sectionOf(findings, top))
-    .sort((a, b) => byUrgency(a.head, b.head));
+/** For reports that list each capture's leaks: the most urgent first, less those that only repeat earlier errors. */
+export function distinctErrors(all: Findings[]) {
+  const repeats = new Repeats();
+  const processesWith = (head: CaptureHead, error: ErrorReport) => repeats.count(head, errorKey(error));
+  const shown = all
+    .toSorted((a, b) => byUrgency(a.head, b.head))
+    .filter(({ head, log }) => {
+      for (const error of head.errors) repeats.add(head, errorKey(error));
+      const hasOnlyErrors = head.errors.length > 0 && head.blocks === 0 && !log?.head.blocks;
+      return !hasOnlyErrors || head.errors.some((error) => processesWith(head, error) > 0);
+    });
+  return { shown, processesWith, leftOut: repeatsLeftOut(all.length - shown.length) };
 }
+
+export const repeatsLeftOut = (count: number) =>
+  count > 0
+    ? [`The findings of ${plural(count, 'more result')} are all among those above. \`mdtool captures\` lists them.`]
+    : [];
 
 /** The user's programs come first, then the most urgent. Captures that only repeat earlier findings are left out. */
 export function distinctFindings(all: Findings[]): { shown: Findings[]; repeats?: Repeats } {

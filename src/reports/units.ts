@@ -37,3 +37,5 @@ export function formatDuration(ns: number): string {
   const unit = Math.min(3, Math.floor((String(Math.round(ns)).length - 1) / 3));
   return `${formatCount(Number((ns / 1000 ** unit).toPrecision(3)))} ${['ns', 'µs', 'ms', 's'][unit]!}`;
 }
+
+export const inProcesses = (count = 1) => (count > 1 ? `, in ${formatCount(count)} processes` : '');

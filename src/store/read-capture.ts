@@ -19,7 +19,8 @@ type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'losses' | 'note
 
 const SELECT_LISTING = `
   SELECT id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details,
-         (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id) AS errorCount
+         (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id) AS errorCount,
+         (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id AND kind = 'crash') AS crashCount
   FROM captures`;
 
 function listingOf(row: CaptureRow): CaptureListing {

@@ -1,7 +1,7 @@
 // The libraries that a capture's frames lie in.
 import type { Capture } from '../model/capture.js';
 import type { UnnamedLibrary } from '../model/documents.js';
-import { NO_STACK, type Site, type SiteId } from '../model/stack.js';
+import { isJavaFrame, NO_STACK, type Site, type SiteId } from '../model/stack.js';
 
 /** Sites whose pcs lie in one library and are measured alike. */
 export interface MappedLibrary extends Pick<Site, 'pcBase' | 'mapOffset' | 'buildId'> {
@@ -19,7 +19,7 @@ export function mappedLibraries(sites: Site[]): MappedLibrary[] {
   const byPath = new Map<string, { isArchive: boolean; parts: Map<string, MappedLibrary> }>();
   sites.forEach((site, id) => {
     const { library, pcBase, mapOffset, buildId } = site;
-    if (library === null || pcBase === 'absolute' || /^[[<]/.test(library)) return;
+    if (library === null || pcBase === 'absolute' || /^[[<]/.test(library) || isJavaFrame(site)) return;
     if (!byPath.has(library)) {
       byPath.set(library, { isArchive: /\.(?:apk|jar|zip)$/.test(fileNameOf(library)), parts: new Map() });
     }

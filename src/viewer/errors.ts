@@ -1,10 +1,10 @@
 // The view of memory errors: a card for each, with a picture of the block.
 
-import type { ErrorReport } from '../model/report.js';
+import { isCaughtAccess, type ErrorReport } from '../model/report.js';
 import type { PackedError } from '../reports/html/page-data.js';
-import { plural } from '../reports/units.js';
-import { damagePicture } from '../reports/wording/bytes.js';
-import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
+import { inProcesses, plural } from '../reports/units.js';
+import { accessOffsetOf, damagePicture, isOfFreedBlock } from '../reports/wording/bytes.js';
+import { errorHeading, explain, isMallocDebugs, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
 import { emptyView, h, paged, preformatted, remark } from './dom.js';
 import { errorOf, routeValue } from './page.js';
 import { stackView } from './stack.js';
@@ -56,6 +56,26 @@ function blockPicture(error: ErrorReport): HTMLElement {
   return h('figure', {}, h('div', { class: 'block' }, parts), preformatted(damagePicture(error)));
 }
 
+const hasGuards = (error: ErrorReport) => error.kind !== 'crash' && isMallocDebugs(error) && !isCaughtAccess(error);
+
+/** A block between its neighbours, with the access marked. With no block there is nothing to draw. */
+function accessPicture(error: ErrorReport): HTMLElement | null {
+  const { size, address } = error;
+  if (size === null) return null;
+  const offset = accessOffsetOf(error);
+  const part = (name: string, label: string, start: number, length: number) => {
+    const mark = marks(offset === null ? [] : [offset], start, length);
+    return h('div', { class: `${name}${mark.length > 0 ? ' bad' : ''}` }, label, mark);
+  };
+  const before = Math.max(GUARD_BYTES, -(offset ?? 0));
+  const parts = [
+    part('guard', 'before', -before, before),
+    part('bytes', `${isOfFreedBlock(error) ? 'freed ' : ''}block of ${plural(size, 'byte')} at ${address}`, 0, size),
+    part('guard', 'after', size, Math.max(GUARD_BYTES, (offset ?? 0) + 1 - size)),
+  ];
+  return h('figure', {}, h('div', { class: 'block' }, parts), preformatted(damagePicture(error)));
+}
+
 function errorCard(packed: PackedError, isLinked: boolean): HTMLElement {
   const error = errorOf(packed);
   const { meaning, next } = explain(error);
@@ -63,9 +83,15 @@ function errorCard(packed: PackedError, isLinked: boolean): HTMLElement {
   return h(
     'article',
     { class: 'card', 'data-linked': isLinked },
-    h('h2', {}, h('span', { class: 'errors' }, errorHeading(error)), ' ', h('span', { class: 'tag' }, error.kind)),
+    h(
+      'h2',
+      {},
+      h('span', { class: 'errors' }, errorHeading(error) + inProcesses(packed.processes)),
+      ' ',
+      h('span', { class: 'tag' }, error.kind),
+    ),
     h('p', {}, meaning),
-    blockPicture(error),
+    hasGuards(error) ? blockPicture(error) : accessPicture(error),
     stacks.length > 0 ? h('div', { class: 'columns' }, stacks) : h('p', { class: 'soft' }, NO_ERROR_STACKS),
     remark('Next', next, 'live'),
   );

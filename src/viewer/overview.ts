@@ -5,11 +5,11 @@ import { culpritOf } from '../analysis/stacks/blame.js';
 import { bytesWithHeld, totalOf } from '../analysis/stacks/fold.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
-import { formatBytes, formatCount, formatShare } from '../reports/units.js';
+import { formatBytes, formatCount, formatShare, inProcesses } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
-import { captureTitle, holdsLiveMemory, KIND_NAMES, processName } from '../reports/wording/verdict.js';
+import { captureTitle, holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
 import { barChart, type Bar } from './bars.js';
 import { captureViews, warningsOf } from './capture-views.js';
 import { emptyView, h, paged, prose, remark } from './dom.js';
@@ -21,7 +21,7 @@ const BARS = 5;
 const CAPTURES_AT_ONCE = 10;
 
 const captureName = ({ head }: PageCapture) =>
-  `${head.id}. ${processName(head) || head.source.replace(/.*[/\\]/, '')}, ${KIND_NAMES[head.kind]}`;
+  `${head.id}. ${processName(head) || head.source.replace(/.*[/\\]/, '')}, ${kindNameOf(head)}`;
 
 function captureChoice(current?: PageCapture): HTMLElement {
   const options = page.captures.map((one) =>
@@ -60,11 +60,12 @@ function priorityCard(priority: Priority): HTMLElement {
       page.captures.length > 1 && h('p', { class: 'soft' }, captureName(capture)),
     );
   if ('error' in priority) {
-    const error = errorOf(capture.errors[priority.error]!);
+    const packed = capture.errors[priority.error]!;
+    const error = errorOf(packed);
     const { title, meaning } = explain(error);
     const frame = culpritOf(error);
     return card(
-      error.count > 1 ? `${title}, ${formatCount(error.count)} times` : title,
+      (error.count > 1 ? `${title}, ${formatCount(error.count)} times` : title) + inProcesses(packed.processes),
       { view: 'errors', error: priority.error },
       meaning,
       frame,
@@ -124,5 +125,6 @@ export function overview(): HTMLElement {
     h('h2', {}, captures.length > 1 ? 'Captures' : 'The capture'),
     cards,
     paged(cards, captures, CAPTURES_AT_ONCE, captureCard),
+    page.leftOut?.map((sentence) => h('p', { class: 'soft' }, prose(sentence))),
   );
 }

@@ -3,7 +3,7 @@ import type { CaptureId, CaptureSummary } from '../../model/capture.js';
 import type { BaselineCapture, CaptureCheck, CheckResult, SuppressionRule } from '../../model/check.js';
 import type { InputRecord } from '../../model/documents.js';
 import { effectOf, mayHideFindings, type Loss } from '../../model/loss.js';
-import type { CaptureHead } from '../../model/report.js';
+import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FoldedCapture } from '../stacks/folded-capture.js';
 import { allowancesOf, coverageOf, unlistedBytesOf, type Coverage } from './coverage.js';
 import { suppressionForError, Suppressor } from './suppress.js';
@@ -88,7 +88,7 @@ export interface GatePolicy {
 }
 
 /** Why a capture's blocks were not judged. */
-export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live';
+export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'only-crashed';
 
 export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'doubts'> {
   skip: Skip | null;
@@ -131,25 +131,40 @@ class Gate {
 
   judge(capture: FoldedCapture): CaptureJudgement {
     const { head } = capture;
-    const errors = head.errors.flatMap((error) => {
+    const unsuppressed = head.errors.flatMap((error) => {
       const rule = this.suppressor.ruleForError(error);
       if (rule) rule.matches++;
       return rule ? [] : [{ ...error, suppression: suppressionForError(error) }];
     });
+    // A log holds the crashes of every app on the device, and a job must not fail over those.
+    const isUnrelated = ({ kind }: ErrorReport) => kind === 'crash' && head.details.onlyCrashed === true;
+    const errors = unsuppressed.filter((error) => !isUnrelated(error));
+    const otherCrashes = unsuppressed.filter(isUnrelated);
     const skip = this.skipOf(head);
     const allowances = this.allowances[isLive(head) ? 'live' : 'leaked'];
     const coverage = skip === null ? coverageOf(capture, this.suppressor, allowances) : NOT_JUDGED;
     // A log is still judged for its errors when a scan decides about its leaks.
-    const counts = skip === null || head.kind === 'log';
+    const counts = skip === null || (head.kind === 'log' && skip !== 'only-crashed');
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
     let outcome: CaptureCheck['outcome'] = counts ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';
     if (errors.length > 0 || coverage.uncoveredBytes > this.limit) outcome = 'fail';
-    const suppressedErrors = head.errors.length - errors.length;
-    return { ...head, outcome, skip, doubts, caveat: this.caveatOn(head), errors, suppressedErrors, ...coverage };
+    const suppressedErrors = head.errors.length - unsuppressed.length;
+    return {
+      ...head,
+      outcome,
+      skip,
+      doubts,
+      caveat: this.caveatOn(head),
+      errors,
+      otherCrashes,
+      suppressedErrors,
+      ...coverage,
+    };
   }
 
   private skipOf(head: CaptureHead): Skip | null {
+    if (head.kind === 'log' && head.details.onlyCrashed) return 'only-crashed';
     const scan = this.deciding.get(head);
     if (scan) return { decidedBy: scan.id };
     if (head.details.scannedAtExit) return 'scanned-at-exit';
@@ -174,6 +189,7 @@ class Gate {
 
   private caveatOn(head: CaptureHead): CaptureJudgement['caveat'] {
     const { kind, blocks, details, losses } = head;
+    if (details.onlyCrashed) return null;
     if (kind !== 'log' || details.scannedAtExit || details.checkedUntil === 'exec' || losses.length > 0) return null;
     if (this.deciding.has(head)) return blocks > 0 ? 'scanned-before-exit' : null;
     return blocks === 0 ? 'no-leak-check' : null;

@@ -138,5 +138,8 @@ export function suppressionForLeak({ frames, type }: { frames: Frame[]; type?: s
 }
 
 export function suppressionForError(error: ErrorReport): string {
-  return `${error.kind}:${callPathPatternFor(blamedStackOf(error)) ?? '^$ < *'}`;
+  const stack = blamedStackOf(error);
+  // After a jump to a wild address, only the caller tells one crash from another.
+  const caller = error.kind === 'crash' ? callPathPatternFor(fromBlamed(stack).slice(1)) : null;
+  return `${error.kind}:${callPathPatternFor(stack) ?? `^$ < ${caller ?? '*'}`}`;
 }

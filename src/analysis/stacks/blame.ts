@@ -1,11 +1,28 @@
-import type { ErrorReport } from '../../model/report.js';
+import { isCaughtAccess, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { libraryName, qualifiedName, withoutCloneSuffix, withoutTemplateArguments } from './frames.js';
 
 // The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
 const RUNTIME_LIBRARY = /^lib(?:c|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
 
+const SANITIZER_LIBRARY = /^lib(?:(?:hwa|a|l|ub)san|clang_rt\.[\w-]+|scudo\w*)\.so[\d.]*$/;
+// A sanitizer that has symbols names a frame's source file in place of its library.
+const RUNTIME_FILE =
+  /(?:^|\/)(?:libsanitizer|compiler-rt\/lib)\/|^\.\.\/sysdeps\/|^(?:\.\/)?(?:nptl\/pthread_kill|stdlib\/abort|assert\/assert|malloc\/malloc)\.c$/;
+
+// What lies between a bug and the death of the process, in a program that has its runtime linked in.
+const CRASH_FUNCTIONS = [
+  /^(?:__GI_)?_*(?:abort(?:_message)?|raise|gsignal|tgkill|pthread_kill(?:_\w+)?|libc_(?:message|fatal)|malloc_printerr)$/,
+  /^(?:__GI_)?__(?:assert(?:2|_fail(?:_base)?)?|(?:stack_)?chk_fail|fortify_(?:fail|fatal)|android_log_(?:assert|default_aborter))$/,
+  /^(?:__cxa_(?:re)?throw|__cxa_pure_virtual|__clang_call_terminate|__kernel_rt_sigreturn|__restore_rt)$/,
+  /^(?:mem(?:cpy|move|set|cmp|chr)|bcmp|str(?:n?(?:len|cpy|cat|cmp|casecmp)|r?chr|str))$/,
+  /^__(?:mem(?:cpy|move|set|cmp|chr)|str(?:n?(?:len|cpy|cat|cmp|casecmp)|r?chr|str))_\w+$/,
+  /^_*(?:__(?:asan|hwasan|lsan|ubsan|sanitizer|interceptor)(?:_|::)|printf_common$|MemcmpInterceptorCommon$)/,
+  /^(?:scudo|gwp_asan)::|^_ZN(?:5scudo|8gwp_asan|6__asan|6__lsan|8__hwasan|11__sanitizer)/,
+];
+
 const WRAPPER_FUNCTIONS = [
+  ...CRASH_FUNCTIONS,
   // Also under the prefixes of malloc debug, its legacy levels and the allocators beneath.
   /^(?:(?:debug|chk|leak|fill|je|scudo|__libc|__GI___libc|__wrap|__interceptor)_|dl|x)?(?:[mcv]alloc|pvalloc|realloc(?:array)?|free|(?:posix_)?memalign|aligned_alloc|malloc_usable_size)$/,
   /^(?:__GI_)?(?:__|x)?(?:strn?dup|wcsdup|v?asprintf)$/,
@@ -43,13 +60,15 @@ function hasWrapperName(frame: Frame): boolean {
 export function isWrapper(frame: Frame): boolean {
   let wrapper = known.get(frame);
   if (wrapper === undefined) {
-    wrapper = RUNTIME_LIBRARY.test(libraryName(frame.library ?? '')) || hasWrapperName(frame);
+    const library = libraryName(frame.library ?? '');
+    const isRuntime = frame.library === null ? RUNTIME_FILE.test(frame.file ?? '') : RUNTIME_LIBRARY.test(library);
+    wrapper = isRuntime || SANITIZER_LIBRARY.test(library) || hasWrapperName(frame);
     known.set(frame, wrapper);
   }
   return wrapper;
 }
 
-/** The index of the frame to look at first: the innermost that is not an allocator wrapper. */
+/** The index of the frame to look at first: the innermost that is not the allocator's, the runtime's or a sanitizer's. */
 export function blameOf(frames: Frame[]): number | null {
   const index = frames.findIndex((frame) => !isWrapper(frame));
   return index < 0 ? null : index;
@@ -61,9 +80,10 @@ export function ownerOf(frames: Frame[]): Frame | null {
   return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
 }
 
-/** An error's stacks, the most telling first. An overflow is found far from its cause, so there the origin tells more. */
-export function tellingStacks({ kind, stacks: { allocation, free, failure } }: ErrorReport): Frame[][] {
-  return kind.endsWith('guard') ? [allocation, failure] : [failure, free, allocation];
+/** An error's stacks, the most telling first. A damaged guard is found far from its cause, so there the origin tells more. */
+export function tellingStacks(error: ErrorReport): Frame[][] {
+  const { allocation, free, failure } = error.stacks;
+  return error.kind.endsWith('guard') && !isCaughtAccess(error) ? [allocation, failure] : [failure, free, allocation];
 }
 
 /** Where to start on an error. */

@@ -1,5 +1,4 @@
-import { NO_CRASH_FACTS } from '../../model/capture.js';
-import type { BlockGroup, MemoryError, StoredCapture } from '../../model/capture.js';
+import { NO_CRASH_FACTS, type BlockGroup, type MemoryError, type StoredCapture } from '../../model/capture.js';
 import type { QuotedLeak } from '../../model/leaks.js';
 import type { CaptureHead, ErrorReport, LeakReport } from '../../model/report.js';
 import { NO_SOURCE, NO_STACK, type Frame, type SourceLines, type StackId } from '../../model/stack.js';

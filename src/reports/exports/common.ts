@@ -1,21 +1,18 @@
 // What the exports share: the names of frames, and the doubts about a capture.
 import { blameOf } from '../../analysis/stacks/blame.js';
 import type { ErrorKind, StackRole } from '../../model/capture.js';
-import type { CaptureHead, ErrorReport } from '../../model/report.js';
+import { isCaughtAccess, type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { errorHeading } from '../wording/errors.js';
 import { describeFrame } from '../wording/leaks.js';
 import { captureTitle, captureVerdict, outcomeOf, overallVerdict } from '../wording/verdict.js';
 
 /** Damage is found long after it is done, so the stack that found it tells the least. */
-const TELLING_STACK: Record<ErrorKind, StackRole> = {
+const TELLING_STACK: Partial<Record<ErrorKind, StackRole>> = {
   'front-guard': 'allocation',
   'rear-guard': 'allocation',
   'write-after-free': 'free',
   'corrupted-header': 'free',
-  'freed-pointer': 'failure',
-  'unknown-pointer': 'failure',
-  'invalid-tag': 'failure',
 };
 
 /** The function in full, since a program reads it; else `libapp.so+0x1f0`. */
@@ -35,8 +32,10 @@ export function oncePerFrame<Result>(convert: (frame: Frame) => Result): (frame:
 }
 
 /** The one stack that stands for an error. */
-export function mainStack({ kind, stacks }: ErrorReport): Frame[] {
-  const choices = [stacks[TELLING_STACK[kind]], stacks.allocation, stacks.free, stacks.failure];
+export function mainStack(error: ErrorReport): Frame[] {
+  const { kind, stacks } = error;
+  const role = isCaughtAccess(error) ? 'failure' : (TELLING_STACK[kind] ?? 'failure');
+  const choices = [stacks[role], stacks.allocation, stacks.free, stacks.failure];
   return choices.find((frames) => frames.length > 0) ?? [];
 }
 

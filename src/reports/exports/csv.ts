@@ -16,6 +16,7 @@ const COLUMNS = [
   ...(['capture', 'kind', 'record', 'bytes', 'blocks', 'referenced_bytes', 'referenced_blocks'] as const),
   ...(['function', 'file', 'line', 'library', 'pc', 'fingerprint', 'min_size', 'max_size', 'address'] as const),
   ...(['error', 'count', 'outcome', 'message', 'source', 'pid', 'program', 'stack'] as const),
+  ...(['offset', 'access', 'signal', 'detector', 'abort_message', 'fault_address', 'cause'] as const),
 ];
 
 type Cell = string | number | bigint | null;
@@ -47,9 +48,18 @@ function* rowsOf(capture: FoldedCapture): Iterable<Row> {
   yield { record: 'capture', outcome, message: text };
   for (const message of head.warnings) yield { record: 'warning', message };
   for (const error of head.errors) {
-    const { kind, count, address, size } = error;
+    const { kind, count, address, size, offset, access, signal, detector, cause } = error;
+    const facts = {
+      offset,
+      access,
+      signal,
+      detector,
+      abort_message: error.message,
+      fault_address: error.faultAddress,
+      cause,
+    };
     const figures = { error: kind, count, address, min_size: size, max_size: size };
-    yield { record: 'error', message: errorHeading(error), ...figures, ...stackCells(mainStack(error)) };
+    yield { record: 'error', message: errorHeading(error), ...figures, ...facts, ...stackCells(mainStack(error)) };
   }
   for (const leak of capture.leaks) {
     yield {

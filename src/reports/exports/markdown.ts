@@ -2,14 +2,14 @@
 
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
-import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
+import { findingsIn } from '../findings.js';
 import type { RenderOptions } from '../format.js';
-import { sectionsOf, type BlockList, type Section } from '../section.js';
+import { distinctErrors, sectionOf, type BlockList, type Section, type ShownError } from '../section.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { palette } from '../terminal.js';
 import { stackLines } from '../text/entries.js';
-import { formatCount } from '../units.js';
+import { formatCount, inProcesses } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
@@ -73,11 +73,11 @@ function blamed(frames: Frame[], quote: (text: string) => string): string | unde
   return quote(name) + (place && ` at ${quote(place)}`);
 }
 
-function* errorBlocks(error: ErrorReport, index: number): Iterable<string> {
+function* errorBlocks(error: ShownError, index: number): Iterable<string> {
   const { meaning, next } = explain(error);
   const where = blamed(mainStack(error), code);
   const stacks = labelledStacks(error).flatMap(({ label, frames }) => [`${label}:`, ...stack(frames)]);
-  yield `**${index + 1}. ${errorHeading(error)}**${where ? `: ${where}` : ''}`;
+  yield `**${index + 1}. ${errorHeading(error)}${inProcesses(error.processes)}**${where ? `: ${where}` : ''}`;
   yield `What happened: ${plain(meaning)} Next: ${prose(next)}`;
   yield collapsed('Details', [...damagePicture(error), ...(stacks.length > 0 ? stacks : [NO_ERROR_STACKS])]);
 }
@@ -106,28 +106,36 @@ function* leakBlocks({ head, title, leaks, rest }: BlockList, unlisted: Share | 
   yield collapsed('Stacks', details);
 }
 
-function* sectionBlocks({ head, lists, advice }: Section, top: number, captures: FoldedCapture[]): Iterable<string> {
+function* sectionBlocks(
+  { head, errors: all, lists, advice }: Section,
+  top: number,
+  captures: FoldedCapture[],
+): Iterable<string> {
   yield code(captureTitle(head));
   yield prose(contextOf(head).join(' '));
   for (const warning of head.warnings) yield `> **Warning:** ${plain(warning)}`;
-  const errors = head.errors.slice(0, Math.max(top, MIN_ERRORS_SHOWN));
+  const errors = all.slice(0, Math.max(top, MIN_ERRORS_SHOWN));
   if (errors.length > 0) yield '#### Errors';
   for (const [index, error] of errors.entries()) yield* errorBlocks(error, index);
-  const hidden = head.errors.length - errors.length;
-  if (hidden > 0) yield `Not shown: ${formatCount(hidden)} more. \`--top ${head.errors.length}\` shows all.`;
+  const hidden = all.length - errors.length;
+  if (hidden > 0) yield `Not shown: ${formatCount(hidden)} more. \`--top ${all.length}\` shows all.`;
   for (const list of lists) yield* leakBlocks(list, unlistedIn(captures.find(({ head }) => head === list.head)!));
   for (const note of head.notes) yield `**Note:** ${plain(note)}`;
   for (const step of advice) yield `**Next:** ${prose(step)}`;
 }
 
 function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
-  const sections = sectionsOf(captures, top);
-  yield `## mdtool: ${overallVerdict(sections.map(({ head }) => head)).text}`;
-  if (sections.length === 0) yield prose(NO_CAPTURES_ADVICE);
-  for (const section of sections) {
-    if (sections.length > 1) yield `### ${captureVerdict(section.head).text}`;
-    yield* sectionBlocks(section, top, captures);
+  const all = findingsIn(captures);
+  const { shown, processesWith, leftOut } = distinctErrors(all);
+  yield `## mdtool: ${overallVerdict(all.map(({ head }) => head)).text}`;
+  if (all.length === 0) yield prose(NO_CAPTURES_ADVICE);
+  for (const findings of shown) {
+    const { head } = findings;
+    if (all.length > 1) yield `### ${captureVerdict(head).text}`;
+    const errors = head.errors.map((error) => ({ ...error, processes: processesWith(head, error) }));
+    yield* sectionBlocks({ ...sectionOf(findings, top), errors }, top, captures);
   }
+  yield* leftOut.map(prose);
 }
 
 export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {

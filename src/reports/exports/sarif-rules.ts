@@ -11,19 +11,22 @@ export const RULES = {
   'front-guard': {
     level: 'error',
     summary: 'A write before the start of a heap block.',
-    detail: 'The guard bytes in front of the block had changed. The alert points at the allocation, not at the write.',
+    detail:
+      'The guard bytes in front of the block had changed. The alert points at the write if that faulted, and else at the allocation.',
     help: 'Follow the block from its allocation, and look for a negative index or a pointer that steps back too far.',
   },
   'rear-guard': {
     level: 'error',
     summary: 'A write past the end of a heap block.',
-    detail: 'The guard bytes behind the block had changed. The alert points at the allocation, not at the write.',
+    detail:
+      'The guard bytes behind the block had changed. The alert points at the write if that faulted, and else at the allocation.',
     help: 'Compare the size that is allocated with what is written. A common cause is no room for the null that ends a string.',
   },
   'write-after-free': {
     level: 'error',
     summary: 'A write to a heap block after it was freed.',
-    detail: 'The block had changed while it was held back from reuse. The alert points at the free, not at the write.',
+    detail:
+      'The block had changed while it was held back from reuse. The alert points at the write if that faulted, and else at the free.',
     help: 'Look for a copy of the pointer that outlives the free. Clear it, or free the block later.',
   },
   'freed-pointer': {
@@ -50,6 +53,42 @@ export const RULES = {
     summary: 'The header of a freed heap block was overwritten.',
     detail: 'The header had changed while the block was held back from reuse. The alert points at the free.',
     help: 'Look for a write through a stale pointer, or past the end of a neighbour. The `guard` option finds the latter.',
+  },
+  'use-after-free': {
+    level: 'error',
+    summary: 'A heap block was used after it was freed.',
+    detail: 'The access was caught as it happened. The alert points at it.',
+    help: 'Look for a copy of the pointer that outlives the free. Clear it, or free the block later.',
+  },
+  'heap-overflow': {
+    level: 'error',
+    summary: 'An access past the end of a heap block.',
+    detail: 'The access was caught as it happened. The alert points at it.',
+    help: 'Compare the index or the length with the size that was allocated.',
+  },
+  'heap-underflow': {
+    level: 'error',
+    summary: 'An access before the start of a heap block.',
+    detail: 'The access was caught as it happened. The alert points at it.',
+    help: 'Look for a negative index, or a pointer that steps back too far.',
+  },
+  'mismatched-free': {
+    level: 'error',
+    summary: 'A heap block was released in a way that does not match its allocation.',
+    detail: 'The function or the size differs from that of the allocation. The alert points at the release.',
+    help: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`.',
+  },
+  'other-memory-error': {
+    level: 'error',
+    summary: 'A detector found another misuse of memory.',
+    detail: 'Such as an overflow of a local or a global array. The alert points at the access.',
+    help: "The detector's own report names the variable.",
+  },
+  crash: {
+    level: 'error',
+    summary: 'The process crashed.',
+    detail: 'A signal or an abort ended it. The alert points at the innermost frame outside the runtime.',
+    help: 'Start at that frame. If memory may be corrupt, run under malloc debug or a sanitizer.',
   },
   leak: {
     level: 'warning',

@@ -113,6 +113,9 @@ function errorFingerprint({ kind, call, stacks }: ErrorReport): string {
     .slice(0, 16);
 }
 
+const knownFacts = ({ offset, access, signal, detector }: ErrorReport) =>
+  Object.fromEntries(Object.entries({ offset, access, signal, detector }).filter(([, value]) => value !== null));
+
 function errorFinding(error: ErrorReport): Finding {
   const { meaning, next } = explain(error);
   return {
@@ -122,7 +125,7 @@ function errorFinding(error: ErrorReport): Finding {
     pathKey: pathKeys()(mainStack(error)),
     frames: mainStack(error),
     stacks: labelledStacks(error),
-    figures: { count: error.count, size: error.size },
+    figures: { count: error.count, size: error.size, ...knownFacts(error) },
   };
 }
 

@@ -11,7 +11,11 @@ import type { Verdict } from '../wording/verdict.js';
 export type HeapId = number;
 
 /** Its stacks are indexes into the page's frames. */
-export type PackedError = Omit<ErrorReport, 'stacks'> & { stacks: Record<StackRole, number[]> };
+export type PackedError = Omit<ErrorReport, 'stacks'> & {
+  stacks: Record<StackRole, number[]>;
+  /** How many processes have it, on the first of them. */
+  processes?: number;
+};
 
 /** What has one verdict: a capture, or a process's log with its scan. */
 export interface PageCapture {
@@ -38,6 +42,8 @@ export interface PageData {
   /** Most urgent first. The page of a diff has none. */
   captures: PageCapture[];
   priorities: Priority[];
+  /** Sentences on the captures that only repeat the errors of others. */
+  leftOut?: string[];
   /** Its changes are the page's only heap. */
   diff?: Omit<Diff, 'changes'>;
 }

@@ -8,10 +8,10 @@ import type { ErrorReport } from '../../model/report.js';
 import type { Frame, SourceLines } from '../../model/stack.js';
 import { findingsIn, type Findings } from '../findings.js';
 import type { RenderOptions } from '../format.js';
-import { sectionOf } from '../section.js';
+import { distinctErrors, sectionOf } from '../section.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
-import { byUrgency, captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
+import { captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
@@ -73,7 +73,8 @@ function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sou
 }
 
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
-  const findings = findingsIn(folded).sort((a, b) => byUrgency(a.head, b.head));
+  const all = findingsIn(folded);
+  const { shown: findings, processesWith, leftOut } = distinctErrors(all);
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;
@@ -84,7 +85,10 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
       verdict: captureVerdict(head),
       context: [...contextOf(head), ...reachableAtExit(head)],
       advice: sectionOf({ head, capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
-      errors: head.errors.map((error) => packedError(error, packer, capture.sourceLines)),
+      errors: head.errors.map((error) => ({
+        ...packedError(error, packer, capture.sourceLines),
+        processes: processesWith(head, error),
+      })),
       memory: heapOf(capture),
       stillAllocated: log?.head.blocks ? heapOf(log) : undefined,
       trace: trace && { replay: trace.replay, peak: heapOf(trace.peak) },
@@ -92,12 +96,12 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
   });
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
-  const verdict = overallVerdict(findings.map(({ head }) => head));
+  const verdict = overallVerdict(all.map(({ head }) => head));
   const priorities = prioritiesOf(
     findings,
     captures.map(({ memory }) => heaps[memory]!),
   );
-  yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities });
+  yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities, leftOut });
 }
 
 export function diffHtml(diff: Diff): Iterable<string> {

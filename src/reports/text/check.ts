@@ -1,21 +1,19 @@
 import { printable } from '../../base/printable.js';
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
 import { NO_SOURCE, type SourceLines } from '../../model/stack.js';
-import { errorKey, inProcesses, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../section.js';
+import { errorKey, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../section.js';
 import { palette, type Palette } from '../terminal.js';
-import { formatBytes, formatCount, plural } from '../units.js';
+import { formatBytes, formatCount, inProcesses, plural } from '../units.js';
 import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
-import { errorHeading } from '../wording/errors.js';
+import { errorHeading, explain } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
-import { captureTitle, holdsLiveMemory } from '../wording/verdict.js';
+import { captureTitle, errorTotals, holdsLiveMemory } from '../wording/verdict.js';
 import { errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
 import { indented, paragraph } from './layout.js';
 
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
 
-const sumOf = (checks: CaptureCheck[], count: (check: CaptureCheck) => number) =>
-  checks.reduce((sum, check) => sum + count(check), 0);
 const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) ? 'live memory' : 'leaks');
 const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
 
@@ -31,9 +29,8 @@ function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): st
       return `PASS: no memory errors to report, and ${amountOf(worst)}, within ${limit}.`;
     return `PASS: no memory errors or leaks${isCovered ? ' but the suppressed and the known' : ''}.`;
   }
-  const errors = sumOf(captures, (one) => one.errors.reduce((sum, { count }) => sum + count, 0));
   const over = captures.filter(({ uncoveredBytes }) => uncoveredBytes > maxLeakedBytes).length;
-  const parts = errors > 0 ? [plural(errors, 'memory error')] : [];
+  const parts = errorTotals(captures.flatMap(({ errors }) => errors));
   if (over > 0) parts.push(`${over > 1 ? `${over} captures with up to ` : ''}${amountOf(worst!)}, over ${limit}`);
   return `FAIL: ${parts.join(', and ')}.`;
 }
@@ -48,6 +45,7 @@ interface View {
 
 const errorEntry = (error: UnsuppressedError, check: CaptureCheck, { paint, repeats, sourceLines }: View) => [
   paint.bold(`${errorHeading(error)}${inProcesses(repeats.count(check, errorKey(error)))} [${error.kind}]`),
+  ...((error.signal ?? error.detector ?? error.message) === null ? [] : paragraph(explain(error).meaning)),
   ...errorStackLines(error, paint, sourceLines),
 ];
 
@@ -91,6 +89,8 @@ function* captureLines(check: CaptureCheck, view: View): Iterable<string> {
   const { errors, leaks, hidden } = failuresOf(check, view);
   const hasOnlyRepeats = errors.length + leaks.length + hidden === 0 && check.errors.length + check.leaks.length > 0;
   if (hasOnlyRepeats && check.outcome === 'fail' && check.unlistedBytes === 0) return;
+  const crashes = check.otherCrashes.filter((crash) => view.repeats.count(check, errorKey(crash)) > 0);
+  if (check.outcome === 'skipped' && crashes.length === 0 && check.otherCrashes.length > 0) return;
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
@@ -101,7 +101,7 @@ function* captureLines(check: CaptureCheck, view: View): Iterable<string> {
   if (remarks.length === 0 && check.outcome === 'pass') return;
   yield* ['', paint.bold(printable(captureTitle(check)) + (check.partial ? ' (partial)' : '')), ...remarks];
   const entries = [
-    ...errors.map((error) => errorEntry(error, check, view)),
+    ...[...errors, ...crashes].map((error) => errorEntry(error, check, view)),
     ...leaks.map((leak) => leakEntry(leak, check, view)),
   ];
   for (const [index, [heading, ...body]] of entries.entries())
@@ -148,7 +148,7 @@ export function checkText(
     );
   const view = { result, top, paint, sourceLines, repeats: new Repeats() };
   for (const check of checks) {
-    for (const error of check.errors) view.repeats.add(check, errorKey(error));
+    for (const error of [...check.errors, ...check.otherCrashes]) view.repeats.add(check, errorKey(error));
     for (const leak of failingLeaks(check, result)) view.repeats.add(check, leak.fingerprint);
   }
   const judged = result.captures.filter(({ outcome }) => outcome !== 'skipped').length;

@@ -6,17 +6,18 @@ import { hasLoss } from '../../model/loss.js';
 import { NO_SOURCE } from '../../model/stack.js';
 import { palette } from '../terminal.js';
 import { inBlocks, plural } from '../units.js';
-import { amountOf, processName, stateOf } from '../wording/verdict.js';
+import { amountOf, crashCountOf, processName, stateOf } from '../wording/verdict.js';
 import { errorLines } from './entries.js';
 import { table } from './layout.js';
 
 /** `2 memory errors, 684 B leaked in 3 blocks` */
 function findingsOf(capture: CaptureListing): string {
-  const { kind, blocks, errorCount, partial, details } = capture;
+  const { kind, blocks, errorCount, crashCount, partial, details } = capture;
   if (details.failed) return 'the scan failed';
   const parts = [];
   if (details.events !== undefined) parts.push(plural(details.events, 'event'));
-  if (errorCount > 0) parts.push(plural(errorCount, 'memory error'));
+  if (errorCount > crashCount) parts.push(plural(errorCount - crashCount, 'memory error'));
+  if (crashCount > 0) parts.push(crashCountOf(crashCount));
   if (blocks > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
   if (hasLoss(capture, 'no-exit-checks', 'probably-launcher')) parts.push('no checks at exit');

@@ -2,9 +2,9 @@ import { printable } from '../../base/printable.js';
 import type { SourceLines } from '../../model/stack.js';
 import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions, ReportFormat } from '../format.js';
-import { distinctFindings, sectionOf, type BlockList, type Repeats, type Section } from '../section.js';
+import { distinctFindings, repeatsLeftOut, sectionOf, type BlockList, type Repeats, type Section } from '../section.js';
 import { palette, type Palette } from '../terminal.js';
-import { formatBytes, formatCount, formatShare, plural } from '../units.js';
+import { formatBytes, formatCount, formatShare } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines } from './entries.js';
@@ -103,8 +103,6 @@ export const textFormat = {
     const distinct = distinctFindings(all);
     const heads = all.map(({ head }) => head);
     for (const line of findingsText(distinct, heads, options)) yield `${line}\n`;
-    const alike = all.length - distinct.shown.length;
-    if (alike > 0)
-      yield `\nThe findings of ${plural(alike, 'more result')} are all among those above. \`mdtool captures\` lists them.\n`;
+    for (const sentence of repeatsLeftOut(all.length - distinct.shown.length)) yield `\n${sentence}\n`;
   },
 } satisfies ReportFormat;

@@ -10,7 +10,13 @@ import { distinctFindings, LEAVE_OUT_ADVICE, systemLeakLines } from '../section.
 import { palette } from '../terminal.js';
 import { formatCount } from '../units.js';
 import { reachableAtExit } from '../wording/advice.js';
-import { lossSentence, SCAN_WHILE_RUNNING, SIGNALS_THAT_SCAN, whyNoExitChecks } from '../wording/losses.js';
+import {
+  CRASH_SIGNALS,
+  lossSentence,
+  SCAN_WHILE_RUNNING,
+  SIGNALS_THAT_SCAN,
+  whyNoExitChecks,
+} from '../wording/losses.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
 import { findingsText } from './report.js';
 
@@ -147,7 +153,7 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
     );
     yield (
       `\nmdtool: Not shown: ${formatCount(hidden.length)} more with findings, ${formatCount(withErrors)} of them with ` +
-      `memory errors. \`mdtool report ID...\` shows each: ${listed(ids)}.\n`
+      `memory errors or crashes. \`mdtool report ID...\` shows each: ${listed(ids)}.\n`
     );
   }
   // The shell that became the faulty program is no other process.
@@ -185,7 +191,8 @@ export function runWarnings({ command, programs, ending, captures, stillRunning,
     const skipped =
       ' Leaks are looked for, live blocks checked and traces written only at an exit, SIGINT, SIGTERM, SIGHUP or SIGPIPE.';
     const { name } = ending.signal;
-    warnings.push(`${command[0]} was killed by ${name}.${SIGNALS_THAT_SCAN.includes(name) ? '' : skipped}`);
+    const isExplained = SIGNALS_THAT_SCAN.includes(name) || CRASH_SIGNALS.includes(name);
+    warnings.push(`${command[0]} was killed by ${name}.${isExplained ? '' : skipped}`);
   }
   if (stillRunning.length > 0) {
     const names = listed(stillRunning.map(({ program, pid }) => `${program} (pid ${pid})`));

@@ -2,9 +2,10 @@
 import { shellLine } from '../../base/shell.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
 import type { CaptureDetails, ErrorKind } from '../../model/capture.js';
-import type { CaptureHead, LeakFigures } from '../../model/report.js';
+import { isCaughtAccess, type CaptureHead, type LeakFigures } from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, inBlocks } from '../units.js';
+import { isMallocDebugs } from './errors.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
 const PAGE_BYTES = 4096;
@@ -17,7 +18,7 @@ const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free'
 const MANY_STACKS = 5;
 
 export const NO_CAPTURES_ADVICE =
-  'Give mdtool a logcat, bug report, heap dump or trace: `mdtool report FILE`. A log has findings only if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
+  'Give mdtool a logcat, bug report, tombstone, heap dump or trace: `mdtool report FILE`. A log has findings only if a process crashed, or if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
 
 /** The size options refuse 0, so a lower limit of 0 is left out. */
 function sizeOptions(min: number, max: number): string {
@@ -131,7 +132,7 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );
   }
-  if (head.errors.some(({ kind }) => BAD_WRITES.includes(kind))) {
+  if (head.errors.some((error) => BAD_WRITES.includes(error.kind) && !isCaughtAccess(error) && isMallocDebugs(error))) {
     advice.push('To stop at a bad write as it happens, build with `-fsanitize=hwaddress` or `-fsanitize=address`.');
   }
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();

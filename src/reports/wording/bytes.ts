@@ -2,6 +2,7 @@
 import type { DamagedByte } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';
+import { fillOf } from './crashes.js';
 
 const BYTES_PER_LINE = 16;
 
@@ -22,13 +23,36 @@ function byteColumns(bytes: DamagedByte[], size: number | null, kind: ErrorRepor
   return columns;
 }
 
+/** Where in or beside its block the access was. After a pointer made of a fill, the offset is of something else. */
+export const accessOffsetOf = (error: ErrorReport) => (fillOf(error) ? null : error.offset);
+
+export const isOfFreedBlock = ({ kind }: ErrorReport) =>
+  kind === 'use-after-free' || kind === 'write-after-free' || kind === 'freed-pointer';
+
+/**
+ *     [ freed 72-byte block ]
+ *            ^ read at offset 24
+ */
+function accessPicture(error: ErrorReport): string[] {
+  const { size, access, call } = error;
+  const offset = accessOffsetOf(error);
+  if (size === null || offset === null || (call !== null && offset === 0)) return [];
+  const block = `[ ${isOfFreedBlock(error) ? 'freed ' : ''}${size}-byte block ]`;
+  const mark = `^ ${access ?? (call === null ? 'access' : 'pointer')} at offset ${offset}`;
+  if (offset < 0) return [`${offset < -1 ? '  … ' : ' '}${block}`, mark];
+  if (offset > size) return [`${block} …`, ' '.repeat(block.length + 3) + mark];
+  const column = offset === size ? block.length : 1 + Math.floor(((block.length - 2) * offset) / size);
+  return [block, ' '.repeat(column) + mark];
+}
+
 /**
  *     offset    [ 40-byte block ]  40  41
  *     expected                     bb  bb
  *     found                        21  00
  */
-export function damagePicture({ kind, size, damagedBytes, moreDamagedBytes }: ErrorReport): string[] {
-  if (damagedBytes.length === 0) return [];
+export function damagePicture(error: ErrorReport): string[] {
+  const { kind, size, damagedBytes, moreDamagedBytes } = error;
+  if (damagedBytes.length === 0) return accessPicture(error);
   const all = damagedBytes.toSorted((a, b) => a.offset - b.offset);
   // The bytes nearest to the block tell the most.
   const shown = kind === 'front-guard' ? all.slice(-BYTES_PER_LINE) : all.slice(0, BYTES_PER_LINE);

@@ -6,6 +6,8 @@ import { effectOf, mayHideFindings } from '../../model/loss.js';
 import { inputLossSentence, lossSentence } from './losses.js';
 
 const SENTENCES = {
+  'only-crashed':
+    'Nothing shows that this process was under malloc debug or `run`, so only a heap error in it fails the check.',
   'scanned-at-exit': 'The scan of this process at exit decides what leaked.',
   live: 'Live memory need not be leaked, so it is judged only with `--baseline` or `--max-leaked`.',
   'scan-not-named': 'The scan of this process at exit is not among the captures. Name it too.',
@@ -41,7 +43,11 @@ export function wordedCheck({ outcome, maxLeakedBytes, losses, baseline, capture
   const doubts = losses.filter(mayHideFindings).map(inputLossSentence);
   if (captures.length === 0) doubts.unshift('There are no captures, so nothing was checked.');
   else if (captures.every((check) => check.outcome === 'skipped'))
-    doubts.unshift('There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.');
+    doubts.unshift(
+      captures.some(({ skip }) => skip === 'only-crashed')
+        ? 'A process crashed, and no log of malloc debug or `run` is here, so nothing was checked.'
+        : 'There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.',
+    );
   const notes = baseline ? [SENTENCES[baseline]] : [];
   return {
     schemaVersion: 1,

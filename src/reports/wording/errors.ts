@@ -1,15 +1,21 @@
 import type { ErrorKind, StackRole } from '../../model/capture.js';
-import type { ErrorReport } from '../../model/report.js';
+import { isCaughtAccess, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { formatCount, plural } from '../units.js';
-
-export interface Explanation {
-  title: string;
-  /** One sentence on what happened. */
-  meaning: string;
-  /** What to try next. Options and commands stand in backticks. */
-  next: string;
-}
+import { formatCount } from '../units.js';
+import {
+  blockOf,
+  explainCrash,
+  explainFill,
+  explainOtherError,
+  explainOverflow,
+  explainUnderflow,
+  explainUseAfterFree,
+  isAsynchronous,
+  SANITIZE,
+  UNDER_MALLOC_DEBUG,
+  witnessesOf,
+  type Explanation,
+} from './crashes.js';
 
 const GUARD_ADVICE =
   'A guard is checked only when its block is released, or at exit, so the bad write came earlier: check the code that fills this block.';
@@ -19,7 +25,8 @@ const foundAtExit = ({ stacks }: ErrorReport) =>
   stacks.allocation.length > 0 && stacks.free.length + stacks.failure.length === 0
     ? ' No free of it is logged, so the check at exit is likely to have found this.'
     : '';
-const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);
+/** Advice on malloc debug's options is no use to a process that another detector stopped. */
+export const isMallocDebugs = ({ detector }: ErrorReport) => (detector ?? 'malloc-debug') === 'malloc-debug';
 const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
 const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' && call === 'free';
 
@@ -54,44 +61,88 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
     next:
       error.stacks.free.length > 0
         ? 'Give the block one owner, and clear every pointer to it when it is freed.'
-        : 'To see the first free, keep freed blocks for longer: run with `free_track=16384`.',
+        : isMallocDebugs(error)
+          ? 'To see the first free, keep freed blocks for longer: run with `free_track=16384`.'
+          : `To see the first free, ${UNDER_MALLOC_DEBUG}.`,
   }),
   'unknown-pointer': (error) => ({
     title: 'Unknown pointer',
     meaning: `${callOf(error)} was given a pointer that is not the start of any live heap block.`,
-    next: 'Check for a pointer into a block, to the stack or from another allocator. If it was freed before, `free_track=16384` shows where.',
+    next:
+      'Check for a pointer into a block, to the stack or from another allocator. ' +
+      (isMallocDebugs(error)
+        ? 'If it was freed before, `free_track=16384` shows where.'
+        : `If it may have been freed before, ${UNDER_MALLOC_DEBUG}.`),
   }),
   'invalid-tag': (error) => ({
     title: 'Invalid block header',
     meaning: `${callOf(error)} was given a pointer with no valid header before it: either malloc never returned it, or the header was overwritten.`,
     next: 'Run with `front_guard=256` to catch a write before the block, and with `free_track=16384` to catch a stale pointer.',
   }),
-  'corrupted-header': () => ({
-    title: 'Corrupted header of a freed block',
-    meaning: 'Something overwrote the header of a block after it was freed.',
-    next: 'Run with `guard=256`: wider guards catch an overflow of the block before it, or a negative index into this one.',
+  'corrupted-header': (error) =>
+    isMallocDebugs(error)
+      ? {
+          title: 'Corrupted header of a freed block',
+          meaning: 'Something overwrote the header of a block after it was freed.',
+          next: 'Run with `guard=256`: wider guards catch an overflow of the block before it, or a negative index into this one.',
+        }
+      : {
+          title: 'Corrupted heap',
+          meaning:
+            "The allocator's record of a block was not valid: something overwrote it, or the pointer is stale or not the start of a block.",
+          next: `The stack shows where this was noticed, and the cause can be much earlier. To find it, ${UNDER_MALLOC_DEBUG}, or ${SANITIZE}.`,
+        },
+  'use-after-free': explainUseAfterFree,
+  'heap-overflow': explainOverflow,
+  'heap-underflow': explainUnderflow,
+  'mismatched-free': (error) => ({
+    title: 'Mismatched free',
+    meaning: `The program released ${blockOf(error)} in a way that does not match how it was allocated.`,
+    next: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`. A base class needs a virtual destructor.',
   }),
+  'other-memory-error': explainOtherError,
+  crash: explainCrash,
 };
 
-export const explain = (error: ErrorReport): Explanation => EXPLANATIONS[error.kind](error);
+/** A write that faulted has the kind of the damage that it would have done. */
+const AS_ACCESS: Partial<Record<ErrorKind, ErrorKind>> = {
+  'rear-guard': 'heap-overflow',
+  'front-guard': 'heap-underflow',
+  'write-after-free': 'use-after-free',
+};
+
+export function explain(error: ErrorReport): Explanation {
+  const kind = (isCaughtAccess(error) && AS_ACCESS[error.kind]) || error.kind;
+  const { title, meaning, next } = explainFill(error) ?? EXPLANATIONS[kind](error);
+  return { title, meaning: [meaning, ...witnessesOf(error)].join(' '), next };
+}
 
 /** `Double free at 0x7b3c10, 3 times`. */
 export function errorHeading(error: ErrorReport): string {
   const { title } = explain(error);
-  return error.count > 1
-    ? `${title}, ${formatCount(error.count)} times, first at ${error.address}`
-    : `${title} at ${error.address}`;
+  // An abort has no address, and glibc prints none.
+  const hasAddress = error.address !== '0x0' || (error.kind !== 'crash' && isMallocDebugs(error));
+  if (error.count === 1) return hasAddress ? `${title} at ${error.address}` : title;
+  return `${title}, ${formatCount(error.count)} times${hasAddress ? `, first at ${error.address}` : ''}`;
+}
+
+function failureLabel(error: ErrorReport): string {
+  const { kind, call, access } = error;
+  if (isDoubleFree(error)) return 'Freed again at';
+  if (call !== null) return `Passed to ${call}() at`;
+  if (kind === 'crash') return isAsynchronous(error) ? 'Noticed at' : 'Crashed at';
+  if (access !== null) return access === 'read' ? 'Read at' : 'Written at';
+  return isCaughtAccess(error) ? 'Accessed at' : 'Detected at';
 }
 
 export const NO_ERROR_STACKS = 'The log gives no stack for this error.';
 
 /** The stacks that the error has, in the order in which they happened. */
 export function labelledStacks(error: ErrorReport): { label: string; frames: Frame[] }[] {
-  const passed = error.call === null ? 'Detected at' : `Passed to ${error.call}() at`;
   const labels: [StackRole, string][] = [
     ['allocation', 'Allocated at'],
     ['free', isDoubleFree(error) ? 'First freed at' : 'Freed at'],
-    ['failure', isDoubleFree(error) ? 'Freed again at' : passed],
+    ['failure', failureLabel(error)],
   ];
   return labels
     .map(([role, label]) => ({ label, frames: error.stacks[role] }))

@@ -5,6 +5,7 @@ import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
 import { formatCount, plural } from '../units.js';
 
 export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGPIPE', 'SIGTERM'];
+export const CRASH_SIGNALS = ['SIGABRT', 'SIGBUS', 'SIGFPE', 'SIGILL', 'SIGSEGV'];
 export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process while it runs.';
 
 const COPY_AGAIN = 'Copy it again once it ends with END.';
@@ -66,8 +67,10 @@ const SENTENCES: Record<LossKind, Wording> = {
   'exit-checks-skipped': ({ detail }) => `The checks at exit were skipped, so findings may be missing: ${detail}.`,
   'leak-list-failed': ({ detail }) => `The leaks could not be listed, so nothing is known about them: ${detail}.`,
   'no-exit-checks': (_, details) =>
-    `It was not checked at its end, so it may have leaked${details.runFailed ? ', and may have crashed' : ''}: ` +
-    `${whyNoExitChecks(details)}. ${SCAN_WHILE_RUNNING}`,
+    details.ending?.how === 'killed' && CRASH_SIGNALS.includes(details.ending.signal)
+      ? `Leaks are unknown: ${whyNoExitChecks(details)}.`
+      : `It was not checked at its end, so it may have leaked${details.runFailed ? ', and may have crashed' : ''}: ` +
+        `${whyNoExitChecks(details)}. ${SCAN_WHILE_RUNNING}`,
   'shim-not-loaded': ({ detail, count }) =>
     `${detail} ${count > 1 ? 'were' : 'was'} not checked. The shim cannot get into a program that is static, setuid or of ` +
     'another word size, or whose environment was cleared. Change that, or leave it out with `--program`.',

@@ -1,6 +1,6 @@
 import type { CaptureKind, CaptureSummary } from '../../model/capture.js';
 import { hasLoss, mayHideFindings } from '../../model/loss.js';
-import type { CaptureHead } from '../../model/report.js';
+import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 
@@ -13,12 +13,15 @@ export interface Verdict {
   text: string;
 }
 
-export const KIND_NAMES: Record<CaptureKind, string> = {
+const KIND_NAMES: Record<CaptureKind, string> = {
   log: 'malloc debug log',
   unreachable: 'unreachable-memory scan',
   heapdump: 'heap dump',
   trace: 'allocation trace',
 };
+
+export const kindNameOf = ({ kind, details }: CaptureSummary) =>
+  kind === 'log' && details.onlyCrashed ? 'crash report' : KIND_NAMES[kind];
 
 const STATES: Record<CaptureKind, string> = {
   log: 'leaked',
@@ -54,6 +57,24 @@ export function outcomeOf(head: CaptureHead): Outcome {
 export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
   OUTCOMES.indexOf(outcomeOf(a)) - OUTCOMES.indexOf(outcomeOf(b));
 
+export const crashCountOf = (count: number) => `${formatCount(count)} ${count === 1 ? 'crash' : 'crashes'}`;
+
+const isPlainCrash = ({ kind }: ErrorReport) => kind === 'crash';
+const reportsOf = (errors: ErrorReport[]) => errors.reduce((sum, { count }) => sum + count, 0);
+
+/** `2 memory errors` and `1 crash`, as far as there are any. */
+export function errorTotals(errors: ErrorReport[], { showsDistinct = false } = {}): string[] {
+  const heap = errors.filter((error) => !isPlainCrash(error));
+  const [reports, crashes] = [reportsOf(heap), reportsOf(errors.filter(isPlainCrash))];
+  const distinct = showsDistinct && reports > heap.length ? ` (${formatCount(heap.length)} distinct)` : '';
+  const fatal = heap.filter(({ signal }) => signal !== null).length;
+  const crashed = fatal === 0 ? '' : ` with ${fatal === 1 ? 'a crash' : crashCountOf(fatal)}`;
+  return [
+    ...(reports > 0 ? [plural(reports, 'memory error') + distinct + crashed] : []),
+    ...(crashes > 0 ? [crashCountOf(crashes)] : []),
+  ];
+}
+
 function cleanFindings({ kind, log, details }: FindingsHead): string {
   if (kind !== 'log') return log ? 'No errors, and no unreachable memory' : 'No unreachable memory';
   // Its scan may be left out of the report, and may have leaks.
@@ -72,11 +93,9 @@ function findings(head: FindingsHead, outcome: Outcome): string {
   if (outcome === 'unknown') return 'Inconclusive: nothing found in the part that was captured';
   if (outcome === 'clean') return cleanFindings(head);
 
-  const reports = head.errors.reduce((sum, { count }) => sum + count, 0);
-  const distinct = reports > head.errors.length ? ` (${formatCount(head.errors.length)} distinct)` : '';
-  const parts = reports > 0 ? [plural(reports, 'memory error') + distinct] : [];
-  if (head.blocks > 0 || reports === 0) parts.push(amountOf(head));
-  if (failed) return `${parts.join()}, and the scan for leaks failed`;
+  const parts = errorTotals(head.errors, { showsDistinct: true });
+  if (head.blocks > 0 || parts.length === 0) parts.push(amountOf(head));
+  if (failed) return `${parts.join(', ')}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }
 
@@ -89,7 +108,10 @@ function countOf(heads: FindingsHead[]): string {
   const joined = heads.filter(({ log }) => log).length;
   const pids = new Set(
     heads.map(({ pid, details, losses }) =>
-      details.trigger === 'exit' || details.checkedUntil || hasLoss({ losses }, 'no-exit-checks', 'shim-not-loaded')
+      details.trigger === 'exit' ||
+      details.checkedUntil ||
+      details.onlyCrashed ||
+      hasLoss({ losses }, 'no-exit-checks', 'shim-not-loaded')
         ? pid
         : null,
     ),
@@ -108,11 +130,13 @@ export function overallVerdict(heads: FindingsHead[]): Verdict {
 
   const labels = heads.map((head) => {
     const outcome = outcomeOf(head);
+    if (outcome === 'errors' && head.errors.every(isPlainCrash)) return 'crashed';
     return outcome === 'errors' && head.blocks > 0 && !holdsLiveMemory(head) ? 'both' : outcome;
   });
   const phrases = {
     both: 'with memory errors and leaks',
     errors: 'with memory errors',
+    crashed: 'with a crash',
     leaks: 'with leaks',
     unknown: 'inconclusive',
     live: 'of live memory',
@@ -134,5 +158,5 @@ export function processName({ program, pid }: Pick<CaptureSummary, 'program' | '
 export function captureTitle(head: FindingsHead): string {
   const name = processName(head);
   const what = head.log ? `Captures ${head.log.id} and ${head.id}: log and` : `Capture ${head.id}:`;
-  return `${what} ${KIND_NAMES[head.kind]}${name && ` of ${name}`}, from ${head.source}`;
+  return `${what} ${kindNameOf(head)}${name && ` of ${name}`}, from ${head.source}`;
 }

@@ -1,0 +1,310 @@
+// The sentences on crashes, and on accesses that were caught as they happened. Options and commands stand in backticks.
+import type { Detector } from '../../model/capture.js';
+import type { ErrorReport } from '../../model/report.js';
+import { plural } from '../units.js';
+
+export interface Explanation {
+  title: string;
+  /** What happened. It can quote the capture. */
+  meaning: string;
+  /** What to try next. Options and commands stand in backticks. */
+  next: string;
+}
+
+const DETECTOR_NAMES: Record<Detector, string> = {
+  'malloc-debug': 'malloc debug',
+  'gwp-asan': 'GWP-ASan',
+  mte: 'Memory tagging (MTE)',
+  scudo: 'Scudo',
+  asan: 'ASan',
+  hwasan: 'HWASan',
+  allocator: 'The allocator',
+};
+
+export const SANITIZE = 'build with `-fsanitize=hwaddress` or `-fsanitize=address`';
+export const UNDER_MALLOC_DEBUG = 'run under malloc debug with `backtrace guard free_track`, or with `mdtool run`';
+
+const FILLS = [
+  {
+    byte: 'ef',
+    title: 'Pointer read from freed memory',
+    fills: 'freed blocks',
+    next: 'Find the object that holds this pointer: it was freed, and is still in use.',
+  },
+  {
+    byte: 'eb',
+    title: 'Uninitialized pointer',
+    fills: 'new blocks',
+    next: 'Find the block that holds this pointer, and set that field before it is used.',
+  },
+  {
+    byte: 'aa',
+    title: 'Pointer read from before a block',
+    fills: 'front guards',
+    next: 'Look for a negative index into the array that this pointer came from.',
+  },
+  {
+    byte: 'bb',
+    title: 'Pointer read from past a block',
+    fills: 'rear guards',
+    next: 'Look for an index past the end of the array that this pointer came from.',
+  },
+];
+
+/** A pointer of 64 bits, the same without its tag, and one of 32. Each with how far from it a field can lie. */
+const POINTER_SHAPES = [
+  { bytes: 8, reach: 0x100000n },
+  { bytes: 7, reach: 0x100000n },
+  { bytes: 4, reach: 0x1000n },
+];
+const NULL_PAGE_BYTES = 4096n;
+
+const faultOf = ({ kind, address, faultAddress }: ErrorReport) =>
+  faultAddress ?? (kind === 'crash' && address !== '0x0' ? address : null);
+
+/** The fill of malloc debug that the fault address is made of. */
+export function fillOf(error: ErrorReport) {
+  const fault = faultOf(error);
+  if (fault === null) return undefined;
+  return FILLS.find(({ byte }) =>
+    POINTER_SHAPES.some(({ bytes, reach }) => {
+      const distance = BigInt(fault) - BigInt(`0x${byte.repeat(bytes)}`);
+      return -reach < distance && distance < reach;
+    }),
+  );
+}
+
+export function explainFill(error: ErrorReport): Explanation | undefined {
+  const fill = fillOf(error);
+  if (!fill) return undefined;
+  const block = error.size === null ? '' : ` It is likely to come from a block of ${plural(error.size, 'byte')}.`;
+  return {
+    title: fill.title,
+    meaning:
+      `The program followed a pointer to ${faultOf(error)}, which is made of the byte 0x${fill.byte} ` +
+      `that malloc debug fills ${fill.fills} with.${block}`,
+    next: fill.next,
+  };
+}
+
+/** The processor tells of such a fault only at the next entry to the kernel. */
+export const isAsynchronous = ({ detector, cause }: ErrorReport) =>
+  detector === 'mte' && /MTEAERR|asynchronous/i.test(cause ?? '');
+
+const VERBS = { read: 'read', write: 'wrote to', unknown: 'accessed' };
+const verbOf = ({ access }: ErrorReport) => VERBS[access ?? 'unknown'];
+export const blockOf = ({ size }: ErrorReport) => (size === null ? 'a block' : `a block of ${plural(size, 'byte')}`);
+
+export function explainUseAfterFree(error: ErrorReport): Explanation {
+  const { access, offset, stacks } = error;
+  return {
+    title: access === 'write' ? 'Write after free' : 'Use after free',
+    meaning: `The program ${verbOf(error)} ${offset === null ? '' : `offset ${offset} of `}${blockOf(error)} after it was freed.`,
+    next:
+      stacks.free.length > 0
+        ? 'Look for the pointer that outlives the free: clear it there, or free the block later.'
+        : `To see where the block was freed, ${SANITIZE}.`,
+  };
+}
+
+export function explainOverflow(error: ErrorReport): Explanation {
+  const { size, offset } = error;
+  const gap = size === null || offset === null ? null : offset - size;
+  const where = gap === null || gap < 0 ? 'past' : gap === 0 ? 'just past' : `${plural(gap, 'byte')} past`;
+  return {
+    title: 'Heap buffer overflow',
+    meaning: `The program ${verbOf(error)} memory ${where} the end of ${blockOf(error)}.`,
+    next:
+      gap === 0
+        ? "Look for a loop or a copy that runs too far, or a size that lacks the + 1 for a string's terminator."
+        : 'Compare the index or the length at the access with the size that was allocated.',
+  };
+}
+
+export function explainUnderflow(error: ErrorReport): Explanation {
+  const where = error.offset === null || error.offset >= 0 ? 'before' : `${plural(-error.offset, 'byte')} before`;
+  return {
+    title: 'Heap buffer underflow',
+    meaning: `The program ${verbOf(error)} memory ${where} the start of ${blockOf(error)}.`,
+    next: 'Look for a negative index at the access, or a pointer that steps back too far.',
+  };
+}
+
+const OTHER_ERRORS: [cause: RegExp, title: string, next: string][] = [
+  [/use-after-(?:return|scope)/, 'Use of a dead local variable', 'Look for a pointer or a reference that outlives it.'],
+  [/stack/, 'Bad access to the stack', 'Look for an index outside a local array, or a pointer to a dead local.'],
+  [/global/, 'Global buffer overflow', 'Compare the index at the access with the size of the global array.'],
+  [/overlap/, 'Overlapping copy', 'Use `memmove` where the source and the destination can overlap.'],
+];
+
+export function explainOtherError({ cause }: ErrorReport): Explanation {
+  const [, title = 'Memory error', next = "The detector's own report has more: read it at the marked frame."] =
+    OTHER_ERRORS.find(([pattern]) => pattern.test(cause ?? '')) ?? [];
+  return { title, meaning: `The program misused memory${cause === null ? '' : `: ${cause}`}.`, next };
+}
+
+const ABORTS: [message: RegExp, Explanation][] = [
+  [
+    /^FORTIFY|buffer overflow detected/,
+    {
+      title: 'Failed check in libc',
+      meaning: 'A checked function of the C library refused its arguments, and aborted.',
+      next: 'Compare the arguments of the marked call with what the message says.',
+    },
+  ],
+  [
+    /stack (?:corruption|smashing) detected/,
+    {
+      title: 'Stack corruption',
+      meaning: 'A function was about to return, and found that its stack frame had been overwritten.',
+      next: `Check the local arrays of the marked function. To stop at the write, ${SANITIZE}.`,
+    },
+  ],
+  [
+    /out of memory|bad_alloc|exceeds maximum supported size/i,
+    {
+      title: 'Out of memory',
+      meaning: 'An allocation could not be made, and the process aborted.',
+      next: 'Check the size that was asked for. If it is right, see what fills the heap: `mdtool diff BEFORE AFTER`.',
+    },
+  ],
+  [
+    /\bassert(?:ion)?\b|check failed/i,
+    {
+      title: 'Failed assertion',
+      meaning: 'The program found that a condition did not hold, and aborted.',
+      next: 'Start at the marked frame, and find out how the condition came to be false.',
+    },
+  ],
+  [
+    /terminat(?:ing|e called)\b.*(?:exception|throwing)/,
+    {
+      title: 'Uncaught exception',
+      meaning: 'Nothing caught a C++ exception, so the process aborted.',
+      next: 'Catch it, or mend what made the marked frame throw.',
+    },
+  ],
+];
+
+const SIGNALS = new Map<string | null, Explanation>(
+  Object.entries({
+    SIGABRT: {
+      title: 'Abort',
+      meaning: 'The process called abort(), or was sent its signal.',
+      next: 'Start at the marked frame. What the process printed just before often gives the reason.',
+    },
+    SIGBUS: {
+      title: 'Bus error',
+      meaning: 'The program used a misaligned address, or a part of a mapped file that does not exist.',
+      next: 'Look for a cast to a type with stricter alignment, or a file that was cut short while it was mapped.',
+    },
+    SIGFPE: {
+      title: 'Arithmetic fault',
+      meaning: 'The program divided an integer by zero, or the quotient did not fit.',
+      next: 'Check the divisor at the marked frame.',
+    },
+    SIGILL: {
+      title: 'Illegal instruction',
+      meaning: 'The program reached a trap that the compiler put there, or an instruction that this processor lacks.',
+      next: 'Look for a missing `return` or a bad function pointer at the marked frame, and check `-march`.',
+    },
+    SIGTRAP: {
+      title: 'Trap',
+      meaning: 'The program reached a trap, which is how some checks fail.',
+      next: 'Look for a failed check or a missing `return` at the marked frame.',
+    },
+    SIGSYS: {
+      title: 'Forbidden system call',
+      meaning: 'A seccomp filter refused a system call of the process.',
+      next: 'Avoid the call at the top of the stack, or allow it in the filter.',
+    },
+  }),
+);
+
+function explainFault(error: ErrorReport): Explanation {
+  const { cause, size, offset, stacks } = error;
+  const fault = faultOf(error);
+  if (/stack[ -]overflow/.test(cause ?? '')) {
+    return {
+      title: 'Stack overflow',
+      meaning: 'The thread ran out of stack.',
+      next: 'Frames that repeat show a recursion with no end. Otherwise, move large local arrays to the heap.',
+    };
+  }
+  const [top] = stacks.failure;
+  if (top && top.library === null && top.function === null && top.pc === (fault ?? '0x0')) {
+    return {
+      title: 'Jump to a bad address',
+      meaning: `The program jumped to ${top.pc}, where there is no code.`,
+      next: 'Check the function pointer, or the object of the virtual call, in frame #1.',
+    };
+  }
+  if (/null pointer/.test(cause ?? '') || (fault !== null && BigInt(fault) < NULL_PAGE_BYTES)) {
+    const field = fault === null || fault === '0x0' ? '' : `, at offset ${BigInt(fault)}`;
+    return {
+      title: 'Null pointer dereference',
+      meaning: `The program ${verbOf(error)} memory through a null pointer${field}.`,
+      next: 'Find which pointer is null at the marked frame: look for a result that is not checked, or a field not yet set.',
+    };
+  }
+  if (size !== null) {
+    return {
+      title: 'Invalid access to a heap block',
+      meaning: `The program ${verbOf(error)} ${offset === null ? '' : `offset ${offset} of `}${blockOf(error)}, which was live but did not allow that.`,
+      next: 'Look for an `mprotect` of the block, or for a call through a pointer to data.',
+    };
+  }
+  return {
+    title: 'Invalid memory access',
+    meaning: `The program ${verbOf(error)} ${fault ?? 'an address'}, which is not mapped or does not allow that.`,
+    next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, ${SANITIZE}.`,
+  };
+}
+
+export function explainCrash(error: ErrorReport): Explanation {
+  const { signal, detector, message, size } = error;
+  if (isAsynchronous(error)) {
+    return {
+      title: 'Tag mismatch',
+      meaning: 'A bad access was noticed some time after it happened, so the stack does not show it.',
+      next: 'To stop at the access, run in synchronous mode: `android:memtagMode="sync"`, or `MEMTAG_OPTIONS=sync`.',
+    };
+  }
+  if (detector === 'mte' || detector === 'gwp-asan') {
+    return {
+      title: detector === 'mte' ? 'Tag mismatch' : 'Invalid heap access',
+      meaning: `The program ${verbOf(error)} memory that its pointer does not own. The report names no block.`,
+      next: `Look for a stale pointer or a bad index at the marked frame. To see the block, ${SANITIZE}.`,
+    };
+  }
+  if (detector === 'malloc-debug' && size === null && (signal ?? 'SIGABRT') === 'SIGABRT') {
+    return {
+      title: 'Abort after a heap error',
+      meaning: 'malloc debug found a heap error and abort_on_error fired, but its report is not in this input.',
+      next: 'The report comes just before the crash, under the tag `malloc_debug`. Save all of the log: `adb logcat -d`.',
+    };
+  }
+  const abort = ABORTS.find(([pattern]) => pattern.test(message ?? ''));
+  if (abort) return abort[1];
+  // A sanitizer aborts after it has reported a fault.
+  if (signal === 'SIGSEGV' || /SEGV|stack[ -]overflow/.test(error.cause ?? '')) return explainFault(error);
+  return (
+    SIGNALS.get(signal) ?? {
+      title: 'Crash',
+      meaning: 'The process died.',
+      next: 'Start at the marked frame. If there is no stack, save all of the log, or the tombstone.',
+    }
+  );
+}
+
+/** Who found the error, and what the process said as it died. */
+export function witnessesOf({ kind, detector, signal, message }: ErrorReport): string[] {
+  const sentences: string[] = [];
+  if (detector !== null && detector !== 'malloc-debug') sentences.push(`${DETECTOR_NAMES[detector]} reported it.`);
+  const abortedOnError = kind !== 'crash' && detector === 'malloc-debug' && signal === 'SIGABRT';
+  if (abortedOnError) sentences.push('Then abort_on_error ended the process with SIGABRT.');
+  else if (signal !== null) sentences.push(`The signal was ${signal}.`);
+  // A sanitizer's message only repeats its report.
+  if (message !== null && !message.startsWith('==')) sentences.push(`The abort message was "${message}".`);
+  return sentences;
+}
