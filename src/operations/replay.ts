@@ -85,7 +85,7 @@ export async function replay(capture: TraceReference = [], options: ReplayOption
 }
 
 /** A replay without its stacks. */
-function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount'>, atEvent: number): Replay {
+function replayAt(store: Store, trace: Omit<CaptureListing, 'errorCount' | 'crashCount'>, atEvent: number): Replay {
   const { id, source, partial, warnings, notes } = trace;
   const summary = readTraceSummary(store, id);
   const { events, threads, peakEvent, ...figures } = summary.figures;

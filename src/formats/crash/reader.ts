@@ -1,6 +1,6 @@
 // The crash format: tombstones, allocators' aborts and sanitizers' reports, bare or in a log.
 import { UserError } from '../../base/user-error.js';
-import type { StackRole } from '../../model/capture.js';
+import { NO_CRASH_FACTS, type StackRole } from '../../model/capture.js';
 import type { Frame, Site } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { EmbeddedFormat, ReadContext } from '../format.js';
@@ -351,7 +351,7 @@ class CrashParser implements LogListener {
     const key = `${pid} ${error.message ?? `${error.kind} ${error.address}`}`;
     if (hasStack) {
       this.shown.add(`${pid} crashed`);
-      this.showOnce(key, { type: 'error', pid, program, error });
+      this.showOnce(key, { type: 'error', pid, program, error: { ...NO_CRASH_FACTS, ...error } });
     } else {
       const text = `It crashed: ${error.message ?? error.signal ?? error.kind}`;
       this.showOnce(`${pid} crashed`, { type: 'note', pid, program, text });

@@ -1,4 +1,4 @@
-import type { DamagedByte, StackRole } from '../../model/capture.js';
+import { NO_CRASH_FACTS, type DamagedByte, type StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { NO_STACK, type Frame } from '../../model/stack.js';
 import { Backtrace, type Watcher } from '../captures.js';
@@ -125,7 +125,7 @@ export class Finding {
     this.isShown = true;
     this.earlier?.show(this.stacksForEarlier(backtraces));
     const framesOf = (role: StackRole) => backtraces.get(role)?.frames.map(frameOf) ?? [];
-    const error: ErrorReport = this.errorOf(headline, backtraces, framesOf);
+    const error: ErrorReport = { ...NO_CRASH_FACTS, ...this.errorOf(headline, backtraces, framesOf) };
     watcher({ type: 'error', pid: log.pid, program: log.program, error: structuredClone(error) });
   }
 

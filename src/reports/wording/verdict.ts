@@ -13,7 +13,7 @@ export interface Verdict {
   text: string;
 }
 
-const KIND_NAMES: Record<CaptureKind, string> = {
+export const KIND_NAMES: Record<CaptureKind, string> = {
   log: 'malloc debug log',
   unreachable: 'unreachable-memory scan',
   heapdump: 'heap dump',
