@@ -7,7 +7,8 @@ void* malloc(__SIZE_TYPE__ size);
 OWN(clone)
 OWN(poll)
 OWN(access)
-OWN(getenv) OWN(read) OWN(flock)
+OWN(getenv)
+OWN(read) OWN(flock)
 
     void* kept;
 int main(void) { kept = malloc(1); }
