@@ -106,7 +106,12 @@ export interface Fit {
   isDoubtful: boolean;
 }
 
-function weigh(sites: Site[], build: Build, reading: Reading, isSameBuild: boolean): Fit | string {
+function weigh(
+  { sites, callSites }: MappedLibrary,
+  build: Build,
+  reading: Reading,
+  isSameBuild: boolean,
+): Fit | string {
   const { image, symbols } = build;
   let isNamed = false;
   let outside: Site | undefined;
@@ -120,7 +125,8 @@ function weigh(sites: Site[], build: Build, reading: Reading, isSameBuild: boole
   }
   if (outside && !isNamed && !isSameBuild) return `has no code at ${outside.pc}`;
   if (isNamed) return { build, reading, proof: Proof.names, isDoubtful: false };
-  const calls = sites.slice(0, SAMPLED_CALLS).map(({ pc }) => isCall(image, reading.addressOf(Number(pc))));
+  if (callSites.length === 0) return { build, reading, proof: Proof.none, isDoubtful: false };
+  const calls = callSites.slice(0, SAMPLED_CALLS).map(({ pc }) => isCall(image, reading.addressOf(Number(pc))));
   const areCalls = calls.filter(Boolean).length >= LEAST_SHARE_OF_CALLS * calls.length;
   return { build, reading, proof: areCalls ? Proof.calls : Proof.none, isDoubtful: !areCalls && calls[0] !== null };
 }
@@ -139,7 +145,7 @@ export function fitOf(mapped: MappedLibrary, build: Build, platform: Platform, s
   let best: Fit | undefined;
   let objection: string | undefined;
   for (const reading of readings.toSorted((a, b) => Number(b.isPresumed) - Number(a.isPresumed))) {
-    const fit = weigh(mapped.sites, build, reading, isSameBuild);
+    const fit = weigh(mapped, build, reading, isSameBuild);
     if (typeof fit === 'string') objection ??= fit;
     else if (fit.proof > (best?.proof ?? (reading.isPresumed ? -1 : Proof.none))) best = fit;
     if (best && (best.proof === Proof.names || (isSameBuild && best.proof > Proof.none))) break;

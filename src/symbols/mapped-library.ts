@@ -10,12 +10,18 @@ export interface MappedLibrary extends Pick<Site, 'pcBase' | 'mapOffset' | 'buil
   isArchive: boolean;
   ids: SiteId[];
   sites: Site[];
+  /** Those of them that lie in calls: all but where a signal stopped the code. */
+  callSites: Site[];
 }
 
 /** `/data/app/x/base.apk!libp.so` gives `libp.so`. */
 export const fileNameOf = (library: string) => library.replace(/ \(deleted\)$/, '').replace(/^.*[/!]/, '');
 
-export function mappedLibraries(sites: Site[]): MappedLibrary[] {
+/** The sites at which a signal stopped the code. */
+export const faultingSites = ({ errors, tree }: Pick<Capture, 'errors' | 'tree'>): SiteId[] =>
+  errors.flatMap(({ signal, stacks: { failure } }) => (signal && failure !== NO_STACK ? [tree.sites[failure]!] : []));
+
+export function mappedLibraries(sites: Site[], faulting: Set<SiteId>): MappedLibrary[] {
   const byPath = new Map<string, { isArchive: boolean; parts: Map<string, MappedLibrary> }>();
   sites.forEach((site, id) => {
     const { library, pcBase, mapOffset, buildId } = site;
@@ -27,9 +33,13 @@ export function mappedLibraries(sites: Site[]): MappedLibrary[] {
     // With no offset, two frames of an APK may lie in different libraries.
     const key = `${pcBase} ${mapOffset ?? (isArchive ? site.pc : '')} ${buildId ?? ''}`;
     let part = parts.get(key);
-    if (!part) parts.set(key, (part = { library, pcBase, mapOffset, buildId, isArchive, ids: [], sites: [] }));
+    if (!part) {
+      part = { library, pcBase, mapOffset, buildId, isArchive, ids: [], sites: [], callSites: [] };
+      parts.set(key, part);
+    }
     part.ids.push(id);
     part.sites.push(site);
+    if (!faulting.has(id)) part.callSites.push(site);
   });
   return [...byPath.values()].flatMap(({ parts }) => [...parts.values()]);
 }

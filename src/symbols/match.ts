@@ -121,12 +121,16 @@ function best(fits: Fit[], score: (fit: Fit) => number): Fit[] {
 }
 
 export async function findBuild(mapped: MappedLibrary, search: Search): Promise<Fit | null> {
-  const { library, buildId, isArchive, mapOffset, sites } = mapped;
+  const { library, buildId, isArchive, mapOffset, callSites } = mapped;
   const title = isArchive && mapOffset !== null ? `${library} (offset 0x${mapOffset.toString(16)})` : library;
   const refusals: string[] = [];
   for await (const { binaries, starts, areGuesses } of candidatesFor(mapped, search)) {
     // One call instruction can be chance, so a file of another name needs more.
-    const leastProof = !areGuesses ? Proof.none : sites.length > 1 || mapOffset !== null ? Proof.calls : Proof.names;
+    const leastProof = !areGuesses
+      ? Proof.none
+      : callSites.length > 1 || mapOffset !== null
+        ? Proof.calls
+        : Proof.names;
     const fits: Fit[] = [];
     for (const build of await buildsOf(search.catalog, binaries)) {
       const fit = fitOf(mapped, build, search.platform, starts?.get(build.image));

@@ -43,9 +43,9 @@ export class SiteNamer {
   }
 
   /** Sets the sites' `frames`, and gives those that changed. */
-  async name(sites: Site[], details: CaptureDetails): Promise<SiteId[]> {
+  async name(sites: Site[], details: CaptureDetails, faulting: SiteId[]): Promise<SiteId[]> {
     const changed: SiteId[] = [];
-    const libraries = mappedLibraries(sites);
+    const libraries = mappedLibraries(sites, new Set(faulting));
     const platform = platformOf(details, [...new Set(libraries.map(({ library }) => library))]);
     const { catalog, usesOwnPaths, warn } = this;
     for (const mapped of libraries) {

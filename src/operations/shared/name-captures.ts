@@ -5,6 +5,7 @@ import type { CaptureId, CaptureListing, StoredCapture } from '../../model/captu
 import type { Site } from '../../model/stack.js';
 import { storeFrames } from '../../store/site-frames.js';
 import type { Store } from '../../store/store.js';
+import { faultingSites } from '../../symbols/mapped-library.js';
 import { SiteNamer } from '../../symbols/site-namer.js';
 import type { OperationOptions } from './with-store.js';
 
@@ -21,8 +22,9 @@ export async function nameCaptures(
     for (const id of ids) {
       const capture = store.describeCapture(id);
       const sites = store.loadSites(id);
+      const faulting = capture.errorCount > 0 ? faultingSites(store.loadCapture(id)) : [];
       // A symbolizer can take minutes, so the write lock is taken only when it has answered.
-      await storeFrames(store, id, sites, await namer.name(sites, capture.details));
+      await storeFrames(store, id, sites, await namer.name(sites, capture.details, faulting));
       onNamed?.(capture, sites);
     }
     return { warnings: [...namer.warnings], failed: namer.hasFailed };
@@ -59,7 +61,7 @@ export async function withLocalNames(captures: StoredCapture[], options: Operati
     for (const [index, capture] of captures.entries()) {
       if (!mayBeNamedHere(capture)) continue;
       const sites = capture.sites.map((site) => ({ ...site }));
-      await namer.name(sites, capture.details);
+      await namer.name(sites, capture.details, faultingSites(capture));
       named[index] = { ...capture, sites };
     }
   } catch (error) {
