@@ -1,6 +1,8 @@
 // What a report for people shows under each verdict.
+import { GENERATED_CODE } from '../analysis/stacks/fingerprint.js';
 import type { FoldedLeak } from '../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { libraryName } from '../analysis/stacks/frames.js';
 import type { CaptureSummary } from '../model/capture.js';
 import { mayHideFindings } from '../model/loss.js';
 import type { CaptureHead, ErrorReport, LeakFigures } from '../model/report.js';
@@ -8,6 +10,7 @@ import { isJavaFrame, NO_STACK, type Frame, type SourceLines } from '../model/st
 import type { Findings, FindingsHead } from './findings.js';
 import { formatBytes, formatCount, plural } from './units.js';
 import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './wording/advice.js';
+import { explain } from './wording/errors.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
 import { byUrgency } from './wording/verdict.js';
 
@@ -15,11 +18,20 @@ export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs tha
 
 type Process = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program'>;
 
+/** Where a frame is, in terms that hold in another process. A loader moves code by whole pages. */
+function placeOf(frame: Frame): string | number | null {
+  const { line, library, pc } = frame;
+  if (line !== null || isJavaFrame(frame)) return line;
+  if (library === null) return pc.slice(-3);
+  return GENERATED_CODE.test(library) ? null : `${libraryName(library)} ${pc}`;
+}
+
 /** Addresses of blocks, and of code where it has a name, differ from process to process. */
-export function errorKey({ kind, size, call, signal, access, message, stacks }: ErrorReport): string {
-  const placeOf = (frame: Frame) => frame.line ?? (isJavaFrame(frame) ? null : frame.pc);
+export function errorKey(error: ErrorReport): string {
+  const { kind, size, call, signal, access, message, stacks } = error;
   const frames = Object.values(stacks).map((stack) => stack.map((one) => [one.function, placeOf(one)]));
-  return JSON.stringify([kind, size, call, signal, access, message?.replace(/0x[\da-f]+|^==\d+/gi, ''), frames]);
+  const words = message?.replace(/0x[\da-f]+|^==\d+/gi, '');
+  return JSON.stringify([kind, explain(error).title, size, call, signal, access, words, frames]);
 }
 
 /** Counts the processes that have each finding. The first to be added is the one that shows it. */

@@ -44,7 +44,7 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
       ['Start the process with the `backtrace` option: `mdtool options backtrace` prints the commands.'],
     ];
   return [
-    'No leaks were logged.',
+    details.onlyCrashed ? 'A crash report says nothing of leaks.' : 'No leaks were logged.',
     [
       'A log lists leaks only with `backtrace leak_track`, and only when the process exits normally. On Linux, run `mdtool run -- PROGRAM`.',
     ],

@@ -94,7 +94,7 @@ t.test('a crash gives the findings so far, and the same signal', needs, async (t
   const result = mdtool(['run', '--', await cases(), 'crash']);
   t.match(result, {
     signal: 'SIGSEGV',
-    stderr: /may\s+have\s+leaked[^]*rear-guard[^]*killed by SIGSEGV.*only at an exit/,
+    stderr: /1 memory error and 1 crash[^]*Leaks are unknown[^]*rear-guard[^]*Raised signal[^]*killed by SIGSEGV/,
   });
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
@@ -102,7 +102,9 @@ t.test('a crash gives the findings so far, and the same signal', needs, async (t
 t.test('a crash does not pass the gate because a helper was scanned', needs, async (t) => {
   const { mdtool } = workspace(t);
   mdtool(['run', '--', 'sh', '-c', '$0; kill -SEGV $$', await cases()]);
-  t.match(mdtool(['check']), { status: 2, stdout: /^INCONCLUSIVE: .*may have crashed/ });
+  t.match(mdtool(['check']), { status: 1, stdout: /^FAIL: 1 crash/ });
+  mdtool(['run', '--db', 'killed.db', '--', 'sh', '-c', '$0; kill -KILL $$', await cases()]);
+  t.match(mdtool(['check', '--db', 'killed.db']), { status: 2, stdout: /^INCONCLUSIVE: .*may have crashed/ });
 });
 
 t.test('a death by real-time signal is no success', needs, async (t) => {

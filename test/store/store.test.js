@@ -73,7 +73,7 @@ t.test('a capture reads back as it was written, across batch boundaries', async 
     const capture = sampleCapture(`digest-${groupCount}`, groupCount);
     const { id } = await store.transaction(() => store.addCapture(capture));
     const { groups, ...rest } = store.loadCapture(id);
-    t.strictSame({ ...rest, groups: [] }, { ...capture, groups: [], id, errorCount: 2 });
+    t.strictSame({ ...rest, groups: [] }, { ...capture, groups: [], id, errorCount: 2, crashCount: 0 });
     t.ok(JSON.stringify(groups) === JSON.stringify(capture.groups), `${groupCount} groups`);
   }
 });

@@ -68,6 +68,23 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     },
   );
 
+  const crashes = [7, 8, 9].map((pid) => ({
+    ...{ id: pid, pid, details: { onlyCrashed: true } },
+    errors: [{ kind: 'heap-overflow', size: 16, offset: 20, access: 'read', message: '<b>x</b>', failure: ['peek'] }],
+  }));
+  await inPage(
+    'a crash of three processes has one card, with the access marked',
+    await written('crashes.html', crashes),
+    '',
+    async ({ t, page, texts, see }) => {
+      t.same(await texts('.priorities h3'), ['Heap buffer overflow, in 3 processes']);
+      await page.getByRole('link', { name: 'Heap buffer overflow' }).click();
+      await see('Read at');
+      await see('The abort message was "<b>x</b>"');
+      t.same(await texts('.block > :has(i)'), ['after']);
+    },
+  );
+
   await inPage(
     'a zoom narrows the table, survives a reload, and is undone by Back',
     report,

@@ -43,7 +43,7 @@ function* candidatesIn(
 ): Iterable<Candidate> {
   for (const [index, error] of head.errors.entries()) {
     const cause = causeAt(error.kind, culpritOf(error));
-    yield { urgency: 2, size: error.count, cause, priority: { capture, error: index } };
+    yield { urgency: error.kind === 'crash' ? 2 : 3, size: error.count, cause, priority: { capture, error: index } };
   }
   let row = 0;
   for (const { figures, frames } of blocksOf(folded).entries) {
@@ -53,7 +53,7 @@ function* candidatesIn(
   }
 }
 
-/** Corruption comes first, the most frequent foremost; then true leaks, then live memory, each by size. */
+/** Corruption comes first, the most frequent foremost; then crashes, true leaks and live memory, each by size. */
 function prioritiesOf(findings: Findings[], heaps: PackedHeap[]): Priority[] {
   const candidates = findings.flatMap((one, index) => [...candidatesIn(one, heaps[index]!, index)]);
   const byCause = new Map<string, Priority>();

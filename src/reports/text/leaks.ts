@@ -66,14 +66,16 @@ function adviceFor(capture: CaptureLeaks): string[] {
   const { id, rows, errorCount } = capture;
   const frames = rows.flatMap((row) => ('frames' in row ? row.frames : 'frame' in row && row.frame ? [row.frame] : []));
   const advice = namingAdvice([capture], frames);
-  if (errorCount > 0) advice.unshift(`It also has ${plural(errorCount, 'memory error')}: run \`mdtool report ${id}\`.`);
+  const errors = `${plural(errorCount, 'memory error')} or ${errorCount === 1 ? 'crash' : 'crashes'}`;
+  if (errorCount > 0) advice.unshift(`It also has ${errors}: run \`mdtool report ${id}\`.`);
   return advice;
 }
 
 function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Iterable<string> {
   const head = { ...capture, errors: [] };
   const isSilentOnLeaks = capture.kind === 'log' && capture.blocks === 0;
-  yield paint.bold(isSilentOnLeaks ? 'No leaks were logged.' : captureVerdict(head).text);
+  const silence = capture.details.onlyCrashed ? 'A crash report says nothing of leaks.' : 'No leaks were logged.';
+  yield paint.bold(isSilentOnLeaks ? silence : captureVerdict(head).text);
   yield printable(captureTitle(head));
   yield* paragraph(contextOf(head).join(' '));
   for (const warning of capture.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);

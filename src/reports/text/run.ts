@@ -189,7 +189,7 @@ export function runWarnings({ command, programs, ending, captures, stillRunning,
   }
   if (ending.signal) {
     const skipped =
-      ' Leaks are looked for, live blocks checked and traces written only at an exit, SIGINT, SIGTERM, SIGHUP or SIGPIPE.';
+      ' Leaks are looked for only at an exit, SIGINT, SIGTERM, SIGHUP or SIGPIPE. Live blocks are checked and traces written then, and at a crash.';
     const { name } = ending.signal;
     const isExplained = SIGNALS_THAT_SCAN.includes(name) || CRASH_SIGNALS.includes(name);
     warnings.push(`${command[0]} was killed by ${name}.${isExplained ? '' : skipped}`);

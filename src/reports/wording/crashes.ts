@@ -1,4 +1,5 @@
 // The sentences on crashes, and on accesses that were caught as they happened. Options and commands stand in backticks.
+import { blameOf } from '../../analysis/stacks/blame.js';
 import type { Detector } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';
@@ -41,7 +42,7 @@ const FILLS = [
     byte: 'aa',
     title: 'Pointer read from before a block',
     fills: 'front guards',
-    next: 'Look for a negative index into the array that this pointer came from.',
+    next: 'Look for a negative index into the array that this pointer came from. With no malloc debug, look for a local that is not set: `-ftrivial-auto-var-init=pattern` uses this byte too.',
   },
   {
     byte: 'bb',
@@ -143,9 +144,10 @@ export function explainOtherError({ cause }: ErrorReport): Explanation {
   return { title, meaning: `The program misused memory${cause === null ? '' : `: ${cause}`}.`, next };
 }
 
-const ABORTS: [message: RegExp, Explanation][] = [
+/** Each is known by the abort message, or by a function of the runtime that led to the abort. */
+const ABORTS: [clue: RegExp, Explanation][] = [
   [
-    /^FORTIFY|buffer overflow detected/,
+    /^FORTIFY|buffer overflow detected|^__chk_fail$/,
     {
       title: 'Failed check in libc',
       meaning: 'A checked function of the C library refused its arguments, and aborted.',
@@ -153,7 +155,7 @@ const ABORTS: [message: RegExp, Explanation][] = [
     },
   ],
   [
-    /stack (?:corruption|smashing) detected/,
+    /stack (?:corruption|smashing) detected|^__stack_chk_fail$/,
     {
       title: 'Stack corruption',
       meaning: 'A function was about to return, and found that its stack frame had been overwritten.',
@@ -169,7 +171,7 @@ const ABORTS: [message: RegExp, Explanation][] = [
     },
   ],
   [
-    /\bassert(?:ion)?\b|check failed/i,
+    /\bassert(?:ion)?\b|check failed|^__assert(?:2|_fail)?$/i,
     {
       title: 'Failed assertion',
       meaning: 'The program found that a condition did not hold, and aborted.',
@@ -177,11 +179,19 @@ const ABORTS: [message: RegExp, Explanation][] = [
     },
   ],
   [
-    /terminat(?:ing|e called)\b.*(?:exception|throwing)/,
+    /terminat(?:ing|e called)\b.*(?:exception|throwing)|^__cxa_(?:re)?throw$/,
     {
       title: 'Uncaught exception',
       meaning: 'Nothing caught a C++ exception, so the process aborted.',
       next: 'Catch it, or mend what made the marked frame throw.',
+    },
+  ],
+  [
+    /pure virtual|^__cxa_pure_virtual$/i,
+    {
+      title: 'Pure virtual call',
+      meaning: 'The program called a virtual function of an object that was not yet built, or was already destroyed.',
+      next: 'Look for a virtual call from a constructor or a destructor, or through a stale pointer.',
     },
   ],
 ];
@@ -256,9 +266,19 @@ function explainFault(error: ErrorReport): Explanation {
   }
   return {
     title: 'Invalid memory access',
-    meaning: `The program ${verbOf(error)} ${fault ?? 'an address'}, which is not mapped or does not allow that.`,
+    meaning:
+      fault === null
+        ? 'The report gives no address. The program used a pointer that cannot be valid, or was sent the signal.'
+        : `The program ${verbOf(error)} ${fault}, which is not mapped or does not allow that.`,
     next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, ${SANITIZE}.`,
   };
+}
+
+const SENDS_SIGNAL = /^(?:__GI_)?_*(?:raise|gsignal|(?:tg|pthread_)?kill)$/;
+
+/** The functions between the marked frame and the signal. */
+function runtimeCallsOf({ stacks: { failure } }: ErrorReport): string[] {
+  return failure.slice(0, blameOf(failure) ?? undefined).flatMap((frame) => frame.function ?? []);
 }
 
 export function explainCrash(error: ErrorReport): Explanation {
@@ -284,8 +304,18 @@ export function explainCrash(error: ErrorReport): Explanation {
       next: 'The report comes just before the crash, under the tag `malloc_debug`. Save all of the log: `adb logcat -d`.',
     };
   }
-  const abort = ABORTS.find(([pattern]) => pattern.test(message ?? ''));
-  if (abort) return abort[1];
+  const runtime = runtimeCallsOf(error);
+  for (const clue of [message ?? '', ...(signal === 'SIGABRT' ? runtime : [])]) {
+    const abort = ABORTS.find(([pattern]) => pattern.test(clue));
+    if (abort) return abort[1];
+  }
+  if (signal !== 'SIGABRT' && faultOf(error) === null && runtime.some((name) => SENDS_SIGNAL.test(name))) {
+    return {
+      title: 'Raised signal',
+      meaning: 'The program sent itself a signal that ends it.',
+      next: 'Start at the marked frame. If that is a signal handler, the fault is in the frames beneath it.',
+    };
+  }
   // A sanitizer aborts after it has reported a fault.
   if (signal === 'SIGSEGV' || /SEGV|stack[ -]overflow/.test(error.cause ?? '')) return explainFault(error);
   return (

@@ -20,14 +20,16 @@ import {
 const GUARD_ADVICE =
   'A guard is checked only when its block is released, or at exit, so the bad write came earlier: check the code that fills this block.';
 
-/** The shim leaves out the failure's stack only at exit. A legacy release logs that stack as the free's. */
+/** The shim leaves out the failure's stack only at exit and at a crash. A legacy release logs that stack as the free's. */
 const foundAtExit = ({ stacks }: ErrorReport) =>
   stacks.allocation.length > 0 && stacks.free.length + stacks.failure.length === 0
-    ? ' No free of it is logged, so the check at exit is likely to have found this.'
+    ? ' No free of it is logged, so the check at the end of the process is likely to have found this.'
     : '';
 /** Advice on malloc debug's options is no use to a process that another detector stopped. */
 export const isMallocDebugs = ({ detector }: ErrorReport) => (detector ?? 'malloc-debug') === 'malloc-debug';
 const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
+/** The shim names `exit` as the call when it checks all live blocks, also at a crash. */
+const isFoundAtEnd = ({ call }: ErrorReport) => call === 'exit';
 const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' && call === 'free';
 
 function isStrayTerminator({ size, damagedBytes }: ErrorReport): boolean {
@@ -69,15 +71,24 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
     title: 'Unknown pointer',
     meaning: `${callOf(error)} was given a pointer that is not the start of any live heap block.`,
     next:
-      'Check for a pointer into a block, to the stack or from another allocator. ' +
-      (isMallocDebugs(error)
-        ? 'If it was freed before, `free_track=16384` shows where.'
-        : `If it may have been freed before, ${UNDER_MALLOC_DEBUG}.`),
+      (error.offset ?? 0) !== 0
+        ? 'Keep the pointer that the allocator returned, and move only a copy of it.'
+        : 'Check for a pointer into a block, to the stack or from another allocator. ' +
+          (isMallocDebugs(error)
+            ? 'If it was freed before, `free_track=16384` shows where.'
+            : `If it may have been freed before, ${UNDER_MALLOC_DEBUG}.`),
   }),
   'invalid-tag': (error) => ({
     title: 'Invalid block header',
-    meaning: `${callOf(error)} was given a pointer with no valid header before it: either malloc never returned it, or the header was overwritten.`,
-    next: 'Run with `front_guard=256` to catch a write before the block, and with `free_track=16384` to catch a stale pointer.',
+    ...(isFoundAtEnd(error)
+      ? {
+          meaning: 'The check at the end of the process found that the header of a live block was overwritten.',
+          next: 'Look for an overflow of the block before it. If none is reported, run with `guard=256`.',
+        }
+      : {
+          meaning: `${callOf(error)} was given a pointer with no valid header before it: either malloc never returned it, or the header was overwritten.`,
+          next: 'Run with `front_guard=256` to catch a write before the block, and with `free_track=16384` to catch a stale pointer.',
+        }),
   }),
   'corrupted-header': (error) =>
     isMallocDebugs(error)
@@ -129,6 +140,7 @@ export function errorHeading(error: ErrorReport): string {
 function failureLabel(error: ErrorReport): string {
   const { kind, call, access } = error;
   if (isDoubleFree(error)) return 'Freed again at';
+  if (kind === 'mismatched-free') return 'Released at';
   if (call !== null) return `Passed to ${call}() at`;
   if (kind === 'crash') return isAsynchronous(error) ? 'Noticed at' : 'Crashed at';
   if (access !== null) return access === 'read' ? 'Read at' : 'Written at';

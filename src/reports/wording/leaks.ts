@@ -17,9 +17,12 @@ function readableName(name: string): string {
   return opening + withoutTemplateArguments(plain.slice(opening.length));
 }
 
+/** `[anon:dalvik-classes.dex extracted in memory from /x/base.apk]` gives `base.apk`. */
+const shownLibrary = (library: string) => libraryName(library.replace(/^\[(.*\/.*)\]$/, '$1'));
+
 /** What ran, and where it is. A frame with no name is known by its address alone. */
 export function describeFrame({ pc, library, function: name, file, line }: Frame): { name: string; place: string } {
-  const address = library === null ? pc : `${libraryName(library)}${pc === NO_PC ? '' : `+${pc}`}`;
+  const address = library === null ? pc : `${shownLibrary(library)}${pc === NO_PC ? '' : `+${pc}`}`;
   const source = file !== null && line !== null ? `${file}:${line}` : file;
   return name === null
     ? { name: address, place: source ?? '' }

@@ -55,7 +55,8 @@ export function outcomeOf(head: CaptureHead): Outcome {
 }
 
 export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
-  OUTCOMES.indexOf(outcomeOf(a)) - OUTCOMES.indexOf(outcomeOf(b));
+  OUTCOMES.indexOf(outcomeOf(a)) - OUTCOMES.indexOf(outcomeOf(b)) ||
+  Number(a.errors.every(isPlainCrash)) - Number(b.errors.every(isPlainCrash));
 
 export const crashCountOf = (count: number) => `${formatCount(count)} ${count === 1 ? 'crash' : 'crashes'}`;
 
