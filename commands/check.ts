@@ -5,7 +5,8 @@ import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Check extends MdtoolCommand {
   static override summary = 'Fail a CI job on memory errors or new leaks.';
-  static override description = 'Exits with 0 for a pass, 1 for findings, and 2 when it cannot tell.';
+  static override description =
+    'Exits with 0 for a pass, 1 for findings, and 2 when it cannot tell. Every heap error is a finding. Any other crash is one only in a process that was under malloc debug or `run`.';
   static override examples = [
     { description: 'Fail on any error or leak in a log', command: 'mdtool check logcat.txt' },
     { description: 'Fail only on leaks that are new or grew', command: 'mdtool check --baseline known.json' },

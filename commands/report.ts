@@ -5,9 +5,10 @@ import { expandWildcards } from '../src/cli/wildcards.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
 export default class Report extends MdtoolCommand {
-  static override summary = 'Show the errors and the largest leaks, with their stacks.';
+  static override summary = 'Show the errors, the crashes and the largest leaks, with their stacks.';
   static override examples = [
     { description: 'Read a log and see what went wrong', command: 'mdtool report logcat.txt' },
+    { description: 'Explain a crash, with source lines', command: 'mdtool report tombstone_03 --symbols build/' },
     { description: 'Show the 30 largest stacks of capture 2', command: 'mdtool report 2 --top 30' },
     { description: 'Write all captures to mdtool-report.html', command: 'mdtool report --format html' },
     { description: 'Save every leak for a script', command: 'mdtool report --json --output report.json' },

@@ -6,7 +6,7 @@ import { exitAs } from '../src/cli/exit.js';
 import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
 
 export default class Run extends MdtoolCommand {
-  static override summary = 'Run a Linux program under the shim, and show its memory errors and leaks.';
+  static override summary = 'Run a Linux program under the shim, and show its memory errors, crashes and leaks.';
   static override description =
     'The findings go to standard error after the program ends, and mdtool exits as the program did. With --json they ' +
     "go to standard output, and the program's output to standard error.\n\n" +
