@@ -92,17 +92,19 @@ export class CrashCopies<Member> {
   readonly held: { capture: ReadCapture; member: Member }[] = [];
   private readonly byPid = new Map<number, typeof this.held>();
 
-  /** False for a capture that no other member can repeat. */
+  /** False for a capture that can be stored at once. Logs and scans wait behind a crash, to keep their order. */
   hold(capture: ReadCapture, member: Member): boolean {
     const crashes = copiesIn(capture).filter(({ error }) => isCrash(error));
-    if (capture.pid === null || crashes.length === 0) return false;
+    if (capture.pid === null || crashes.length === 0) {
+      const waits = this.held.length > 0 && (capture.kind === 'log' || capture.kind === 'unreachable');
+      if (waits) this.held.push({ capture, member });
+      return waits;
+    }
     const ofPid = this.byPid.get(capture.pid) ?? [];
     const isCopy = (known: Copy) => isCrash(known.error) && crashes.some((crash) => areTwins(known, crash));
     const twin = ofPid.find((known) => known.member !== member && copiesIn(known.capture).some(isCopy));
-    if (twin) {
-      twin.capture = merged(twin.capture, capture);
-      if (twin.capture.source === capture.source) twin.member = member;
-    } else {
+    if (twin) twin.capture = merged(twin.capture, capture);
+    else {
       const entry = { capture, member };
       this.held.push(entry);
       this.byPid.set(capture.pid, [...ofPid, entry]);

@@ -15,6 +15,8 @@ export const ABORT_ANCHORS = [
   'Pointer tag',
   'FORTIFY:',
   'ssertion ',
+  'detected ***',
+  'glibc error',
 ];
 
 const GLIBC_CALL = String.raw`(?:malloc|free|realloc|malloc_consolidate|munmap_chunk|mremap_chunk)\(\): `;
@@ -31,6 +33,8 @@ export const ABORT_START = [
   String.raw`corrupted (?:size vs\. prev_size|double-linked list)`,
   'FORTIFY: ',
   'stack corruption detected',
+  String.raw`\*{3} (?:stack smashing|buffer overflow) detected \*{3}: `,
+  'Fatal glibc error: ',
   String.raw`[^\s:]{1,256}: [^\s:]{1,512}:\d+: .{0,512}Assertion \x60.*' failed`,
   String.raw`[^\s:]{1,512}:\d+: .{0,512}assertion ".*" failed`,
 ].join('|');
@@ -40,6 +44,13 @@ const GLIBC_WORDS = /corrupt|invalid|unaligned|mismatch|double free|chunk/;
 
 /** A program's own log lines can begin with `free(): ` too. */
 export const mayBeOwnWords = (message: string) => ANY_GLIBC_CALL.test(message) && !GLIBC_WORDS.test(message);
+
+/** A sentence that only begins with one of glibc's messages. */
+export const goesOnAsProse = (message: string) =>
+  /^(?:\w+\(\): (?:invalid pointer|.* in tcache \d)|double free or corruption \(\S+\)),? [a-z]/i.test(message);
+
+/** glibc up to 2.25 names the program before its message. */
+export const OLD_GLIBC_LEAD = /\*{3} (?:Error in `.*'|glibc detected \*{3} .*): $/;
 
 const SCUDO_KINDS: [RegExp, ErrorKind][] = [
   [/invalid chunk state when recycling|corrupted chunk header/, 'corrupted-header'],

@@ -9,6 +9,11 @@ const DLMALLOC_FAULT = '0xdeadbaad';
 /** How many of a process's deaths a report is compared with. It has several only where errors are recoverable. */
 const MAX_COMPARED = 256;
 
+/** How many deaths back a report with no pid looks for its thread. */
+const MAX_NEIGHBOURS = 8;
+/** Threads that fault at once log within this time. */
+const SAME_MOMENT_MS = 5000;
+
 const agree = <Value>(a: Value | null | undefined, b: Value | null | undefined) => (a ?? b) === (b ?? a);
 const isSignalReport = ({ type }: Witness) => type === 'tombstone' || type === 'fatal-signal';
 
@@ -25,6 +30,8 @@ function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
   if (isSignalReport(a) !== isSignalReport(b)) return isSignalReport(a) ? ledTo(b, a) : ledTo(a, b);
   if (!agree(a.facts.signal, b.facts.signal)) return false;
   if (a.type !== b.type) return isSignalReport(a);
+  // The headline has the pid and the registers. One copy can be symbolized, and then has other frames.
+  if (a.type === 'sanitizer' && first === second && first.includes(' sp 0x')) return true;
   return agree(a.facts.faultAddress, b.facts.faultAddress) && stacksAgree(a.stacks.failure, b.stacks.failure);
 }
 
@@ -67,6 +74,14 @@ export class Death {
     return this.witnesses.some(({ facts }) => facts.message?.includes('ERROR: LeakSanitizer'));
   }
 
+  /** Of threads that fault at once, each logs `Fatal signal`, and only one gets the tombstone. */
+  isSideOf(other: Death): boolean {
+    if (this.tid === other.tid || this.witnesses.some(({ type }) => type !== 'fatal-signal')) return false;
+    const { time } = this.witnesses[0]!.origin;
+    const isNear = ({ origin }: Witness) => Math.abs((origin.time ?? NaN) - (time ?? NaN)) <= SAME_MOMENT_MS;
+    return other.witnesses.some(({ type }) => type === 'tombstone') && other.witnesses.some(isNear);
+  }
+
   /** `abort_on_error`: malloc debug or the shim called `abort`. */
   get isAbortOnError(): boolean {
     const { signal, message, kind } = this.errorWith(() => null);
@@ -88,7 +103,7 @@ export class Death {
     }
     const twin = witnesses.findIndex((known) => known.type === witness.type);
     witnesses.push(witness);
-    witnesses.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isCut - +b.isCut);
+    witnesses.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isIncomplete - +b.isIncomplete);
     // Two copies of each type are enough to fill each other's gaps.
     const copies = twin < 0 ? [] : witnesses.filter(({ type }) => type === witness.type);
     if (copies.length > 2) witnesses.splice(witnesses.indexOf(copies[2]!), 1);
@@ -132,8 +147,8 @@ export class Death {
     if (this.isAbortOnError) Object.assign(error, { detector: 'malloc-debug', cause: 'abort_on_error' });
     if (error.detector === 'malloc-debug') delete log.details.onlyCrashed;
     log.addError(error, this.order);
-    const { isCut, otherCauses } = witnesses[0]!;
-    if (isCut || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
+    const { isIncomplete, otherCauses } = witnesses[0]!;
+    if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
     else if (error.stacks.failure === NO_STACK && witnesses.some(isSignalReport)) log.lose('missing-tombstone');
     if (otherCauses > 0) log.lose('other-causes', { count: otherCauses });
   }
@@ -155,12 +170,14 @@ export function deathsOf(witnesses: Witness[]): Death[] {
   const byProcess = new Map<string, Death[]>();
   const hasTombstone = new Set<string>();
   for (const witness of witnesses) {
-    const { pid, origin, type, facts } = witness;
+    const { pid, tid, origin, type, facts } = witness;
     const key = processKey(origin.stream, pid);
     const known = byProcess.get(key) ?? [];
-    // A report with no pid can only belong with its neighbour.
-    const last = deaths.at(-1);
-    const neighbours = last && (pid === null || last.pid === null) ? [last] : [];
+    // With no pid, a report can only belong with the last death, or with a recent one of its thread.
+    const neighbours = deaths
+      .slice(-MAX_NEIGHBOURS)
+      .filter((each) => pid === null || each.pid === null)
+      .filter((each) => each === deaths.at(-1) || (tid !== null && each.tid === tid));
     let death = [...neighbours, ...known.slice(-MAX_COMPARED)].findLast((each) => each.take(witness));
     // Another thread of a tombstone file, in a paste that lost the row between them.
     if (!death && type === 'tombstone' && facts.signal === undefined && hasTombstone.has(key)) continue;
@@ -170,7 +187,8 @@ export function deathsOf(witnesses: Witness[]): Death[] {
     if (!known.includes(death)) known.push(death);
     byProcess.set(key, known);
   }
-  return deaths.filter(({ isForLeaks }) => !isForLeaks);
+  const siblingsOf = ({ stream, pid }: Death) => byProcess.get(processKey(stream, pid))?.slice(-MAX_COMPARED) ?? [];
+  return deaths.filter((death) => !death.isForLeaks && !siblingsOf(death).some((other) => death.isSideOf(other)));
 }
 
 /** `followsReport`: whether the dying thread wrote its process's last malloc debug report. */

@@ -8,13 +8,13 @@ const NUMBER = String.raw`(\d{1,15})`;
 
 /** These can begin a report. The first that matches wins, and a line's white space is collapsed. */
 const OPENERS = {
-  'abort-message': String.raw`Abort message: '(.*)`,
+  'abort-message': String.raw`Abort message: (['‘’]?)(.*)`,
   sanitizer: String.raw`(?:==(\d{1,7})== ?)?ERROR: (HWAddress|Address|Leak)Sanitizer: (.+)`,
   'lsan-failed': String.raw`(?:==(\d{1,7})== ?)?LeakSanitizer has encountered a fatal error`,
   'fatal-signal': String.raw`Fatal signal \d{1,2} \((SIG\w+)\)(.*)`,
   pid: String.raw`\bpid: (\d{1,7}), (?:ppid: \d+, )?tid: (\d{1,7})(?:, name: .*?)?(?: >>> (.*?) <<<|, name: .*)`,
   signal: String.raw`\bsignal \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:code -?\d|fault addr).*)`,
-  fingerprint: String.raw`Build fingerprint: '(.*)'`,
+  fingerprint: String.raw`Build fingerprint: ['‘’]?([^'‘’]*)`,
   'heap-cause': String.raw`Cause: (\[(?:GWP-ASan|MTE|malloc-debug)\]: .+)`,
   'gwp-asan': String.raw`(Use After Free|Double Free|Buffer (?:Over|Under)flow|Invalid \(Wild\) Free|Unknown) at (${HEX})(.*) by thread \S+ here:`,
   'thread-row': '(?:--- ){8,15}---',
@@ -24,13 +24,16 @@ const OPENERS = {
 /** These matter only inside a report. */
 const BODY = {
   frame: String.raw`#(\d{1,4}) (.+)`,
-  banner: String.raw`(?:\*{3} ){5,15}\*{3}`,
-  abi: String.raw`ABI: '(\w{1,20})'`,
+  // Also the heading of a thread dump or of a bug report's section.
+  banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]`,
+  abi: String.raw`\bABI: ['‘’]?(\w{1,20})`,
+  'frame-total': String.raw`(?<!\S)(\d{1,4}) total frames$`,
   cause: 'Cause: (.+)',
   backtrace: String.raw`(?<!\S)backtrace:$`,
   heading: String.raw`(?:${HEX} was |previously )?\b(deallocated|freed|allocated)(?: by thread .{1,200}| here):$`,
   'other-stack': String.raw`Thread T\d+ .{0,200}created by |is located in stack of thread|(?<!\S)stack:$|memory (?:near|map)\b`,
   access: String.raw`(READ|WRITE) of size \d|caused by a (READ|WRITE) memory access`,
+  'access-offset': String.raw`Invalid access starting at offset \[?${NUMBER}`,
   region: String.raw`(${HEX}) is located \d+ bytes [a-z ]{1,20} ${NUMBER}-byte region \[(${HEX}),`,
   leak: String.raw`(?:Direct|Indirect) leak of ${NUMBER} byte\(s\) in ${NUMBER} object`,
   omitted: String.raw`Omitting ${NUMBER} more leak`,
@@ -66,7 +69,7 @@ const OPENER_ANCHORS = [
 export const ANCHORS = [...OPENER_ANCHORS.filter((anchor) => anchor !== ' here:'), 'GWP-ASan', FRAME_ANCHOR];
 
 const MAY_OPEN = new RegExp(
-  OPENER_ANCHORS.map((anchor) => anchor.replace(/[()[]/g, '\\$&').replaceAll(' ', '\\s')).join('|'),
+  OPENER_ANCHORS.map((anchor) => anchor.replace(/[()[*]/g, '\\$&').replaceAll(' ', '\\s')).join('|'),
 );
 
 const compiled = (table: Record<string, string>) =>

@@ -7,7 +7,7 @@ import type { EmbeddedFormat, ReadContext } from '../format.js';
 import { FrameLineParser } from '../lines/frames.js';
 import type { LineContext, LogListener } from '../lines/log-lines.js';
 import { isPrefix, threadOfLead, type Thread } from '../lines/prefix.js';
-import { mayBeOwnWords, verdictOfAbort } from './aborts.js';
+import { goesOnAsProse, mayBeOwnWords, OLD_GLIBC_LEAD, verdictOfAbort } from './aborts.js';
 import { addDeaths, Death, deathsOf } from './deaths.js';
 import { ANCHORS, findLine, type CrashLine } from './lines.js';
 import { LeakReport, sanitizerFrame, SanitizerReport } from './sanitizer.js';
@@ -22,7 +22,8 @@ const MALLOC_DEBUG_PREFIX = 'E malloc_debug: ';
 const MALLOC_DEBUG_HEADLINE = '+++ ALLOCATION';
 /** Their lines can show a block's contents, which can spell anything. */
 const OTHER_FORMATS_TAGS: (string | null)[] = ['malloc_debug', 'libmemunreachable'];
-const CONTENTS_ROW = /[\da-f]: (?:ffffff)?[\da-f]{2} /;
+/** A scan's contents, or a tombstone's `memory near`, which often shows the abort message. */
+const CONTENTS_ROW = /[\da-f]: (?:ffffff)?[\da-f]{2} |[\da-f]{8}(?: [\da-f-]{8,16}){2} \S{0,15}$/;
 /** The end of a log's prefix or of a tool's, as against a program's own words. */
 const PREFIX_END = /^[^a-z]*$|(?:\d[:Z-]?|[|\]]) ?$/i;
 
@@ -151,17 +152,21 @@ class CrashParser implements LogListener {
       case 'pid': {
         const opened = this.tombstoneFor(writer, line, origin, tombstone?.hasPid === true || tombstone?.hasBody);
         const program = third && third !== '<unknown>' ? third : null;
-        Object.assign(opened, { pid: Number(first), tid: Number(second), program, hasPid: true });
+        // The Play Console writes 0 for both.
+        Object.assign(opened, { pid: Number(first) || null, tid: Number(second) || null, program, hasPid: true });
+        // Programs log such words too, but never `>>> name <<<`.
+        opened.isMention ||= third === undefined && origin.tag !== 'DEBUG';
         return true;
       }
       case 'signal':
         this.tombstoneFor(writer, line, origin, tombstone?.hasBody).takeSignal(first, second);
+        if (isPrefix(line.lead)) writer.tombstone!.isMention = false;
         return true;
       case 'heap-cause':
         this.tombstoneFor(writer, line, origin).takeCause(first);
         return true;
       case 'abort-message': {
-        const message = first.replace(/ ?'$/, '');
+        const message = first ? second.replace(/ ?['‘’]$/, '') : second;
         const opened = this.tombstoneFor(writer, line, origin, tombstone?.hasHeading);
         opened.takeAbortMessage(message);
         opened.lines.push(origin);
@@ -208,16 +213,20 @@ class CrashParser implements LogListener {
   }
 
   private takeTombstoneLine(
-    { type, fields: [first = ''], lead }: CrashLine,
+    { type, fields: [first = '', second = ''], lead }: CrashLine,
     tombstone: Tombstone,
     text: string,
   ): boolean {
     if (type === 'frame') {
       // The Android runtime lists a thread's stack as `native: #00 pc …`.
-      const frame = lead.endsWith('native: ') ? null : this.frames.find(text);
-      return frame !== null && tombstone.takeFrame(frame.message);
+      if (lead.endsWith('native: ')) return false;
+      // Some symbolizers rewrite a tombstone's frames in the sanitizers' style.
+      const isRewritten = tombstone.hasHeading && /^0x\w+ in /.test(second);
+      const frame = isRewritten ? sanitizerFrame(Number(first), second) : this.frames.find(text)?.message;
+      return frame ? tombstone.takeFrame(frame) : false;
     }
     if (type === 'abi' && !tombstone.hasBody) tombstone.details.abi = first;
+    else if (type === 'frame-total' && !tombstone.hasHeading) tombstone.statedFrames = Number(first);
     else if (type === 'cause' && (!tombstone.hasHeading || first.includes('tag-mismatch'))) tombstone.takeCause(first);
     else if (type === 'heading') tombstone.beginStack(first === 'allocated' ? 'allocation' : 'free');
     else if (type === 'other-stack' && tombstone.frameCount > 0) tombstone.beginStack(null);
@@ -243,6 +252,7 @@ class CrashParser implements LogListener {
       return frame !== null && report.takeFrame(frame);
     } else if (type === 'heading' || type === 'other-stack') report.takeHeading(type === 'heading' ? role : null);
     else if (type === 'access') report.facts.access ??= (first || second) === 'READ' ? 'read' : 'write';
+    else if (type === 'access-offset') report.badPartOffset = Number(first);
     else if (type === 'region') report.takeRegion(first, second, third);
     else if (type === 'cause') report.takeCause(first);
     else return false;
@@ -266,13 +276,15 @@ class CrashParser implements LogListener {
   }
 
   private takeAbortLine(line: CrashLine, origin: Origin, hasPrefix: boolean): boolean {
-    const { lead, text: message } = line;
+    const lead = line.lead.replace(OLD_GLIBC_LEAD, '');
+    const message = lead === line.lead ? line.text : line.text.replace(/ \*{3}$/, '');
     const isWholeMessage = hasPrefix ? /(?::|\)|\]|\s[VDIWEFA]) $/.test(lead) : PREFIX_END.test(lead);
-    if (!isWholeMessage || !isPrefix(lead) || (lead.trim() !== '' && mayBeOwnWords(message))) return false;
+    if (!isWholeMessage || !isPrefix(lead) || goesOnAsProse(message)) return false;
+    if (lead.trim() !== '' && mayBeOwnWords(message)) return false;
     const verdict = verdictOfAbort(message);
     // Apps log failed assertions of their own and live on.
     if (!verdict && origin.tag !== null && hasPrefix && !['libc', 'scudo'].includes(origin.tag)) return false;
-    const witness = this.add(new Witness('abort-line', origin), line);
+    const witness = this.add(new Witness('abort-line', origin), { ...line, lead });
     // wrap.sh logs its child's standard error under its own pid.
     if (origin.tag !== 'wrap.sh') Object.assign(witness, { pid: origin.pid, tid: origin.tid });
     witness.verdict = verdict;
@@ -354,7 +366,7 @@ class CrashParser implements LogListener {
       this.showOnce(key, { type: 'error', pid, program, error: { ...NO_CRASH_FACTS, ...error } });
     } else {
       const text = `It crashed: ${error.message ?? error.signal ?? error.kind}`;
-      this.showOnce(`${pid} crashed`, { type: 'note', pid, program, text });
+      this.showOnce(pid === null ? key : `${pid} crashed`, { type: 'note', pid, program, text });
     }
   }
 

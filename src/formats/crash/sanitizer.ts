@@ -60,10 +60,14 @@ const KINDS: [RegExp, ErrorKind][] = [
   [/^allocation-tail-overwritten/, 'rear-guard'],
   [/^(?:SEGV|BUS|FPE|ILL|ABRT|TRAP|stack-overflow)\b/, 'crash'],
 ];
+/** A headline's other numbers are registers and sizes. */
+const POINTER = /(?:\baddress |\bon |(?:-ed|owned|pair): |\[)(0x[\da-f]{1,16})/i;
 const BAD_POINTER_KINDS: ErrorKind[] = ['freed-pointer', 'unknown-pointer', 'mismatched-free'];
 const kindOf = (bug: string) => KINDS.find(([words]) => words.test(bug))?.[1] ?? 'other-memory-error';
 
 export class SanitizerReport extends Witness {
+  /** HWASan places a long access by its start, and says apart where it turns bad. */
+  badPartOffset = 0;
   private cause: string | null = null;
   private block: Pick<Verdict, 'address' | 'size' | 'offset'> | null = null;
 
@@ -78,7 +82,8 @@ export class SanitizerReport extends Witness {
     if (kindOf(bug) === 'crash') {
       this.facts.signal = bug.startsWith('stack') ? 'SIGSEGV' : `SIG${/^\w+/.exec(bug)![0]}`;
       const fault = /address (0x[\da-f]{1,16})/i.exec(bug)?.[1];
-      if (fault) this.facts.faultAddress = parseAddress(fault);
+      // The address of an abort is the sender's pid and uid.
+      if (fault && !bug.startsWith('ABRT')) this.facts.faultAddress = parseAddress(fault);
     }
     const [, start, size] = /heap object \[(0x[\da-f]{1,16}),\w+\) of size (\d{1,15})/i.exec(bug) ?? [];
     if (start) this.block = { address: parseAddress(start), size: Number(size) };
@@ -95,8 +100,9 @@ export class SanitizerReport extends Witness {
 
   takeRegion(pointer: string, size: string, start: string): void {
     const address = parseAddress(start);
-    if (this.otherCauses === 0)
-      this.block ??= { address, size: Number(size), offset: distance(parseAddress(pointer), address) };
+    let offset = distance(parseAddress(pointer), address);
+    if (offset >= 0 && offset < Number(size)) offset += this.badPartOffset;
+    if (this.otherCauses === 0) this.block ??= { address, size: Number(size), offset };
     this.beginStack(null);
     this.judge();
   }
@@ -129,7 +135,7 @@ export class SanitizerReport extends Witness {
       kind = wasFreed ? 'use-after-free' : 'heap-overflow';
     if (kind === 'heap-overflow' && (block?.offset ?? 0) < 0) kind = 'heap-underflow';
     if (kind === 'unknown-pointer' && wasFreed && !bug.startsWith('attempting free')) kind = 'freed-pointer';
-    const pointer = /(?<!\b(?:pc|bp|sp) )\b0x[\da-f]{1,16}/i.exec(bug)?.[0];
+    const pointer = kind === 'crash' ? undefined : POINTER.exec(bug)?.[1];
     const name = this.cause ?? bug.replace(/(?::| on | \(?0x| \(pc).*/, '');
     const isNamed = kind === 'other-memory-error' || kind === 'mismatched-free' || name === 'stack-overflow';
     this.verdict = {

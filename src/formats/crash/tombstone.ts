@@ -45,6 +45,8 @@ export class Tombstone extends Witness {
   hasHeading = false;
   /** It stands after the row that parts a file's threads. */
   followsThreadRow = false;
+  /** From `N total frames`. */
+  statedFrames = 0;
   private isRequested = false;
   private hasCause = false;
 
@@ -57,6 +59,12 @@ export class Tombstone extends Witness {
   /** More than its header has come, so another header is the next tombstone's. */
   get hasBody(): boolean {
     return this.hasSignal || this.hasHeading || this.frameCount > 0;
+  }
+
+  override get isIncomplete(): boolean {
+    const { failure, allocation, free } = this.stacks;
+    const hasBareHeading = [allocation, free].some((stack) => stack?.frames.length === 0);
+    return hasBareHeading || (failure?.frames.length ?? 0) < this.statedFrames;
   }
 
   override get counts(): boolean {

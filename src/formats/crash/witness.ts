@@ -42,6 +42,11 @@ export class Witness {
     return Object.values(this.stacks).reduce((sum, { frames }) => sum + frames.length, 0);
   }
 
+  /** It shows that lines of its own are missing. */
+  get isIncomplete(): boolean {
+    return this.isCut;
+  }
+
   /** False for what only looks like a crash. */
   get counts(): boolean {
     return !this.isMention || this.frameCount > 0;

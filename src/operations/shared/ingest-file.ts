@@ -56,9 +56,14 @@ export function ingestFile(
     let isPipe = file === '-';
     let unusable: UnusableInput | undefined;
     const crashCopies = new CrashCopies<TextInput>();
-    const finish = (intake: Intake) => {
+    const sequences = new WeakMap<TextInput, CaptureId[]>();
+    const finish = (intake: Intake, source: TextInput) => {
       const added = intake.finish();
-      if (added.length > 0) record.sequences.push(added.map(({ id }) => id));
+      if (added.length === 0) return;
+      const sequence = sequences.get(source) ?? [];
+      if (sequence.length === 0) record.sequences.push(sequence);
+      sequences.set(source, sequence);
+      for (const { id } of added) sequence.push(id);
       for (const { id, isNew } of added)
         captures.set(id, { ...store.describeCapture(id), isNew: captures.get(id)?.isNew ?? isNew });
     };
@@ -97,7 +102,7 @@ export function ingestFile(
           sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
         });
         lines += read.lines;
-        finish(intake);
+        finish(intake, source);
       } catch (error) {
         if (!(error instanceof UnusableInput)) throw error;
         unusable ??= error;
@@ -109,11 +114,12 @@ export function ingestFile(
       }
       if (source.damage) lose(source.damage);
     }
+    const intakes = new Map<TextInput, Intake>();
     for (const { capture, member } of crashCopies.held) {
-      const intake = new Intake(store, member, options);
-      intake.add(capture);
-      finish(intake);
+      if (!intakes.has(member)) intakes.set(member, new Intake(store, member, options));
+      intakes.get(member)!.add(capture);
     }
+    for (const [member, intake] of intakes) finish(intake, member);
     if (unusable && captures.size === 0) throw unusable;
     recordInput(store, isPipe ? null : resolve(file), record);
     if (captures.size === 0) notes.push(...(whyNothing.length > 0 ? whyNothing : whyForeign));
