@@ -4,8 +4,8 @@ import { NO_STACK } from '../../model/stack.js';
 import { LogDraft, type Backtrace, type Captures } from '../captures.js';
 import { stacksAgree, type Verdict, type Witness } from './witness.js';
 
-/** dlmalloc dies by a write to this address. */
-const DLMALLOC_FAULT = '0xdeadbaad';
+/** After these, dlmalloc can die by a write to 0xdeadbaad. */
+const DLMALLOC_MESSAGE = /^(?:invalid address or address of corrupt block|heap corruption detected by) /;
 /** How many of a process's deaths a report is compared with. It has several only where errors are recoverable. */
 const MAX_COMPARED = 256;
 
@@ -20,7 +20,8 @@ const isSignalReport = ({ type }: Witness) => type === 'tombstone' || type === '
 /** Whether a detector's own report can have led to this signal. */
 function ledTo(report: Witness, { facts: { signal, faultAddress } }: Witness): boolean {
   if (report.type === 'gwp-asan') return agree(report.facts.faultAddress, faultAddress) || signal === 'SIGSEGV';
-  return [undefined, 'SIGABRT', 'SIGTRAP', report.facts.signal].includes(signal) || faultAddress === DLMALLOC_FAULT;
+  if (signal === 'SIGSEGV' && DLMALLOC_MESSAGE.test(report.facts.message ?? '')) return true;
+  return [undefined, 'SIGABRT', 'SIGTRAP', report.facts.signal].includes(signal);
 }
 
 function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
@@ -30,8 +31,8 @@ function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
   if (isSignalReport(a) !== isSignalReport(b)) return isSignalReport(a) ? ledTo(b, a) : ledTo(a, b);
   if (!agree(a.facts.signal, b.facts.signal)) return false;
   if (a.type !== b.type) return isSignalReport(a);
-  // The headline has the pid and the registers. One copy can be symbolized, and then has other frames.
-  if (a.type === 'sanitizer' && first === second && first.includes(' sp 0x')) return true;
+  // The headline has the pid and the pc. One copy can be symbolized, and then has other frames.
+  if (a.type === 'sanitizer' && first === second && first.includes('pc 0x')) return true;
   return agree(a.facts.faultAddress, b.facts.faultAddress) && stacksAgree(a.stacks.failure, b.stacks.failure);
 }
 
@@ -41,7 +42,7 @@ function rankOf({ type, verdict }: Witness): number {
   return type === 'tombstone' ? 2 : verdict ? 1 : 0;
 }
 
-const DEBUG_LIBRARY = /(?:^|\/)libc_malloc_debug\.so$/;
+const DEBUG_LIBRARY = /(?:^|\/)libc_malloc_debug\.so(?: |$)/;
 const SHIM = /(?:^|\/)libmdtool_shim\.so$/;
 const LIBC = /(?:^|\/)(?:libc|libpthread|ld-musl)[.-][^/]*$/;
 

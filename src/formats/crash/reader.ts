@@ -185,7 +185,7 @@ class CrashParser implements LogListener {
         const witness = this.add(new Witness('fatal-signal', origin), line);
         takeSignal(witness, first, second);
         const [, pid, name] = /, pid (\d{1,7}) \((.*)\)/.exec(second) ?? [];
-        const tid = /(?:in tid|thread) (\d{1,7})/.exec(second)?.[1];
+        const tid = /(?:in tid|thread) (\d{1,7}) /.exec(second)?.[1];
         Object.assign(witness, { pid: pid ? Number(pid) : origin.pid, tid: tid ? Number(tid) : null });
         witness.program = name ?? null;
         witness.lines.push(origin);

@@ -17,10 +17,13 @@ t.test('why nothing was found', async (t) => {
     [logged(['Dumping to file: /data/x.txt']), /no error and no leak list/],
     [logged([frame(0, 'a'), frame(1, 'b')]), /2 lines of a backtrace had no report/],
     [logged(['+++ ALLOCATION 0x10 SIZE 4 HAS A CORR']), /resemble findings/],
-    [CRASH, /Process 70 crashed.*meminfo --unreachable/],
+    [
+      by('libc', 'It stops with Fatal signal 11 (SIGSEGV), code 1 in tid 71 (a), pid 70 (b)'),
+      /Process 70 crashed.*meminfo --unreachable/,
+    ],
     [by('ActivityManager', 'Killing 812:org.example/u0a1 (adj 900): empty'), /Process 812 was killed/],
     [by('chatty', 'uid=1(x) expire 3 lines'), /dropped lines.*-G 16M/],
-    [by('scudo', 'Scudo ERROR: corrupted chunk header at address 0x10'), /another tool/],
+    [['It stops with Scudo ERROR: corrupted chunk header at address 0x10'], /another tool/],
     [['- waiting for device -'], /adb devices/],
   ]) {
     const { captures, notes } = await readLog(lines);
