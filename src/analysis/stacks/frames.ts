@@ -5,7 +5,7 @@ import { demangleRust } from './rust-names.js';
 
 /** A library without its install path: `/data/app/~~x==/base.apk!libp.so` gives `libp.so`. */
 export function libraryName(library: string): string {
-  const file = library.replace(/ \(deleted\)$/, '');
+  const file = library.replace(/ \(deleted\)$/, '').replace(/^\[anon:.*(\/.+)\]$/, '$1');
   return file.slice(Math.max(file.lastIndexOf('/'), file.lastIndexOf('!')) + 1) || library;
 }
 

@@ -78,7 +78,7 @@ const CLUE_SENTENCES: Record<Clue, (quote: string) => string> = {
 const BUG_REPORT = /^\W*(?:== dumpstate: |------ [A-Z].* ------\s*$)/m;
 const MEMINFO = /Applications Memory Usage|MEMINFO in pid \d/;
 const THREAD_DUMP = /^\W*----- pid \d+ at | sysTid=\d/m;
-const NOTHING = 'No malloc debug reports or unreachable-memory scans were found.';
+const NOTHING = 'No malloc debug reports, native crashes or unreachable-memory scans were found.';
 const MAPS_FILE =
   "The text is a process's memory map. It is used only for a heap dump that is named with it and has no maps.";
 

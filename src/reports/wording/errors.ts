@@ -101,7 +101,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
           title: 'Corrupted heap',
           meaning:
             "The allocator's record of a block was not valid: something overwrote it, or the pointer is stale or not the start of a block.",
-          next: `The stack shows where this was noticed, and the cause can be much earlier. To find it, ${UNDER_MALLOC_DEBUG}, or ${SANITIZE}.`,
+          next: `The cause can be much earlier than the call that noticed it. To find it, ${UNDER_MALLOC_DEBUG}, or ${SANITIZE}.`,
         },
   'use-after-free': explainUseAfterFree,
   'heap-overflow': explainOverflow,
