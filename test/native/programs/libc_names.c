@@ -4,11 +4,12 @@ void* malloc(__SIZE_TYPE__ size);
 
 #define OWN(name) \
   void name(void) { abort(); }
-OWN(clone)
-OWN(poll)
-OWN(access)
-OWN(getenv)
-OWN(read) OWN(flock)
+OWN(clone);
+OWN(poll);
+OWN(access);
+OWN(getenv);
+OWN(read);
+OWN(flock);
 
-    void* kept;
+void* kept;
 int main(void) { kept = malloc(1); }
