@@ -1,9 +1,11 @@
 #include "base/private_memory.h"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 
@@ -108,6 +110,15 @@ void* RemapPrivate(void* memory, size_t bytes) {
   void* mapping = memory == nullptr ? Map(length) : Remap(MarkOf(memory), length);
   if (is_large && mapping != MAP_FAILED) madvise(mapping, length, MADV_HUGEPAGE);
   return Marked(mapping, length);
+}
+
+size_t WithinMemoryLimits(size_t bytes) {
+  constexpr size_t kShareOfLimit = 16;
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) == 0) bytes = std::min<rlim_t>(bytes, limit.rlim_cur / kShareOfLimit);
+  }
+  return bytes;
 }
 
 bool IsReadable(uintptr_t address) {

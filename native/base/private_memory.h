@@ -27,6 +27,9 @@ void* RemapPrivate(void* memory, size_t bytes);
 // For small things that are never freed. Zeroed and aligned to 16, or null. Takes no lock.
 void* AllocateForever(size_t bytes);
 
+// For a budget of memory: `bytes`, or less where that is much of what the process may have.
+size_t WithinMemoryLimits(size_t bytes);
+
 // Asks the kernel, so that no fault is risked. `address` is aligned to 8.
 bool IsReadable(uintptr_t address);
 

@@ -62,4 +62,8 @@ Allocator BorrowAllocator(const RemoteImage& image) {
   return allocator;
 }
 
+void BorrowGuardedBlocks(const RemoteImage& shim, Allocator& allocator) {
+  Borrow<&Allocator::iterate_guarded>(shim.Find("mdtool_iterate_guarded"), allocator.iterate_guarded);
+}
+
 }  // namespace mdtool

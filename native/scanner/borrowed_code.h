@@ -12,4 +12,7 @@ void BorrowThread(uintptr_t thread_pointer);
 // One at a time. `image` exports malloc_iterate.
 Allocator BorrowAllocator(const RemoteImage& image);
 
+// For a shim that leaves its other blocks to that allocator.
+void BorrowGuardedBlocks(const RemoteImage& shim, Allocator& allocator);
+
 }  // namespace mdtool

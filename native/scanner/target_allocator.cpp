@@ -60,6 +60,7 @@ bool FindTargetAllocator(const Target& target, const std::vector<RemoteImage>& i
   const auto libc = std::find_if(images.begin(), images.end(), IsGlibc);
   const AddressRange glibc_code =
       glibc::AllocatorCode([&](const char* name) { return libc == images.end() ? 0 : libc->Find(name); });
+  const RemoteImage* passing_shim = nullptr;
   for (const RemoteImage& image : images) {
     if (image.Find("malloc") == 0) continue;
     if (const uintptr_t state = image.Find(kShimStateSymbol)) {
@@ -67,9 +68,12 @@ bool FindTargetAllocator(const Target& target, const std::vector<RemoteImage>& i
         return failure.Set("Process %d runs under the shim of another version of mdtool. Scan it with that version.",
                            target.pid());
       }
-      if (target.ValueAt<uint8_t>(state + offsetof(ShimState, is_active)) == 0) continue;
-      UseOwnInterface(image, allocator);
       allocator.shim_state = state;
+      if (target.ValueAt<uint8_t>(state + offsetof(ShimState, is_active)) == 0) {
+        passing_shim = &image;
+        continue;
+      }
+      UseOwnInterface(image, allocator);
       allocator.code.push_back(glibc_code);
     } else if (image.Find("malloc_iterate") != 0) {
       UseOwnInterface(image, allocator);
@@ -80,6 +84,7 @@ bool FindTargetAllocator(const Target& target, const std::vector<RemoteImage>& i
     } else {
       return Refuse(target, image, failure);
     }
+    if (passing_shim != nullptr) BorrowGuardedBlocks(*passing_shim, allocator.interface);
     return true;
   }
   return failure.Set(

@@ -115,6 +115,11 @@ class SymbolTable {
     return name;
   }
 
+  bool Has(bool (*matches)(const char* symbol)) const {
+    return std::any_of(functions_.begin(), functions_.end(),
+                       [&](const Function& each) { return matches(each.symbol); });
+  }
+
  private:
   struct Function {
     uintptr_t address;
@@ -135,7 +140,8 @@ class SymbolTable {
 
 namespace {
 
-SymbolTable* LoadSymbols(Module& module) {
+SymbolTable* SymbolsOf(Module& module) {
+  if (SymbolTable* table = module.symbols.load(std::memory_order_acquire)) return table;
   ScopedErrnoRestore keep_errno;
   ElfFile file(module.file_path);
   const bool may_work_later = !file.is_open() && (errno == EMFILE || errno == ENFILE);
@@ -152,9 +158,13 @@ SymbolTable* LoadSymbols(Module& module) {
 }  // namespace
 
 const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset) {
-  SymbolTable* table = module.symbols.load(std::memory_order_acquire);
-  if (table == nullptr) table = LoadSymbols(module);
+  SymbolTable* table = SymbolsOf(module);
   return table == nullptr ? nullptr : table->NameAt(address, offset);
+}
+
+bool HasFunction(Module& module, bool (*matches)(const char* symbol)) {
+  const SymbolTable* table = SymbolsOf(module);
+  return table != nullptr && table->Has(matches);
 }
 
 }  // namespace mdtool

@@ -8,4 +8,7 @@ namespace mdtool {
 // The demangled, printable name of the function around an ELF address, valid for ever, or null.
 const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset);
 
+// Whether it defines a function with such a mangled name.
+bool HasFunction(Module& module, bool (*matches)(const char* symbol));
+
 }  // namespace mdtool

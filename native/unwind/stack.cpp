@@ -22,6 +22,12 @@ void ForgetUnloadedCode() {
   DoubtStoredStacks();
 }
 
+void CatchUpIfBehind() {
+  if (noted_changes.load(std::memory_order_acquire) != checked_changes.load(std::memory_order_acquire)) {
+    CatchUpWithLoader();
+  }
+}
+
 }  // namespace
 
 __attribute__((noinline)) void CatchUpWithLoader() {
@@ -39,14 +45,25 @@ void InitUnwinder() {
 StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwinder) {
   if (max_frames == 0) return kNoStack;
   max_frames = std::min(max_frames, kMaxFrames);
-  if (noted_changes.load(std::memory_order_acquire) != checked_changes.load(std::memory_order_acquire)) {
-    CatchUpWithLoader();
-  }
+  CatchUpIfBehind();
   auto* pcs = static_cast<uintptr_t*>(alloca(max_frames * sizeof(uintptr_t)));
   Walk walk{};
   if (unwinder == Unwinder::kFast) walk = WalkWithCachedRules(caller, pcs, max_frames);
   if (walk.depth == 0) walk = WalkWithLibgcc(caller, pcs, max_frames);
   return InternStack({pcs, walk.depth}, walk.hash);
+}
+
+uint32_t HashOfInnermostCalls(const CallerFrame& caller) {
+  constexpr size_t kFrames = 3;
+  constexpr int kPageOffsetBits = 12;
+  CatchUpIfBehind();
+  uintptr_t pcs[kFrames] = {caller.return_address - kStepIntoCall};
+  // The first rule that is read makes the table.
+  if (call_site_table.load(std::memory_order_relaxed) == nullptr) CallSiteAt(pcs[0]);
+  WalkWithCachedRules(caller, pcs, kFrames);
+  uint64_t offsets = 0;
+  for (const uintptr_t pc : pcs) offsets = offsets << kPageOffsetBits | pc % (1 << kPageOffsetBits);
+  return Scramble(offsets) >> 32;
 }
 
 StackId AdoptStack(Stack stack) {

@@ -31,6 +31,9 @@ enum class Unwinder { kFast, kThorough };
 // Must not be re-entered on one thread, from a signal handler or otherwise. The common path takes no lock.
 StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwinder);
 
+// A cheap stand-in for a stack, from its three innermost calls. It does not change with the addresses of libraries.
+uint32_t HashOfInnermostCalls(const CallerFrame& caller);
+
 // Innermost first. Each pc has been moved back into its call instruction, as Android's are.
 struct Stack {
   const uintptr_t* pcs;

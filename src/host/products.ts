@@ -20,7 +20,7 @@ const DETECTOR = [
 export const products = {
   shim: {
     file: 'libmdtool_shim.so',
-    sources: [...DETECTOR, ...inFolder('shim', ['entry', 'heap', 'options', 'signals', 'output'])],
+    sources: [...DETECTOR, ...inFolder('shim', ['entry', 'heap', 'guard_pages', 'options', 'signals', 'output'])],
     kind: 'library',
   },
   memunreachable: {

@@ -22,15 +22,28 @@ bool pause_is_incomplete;
 
 void Disable() { pause_is_incomplete = !PauseHeap(); }
 
-int Iterate(uintptr_t base, size_t size, BlockCallback callback, void* argument) {
-  if (!ShimIsActive() || pause_is_incomplete) return -1;
+bool KnowsAllBlocks() { return ShimIsActive() && !options.has_only_guard_pages; }
+
+void IterateKnown(uintptr_t base, size_t size, BlockCallback callback, void* argument) {
   for (uintptr_t address = live_map.FirstFrom(base); address != 0 && address - base < size;
        address = live_map.FirstFrom(uint64_t{address} + 1)) {
     const Block block(address);
     const ScopedReadable front(block.front());
     if (block.HasLiveTag()) callback(address, block.size(), argument);
   }
+}
+
+int Iterate(uintptr_t base, size_t size, BlockCallback callback, void* argument) {
+  if (!KnowsAllBlocks() || pause_is_incomplete) return -1;
+  IterateKnown(base, size, callback, argument);
   return 0;
+}
+
+void IterateRootless(BlockCallback callback, void* argument) {
+  IterateQuarantine(callback, argument);
+  for (const Span* span = FirstSpan(); span != nullptr; span = span->next) {
+    callback(span->range.begin, span->range.size(), argument);
+  }
 }
 
 StackId StackOfBlock(void* pointer) {
@@ -53,11 +66,11 @@ size_t AlignmentOf(uintptr_t address) {
   return block.alignment();
 }
 
-constexpr Allocator kShimAllocator{Disable, ResumeHeap, Iterate, Backtrace, IterateQuarantine, StackOfBlock};
+constexpr Allocator kShimAllocator{Disable, ResumeHeap, Iterate, Backtrace, IterateRootless, StackOfBlock};
 
 // A shim that is off hands over to the next allocator, if that has the interface.
 Allocator Interface() {
-  if (ShimIsActive()) return kShimAllocator;
+  if (KnowsAllBlocks()) return kShimAllocator;
   const NextAllocator& next = next_allocator;
   if (next.disable == nullptr || next.enable == nullptr || next.iterate == nullptr) return kShimAllocator;
   return {next.disable, next.enable, next.iterate, next.backtrace, nullptr, nullptr};
@@ -93,7 +106,12 @@ ssize_t malloc_backtrace(void* pointer, uintptr_t* frames, size_t frame_count) {
 
 // For libmemunreachable.so.
 extern "C" MDTOOL_EXPORT void mdtool_iterate_quarantine(mdtool::BlockCallback callback, void* argument) {
-  mdtool::IterateQuarantine(callback, argument);
+  mdtool::IterateRootless(callback, argument);
+}
+
+// For a shim that leaves all other blocks to the next allocator.
+extern "C" MDTOOL_EXPORT void mdtool_iterate_guarded(mdtool::BlockCallback callback, void* argument) {
+  mdtool::IterateKnown(0, SIZE_MAX, callback, argument);
 }
 
 extern "C" MDTOOL_EXPORT size_t mdtool_alignment_of(uintptr_t block) { return mdtool::AlignmentOf(block); }

@@ -11,6 +11,7 @@
 #include "shim/entry/next_libc.h"
 #include "shim/entry/operator_new.h"
 #include "shim/entry/shim_state.h"
+#include "shim/guard_pages/guarded_blocks.h"
 #include "shim/heap/block.h"
 #include "shim/heap/checked_heap.h"
 #include "shim/heap/quarantine.h"
@@ -58,6 +59,7 @@ void AfterForkInChild() {
   ForgetRequests();
   ForgetWaitingSignal();
   ForgetEnding();
+  ResetGuardPagesAfterFork();
   ReleaseUnwinderLock();
   thread_state.is_forking = false;
   MarkProcess();
@@ -75,7 +77,7 @@ void LogStart() {
 
 bool Activate() {
   if (!LoadOptions()) return false;
-  if (!InitQuarantine()) {
+  if (!InitQuarantine() || !InitGuardPages()) {
     LogWriter(Priority::kError).Line("%s: out of memory; malloc debug stays off", ProgramName());
     return false;
   }
@@ -114,7 +116,7 @@ void StartShim() {
   FindNextLibc();
   const bool is_active = Activate();
   FindNextOperators(is_active);
-  mdtool_shim_state.is_active = is_active;
+  mdtool_shim_state.is_active = is_active && !options.has_only_guard_pages;
   shim_mode = is_active ? Mode::kActive : Mode::kPassThrough;
 }
 

@@ -2,7 +2,7 @@
 //
 // If `is_active`, the shim's malloc_iterate, malloc_backtrace and mdtool_* functions work in a copy of the
 // process, with no malloc_disable, provided that no slot had `is_changing_heap` set when the copy was taken.
-// If not, the blocks are those of the next allocator.
+// If not, the blocks are those of the next allocator, and those that mdtool_iterate_guarded gives.
 #pragma once
 
 #include <cstdint>

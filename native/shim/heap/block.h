@@ -2,13 +2,18 @@
 //
 //   padding to align | free stack (with free_track) | header | front guard | the program's bytes | rear guard |
 //   expansion
+//
+// A guarded block has its header and its free stack in its slot. Its guards reach at most to the ends of its pages.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 
 #include "base/address_range.h"
 #include "base/align.h"
+#include "shim/guard_pages/slots.h"
+#include "shim/heap/block_header.h"
 #include "shim/options/options.h"
 #include "unwind/stack.h"
 
@@ -16,8 +21,12 @@ namespace mdtool {
 
 constexpr size_t kMinAlignment = 16;
 
-enum class Owner : uint8_t {
-  kProgram,
+// Who asked for a block, and how.
+enum class Origin : uint8_t {
+  kMalloc,  // Or any other of the C functions. Also new, without verify_deallocation.
+  kNew,
+  kNewArray,
+  kCxxRuntime,  // For itself, or for a new that is tried again.
   kLoader,
   kShim,  // From a nested call.
 };
@@ -29,21 +38,23 @@ inline uint8_t fork_depth;
 class Block {
  public:
   // Above any address space, and safe to add the overhead to.
-  static constexpr size_t kMaxSize = sizeof(size_t) == 8 ? (uint64_t{1} << 48) - 1 : SIZE_MAX / 2;
+  static constexpr size_t kMaxSize = sizeof(size_t) == 8 ? (uint64_t{1} << 47) - 1 : SIZE_MAX / 2;
+  static constexpr size_t kLeastGuardedRearBytes = 32;
 
-  explicit Block(uintptr_t address) : address_(address) {}
-  explicit Block(const void* pointer) : address_(reinterpret_cast<uintptr_t>(pointer)) {}
+  explicit Block(uintptr_t address) : Block(address, SlotAround(address)) {}
+  explicit Block(const void* pointer) : Block(reinterpret_cast<uintptr_t>(pointer)) {}
+  static Block Unguarded(const void* pointer) { return {reinterpret_cast<uintptr_t>(pointer), nullptr}; }
 
   static size_t BytesBefore(size_t alignment) {
     const size_t free_stack_bytes = options.free_track_blocks > 0 ? kMinAlignment : 0;
-    return AlignUp(free_stack_bytes + sizeof(Header) + options.front_guard_bytes, alignment);
+    return AlignUp(free_stack_bytes + sizeof(BlockHeader) + options.front_guard_bytes, alignment);
   }
   static size_t BytesAfter() { return options.rear_guard_bytes + options.expand_bytes; }
 
-  void MarkLive(size_t size, size_t alignment, Owner owner, StackId stack) const {
+  void MarkLive(size_t size, size_t alignment, Origin origin, StackId stack) const {
     const uint64_t alignment_log2 = __builtin_ctzl(alignment);
     const uint64_t fields = size | alignment_log2 << kAlignmentShift |
-                            uint64_t{static_cast<uint8_t>(owner)} << kOwnerShift | uint64_t{fork_depth} << kForkShift;
+                            uint64_t{static_cast<uint8_t>(origin)} << kOriginShift | uint64_t{fork_depth} << kForkShift;
     *header() = {fields, stack, Checksum(fields, stack) ^ kLiveTag};
   }
   void MarkFreed(StackId stack) const {
@@ -56,35 +67,46 @@ class Block {
   bool HasFreedTag() const { return tag() == FreedTag(); }
 
   uintptr_t address() const { return address_; }
+  Slot* slot() const { return slot_; }  // Null unless it is guarded.
   uint8_t* bytes() const { return reinterpret_cast<uint8_t*>(address_); }
   uint32_t tag() const { return header()->tag; }
   size_t size() const { return header()->fields & kMaxSize; }
   size_t alignment() const { return size_t{1} << (header()->fields >> kAlignmentShift & 63); }
-  Owner owner() const { return static_cast<Owner>(header()->fields >> kOwnerShift & 3); }
+  Origin origin() const { return static_cast<Origin>(header()->fields >> kOriginShift & 7); }
+  bool is_programs() const { return origin() < Origin::kLoader; }
   bool is_inherited() const { return header()->fields >> kForkShift != fork_depth; }
   StackId stack() const { return header()->stack; }
+  StackId report_stack() const { return slot_ != nullptr ? slot_->report_stack : stack(); }
   StackId free_stack() const { return free_stack_field(); }
 
   // The expansion is the program's to use only where no guard stands before it.
   size_t usable_size() const { return size() + (options.rear_guard_bytes > 0 ? 0 : options.expand_bytes); }
 
+  size_t front_guard_bytes() const {
+    return slot_ == nullptr ? options.front_guard_bytes
+                            : std::min(options.front_guard_bytes, address_ - slot_->pages.begin);
+  }
+
   // What the shim keeps on either side of the program's bytes.
-  AddressRange front() const { return {address_ - BytesBefore(kMinAlignment), address_}; }
-  AddressRange rear() const { return {address_ + size(), address_ + size() + options.rear_guard_bytes}; }
+  AddressRange front() const {
+    return {address_ - (slot_ == nullptr ? BytesBefore(kMinAlignment) : front_guard_bytes()), address_};
+  }
+  AddressRange rear() const {
+    if (slot_ == nullptr) return {address_ + size(), address_ + size() + options.rear_guard_bytes};
+    return {address_ + usable_size(), slot_->pages.end};
+  }
 
   // What the next allocator returned.
   void* allocation() const { return bytes() - BytesBefore(alignment()); }
 
  private:
-  struct Header {
-    uint64_t fields;  // The size, the alignment, the owner and the fork depth.
-    StackId stack;
-    uint32_t tag;
-  };
-  static_assert(sizeof(Header) == kMinAlignment);
+  Block(uintptr_t address, Slot* slot) : address_(address), slot_(slot) {}
 
-  static constexpr int kAlignmentShift = 48;
-  static constexpr int kOwnerShift = 54;
+  static_assert(sizeof(BlockHeader) == kMinAlignment);
+
+  // The header's fields are the size, the alignment, the origin and the fork depth.
+  static constexpr int kAlignmentShift = 47;
+  static constexpr int kOriginShift = 53;
   static constexpr int kForkShift = 56;
   static constexpr uint32_t kLiveTag = 0x1ee7d00d;
   static constexpr uint32_t kFreedTag = 0x1cc7dccd;
@@ -94,10 +116,15 @@ class Block {
   }
   uint32_t FreedTag() const { return (Checksum(header()->fields, stack()) ^ kFreedTag) + free_stack() * 0xc2b2ae35; }
 
-  Header* header() const { return reinterpret_cast<Header*>(address_ - options.front_guard_bytes) - 1; }
-  StackId& free_stack_field() const { return reinterpret_cast<StackId*>(header())[-1]; }
+  BlockHeader* header() const {
+    return slot_ != nullptr ? &slot_->header : reinterpret_cast<BlockHeader*>(address_ - options.front_guard_bytes) - 1;
+  }
+  StackId& free_stack_field() const {
+    return slot_ != nullptr ? slot_->free_stack : reinterpret_cast<StackId*>(header())[-1];
+  }
 
   uintptr_t address_;
+  Slot* slot_;
 };
 
 }  // namespace mdtool

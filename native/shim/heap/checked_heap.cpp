@@ -9,6 +9,8 @@
 #include "base/log.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/shim.h"
+#include "shim/guard_pages/guarded_blocks.h"
+#include "shim/heap/deallocation.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"
 #include "shim/heap/quarantine.h"
@@ -23,6 +25,20 @@ namespace {
 
 // From this size on, a block that realloc moves gets room to grow, or growth in small steps would take quadratic time.
 constexpr size_t kRoomyBytes = 4096;
+
+// Of the stacks of a guarded block, where the options give other blocks none.
+constexpr size_t kGuardedFrames = 16;
+
+struct NewBlock {
+  size_t size;
+  size_t alignment;
+  Origin origin;
+  StackId stack;
+  size_t spare_bytes = 0;
+  bool is_guarded = false;
+  StackKey key = 0;
+  StackId report_stack = kNoStack;
+};
 
 uintptr_t loader_start;
 size_t loader_bytes;
@@ -40,21 +56,26 @@ class HeapCall {
   const ErrorContext& context() const { return context_; }
   bool is_from_loader() const { return is_from_loader_; }
 
-  Owner owner() const {
-    if (context_.is_nested) return Owner::kShim;
-    return is_from_loader_ ? Owner::kLoader : Owner::kProgram;
-  }
-
-  ALWAYS_INLINE StackId AllocationStack(size_t size) const {
-    const bool is_wanted = backtracing_is_on.load(std::memory_order_relaxed) && size >= options.backtrace_min_size &&
-                           size <= options.backtrace_max_size;
-    return is_wanted ? Capture(options.backtrace_frames) : kNoStack;
+  // It unwinds, so it comes before the heap is changed.
+  ALWAYS_INLINE NewBlock Plan(size_t size, size_t alignment, bool is_resized = false) const {
+    const bool wants_stack = backtracing_is_on.load(std::memory_order_relaxed) && size >= options.backtrace_min_size &&
+                             size <= options.backtrace_max_size;
+    NewBlock block{size, alignment, TakeOriginOfAllocation(size, *context_.caller),
+                   wants_stack ? Capture(options.backtrace_frames) : kNoStack};
+    if (context_.is_nested || is_from_loader_) {
+      block.origin = context_.is_nested ? Origin::kShim : Origin::kLoader;
+    } else if (options.has_guard_pages()) {
+      block.key = KeyOf(block.stack, *context_.caller);
+      block.is_guarded = ChooseForGuard(block.key, size, is_resized && size >= kRoomyBytes * 16);
+      if (block.is_guarded) block.report_stack = wants_stack ? block.stack : Capture(kGuardedFrames);
+    }
+    return block;
   }
 
   // The loader frees in the middle of unloading a library, when its list of modules must not be read.
-  ALWAYS_INLINE StackId FreeStack() const {
-    const bool is_wanted = options.free_track_blocks > 0 && options.free_track_frames > 0 && !is_from_loader_;
-    return is_wanted ? Capture(options.free_track_frames) : kNoStack;
+  ALWAYS_INLINE StackId FreeStack(Block block) const {
+    const bool is_kept = options.free_track_blocks > 0 || block.slot() != nullptr;
+    return is_kept && !is_from_loader_ ? Capture(options.free_track_frames) : kNoStack;
   }
 
  private:
@@ -70,8 +91,8 @@ class HeapCall {
 // The record of one call in the trace, if there is one.
 class Traced {
  public:
-  ALWAYS_INLINE explicit Traced(Owner owner)
-      : start_ns_(options.record_allocs_entries > 0 && owner != Owner::kShim ? MonotonicNanoseconds() : 0) {}
+  ALWAYS_INLINE explicit Traced(Origin origin)
+      : start_ns_(options.record_allocs_entries > 0 && origin != Origin::kShim ? MonotonicNanoseconds() : 0) {}
 
   ALWAYS_INLINE void Record(Call call, const void* pointer, uintptr_t argument = 0, size_t size = 0,
                             StackId stack = kNoStack) const {
@@ -92,17 +113,9 @@ void* OutOfMemory() {
   return nullptr;
 }
 
-struct NewBlock {
-  size_t size;
-  size_t alignment;
-  Owner owner;
-  StackId stack;
-  size_t spare_bytes = 0;
-};
-
 // The first `kept_bytes` already hold what they should.
 ALWAYS_INLINE void InitBlock(Block block, const NewBlock& wanted, size_t kept_bytes) {
-  block.MarkLive(wanted.size, wanted.alignment, wanted.owner, wanted.stack);
+  block.MarkLive(wanted.size, wanted.alignment, wanted.origin, wanted.stack);
   Pattern::FrontGuard(block).Write();
   Pattern::RearGuard(block).Write();
   if (options.fill_on_alloc_bytes == 0) return;
@@ -112,19 +125,32 @@ ALWAYS_INLINE void InitBlock(Block block, const NewBlock& wanted, size_t kept_by
 
 enum class Contents { kAny, kZero };
 
+__attribute__((noinline)) void* CreateGuarded(NewBlock wanted, Contents contents) {
+  const std::optional<Block> block = PlaceGuarded(wanted.size, wanted.alignment, wanted.key, wanted.report_stack);
+  if (!block) return nullptr;
+  InitBlock(*block, wanted, contents == Contents::kZero ? SIZE_MAX : 0);
+  if (live_map.Add(block->address())) return block->bytes();
+  CloseGuarded(*block, kNoStack);
+  return nullptr;
+}
+
+ALWAYS_INLINE void* FromNextAllocator(size_t bytes, size_t alignment, Contents contents) {
+  if (alignment > kMinAlignment) return next_allocator.memalign(alignment, bytes);
+  return contents == Contents::kZero ? next_allocator.calloc(1, bytes) : next_allocator.malloc(bytes);
+}
+
 ALWAYS_INLINE void* Create(const NewBlock& wanted, Contents contents) {
+  if (wanted.is_guarded) {
+    if (void* guarded = CreateGuarded(wanted, contents)) return guarded;
+  }
+  if (options.has_only_guard_pages) return FromNextAllocator(wanted.size, wanted.alignment, contents);
   if (wanted.size > Block::kMaxSize || wanted.alignment > Block::kMaxSize / 2) return OutOfMemory();
   const size_t before = Block::BytesBefore(wanted.alignment);
   const size_t total = before + wanted.size + wanted.spare_bytes + Block::BytesAfter();
-  void* allocation = nullptr;
-  if (wanted.alignment > kMinAlignment) {
-    allocation = next_allocator.memalign(wanted.alignment, total);
-  } else {
-    allocation = contents == Contents::kZero ? next_allocator.calloc(1, total) : next_allocator.malloc(total);
-  }
+  void* allocation = FromNextAllocator(total, wanted.alignment, contents);
   if (allocation == nullptr) return nullptr;
 
-  const Block block(static_cast<char*>(allocation) + before);
+  const Block block = Block::Unguarded(static_cast<char*>(allocation) + before);
   InitBlock(block, wanted, contents == Contents::kZero ? SIZE_MAX : 0);
   // Last, so that whoever finds the block in the map finds it whole.
   if (live_map.Add(block.address())) return block.bytes();
@@ -143,19 +169,19 @@ __attribute__((noinline, cold)) void* CreateAgain(NewBlock wanted, Contents cont
 ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t traced_size, uintptr_t argument,
                              const CallerFrame& caller) {
   const HeapCall call("malloc", caller);
-  const StackId stack = call.AllocationStack(size);
+  const NewBlock wanted = call.Plan(size, alignment);
   const ScopedHeapChange change;
-  const Traced traced(call.owner());
+  const Traced traced(wanted.origin);
   const Contents contents = kind == Call::kCalloc ? Contents::kZero : Contents::kAny;
-  void* pointer = Create({size, alignment, call.owner(), stack}, contents);
-  if (pointer == nullptr) pointer = CreateAgain({size, alignment, call.owner(), stack}, contents, call.context());
-  traced.Record(kind, pointer, argument, traced_size, stack);
+  void* pointer = Create(wanted, contents);
+  if (pointer == nullptr) pointer = CreateAgain(wanted, contents, call.context());
+  traced.Record(kind, pointer, argument, traced_size, wanted.stack);
   return pointer;
 }
 
 // For a block that this thread has taken out of the live map. False if the header is overwritten: then the block is
 // lost, and stays out of the map so that it is reported once.
-ALWAYS_INLINE bool Inspect(Block block, const ErrorContext& context) {
+ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const ErrorContext& context) {
   MakeWritable(block);
   if (!block.HasLiveTag()) {
     ReportInvalidTag(block.address(), block.tag(), context);
@@ -166,29 +192,47 @@ ALWAYS_INLINE bool Inspect(Block block, const ErrorContext& context) {
     ReportDamage(block, guard, context);
     guard.Write();
   }
+  VerifyDeallocation(block, deallocation, context);
   return true;
 }
 
 ALWAYS_INLINE void Retire(Block block, StackId free_stack, const ErrorContext& context) {
+  if (block.slot() != nullptr) return CloseGuarded(block, free_stack);
   if (options.free_track_blocks == 0) {
     Pattern::Freed(block).Write();
-  } else if (block.owner() != Owner::kShim && FitsInQuarantine(block.size())) {
+  } else if (block.origin() != Origin::kShim && FitsInQuarantine(block.size())) {
     return AddToQuarantine(block, free_stack, context);
   }
   next_allocator.free(block.allocation());
 }
 
+// Without verify_pointers, a block that is not live is taken for the next allocator's. A guarded one cannot be.
+bool IsPassedOn(Block block) { return !options.verify_pointers && block.slot() == nullptr; }
+
 ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
-  const StackId free_stack = call.FreeStack();
+  const Deallocation deallocation = TakeDeallocation(call.context().function, pointer);
+  Block block(pointer);
+  const StackId free_stack = call.FreeStack(block);
   const ScopedHeapChange change;
-  const Block block(pointer);
   if (!live_map.Remove(block.address())) {
-    return options.verify_pointers ? ReportBadPointer(block.address(), call.context()) : next_allocator.free(pointer);
+    if (IsPassedOn(block)) return next_allocator.free(pointer);
+    const uintptr_t meant = BlockBesideCookie(block.address(), deallocation);
+    if (!live_map.Remove(meant)) return ReportBadPointer(block.address(), call.context());
+    block = Block(meant);
   }
-  if (!Inspect(block, call.context())) return;
+  if (!Inspect(block, deallocation, call.context())) return;
   const bool is_realloc = kind == Call::kRealloc;
-  Traced(block.owner()).Record(kind, is_realloc ? nullptr : pointer, is_realloc ? block.address() : 0);
+  Traced(block.origin()).Record(kind, is_realloc ? nullptr : block.bytes(), is_realloc ? block.address() : 0);
   Retire(block, free_stack, call.context());
+}
+
+// For a block of the next allocator's, which has no header.
+void* ResizeForeign(void* pointer, const NewBlock& wanted) {
+  void* guarded = wanted.is_guarded && options.has_only_guard_pages ? CreateGuarded(wanted, Contents::kAny) : nullptr;
+  if (guarded == nullptr) return next_allocator.realloc(pointer, wanted.size);
+  memcpy(guarded, pointer, std::min(next_allocator.usable_size(pointer), wanted.size));
+  next_allocator.free(pointer);
+  return guarded;
 }
 
 // The old block is to be filled or held back, or the trace must have its record before another thread gets its address.
@@ -200,7 +244,7 @@ bool MustSeeItGo(Block block) {
 // Resizes a block where it lies or, if it `may_move`, lets the next allocator do as it likes.
 // Null if that is not possible, and then the block is as it was.
 void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, const ErrorContext& context) {
-  if (block.alignment() != kMinAlignment || wanted.size > Block::kMaxSize) return nullptr;
+  if (block.slot() != nullptr || block.alignment() != kMinAlignment || wanted.size > Block::kMaxSize) return nullptr;
   const size_t before = Block::BytesBefore(kMinAlignment);
   const size_t total = before + wanted.size + Block::BytesAfter();
   const size_t kept_bytes = block.usable_size();
@@ -213,7 +257,7 @@ void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, cons
     const size_t capacity = wanted.size < kRoomyBytes ? 0 : next_allocator.usable_size(allocation);
     if (total > capacity || total < capacity / 2) return nullptr;
   }
-  const Block resized(static_cast<char*>(allocation) + before);
+  const Block resized = Block::Unguarded(static_cast<char*>(allocation) + before);
   InitBlock(resized, wanted, kept_bytes);
   if (live_map.Add(resized.address()) || (EmptyQuarantine(context) && live_map.Add(resized.address()))) {
     return resized.bytes();
@@ -251,6 +295,10 @@ void* CheckedMemalign(size_t alignment, size_t size, const CallerFrame& caller) 
 }
 
 void CheckedFree(void* pointer, const CallerFrame& caller) {
+  if (options.has_only_guard_pages && caller.return_address - loader_start >= loader_bytes &&
+      SpanAround(reinterpret_cast<uintptr_t>(pointer)) == nullptr) {
+    return next_allocator.free(pointer);
+  }
   const HeapCall call("free", caller);
   if (call.context().is_nested && free_observer != nullptr) return free_observer(Block(pointer).address());
   // The loader frees a library's record as it unloads it, whoever asked for that: dlclose, or libc itself.
@@ -265,21 +313,21 @@ void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {
     Release(Call::kRealloc, pointer, call);
     return nullptr;
   }
-  const StackId stack = call.AllocationStack(size);
-  const StackId free_stack = call.FreeStack();
-  const ScopedHeapChange change;
+  NewBlock wanted = call.Plan(size, kMinAlignment, true);
   const Block old(pointer);
+  const StackId free_stack = call.FreeStack(old);
+  const ScopedHeapChange change;
   if (!live_map.Remove(old.address())) {
-    if (!options.verify_pointers) return next_allocator.realloc(pointer, size);
+    if (IsPassedOn(old)) return ResizeForeign(pointer, wanted);
     ReportBadPointer(old.address(), call.context());
     return nullptr;
   }
-  if (!Inspect(old, call.context())) return nullptr;
+  if (!Inspect(old, {"realloc", Origin::kMalloc}, call.context())) return nullptr;
 
   // A block stays traced or untraced for life, so that the trace has both of its ends or neither.
-  NewBlock wanted{size, kMinAlignment, old.owner(), stack};
-  const Traced traced(wanted.owner);
-  void* resized = ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
+  wanted.origin = old.is_programs() ? Origin::kMalloc : old.origin();
+  const Traced traced(wanted.origin);
+  void* resized = wanted.is_guarded ? nullptr : ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
   void* moved = nullptr;
   if (resized == nullptr) {
     if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
@@ -290,12 +338,12 @@ void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {
   }
   if (moved == nullptr) {
     if (resized == nullptr) live_map.Add(old.address());
-    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, stack);
+    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, wanted.stack);
     return resized;
   }
   memcpy(moved, pointer, std::min(old.usable_size(), size));
   // This thread holds both blocks now, so no other can have a record of either in between.
-  traced.Record(Call::kRealloc, moved, old.address(), size, stack);
+  traced.Record(Call::kRealloc, moved, old.address(), size, wanted.stack);
   Retire(old, free_stack, call.context());
   return moved;
 }
@@ -304,7 +352,7 @@ size_t CheckedUsableSize(void* pointer, const CallerFrame& caller) {
   const HeapCall call("malloc_usable_size", caller);
   const Block block(pointer);
   if (!live_map.Contains(block.address())) {
-    if (!options.verify_pointers) return next_allocator.usable_size(pointer);
+    if (IsPassedOn(block)) return next_allocator.usable_size(pointer);
     ReportBadPointer(block.address(), call.context());
     return 0;
   }

@@ -12,6 +12,7 @@
 #include "base/log.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/shim.h"
+#include "shim/guard_pages/sampler.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"
@@ -104,7 +105,9 @@ void WarnOfOwnMalloc() {
 void CheckBlocks() {
   const ErrorContext context{"exit", nullptr, false};
   EmptyQuarantine(context);
-  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track) CheckLiveBlocks(context);
+  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track || options.has_guard_pages())
+    CheckLiveBlocks(context);
+  LogGuardCoverage();
 }
 
 // A forked child is about to give up a copy of blocks that its parent goes on checking.

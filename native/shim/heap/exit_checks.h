@@ -8,7 +8,7 @@ namespace mdtool {
 // Call it under a ScopedShimCall that is not nested.
 void RunExitChecks(const CallingThread& thread);
 
-// Checks the guards of the live blocks, and empties the list of freed ones.
+// Checks the guards of the live blocks, empties the list of freed ones, and tells what guard pages covered.
 void CheckBlocks();
 
 // The checks of guards and of freed blocks. Nothing leaks at exec.

@@ -15,7 +15,7 @@ ListFailure CollectLiveBlocks(PrivateVector<LiveBlock>& blocks) {
     const ScopedReadable front(block.front());
     // A block whose header was overwritten has no known size. It is reported as an error, when freed or at exit.
     if (!block.HasLiveTag()) return;
-    blocks.push_back({address, block.size(), block.stack(), block.owner() != Owner::kProgram, block.is_inherited()});
+    blocks.push_back({address, block.size(), block.stack(), !block.is_programs(), block.is_inherited()});
   });
   return blocks.failed() ? kOutOfMemory : nullptr;
 }

@@ -17,10 +17,11 @@ struct Pattern {
   enum class Kind { kFrontGuard, kRearGuard, kFreed };
 
   static Pattern FrontGuard(Block block) {
-    return {Kind::kFrontGuard, block.bytes() - options.front_guard_bytes, options.front_guard_bytes, kFrontGuardFill};
+    return {Kind::kFrontGuard, block.bytes() - block.front_guard_bytes(), block.front_guard_bytes(), kFrontGuardFill};
   }
   static Pattern RearGuard(Block block) {
-    return {Kind::kRearGuard, block.bytes() + block.size(), options.rear_guard_bytes, kRearGuardFill};
+    const AddressRange rear = block.rear();
+    return {Kind::kRearGuard, reinterpret_cast<uint8_t*>(rear.begin), rear.size(), kRearGuardFill};
   }
   static Pattern Freed(Block block) {
     return {Kind::kFreed, block.bytes(), std::min(block.usable_size(), options.fill_on_free_bytes), kFreedFill};

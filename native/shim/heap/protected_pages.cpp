@@ -79,7 +79,8 @@ bool MayBeProtected(AddressRange range) {
 void OpenProtectedPages(Block block) {
   OpenForGood(block.front());
   if (block.HasLiveTag() || (options.free_track_blocks > 0 && block.HasFreedTag())) {
-    OpenForGood({block.address(), block.address() + block.size() + Block::BytesAfter()});
+    const uintptr_t end = block.address() + block.size() + Block::BytesAfter();
+    OpenForGood({block.address(), block.slot() != nullptr ? block.slot()->pages.end : end});
   }
 }
 

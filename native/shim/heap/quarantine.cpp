@@ -1,7 +1,6 @@
 #include "shim/heap/quarantine.h"
 
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <atomic>
@@ -19,7 +18,6 @@ namespace {
 // The budget counts whole units, so the small blocks, which are most, cost no bookkeeping.
 constexpr size_t kUnitBytes = 4096;
 constexpr size_t kBudgetBytes = 64 << 20;
-constexpr size_t kShareOfLimit = 16;
 
 // Of a larger block, only the ends are filled. The pages between go back to the kernel, and must still read as zero.
 constexpr size_t kMaxFilledBytes = 1 << 20;
@@ -89,7 +87,7 @@ __attribute__((noinline)) void ReportAnyChanges(Block block, const ErrorContext&
 void Release(Entry entry, const ErrorContext& context) {
   if (entry == 0) return;
   if (UnitsOf(entry) > 0) held_units -= UnitsOf(entry);
-  const Block block(AddressOf(entry));
+  const Block block = Block::Unguarded(reinterpret_cast<void*>(AddressOf(entry)));
   MakeWritable(block);
   // With no true header there is no telling what to give back.
   if (!block.HasFreedTag()) return ReportCorruptedHeader(block, context);
@@ -117,12 +115,7 @@ __attribute__((noinline)) void MakeRoom(const ErrorContext& context) {
 
 bool InitQuarantine() {
   if (options.free_track_blocks == 0) return true;
-  rlim_t budget_bytes = kBudgetBytes;
-  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
-    rlimit limit{};
-    if (getrlimit(resource, &limit) == 0) budget_bytes = std::min(budget_bytes, limit.rlim_cur / kShareOfLimit);
-  }
-  budget_units = budget_bytes / kUnitBytes;
+  budget_units = WithinMemoryLimits(kBudgetBytes) / kUnitBytes;
   ring = static_cast<std::atomic<Entry>*>(MapPrivate(options.free_track_blocks * sizeof *ring));
   return ring != nullptr;
 }
@@ -158,7 +151,11 @@ void IterateQuarantine(void (*callback)(uintptr_t base, size_t size, void* argum
   }
 }
 
-std::optional<FreedBlock> FindInQuarantine(uintptr_t address) {
+std::optional<FreedBlock> FindFreedBlock(uintptr_t address) {
+  if (const Slot* slot = SlotAround(address)) {
+    if (slot->address != address) return {};
+    return FreedBlock{Block(address).size(), slot->report_stack, slot->free_stack};
+  }
   const auto is_held = [address] {
     return std::any_of(ring, ring + options.free_track_blocks,
                        [&](Entry entry) { return AddressOf(entry) == address; });

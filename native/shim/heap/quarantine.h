@@ -29,7 +29,7 @@ struct FreedBlock {
   StackId free_stack;
 };
 
-// Slow: it pauses the heap.
-std::optional<FreedBlock> FindInQuarantine(uintptr_t address);
+// For an address that is not live: the block that the list, or a guarded slot, still has. Slow: it pauses the heap.
+std::optional<FreedBlock> FindFreedBlock(uintptr_t address);
 
 }  // namespace mdtool

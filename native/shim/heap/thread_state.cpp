@@ -21,7 +21,7 @@ __thread ThreadState thread_state;
 namespace {
 
 // It ends the list, and is shared by threads for which no memory was left.
-ThreadSlot last_resort_slot{{false}, {true}, nullptr, {}};
+ThreadSlot last_resort_slot{{false}, {true}, nullptr, 0, 0, {}};
 std::atomic<ThreadSlot*>& first_slot = mdtool_shim_state.first_slot;
 pthread_key_t thread_end_key;
 

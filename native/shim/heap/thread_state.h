@@ -10,7 +10,10 @@ struct alignas(16) ThreadSlot {
   std::atomic<bool> is_changing_heap;
   std::atomic<bool> is_taken;
   ThreadSlot* next;
-  char rest_of_cache_lines[112];
+  // The sampler's count of allocations is their difference. It goes on with the next thread that takes the slot.
+  uint64_t calls_at_next_sample;
+  uint32_t calls_to_next_sample;
+  char rest_of_cache_lines[100];
 };
 
 struct ThreadState {

@@ -10,7 +10,7 @@ namespace {
 
 // What follows an option's name.
 struct Operand {
-  enum Kind { kNone, kNumber, kRequiredNumber, kPath } kind;
+  enum Kind { kNone, kNumber, kRequiredNumber, kPath, kAll } kind;
   size_t default_value = 0;
   size_t min = 0;
   size_t max = 0;
@@ -22,6 +22,7 @@ constexpr Operand Number(size_t default_value, size_t min, size_t max) {
 
 constexpr Operand kFlag{Operand::kNone};
 constexpr Operand kPath{Operand::kPath};
+constexpr Operand kAll{Operand::kAll};
 constexpr Operand kBlockSize{Operand::kRequiredNumber, 0, 1, SIZE_MAX};
 constexpr Operand kGuardBytes = Number(32, 1, 16384);
 constexpr Operand kFrames = Number(16, 1, kMaxFrames);
@@ -51,6 +52,12 @@ void Store(char (&path)[PATH_MAX], const Value& value) {
 template <auto... kFields>
 void Set(Options& options, const Value& value) {
   (Store(options.*kFields, value), ...);
+}
+
+template <GuardPageSide kSide>
+void SetGuardPages(Options& options, const Value& value) {
+  options.guard_page_side = kSide;
+  options.guards_all_blocks = value.word.length != 0;
 }
 
 struct OptionRule {
@@ -90,6 +97,9 @@ constexpr OptionRule kRules[] = {
     {"verbose", nullptr, kFlag, Set<&O::verbose>},
     {"check_unreachable_on_signal", nullptr, kFlag, Set<&O::check_unreachable_on_signal>},
     {"check_unreachable_on_exit", nullptr, kFlag, Set<&O::check_unreachable_on_exit>},
+    {"guard_pages", nullptr, kAll, SetGuardPages<GuardPageSide::kRear>},
+    {"front_guard_pages", nullptr, kAll, SetGuardPages<GuardPageSide::kFront>},
+    {"verify_deallocation", nullptr, kFlag, Set<&O::verify_deallocation>},
     {"log_allocator_stats_on_signal", nullptr, kFlag, Set<&O::log_allocator_stats_on_signal>},
     {"log_allocator_stats_on_exit", nullptr, kFlag, Set<&O::log_allocator_stats_on_exit>},
 };
@@ -104,7 +114,13 @@ void ApplyImplications(Options& parsed) {
   if (parsed.backtrace_frames == 0) parsed.backtrace_dump_on_exit = false;
   if (parsed.record_allocs_entries == 0) parsed.record_allocs_on_exit = false;
   parsed.verify_pointers |= parsed.front_guard_bytes != 0 || parsed.rear_guard_bytes != 0 ||
-                            parsed.backtrace_frames != 0 || parsed.free_track_blocks != 0 || parsed.leak_track;
+                            parsed.backtrace_frames != 0 || parsed.free_track_blocks != 0 || parsed.leak_track ||
+                            parsed.verify_deallocation;
+  const bool changes_blocks =
+      parsed.fill_on_alloc_bytes != 0 || parsed.fill_on_free_bytes != 0 || parsed.expand_bytes != 0;
+  const bool lists_blocks = parsed.verify_pointers || parsed.record_allocs_entries != 0 ||
+                            parsed.check_unreachable_on_exit || parsed.check_unreachable_on_signal;
+  parsed.has_only_guard_pages = parsed.has_guard_pages() && !changes_blocks && !lists_blocks;
 }
 
 #define MDTOOL_SPACES " \t\n\v\f\r"
@@ -166,6 +182,9 @@ bool ParseValue(Word name, const Operand& operand, Value& value, TextBuffer& err
   if (operand.kind == Operand::kPath) {
     if (value.word.length < PATH_MAX) return true;
     reason.Printf(": File name too long");
+  } else if (operand.kind == Operand::kAll) {
+    if (value.word.length == 0 || value.word.Is("all")) return true;
+    reason.Printf(", value must be all: %.*s", value.word.length, value.word.text);
   } else if (ParseNumber(operand, value, reason)) {
     return true;
   }

@@ -11,6 +11,8 @@ namespace mdtool {
 
 constexpr size_t kMaxTraceRecords = 50'000'000;
 
+enum class GuardPageSide : uint8_t { kNone, kRear, kFront };
+
 // A size or a count of 0 means that its option is off. Constant-initialized: malloc runs before any constructor.
 struct Options {
   size_t front_guard_bytes = 0;  // A multiple of 16.
@@ -34,6 +36,11 @@ struct Options {
   size_t record_allocs_entries = 0;
   bool record_allocs_on_exit = false;
 
+  GuardPageSide guard_page_side = GuardPageSide::kNone;
+  bool guards_all_blocks = false;
+  bool has_only_guard_pages = false;  // Then the other blocks are the next allocator's, with no header.
+
+  bool verify_deallocation = false;
   bool leak_track = false;
   bool verify_pointers = false;  // Implied by every option that turns on Android's live table.
   bool check_unreachable_on_signal = false;
@@ -47,6 +54,7 @@ struct Options {
   char backtrace_dump_prefix[PATH_MAX] = {};
   char record_allocs_file[PATH_MAX] = {};
 
+  bool has_guard_pages() const { return guard_page_side != GuardPageSide::kNone; }
   Unwinder unwinder() const { return backtrace_full ? Unwinder::kThorough : Unwinder::kFast; }
 };
 

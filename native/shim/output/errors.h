@@ -39,7 +39,35 @@ struct Damage {
 __attribute__((cold)) void ReportDamage(const Damage& damage, const ErrorContext& context);
 __attribute__((cold)) void ReportDamage(Block block, const Pattern& pattern, const ErrorContext& context);
 
-// For a pointer that is not live: it is a freed one if free_track still has it, else unknown.
+// An access that a guard page has stopped.
+struct BadAccess {
+  Block block;
+  ptrdiff_t offset;
+  bool is_write;
+  bool is_freed;
+};
+
+// It returns even under abort_on_error.
+void ReportBadAccess(const BadAccess& access, StackId stack, const ErrorContext& context);
+
+// The bytes that the same bug changes, in this block or another from its stack, are then no second error.
+void NoteWriteWasCaught(const BadAccess& access);
+
+// How a block is given back.
+struct Deallocation {
+  const char* function;
+  Origin origin;         // Of the blocks that it is meant for.
+  size_t size = 0;       // Of a sized delete.
+  size_t alignment = 0;  // Of an aligned delete.
+};
+
+void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorContext& context);
+
+// Keeps a loop from flooding the log. True unless it has been asked the same before.
+enum class Once { kRead, kWrite, kMismatch };
+bool IsFirstTime(Once kind, uint64_t place);
+
+// For a pointer that is not live: it is a freed one if the shim still has its block, else unknown.
 __attribute__((cold)) void ReportBadPointer(uintptr_t address, const ErrorContext& context);
 
 __attribute__((cold)) void ReportInvalidTag(uintptr_t address, uint32_t tag, const ErrorContext& context);

@@ -155,7 +155,7 @@ void Tombstone::FindBlockNear(uintptr_t address, size_t most_distance, bool only
     if (distance > most_distance) return;
     most_distance = distance;
     const auto offset = static_cast<ptrdiff_t>(address - start);
-    block_ = {start, block.size(), is_freed, offset, block.stack(), is_freed ? block.free_stack() : kNoStack};
+    block_ = {start, block.size(), is_freed, offset, block.report_stack(), is_freed ? block.free_stack() : kNoStack};
   };
   const auto consider_freed = [](uintptr_t start, size_t /*size*/, void* erased) {
     (*static_cast<decltype(consider)*>(erased))(Block(start), true);

@@ -8,6 +8,7 @@
 #include "base/spin_lock.h"
 #include "shim/entry/next_libc.h"
 #include "shim/entry/shim.h"
+#include "shim/options/options.h"
 
 namespace mdtool {
 namespace {
@@ -55,7 +56,8 @@ bool IsOurs(const struct sigaction& action) { return action.sa_sigaction == OnSi
 
 int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
   // The first process of a container is not killed by a signal that it does not handle.
-  const bool is_dropped = wanted.sa_handler == SIG_IGN || (wanted.sa_handler == SIG_DFL && getpid() == 1);
+  const bool is_spared = getpid() == 1 && !(signal == SIGSEGV && options.has_guard_pages());
+  const bool is_dropped = wanted.sa_handler == SIG_IGN || (wanted.sa_handler == SIG_DFL && is_spared);
   if (is_dropped || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
   struct sigaction ours = {};
   // Go requires that every handler use the signal stack.

@@ -10,6 +10,7 @@
 #include "base/private_memory.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
+#include "shim/guard_pages/faults.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/thread_state.h"
@@ -125,12 +126,15 @@ bool IsRepeatable(const siginfo_t& info) {
 
 bool BeforeProgramHears(const Delivery& delivery) {
   if (is_reporting && seconds_left > 0) siglongjmp(way_out, 1);
+  if (HandleGuardPageFault(delivery)) return true;
   if (delivery.info->si_code > 0) last_fault = {delivery.signal, delivery.info->si_code, delivery.info->si_addr};
   return false;
 }
 
 // The process dies once the handler has returned, so that its core dump shows the thread where it crashed.
 void ReportAndDie(const Delivery& delivery) {
+  // The first process of a container has the handler for its guard pages, and does not die of a signal that is sent.
+  if (getpid() == 1 && delivery.info->si_code <= 0) return;
   const ScopedBlockedSignals blocked;
   siginfo_t info = *delivery.info;
   if (info.si_code <= 0 && info.si_pid == getpid() && last_fault.signal == delivery.signal) {

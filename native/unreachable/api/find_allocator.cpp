@@ -9,21 +9,19 @@ namespace mdtool {
 namespace {
 
 // The module that the program's calls end up in: a shim that is off only passes them on.
-const void* ModuleOfMalloc() {
+const void* ModuleOfMalloc(decltype(Allocator::iterate_guarded)& iterate_guarded) {
   PrivateVector<Function> definitions;
   FindExportedFunctions("malloc", definitions);
   for (const Function definition : definitions) {
     const void* module = ModuleOf(definition);
     const ShimState* shim = nullptr;
     if (!FindExportOf(module, kShimStateSymbol, shim) || shim->is_active) return module;
+    FindExportOf(module, "mdtool_iterate_guarded", iterate_guarded);
   }
   return nullptr;
 }
 
-}  // namespace
-
-bool FindAllocator(Allocator& allocator) {
-  const void* module = ModuleOfMalloc();
+bool FindInterface(const void* module, Allocator& allocator) {
   const auto address_of = [&](const char* name) { return reinterpret_cast<uintptr_t>(ExportOf(module, name)); };
   if (address_of("gnu_get_libc_version") != 0) {
     allocator = glibc::HeapWalker();
@@ -38,6 +36,15 @@ bool FindAllocator(Allocator& allocator) {
   return FindExportOf(module, "malloc_disable", allocator.disable) &&
          FindExportOf(module, "malloc_enable", allocator.enable) &&
          FindExportOf(module, "malloc_iterate", allocator.iterate);
+}
+
+}  // namespace
+
+bool FindAllocator(Allocator& allocator) {
+  decltype(Allocator::iterate_guarded) iterate_guarded = nullptr;
+  const bool is_found = FindInterface(ModuleOfMalloc(iterate_guarded), allocator);
+  allocator.iterate_guarded = iterate_guarded;
+  return is_found;
 }
 
 }  // namespace mdtool

@@ -55,6 +55,7 @@ bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure
         "The allocator would not list its blocks: a thread stayed inside it, or it lacks malloc_iterate. Scan again, "
         "under `mdtool run`.");
   }
+  if (allocator.iterate_guarded != nullptr) allocator.iterate_guarded(add, &blocks);
   return blocks.Build() || failure.SetOutOfMemory();
 }
 

@@ -39,6 +39,8 @@ struct Allocator {
   bool (*is_inherited)(uintptr_t block) = nullptr;
   // The alignment that a live block was asked for with.
   size_t (*alignment_of)(uintptr_t block) = nullptr;
+  // Gives the live blocks that a shim above the allocator has put beside guard pages.
+  void (*iterate_guarded)(BlockCallback callback, void* argument) = nullptr;
 };
 
 }  // namespace mdtool
