@@ -6,6 +6,7 @@
 #include "symbols/demangle.h"
 #include "unwind/call_sites.h"
 #include "unwind/loaded_image.h"
+#include "unwind/routes.h"
 #include "unwind/stack_depot.h"
 #include "unwind/walk.h"
 #include "unwind/write_lock.h"
@@ -19,6 +20,7 @@ std::atomic<uint32_t> checked_changes;
 
 void ForgetUnloadedCode() {
   DropStaleCallSites();
+  ForgetRoutes();
   DoubtStoredStacks();
 }
 
@@ -26,6 +28,15 @@ void CatchUpIfBehind() {
   if (noted_changes.load(std::memory_order_acquire) != checked_changes.load(std::memory_order_acquire)) {
     CatchUpWithLoader();
   }
+}
+
+__attribute__((noinline)) StackId WalkAndIntern(const CallerFrame& caller, size_t max_frames, Unwinder unwinder, const RouteSearch& routes) {
+  auto* pcs = static_cast<uintptr_t*>(alloca(max_frames * sizeof(uintptr_t)));
+  const Walk fast = unwinder == Unwinder::kFast ? WalkWithCachedRules(caller, pcs, max_frames) : Walk{};
+  const Walk walk = fast.depth != 0 ? fast : WalkWithLibgcc(caller, pcs, max_frames);
+  const StackId id = InternStack({pcs, walk.depth}, walk.hash);
+  if (fast.depth != 0) routes.Learn(id);
+  return id;
 }
 
 }  // namespace
@@ -46,11 +57,9 @@ StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwi
   if (max_frames == 0) return kNoStack;
   max_frames = std::min(max_frames, kMaxFrames);
   CatchUpIfBehind();
-  auto* pcs = static_cast<uintptr_t*>(alloca(max_frames * sizeof(uintptr_t)));
-  Walk walk{};
-  if (unwinder == Unwinder::kFast) walk = WalkWithCachedRules(caller, pcs, max_frames);
-  if (walk.depth == 0) walk = WalkWithLibgcc(caller, pcs, max_frames);
-  return InternStack({pcs, walk.depth}, walk.hash);
+  RouteSearch routes(caller, max_frames);
+  const StackId known = unwinder == Unwinder::kFast ? routes.Find() : kNoStack;
+  return known != kNoStack ? known : WalkAndIntern(caller, max_frames, unwinder, routes);
 }
 
 uint32_t HashOfInnermostCalls(const CallerFrame& caller) {

@@ -14,17 +14,51 @@ struct Record {
   uint32_t depth;
   uint32_t hash_high;
   std::atomic<uint32_t> confirmed_in_epoch;
+  std::atomic<const Route*> route;
 
   uintptr_t* pcs() { return reinterpret_cast<uintptr_t*>(this + 1); }
   ModuleId* modules() { return reinterpret_cast<ModuleId*>(pcs() + depth); }
 };
 
-// Sparse, since each collision costs a cache miss on the wrong record.
-using RecordTable = HashSlots<std::atomic<Record*>, 8>;
+using RecordTable = HashSlots<std::atomic<Record*>, 2>;
 
 alignas(64) std::atomic<RecordTable*> record_table;
 std::atomic<uint32_t> module_epoch;
 StableList<Record> records;
+
+// Gives a stack's id by its hash alone, in a table small enough to stay in the processor's cache, as the records do not.
+// With 52 bits of the hash compared, one run in a million that has a million stacks would take one for another.
+class RecentStacks {
+ public:
+  // Each frame turns the hash, and beyond this depth two frames could change places unnoticed.
+  static constexpr size_t kMaxDepth = 64;
+
+  StackId Find(uint64_t key) const {
+    uint64_t found = 0;
+    for (const std::atomic<uint64_t>& way : sets_[key >> (64 - kSetBits)]) {
+      const uint64_t id = way.load(std::memory_order_acquire) ^ TagOf(key);
+      found |= id & -uint64_t{id <= kMaxId};
+    }
+    return static_cast<StackId>(found);
+  }
+
+  void Add(uint64_t key, StackId id) {
+    auto& ways = sets_[key >> (64 - kSetBits)];
+    if (id > kMaxId) return;
+    for (size_t way = kWays - 1; way > 0; --way) ways[way].store(ways[way - 1], std::memory_order_release);
+    ways[0].store(TagOf(key) | id, std::memory_order_release);
+  }
+
+ private:
+  static constexpr int kSetBits = 12, kIdBits = 24;
+  static constexpr size_t kWays = 4;
+  static constexpr StackId kMaxId = (1 << kIdBits) - 1;
+  static uint64_t TagOf(uint64_t key) { return key >> kSetBits << kIdBits; }
+
+  alignas(64) std::atomic<uint64_t> sets_[1 << kSetBits][kWays];
+};
+
+RecentStacks recent_stacks;
 
 bool HasPcs(Record& record, Stack stack, uint64_t hash) {
   return record.hash_high == hash >> 32 && record.depth == stack.depth &&
@@ -38,8 +72,6 @@ Record* Find(Stack stack, uint64_t hash, Accept accept) {
   for (auto* slot = table->First(hash);; slot = table->Next(slot)) {
     Record* record = slot->load(std::memory_order_acquire);
     if (record == nullptr) return nullptr;
-    // The three cache lines of a stack of the default depth then arrive together.
-    for (const int line : {1, 2}) __builtin_prefetch(reinterpret_cast<const char*>(record) + 64 * line);
     if (HasPcs(*record, stack, hash) && accept(*record)) return record;
   }
 }
@@ -75,7 +107,7 @@ __attribute__((noinline)) StackId ConfirmOrAdd(Stack stack, uint64_t hash, uint3
   void* memory = AllocateForever(sizeof(Record) + stack.depth * sizeof(uintptr_t) + modules_bytes);
   if (table == nullptr || memory == nullptr) return kNoStack;
   auto* record = new (memory)
-      Record{records.size() + 1, static_cast<uint32_t>(stack.depth), static_cast<uint32_t>(hash >> 32), {epoch}};
+      Record{records.size() + 1, static_cast<uint32_t>(stack.depth), static_cast<uint32_t>(hash >> 32), {epoch}, {}};
   std::copy_n(stack.pcs, stack.depth, record->pcs());
   std::copy_n(modules, stack.depth, record->modules());
   if (!records.Append(record)) return kNoStack;
@@ -83,14 +115,22 @@ __attribute__((noinline)) StackId ConfirmOrAdd(Stack stack, uint64_t hash, uint3
   return record->id;
 }
 
-}  // namespace
-
-StackId InternStack(Stack stack, uint64_t hash) {
-  const uint32_t epoch = module_epoch.load(std::memory_order_acquire);
+__attribute__((noinline)) StackId FindOrAdd(Stack stack, uint64_t hash, uint32_t epoch) {
   const Record* record = Find(stack, hash, [&](const Record& candidate) {
     return candidate.confirmed_in_epoch.load(std::memory_order_relaxed) == epoch;
   });
   return record != nullptr ? record->id : ConfirmOrAdd(stack, hash, epoch);
+}
+
+}  // namespace
+
+StackId InternStack(Stack stack, uint64_t hash) {
+  const uint32_t epoch = module_epoch.load(std::memory_order_acquire);
+  if (stack.depth > RecentStacks::kMaxDepth) return FindOrAdd(stack, hash, epoch);
+  const uint64_t key = Scramble((hash ^ hash >> 32) + epoch);
+  StackId id = recent_stacks.Find(key);
+  if (id == kNoStack) recent_stacks.Add(key, id = FindOrAdd(stack, hash, epoch));
+  return id;
 }
 
 Stack StackOf(StackId id) {
@@ -100,6 +140,8 @@ Stack StackOf(StackId id) {
 }
 
 Module* StoredModule(StackId id, size_t frame) { return ModuleWithId(records[id - 1].modules()[frame]); }
+
+std::atomic<const Route*>& StoredRoute(StackId id) { return records[id - 1].route; }
 
 void DoubtStoredStacks() { ++module_epoch; }
 

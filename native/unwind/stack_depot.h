@@ -21,6 +21,10 @@ StackId InternStack(Stack stack, uint64_t hash);
 
 Module* StoredModule(StackId id, size_t frame);
 
+// Null until routes.cpp has made one.
+struct Route;
+std::atomic<const Route*>& StoredRoute(StackId id);
+
 // From now on, equal pcs are not enough: a stored stack must show once more that it has the same modules.
 void DoubtStoredStacks();
 

@@ -56,9 +56,8 @@ _Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* data) {
   return is_last || walk.depth == walk.max_frames ? _URC_END_OF_STACK : _URC_NO_REASON;
 }
 
-}  // namespace
-
-Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
+template <typename OnRead>
+Walk WalkAndTell(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames, OnRead on_read) {
   CallSiteTable* const table = call_site_table.load(std::memory_order_acquire);
   if (table == nullptr) return {};
   std::atomic<uint64_t>* const guess = GuessesFor(caller);
@@ -78,6 +77,7 @@ Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_f
     if (__builtin_expect(rule.kind() == FrameRule::kFromSp, 1)) {
       sp += rule.cfa_offset();
     } else if (rule.kind() == FrameRule::kFromFp) {
+      on_read(saved_fp, true);
       const uintptr_t cfa = *saved_fp + rule.cfa_offset();
       if (cfa <= sp || cfa - sp > kMaxFrameBytes || cfa % kWordBytes != 0) break;
       sp = cfa;
@@ -88,9 +88,21 @@ Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_f
     }
     const auto* slots = reinterpret_cast<const uintptr_t*>(sp);
     saved_fp = rule.fp_slot() != 0 ? slots + rule.fp_slot() : saved_fp;
+    on_read(slots + rule.return_address_slot(), false);
     pc = WithoutSignature(slots[rule.return_address_slot()]) - kStepIntoCall;
   } while (IsPlausiblePc(pc));
   return {depth, hash};
+}
+
+}  // namespace
+
+Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
+  return WalkAndTell(caller, pcs, max_frames, [](const uintptr_t*, bool) {});
+}
+
+void ListWordsOfWalk(const CallerFrame& caller, size_t max_frames, WordCallback callback, void* argument) {
+  uintptr_t pcs[kMaxFrames];
+  WalkAndTell(caller, pcs, max_frames, [&](const uintptr_t* word, bool is_fp) { callback(word, is_fp, argument); });
 }
 
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {

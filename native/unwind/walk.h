@@ -15,6 +15,10 @@ struct Walk {
 Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 
+// Gives the place of each frame pointer and return address that a walk with cached rules reads: at most two a frame.
+using WordCallback = void (*)(const uintptr_t* word, bool is_fp, void* argument);
+void ListWordsOfWalk(const CallerFrame& caller, size_t max_frames, WordCallback callback, void* argument);
+
 // From inside a signal's handler, the stack of the code that it interrupted at `pc`. `depth` counts the frames as they
 // are added, so that they stand if the walk faults.
 void WalkInterrupted(uintptr_t pc, uintptr_t* pcs, size_t max_frames, size_t& depth);

@@ -62,6 +62,12 @@ class Block {
     header()->tag = FreedTag();
   }
 
+  // So that the header and the guards of a small block arrive while the stack is unwound. It cannot fault.
+  void Prefetch() const {
+    constexpr int kLineBytes = 64;
+    for (int line = -1; line < 4; ++line) __builtin_prefetch(bytes() + line * kLineBytes, 1);
+  }
+
   // The program can overwrite a header. Unless one of these holds, nothing below but the address and the tag is true.
   bool HasLiveTag() const { return tag() == (Checksum(header()->fields, stack()) ^ kLiveTag); }
   bool HasFreedTag() const { return tag() == FreedTag(); }

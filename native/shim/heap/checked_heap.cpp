@@ -212,6 +212,7 @@ bool IsPassedOn(Block block) { return !options.verify_pointers && block.slot() =
 ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
   const Deallocation deallocation = TakeDeallocation(call.context().function, pointer);
   Block block(pointer);
+  block.Prefetch();
   const StackId free_stack = call.FreeStack(block);
   const ScopedHeapChange change;
   if (!live_map.Remove(block.address())) {
