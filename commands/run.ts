@@ -10,11 +10,18 @@ export default class Run extends MdtoolCommand {
   static override description =
     'The findings go to standard error after the program ends, and mdtool exits as the program did. With --json they ' +
     "go to standard output, and the program's output to standard error.\n\n" +
-    'The usual options: guard, free_track, backtrace, check_unreachable_on_exit, check_unreachable_on_signal, ' +
-    'leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
+    'The usual options: guard, free_track, backtrace, guard_pages, guard_pages=all, front_guard_pages, verify_deallocation, ' +
+    'check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
   static override usage = 'run [--options OPTIONS] [--program GLOB] [--check] [--keep DIR] -- PROGRAM...';
   static override examples = [
-    { description: 'Look for overflows, bad frees and leaks', command: 'mdtool run -- ./server --port 8080' },
+    {
+      description: 'Look for bad reads and writes, bad frees and leaks',
+      command: 'mdtool run -- ./server --port 8080',
+    },
+    {
+      description: 'Hunt a bad read, with a guard page for as many blocks as memory allows',
+      command: 'mdtool run --options "guard free_track backtrace guard_pages=all" -- ./tests',
+    },
     {
       description: 'Fail a CI job on what the tests leak',
       command: "mdtool run --check --program 'test_*' -- make test",
@@ -35,7 +42,7 @@ export default class Run extends MdtoolCommand {
   static override flags = {
     options: Flags.string({
       summary:
-        'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit".',
+        'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation".',
       helpValue: 'OPTIONS',
     }),
     program: Flags.string({

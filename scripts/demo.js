@@ -16,14 +16,14 @@ function mdtool(...words) {
   if (status !== 0) process.exit(status ?? 2);
 }
 
-async function catchBuggyProgram() {
-  const program = path.join(out, 'guestbook');
+async function catchBuggyProgram(source, language) {
+  const program = path.join(out, path.parse(source).name);
   try {
     requireLinux();
-    await runCompiler(findCompiler(), ['-x', 'c', '-g', 'examples/guestbook.c', '-o', program]);
+    await runCompiler(findCompiler(), ['-x', language, '-g', source, '-o', program]);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    console.log(`\nLeft out: \`mdtool run\` on examples/guestbook.c. ${error.message}`);
+    console.log(`\nLeft out: \`mdtool run\` on ${source}. ${error.message}`);
     return;
   }
   mdtool('run', '--', program);
@@ -36,6 +36,7 @@ mkdirSync(out, { recursive: true });
 mdtool('ingest', 'examples/logcat.txt', 'examples/heap.txt');
 mdtool('replay', 'examples/record.txt');
 mdtool('report', 'examples/logcat.txt');
-await catchBuggyProgram();
+await catchBuggyProgram('examples/guestbook.c', 'c');
+await catchBuggyProgram('examples/scores.cpp', 'c++');
 mdtool('report', '--format', 'html', '--output', page);
 console.log(`\nOpen the HTML report in a browser: ${path.resolve(page)}`);

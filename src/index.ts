@@ -61,7 +61,7 @@ export type {
   StackRow,
 } from './model/leaks.js';
 export type { Loss, LossKind } from './model/loss.js';
-export type { DamagedByte, ErrorKind, MemoryError, StackRole } from './model/capture.js';
+export type { DamagedByte, ErrorKind, GuardPageCoverage, MemoryError, Mismatch, StackRole } from './model/capture.js';
 export type { QueryResult, QueryValue } from './model/documents.js';
 export type {
   AddressEffect,

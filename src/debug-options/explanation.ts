@@ -15,6 +15,7 @@ import { forDevice, optionString, recipesFor, type Recipe, type Target } from '.
 import {
   ALIASES_API,
   BACKTRACES,
+  GUARD_PAGES,
   isOnDevice,
   OPTION_RULES,
   OPTIONS_API,
@@ -56,6 +57,10 @@ function idleness({ rule: { needs }, spelling }: GivenOption, given: GivenOption
 
 /** A narrower option after a wider one, as in `guard rear_guard=64`, is a refinement and no mistake. */
 function overwriting(option: GivenOption, later: GivenOption[]): string[] {
+  if (GUARD_PAGES.includes(option.rule.name)) {
+    const last = later.findLast(({ rule }) => GUARD_PAGES.includes(rule.name));
+    return last && wordOf(last) !== wordOf(option) ? [`The later ${wordOf(last)} replaces ${wordOf(option)}.`] : [];
+  }
   const sets = option.rule.operand?.sets;
   const winner = sets && later.findLast(({ rule }) => sets.every((setting) => rule.operand?.sets.includes(setting)));
   return winner && valueOf(winner) !== valueOf(option)
@@ -125,7 +130,7 @@ export function nextSteps(accepted: GivenOption[], api: number): string[] {
 export interface OptionFacts {
   name: string;
   alias: string | null;
-  takes: 'nothing' | 'number' | 'path';
+  takes: 'nothing' | 'number' | 'path' | 'all';
   default: OptionValue | null;
   min: number | null;
   max: number | null;

@@ -2,9 +2,10 @@
 import path from 'node:path';
 import { UserError } from '../base/user-error.js';
 import { OPTION } from './parse.js';
+import { GUARD_PAGES } from './table.js';
 
 /** Not `fill_on_alloc`: a program that reads memory before it writes it would act differently, and get no report. */
-const DEFAULT_OPTIONS = 'guard free_track backtrace check_unreachable_on_exit';
+const DEFAULT_OPTIONS = 'guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation';
 
 const FILE_OPTIONS = [
   { names: ['record_allocs_file'], unnamed: 'record_allocs.txt' },
@@ -18,6 +19,11 @@ export function chooseOptions(given: string | undefined): string {
 
 export function hasOption(options: string, name: RegExp): boolean {
   return [...options.matchAll(OPTION)].some((option) => name.test(option[1]!));
+}
+
+/** Whether guard pages go to as many blocks as memory allows. The later option wins. */
+export function guardsAll(options: string): boolean {
+  return [...options.matchAll(OPTION)].findLast(([, name]) => GUARD_PAGES.includes(name!))?.[2] === 'all';
 }
 
 /** The text for LIBC_DEBUG_MALLOC_OPTIONS. `folder` takes the files that the options do not name. Its path has no white space. */

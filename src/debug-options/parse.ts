@@ -45,6 +45,7 @@ export interface Refusal {
 /** What follows "bad value for option 'name'", or null for a good value. */
 function valueProblem({ kind, min, max, default: fallback }: Operand, text: string): string | null {
   if (kind === 'path') return Buffer.byteLength(text) < PATH_MAX ? null : ': File name too long';
+  if (kind === 'all') return text === '' || text === 'all' ? null : `, value must be all: ${text}`;
   if (text === '') return fallback === null ? '' : null;
   const [, sign, digits, rest] = /^([+-]?)(\d*)(.*)$/s.exec(text)!;
   if (!digits) return '';
@@ -73,6 +74,7 @@ function nameHint(word: string): string {
 
 function valueHint(name: string, { kind, min, max }: Operand): string {
   if (kind === 'path') return `A path has at most ${PATH_MAX - 1} bytes.`;
+  if (kind === 'all') return `Write ${name} for a sample of the blocks, or ${name}=all.`;
   return `${name}=N takes a decimal number with no suffix, from ${min ?? 0} ${max === null ? 'up' : `to ${max}`}.`;
 }
 
@@ -107,7 +109,7 @@ export function parseOptions(text: string): { given: GivenOption[]; refusals: Re
 /** The value given, else the default; null for a flag. */
 export function valueOf({ rule: { operand }, valueText }: GivenOption): OptionValue | null {
   if (!operand || valueText === '') return operand?.default ?? null;
-  return operand.kind === 'path' ? valueText : Math.abs(Number(valueText));
+  return operand.kind === 'number' ? Math.abs(Number(valueText)) : valueText;
 }
 
 export function wordOf({ spelling, valueText }: GivenOption): string {
@@ -134,7 +136,8 @@ export function settingsOf(given: GivenOption[]): Settings {
 }
 
 /** `32 bytes before, 17 bytes after` */
-export function effectiveValue({ rule: { operand } }: GivenOption, settings: Settings): string {
+export function effectiveValue({ rule: { operand }, valueText }: GivenOption, settings: Settings): string {
+  if (operand?.kind === 'all') return valueText ? 'as many blocks as memory allows' : 'a sample from each call stack';
   const parts = operand?.sets.map((setting) => WORDING[setting].replace('#', () => String(settings[setting])));
   return parts?.join(', ') ?? 'on';
 }

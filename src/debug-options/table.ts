@@ -20,8 +20,9 @@ export type Setting =
 export type OptionValue = number | string;
 
 export interface Operand {
-  kind: 'number' | 'path';
-  /** Null where a value is required. */
+  /** `all`: that word, or no value. */
+  kind: 'number' | 'path' | 'all';
+  /** Null where a number is required. */
   default: OptionValue | null;
   min: number | null;
   max: number | null;
@@ -56,6 +57,7 @@ const guardBytes = (...sets: Setting[]) => count(32, 1, 16384, ...sets);
 const fillBytes = (...sets: Setting[]) => count('all', 1, null, ...sets);
 const blockSize = (...sets: Setting[]) => count(null, 1, null, ...sets);
 const frames = count(16, 1, 256, 'backtrace_frames');
+const allOrNothing: Operand = { kind: 'all', default: null, min: null, max: null, sets: [] };
 const file = (name: string, setting: Setting): Operand => ({
   kind: 'path',
   default: `/data/local/tmp/${name}`,
@@ -66,8 +68,9 @@ const file = (name: string, setting: Setting): Operand => ({
 
 export const BACKTRACES = ['backtrace', 'backtrace_enable_on_signal'];
 export const HEAP_CHECKS = ['guard', 'front_guard', 'rear_guard', 'free_track', 'verify_pointers', 'leak_track'];
-/** All of these check pointers, so each can report an error with a stack. */
-const TRACKING = [...BACKTRACES, ...HEAP_CHECKS];
+export const GUARD_PAGES = ['guard_pages', 'front_guard_pages'];
+/** Each of these can report an error with a stack. */
+const TRACKING = [...BACKTRACES, ...HEAP_CHECKS, ...GUARD_PAGES, 'verify_deallocation'];
 
 // prettier-ignore
 export const OPTION_RULES: OptionRule[] = [
@@ -129,6 +132,12 @@ export const OPTION_RULES: OptionRule[] = [
     effect: 'Lets signal 48 log the blocks that nothing points to.' },
   { name: 'check_unreachable_on_exit', since: null,
     effect: 'Logs the blocks that nothing points to at exit.' },
+  { name: 'guard_pages', since: null, operand: allOrNothing,
+    effect: 'Ends a sample of blocks at an inaccessible page: catches reads and writes past the end or after the free.' },
+  { name: 'front_guard_pages', since: null, operand: allOrNothing,
+    effect: 'Starts a sample of blocks at an inaccessible page: catches reads and writes before the start or after the free.' },
+  { name: 'verify_deallocation', since: null,
+    effect: 'Reports a release that does not match its allocation, such as delete after new[]. Implies verify_pointers.' },
   { name: 'log_allocator_stats_on_signal', since: 34, update: 'Android 14 QPR3',
     effect: "Lets signal 49 log the allocator's statistics." },
   { name: 'log_allocator_stats_on_exit', since: 35, update: 'Android 15 QPR1',

@@ -175,6 +175,12 @@ export abstract class CaptureDraft {
   protected abstract conclude(): Findings;
 }
 
+function foldKeyOf({ kind, size, call, stacks, signal, detector, cause, message }: MemoryError): string {
+  // With no stack, only its message tells one abort from another.
+  const words = stacks.failure === NO_STACK ? message : undefined;
+  return [kind, size, call, stacks.allocation, stacks.free, stacks.failure, signal, detector, cause, words].join();
+}
+
 /** The `log` capture of one process, to which any format can add errors. */
 export class LogDraft extends CaptureDraft {
   private readonly errorsByKey = new Map<string, { order: number; error: MemoryError }>();
@@ -194,28 +200,17 @@ export class LogDraft extends CaptureDraft {
     return this.errorsByKey.get(this.last.key)?.error;
   }
 
-  /** Threads finish their findings in any order, so `order` says where this one began. */
-  addError(error: MemoryError, order: number): void {
-    const { kind, size, call, stacks, signal, detector, cause } = error;
-    // With no stack, only its message tells one abort from another.
-    const message = stacks.failure === NO_STACK ? error.message : undefined;
-    const key = [
-      kind,
-      size,
-      call,
-      stacks.allocation,
-      stacks.free,
-      stacks.failure,
-      signal,
-      detector,
-      cause,
-      message,
-    ].join();
+  /**
+   * Threads finish their findings in any order, so `order` says where this one began. Errors with one `key` fold
+   * into the first, which this returns.
+   */
+  addError(error: MemoryError, order: number, key = foldKeyOf(error)): MemoryError {
     if (order > this.last.order) this.last = { order, key };
     const known = this.errorsByKey.get(key);
     const first = known && known.order < order ? known : { order, error };
     first.error.count = (known?.error.count ?? 0) + error.count;
     this.errorsByKey.set(key, first);
+    return first.error;
   }
 
   protected conclude(): Findings {

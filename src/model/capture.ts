@@ -57,17 +57,30 @@ export interface DamagedByte {
   expected: number | null;
 }
 
-/** Reports alike in kind, size, call and stacks. The address and the bytes are those of the first. */
+/** How a block was allocated, and what its release said of it. A figure is null where the call took none. */
+export interface Mismatch {
+  allocatedBy: 'malloc' | 'new' | 'new[]';
+  allocatedAlignment: number | null;
+  releasedSize: number | null;
+  releasedAlignment: number | null;
+}
+
+/**
+ * Reports alike in kind, size, call and stacks. The address and the bytes are those of the first, and so is the size
+ * of what the shim caught as it happened.
+ */
 export interface MemoryError extends CrashFacts {
   kind: ErrorKind;
   address: Address;
   size: number | null;
-  /** The function that was handed the bad pointer: `free`, `realloc` or `malloc_usable_size`. */
+  /** The function that was handed the bad pointer: `free`, `realloc`, `malloc_usable_size`, `delete` or `delete[]`. */
   call: string | null;
   count: number;
   damagedBytes: DamagedByte[];
   /** How many more were damaged than `damagedBytes` lists. */
   moreDamagedBytes?: number;
+  /** A `mismatched-free` under the shim. */
+  mismatch?: Mismatch;
   stacks: Record<StackRole, StackId>;
 }
 
@@ -95,6 +108,14 @@ export interface BlockGroup {
 
 /** `exited` means with no exit checks: the process made the system call itself, or could not reach the log. */
 export type ProcessEnding = { how: 'killed'; signal: string } | { how: 'exited' | 'running' };
+
+/** How many of a program's allocations had a guard page, and how many of the stacks that made them ever got one. */
+export interface GuardPageCoverage {
+  guardedAllocations: number;
+  allocations: number;
+  guardedStacks: number;
+  stacks: number;
+}
 
 /** What only some kinds of capture tell. */
 export interface CaptureDetails {
@@ -130,6 +151,8 @@ export interface CaptureDetails {
   checkedUntil?: 'exit' | 'exec';
   /** Logs of the shim under `verbose`: the program's file. */
   executable?: string;
+  /** Logs of the shim under `verbose`, with guard pages on. Only in a guarded block is a bad read seen. */
+  guardPages?: GuardPageCoverage;
   /** Logs and scans of `run`: an installed program, such as a compiler, that the user's command started in its turn. */
   systemChild?: boolean;
   /** Logs: only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */

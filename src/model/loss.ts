@@ -4,7 +4,7 @@
  * - `cut`: part of the input is missing, so the capture is partial and may lack findings.
  * - `unchecked`: all that was written is here, but some code or some file was not looked at.
  * - `list`: the capture is partial, and its totals are exact.
- * - `caveat`: worth knowing, and hides no finding.
+ * - `caveat`: worth knowing, and leaves the verdict as it is.
  */
 export type LossEffect = 'cut' | 'unchecked' | 'list' | 'caveat';
 
@@ -47,6 +47,7 @@ const LOSS_EFFECTS = {
   'other-namespace': 'unchecked',
   'unwritten-file': 'unchecked',
   'probably-launcher': 'caveat',
+  'own-operators': 'caveat',
   // Scans.
   'scan-failed': 'cut',
   'scan-refused': 'cut',

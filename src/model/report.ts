@@ -54,3 +54,14 @@ export interface Report {
 /** Whether the failure stack is the bad access itself, and not a later check that found its damage. */
 export const isCaughtAccess = ({ kind, access }: Pick<ErrorReport, 'kind' | 'access'>) =>
   access !== null || kind === 'use-after-free' || kind === 'heap-overflow' || kind === 'heap-underflow';
+
+/**
+ * A write that a guard page caught, as guard bytes or the fill of a freed block would have shown it. One bug can be
+ * found either way, and rules and fingerprints must hold for both. Any other error stays as it is.
+ */
+export function asFoundLater(error: ErrorReport): ErrorReport {
+  const { kind, access, stacks } = error;
+  if (access !== 'write' || !(kind === 'write-after-free' || kind.endsWith('guard'))) return error;
+  const found = kind === 'write-after-free' ? { failure: [] } : { free: [], failure: stacks.free };
+  return { ...error, access: null, stacks: { ...stacks, ...found } };
+}

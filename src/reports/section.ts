@@ -1,4 +1,5 @@
 // What a report for people shows under each verdict.
+import { blameOf } from '../analysis/stacks/blame.js';
 import { GENERATED_CODE } from '../analysis/stacks/fingerprint.js';
 import type { FoldedLeak } from '../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
@@ -29,9 +30,12 @@ function placeOf(frame: Frame): string | number | null {
 /** Addresses of blocks, and of code where it has a name, differ from process to process. */
 export function errorKey(error: ErrorReport): string {
   const { kind, size, call, signal, access, message, stacks } = error;
-  const frames = Object.values(stacks).map((stack) => stack.map((one) => [one.function, placeOf(one)]));
+  // What the shim caught at its line is one bug, whatever the block's size and wherever in the runtime it faulted.
+  const isCaught = error.detector === 'malloc-debug' && (access !== null || kind === 'mismatched-free');
+  const failure = isCaught ? stacks.failure.slice(blameOf(stacks.failure) ?? 0) : stacks.failure;
+  const frames = Object.values({ ...stacks, failure }).map((stack) => stack.map((one) => [one.function, placeOf(one)]));
   const words = message?.replace(/0x[\da-f]+|^==\d+/gi, '');
-  return JSON.stringify([kind, explain(error).title, size, call, signal, access, words, frames]);
+  return JSON.stringify([kind, explain(error).title, isCaught ? null : size, call, signal, access, words, frames]);
 }
 
 /** Counts the processes that have each finding. The first to be added is the one that shows it. */

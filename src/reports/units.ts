@@ -39,3 +39,11 @@ export function formatDuration(ns: number): string {
 }
 
 export const inProcesses = (count = 1) => (count > 1 ? `, in ${formatCount(count)} processes` : '');
+
+const NAMES_SHOWN = 8;
+
+/** `sh, make and 3 more` */
+export function listed(names: string[]): string {
+  const rest = names.length - NAMES_SHOWN;
+  return names.slice(0, NAMES_SHOWN).join(', ') + (rest > 0 ? ` and ${formatCount(rest)} more` : '');
+}

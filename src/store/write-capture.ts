@@ -9,7 +9,8 @@ import { replaceFrames } from './site-frames.js';
 /** A call into SQLite costs more than inserting a row does, so rows are inserted in batches. */
 const BATCH_ROWS = 64;
 
-const CRASH_FACTS = Object.keys(NO_CRASH_FACTS);
+/** The fields of an error that have no column of their own. */
+const FACTS = new Set([...Object.keys(NO_CRASH_FACTS), 'mismatch']);
 
 type SqlValue = string | number | null;
 
@@ -80,7 +81,7 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
       const error = errors[index]!;
       values.push(error.kind, error.address, error.size, error.call, error.count, JSON.stringify(error.damagedBytes));
       values.push(error.moreDamagedBytes ?? null, error.stacks.allocation, error.stacks.free, error.stacks.failure);
-      values.push(JSON.stringify(error, CRASH_FACTS));
+      values.push(JSON.stringify(Object.fromEntries(Object.entries(error).filter(([field]) => FACTS.has(field)))));
     },
   });
   return id;

@@ -10,7 +10,7 @@ export interface MappedLibrary extends Pick<Site, 'pcBase' | 'mapOffset' | 'buil
   isArchive: boolean;
   ids: SiteId[];
   sites: Site[];
-  /** Those of them that lie in calls: all but where a signal stopped the code. */
+  /** Those of them that lie in calls: all but where a signal stopped the code, be it for good or at a guard page. */
   callSites: Site[];
 }
 
@@ -19,7 +19,10 @@ export const fileNameOf = (library: string) => library.replace(/ \(deleted\)$/, 
 
 /** The sites at which a signal stopped the code. */
 export const faultingSites = ({ errors, tree }: Pick<Capture, 'errors' | 'tree'>): SiteId[] =>
-  errors.flatMap(({ signal, stacks: { failure } }) => (signal && failure !== NO_STACK ? [tree.sites[failure]!] : []));
+  errors.flatMap(({ signal, access, detector, stacks: { failure } }) => {
+    const hasFaulted = signal !== undefined || (access !== undefined && detector === 'malloc-debug');
+    return hasFaulted && failure !== NO_STACK ? [tree.sites[failure]!] : [];
+  });
 
 export function mappedLibraries(sites: Site[], faulting: Set<SiteId>): MappedLibrary[] {
   const byPath = new Map<string, { isArchive: boolean; parts: Map<string, MappedLibrary> }>();

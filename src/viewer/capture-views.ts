@@ -97,7 +97,7 @@ export function captureViews(capture: PageCapture): View[] {
   }
   if (head.kind === 'log' || head.log) {
     const errorCards = view('errors', errors.length > 0 ? `Errors (${formatCount(errors.length)})` : 'Errors', () => [
-      errorsView(errors),
+      errorsView(errors, head),
     ]);
     views.splice(errors.length > 0 ? 0 : views.length, 0, errorCards);
   }

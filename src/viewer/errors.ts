@@ -1,10 +1,12 @@
 // The view of memory errors: a card for each, with a picture of the block.
 
-import { isCaughtAccess, type ErrorReport } from '../model/report.js';
+import { isCaughtAccess, type CaptureHead, type ErrorReport } from '../model/report.js';
 import type { PackedError } from '../reports/html/page-data.js';
 import { inProcesses, plural } from '../reports/units.js';
 import { accessOffsetOf, damagePicture, isOfFreedBlock } from '../reports/wording/bytes.js';
-import { errorHeading, explain, isMallocDebugs, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
+import { isMallocDebugs } from '../reports/wording/crashes.js';
+import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
+import { readsChecked } from '../reports/wording/reads.js';
 import { emptyView, h, paged, preformatted, remark } from './dom.js';
 import { errorOf, routeValue } from './page.js';
 import { stackView } from './stack.js';
@@ -56,7 +58,8 @@ function blockPicture(error: ErrorReport): HTMLElement {
   return h('figure', {}, h('div', { class: 'block' }, parts), preformatted(damagePicture(error)));
 }
 
-const hasGuards = (error: ErrorReport) => error.kind !== 'crash' && isMallocDebugs(error) && !isCaughtAccess(error);
+const hasGuards = (error: ErrorReport) =>
+  error.kind !== 'crash' && error.kind !== 'mismatched-free' && isMallocDebugs(error) && !isCaughtAccess(error);
 
 /** A block between its neighbours, with the access marked. With no block there is nothing to draw. */
 function accessPicture(error: ErrorReport): HTMLElement | null {
@@ -97,9 +100,9 @@ function errorCard(packed: PackedError, isLinked: boolean): HTMLElement {
   );
 }
 
-export function errorsView(errors: PackedError[]): HTMLElement {
+export function errorsView(errors: PackedError[], head: CaptureHead): HTMLElement {
   if (errors.length === 0) {
-    return emptyView('No memory errors were logged.', [
+    return emptyView(['No memory errors were logged.', ...readsChecked([head])].join(' '), [
       'Errors are found only by the checks that are on. Use `guard free_track backtrace`: `mdtool options` prints the commands for a device, and on Linux `mdtool run -- PROGRAM` turns them on.',
     ]);
   }

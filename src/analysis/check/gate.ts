@@ -190,7 +190,8 @@ class Gate {
   private caveatOn(head: CaptureHead): CaptureJudgement['caveat'] {
     const { kind, blocks, details, losses } = head;
     if (details.onlyCrashed) return null;
-    if (kind !== 'log' || details.scannedAtExit || details.checkedUntil === 'exec' || losses.length > 0) return null;
+    const isInDoubt = losses.some((loss) => loss.kind !== 'own-operators');
+    if (kind !== 'log' || details.scannedAtExit || details.checkedUntil === 'exec' || isInDoubt) return null;
     if (this.deciding.has(head)) return blocks > 0 ? 'scanned-before-exit' : null;
     return blocks === 0 ? 'no-leak-check' : null;
   }

@@ -1,5 +1,5 @@
 import type { RuleUse, SuppressionRule } from '../../model/check.js';
-import type { ErrorReport } from '../../model/report.js';
+import { asFoundLater, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { blameOf, isWrapper, tellingStacks } from '../stacks/blame.js';
 import { GENERATED_CODE } from '../stacks/fingerprint.js';
@@ -92,8 +92,11 @@ export class Suppressor {
   ruleForError(error: ErrorReport): RuleUse | undefined {
     const { kind, stacks } = error;
     const names = ['', ...Object.values(stacks).flat().flatMap(namesOf)];
-    const path = callPathOf(blamedStackOf(error));
-    const matches = (index: number) => this.pathTests.get(index)?.(path) ?? names.some(this.nameTests.get(index)!);
+    const paths = [error, asFoundLater(error)].map((form) => callPathOf(blamedStackOf(form)));
+    const matches = (index: number) => {
+      const pathTest = this.pathTests.get(index);
+      return pathTest ? paths.some(pathTest) : names.some(this.nameTests.get(index)!);
+    };
     return this.rules.find(
       ({ type, pattern }, index) => (type === 'error' || type === kind) && (pattern === kind || matches(index)),
     );

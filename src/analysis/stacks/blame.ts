@@ -3,12 +3,17 @@ import type { Frame } from '../../model/stack.js';
 import { libraryName, qualifiedName, withoutCloneSuffix, withoutTemplateArguments } from './frames.js';
 
 // The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
-const RUNTIME_LIBRARY = /^lib(?:c|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
+const RUNTIME_LIBRARY =
+  /^lib(?:c|m|pthread|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
 
 const SANITIZER_LIBRARY = /^lib(?:(?:hwa|a|l|ub)san|clang_rt\.[\w-]+|scudo\w*)\.so[\d.]*$/;
 // A sanitizer that has symbols names a frame's source file in place of its library.
 const RUNTIME_FILE =
   /(?:^|\/)(?:libsanitizer|compiler-rt\/lib)\/|^\.\.\/sysdeps\/|^(?:\.\/)?(?:nptl\/pthread_kill|stdlib\/abort|assert\/assert|malloc\/malloc)\.c$/;
+
+// Code that the runtimes' headers put into the program: templates, and the inline forms of `snprintf` or `atoi`.
+const RUNTIME_HEADER =
+  /\/include\/(?:[\w-]+\/)?c\+\+\/(?:v1|[\d.]+)\/|^\/usr\/include\/(?:(?:[\w-]+-gnu\w*\/)?bits\/|stdlib\.h$)/;
 
 // What lies between a bug and the death of the process, in a program that has its runtime linked in.
 const CRASH_FUNCTIONS = [
@@ -62,7 +67,8 @@ export function isWrapper(frame: Frame): boolean {
   if (wrapper === undefined) {
     const library = libraryName(frame.library ?? '');
     const isRuntime = frame.library === null ? RUNTIME_FILE.test(frame.file ?? '') : RUNTIME_LIBRARY.test(library);
-    wrapper = isRuntime || SANITIZER_LIBRARY.test(library) || hasWrapperName(frame);
+    wrapper =
+      isRuntime || SANITIZER_LIBRARY.test(library) || RUNTIME_HEADER.test(frame.file ?? '') || hasWrapperName(frame);
     known.set(frame, wrapper);
   }
   return wrapper;

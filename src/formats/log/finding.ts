@@ -1,4 +1,4 @@
-import { NO_CRASH_FACTS, type DamagedByte, type StackRole } from '../../model/capture.js';
+import { NO_CRASH_FACTS, type DamagedByte, type MemoryError, type StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { NO_STACK, type Frame } from '../../model/stack.js';
 import { Backtrace, type Watcher } from '../captures.js';
@@ -13,6 +13,18 @@ type Backtraces = Map<StackRole, Backtrace>;
 
 function frameOf({ site }: FrameLine): Frame {
   return { pc: site.pc, library: site.library, function: site.function, file: null, line: null };
+}
+
+const LIBC = /(?:^|\/)libc(?:-[\d.]+)?\.so[\d.]*$/;
+
+/**
+ * What the reports of one bug share, where the shim caught it as it happened. The size of the block is left out, and so
+ * are the frames inside libc: one call of `printf` or `memcpy` can fault at many instructions.
+ */
+function bugKeyOf({ kind, call, mismatch, stacks }: MemoryError, { frames }: Backtrace): string {
+  const caller = frames.findIndex(({ site }) => !LIBC.test(site.library ?? ''));
+  const path = frames.slice(Math.max(0, caller)).map(({ key }) => key);
+  return ['caught', kind, call, mismatch?.allocatedBy, stacks.allocation, stacks.free, ...path].join();
 }
 
 /** One error finding or one leak, from its headline to its last frame. */
@@ -140,7 +152,22 @@ export class Finding {
       return;
     }
     this.earlier?.store(this.stacksForEarlier(backtraces));
-    log.addError(this.errorOf(headline, backtraces, stackOf), this.order);
+    this.addError(this.errorOf(headline, backtraces, stackOf), backtraces.get('failure'));
+  }
+
+  private addError(error: MemoryError, failure: Backtrace | undefined): void {
+    const { log, order } = this;
+    const isCaught = error.detector !== undefined;
+    const block = [error.kind, error.address, error.size, error.stacks.allocation].join();
+    const write = isCaught ? undefined : log.caughtWrites.get(block);
+    if (write) {
+      // The guard bytes tell of the same write again. What is new is the free, which a suppression may name.
+      if (write.stacks.free === NO_STACK) write.stacks.free = error.stacks.failure;
+      log.caughtWrites.delete(block);
+      return;
+    }
+    const kept = log.addError(error, order, isCaught && failure?.frames.length ? bugKeyOf(error, failure) : undefined);
+    if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(block, kept);
   }
 
   private stacksForEarlier(backtraces: Backtraces): Backtraces {
@@ -155,12 +182,13 @@ export class Finding {
     const kind = wasFreed ? 'freed-pointer' : headline.kind;
     const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
     const more = moreDamagedBytes > 0 && { moreDamagedBytes };
-    return { kind, address, size, call, count, damagedBytes, ...more, stacks };
+    const caught = headline.caught && { ...headline.caught, detector: 'malloc-debug' as const };
+    return { kind, address, size, call, count, damagedBytes, ...more, ...caught, stacks };
   }
 
   private unlabelledRole(): StackRole {
     if (this.headline.type === 'leak') return 'allocation';
-    return this.headline.kind === 'write-after-free' ? 'free' : 'failure';
+    return this.headline.kind === 'write-after-free' && !this.headline.caught ? 'free' : 'failure';
   }
 
   private begin(role: StackRole, announced: boolean): Backtrace {

@@ -1,4 +1,11 @@
-import type { DamagedByte, ErrorKind, StackRole } from '../../model/capture.js';
+import type {
+  DamagedByte,
+  ErrorKind,
+  GuardPageCoverage,
+  MemoryError,
+  Mismatch,
+  StackRole,
+} from '../../model/capture.js';
 import type { LossKind } from '../../model/loss.js';
 import { parseAddress, type Address } from '../../model/stack.js';
 import { BUILD_ID_LINE } from '../lines/frames.js';
@@ -12,6 +19,8 @@ export interface ErrorHeadline {
   call: string | null;
   /** Worded as only Android 6 and older word it. */
   legacy: boolean;
+  /** Of an error that the shim caught as it happened. */
+  caught?: Pick<MemoryError, 'access' | 'offset' | 'mismatch'>;
 }
 
 export interface LeakHeadline {
@@ -51,6 +60,7 @@ export type ProcessMessage =
 export type LifeMessage =
   | { type: 'life'; event: 'checks-done' | 'exec-failed' }
   | { type: 'life'; event: 'forked'; program: string }
+  | { type: 'life'; event: 'guard-pages'; coverage: GuardPageCoverage }
   | { type: 'life'; event: 'checks-pending' | 'exec'; path: string }
   | { type: 'life'; event: 'spawned'; path: string; pid: number };
 
@@ -88,6 +98,56 @@ function error(kind: ErrorKind, wording: string, { legacy = false, call = '' } =
     legacy,
   }));
 }
+
+const ACCESS_KINDS = {
+  read: { freed: 'use-after-free', before: 'heap-underflow', after: 'heap-overflow' },
+  write: { freed: 'write-after-free', before: 'front-guard', after: 'rear-guard' },
+} as const;
+
+// +++ ALLOCATION 0x7f3a5c001fe0 SIZE 24 HAD AN INVALID READ AT OFFSET 8 AFTER FREE
+const accessRule: MallocRule = rule(
+  ALLOCATION,
+  String.raw`ALLOCATION ${POINTER} SIZE ${NUMBER} HAD AN INVALID (READ|WRITE) AT OFFSET (-?\d{1,15})( AFTER FREE)?`,
+  ([address, size, verb, offset, freed]) => {
+    const caught = { access: verb!.toLowerCase() as 'read' | 'write', offset: Number(offset) };
+    const kind = ACCESS_KINDS[caught.access][freed ? 'freed' : caught.offset < 0 ? 'before' : 'after'];
+    return {
+      type: 'error',
+      kind,
+      address: parseAddress(address!),
+      size: Number(size),
+      call: null,
+      legacy: false,
+      caught,
+    };
+  },
+);
+
+const ALIGNED = `(?: ALIGNED TO ${NUMBER})?`;
+const figureOf = (digits: string | undefined) => (digits ? Number(digits) : null);
+
+// +++ ALLOCATION 0x7f3a5c001fe0 SIZE 40 FROM new[] WAS RELEASED BY delete OF SIZE 4
+const mismatchRule: MallocRule = rule(
+  ALLOCATION,
+  String.raw`ALLOCATION ${POINTER} SIZE ${NUMBER} FROM (malloc|new(?:\[\])?)${ALIGNED} ` +
+    String.raw`WAS RELEASED BY (free|realloc|delete(?:\[\])?)(?: OF SIZE ${NUMBER})?${ALIGNED}`,
+  ([address, size, allocatedBy, allocatedAlignment, call, releasedSize, releasedAlignment]) => ({
+    type: 'error',
+    kind: 'mismatched-free',
+    address: parseAddress(address!),
+    size: Number(size),
+    call: call!.toLowerCase(),
+    legacy: false,
+    caught: {
+      mismatch: {
+        allocatedBy: allocatedBy!.toLowerCase() as Mismatch['allocatedBy'],
+        allocatedAlignment: figureOf(allocatedAlignment),
+        releasedSize: figureOf(releasedSize),
+        releasedAlignment: figureOf(releasedAlignment),
+      },
+    },
+  }),
+);
 
 function heading(role: StackRole, modern: string, legacy: string): MallocRule[] {
   return [
@@ -138,6 +198,18 @@ const shimRules: MallocRule[] = [
     pid: Number(pid),
     path: path!,
   })),
+  rule(
+    'Guard pages',
+    `Guard pages covered ${NUMBER} of ${NUMBER} allocations and ${NUMBER} of ${NUMBER} call stacks`,
+    (fields) => {
+      const [guardedAllocations = 0, allocations = 0, guardedStacks = 0, stacks = 0] = fields.map(Number);
+      return {
+        type: 'life',
+        event: 'guard-pages',
+        coverage: { guardedAllocations, allocations, guardedStacks, stacks },
+      };
+    },
+  ),
   rule('Wrote the trace', `Wrote the trace to file: ${PATH}`, ([file]) => ({
     type: 'written-file',
     file: file!,
@@ -154,6 +226,7 @@ const shimRules: MallocRule[] = [
   loss('unchecked-library', 'DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: (${REST})`),
   loss('other-namespace', 'dlmopen', `Unable to check a library that dlmopen loads: ${PATH}`),
   loss('own-malloc', 'own malloc', `Unable to check a program with its own malloc: ${PATH}`),
+  loss('own-operators', 'Deallocations', `Deallocations are not verified: ${PATH} has its own operator new or delete`),
   loss('not-enabled', 'stays off', '(out of memory); malloc debug stays off'),
 ];
 
@@ -200,6 +273,8 @@ export const mallocRules: MallocRule[] = [
   error('invalid-tag', String.raw`HAS INVALID TAG \w{1,18} ${CALL}`),
   error('unknown-pointer', `UNKNOWN POINTER ${CALL}`),
   error('corrupted-header', String.raw`HAS CORRUPTED HEADER TAG \w{1,18} AFTER FREE`),
+  accessRule,
+  mismatchRule,
 
   error('invalid-tag', String.raw`HAS INVALID TAG \w{1,18} \(NOT DUMPING STACKTRACE\)`, { legacy: true }),
   error('write-after-free', 'WAS USED AFTER BEING FREED', { legacy: true }),

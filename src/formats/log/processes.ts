@@ -1,5 +1,5 @@
 // What is known of each process in a log.
-import type { BlockGroup } from '../../model/capture.js';
+import type { BlockGroup, MemoryError } from '../../model/capture.js';
 import type { StackId } from '../../model/stack.js';
 import { LogDraft, type Origin } from '../captures.js';
 import { BuildIds, type FrameLine } from '../lines/frames.js';
@@ -44,6 +44,8 @@ export class ProcessLog extends LogDraft {
   /** The leak list that the process prints as it exits. */
   leakList: { total: number; listed: number; lastIndex: number } | null = null;
   leakedBytes = 0;
+  /** The writes outside a block that a guard page caught, by the block, until it is freed. */
+  readonly caughtWrites = new Map<string, MemoryError>();
   /** When the last leak was listed, or the last check made. */
   private listTime: number | null = null;
   private readonly groups = new Map<string, BlockGroup>();
@@ -156,6 +158,12 @@ interface Start {
   origin: Origin;
 }
 
+/** Most forked copies only prepare an `exec`. To leave one out must not make a run's share look larger than it was. */
+function hasCoverageToTell({ details: { guardPages, checkedUntil } }: ProcessLog): boolean {
+  if (!guardPages) return false;
+  return guardPages.allocations > (checkedUntil === 'exec' ? guardPages.guardedAllocations : 0);
+}
+
 /** Follows processes through fork and exec, to find those that were not checked, or not to their end. */
 export class ForkExecTracker {
   /** By pid: the programs that were started and have not yet said that the shim is in them. */
@@ -176,6 +184,10 @@ export class ForkExecTracker {
       case 'checks-pending':
         if (log) [log.awaitsExitChecks, log.details.executable] = [true, message.path];
         this.awaited.delete(origin.pid);
+        break;
+      case 'guard-pages':
+        // The figures are running totals, so after an `exec` that failed, the later ones hold.
+        if (log) log.details.guardPages = message.coverage;
         break;
       case 'checks-done':
         log?.endAt(origin.time);
@@ -201,6 +213,7 @@ export class ForkExecTracker {
   /** Gives a process log to each program that the shim did not get into. */
   finish(): void {
     for (const log of this.logs.all) {
+      if (hasCoverageToTell(log)) log.active = true;
       if (!log.awaitsExitChecks || log.details.checkedUntil) continue;
       if (!log.losses.list().some(({ kind }) => kind === 'exit-checks-skipped')) log.lose('no-exit-checks');
       log.active = true;

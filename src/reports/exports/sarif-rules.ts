@@ -12,21 +12,21 @@ export const RULES = {
     level: 'error',
     summary: 'A write before the start of a heap block.',
     detail:
-      'The guard bytes in front of the block had changed. The alert points at the write if that faulted, and else at the allocation.',
+      'The alert points at the write if that was caught as it happened. If only damaged guard bytes were found, it points at the allocation.',
     help: 'Follow the block from its allocation, and look for a negative index or a pointer that steps back too far.',
   },
   'rear-guard': {
     level: 'error',
     summary: 'A write past the end of a heap block.',
     detail:
-      'The guard bytes behind the block had changed. The alert points at the write if that faulted, and else at the allocation.',
+      'The alert points at the write if that was caught as it happened. If only damaged guard bytes were found, it points at the allocation.',
     help: 'Compare the size that is allocated with what is written. A common cause is no room for the null that ends a string.',
   },
   'write-after-free': {
     level: 'error',
     summary: 'A write to a heap block after it was freed.',
     detail:
-      'The block had changed while it was held back from reuse. The alert points at the write if that faulted, and else at the free.',
+      'The alert points at the write if that was caught as it happened. If only the changed block was found, it points at the free.',
     help: 'Look for a copy of the pointer that outlives the free. Clear it, or free the block later.',
   },
   'freed-pointer': {
@@ -75,8 +75,9 @@ export const RULES = {
   'mismatched-free': {
     level: 'error',
     summary: 'A heap block was released in a way that does not match its allocation.',
-    detail: 'The function or the size differs from that of the allocation. The alert points at the release.',
-    help: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`.',
+    detail:
+      'The function, the size or the alignment differs from that of the allocation. The alert points at the release.',
+    help: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`. A base class needs a virtual destructor.',
   },
   'other-memory-error': {
     level: 'error',
@@ -88,7 +89,7 @@ export const RULES = {
     level: 'error',
     summary: 'The process crashed.',
     detail: 'A signal or an abort ended it. The alert points at the innermost frame outside the runtime.',
-    help: 'Start at that frame. If memory may be corrupt, run under malloc debug or a sanitizer.',
+    help: 'Start at that frame. If memory may be corrupt, use `mdtool run` on Linux, and malloc debug or a sanitizer on Android.',
   },
   leak: {
     level: 'warning',

@@ -23,7 +23,7 @@ import { libraryName, storedNameOf, withoutCloneSuffix } from '../../analysis/st
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { packageRoot } from '../../base/paths.js';
 import { printable, printableJson } from '../../base/printable.js';
-import type { CaptureHead, ErrorReport } from '../../model/report.js';
+import { asFoundLater, type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { jsonArray, type RenderOptions } from '../format.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
@@ -121,7 +121,7 @@ function errorFinding(error: ErrorReport): Finding {
   return {
     rule: error.kind,
     text: `${errorHeading(error)}. ${meaning} ${next}`,
-    fingerprint: errorFingerprint(error),
+    fingerprint: errorFingerprint(asFoundLater(error)),
     pathKey: pathKeys()(mainStack(error)),
     frames: mainStack(error),
     stacks: labelledStacks(error),
@@ -231,13 +231,14 @@ function invocationOf(heads: CaptureHead[]): Invocation {
 export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {
   const { version } = JSON.parse(readFileSync(new URL('package.json', packageRoot), 'utf8')) as { version: string };
   const heads = captures.map(({ head }) => head);
-  const totals = heads.map(({ id, kind, source, bytes, blocks, partial }) => ({
+  const totals = heads.map(({ id, kind, source, bytes, blocks, partial, details }) => ({
     id,
     kind,
     source,
     bytes,
     blocks,
     partial,
+    guardPages: details.guardPages,
   }));
   const run: Run = {
     tool: { driver: { name: 'mdtool', version, rules: ruleDescriptors } },

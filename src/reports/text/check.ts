@@ -7,6 +7,8 @@ import { formatBytes, formatCount, inProcesses, plural } from '../units.js';
 import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { errorHeading, explain } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
+import { lossSentence, ownOperatorsSentences } from '../wording/losses.js';
+import { readsChecked } from '../wording/reads.js';
 import { captureTitle, errorTotals, holdsLiveMemory } from '../wording/verdict.js';
 import { errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
 import { indented, paragraph } from './layout.js';
@@ -91,11 +93,12 @@ function* captureLines(check: CaptureCheck, view: View): Iterable<string> {
   if (hasOnlyRepeats && check.outcome === 'fail' && check.unlistedBytes === 0) return;
   const crashes = check.otherCrashes.filter((crash) => view.repeats.count(check, errorKey(crash)) > 0);
   if (check.outcome === 'skipped' && crashes.length === 0 && check.otherCrashes.length > 0) return;
+  const toldOnce = check.losses.filter(({ kind }) => kind === 'own-operators').map((loss) => lossSentence(loss));
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
     ...check.warnings
-      .filter((warning) => !check.doubts.includes(warning))
+      .filter((warning) => !check.doubts.includes(warning) && !toldOnce.includes(warning))
       .flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
   ];
   if (remarks.length === 0 && check.outcome === 'pass') return;
@@ -158,6 +161,8 @@ export function checkText(
     ...(result.captures.length === 0
       ? paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan)
       : [`Checked ${formatCount(judged)} of ${plural(result.captures.length, 'capture')}.`]),
+    ...paragraph(readsChecked(result.captures).join(' ')),
+    ...ownOperatorsSentences(result.captures).flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
     ...result.doubts
       .slice(result.outcome === 'inconclusive' ? 1 : 0)
       .flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),

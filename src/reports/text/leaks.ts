@@ -4,7 +4,7 @@ import { printable } from '../../base/printable.js';
 import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
-import { contextOf, namingAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { namingAdvice, NO_CAPTURES_ADVICE, totalsContextOf } from '../wording/advice.js';
 import { describeFrame } from '../wording/leaks.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { leakLines } from './entries.js';
@@ -77,7 +77,7 @@ function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Ite
   const silence = capture.details.onlyCrashed ? 'A crash report says nothing of leaks.' : 'No leaks were logged.';
   yield paint.bold(isSilentOnLeaks ? silence : captureVerdict(head).text);
   yield printable(captureTitle(head));
-  yield* paragraph(contextOf(head).join(' '));
+  yield* paragraph(totalsContextOf(head).join(' '));
   for (const warning of capture.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   yield* rowLines(capture, by, paint);
   yield* closingLines(capture.notes, adviceFor(capture), paint);

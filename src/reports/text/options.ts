@@ -14,7 +14,7 @@ function paragraphs(blocks: string[][]): string {
 
 function listed(option: OptionFacts, api: number | null): string[] {
   const { name, alias, takes, min, max, since, available, effect } = option;
-  const operand = { nothing: '', number: '=N', path: '=PATH' }[takes];
+  const operand = { nothing: '', number: '=N', path: '=PATH', all: '[=all]' }[takes];
   const facts = [
     alias && `alias ${alias}`,
     option.default !== null && `default ${option.default}`,

@@ -1,28 +1,29 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
-import { hasOption } from '../../debug-options/for-run.js';
+import { guardsAll, hasOption } from '../../debug-options/for-run.js';
 import type { RunResult } from '../../model/documents.js';
-import { hasLoss } from '../../model/loss.js';
+import { hasLoss, mayHideFindings, type LossKind } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
 import { capturesOf, findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctFindings, LEAVE_OUT_ADVICE, systemLeakLines } from '../section.js';
 import { palette } from '../terminal.js';
-import { formatCount } from '../units.js';
+import { formatCount, listed } from '../units.js';
 import { reachableAtExit } from '../wording/advice.js';
 import {
   CRASH_SIGNALS,
   lossSentence,
+  ownOperatorsSentences,
   SCAN_WHILE_RUNNING,
   SIGNALS_THAT_SCAN,
   whyNoExitChecks,
 } from '../wording/losses.js';
+import { readsChecked } from '../wording/reads.js';
 import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
 import { findingsText } from './report.js';
 
 /** A build runs hundreds of processes. */
 const FINDINGS_SHOWN = 10;
-const NAMES_SHOWN = 8;
 
 const SIGNAL_USES = [
   { option: /^check_unreachable_on_signal$/, signal: 48, effect: 'scans for leaks' },
@@ -32,11 +33,6 @@ const SIGNAL_USES = [
 const WHAT_LEAKS_ARE =
   'Note: Every block that was live at exit counts as leaked, even if the program still pointed to it. ' +
   '`check_unreachable_on_exit` tells the two apart.';
-
-function listed(names: string[]): string {
-  const rest = names.length - NAMES_SHOWN;
-  return names.slice(0, NAMES_SHOWN).join(', ') + (rest > 0 ? ` and ${formatCount(rest)} more` : '');
-}
 
 /** `3 other processes (sh, make)`. A process that calls exec has a capture for each program. */
 function processesOf(heads: CaptureHead[], areOthers: boolean): string {
@@ -69,6 +65,7 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     const what = hasOption(options, /^leak_track$/) ? 'errors or leaks' : 'errors';
     lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
   }
+  const reads = readsChecked(quiet, { guardsAll: guardsAll(options) });
   const causeOf = ({ pid }: CaptureHead) => whyNoExitChecks(fates.get(pid)!.details);
   for (const cause of new Set(unscanned.map(causeOf))) {
     const who = processesOf(
@@ -78,6 +75,8 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
     lines.push(`No errors were logged in ${who}, but leaks are unknown there: ${cause}.`);
   }
   if (unscanned.length > 0) lines.push(SCAN_WHILE_RUNNING);
+  if (reads.length > 0) lines.push(reads.join(' '));
+  lines.push(...ownOperatorsSentences(quiet));
   if (missed.length > 0) {
     const paths = new Set(missed.flatMap(({ losses }) => losses.map(({ detail }) => detail!)));
     lines.push(lossSentence({ kind: 'shim-not-loaded', count: paths.size, detail: listed([...paths]) }));
@@ -85,10 +84,12 @@ function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunRe
   return { lines, isConclusive: unscanned.length + missed.length === 0 };
 }
 
+/** These get a line each for all processes. */
+const TOLD_ONCE: LossKind[] = ['no-exit-checks', 'shim-not-loaded', 'own-operators'];
+
 function hasNothingToShow({ head, log }: Findings): boolean {
   const { kind, errors, blocks, losses, notes } = head;
-  // These two get a line each for all processes.
-  const isTold = losses.every((loss) => loss.kind === 'no-exit-checks' || loss.kind === 'shim-not-loaded');
+  const isTold = losses.every((loss) => TOLD_ONCE.includes(loss.kind));
   const count = errors.length + blocks + (log?.head.blocks ?? 0) + notes.length;
   return (kind === 'log' || kind === 'unreachable') && count === 0 && isTold;
 }
@@ -160,7 +161,7 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
   const faulty = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.pid])));
   const quiet = all
     .filter(hasNothingToShow)
-    .flatMap(({ head }) => (faulty.has(head.pid) && head.losses.length === 0 ? [] : [head]));
+    .flatMap(({ head }) => (faulty.has(head.pid) && !head.losses.some(mayHideFindings) ? [] : [head]));
   const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
   const system = systemLeakLines(notable.filter(isOnlySystemLeak).map(({ head }) => head));
   if (system.length > 0) lines.unshift(...system, `\`mdtool report\` shows those leaks. ${LEAVE_OUT_ADVICE}`);

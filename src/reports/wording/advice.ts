@@ -2,13 +2,15 @@
 import { shellLine } from '../../base/shell.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
 import type { CaptureDetails, ErrorKind } from '../../model/capture.js';
-import { isCaughtAccess, type CaptureHead, type LeakFigures } from '../../model/report.js';
+import { isCaughtAccess, type CaptureHead, type ErrorReport, type LeakFigures } from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, inBlocks } from '../units.js';
-import { isMallocDebugs } from './errors.js';
+import { isMallocDebugs, SANITIZE } from './crashes.js';
+import { readsChecked } from './reads.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
 
 const PAGE_BYTES = 4096;
+const MALLOC_ALIGNMENT = 16;
 const GLIBC_MMAP_HEADER_BYTES = 16;
 /** glibc rounds a request up by at most 15 bytes, and adds 16 where the rest of a free chunk is too small to keep. */
 const GLIBC_SLACK_BYTES = 31;
@@ -71,7 +73,7 @@ export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string
 }
 
 /** Sentences that explain what a capture's total means. */
-export function contextOf(head: CaptureHead): string[] {
+export function totalsContextOf(head: CaptureHead): string[] {
   const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger } = head.details;
   const sentences: string[] = [];
   if (head.kind === 'heapdump')
@@ -97,6 +99,28 @@ export function contextOf(head: CaptureHead): string[] {
   if (pausedMicroseconds !== undefined)
     sentences.push(`The process was paused for ${(Math.ceil(pausedMicroseconds / 100) / 10).toFixed(1)} ms.`);
   return sentences;
+}
+
+/** The same, and what a verdict with no errors is worth. */
+export const contextOf = (head: CaptureHead): string[] => [
+  ...totalsContextOf(head),
+  ...(head.errors.length === 0 ? readsChecked([head]) : []),
+];
+
+/** A block ends at a guard page only as nearly as its alignment allows. */
+function staysInAlignmentGap({ kind, size, damagedBytes, moreDamagedBytes }: ErrorReport): boolean {
+  if (kind !== 'rear-guard' || size === null || moreDamagedBytes) return false;
+  return damagedBytes.every(({ offset }) => offset < Math.ceil(size / MALLOC_ALIGNMENT) * MALLOC_ALIGNMENT);
+}
+
+/** How to see the instruction behind damage that was found later. */
+function badWriteAdvice(error: ErrorReport, { executable, guardPages }: CaptureDetails): string {
+  if (executable === undefined) return `To stop at a bad write as it happens, ${SANITIZE}.`;
+  if (error.kind === 'front-guard')
+    return `To catch a write before a block as it happens, add the option \`front_guard_pages=all\`.`;
+  if (staysInAlignmentGap(error))
+    return 'A write that stays within the padding after a block reaches no guard page. To see its line, build with `-fsanitize=address`.';
+  return `To catch a bad write as it happens, add the option \`guard_pages${guardPages ? '=all' : ''}\`.`;
 }
 
 function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[] {
@@ -132,9 +156,10 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
       'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );
   }
-  if (head.errors.some((error) => BAD_WRITES.includes(error.kind) && !isCaughtAccess(error) && isMallocDebugs(error))) {
-    advice.push('To stop at a bad write as it happens, build with `-fsanitize=hwaddress` or `-fsanitize=address`.');
-  }
+  const foundLater = head.errors.filter(
+    (error) => BAD_WRITES.includes(error.kind) && !isCaughtAccess(error) && isMallocDebugs(error),
+  );
+  advice.push(...new Set(foundLater.map((error) => badWriteAdvice(error, head.details))));
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
   return [...advice, ...namingAdvice([head], frames)];
 }

@@ -25,6 +25,9 @@ const DETECTOR_NAMES: Record<Detector, string> = {
 export const SANITIZE = 'build with `-fsanitize=hwaddress` or `-fsanitize=address`';
 export const UNDER_MALLOC_DEBUG = 'run under malloc debug with `backtrace guard free_track`, or with `mdtool run`';
 
+/** Advice on malloc debug's options is no use to a process that another detector stopped. */
+export const isMallocDebugs = ({ detector }: ErrorReport) => (detector ?? 'malloc-debug') === 'malloc-debug';
+
 const FILLS = [
   {
     byte: 'ef',
@@ -104,7 +107,9 @@ export function explainUseAfterFree(error: ErrorReport): Explanation {
     next:
       stacks.free.length > 0
         ? 'Look for the pointer that outlives the free: clear it there, or free the block later.'
-        : `To see where the block was freed, ${SANITIZE}.`,
+        : isMallocDebugs(error)
+          ? 'To see where the block was freed, add the options `backtrace free_track`.'
+          : `To see where the block was freed, ${UNDER_MALLOC_DEBUG}.`,
   };
 }
 
@@ -115,8 +120,9 @@ export function explainOverflow(error: ErrorReport): Explanation {
   return {
     title: 'Heap buffer overflow',
     meaning: `The program ${verbOf(error)} memory ${where} the end of ${blockOf(error)}.`,
+    // A guard page stands up to 15 bytes behind the end, so an access that runs on is first seen there.
     next:
-      gap === 0
+      gap === 0 || (isMallocDebugs(error) && gap !== null && gap > 0 && gap < 16)
         ? "Look for a loop or a copy that runs too far, or a size that lacks the + 1 for a string's terminator."
         : 'Compare the index or the length at the access with the size that was allocated.',
   };
@@ -270,7 +276,7 @@ function explainFault(error: ErrorReport): Explanation {
       fault === null
         ? 'The report gives no address. The program used a pointer that cannot be valid, or was sent the signal.'
         : `The program ${verbOf(error)} ${fault}, which is not mapped or does not allow that.`,
-    next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, ${SANITIZE}.`,
+    next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, use \`mdtool run\` with \`guard_pages=all\`, or for Android build with \`-fsanitize=hwaddress\`.`,
   };
 }
 

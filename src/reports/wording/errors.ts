@@ -1,7 +1,7 @@
 import type { ErrorKind, StackRole } from '../../model/capture.js';
 import { isCaughtAccess, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { formatCount } from '../units.js';
+import { formatCount, plural } from '../units.js';
 import {
   blockOf,
   explainCrash,
@@ -11,7 +11,7 @@ import {
   explainUnderflow,
   explainUseAfterFree,
   isAsynchronous,
-  SANITIZE,
+  isMallocDebugs,
   UNDER_MALLOC_DEBUG,
   witnessesOf,
   type Explanation,
@@ -25,8 +25,6 @@ const foundAtExit = ({ stacks }: ErrorReport) =>
   stacks.allocation.length > 0 && stacks.free.length + stacks.failure.length === 0
     ? ' No free of it is logged, so the check at the end of the process is likely to have found this.'
     : '';
-/** Advice on malloc debug's options is no use to a process that another detector stopped. */
-export const isMallocDebugs = ({ detector }: ErrorReport) => (detector ?? 'malloc-debug') === 'malloc-debug';
 const callOf = ({ call }: ErrorReport) => (call === null ? 'The allocator' : `${call}()`);
 /** The shim names `exit` as the call when it checks all live blocks, also at a crash. */
 const isFoundAtEnd = ({ call }: ErrorReport) => call === 'exit';
@@ -34,6 +32,49 @@ const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' &
 
 function isStrayTerminator({ size, damagedBytes }: ErrorReport): boolean {
   return damagedBytes.length === 1 && damagedBytes[0]!.offset === size && damagedBytes[0]!.value === 0;
+}
+
+const RELEASES = { malloc: 'free', new: 'delete', 'new[]': 'delete[]' };
+const alignedTo = (bytes: number | null) => (bytes === null ? 'the default alignment' : `an alignment of ${bytes}`);
+
+/** Of several things that are wrong, the first explains the rest: `delete` after `new[]` also gives a wrong size. */
+function explainMismatch(error: ErrorReport): Omit<Explanation, 'title'> {
+  const { mismatch, call, size } = error;
+  if (!mismatch) {
+    return {
+      meaning: `The program released ${blockOf(error)} in a way that does not match how it was allocated.`,
+      next: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`. A base class needs a virtual destructor.',
+    };
+  }
+  const { allocatedBy, allocatedAlignment, releasedSize, releasedAlignment } = mismatch;
+  const allocated = `The program allocated ${blockOf(error)} with ${allocatedBy}`;
+  const release = RELEASES[allocatedBy];
+  if (call === 'realloc') {
+    return {
+      meaning: `${allocated}, and resized it with realloc.`,
+      next: 'Only a block from `malloc` can be resized. Allocate it with `malloc`, or use a `std::vector`.',
+    };
+  }
+  if (call !== release) {
+    const owner = allocatedBy === 'new[]' ? ' A smart pointer needs the array type, as in `std::unique_ptr<T[]>`.' : '';
+    return {
+      meaning: `${allocated}, and released it with ${call!}.`,
+      next: `Release it with \`${release}\`.${call === 'delete' ? owner : ''}`,
+    };
+  }
+  if (releasedSize !== null && releasedSize !== size) {
+    return {
+      meaning: `${allocated}, and ${call} released it as one of ${plural(releasedSize, 'byte')}.`,
+      next:
+        allocatedBy === 'new'
+          ? 'If it is deleted through a base class, give that class a virtual destructor. Otherwise, check the type or the size at the release.'
+          : 'Delete an array through a pointer of the type that was allocated, never through a base class.',
+    };
+  }
+  return {
+    meaning: `${allocated} and ${alignedTo(allocatedAlignment)}, and ${call} released it with ${alignedTo(releasedAlignment)}.`,
+    next: `Give \`operator ${call}\` the alignment that \`operator ${allocatedBy}\` got. A base class needs a virtual destructor.`,
+  };
 }
 
 const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
@@ -101,16 +142,12 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
           title: 'Corrupted heap',
           meaning:
             "The allocator's record of a block was not valid: something overwrote it, or the pointer is stale or not the start of a block.",
-          next: `The cause can be much earlier than the call that noticed it. To find it, ${UNDER_MALLOC_DEBUG}, or ${SANITIZE}.`,
+          next: `The cause can be much earlier than the call that noticed it. To find it, ${UNDER_MALLOC_DEBUG}.`,
         },
   'use-after-free': explainUseAfterFree,
   'heap-overflow': explainOverflow,
   'heap-underflow': explainUnderflow,
-  'mismatched-free': (error) => ({
-    title: 'Mismatched free',
-    meaning: `The program released ${blockOf(error)} in a way that does not match how it was allocated.`,
-    next: 'Pair `malloc` with `free`, `new` with `delete` and `new[]` with `delete[]`. A base class needs a virtual destructor.',
-  }),
+  'mismatched-free': (error) => ({ title: 'Mismatched free', ...explainMismatch(error) }),
   'other-memory-error': explainOtherError,
   crash: explainCrash,
 };
@@ -156,6 +193,9 @@ export function labelledStacks(error: ErrorReport): { label: string; frames: Fra
     ['free', isDoubleFree(error) ? 'First freed at' : 'Freed at'],
     ['failure', failureLabel(error)],
   ];
+  // A write that was caught beside a live block came before the free.
+  if (error.kind.endsWith('guard') && isCaughtAccess(error))
+    labels.splice(1, 2, labels[2]!, ['free', 'Freed later at']);
   return labels
     .map(([role, label]) => ({ label, frames: error.stacks[role] }))
     .filter(({ frames }) => frames.length > 0);

@@ -2,7 +2,7 @@
 import { DEVICE_COMMANDS } from '../../debug-options/device-commands.js';
 import type { CaptureDetails, CaptureSummary } from '../../model/capture.js';
 import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
-import { formatCount, plural } from '../units.js';
+import { formatCount, listed, plural } from '../units.js';
 
 export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGPIPE', 'SIGTERM'];
 export const CRASH_SIGNALS = ['SIGABRT', 'SIGBUS', 'SIGFPE', 'SIGILL', 'SIGSEGV'];
@@ -85,6 +85,8 @@ const SENTENCES: Record<LossKind, Wording> = {
   'unchecked-library': ({ detail }) => `Libraries opened with RTLD_DEEPBIND were not checked: ${detail}.`,
   'other-namespace': ({ detail }) =>
     `${detail} was not checked: \`dlmopen\` gives it a \`malloc\` of its own. Use \`dlopen\`.`,
+  'own-operators': ({ detail }) =>
+    `A mismatched \`delete\` or \`free\` is not seen where a program has its own \`operator new\` or \`operator delete\`, as in ${detail}.`,
   'unwritten-file': ({ detail }) => `A dump or a trace could not be written: ${detail}.`,
   'probably-launcher': 'The process was not scanned at exit. It probably went on to another program by `exec`.',
 
@@ -133,6 +135,13 @@ const SENTENCES: Record<LossKind, Wording> = {
 export function lossSentence(loss: Loss, details: CaptureDetails = {}): string {
   const wording = SENTENCES[loss.kind];
   return typeof wording === 'string' ? wording : wording({ detail: '', subject: '', ...loss }, details);
+}
+
+/** Every process of a program logs that it has its own operators, and a build runs hundreds. This says it once. */
+export function ownOperatorsSentences(captures: Pick<CaptureSummary, 'losses'>[]): string[] {
+  const losses = captures.flatMap(({ losses }) => losses.filter(({ kind }) => kind === 'own-operators'));
+  const detail = listed([...new Set(losses.map((loss) => loss.detail!))]);
+  return losses.length > 0 ? [lossSentence({ ...losses[0]!, detail })] : [];
 }
 
 /** For a loss that belongs to an input, and to none of its captures. */

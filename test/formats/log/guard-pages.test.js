@@ -1,0 +1,148 @@
+// What the shim logs under `guard_pages` and `verify_deallocation`, from the log to the verdicts.
+import t from 'tap';
+import { check, report } from '../../../dist/src/index.js';
+import { checkText } from '../../../dist/src/reports/text/check.js';
+import { explain } from '../../../dist/src/reports/wording/errors.js';
+import { BANNER, frame, logged, readLog } from '../../support/logs.js';
+import { workspace } from '../../support/mdtool.js';
+import { schemaErrors } from '../../support/schemas.js';
+
+const START = ['app: malloc debug enabled', 'Exit checks are pending in /bin/app'];
+const DONE = 'Exit checks are done.';
+const OWN_OPERATORS = 'Deallocations are not verified: /bin/app has its own operator new or delete';
+const covered = (...figures) =>
+  `Guard pages covered ${figures[0]} of ${figures[1]} allocations and ${figures[2]} of ${figures[3]} call stacks.`;
+
+const PCS = { make: '1100', drop: '1200', fill: '1300', show: '1400' };
+const line = (name, index) =>
+  frame(index, name).replace(
+    /pc \w+ {2}\S+/,
+    PCS[name] ? `pc 0000${PCS[name]}  /bin/app` : `pc 0000${name}  /lib/libc.so.6`,
+  );
+const error = (headline, stacks) => [
+  BANNER,
+  `+++ ALLOCATION ${headline}`,
+  ...Object.entries(stacks).flatMap(([role, names]) => [`Backtrace at time of ${role}:`, ...names.map(line)]),
+  BANNER,
+];
+const allocation = ['make'];
+
+/** A workspace whose file `log` holds these processes, each a list of messages. */
+function withLog(t, processes, files = {}) {
+  const lines = processes.flatMap((messages, index) => logged(messages, { pid: 70 + index }));
+  const space = workspace(t, { log: `${lines.join('\n')}\n`, ...files });
+  return { ...space, log: [space.file('log')], db: space.file('mdtool.db') };
+}
+
+t.test('one bug is one error, whatever the size and the place in libc', async (t) => {
+  const read = (size, ...failure) =>
+    error(`0x1000 SIZE ${size} HAD AN INVALID READ AT OFFSET 32`, { failure, allocation });
+  const released = (size) =>
+    error(`0x2000 SIZE ${size} FROM new[] WAS RELEASED BY delete`, { failure: ['drop'], allocation });
+  const first = [...read(20, '9a00', 'show'), ...read(30, '9b00', '9c00', 'show'), ...read(20, '9a00', 'fill')];
+  const { mdtool, log, db } = withLog(t, [
+    [...START, ...first, ...released(8), ...released(9)],
+    [...START, ...read(25, '9d00', 'show')],
+  ]);
+  const document = await report(log, { db });
+  t.same(
+    document.captures[0].errors.map(({ kind, size, count }) => `${kind} ${size} ${count}`),
+    ['heap-overflow 20 2', 'heap-overflow 20 1', 'mismatched-free 8 2'],
+  );
+  t.same(schemaErrors('report', document), []);
+  const { stdout } = mdtool(['report']);
+  t.match(stdout, /in 2 processes[^]*Read at:\n.*#0 9a00.*\n +> #1 show/);
+  t.equal(stdout.match(/\[heap-overflow\]/g).length, 2);
+});
+
+t.test('a mismatch says what was wrong, and the fix', async (t) => {
+  const cases = [
+    [
+      'new[] WAS RELEASED BY delete OF SIZE 4',
+      /with new\[\], and released it with delete\. Release it with `delete\[\]`/,
+    ],
+    ['new WAS RELEASED BY delete[]', /released it with delete\[\]\. Release it with `delete`\.$/],
+    ['new WAS RELEASED BY free', /Release it with `delete`\.$/],
+    ['malloc ALIGNED TO 64 WAS RELEASED BY delete OF SIZE 64', /Release it with `free`\.$/],
+    ['new[] WAS RELEASED BY realloc', /resized it with realloc\. Only a block from `malloc`/],
+    ['new WAS RELEASED BY delete OF SIZE 8', /as one of 8 bytes\..*virtual destructor/],
+    ['new[] WAS RELEASED BY delete[] OF SIZE 24', /as one of 24 bytes\. Delete an array through/],
+    ['new ALIGNED TO 64 WAS RELEASED BY delete OF SIZE 64', /an alignment of 64, and delete .* the default alignment/],
+    ['new WAS RELEASED BY delete ALIGNED TO 32', /the default alignment, and delete .* an alignment of 32/],
+  ];
+  const processes = cases.map(([words]) => error(`0x1000 SIZE 64 FROM ${words}`, { failure: ['drop'], allocation }));
+  const { log, db } = withLog(t, processes);
+  const { captures } = await report(log, { db });
+  for (const [index, [words, expected]] of cases.entries()) {
+    const { meaning, next } = explain(captures[index].errors[0]);
+    t.match(`${meaning} ${next}`, expected, words);
+  }
+});
+
+t.test('rules and SARIF fingerprints of a write that was found later hold when it is caught', async (t) => {
+  const damaged = (side) => error(`0x1000 SIZE 16 HAS A CORRUPTED ${side} GUARD`, { failure: ['drop'], allocation });
+  const caught = (where, stacks) =>
+    error(`0x1000 SIZE 16 HAD AN INVALID WRITE AT OFFSET ${where}`, { ...stacks, failure: ['fill'], allocation });
+  const freed = { free: ['drop'] };
+  for (const [kind, later, now, blamed] of [
+    ['rear-guard', damaged('REAR'), [...caught(16), ...damaged('REAR')], 'make'],
+    ['front-guard', damaged('FRONT'), [...caught(-1), ...damaged('FRONT')], 'make'],
+    [
+      'write-after-free',
+      error('0x1000 USED AFTER FREE', { ...freed, allocation }),
+      caught('0 AFTER FREE', freed),
+      'drop',
+    ],
+  ]) {
+    const { mdtool, file, log, db } = withLog(t, [later, now], {
+      named: `${kind}:^drop$\n`,
+      path: `${kind}:^${blamed}$ < *\n`,
+      other: `${kind}:^show$\n`,
+    });
+    const left = async (rules) =>
+      (await check(log, { db, suppressions: [file(rules)] })).captures.map(({ errors }) => errors.length);
+    t.same([await left('named'), await left('path'), await left('other')].join(' '), '0,0 0,0 1,1', kind);
+    const { results } = JSON.parse(mdtool(['report', '--format', 'sarif']).stdout).runs[0];
+    const [before, after] = results.map(({ partialFingerprints }) => partialFingerprints['mdtoolFingerprint/v1']);
+    t.equal(after, before);
+    t.equal(results[1].locations[0].logicalLocations[0].fullyQualifiedName, 'fill');
+  }
+});
+
+t.test('each program has its own figures, and the last of them hold', async (t) => {
+  const { captures } = await readLog([
+    logged([...START, covered(1, 1, 1, 1), 'Calling exec on /a', 'The call to exec failed.', covered(2, 3, 1, 2)]),
+    logged(['Forked a copy of app', covered(4, 4, 1, 1), DONE], { pid: 71 }),
+    logged(['Forked a copy of app', covered(5, 5, 1, 1), 'Calling exec'], { pid: 72 }),
+    logged(['Forked a copy of app', covered(6, 900, 1, 1), 'Calling exec'], { pid: 73 }),
+    logged(['Calling exec on /bin/app', ...START, covered(0, 0, 0, 0), DONE]),
+  ]);
+  t.same(
+    captures.map(({ pid, details }) => `${pid}: ${Object.values(details.guardPages).join(' ')}`),
+    ['70: 2 3 1 2', '71: 4 4 1 1', '73: 6 900 1 1', '70: 0 0 0 0'],
+  );
+});
+
+t.test('a clean verdict says how far reads were checked', async (t) => {
+  const verdict = async (...processes) => {
+    const { log, db } = withLog(
+      t,
+      processes.map((lines) => [...START, ...lines, DONE]),
+    );
+    return checkText(await check(log, { db })).replace(/\s+/g, ' ');
+  };
+  const nearlyAll = await verdict([covered(99_998, 99_999, 3, 3)], [covered(1, 1, 1, 1)]);
+  t.match(nearlyAll, /^PASS.* 99% of allocations \(99,999 of 100,000\) and 100% of call stacks \(4 of 4\)\./);
+  t.notMatch(nearlyAll, 'guard_pages=all');
+  t.match(await verdict([covered(5, 9000, 3, 3)]), /<1% of allocations.*`guard_pages=all`/);
+  t.match(await verdict([]), /^PASS.*Reads were not checked/);
+  t.match(await verdict([covered(1, 1, 1, 1)], []), /100% .* leaves out 1 process with no `guard_pages`/);
+  const unverified = await verdict([OWN_OPERATORS], [OWN_OPERATORS]);
+  t.match(unverified, /^PASS/);
+  t.equal(unverified.match(/its own `operator new`.*? \/bin\/app/g).length, 1);
+
+  const { mdtool } = withLog(t, [[...START, covered(5, 10, 3, 3), DONE]]);
+  for (const format of ['text', 'markdown'])
+    t.match(mdtool(['report', 'log', '--format', format]).stdout, 'Reads were checked for 50% of allocations', format);
+  t.notMatch(withLog(t, [START.slice(0, 1)]).mdtool(['report', 'log']).stdout, 'Reads', 'a device has no guard pages');
+});
