@@ -37,6 +37,7 @@ t.test('warnings', async (t) => {
     ['bt bt_sz=9 bt_max_sz=20', undefined, /shim it does not/],
     ['free_track_backtrace_num_frames=0 free_track', undefined, /forgets/],
     ['leak_track', undefined, /add backtrace/],
+    ['guard_pages=all abort_on_error', undefined, /^guard_pages exists only in mdtool's shim/],
   ];
   for (const [text, api, expected] of cases) {
     const { warnings } = explainOptions(text, { api });
@@ -44,10 +45,23 @@ t.test('warnings', async (t) => {
   }
 });
 
+t.test('guard pages and verify_deallocation are for Linux alone', async (t) => {
+  const { deviceOptions, recipes, warnings } = explainOptions(
+    'guard guard_pages front_guard_pages verify_deallocation',
+  );
+  t.equal(deviceOptions, 'guard');
+  t.same(
+    recipes.filter((recipe) => /guard_pages|verify_deallocation/.test(JSON.stringify(recipe))).map(({ id }) => id),
+    ['linux'],
+  );
+  t.ok(warnings.includes('The later front_guard_pages replaces guard_pages.'));
+});
+
 t.test('bad input', async (t) => {
   const cases = [
     ['guard,backtrace', {}, /Did you mean guard backtrace\? Only spaces/],
     ['Leak-Track', {}, /Did you mean leak_track\?/],
+    ['guard_pages=5', {}, /value must be all: 5\n.*guard_pages=all/],
     ['zzz', {}, /lists all options/],
     ['guard 64', {}, /A value follows "="/],
     [' ', {}, /is empty/],

@@ -23,6 +23,23 @@ t.test('the example is caught, and its output is left alone', needs, async (t) =
   t.match(capture.source, /^a run of .*guestbook$/);
 });
 
+t.test('a bad read is caught at its line, and the program goes on', needs, async (t) => {
+  const result = workspace(t).mdtool(['run', '--', await compile(path.join(root, 'examples/scores.cpp'))]);
+  t.match(result, {
+    status: 0,
+    stdout: /^The best score is/,
+    stderr: /^1 memory error\.$[^]*\[use-after-free\][^]*Read at:\n +> #0 main .*scores\.cpp:10\n/m,
+  });
+});
+
+t.test('a clean run says how far reads were checked', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const program = await cases();
+  const said = (...flags) => mdtool(['run', ...flags, program, 'keep']).stderr;
+  t.match(said(), /Reads were checked for 100% of allocations \((\d+) of \1\) and 100% of call stacks/);
+  t.match(said('--options', 'guard'), 'Reads were not checked');
+});
+
 t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind', needs, async (t) => {
   const { mdtool, file } = workspace(t);
   mkdirSync(file('tmp'));

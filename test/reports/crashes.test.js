@@ -60,6 +60,9 @@ t.test('blame skips abort, the allocator and the sanitizer', async (t) => {
   const runtime = [
     ...['abort', 'scudo::die()', '__asan_memcpy', '__interceptor_puts', '__cxa_throw'],
     { library: '/system/lib64/libclang_rt.hwasan-aarch64-android.so' },
+    at('snprintf', '/usr/include/x86_64-linux-gnu/bits/stdio2.h', 54),
+    at('operator()', '/usr/include/c++/12/bits/stl_algo.h', 9),
+    { library: '/usr/lib/libm.so.6' },
     { library: null, ...at('wrap', '../../src/libsanitizer/asan/asan_new_delete.cpp', 9) },
   ];
   t.equal(blameOf(reported(abort({ failure: [...runtime, 'abort_upload'] })).stacks.failure), runtime.length);
