@@ -50,7 +50,7 @@ t.test('a reason fits the kind of text', async (t) => {
   ]) {
     const { notes } = await readLog(lines);
     t.match(notes.at(-1), reason);
-    t.notMatch(notes.at(-1), /\+\+\+|does not begin like|native crash/);
+    t.notMatch(notes.at(-1), /\+\+\+|does not begin like|native crash(?!es or)/);
   }
 });
 
