@@ -158,16 +158,15 @@ export class Finding {
   private addError(error: MemoryError, failure: Backtrace | undefined): void {
     const { log, order } = this;
     const isCaught = error.detector !== undefined;
-    const block = [error.kind, error.address, error.size, error.stacks.allocation].join();
-    const write = isCaught ? undefined : log.caughtWrites.get(block);
+    const origin = `${error.kind} ${error.stacks.allocation === NO_STACK ? error.address : error.stacks.allocation}`;
+    const write = isCaught ? undefined : log.caughtWrites.get(origin);
     if (write) {
       // The guard bytes tell of the same write again. What is new is the free, which a suppression may name.
       if (write.stacks.free === NO_STACK) write.stacks.free = error.stacks.failure;
-      log.caughtWrites.delete(block);
       return;
     }
     const kept = log.addError(error, order, isCaught && failure?.frames.length ? bugKeyOf(error, failure) : undefined);
-    if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(block, kept);
+    if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(origin, kept);
   }
 
   private stacksForEarlier(backtraces: Backtraces): Backtraces {

@@ -44,7 +44,7 @@ export class ProcessLog extends LogDraft {
   /** The leak list that the process prints as it exits. */
   leakList: { total: number; listed: number; lastIndex: number } | null = null;
   leakedBytes = 0;
-  /** The writes outside a block that a guard page caught, by the block, until it is freed. */
+  /** The writes outside a block that a guard page caught, by their kind and where the block was allocated. */
   readonly caughtWrites = new Map<string, MemoryError>();
   /** When the last leak was listed, or the last check made. */
   private listTime: number | null = null;

@@ -22,6 +22,8 @@ const WORDS = {
   'Scanning %.*s %s': ['demo', 'at exit'],
   'Build id of %s: %s': ['/lib/libx.so', 'ab01'],
   '+++ ALLOCATION 0x%x SIZE %zu HAS A CORRUPTED %s GUARD': ['REAR'],
+  '+++ ALLOCATION 0x%x SIZE %zu HAD AN INVALID %s AT OFFSET %td%s': ['READ', ' AFTER FREE'],
+  '+++ ALLOCATION 0x%x SIZE %zu FROM %s': ['new[] WAS RELEASED BY delete OF SIZE 4'],
   '   %s %zu %sunreachable bytes in %zu allocation%s': ['and', 'similar '],
   '   %x: %s': ['41 42 AB'],
   '%s%u earlier writes to this log failed.': [''],
