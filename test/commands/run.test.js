@@ -38,6 +38,23 @@ t.test('a clean run says how far reads were checked', needs, async (t) => {
   const said = (...flags) => mdtool(['run', ...flags, program, 'keep']).stderr;
   t.match(said(), /Reads were checked for 100% of allocations \((\d+) of \1\) and 100% of call stacks/);
   t.match(said('--options', 'guard'), 'Reads were not checked');
+  t.match(said('--options', 'guard_pages'), /No errors were logged.*\n.*Reads were checked for 100%/);
+});
+
+t.test('a rule that names the free of an overflowed block holds when the write is caught', needs, async (t) => {
+  const { mdtool, file } = workspace(t, {
+    rules: 'rear-guard:^drop$\n',
+    'overflow.c': `#include <stdlib.h>
+      __attribute__((noinline)) void drop(char* block) { free(block); exit(0); }
+      int main(int count, char** words) {
+        char* volatile block = malloc(16);
+        ((volatile char*)block)[15 + count] = 1;
+        drop(block);
+      }`,
+  });
+  const program = await compile(file('overflow.c'));
+  t.match(mdtool(['run', '--check', program]), { status: 1, stderr: /^FAIL: 1 memory error\.$[^]*Written at/m });
+  t.match(mdtool(['run', '--check', '--suppressions', 'rules', program]), { status: 0, stderr: /^PASS/m });
 });
 
 t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind', needs, async (t) => {
