@@ -152,8 +152,9 @@ export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
     !head.details.scanKey &&
     head.details.checkedUntil !== 'exec'
   ) {
+    const errors = head.details.guardPages ? 'Errors in blocks with no guard page' : 'Errors';
     advice.push(
-      'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
+      `This covers only the checks that were on. ${errors} need \`guard\` or \`free_track\`; leaks need \`leak_track\` and an exit.`,
     );
   }
   const foundLater = head.errors.filter(
