@@ -23,6 +23,40 @@ t.test('the example is caught, and its output is left alone', needs, async (t) =
   t.match(capture.source, /^a run of .*guestbook$/);
 });
 
+t.test('a bad read is caught at its line, and the program goes on', needs, async (t) => {
+  const result = workspace(t).mdtool(['run', '--', await compile(path.join(root, 'examples/scores.cpp'))]);
+  t.match(result, {
+    status: 0,
+    stdout: /^The best score is/,
+    stderr: /^1 memory error\.$[^]*\[use-after-free\][^]*Read at:\n +> #0 main .*scores\.cpp:10\n/m,
+  });
+});
+
+t.test('a clean run says how far reads were checked', needs, async (t) => {
+  const { mdtool } = workspace(t);
+  const program = await cases();
+  const said = (...flags) => mdtool(['run', ...flags, program, 'keep']).stderr;
+  t.match(said(), /Reads were checked for 100% of allocations \((\d+) of \1\) and 100% of call stacks/);
+  t.match(said('--options', 'guard'), 'Reads were not checked');
+  t.match(said('--options', 'guard_pages'), /No errors were logged.*\n.*Reads were checked for 100%/);
+});
+
+t.test('a rule that names the free of an overflowed block holds when the write is caught', needs, async (t) => {
+  const { mdtool, file } = workspace(t, {
+    rules: 'rear-guard:^drop$\n',
+    'overflow.c': `#include <stdlib.h>
+      __attribute__((noinline)) void drop(char* block) { free(block); exit(0); }
+      int main(int count, char** words) {
+        char* volatile block = malloc(16);
+        ((volatile char*)block)[15 + count] = 1;
+        drop(block);
+      }`,
+  });
+  const program = await compile(file('overflow.c'));
+  t.match(mdtool(['run', '--check', program]), { status: 1, stderr: /^FAIL: 1 memory error\.$[^]*Written at/m });
+  t.match(mdtool(['run', '--check', '--suppressions', 'rules', program]), { status: 0, stderr: /^PASS/m });
+});
+
 t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind', needs, async (t) => {
   const { mdtool, file } = workspace(t);
   mkdirSync(file('tmp'));
