@@ -42,7 +42,7 @@ sigset_t Only(int signal) {
   void* volatile block = malloc(1);
   free(block);
   const auto* shim = static_cast<const ShimState*>(dlsym(RTLD_DEFAULT, kShimStateSymbol));
-  if (shim != nullptr && shim->is_active) dprintf(STDOUT_FILENO, "active\n");
+  if (shim != nullptr && shim->has_good_options) dprintf(STDOUT_FILENO, "active\n");
   if (getxattr(file, "security.capability", nullptr, 0) > 0) dprintf(STDOUT_FILENO, "capabilities\n");
   // At any other ending, the options would write files.
   for (;;) syscall(SYS_exit_group, 0);

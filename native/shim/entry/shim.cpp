@@ -117,6 +117,7 @@ void StartShim() {
   const bool is_active = Activate();
   FindNextOperators(is_active);
   mdtool_shim_state.is_active = is_active && !options.has_only_guard_pages;
+  mdtool_shim_state.has_good_options = is_active;
   shim_mode = is_active ? Mode::kActive : Mode::kPassThrough;
 }
 

@@ -20,6 +20,7 @@ struct ShimState {
 
   uint32_t version;
   bool is_active;
+  bool has_good_options;  // True also under guard_pages alone, where `is_active` is not.
   // The head of a list that only grows, and ends with null.
   std::atomic<ThreadSlot*> first_slot;
 };

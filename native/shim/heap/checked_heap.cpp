@@ -192,6 +192,7 @@ ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const 
     ReportDamage(block, guard, context);
     guard.Write();
   }
+  if (block.slot() != nullptr && block.slot()->has_open_pages) ReportFreeAfterCaughtWrite(block, context);
   VerifyDeallocation(block, deallocation, context);
   return true;
 }

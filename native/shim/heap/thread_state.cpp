@@ -97,4 +97,4 @@ void ScopedHeapChange::SitOutPause(ThreadSlot* slot) {
 
 }  // namespace mdtool
 
-mdtool::ShimState mdtool_shim_state{mdtool::ShimState::kVersion, false, {&mdtool::last_resort_slot}};
+mdtool::ShimState mdtool_shim_state{mdtool::ShimState::kVersion, false, false, {&mdtool::last_resort_slot}};

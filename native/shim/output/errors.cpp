@@ -154,7 +154,12 @@ void Damage::Add(const Pattern& pattern) {
 }
 
 void ReportDamage(const Damage& damage, const ErrorContext& context) {
-  if (caught_writes.Contains(WriteKey(damage.kind, damage.allocation_stack))) return;
+  const uint64_t write = WriteKey(damage.kind, damage.allocation_stack);
+  if (caught_writes.Contains(write)) {
+    // The one thing that a caught overflow has not told is its free, which a suppression may name.
+    const bool tells_free = damage.kind != Pattern::Kind::kFreed && context.caller != nullptr && !context.is_nested;
+    if (!tells_free || !IsFirstTime(Once::kFreeAfterWrite, write)) return;
+  }
   ErrorReport report(context);
   if (damage.kind == Pattern::Kind::kFreed) {
     report.log().Line(ALLOCATION " USED AFTER FREE\nSize of the block: %zu", damage.address, damage.size);
@@ -172,6 +177,12 @@ void ReportDamage(const Damage& damage, const ErrorContext& context) {
 
 void ReportDamage(Block block, const Pattern& pattern, const ErrorContext& context) {
   ReportDamage(Damage(block, pattern), context);
+}
+
+void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context) {
+  for (const Pattern::Kind kind : {Pattern::Kind::kFrontGuard, Pattern::Kind::kRearGuard}) {
+    if (caught_writes.Contains(WriteKey(kind, block.report_stack()))) ReportDamage(Damage(block, kind), context);
+  }
 }
 
 void ReportBadPointer(uintptr_t address, const ErrorContext& context) {

@@ -64,8 +64,11 @@ struct Deallocation {
 void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorContext& context);
 
 // Keeps a loop from flooding the log. True unless it has been asked the same before.
-enum class Once { kRead, kWrite, kMismatch };
+enum class Once { kRead, kWrite, kMismatch, kFreeAfterWrite };
 bool IsFirstTime(Once kind, uint64_t place);
+
+// A write to a guard page need not have damaged any guard byte.
+void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context);
 
 // For a pointer that is not live: it is a freed one if the shim still has its block, else unknown.
 __attribute__((cold)) void ReportBadPointer(uintptr_t address, const ErrorContext& context);
