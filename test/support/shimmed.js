@@ -6,7 +6,7 @@ import { workspace } from './mdtool.js';
 import { compile, shimFor } from './native.js';
 import { host } from './targets.js';
 
-export const DEFAULT_CHECKS = 'guard free_track backtrace check_unreachable_on_exit';
+export const DEFAULT_CHECKS = 'guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation';
 export const ALL_CHECKS = 'guard fill free_track backtrace leak_track verify_pointers expand_alloc';
 
 const LOG = 'shim.log';

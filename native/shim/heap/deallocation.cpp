@@ -1,5 +1,7 @@
 #include "shim/heap/deallocation.h"
 
+#include <sys/auxv.h>
+
 #include <cstring>
 
 #include "base/exported_functions.h"
@@ -37,10 +39,12 @@ void LogNotVerified(const char* path) {
 // A stripped file with the C++ library linked in still has the text of the exception that its new throws.
 bool HoldsCxxRuntime(const LoadedImage& image) {
   static constexpr char kText[] = "std::bad_alloc";
+  const auto is_only_read = [](const ElfW(Phdr) & segment) { return segment.p_type == PT_LOAD && segment.p_flags == PF_R; };
+  // Older linkers put the constants with the code.
+  const unsigned flags = std::any_of(image.begin(), image.end(), is_only_read) ? PF_R : PF_R | PF_X;
   return std::any_of(image.begin(), image.end(), [&](const ElfW(Phdr) & segment) {
     const auto* start = reinterpret_cast<const void*>(image.load_bias + segment.p_vaddr);
-    const bool is_constant = segment.p_type == PT_LOAD && (segment.p_flags & (PF_R | PF_W)) == PF_R;
-    return is_constant && memmem(start, segment.p_filesz, kText, sizeof kText) != nullptr;
+    return segment.p_type == PT_LOAD && segment.p_flags == flags && memmem(start, segment.p_filesz, kText, sizeof kText) != nullptr;
   });
 }
 
@@ -91,6 +95,14 @@ void StartVerifyingDeallocation(const char* const* names, size_t count) {
   const auto code = reinterpret_cast<uintptr_t>(NextDefinition(names[0]).function());
   if (code != 0 && FindLoadedImage(code, image)) cxx_runtime_code = image.Extent();
   verifies_deallocation = true;
+}
+
+void LogIfNoneWereVerified() {
+  LoadedImage program{};
+  if (verifies_deallocation && options.verbose && !has_private_operators && cxx_runtime_code.size() == 0 &&
+      FindLoadedImage(getauxval(AT_ENTRY), program) && HoldsCxxRuntime(program)) {
+    LogNotVerified("");
+  }
 }
 
 void VerifyCxxDeallocation(Block block, const Deallocation& deallocation, const ErrorContext& context) {

@@ -25,6 +25,9 @@ extern AddressRange cxx_runtime_code __attribute__((visibility("hidden")));
 // `names` are those of all forms of the operators.
 void StartVerifyingDeallocation(const char* const* names, size_t count);
 
+// At exit, for a program with the C++ library linked in, whose operators never reach the shim.
+void LogIfNoneWereVerified();
+
 // One form of an operator may call another, and then the first counts. 0 stands for no size, or no alignment.
 inline void AnnounceOperator(Origin origin, const void* pointer, size_t size, size_t alignment) {
   const PendingOperator& pending = pending_operator;

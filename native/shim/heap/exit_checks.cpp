@@ -13,6 +13,7 @@
 #include "base/scoped_errno.h"
 #include "shim/entry/shim.h"
 #include "shim/guard_pages/sampler.h"
+#include "shim/heap/deallocation.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"
@@ -123,6 +124,7 @@ void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line(
 void RunExitChecks(const CallingThread& thread) {
   ServePendingRequests();
   WarnOfOwnMalloc();
+  LogIfNoneWereVerified();
   CheckBlocks();
   if (options.leak_track) LogLeaks();
   if (options.check_unreachable_on_exit) CheckUnreachable(Trigger::kExit, thread);

@@ -41,6 +41,8 @@ void CheckImplications(const Options& parsed) {
   REQUIRE(parsed.record_allocs_entries != 0 || !parsed.record_allocs_on_exit);
   REQUIRE(parsed.free_track_blocks == 0 || parsed.fill_on_free_bytes != 0);
   REQUIRE(parsed.verify_pointers || !(has_stacks || has_guard || parsed.free_track_blocks != 0 || parsed.leak_track));
+  REQUIRE(!parsed.has_only_guard_pages || (parsed.has_guard_pages() && !parsed.verify_pointers));
+  REQUIRE(parsed.verify_pointers || !parsed.verify_deallocation);
   REQUIRE(parsed.backtrace_size == 0 ||
           (parsed.backtrace_min_size == parsed.backtrace_size && parsed.backtrace_max_size == parsed.backtrace_size));
 }

@@ -21,6 +21,7 @@ int main() {
     PRINT(backtrace_frames), PRINT(backtrace_min_size), PRINT(backtrace_max_size), PRINT(backtrace_from_start);
     PRINT(backtrace_enable_on_signal), PRINT(backtrace_full), PRINT(backtrace_dump_on_exit);
     PRINT(record_allocs_entries), PRINT(record_allocs_on_exit), PRINT(verify_pointers), PRINT(abort_on_error);
+    PRINT(guard_page_side), PRINT(guards_all_blocks), PRINT(has_only_guard_pages), PRINT(verify_deallocation);
     printf("\"backtrace_dump_prefix\": \"%s\"}\n", parsed.backtrace_dump_prefix);
   }
 }
