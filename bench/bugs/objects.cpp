@@ -71,9 +71,9 @@ BUG(c_str_after_append) {
 }
 
 BUG(virtual_call_on_deleted_object) {
-  Shape* shape = new Square;    // allocated
-  delete shape;                 // freed
-  printf("%d", shape->Area());  // bug: use-after-free, fatal
+  Shape* shape = new Square;  // allocated
+  delete shape;
+  printf("%d", shape->Area());  // bug: use-after-free
 }
 
 struct Button {

@@ -4,16 +4,19 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import t from 'tap';
+import { chooseOptions } from '../../dist/src/debug-options/for-run.js';
 import { compile } from '../support/native.js';
-import { DEFAULT_CHECKS, runShimmed } from '../support/shimmed.js';
+import { runShimmed } from '../support/shimmed.js';
 import { host, targets } from '../support/targets.js';
 
 const SEED = Number(process.env.SCRIPT_SEED ?? 1);
 const TRIALS_FACTOR = Number(process.env.SCRIPT_TRIALS_FACTOR ?? 1);
 
-const REAR = `${DEFAULT_CHECKS} guard_pages=all`;
+delete process.env.LIBC_DEBUG_MALLOC_OPTIONS;
+const DEFAULT_OPTIONS = chooseOptions();
+const REAR = `${DEFAULT_OPTIONS} guard_pages=all`;
 const FRONT = 'guard free_track backtrace verify_deallocation front_guard_pages=all';
-const OPTIONS = [DEFAULT_CHECKS, REAR, FRONT, 'guard_pages'];
+const OPTIONS = [DEFAULT_OPTIONS, REAR, FRONT, 'guard_pages'];
 
 // glibc chooses its string functions by the processor's features, and each family reads ahead in its own way.
 const NO_AVX512 = '-AVX512F,-AVX512VL,-AVX512BW,-AVX512DQ,-AVX512CD';
