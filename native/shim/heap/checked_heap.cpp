@@ -192,6 +192,7 @@ ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const 
     ReportDamage(block, guard, context);
     guard.Write();
   }
+  if (block.slot() != nullptr && block.slot()->has_open_pages) ReportFreeAfterCaughtWrite(block, context);
   VerifyDeallocation(block, deallocation, context);
   return true;
 }
@@ -212,6 +213,7 @@ bool IsPassedOn(Block block) { return !options.verify_pointers && block.slot() =
 ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
   const Deallocation deallocation = TakeDeallocation(call.context().function, pointer);
   Block block(pointer);
+  block.Prefetch();
   const StackId free_stack = call.FreeStack(block);
   const ScopedHeapChange change;
   if (!live_map.Remove(block.address())) {
