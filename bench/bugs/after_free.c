@@ -73,7 +73,7 @@ BUG(freed_key_compared) {
 }
 
 static void release(struct session* session) {
-  if (--session->references == 0) {  // bug: use-after-free
+  if (--session->references == 0) {  // bug: write-after-free
     free(session);                   // freed
   }
 }
@@ -156,9 +156,9 @@ BUG(read_in_millionth_request) {
 BUG(freed_buffer_sent) {
   int ends[2];
   pipe(ends);
-  char* reply = strdup("200 OK");
-  free(reply);
-  printf("%zd", write(ends[1], reply, 6));  // bug: unseen
+  char* reply = strdup("200 OK");           // allocated
+  free(reply);                              // freed
+  printf("%zd", write(ends[1], reply, 6));  // bug: use-after-free
 }
 
 static struct session* idle_sessions;

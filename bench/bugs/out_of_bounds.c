@@ -119,8 +119,8 @@ BUG(read_call_given_too_much_room) {
   int ends[2];
   pipe(ends);
   write(ends[1], "a request that is longer than its buffer", 40);
-  char* request = malloc(32);
-  printf("%zd", read(ends[0], request, 64));  // bug: unseen
+  char* request = malloc(32);                 // allocated
+  printf("%zd", read(ends[0], request, 64));  // bug: rear-guard
   free(request);
 }
 

@@ -29,6 +29,10 @@ const cases = [
   ['read_in_loop', CHECKS, staleRead(3)],
   ['read_in_recursion', CHECKS, staleRead(0)],
   ['double_free', 'guard_pages', ['freed-pointer', undefined, 'double_free', 'make_block', 'drop_block']],
+  ['increment_after_free', CHECKS, ['write-after-free', 20, 'increment_after_free', 'make_block', 'drop_block']],
+  ['send_freed_block', CHECKS, ['use-after-free', 0, 'send_freed_block', 'make_block', 'drop_block']],
+  ['receive_too_much', CHECKS, ['rear-guard', 48, 'receive_too_much', 'make_block']],
+  ['receive_less_than_offered', CHECKS],
   ['read_with_signals_blocked', CHECKS, staleRead()],
   ['read_in_handler', CHECKS, staleRead()],
   ['read_with_own_fault_handler', CHECKS, staleRead()],
@@ -65,7 +69,8 @@ t.test('a bad access is reported at its instruction, and the program goes on', a
 const aarch64 = targets.find(({ name }) => name === 'aarch64');
 for (const pageBytes of aarch64 ? [16384, 65536] : []) {
   t.test(`with pages of ${pageBytes} bytes`, aarch64.requires, async (t) => {
-    const settings = { target: aarch64, env: { QEMU_PAGESIZE: String(pageBytes) } };
+    // With such pages, qemu's SVE instructions fault on the loader's own data.
+    const settings = { target: aarch64, env: { QEMU_CPU: 'cortex-a72', QEMU_PAGESIZE: String(pageBytes) } };
     for (const each of cases.slice(0, 14)) await expectErrors(t, each, settings);
   });
 }
@@ -118,7 +123,9 @@ t.test('dumps, traces and scans have the guarded blocks', host.requires, async (
   const options = `${DEFAULT_CHECKS} backtrace_dump_on_exit record_allocs record_allocs_on_exit`;
   const run = await runCase(t, 'leak_and_wait', `${options} backtrace_dump_prefix=heap record_allocs_file=trace`);
   t.match(run.leaks, [{ bytes: 4000, blocks: 1 }]);
-  const [dump, trace] = await Promise.all([/^heap/, /^trace\.\d+$/].map((name) => run.captureIn(run.files.find((file) => name.test(file)))));
+  const [dump, trace] = await Promise.all(
+    [/^heap/, /^trace\.\d+$/].map((name) => run.captureIn(run.files.find((file) => name.test(file)))),
+  );
   t.same([dump.blocks, trace.blocks, trace.bytes], [5, 5, dump.bytes], 'three blocks, and the buffers of two streams');
 });
 

@@ -3,6 +3,8 @@
 
 #include <dlfcn.h>
 #include <spawn.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
 
 #include <csignal>
 #include <cstddef>
@@ -46,6 +48,20 @@
   X(setuid, int, (uid_t))                                                              \
   X(system, int, (const char*))                                                        \
   X(unshare, int, (int))                                                               \
+  X(read, ssize_t, (int, void*, size_t))                                               \
+  X(readv, ssize_t, (int, const iovec*, int))                                          \
+  X(pread, ssize_t, (int, void*, size_t, off_t))                                       \
+  X(pread64, ssize_t, (int, void*, size_t, off64_t))                                   \
+  X(recv, ssize_t, (int, void*, size_t, int))                                          \
+  X(recvfrom, ssize_t, (int, void*, size_t, int, sockaddr*, socklen_t*))               \
+  X(fread, size_t, (void*, size_t, size_t, FILE*))                                     \
+  X(write, ssize_t, (int, const void*, size_t))                                        \
+  X(writev, ssize_t, (int, const iovec*, int))                                         \
+  X(pwrite, ssize_t, (int, const void*, size_t, off_t))                                \
+  X(pwrite64, ssize_t, (int, const void*, size_t, off64_t))                            \
+  X(send, ssize_t, (int, const void*, size_t, int))                                    \
+  X(sendto, ssize_t, (int, const void*, size_t, int, const sockaddr*, socklen_t))      \
+  X(fwrite, size_t, (const void*, size_t, size_t, FILE*))                              \
   X(pthread_create, int, (pthread_t*, const pthread_attr_t*, void* (*)(void*), void*)) \
   X(pthread_sigmask, int, (int, const sigset_t*, sigset_t*))                           \
   X(sigaltstack, int, (const stack_t*, stack_t*))                                      \

@@ -99,6 +99,10 @@ __attribute__((constructor)) void RegisterHandlers() {
   const ScopedShimCall call;
   pthread_atfork(BeforeFork, AfterForkInParent, AfterForkInChild);
   WatchExits();
+  // The first blocks are all guarded. When the mappings have run out, it is too late to set up a heap for the others.
+  if (!options.has_guard_pages()) return;
+  const CallerFrame caller = MDTOOL_CALLER_FRAME();
+  if (void* block = CheckedMalloc(1, caller)) CheckedFree(block, caller);
 }
 
 }  // namespace

@@ -8,6 +8,7 @@
 #include "base/hidden_child.h"
 #include "base/own_stack.h"
 #include "base/private_memory.h"
+#include "base/scoped_errno.h"
 #include "shim/guard_pages/guarded_blocks.h"
 #include "shim/output/errors.h"
 #include "unwind/signal_context.h"
@@ -42,17 +43,22 @@ uint64_t PlaceOf(Stack stack) {
   return hash;
 }
 
-void Report(Block block, uintptr_t address, uintptr_t pc, bool is_write, bool is_nested) {
+// A nested call has no stack.
+void Report(Block block, uintptr_t address, bool is_write, Stack stack) {
+  const BadAccess access{block, static_cast<ptrdiff_t>(address - block.address()), is_write, block.slot()->is_freed};
+  if (is_write) NoteWriteWasCaught(access);
+  if (IsFirstTime(is_write ? Once::kWrite : Once::kRead, stack.depth == 0 ? block.report_stack() : PlaceOf(stack))) {
+    ReportBadAccess(access, AdoptStack(stack), {"access", nullptr, stack.depth == 0});
+  }
+}
+
+void ReportFault(Block block, uintptr_t address, uintptr_t pc, bool is_write, bool is_nested) {
+  if (is_nested) return Report(block, address, is_write, {});
   uintptr_t pcs[kMaxFrames];
   size_t depth = 0;
-  if (!is_nested) WalkInterrupted(pc, pcs, kMaxFrames, depth);
-  const bool is_freed = block.slot()->is_freed;
-  if (is_freed && !is_nested && block.address() - address < kVectorBytes && IsInLibc(pc)) address = block.address();
-  const BadAccess access{block, static_cast<ptrdiff_t>(address - block.address()), is_write, is_freed};
-  if (is_write) NoteWriteWasCaught(access);
-  if (IsFirstTime(is_write ? Once::kWrite : Once::kRead, is_nested ? pc : PlaceOf({pcs, depth}))) {
-    ReportBadAccess(access, AdoptStack({pcs, depth}), {"access", nullptr, is_nested});
-  }
+  WalkInterrupted(pc, pcs, kMaxFrames, depth);
+  if (block.slot()->is_freed && block.address() - address < kVectorBytes && IsInLibc(pc)) address = block.address();
+  Report(block, address, is_write, {pcs, depth});
 }
 
 }  // namespace
@@ -71,7 +77,7 @@ bool HandleGuardPageFault(const Delivery& delivery) {
   {
     const ScopedBlockedSignals blocked;
     const bool is_write = WasWriting(delivery.context->uc_mcontext);
-    const auto report = [&] { Report(*block, address, pc, is_write, call.is_nested()); };
+    const auto report = [&] { ReportFault(*block, address, pc, is_write, call.is_nested()); };
     auto* stack = static_cast<char*>(MapPrivate(kStackBytes));
     stack == nullptr ? report() : CallOnStack(stack + kStackBytes, report);
     UnmapPrivate(stack);
@@ -80,6 +86,16 @@ bool HandleGuardPageFault(const Delivery& delivery) {
   // Only here, where the abort's own handler finds the signal stack as it expects it.
   if (options.abort_on_error) abort();
   return goes_on;
+}
+
+void ReportAccessByKernel(uintptr_t address, bool is_write, const CallerFrame& caller) {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedShimCall call;
+  const std::optional<Block> block = GuardedBlockNear(address);
+  if (!block) return;
+  const StackId stack = call.is_nested() ? kNoStack : CaptureStack(caller, kMaxFrames, options.unwinder());
+  Report(*block, address, is_write, StackOf(stack));
+  if (options.abort_on_error) abort();
 }
 
 }  // namespace mdtool

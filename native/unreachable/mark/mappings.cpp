@@ -51,6 +51,14 @@ bool Mappings::Read(const char* path) {
   return !mappings_.empty() && !mappings_.failed();
 }
 
+bool Mappings::ReadOwn() {
+  for (;;) {
+    const void *text = text_.data(), *list = mappings_.data();
+    if (!Read("/proc/self/maps")) return false;
+    if (text == text_.data() && list == mappings_.data()) return true;
+  }
+}
+
 const Mapping* Mappings::Find(uintptr_t address) const {
   const Mapping* found = std::partition_point(begin(), end(), [&](const Mapping& m) { return m.range.end <= address; });
   return found != end() && found->range.Contains(address) ? found : nullptr;

@@ -25,6 +25,8 @@ struct Mapping {
 class Mappings {
  public:
   bool Read(const char* path);
+  // For the calling process, whose mappings change as the list grows.
+  bool ReadOwn();
 
   // Null where nothing is mapped.
   const Mapping* Find(uintptr_t address) const;

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 
 #include "base/align.h"
 
@@ -37,7 +38,9 @@ bool WrittenPages::TellsTheTruth() {
 bool WrittenPages::LoadBatch(uintptr_t page) {
   if (!pagemap_.is_open()) return false;
   const auto offset = static_cast<off64_t>(page / page_bytes_ * sizeof *entries_);
-  const ssize_t length = pread64(pagemap_.descriptor(), entries_, sizeof entries_, offset);
+  const iovec room{entries_, sizeof entries_};
+  // Not pread, which the shim stands in for.
+  const ssize_t length = preadv64(pagemap_.descriptor(), &room, 1, offset);
   batch_ = {page, length > 0 ? page + length / sizeof *entries_ * page_bytes_ : page};
   return batch_.Contains(page);
 }

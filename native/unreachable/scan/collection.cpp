@@ -28,7 +28,7 @@ size_t CountLines(const char* path) {
   const File file(path, O_RDONLY);
   size_t count = 0;
   char chunk[1024];
-  for (ssize_t length = 0; (length = read(file.descriptor(), chunk, sizeof chunk)) > 0;) {
+  for (ssize_t length = 0; (length = syscall(SYS_read, file.descriptor(), chunk, sizeof chunk)) > 0;) {
     count += std::count(chunk, chunk + length, '\n');
   }
   return count;
@@ -120,7 +120,7 @@ class Collection {
 
   // No other thread runs, so none can inherit the pipe's writing end and keep it open.
   bool ForkSweeper(int clone_flags) {
-    if (!process_.mappings.Read("/proc/self/maps")) return FailToReadMappings();
+    if (!process_.mappings.ReadOwn()) return FailToReadMappings();
     if (pipe2(pipe_, O_CLOEXEC) != 0) return FailForDescriptors();
     const File writing_end(pipe_[1]);
     auto sweep = [&] {

@@ -23,7 +23,7 @@ bool ReadAll(int descriptor, void* buffer, size_t size, const Deadline& deadline
       if (deadline.HasPassed()) return false;
       continue;
     }
-    const ssize_t length = read(descriptor, next, size);
+    const ssize_t length = syscall(SYS_read, descriptor, next, size);
     if (length < 0 && errno == EINTR) continue;
     if (length <= 0) return false;
     next += length;

@@ -165,7 +165,12 @@ export class Finding {
       if (write.stacks.free === NO_STACK) write.stacks.free = error.stacks.failure;
       return;
     }
-    const kept = log.addError(error, order, isCaught && failure?.frames.length ? bugKeyOf(error, failure) : undefined);
+    const place = [error.address, error.offset, ...(failure?.frames.slice(1).map(({ key }) => key) ?? [])].join();
+    // `count++` reads and then writes. It is one bug, and the write's kind is the one that rules name.
+    const read = error.access === 'write' && log.lastCaughtRead?.place === place ? log.lastCaughtRead.error : undefined;
+    const key = isCaught && failure?.frames.length ? bugKeyOf(error, failure) : undefined;
+    const kept = read ? Object.assign(read, error, { count: read.count }) : log.addError(error, order, key);
+    if (error.access === 'read') log.lastCaughtRead = { place, error: kept };
     if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(origin, kept);
   }
 

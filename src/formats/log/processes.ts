@@ -46,6 +46,8 @@ export class ProcessLog extends LogDraft {
   leakedBytes = 0;
   /** The writes outside a block that a guard page caught, by their kind and where the block was allocated. */
   readonly caughtWrites = new Map<string, MemoryError>();
+  /** The last read that a guard page caught, and its place: the byte, and the callers of the function that read it. */
+  lastCaughtRead: { place: string; error: MemoryError } | undefined;
   /** When the last leak was listed, or the last check made. */
   private listTime: number | null = null;
   private readonly groups = new Map<string, BlockGroup>();

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -71,6 +72,24 @@ static void descend(int depth) {
 static void read_in_recursion(void) { descend(20); }
 static void double_free(void) { free(freed_block(48)); }
 
+static void increment_after_free(void) {
+  volatile char* block = freed_block(48);
+  block[20] += 1;
+}
+static int ends[2];
+static void send_freed_block(void) {
+  char got[48];
+  CHECK(pipe(ends) == 0 && write(ends[1], freed_block(48), 48) == 48 && read(ends[0], got, 48) == 48 && got[47] == 'x');
+}
+static void receive_too_much(void) {
+  CHECK(pipe(ends) == 0 && write(ends[1], make_block(100), 100) == 100);
+  CHECK(readv(ends[0], &(struct iovec){kept = make_block(48), 200}, 1) == 100);
+  free(kept);
+}
+static void receive_less_than_offered(void) {
+  CHECK(pipe(ends) == 0 && write(ends[1], "short", 5) == 5 && read(ends[0], make_block(48), 200) == 5);
+}
+
 static void* read_in_thread(void* unused) {
   sigset_t all;
   sigfillset(&all);
@@ -133,23 +152,23 @@ static long count_lines(const char* path) {
   fclose(file);
   return lines;
 }
-// Prints its peak in KiB, and the number of its mappings. A new stack is still guarded afterwards.
+// Prints its resident KiB, and the number of its mappings. A new stack is still guarded afterwards.
 static void hoard(void) {
   for (long i = 0; i < 40000; i++) {
     char** link = malloc(16);
     *link = kept;
     kept = (char*)link;
   }
-  struct rusage usage;
-  getrusage(RUSAGE_SELF, &usage);
-  printf("%ld %ld\n", usage.ru_maxrss, count_lines("/proc/self/maps"));
+  long pages = 0;
+  CHECK(fscanf(fopen("/proc/self/statm", "r"), "%*d %ld", &pages) == 1);
+  printf("%ld %ld\n", pages * getpagesize() / 1024, count_lines("/proc/self/maps"));
   peek(freed_block(48), 20);
 }
 static void without_mappings(void) {
   char* early = make_block(48);
   for (int i = 0; mmap(NULL, 1, i % 2, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED; i++) continue;
   drop_block(early);
-  for (int i = 0; i < 1000; i++) drop_block(make_block(16 + i));
+  for (int i = 0; i < 1000; i++) drop_block(make_block(16 + i % 100));
 }
 static void without_address_space(void) {
   CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){100 << 20, 100 << 20}) == 0);
@@ -197,6 +216,10 @@ int main(int argc, char** argv) {
   CASE(read_in_loop);
   CASE(read_in_recursion);
   CASE(double_free);
+  CASE(increment_after_free);
+  CASE(send_freed_block);
+  CASE(receive_too_much);
+  CASE(receive_less_than_offered);
   CASE(read_with_signals_blocked);
   CASE(read_in_handler);
   CASE(read_with_own_fault_handler);

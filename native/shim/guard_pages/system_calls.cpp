@@ -1,0 +1,128 @@
+// The kernel raises no signal at a guard page: it fails the call, or cuts it short. That would hide the bug and change
+// the program, so the calls that move a buffer's bytes are looked at first. Where all is well they end in a tail call.
+
+// Its inline forms of these functions would clash with the ones below.
+#undef _FORTIFY_SOURCE
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <climits>
+
+#include "base/export.h"
+#include "base/hidden_child.h"
+#include "base/scoped_errno.h"
+#include "shim/entry/next_libc.h"
+#include "shim/guard_pages/faults.h"
+#include "shim/guard_pages/guarded_blocks.h"
+
+namespace mdtool {
+namespace {
+
+// The first byte of the buffer that lies on a page that the shim has closed, or 0.
+uintptr_t FirstClosedByte(const iovec& buffer) {
+  const auto start = reinterpret_cast<uintptr_t>(buffer.iov_base);
+  const Slot* slot = SlotAround(start);
+  if (slot == nullptr || buffer.iov_len == 0) return 0;
+  if (slot->is_freed || !slot->pages.Contains(start)) return start;
+  return buffer.iov_len > slot->pages.end - start ? slot->pages.end : 0;
+}
+
+bool AreOpen(const iovec* buffers, int count) {
+  if (FirstSpan() == nullptr || buffers == nullptr || count > IOV_MAX) return true;
+  return std::all_of(buffers, buffers + std::max(count, 0),
+                     [](const iovec& each) { return FirstClosedByte(each) == 0; });
+}
+
+void OpenWithinSlot(const iovec& buffer, bool is_write) {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedBlockedSignals blocked;
+  const uintptr_t first = FirstClosedByte(buffer);
+  if (first == 0) return;
+  const Slot& slot = *SlotAround(first);
+  const auto start = reinterpret_cast<uintptr_t>(buffer.iov_base);
+  const uintptr_t end = start + std::min<size_t>(buffer.iov_len, slot.range.end - start);
+  for (uintptr_t page = AlignDown(first, getpagesize()); page < end;) {
+    const bool is_in_block = slot.pages.Contains(page);
+    if (!is_in_block || slot.is_freed) OpenAfterFault(page, is_write);
+    page = is_in_block ? slot.pages.end : page + getpagesize();
+  }
+}
+
+// A program may offer more room than it has, knowing that less will come. So only the bytes that have moved count.
+void ReportMoved(const iovec* buffers, int count, size_t moved_bytes, bool is_write, const CallerFrame& caller) {
+  for (const iovec* buffer = buffers; buffer != buffers + count; ++buffer) {
+    const size_t bytes = std::min(buffer->iov_len, moved_bytes);
+    if (const uintptr_t address = FirstClosedByte({buffer->iov_base, bytes})) {
+      return ReportAccessByKernel(address, is_write, caller);
+    }
+    moved_bytes -= bytes;
+  }
+}
+
+// The call's result counts items of `item_bytes`.
+template <typename Call>
+__attribute__((noinline, cold)) ssize_t CallWithPagesOpen(const iovec* buffers, int count, size_t item_bytes,
+                                                          bool is_write, const CallerFrame& caller, Call call) {
+  std::for_each_n(buffers, count, [&](const iovec& buffer) { OpenWithinSlot(buffer, is_write); });
+  const ssize_t result = call();
+  const size_t moved_bytes = result >= 0 ? result * item_bytes : errno == EFAULT ? SIZE_MAX : 0;
+  ReportMoved(buffers, count, moved_bytes, is_write, caller);
+  return result;
+}
+
+template <typename Call>
+__attribute__((noinline, cold)) ssize_t CallWithPagesOpen(iovec buffer, size_t item_bytes, bool is_write,
+                                                          CallerFrame caller, Call call) {
+  return CallWithPagesOpen(&buffer, 1, item_bytes, is_write, caller, call);
+}
+
+constexpr bool kFills = true, kSends = false;
+
+}  // namespace
+}  // namespace mdtool
+
+using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+
+// NOLINTBEGIN(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
+#define DEFINE_TRANSFER(Result, name, is_write, item_bytes, parameters, arguments) \
+  extern "C" MDTOOL_EXPORT Result name parameters {                                \
+    const iovec room{const_cast<void*>(buffer), count * item_bytes};               \
+    if (FirstClosedByte(room) == 0) return NextLibc().name arguments;              \
+    return CallWithPagesOpen(room, item_bytes, is_write, MDTOOL_CALLER_FRAME(),    \
+                             [=] { return next_libc.name arguments; });            \
+  }
+#define DEFINE_VECTOR_TRANSFER(name, is_write)                                       \
+  extern "C" MDTOOL_EXPORT ssize_t name(int file, const iovec* buffers, int count) { \
+    if (AreOpen(buffers, count)) return NextLibc().name(file, buffers, count);       \
+    return CallWithPagesOpen(buffers, count, 1, is_write, MDTOOL_CALLER_FRAME(),     \
+                             [=] { return next_libc.name(file, buffers, count); });  \
+  }
+
+DEFINE_TRANSFER(ssize_t, read, kFills, 1, (int file, void* buffer, size_t count), (file, buffer, count))
+DEFINE_TRANSFER(ssize_t, pread, kFills, 1, (int file, void* buffer, size_t count, off_t at), (file, buffer, count, at))
+DEFINE_TRANSFER(ssize_t, pread64, kFills, 1, (int file, void* buffer, size_t count, off64_t at),
+                (file, buffer, count, at))
+DEFINE_TRANSFER(ssize_t, recv, kFills, 1, (int file, void* buffer, size_t count, int flags),
+                (file, buffer, count, flags))
+DEFINE_TRANSFER(ssize_t, recvfrom, kFills, 1,
+                (int file, void* buffer, size_t count, int flags, sockaddr* peer, socklen_t* length),
+                (file, buffer, count, flags, peer, length))
+DEFINE_TRANSFER(size_t, fread, kFills, size, (void* buffer, size_t size, size_t count, FILE* file),
+                (buffer, size, count, file))
+DEFINE_VECTOR_TRANSFER(readv, kFills)
+
+DEFINE_TRANSFER(ssize_t, write, kSends, 1, (int file, const void* buffer, size_t count), (file, buffer, count))
+DEFINE_TRANSFER(ssize_t, pwrite, kSends, 1, (int file, const void* buffer, size_t count, off_t at),
+                (file, buffer, count, at))
+DEFINE_TRANSFER(ssize_t, pwrite64, kSends, 1, (int file, const void* buffer, size_t count, off64_t at),
+                (file, buffer, count, at))
+DEFINE_TRANSFER(ssize_t, send, kSends, 1, (int file, const void* buffer, size_t count, int flags),
+                (file, buffer, count, flags))
+DEFINE_TRANSFER(ssize_t, sendto, kSends, 1,
+                (int file, const void* buffer, size_t count, int flags, const sockaddr* peer, socklen_t length),
+                (file, buffer, count, flags, peer, length))
+DEFINE_TRANSFER(size_t, fwrite, kSends, size, (const void* buffer, size_t size, size_t count, FILE* file),
+                (buffer, size, count, file))
+DEFINE_VECTOR_TRANSFER(writev, kSends)
+// NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
