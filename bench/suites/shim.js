@@ -1,7 +1,8 @@
 // What the shim costs, beside the other tools for the job. BENCH_SCALE=0.01 makes a quick trial of it.
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, statSync } from 'node:fs';
-import { race, scratch, workload } from '../measure.js';
+import { chooseOptions } from '../../dist/src/debug-options/for-run.js';
+import { race, run, scratch, workload } from '../measure.js';
 import { compiled, shimPath } from '../programs.js';
 import { figure, heading, timings } from '../scoreboard.js';
 
@@ -49,8 +50,9 @@ function underHeaptrack(command, env) {
   };
 }
 
-const underValgrind = (command) => ({
+const underValgrind = (command, env) => ({
   command: ['valgrind', '--leak-check=full', ...command],
+  env,
   check: ({ stderr }) => assert.match(stderr, /total heap usage/),
 });
 
@@ -79,6 +81,45 @@ export function leaks() {
     });
     ratios(results, { shim: { atMost: 3 } });
   }
+}
+
+function underLibasan(command, env) {
+  const library = run({ command: ['gcc', '-print-file-name=libasan.so'] }).stdout.trim();
+  return {
+    command,
+    env: { ...env, LD_PRELOAD: library, ASAN_OPTIONS: 'atexit=1:exitcode=0' },
+    check: ({ stderr }) => assert.match(stderr, /AddressSanitizer exit stats/),
+  };
+}
+
+export function defaults() {
+  const options = chooseOptions(undefined);
+  const withoutAccessChecks = options.replace(/guard_pages|verify_deallocation/g, '');
+  const workloads = {
+    'churn.c': { command: churning(compiled('churn'), 1), atMost: 3 },
+    'objects.py': { command: [PYTHON, workload('objects.py')], env: { PYTHONMALLOC: 'malloc' }, atMost: 3 },
+    'rows.sql': { command: ['sqlite3', ':memory:', `.read "${workload('rows.sql')}"`], atMost: 1.9 },
+  };
+  for (const [name, { command, env, atMost }] of Object.entries(workloads)) {
+    heading(`${name} with the default options`);
+    const results = race({
+      bare: { command, env },
+      shim: shimmed(command, options, env),
+      'shim, no guard pages': shimmed(command, withoutAccessChecks, env),
+      'libasan, preloaded': { ...underLibasan(command, env), rounds: 1 },
+      valgrind: { ...underValgrind(command, env), rounds: 1 },
+    });
+    assert.equal(results.shim.runs[0].stdout, results.bare.runs[0].stdout);
+    ratios(results, { shim: { atMost } });
+    const addedBytes = (results.shim.megabytes - results['shim, no guard pages'].megabytes) * 1e6;
+    figure('MiB that guard pages add', addedBytes / 2 ** 20, { atMost: 64 });
+  }
+}
+
+export function production() {
+  heading('churn.c with `guard_pages` alone');
+  const churn = churning(compiled('churn'), 1, 4 * OPERATIONS);
+  ratios(race({ bare: { command: churn }, shim: shimmed(churn, 'guard_pages') }), { shim: { atMost: 1.25 } });
 }
 
 export function checks() {

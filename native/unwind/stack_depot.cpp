@@ -26,20 +26,20 @@ alignas(64) std::atomic<RecordTable*> record_table;
 std::atomic<uint32_t> module_epoch;
 StableList<Record> records;
 
-// Gives a stack's id by its hash alone, in a table small enough to stay in the processor's cache, as the records do not.
-// With 52 bits of the hash compared, one run in a million that has a million stacks would take one for another.
+// Gives a stack's id by its hash alone, in a table small enough to stay in the processor's cache, as the records do
+// not. With 52 bits of the hash compared, one run in a million that has a million stacks would take one for another.
 class RecentStacks {
  public:
   // Each frame turns the hash, and beyond this depth two frames could change places unnoticed.
   static constexpr size_t kMaxDepth = 64;
 
   StackId Find(uint64_t key) const {
-    uint64_t found = 0;
+    uint64_t found = UINT64_MAX;
+#pragma GCC unroll 4
     for (const std::atomic<uint64_t>& way : sets_[key >> (64 - kSetBits)]) {
-      const uint64_t id = way.load(std::memory_order_acquire) ^ TagOf(key);
-      found |= id & -uint64_t{id <= kMaxId};
+      found = std::min(found, way.load(std::memory_order_acquire) ^ TagOf(key));
     }
-    return static_cast<StackId>(found);
+    return found <= kMaxId ? static_cast<StackId>(found) : kNoStack;
   }
 
   void Add(uint64_t key, StackId id) {

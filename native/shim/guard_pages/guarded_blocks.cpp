@@ -65,7 +65,7 @@ void ResetGuardPagesAfterFork() {
 std::optional<Block> PlaceGuarded(size_t size, size_t alignment, StackKey key, StackId report_stack) {
   const ScopedErrnoRestore errno_restore;
   const size_t page_bytes = getpagesize();
-  if (alignment > page_bytes || size > Block::kMaxSize) return {};
+  if (alignment > page_bytes || size > Block::kMaxFreedSize) return {};
   const bool is_page_before = options.guard_page_side == GuardPageSide::kFront;
   const size_t to_page_end = AlignUp(size + options.expand_bytes, alignment);
   const size_t used_bytes = is_page_before ? size + options.expand_bytes + Block::kLeastGuardedRearBytes

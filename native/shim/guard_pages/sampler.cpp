@@ -25,7 +25,7 @@ struct Budget {
   int early_blocks;   // For the next ones, until the stack is hot.
   uint32_t interval;  // The mean number of a thread's calls between samples.
 };
-constexpr Budget kBesideOtherChecks{4096, 65536, 2048, 2048};
+constexpr Budget kBesideOtherChecks{4096, 65536, 1024, 4096};
 constexpr Budget kAlone{1024, 16384, 512, 8192};
 
 // What each sample adds to the accounts, so that a stack that comes late finds them full again.
@@ -119,7 +119,7 @@ void RestartSampler() {
   }
 }
 
-bool ChooseCandidate(StackKey key, size_t size, bool may_be_slow) {
+bool ChooseForGuard(StackKey key, size_t size, bool may_be_slow) {
   const bool is_sample = IsSampleDue();
   if (is_sample) {
     first_blocks.Earn(kEarnedForFirstBlocks);

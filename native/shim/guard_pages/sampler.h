@@ -39,25 +39,27 @@ inline StackKey KeyOf(StackId stack, const CallerFrame& caller) {
   return StackCounts::kIdKeys + HashOfInnermostCalls(caller) % StackCounts::kHashKeys;
 }
 
-// `may_be_slow` is for a large block that realloc would have to copy at each step of its growth.
-bool ChooseCandidate(StackKey key, size_t size, bool may_be_slow);
-
-// Counts an allocation, and tells if it is to be guarded.
-inline bool ChooseForGuard(StackKey key, size_t size, bool may_be_slow = false) {
-  ThreadSlot* thread = thread_state.slot;
-  if (thread != nullptr && thread->calls_to_next_sample > 1 && !guards_every_block.load(std::memory_order_relaxed) &&
-      stack_counts[key].allocations.load(std::memory_order_relaxed) == StackCounts::kHot) {
-    --thread->calls_to_next_sample;
-    return false;
-  }
-  return ChooseCandidate(key, size, may_be_slow);
+inline bool IsHot(StackKey key) {
+  return stack_counts[key].allocations.load(std::memory_order_relaxed) == StackCounts::kHot;
 }
+
+// For most allocations, which are from a hot stack and no sample: counts them, and gives true.
+inline bool CountIfPassedOver(StackKey key) {
+  ThreadSlot* thread = thread_state.slot;
+  if (thread == nullptr || thread->calls_to_next_sample <= 1 || guards_every_block.load(std::memory_order_relaxed) ||
+      !IsHot(key))
+    return false;
+  --thread->calls_to_next_sample;
+  return true;
+}
+
+// Counts any other allocation, and tells if it is to be guarded. `may_be_slow` is for a large block that realloc would
+// have to copy at each step of its growth.
+bool ChooseForGuard(StackKey key, size_t size, bool may_be_slow);
 
 // `extra_bytes` is what the block's pages take beyond its size.
 void CountGuarded(StackKey key, size_t extra_bytes);
 void CountGuardedFreed(StackKey key, size_t extra_bytes);
-
-inline bool IsHot(StackKey key) { return stack_counts[key].allocations == StackCounts::kHot; }
 
 // For what share of the allocations and of the stacks reads were checked.
 void LogGuardCoverage();

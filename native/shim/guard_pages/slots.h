@@ -17,7 +17,6 @@ struct alignas(16) Slot {
   AddressRange pages;    // Those of its last block.
   uintptr_t address;     // Of that block. 0 until there has been one.
   StackId report_stack;  // Taken also where the options give other blocks no stack.
-  StackId free_stack;
   uint32_t stack_key;
   bool is_from_hot_stack;
   std::atomic<bool> is_freed;

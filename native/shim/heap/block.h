@@ -1,9 +1,8 @@
 // The layout of what the shim takes from the next allocator for one block:
 //
-//   padding to align | free stack (with free_track) | header | front guard | the program's bytes | rear guard |
-//   expansion
+//   padding to align | header | front guard | the program's bytes | rear guard | expansion
 //
-// A guarded block has its header and its free stack in its slot. Its guards reach at most to the ends of its pages.
+// A guarded block has its header in its slot. Its guards reach at most to the ends of its pages.
 #pragma once
 
 #include <algorithm>
@@ -28,7 +27,8 @@ enum class Origin : uint8_t {
   kNewArray,
   kCxxRuntime,  // For itself, or for a new that is tried again.
   kLoader,
-  kShim,  // From a nested call.
+  kShim,   // From a nested call.
+  kFreed,  // Where it came from no longer matters.
 };
 
 // How many forks lie between the program's start and this process. A block keeps the number of the one that made it.
@@ -39,6 +39,7 @@ class Block {
  public:
   // Above any address space, and safe to add the overhead to.
   static constexpr size_t kMaxSize = sizeof(size_t) == 8 ? (uint64_t{1} << 47) - 1 : SIZE_MAX / 2;
+  static constexpr size_t kMaxFreedSize = (1 << 27) - 1;
   static constexpr size_t kLeastGuardedRearBytes = 32;
 
   explicit Block(uintptr_t address) : Block(address, SlotAround(address)) {}
@@ -46,8 +47,7 @@ class Block {
   static Block Unguarded(const void* pointer) { return {reinterpret_cast<uintptr_t>(pointer), nullptr}; }
 
   static size_t BytesBefore(size_t alignment) {
-    const size_t free_stack_bytes = options.free_track_blocks > 0 ? kMinAlignment : 0;
-    return AlignUp(free_stack_bytes + sizeof(BlockHeader) + options.front_guard_bytes, alignment);
+    return AlignUp(sizeof(BlockHeader) + options.front_guard_bytes, alignment);
   }
   static size_t BytesAfter() { return options.rear_guard_bytes + options.expand_bytes; }
 
@@ -57,33 +57,40 @@ class Block {
                             uint64_t{static_cast<uint8_t>(origin)} << kOriginShift | uint64_t{fork_depth} << kForkShift;
     *header() = {fields, stack, Checksum(fields, stack) ^ kLiveTag};
   }
-  void MarkFreed(StackId stack) const {
-    free_stack_field() = stack;
-    header()->tag = FreedTag();
+  // For a block of at most kMaxFreedSize. The stack takes the bits that the size and the fork depth can then spare.
+  void MarkFreed(StackId free_stack) const {
+    const uint64_t id = free_stack >> (kLowIdBits + 8) == 0 ? free_stack : kNoStack;
+    const uint64_t fields = (header()->fields & (kMaxFreedSize | uint64_t{63} << kAlignmentShift)) |
+                            uint64_t{static_cast<uint8_t>(Origin::kFreed)} << kOriginShift |
+                            id % (1 << kLowIdBits) << kIdShift | id >> kLowIdBits << kForkShift;
+    *header() = {fields, stack(), Checksum(fields, stack()) ^ kFreedTag};
   }
 
   // So that the header and the guards of a small block arrive while the stack is unwound. It cannot fault.
   void Prefetch() const {
     constexpr int kLineBytes = 64;
+#pragma GCC unroll 5
     for (int line = -1; line < 4; ++line) __builtin_prefetch(bytes() + line * kLineBytes, 1);
   }
 
   // The program can overwrite a header. Unless one of these holds, nothing below but the address and the tag is true.
   bool HasLiveTag() const { return tag() == (Checksum(header()->fields, stack()) ^ kLiveTag); }
-  bool HasFreedTag() const { return tag() == FreedTag(); }
+  bool HasFreedTag() const { return tag() == (Checksum(header()->fields, stack()) ^ kFreedTag); }
 
   uintptr_t address() const { return address_; }
   Slot* slot() const { return slot_; }  // Null unless it is guarded.
   uint8_t* bytes() const { return reinterpret_cast<uint8_t*>(address_); }
   uint32_t tag() const { return header()->tag; }
-  size_t size() const { return header()->fields & kMaxSize; }
+  size_t size() const { return header()->fields & (origin() == Origin::kFreed ? kMaxFreedSize : kMaxSize); }
   size_t alignment() const { return size_t{1} << (header()->fields >> kAlignmentShift & 63); }
   Origin origin() const { return static_cast<Origin>(header()->fields >> kOriginShift & 7); }
   bool is_programs() const { return origin() < Origin::kLoader; }
   bool is_inherited() const { return header()->fields >> kForkShift != fork_depth; }
   StackId stack() const { return header()->stack; }
   StackId report_stack() const { return slot_ != nullptr ? slot_->report_stack : stack(); }
-  StackId free_stack() const { return free_stack_field(); }
+  StackId free_stack() const {
+    return (header()->fields >> kIdShift) % (1 << kLowIdBits) | header()->fields >> kForkShift << kLowIdBits;
+  }
 
   // The expansion is the program's to use only where no guard stands before it.
   size_t usable_size() const { return size() + (options.rear_guard_bytes > 0 ? 0 : options.expand_bytes); }
@@ -112,6 +119,7 @@ class Block {
 
   // The header's fields are the size, the alignment, the origin and the fork depth.
   static constexpr int kAlignmentShift = 47;
+  static constexpr int kIdShift = 27, kLowIdBits = kAlignmentShift - kIdShift;
   static constexpr int kOriginShift = 53;
   static constexpr int kForkShift = 56;
   static constexpr uint32_t kLiveTag = 0x1ee7d00d;
@@ -120,13 +128,9 @@ class Block {
   uint32_t Checksum(uint64_t fields, StackId stack) const {
     return static_cast<uint32_t>((fields ^ address_) * 0x9e3779b97f4a7c15 >> 32) + stack * 0x85ebca6b;
   }
-  uint32_t FreedTag() const { return (Checksum(header()->fields, stack()) ^ kFreedTag) + free_stack() * 0xc2b2ae35; }
 
   BlockHeader* header() const {
     return slot_ != nullptr ? &slot_->header : reinterpret_cast<BlockHeader*>(address_ - options.front_guard_bytes) - 1;
-  }
-  StackId& free_stack_field() const {
-    return slot_ != nullptr ? slot_->free_stack : reinterpret_cast<StackId*>(header())[-1];
   }
 
   uintptr_t address_;

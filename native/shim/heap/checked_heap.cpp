@@ -44,12 +44,13 @@ uintptr_t loader_start;
 size_t loader_bytes;
 void (*free_observer)(uintptr_t address);
 
+bool IsFromLoader(const CallerFrame& caller) { return caller.return_address - loader_start < loader_bytes; }
+
 // One call into the shim, from its entry to its return.
 class HeapCall {
  public:
   ALWAYS_INLINE HeapCall(const char* function, const CallerFrame& caller)
-      : context_{function, &caller, shim_call_.is_nested()},
-        is_from_loader_(caller.return_address - loader_start < loader_bytes) {
+      : context_{function, &caller, shim_call_.is_nested()}, is_from_loader_(IsFromLoader(caller)) {
     if (!context_.is_nested) ServePendingRequests();
   }
 
@@ -66,7 +67,8 @@ class HeapCall {
       block.origin = context_.is_nested ? Origin::kShim : Origin::kLoader;
     } else if (options.has_guard_pages()) {
       block.key = KeyOf(block.stack, *context_.caller);
-      block.is_guarded = ChooseForGuard(block.key, size, is_resized && size >= kRoomyBytes * 16);
+      block.is_guarded =
+          !CountIfPassedOver(block.key) && ChooseForGuard(block.key, size, is_resized && size >= kRoomyBytes * 16);
       if (block.is_guarded) block.report_stack = wants_stack ? block.stack : Capture(kGuardedFrames);
     }
     return block;
@@ -179,6 +181,14 @@ ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t tr
   return pointer;
 }
 
+__attribute__((noinline, cold)) void ReportAndMendGuards(Block block, const ErrorContext& context) {
+  for (const Pattern& guard : {Pattern::FrontGuard(block), Pattern::RearGuard(block)}) {
+    if (guard.IsIntact()) continue;
+    ReportDamage(block, guard, context);
+    guard.Write();
+  }
+}
+
 // For a block that this thread has taken out of the live map. False if the header is overwritten: then the block is
 // lost, and stays out of the map so that it is reported once.
 ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const ErrorContext& context) {
@@ -187,11 +197,8 @@ ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const 
     ReportInvalidTag(block.address(), block.tag(), context);
     return false;
   }
-  for (const Pattern& guard : {Pattern::FrontGuard(block), Pattern::RearGuard(block)}) {
-    if (guard.IsIntact()) continue;
-    ReportDamage(block, guard, context);
-    guard.Write();
-  }
+  if (!Pattern::FrontGuard(block).IsIntact() || !Pattern::RearGuard(block).IsIntact())
+    ReportAndMendGuards(block, context);
   if (block.slot() != nullptr && block.slot()->has_open_pages) ReportFreeAfterCaughtWrite(block, context);
   VerifyDeallocation(block, deallocation, context);
   return true;
@@ -202,7 +209,7 @@ ALWAYS_INLINE void Retire(Block block, StackId free_stack, const ErrorContext& c
   if (options.free_track_blocks == 0) {
     Pattern::Freed(block).Write();
   } else if (block.origin() != Origin::kShim && FitsInQuarantine(block.size())) {
-    return AddToQuarantine(block, free_stack, context);
+    return AddToQuarantine(block.bytes(), free_stack, context);
   }
   next_allocator.free(block.allocation());
 }
@@ -210,22 +217,37 @@ ALWAYS_INLINE void Retire(Block block, StackId free_stack, const ErrorContext& c
 // Without verify_pointers, a block that is not live is taken for the next allocator's. A guarded one cannot be.
 bool IsPassedOn(Block block) { return !options.verify_pointers && block.slot() == nullptr; }
 
-ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
-  const Deallocation deallocation = TakeDeallocation(call.context().function, pointer);
-  Block block(pointer);
-  block.Prefetch();
-  const StackId free_stack = call.FreeStack(block);
-  const ScopedHeapChange change;
-  if (!live_map.Remove(block.address())) {
-    if (IsPassedOn(block)) return next_allocator.free(pointer);
-    const uintptr_t meant = BlockBesideCookie(block.address(), deallocation);
-    if (!live_map.Remove(meant)) return ReportBadPointer(block.address(), call.context());
-    block = Block(meant);
-  }
-  if (!Inspect(block, deallocation, call.context())) return;
+ALWAYS_INLINE void Dispose(Call kind, Block block, const Deallocation& deallocation, StackId free_stack,
+                           const ErrorContext& context) {
+  if (!Inspect(block, deallocation, context)) return;
   const bool is_realloc = kind == Call::kRealloc;
   Traced(block.origin()).Record(kind, is_realloc ? nullptr : block.bytes(), is_realloc ? block.address() : 0);
-  Retire(block, free_stack, call.context());
+  Retire(block, free_stack, context);
+}
+
+// For a guarded block, and for a pointer that is not live.
+__attribute__((noinline)) void ReleaseUnusual(Call kind, Block block, const Deallocation& deallocation,
+                                              StackId free_stack, const ErrorContext& context) {
+  if (!live_map.Remove(block.address())) {
+    if (IsPassedOn(block)) return next_allocator.free(block.bytes());
+    const uintptr_t meant = BlockBesideCookie(block.address(), deallocation);
+    if (!live_map.Remove(meant)) return ReportBadPointer(block.address(), context);
+    block = Block(meant);
+  }
+  Dispose(kind, block, deallocation, free_stack, context);
+}
+
+ALWAYS_INLINE void Release(Call kind, void* pointer, const HeapCall& call) {
+  const Deallocation deallocation = TakeDeallocation(call.context().function, pointer);
+  const Block block(pointer);
+  block.Prefetch();
+  LiveMap::Word* const word = live_map.WordOf(block.address());
+  __builtin_prefetch(word, 1);
+  const StackId free_stack = call.FreeStack(block);
+  const ScopedHeapChange change;
+  if (block.slot() != nullptr || !LiveMap::Remove(word, block.address()))
+    return ReleaseUnusual(kind, block, deallocation, free_stack, call.context());
+  Dispose(kind, Block::Unguarded(pointer), deallocation, free_stack, call.context());
 }
 
 // For a block of the next allocator's, which has no header.
@@ -268,6 +290,24 @@ void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, cons
   abort();
 }
 
+// Under guard_pages alone most calls need none of the above, and must not pay for setting it up.
+ALWAYS_INLINE bool IsLeftAlone(const CallerFrame& caller) {
+  const ScopedShimCall call;
+  return !call.is_nested() && !IsFromLoader(caller) && CountIfPassedOver(KeyOf(kNoStack, caller));
+}
+
+__attribute__((noinline)) void* MallocWithChecks(size_t size, const CallerFrame& caller) {
+  return Allocate(Call::kMalloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
+}
+
+__attribute__((noinline)) void FreeWithChecks(void* pointer, const CallerFrame& caller) {
+  const HeapCall call("free", caller);
+  if (call.context().is_nested && free_observer != nullptr) return free_observer(Block(pointer).address());
+  // The loader frees a library's record as it unloads it, whoever asked for that: dlclose, or libc itself.
+  if (call.is_from_loader()) NoteModulesMayHaveChanged();
+  Release(Call::kFree, pointer, call);
+}
+
 }  // namespace
 
 void InitCheckedHeap() {
@@ -282,7 +322,8 @@ void InitCheckedHeap() {
 void SetFreeObserver(void (*observer)(uintptr_t address)) { free_observer = observer; }
 
 void* CheckedMalloc(size_t size, const CallerFrame& caller) {
-  return Allocate(Call::kMalloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
+  if (options.has_only_guard_pages && IsLeftAlone(caller)) return next_allocator.malloc(size);
+  return MallocWithChecks(size, caller);
 }
 
 void* CheckedCalloc(size_t count, size_t size, const CallerFrame& caller) {
@@ -297,15 +338,11 @@ void* CheckedMemalign(size_t alignment, size_t size, const CallerFrame& caller) 
 }
 
 void CheckedFree(void* pointer, const CallerFrame& caller) {
-  if (options.has_only_guard_pages && caller.return_address - loader_start >= loader_bytes &&
+  if (options.has_only_guard_pages && !IsFromLoader(caller) &&
       SpanAround(reinterpret_cast<uintptr_t>(pointer)) == nullptr) {
     return next_allocator.free(pointer);
   }
-  const HeapCall call("free", caller);
-  if (call.context().is_nested && free_observer != nullptr) return free_observer(Block(pointer).address());
-  // The loader frees a library's record as it unloads it, whoever asked for that: dlclose, or libc itself.
-  if (call.is_from_loader()) NoteModulesMayHaveChanged();
-  Release(Call::kFree, pointer, call);
+  FreeWithChecks(pointer, caller);
 }
 
 void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {

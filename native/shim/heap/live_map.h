@@ -11,6 +11,8 @@ namespace mdtool {
 
 class LiveMap {
  public:
+  using Word = std::atomic<uintptr_t>;
+
   // False if memory ran out.
   bool Add(uintptr_t address) {
     Word* word = WordOf(address);
@@ -20,8 +22,8 @@ class LiveMap {
   }
 
   // False if it was not there. Of two threads that free one block at once, just one succeeds.
-  bool Remove(uintptr_t address) {
-    Word* word = WordOf(address);
+  bool Remove(uintptr_t address) { return Remove(WordOf(address), address); }
+  static bool Remove(Word* word, uintptr_t address) {
     const uintptr_t bit = BitOf(address);
     return word != nullptr && (word->fetch_and(~bit, std::memory_order_acquire) & bit) != 0;
   }
@@ -29,6 +31,15 @@ class LiveMap {
   bool Contains(uintptr_t address) const {
     const Word* word = WordOf(address);
     return word != nullptr && (word->load(std::memory_order_acquire) & BitOf(address)) != 0;
+  }
+
+  // Where the address has its bit, or null. For a caller that has other work to do while the word is fetched.
+  Word* WordOf(uint64_t address) const {
+    if (!CanHold(address)) return nullptr;
+    const Branch* branch = branches_[address / kBranchSpan].load(std::memory_order_acquire);
+    if (branch == nullptr) return nullptr;
+    Leaf* leaf = branch->leaves[address / kLeafSpan % kFanOut].load(std::memory_order_acquire);
+    return leaf == nullptr ? nullptr : &leaf->words[address % kLeafSpan / kWordSpan];
   }
 
   // The first live address from `start` on, or 0.
@@ -40,8 +51,6 @@ class LiveMap {
   }
 
  private:
-  using Word = std::atomic<uintptr_t>;
-
   // Every allocator aligns to this.
   static constexpr size_t kGranule = 2 * sizeof(void*);
   static constexpr size_t kWordBits = CHAR_BIT * sizeof(uintptr_t);
@@ -60,14 +69,6 @@ class LiveMap {
 
   static uintptr_t BitOf(uintptr_t address) { return uintptr_t{1} << (address / kGranule % kWordBits); }
   static bool CanHold(uint64_t address) { return address < kTreeSpan && address % kGranule == 0; }
-
-  Word* WordOf(uint64_t address) const {
-    if (!CanHold(address)) return nullptr;
-    const Branch* branch = branches_[address / kBranchSpan].load(std::memory_order_acquire);
-    if (branch == nullptr) return nullptr;
-    Leaf* leaf = branch->leaves[address / kLeafSpan % kFanOut].load(std::memory_order_acquire);
-    return leaf == nullptr ? nullptr : &leaf->words[address % kLeafSpan / kWordSpan];
-  }
 
   __attribute__((cold)) Word* CreateWordOf(uint64_t address);
 

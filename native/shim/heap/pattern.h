@@ -19,7 +19,7 @@ struct Pattern {
   static Pattern FrontGuard(Block block) {
     return {Kind::kFrontGuard, block.bytes() - block.front_guard_bytes(), block.front_guard_bytes(), kFrontGuardFill};
   }
-  static Pattern RearGuard(Block block) {
+  __attribute__((always_inline)) static Pattern RearGuard(Block block) {
     const AddressRange rear = block.rear();
     return {Kind::kRearGuard, reinterpret_cast<uint8_t*>(rear.begin), rear.size(), kRearGuardFill};
   }

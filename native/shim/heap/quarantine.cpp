@@ -18,6 +18,7 @@ namespace {
 // The budget counts whole units, so the small blocks, which are most, cost no bookkeeping.
 constexpr size_t kUnitBytes = 4096;
 constexpr size_t kBudgetBytes = 64 << 20;
+static_assert(kBudgetBytes + kUnitBytes <= Block::kMaxFreedSize);
 
 // Of a larger block, only the ends are filled. The pages between go back to the kernel, and must still read as zero.
 constexpr size_t kMaxFilledBytes = 1 << 20;
@@ -32,7 +33,8 @@ uint32_t UnitsOf(Entry entry) { return entry >> kUnitsShift; }
 // It has no lock: whoever swaps an entry out owns that block.
 std::atomic<Entry>* ring;
 uint32_t budget_units;
-alignas(64) std::atomic<uint32_t> blocks_added;
+// Threads that race may take the same slot. That lets one block go early, and spares every free a locked instruction.
+alignas(64) std::atomic<uint32_t> next_slot;
 std::atomic<uint32_t> held_units;
 
 std::atomic<Entry>& SlotFor(uint32_t turn) { return ring[turn % static_cast<uint32_t>(options.free_track_blocks)]; }
@@ -48,7 +50,7 @@ struct LargeFill {
     tail.length -= head.length + middle.length;
   }
 
-  void Write() const {
+  __attribute__((noinline)) void Write() const {
     const ScopedErrnoRestore errno_restore;
     head.Write();
     if (madvise(middle.start, middle.length, MADV_DONTNEED) != 0) middle.Write();
@@ -102,7 +104,7 @@ void Release(Entry entry, const ErrorContext& context) {
 // Oldest first, but only blocks above a fair share: one large block must not flush out all the small ones.
 __attribute__((noinline)) void MakeRoom(const ErrorContext& context) {
   const uint32_t fair_units = budget_units / options.free_track_blocks;
-  const uint32_t oldest = blocks_added.load();
+  const uint32_t oldest = next_slot.load();
   for (const uint32_t spared_units : {fair_units, 0U}) {
     for (uint32_t i = 0; i < options.free_track_blocks && held_units.load() > budget_units; ++i) {
       std::atomic<Entry>& slot = SlotFor(oldest + i);
@@ -122,18 +124,21 @@ bool InitQuarantine() {
 
 bool FitsInQuarantine(size_t size) { return size / kUnitBytes <= budget_units; }
 
-void AddToQuarantine(Block block, StackId free_stack, const ErrorContext& context) {
+void AddToQuarantine(void* pointer, StackId free_stack, const ErrorContext& context) {
+  const Block block = Block::Unguarded(pointer);
   const Pattern fill = Pattern::Freed(block);
-  fill.length > kMaxFilledBytes ? LargeFill(fill).Write() : fill.Write();
-  block.MarkFreed(free_stack);
   const uint32_t units = block.size() / kUnitBytes;
+  block.MarkFreed(free_stack);
+  fill.length > kMaxFilledBytes ? LargeFill(fill).Write() : fill.Write();
   if (units > 0 && (held_units += units) > budget_units) MakeRoom(context);
   const Entry entry = block.address() | Entry{units} << kUnitsShift;
-  Release(SlotFor(blocks_added.fetch_add(1, std::memory_order_relaxed)).exchange(entry), context);
+  const uint32_t slot = next_slot.load(std::memory_order_relaxed);
+  next_slot.store(slot + 1 == options.free_track_blocks ? 0 : slot + 1, std::memory_order_relaxed);
+  Release(ring[slot].exchange(entry), context);
 }
 
 bool EmptyQuarantine(const ErrorContext& context) {
-  const uint32_t oldest = blocks_added.load();
+  const uint32_t oldest = next_slot.load();
   bool held_any = false;
   for (uint32_t i = 0; i < options.free_track_blocks; ++i) {
     const ScopedHeapChange change;
@@ -154,7 +159,7 @@ void IterateQuarantine(void (*callback)(uintptr_t base, size_t size, void* argum
 std::optional<FreedBlock> FindFreedBlock(uintptr_t address) {
   if (const Slot* slot = SlotAround(address)) {
     if (slot->address != address) return {};
-    return FreedBlock{Block(address).size(), slot->report_stack, slot->free_stack};
+    return FreedBlock{Block(address).size(), slot->report_stack, Block(address).free_stack()};
   }
   const auto is_held = [address] {
     return std::any_of(ring, ring + options.free_track_blocks,

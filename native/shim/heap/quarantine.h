@@ -14,8 +14,9 @@ bool InitQuarantine();
 // False for a block that is larger than the whole budget.
 bool FitsInQuarantine(size_t size);
 
-// Takes a block that fits and is no longer live, and pushes the oldest out. Call it under a ScopedHeapChange.
-void AddToQuarantine(Block block, StackId free_stack, const ErrorContext& context);
+// Takes an unguarded block that fits and is no longer live, and pushes the oldest out. Call it under a
+// ScopedHeapChange.
+void AddToQuarantine(void* pointer, StackId free_stack, const ErrorContext& context);
 
 // Checks and releases every block, oldest first. False if there was none.
 bool EmptyQuarantine(const ErrorContext& context);

@@ -59,7 +59,7 @@ struct Options {
 };
 
 // Written only by LoadOptions.
-extern Options options;
+extern Options options __attribute__((visibility("hidden")));
 
 // Reads the environment, and opens the log if there is anything to do or to say. False where the shim is to pass
 // straight through: no options, another program's name in the filter, or an error, which it has logged.
