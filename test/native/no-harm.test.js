@@ -9,6 +9,7 @@ import { host, onEachTarget } from '../support/targets.js';
 
 const JEMALLOC = '/usr/lib/x86_64-linux-gnu/libjemalloc.so.2';
 const FLAGS = ['-w', '-fno-builtin'];
+const UNGUARDED = DEFAULT_CHECKS.replace('guard_pages', '');
 const run = async (t, source, args, { target, flags = [], ...settings } = {}) =>
   runShimmed(t, await compile(source, { target, flags: [...FLAGS, ...flags] }), args, {
     options: DEFAULT_CHECKS,
@@ -36,9 +37,14 @@ onEachTarget(t, async (t, target) => {
   t.same([outline(namesake), namesake.captures[0].details.heapBlocks], [clean(), 1], "functions with libc's names");
 
   for (const offset of [-8, 64]) {
-    const { errors } = await run(t, 'write_before_freed.c', [String(offset)], { target });
+    const { errors } = await run(t, 'write_before_freed.c', [String(offset)], { target, options: UNGUARDED });
     t.has(errors, [{ kind: 'write-after-free', count: 1, damagedBytes: [{ offset }] }]);
     t.equal(errors.length, 1);
+    const guarded = await run(t, 'write_before_freed.c', [String(offset)], { target });
+    t.same(
+      guarded.errors.map((error) => [error.kind, error.offset]),
+      [['write-after-free', offset]],
+    );
   }
 });
 
@@ -51,14 +57,16 @@ t.test('pages that the program has protected', host.requires, async (t) => {
 });
 
 t.test('large blocks', host.requires, async (t) => {
-  for (const mebibytes of ['1', '16', '300']) {
-    const { stdout, errors } = await run(t, 'big_free_quarantine.c', [mebibytes]);
-    t.ok(Number(/peak RSS (\d+)/.exec(stdout)[1]) < 100, stdout);
-    t.same(errors, []);
+  for (const options of [DEFAULT_CHECKS, UNGUARDED]) {
+    for (const mebibytes of ['1', '16', '300']) {
+      const { stdout, errors } = await run(t, 'big_free_quarantine.c', [mebibytes], { options });
+      t.ok(Number(/peak RSS (\d+)/.exec(stdout)[1]) < 100, stdout);
+      t.same(errors, []);
+    }
+    for (const use of ['held', 'grow']) t.has(await run(t, 'tight_memory.c', [use], { options }), { status: 0 }, use);
   }
-  for (const use of ['held', 'grow']) t.has(await run(t, 'tight_memory.c', [use]), { status: 0 }, use);
   for (const offset of [0, 5_000_000, (8 << 20) - 1]) {
-    const { errors } = await run(t, 'tight_memory.c', ['write', String(offset)]);
+    const { errors } = await run(t, 'tight_memory.c', ['write', String(offset)], { options: UNGUARDED });
     t.same(
       errors.map(({ size, damagedBytes }) => [size, damagedBytes.map((byte) => byte.offset)]),
       [
@@ -66,6 +74,11 @@ t.test('large blocks', host.requires, async (t) => {
         [24, [0]],
       ],
       'a write anywhere is found, and the small block is still held',
+    );
+    const guarded = await run(t, 'tight_memory.c', ['write', String(offset)]);
+    t.same(
+      new Set(guarded.errors.map((error) => `${error.size} ${error.offset}`)),
+      new Set([`${8 << 20} ${offset}`, '24 0']),
     );
   }
 });
