@@ -144,6 +144,10 @@ export abstract class CaptureDraft {
 
   intern(backtrace: Backtrace): StackId {
     if (backtrace.incomplete) this.lose('cut-backtrace');
+    return this.stackOf(backtrace);
+  }
+
+  protected stackOf(backtrace: Backtrace): StackId {
     return this.tree.intern(
       backtrace.frames.map(({ key, site }) => {
         let id = this.siteIds.get(key);

@@ -117,6 +117,13 @@ export interface GuardPageCoverage {
   stacks: number;
 }
 
+/** The blocks of one allocation stack that a scan found reachable. They are no leak. */
+export interface ReachableStack {
+  bytes: number;
+  blocks: number;
+  stack: StackId;
+}
+
 /** What only some kinds of capture tell. */
 export interface CaptureDetails {
   /** The input's form, such as `v1.2`, `media server` or `legacy`. */
@@ -128,6 +135,8 @@ export interface CaptureDetails {
   /** Scans: the whole heap, reachable or not. */
   heapBytes?: number;
   heapBlocks?: number;
+  /** Scans at exit under `verbose`, where much was still reachable. Largest first. */
+  largestReachable?: ReachableStack[];
   /** Scans: there is no result, so the zero totals mean nothing. */
   failed?: boolean;
   /** Scans on Linux: what began the scan. */

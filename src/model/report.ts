@@ -36,10 +36,17 @@ export interface LeakReport extends LeakFigures {
   frames: Frame[];
 }
 
+export interface ReachableReport extends Pick<LeakReport, 'bytes' | 'blocks' | 'blame' | 'frames'> {
+  /** The text of the blamed line. */
+  sourceLine: string | null;
+}
+
 /** All of a capture's report but its leaks, which can be too many to expand at once. */
 export interface CaptureHead extends CaptureSummary {
   id: CaptureId;
   errors: ErrorReport[];
+  /** `details.largestReachable`, with its frames. */
+  reachable?: ReachableReport[];
 }
 
 export interface CaptureReport extends CaptureHead {

@@ -84,9 +84,13 @@ void CheckUnreachable(Trigger trigger, const CallingThread& thread) {
   if (!is_exit) LogWriter(Priority::kInfo).Line("Starting to check for unreachable memory.");
   Allocator allocator = kShimAllocator;
   allocator.alignment_of = AlignmentOf;
+  allocator.wants_largest_reachable = is_exit && options.verbose && options.backtrace_frames > 0;
   if (fork_depth != 0) allocator.is_inherited = [](uintptr_t block) { return Block(block).is_inherited(); };
   ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
-                  [&](const ScanResult& result) { LogLeakRecords(result, is_exit); });
+                  [&](const ScanResult& result) {
+                    LogLeakRecords(result, is_exit);
+                    LogLargestReachable(result);
+                  });
 }
 
 }  // namespace mdtool

@@ -22,6 +22,7 @@
 #include "shim/signals/endings.h"
 #include "shim/signals/requests.h"
 #include "shim/signals/waiting_signal.h"
+#include "unreachable/scan/collection.h"
 
 namespace mdtool {
 
@@ -35,6 +36,7 @@ bool* is_original_memory;
 
 void MarkProcess() {
   known_pid = getpid();
+  AdmitTracer(options.tracer);
   if (is_original_memory != nullptr) *is_original_memory = true;
 }
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <charconv>
 #include <cstdio>
 #include <cstring>
 #include <new>
@@ -210,7 +211,11 @@ bool LoadOptions() {
 
   TextBuffer error;
   if (!has_filters) error.Printf("bad value for option 'MDTOOL_PROGRAMS': it is too long");
-  if (has_filters && Configure(environment, level, option_text, error)) return is_wanted;
+  if (has_filters && Configure(environment, level, option_text, error)) {
+    if (const char* tracer = environment.Get("MDTOOL_TRACER"))
+      std::from_chars(tracer, tracer + strlen(tracer), options.tracer);
+    return is_wanted;
+  }
   new (&options) Options;
   LogWriter log(Priority::kError);
   log.Line("%s: %s", program_name, error.data());

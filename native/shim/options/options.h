@@ -50,6 +50,8 @@ struct Options {
   bool log_allocator_stats_on_signal = false;
   bool log_allocator_stats_on_exit = false;
 
+  int tracer = 0;  // MDTOOL_TRACER: the pid of a `run --every`, whose scanner needs leave to pause this process.
+
   // Absolute, so that a program's chdir does not move them.
   char backtrace_dump_prefix[PATH_MAX] = {};
   char record_allocs_file[PATH_MAX] = {};

@@ -8,6 +8,7 @@
 #include "base/align.h"
 #include "base/hidden_child.h"
 #include "unreachable/mark/fold.h"
+#include "unreachable/mark/reachable_stacks.h"
 #include "unreachable/mark/roots.h"
 
 namespace mdtool {
@@ -82,6 +83,7 @@ bool Sweep(const ProcessState& process, const Allocator& allocator, size_t limit
   if (!FoldLeaks(blocks, marker, allocator, limit, result.leaks) || marker.failed()) {
     return result.failure.SetOutOfMemory();
   }
+  if (allocator.wants_largest_reachable) FindLargestReachable(blocks, marker, allocator, result.totals);
   result.totals.skipped_pages += pages_replaced;
   return true;
 }

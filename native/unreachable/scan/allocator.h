@@ -37,6 +37,8 @@ struct Allocator {
   bool (*is_stale_link)(uintptr_t address) = nullptr;
   // Tells if a block is from before a fork. The parent answers for it, so here it is a root.
   bool (*is_inherited)(uintptr_t block) = nullptr;
+  // Asks for the largest stacks of the reachable blocks, which takes `stack_of`.
+  bool wants_largest_reachable = false;
   // The alignment that a live block was asked for with.
   size_t (*alignment_of)(uintptr_t block) = nullptr;
   // Gives the live blocks that a shim above the allocator has put beside guard pages.

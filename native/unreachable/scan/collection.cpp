@@ -13,6 +13,7 @@
 
 #include "base/files.h"
 #include "base/hidden_child.h"
+#include "base/scoped_errno.h"
 #include "unreachable/mark/sweep.h"
 #include "unreachable/scan/result_pipe.h"
 #include "unreachable/threads/thread_pause.h"
@@ -67,6 +68,24 @@ class ScopedDumpable {
   const bool was_dumpable_;
 };
 
+// The kernel gives a thread one tracer, and the scanner's pause is short.
+bool IsPausedByScanner(pid_t pid) {
+  PrivateVector<pid_t> tids;
+  ListThreads(pid, tids);
+  return std::any_of(tids.begin(), tids.end(), [&](pid_t tid) {
+    constexpr char kLabel[] = "\nTracerPid:";
+    char path[64];
+    TextBuffer status, name;
+    snprintf(path, sizeof path, "/proc/%d/task/%d/status", pid, tid);
+    const char* tracer = ReadFile(path, status) ? strstr(status.data(), kLabel) : nullptr;
+    if (tracer == nullptr) return false;
+    snprintf(path, sizeof path, "/proc/%ld/comm", strtol(tracer + strlen(kLabel), nullptr, 10));
+    return ReadFile(path, name) && strcmp(name.data(), "mdtool-scan\n") == 0;
+  });
+}
+
+pid_t outside_tracer;
+
 class Collection {
  public:
   Collection(const Allocator& allocator, size_t limit, ScanResult& result)
@@ -89,19 +108,34 @@ class Collection {
     if (allocator_.disable != nullptr) allocator_.disable();
     const bool is_alone =
         (&__libc_single_threaded != nullptr && __libc_single_threaded != 0) || IsOnlyThread(pid_, tid_);
-    const bool is_started = is_alone ? ForkSweeper(0) : RunCollector();
+    const bool is_started = is_alone ? ForkSweeper(0) : RunCollectorInTurn();
     if (allocator_.enable != nullptr) allocator_.enable();
     return is_started;
   }
 
+  // A scan from outside must not make this one fail. It can have let go by the time that we look for it, so a few
+  // refusals are tried again without a sign of it. Each try takes a new collector, whose end lets go of all threads.
+  bool RunCollectorInTurn() {
+    constexpr int kUnexplainedRefusals = 5;
+    const Deadline deadline(timeout_seconds_);
+    for (int unexplained = 0; !RunCollector(); failure_ = {}) {
+      if (!was_refused_ || deadline.HasPassed()) return false;
+      if (!IsPausedByScanner(pid_) && ++unexplained > kUnexplainedRefusals) return false;
+      while (IsPausedByScanner(pid_) && !deadline.HasPassed()) SleepMicroseconds(1000);
+    }
+    return true;
+  }
+
   bool RunCollector() {
+    was_refused_ = false;
     std::atomic<bool> may_attach{false};
     const Deadline deadline(timeout_seconds_);
     auto collect = [&] {
       while (!may_attach) sched_yield();
       ScopedThreadPause pause(pid_);
       // The sweeper becomes the program's child, so that the caller can end it and nobody else inherits it.
-      if (pause.Pause(tid_, deadline, failure_) &&
+      was_refused_ = !pause.Pause(tid_, deadline, failure_);
+      if (!was_refused_ &&
           (allocator_.disable != nullptr || pause.MoveOutOf(&allocator_.code, 1, deadline, failure_)) &&
           pause.AddThreadsTo(process_, failure_)) {
         ForkSweeper(CLONE_PARENT);
@@ -113,7 +147,7 @@ class Collection {
     prctl(PR_SET_PTRACER, collector.pid());
     may_attach = true;
     const bool has_ended = collector.Wait(Deadline(timeout_seconds_ + 1));
-    prctl(PR_SET_PTRACER, 0);
+    prctl(PR_SET_PTRACER, outside_tracer);
     if (!has_ended) return FailForTime("collector");
     return sweeper_.pid() != 0 || FailForDeath("collector", collector.status());
   }
@@ -175,9 +209,17 @@ class Collection {
   ProcessState process_;
   HiddenChild sweeper_;
   int pipe_[2] = {-1, -1};
+  bool was_refused_ = false;
 };
 
 }  // namespace
+
+void AdmitTracer(pid_t tracer) {
+  if (tracer <= 0) return;
+  const ScopedErrnoRestore errno_restore;
+  outside_tracer = tracer;
+  prctl(PR_SET_PTRACER, tracer);
+}
 
 uint64_t ScanTimeoutSeconds() {
   const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");

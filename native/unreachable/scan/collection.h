@@ -15,6 +15,10 @@ namespace mdtool {
 // One at a time, and with cancellation off.
 bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result);
 
+// Yama lets a process be traced only by its ancestors, and by one that it names and that one's descendants. This names
+// one, or nobody for 0, and a scan from inside names it again when it is done. A fork's child has to call it anew.
+void AdmitTracer(pid_t tracer);
+
 // How long each of a scan's processes may take.
 uint64_t ScanTimeoutSeconds();
 

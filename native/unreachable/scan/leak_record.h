@@ -60,10 +60,16 @@ struct LeakRecord {
   }
 };
 
+struct ReachableStack {
+  StackId stack;
+  Amount amount;
+};
+
 struct ScanTotals {
   Amount unreachable;
   Amount live;
   size_t skipped_pages;
+  ReachableStack largest_reachable[5];  // By falling bytes. The unused ones have kNoStack.
 };
 
 struct ScanResult {

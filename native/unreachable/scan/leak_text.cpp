@@ -108,6 +108,17 @@ void LogLeakRecords(const ScanResult& result, bool with_contents) {
   }
 }
 
+void LogLargestReachable(const ScanResult& result) {
+  if (result.failure.happened()) return;
+  LogWriter log(Priority::kInfo, kScanLogTag);
+  for (const auto& [stack, amount] : result.totals.largest_reachable) {
+    if (stack == kNoStack) break;
+    log.Line("  %zu bytes in %zu allocation%s still reachable, allocated at:", amount.bytes, amount.blocks,
+             Plural(amount.blocks));
+    LogStack(stack, Unwinder::kFast, log);
+  }
+}
+
 void AppendSummary(const Amount& unreachable, TextBuffer& text) {
   text.Printf("  %zu bytes in %zu unreachable allocation%s\n  ABI: '%s'\n\n", unreachable.bytes, unreachable.blocks,
               Plural(unreachable.blocks), kAbi);

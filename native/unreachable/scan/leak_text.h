@@ -15,6 +15,8 @@ constexpr char kScanDone[] = "unreachable memory detection done";
 void LogScanStart(pid_t pid, const char* program, const char* trigger);
 void LogScanOutcome(const ScanResult& result);
 void LogLeakRecords(const ScanResult& result, bool with_contents);
+// Not among Android's words.
+void LogLargestReachable(const ScanResult& result);
 
 // The parts of it, for a scan from outside. A leak's text is its figures, then its contents.
 void AppendScanStart(pid_t pid, const char* program, const char* trigger, TextBuffer& text);

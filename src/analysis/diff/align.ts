@@ -111,8 +111,9 @@ function cutTo(depth: number, capture: StoredCapture): StoredCapture {
     ...group,
     stack: tree.intern(sitesOf(capture.tree, group.stack).slice(0, depth)),
   }));
-  // The errors' stacks lay in the old tree, and no comparison needs them.
-  return { ...capture, groups, errors: [], tree: tree.build() };
+  // The errors' stacks and the reachable ones lay in the old tree, and no comparison needs them.
+  const details = { ...capture.details, largestReachable: undefined };
+  return { ...capture, groups, errors: [], details, tree: tree.build() };
 }
 
 const hasStacks = ({ groups }: StoredCapture) => groups.some(({ stack }) => stack !== NO_STACK);

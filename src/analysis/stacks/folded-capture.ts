@@ -1,6 +1,12 @@
-import { NO_CRASH_FACTS, type BlockGroup, type MemoryError, type StoredCapture } from '../../model/capture.js';
+import {
+  NO_CRASH_FACTS,
+  type BlockGroup,
+  type MemoryError,
+  type ReachableStack,
+  type StoredCapture,
+} from '../../model/capture.js';
 import type { QuotedLeak } from '../../model/leaks.js';
-import type { CaptureHead, ErrorReport, LeakReport } from '../../model/report.js';
+import type { CaptureHead, ErrorReport, LeakReport, ReachableReport } from '../../model/report.js';
 import { NO_SOURCE, NO_STACK, type Frame, type SourceLines, type StackId } from '../../model/stack.js';
 import { blameOf } from './blame.js';
 import { pathKeys, sizeFingerprint, stackFingerprints } from './fingerprint.js';
@@ -28,6 +34,8 @@ export class FoldedCapture {
     this.leaks = foldLeaks(capture.groups);
     const errors = capture.errors.map((error) => this.expandError(error));
     this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details, errors };
+    if (details.largestReachable)
+      this.head.reachable = details.largestReachable.map((one) => this.expandReachable(one));
   }
 
   fingerprintOf({ stack, minSize, type }: FoldedLeak): string {
@@ -59,6 +67,12 @@ export class FoldedCapture {
 
   hasUnnamedFrames(): boolean {
     return this.paths.sites.some((_, site) => this.frames.ofSite(site).some((frame) => frame.function === null));
+  }
+
+  private expandReachable({ bytes, blocks, stack }: ReachableStack): ReachableReport {
+    const frames = this.frames.ofStack(stack);
+    const blame = blameOf(frames);
+    return { bytes, blocks, blame, sourceLine: blame === null ? null : this.sourceLines(frames[blame]!), frames };
   }
 
   private expandError({ stacks, ...error }: MemoryError): ErrorReport {

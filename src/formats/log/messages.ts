@@ -40,7 +40,7 @@ export type ScanMessage =
   | { type: 'scan-type'; name: string }
   | { type: 'scan-abi'; abi: string }
   | { type: 'scan-leak'; size: number; address: Address }
-  | { type: 'scan-referenced' | 'scan-similar'; amount: Amount }
+  | { type: 'scan-referenced' | 'scan-similar' | 'scan-reachable'; amount: Amount }
   | { type: 'scan-contents' }
   | { type: 'scan-row'; address: Address; hex: string };
 type ScanRule = Rule<ScanMessage>;
@@ -92,6 +92,10 @@ const scanRules: ScanRule[] = [
   })),
   rule('unreachable', `and ${NUMBER} similar unreachable ${ALLOCATIONS}`, (fields) => ({
     type: 'scan-similar',
+    amount: amountOf(fields),
+  })),
+  rule('still reachable', `${NUMBER} ${ALLOCATIONS} still reachable, allocated at:`, (fields) => ({
+    type: 'scan-reachable',
     amount: amountOf(fields),
   })),
   rule('contents:', String.raw`(?:first \w{1,4} bytes of )?contents:`, () => ({ type: 'scan-contents' })),

@@ -76,6 +76,7 @@ class Scan extends CaptureDraft {
   /** The cause and the fix, where the scanner gave both. */
   explanation: string | null = null;
   readonly leaks: ScanLeak[] = [];
+  readonly reachable: (Amount & { backtrace: Backtrace })[] = [];
   /** By size and type: the first leak with no stack, which takes in the later ones. */
   private readonly stackless = new Map<string, ScanLeak>();
 
@@ -114,6 +115,9 @@ class Scan extends CaptureDraft {
   protected conclude() {
     this.settleLast();
     const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
+    // A cut stack among these hides no finding, so it is no loss.
+    const reachable = this.reachable.map(({ backtrace, ...amount }) => ({ ...amount, stack: this.stackOf(backtrace) }));
+    if (reachable.length > 0) this.details.largestReachable = reachable;
     const sum = (field: 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks') =>
       groups.reduce((total, group) => total + group[field], 0);
     const covered = sum('blocks') + sum('referencedBlocks');
@@ -136,6 +140,8 @@ const awaitsResult = (scan: Scan | undefined): scan is Scan =>
   scan !== undefined && scan.summary === null && !scan.printed && scan.leaks.length === 0;
 
 const SCAN_KEY_DIGITS = 16;
+/** Far more than the shim logs. */
+const MAX_REACHABLE_STACKS = 100;
 
 /** Sorts libmemunreachable's messages into scans. */
 export class ScanState {
@@ -144,8 +150,8 @@ export class ScanState {
   private readonly latestScans = new BoundedMap<number | null, Scan>();
   /** By thread: the scan that it began last. The shim logs all of a scan from one thread, and two can overlap. */
   private readonly begun = new Map<string, Scan>();
-  /** By thread: the scan that it is listing, and the leak that it has got to. */
-  private readonly listings = new BoundedMap<string, { scan: Scan; leak: ScanLeak | null }>();
+  /** By thread: the scan that it is listing, and the leak or the reachable stack that it has got to. */
+  private readonly listings = new BoundedMap<string, { scan: Scan; leak: ScanLeak | null; reachable?: Backtrace }>();
   /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
   private heading: { threadKey: string; pid: number; program: string } | null = null;
 
@@ -191,6 +197,15 @@ export class ScanState {
         this.lastLister = origin;
         return;
       }
+      case 'scan-reachable': {
+        const scan = this.shimScanOf(origin);
+        if (!scan?.summary) return;
+        const backtrace = new Backtrace(true);
+        if (scan.reachable.length < MAX_REACHABLE_STACKS) scan.reachable.push({ ...message.amount, backtrace });
+        scan.record(origin);
+        this.listings.set(origin.threadKey, { scan, leak: null, reachable: backtrace });
+        return;
+      }
       case 'scan-details': {
         const scan = this.shimScanOf(origin);
         if (scan) Object.assign(scan.details, message.details);
@@ -233,7 +248,7 @@ export class ScanState {
   /** False if the thread is not listing a leak. */
   takeFrame(frame: FrameLine, origin: Origin): boolean {
     const listing = this.listings.get(origin.threadKey);
-    if (!listing?.leak?.backtrace.accept(frame)) return false;
+    if (!listing || !(listing.leak?.backtrace ?? listing.reachable)?.accept(frame)) return false;
     listing.scan.record(origin);
     return true;
   }
@@ -256,7 +271,9 @@ export class ScanState {
   /** Ends the leak that a thread is listing. */
   close({ threadKey }: Origin): void {
     const listing = this.listings.get(threadKey);
-    if (listing) listing.leak = null;
+    if (!listing) return;
+    listing.leak = null;
+    delete listing.reachable;
   }
 
   private takeSummary(unreachable: Amount, heap: Amount | null, origin: Origin): void {

@@ -4,6 +4,7 @@ import { locateWritten } from '../../host/run-folder.js';
 import type { CaptureListing, ProcessEnding, ReadCapture } from '../../model/capture.js';
 import type { WrittenFile } from '../../model/documents.js';
 import { hasLoss, lossOf, type Loss } from '../../model/loss.js';
+import { sitesOf, type Site } from '../../model/stack.js';
 import { recordInput } from '../../store/amend-captures.js';
 import { ingestFile } from './ingest-file.js';
 import { nameQuietly } from './name-captures.js';
@@ -24,9 +25,18 @@ export interface RunFacts {
 
 /** Where a scan at exit tells what leaked, a log's own list is not shown. */
 const hasFindings = ({ errorCount, blocks, details }: CaptureListing) =>
-  errorCount > 0 || (blocks > 0 && !details.scannedAtExit) || details.hasStacks;
+  errorCount > 0 ||
+  (blocks > 0 && !details.scannedAtExit) ||
+  details.hasStacks ||
+  (details.largestReachable && !details.systemChild);
 
 const SYSTEM_FILE = /^(?:\/usr)?\/(?:s?bin|lib\w*)\/|^\/(?:nix\/store|snap)\//;
+
+/** The stacks of what is still reachable have no say in a verdict. */
+function sitesOfFindings({ details, sites, tree, groups }: ReadCapture): Site[] {
+  if (!details.largestReachable) return sites;
+  return groups.flatMap(({ stack }) => sitesOf(tree, stack).map((site) => sites[site]!));
+}
 
 /** Tells the tools of a build from the user's programs. Give it a run's captures in order. */
 class SystemChildren {
@@ -34,11 +44,18 @@ class SystemChildren {
 
   constructor(private readonly rootPid: number) {}
 
-  includes({ pid, program, details: { executable }, sites }: ReadCapture): boolean {
+  includes(capture: ReadCapture): boolean {
+    const {
+      pid,
+      program,
+      details: { executable },
+    } = capture;
     // Scans and forked copies go by the name of the program that they belong to.
     if (executable) this.isSystem.set(program, pid !== this.rootPid && SYSTEM_FILE.test(executable));
     // An interpreter that leaks in the user's library is the user's concern.
-    const hasUserCode = sites.some(({ library }) => library?.startsWith('/') && !SYSTEM_FILE.test(library));
+    const hasUserCode = sitesOfFindings(capture).some(
+      ({ library }) => library?.startsWith('/') && !SYSTEM_FILE.test(library),
+    );
     return pid !== this.rootPid && this.isSystem.get(program) === true && !hasUserCode;
   }
 }

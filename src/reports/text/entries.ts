@@ -3,11 +3,12 @@ import { blameOf } from '../../analysis/stacks/blame.js';
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureSummary } from '../../model/capture.js';
-import type { ErrorReport } from '../../model/report.js';
+import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
 import type { ShownLeak } from '../section.js';
 import type { Palette } from '../terminal.js';
 import { inProcesses, plural } from '../units.js';
+import { REACHABLE_TITLE, reachableHeading } from '../wording/advice.js';
 import { contentsPicture, damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
 import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
@@ -84,4 +85,23 @@ export function* leakLines(
   yield* indented(stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines));
   if (contents.length > 0)
     yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
+}
+
+/** They are no findings, so they take less room than leaks. */
+const REACHABLE_FRAMES = 6;
+
+/** The largest stacks of what a scan at exit found reachable. */
+export function* reachableLines(
+  head: CaptureHead,
+  top: number,
+  paint: Palette,
+  title = REACHABLE_TITLE,
+): Iterable<string> {
+  const shown = head.reachable?.slice(0, top) ?? [];
+  if (shown.length === 0) return;
+  yield* ['', paint.bold(printable(title))];
+  for (const [index, one] of shown.entries()) {
+    yield* ['', `${index + 1}. ${paint.bold(reachableHeading(one, head))}`];
+    yield* indented(stackLines(one.frames, paint, REACHABLE_FRAMES, () => one.sourceLine));
+  }
 }

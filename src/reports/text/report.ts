@@ -5,12 +5,12 @@ import type { RenderOptions, ReportFormat } from '../format.js';
 import { distinctFindings, repeatsLeftOut, sectionOf, type BlockList, type Repeats, type Section } from '../section.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare } from '../units.js';
-import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { contextOf, NO_CAPTURES_ADVICE, REACHABLE_ADVICE } from '../wording/advice.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
-import { errorLines, leakLines } from './entries.js';
+import { errorLines, leakLines, reachableLines } from './entries.js';
 import { closingLines, indented, paragraph, RULE, table } from './layout.js';
 
-const DEFAULT_TOP = 10;
+export const DEFAULT_TOP = 10;
 /** A small `--top` must not hide errors. */
 const MIN_ERRORS_SHOWN = 20;
 const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', clean: 'green' } as const;
@@ -55,16 +55,19 @@ function* leakList(list: BlockList, paint: Palette, sourceLines: SourceLines): I
   if (rest.length > 0) yield* ['', ...rest.flatMap((sentence) => paragraph(sentence))];
 }
 
-function* sectionBody(section: Section, top: number, paint: Palette): Iterable<string> {
+function* sectionBody(section: Section, top: number, paint: Palette, hasSeries?: boolean): Iterable<string> {
   const { head, advice } = section;
   yield* paragraph(contextOf(head).join(' '));
   // Warnings stand by the figures that they cast doubt on.
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   yield* errorList(section, Math.max(top, MIN_ERRORS_SHOWN), paint);
   for (const list of section.lists) yield* leakList(list, paint, section.sourceLines);
+  // The list of `leak_track` holds the same blocks.
+  const showsReachable = head.reachable && section.lists.length === 1;
+  if (showsReachable) yield* reachableLines(head, top, paint);
   const stats = head.details.allocatorStats;
   if (stats) yield* ['', paint.bold('Allocator statistics'), ...indented(stats.map((line) => printable(line)))];
-  yield* closingLines(head.notes, advice, paint);
+  yield* closingLines(head.notes, showsReachable && hasSeries !== true ? [...advice, REACHABLE_ADVICE] : advice, paint);
 }
 
 function overview(heads: FindingsHead[]): string {
@@ -83,7 +86,7 @@ function overview(heads: FindingsHead[]): string {
 export function* findingsText(
   { shown, repeats }: { shown: Findings[]; repeats?: Repeats | undefined },
   heads: FindingsHead[],
-  { top = DEFAULT_TOP, color = false }: RenderOptions,
+  { top = DEFAULT_TOP, color = false, hasSeries }: RenderOptions & { hasSeries?: boolean },
 ): Iterable<string> {
   const paint = palette(color);
   yield verdictLine(overallVerdict(heads), paint);
@@ -93,7 +96,7 @@ export function* findingsText(
     const title = printable(captureTitle(findings.head));
     if (heads.length === 1) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
-    yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint);
+    yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint, hasSeries);
   }
 }
 

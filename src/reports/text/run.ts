@@ -8,8 +8,8 @@ import { capturesOf, findingsIn, type Findings, type FindingsHead } from '../fin
 import type { RenderOptions } from '../format.js';
 import { distinctFindings, LEAVE_OUT_ADVICE, systemLeakLines } from '../section.js';
 import { palette } from '../terminal.js';
-import { formatCount, listed } from '../units.js';
-import { reachableAtExit } from '../wording/advice.js';
+import { formatBytes, formatCount, listed } from '../units.js';
+import { REACHABLE_ADVICE, REACHABLE_TITLE, reachableAtExit } from '../wording/advice.js';
 import {
   CRASH_SIGNALS,
   lossSentence,
@@ -19,8 +19,10 @@ import {
   whyNoExitChecks,
 } from '../wording/losses.js';
 import { readsChecked } from '../wording/reads.js';
-import { byUrgency, holdsLiveMemory } from '../wording/verdict.js';
-import { findingsText } from './report.js';
+import { byUrgency, holdsLiveMemory, processName } from '../wording/verdict.js';
+import { reachableLines } from './entries.js';
+import { closingLines } from './layout.js';
+import { DEFAULT_TOP, findingsText } from './report.js';
 
 /** A build runs hundreds of processes. */
 const FINDINGS_SHOWN = 10;
@@ -130,8 +132,28 @@ function onePerProcess(heads: FindingsHead[]): FindingsHead[] {
 const isOnlySystemLeak = ({ head }: Findings) =>
   head.details.systemChild === true && head.blocks > 0 && head.errors.length === 0;
 
+/** Of the processes with nothing else to show, the user's own that kept the most. */
+function* remainderLines(
+  quiet: CaptureHead[],
+  isAlone: boolean,
+  { top = DEFAULT_TOP, color = false, hasSeries }: RunTextOptions,
+): Iterable<string> {
+  const [head] = quiet
+    .filter(({ reachable, details }) => reachable && !details.systemChild)
+    .sort((a, b) => b.details.heapBytes! - a.details.heapBytes!);
+  if (!head) return;
+  const paint = palette(color);
+  // For a lone process, the total stands above.
+  const whose = ` in ${processName(head)}, of ${formatBytes(head.details.heapBytes!)}`;
+  yield* reachableLines(head, top, paint, REACHABLE_TITLE + (isAlone ? '' : whose));
+  if (!hasSeries) yield* closingLines([], [REACHABLE_ADVICE], paint);
+}
+
+/** `hasSeries`: the run was made with `--every`, so that is no advice. */
+type RunTextOptions = RenderOptions & { hasSeries?: boolean };
+
 /** The processes with findings in full, and the others in a line. */
-export function* runText(result: RunResult, captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
+export function* runText(result: RunResult, captures: FoldedCapture[], options: RunTextOptions): Iterable<string> {
   const all = withoutRepeatedScans(findingsIn(captures));
   const notable = all
     .filter((findings) => !hasNothingToShow(findings))
@@ -174,6 +196,8 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
     (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
   const { green } = palette(isAllWell && options.color === true);
   for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
+  const isAlone = new Set(all.map(({ head }) => head.pid)).size === 1;
+  for (const line of remainderLines(quiet, isAlone, options)) yield `${line}\n`;
 }
 
 /** Sentences on what the findings do not cover. */

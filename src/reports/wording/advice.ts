@@ -2,9 +2,15 @@
 import { shellLine } from '../../base/shell.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
 import type { CaptureDetails, ErrorKind } from '../../model/capture.js';
-import { isCaughtAccess, type CaptureHead, type ErrorReport, type LeakFigures } from '../../model/report.js';
+import {
+  isCaughtAccess,
+  type CaptureHead,
+  type ErrorReport,
+  type LeakFigures,
+  type ReachableReport,
+} from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
-import { formatBytes, formatCount, inBlocks } from '../units.js';
+import { formatBytes, formatCount, formatShare, inBlocks } from '../units.js';
 import { isMallocDebugs, SANITIZE } from './crashes.js';
 import { readsChecked } from './reads.js';
 import { isStillAllocated, outcomeOf } from './verdict.js';
@@ -71,6 +77,15 @@ export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string
   if (trigger !== 'exit' || heapBlocks <= blocks) return [];
   return [`Still allocated but reachable, so not leaked: ${inBlocks(heapBytes - bytes, heapBlocks - blocks)}.`];
 }
+
+export const REACHABLE_TITLE = 'Largest still reachable at exit';
+
+export const REACHABLE_ADVICE =
+  'Reachable memory is a problem only if it keeps growing. To see whether it does, and what holds it, add `--every 10s` to `mdtool run`.';
+
+/** `1.22 MiB in 20,000 blocks (97%)`, of all that is reachable. */
+export const reachableHeading = ({ bytes, blocks }: ReachableReport, head: CaptureHead) =>
+  `${inBlocks(bytes, blocks)} (${formatShare(bytes, (head.details.heapBytes ?? 0) - head.bytes)})`;
 
 /** Sentences that explain what a capture's total means. */
 export function totalsContextOf(head: CaptureHead): string[] {
