@@ -9,6 +9,7 @@ export {
   type OptionsExplanation,
   type OptionsTarget,
 } from './operations/explain-options.js';
+export { heap, watchHeap, type HeapOptions, type WatchHeapOptions } from './operations/heap.js';
 export { ingest } from './operations/ingest.js';
 export { leaks, type LeaksOptions } from './operations/leaks.js';
 export { query } from './operations/query.js';
@@ -47,6 +48,7 @@ export type {
 } from './model/check.js';
 export type * from './model/diff.js';
 export type * from './model/diff.js';
+export type * from './model/heap.js';
 export type { IngestedCapture, IngestedFile, IngestResult } from './model/documents.js';
 export type {
   CaptureLeaks,
@@ -89,6 +91,7 @@ export type { CallTree, Frame, PcBase, Site, SourceFrame, StackId } from './mode
 export type * from './model/documents.js';
 export type { Call } from './model/trace.js';
 export type { OperationOptions } from './operations/shared/with-store.js';
+export type { SeriesOptions } from './operations/shared/scan-series.js';
 export type { OutputOptions } from './operations/shared/output.js';
 export type { CaptureReference } from './operations/shared/with-store.js';
 export type { DiffFormatName } from './reports/index.js';

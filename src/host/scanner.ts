@@ -1,6 +1,6 @@
 // Starts the scanner on a running process.
 import { spawn } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, readlinkSync } from 'node:fs';
 import path from 'node:path';
 import { PassThrough } from 'node:stream';
 import { UserError } from '../base/user-error.js';
@@ -11,6 +11,14 @@ const EVERY_LEAK = String(2 ** 31 - 1);
 function readProc(pid: number, name: string): string | undefined {
   try {
     return readFileSync(`/proc/${pid}/${name}`, 'utf8');
+  } catch {
+    return undefined;
+  }
+}
+
+function linkOf(link: string): string | undefined {
+  try {
+    return readlinkSync(link);
   } catch {
     return undefined;
   }
@@ -36,23 +44,53 @@ export function commandLineOf(pid: number): string[] | undefined {
   return isTitle ? undefined : words;
 }
 
+// 7f3c9a228000-7f3c9a3bd000 r-xp 00028000 fd:01 1835 /usr/lib/libc.so.6
+const CODE_MAPPING = /^\S+ ..x. \S+ \S+ \S+ +(\/.*?)( \(deleted\))?$/gm;
+
+/** The files that have code mapped: each as the process knows it, and where it can be read from here. */
+export function modulesOf(pid: number): { path: string; file: string }[] {
+  const files = new Map<string, string>();
+  const isProgram = (module: string) => linkOf(`/proc/${pid}/exe`) === `${module} (deleted)`;
+  const hasOurFiles = linkOf(`/proc/${pid}/ns/mnt`) === linkOf('/proc/self/ns/mnt');
+  for (const [, module = '', isDeleted] of readProc(pid, 'maps')?.matchAll(CODE_MAPPING) ?? []) {
+    // What is now at the path of a deleted file is another build.
+    if (!isDeleted) files.set(module, hasOurFiles ? module : `/proc/${pid}/root${module}`);
+    else if (isProgram(module)) files.set(module, `/proc/${pid}/exe`);
+  }
+  return Array.from(files, ([module, file]) => ({ path: module, file }));
+}
+
 export interface RunningScan {
-  /** The scan in the log form. */
+  /** A scan for leaks is in the log form, and a heap snapshot is JSON. */
   output: AsyncIterable<Buffer>;
   /** Once the output has been read: null, or why it is no result. */
   failure: Promise<UserError | null>;
 }
 
-/** Starts the scanner on a process. It lists the contents too, since previews are made from them. */
+/** Starts a scan for leaks. It lists the contents too, since previews are made from them. */
 export function startScanner(scanner: string, pid: number, signal?: AbortSignal): RunningScan {
-  const child = spawn(scanner, [String(pid), EVERY_LEAK, '--contents'], { stdio: ['ignore', 'pipe', 'pipe'], signal });
+  return start(scanner, [String(pid), EVERY_LEAK, '--contents'], 'leaks', signal);
+}
+
+/** `symbolFiles` gives, for the path of a module, a better file to name its globals from. */
+export function startHeapScanner(
+  scanner: string,
+  pid: number,
+  symbolFiles: Map<string, string>,
+  signal?: AbortSignal,
+): RunningScan {
+  return start(scanner, [String(pid), '--heap', ...[...symbolFiles].flat()], 'the heap', signal);
+}
+
+function start(scanner: string, words: string[], subject: string, signal?: AbortSignal): RunningScan {
+  const child = spawn(scanner, words, { stdio: ['ignore', 'pipe', 'pipe'], signal });
   let complaint = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
   child.on('error', ({ message }) => (complaint ||= `The scanner could not be run: ${message}.`));
   const failure = new Promise<UserError | null>((resolve) => {
     child.on('close', (status, killer) => {
       const ending = killer ? `was killed by ${killer}` : `exited with ${String(status)}`;
-      const cause = complaint.trim() || `The scanner ${ending}, so nothing is known about leaks. Scan again.`;
+      const cause = complaint.trim() || `The scanner ${ending}, so nothing is known about ${subject}. Scan again.`;
       resolve(status === 0 ? null : new UserError(cause));
     });
   });

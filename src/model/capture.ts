@@ -1,4 +1,5 @@
-// A capture: what one log, scan, dump or trace holds.
+// A capture: what one log, scan, dump, trace or heap snapshot holds.
+import type { Holder, SnapshotFacts } from './heap.js';
 import type { Loss } from './loss.js';
 import type { Address, CallTree, Site, StackId } from './stack.js';
 
@@ -84,7 +85,7 @@ export interface MemoryError extends CrashFacts {
   stacks: Record<StackRole, StackId>;
 }
 
-export type CaptureKind = 'log' | 'unreachable' | 'heapdump' | 'trace';
+export type CaptureKind = 'log' | 'unreachable' | 'heapdump' | 'trace' | 'heap';
 
 /** Blocks that a capture lists together: a dump's record, a scan's leak, or a log's leaks of one stack and size. */
 export interface BlockGroup {
@@ -137,6 +138,8 @@ export interface CaptureDetails {
   /** Scans from outside: how long the threads stood still, and the words that the process was started with. */
   pausedMicroseconds?: number;
   commandLine?: string[];
+  /** Heap snapshots. */
+  snapshot?: SnapshotFacts;
   /** The same in a process's log and in its last scan under the shim. */
   scanKey?: string;
   /** Logs: a scan at exit tells what leaked, so the listed blocks are only still allocated. */
@@ -174,7 +177,7 @@ export interface CaptureSummary {
   source: string;
   pid: number | null;
   program: string | null;
-  /** Leaked (log), unreachable (scan) or live (dump, trace), each block once. */
+  /** Leaked (log), unreachable (scan) or live (dump, trace, heap snapshot), each block once. */
   bytes: number;
   blocks: number;
   /** Cut off, lines lost, or details for only some blocks. */
@@ -194,6 +197,11 @@ export interface Capture extends CaptureSummary {
   tree: CallTree;
   errors: MemoryError[];
   groups: BlockGroup[];
+  /**
+   * Heap snapshots. There a group's stack is the path from its holder, which is outermost, and each step is a site with
+   * only a `function`. The tree also has the rows' allocation stacks, which no group refers to.
+   */
+  holders?: Holder[];
 }
 
 /** A capture as a reader gives it, before its losses are put into words. */

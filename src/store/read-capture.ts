@@ -9,6 +9,7 @@ import type {
   StackRole,
   StoredCapture,
 } from '../model/capture.js';
+import type { Holder } from '../model/heap.js';
 import type { Loss } from '../model/loss.js';
 import type { Site, SiteId, StackId } from '../model/stack.js';
 import { unpackGroups, unpackTree } from './packed-blocks.js';
@@ -95,14 +96,18 @@ export function readSites(db: Database, id: CaptureId): Site[] {
   return sites;
 }
 
-export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tree' | 'groups'> {
-  const [tree, groups, extras] = db
-    .prepare<[CaptureId], [Uint8Array, Uint8Array, string]>(
-      'SELECT tree, block_groups, extras FROM capture_blocks WHERE capture_id = ?',
+export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tree' | 'groups' | 'holders'> {
+  const [tree, groups, extras, holders] = db
+    .prepare<[CaptureId], [Uint8Array, Uint8Array, string, string | null]>(
+      'SELECT tree, block_groups, extras, holders FROM capture_blocks WHERE capture_id = ?',
     )
     .raw()
     .get(id)!;
-  return { tree: unpackTree(tree), groups: unpackGroups(groups, extras) };
+  return {
+    tree: unpackTree(tree),
+    groups: unpackGroups(groups, extras),
+    ...(holders !== null && { holders: JSON.parse(holders) as Holder[] }),
+  };
 }
 
 function readErrors(db: Database, id: CaptureId): MemoryError[] {

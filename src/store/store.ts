@@ -164,7 +164,7 @@ export class Store {
     return readSites(this.db, id);
   }
 
-  loadBlocks(id: CaptureId): Pick<Capture, 'tree' | 'groups'> {
+  loadBlocks(id: CaptureId): Pick<Capture, 'tree' | 'groups' | 'holders'> {
     return readBlocks(this.db, id);
   }
 

@@ -69,7 +69,8 @@ export function writeCapture(db: Database, capture: Capture): CaptureId {
   const located = sites.flatMap(({ frames }, site) => (frames ? [site] : []));
   if (located.length > 0) replaceFrames(db, id, sites, located);
   const { packed, extras } = packGroups(groups);
-  prepared(db, 'INSERT INTO capture_blocks VALUES (?, ?, ?, ?)').run(id, packTree(tree), packed, extras);
+  const holders = capture.holders ? JSON.stringify(capture.holders) : null;
+  prepared(db, 'INSERT INTO capture_blocks VALUES (?, ?, ?, ?, ?)').run(id, packTree(tree), packed, extras, holders);
   insertRows(db, id, {
     table: 'memory_errors',
     columns: [

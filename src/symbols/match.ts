@@ -42,7 +42,7 @@ async function linkedFrom(catalog: Catalog, binary: Binary): Promise<Binary[]> {
 const richness = ({ elf }: Binary) => 2 * Number(elf.hasDebugInfo) + Number(elf.hasSymbolTable);
 
 /** The distinct builds among `binaries`, each with the best copies that the catalog has. */
-async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> {
+export async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> {
   const builds: Build[] = [];
   const taken = new Set<Binary>();
   // Files with code go first, since they hold the links to the others.

@@ -82,10 +82,13 @@ function statusOf(change: GroupChange): StackChange['status'] {
   return growth === 0 ? 'changed' : growth > 0 ? 'grew' : 'shrank';
 }
 
+/** One step is no pattern, so it takes three figures. */
+export const growsEveryTime = (series: number[]) =>
+  series.length > 2 && series.slice(1).every((bytes, index) => bytes > series[index]!);
+
 function followed(change: GroupChange, totals: Totals[]): Followed {
   const series = totals.map((one) => bytesWithHeld(one.get(change.pathKey) ?? NOTHING));
-  const everyTime = series.length > 2 && series.slice(1).every((bytes, index) => bytes > series[index]!);
-  return { ...change, status: statusOf(change), series, everyTime };
+  return { ...change, status: statusOf(change), series, everyTime: growsEveryTime(series) };
 }
 
 /** The largest of each sort, so that steady growth is not hidden by larger growth that happened once. */

@@ -1,4 +1,5 @@
 import { NO_CRASH_FACTS, type BlockGroup, type MemoryError, type StoredCapture } from '../../model/capture.js';
+import type { HeldRow, Holder } from '../../model/heap.js';
 import type { QuotedLeak } from '../../model/leaks.js';
 import type { CaptureHead, ErrorReport, LeakReport } from '../../model/report.js';
 import { NO_SOURCE, NO_STACK, type Frame, type SourceLines, type StackId } from '../../model/stack.js';
@@ -12,6 +13,8 @@ export class FoldedCapture {
   readonly head: CaptureHead;
   readonly groups: BlockGroup[];
   readonly leaks: FoldedLeak[];
+  /** Empty unless it is a heap snapshot. */
+  readonly holders: Holder[];
   readonly frames: FrameTable;
   private readonly paths: Pick<StoredCapture, 'sites' | 'tree'>;
   private fingerprints?: (stack: StackId) => string;
@@ -25,6 +28,7 @@ export class FoldedCapture {
     this.paths = { sites: capture.sites, tree: capture.tree };
     this.frames = new FrameTable(this.paths);
     this.groups = capture.groups;
+    this.holders = capture.holders ?? [];
     this.leaks = foldLeaks(capture.groups);
     const errors = capture.errors.map((error) => this.expandError(error));
     this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details, errors };
@@ -55,6 +59,16 @@ export class FoldedCapture {
   quote(leak: FoldedLeak): QuotedLeak {
     const { frames, ...fields } = this.expand(leak);
     return { ...fields, sourceLine: fields.blame === null ? null : this.sourceLines(frames[fields.blame]!), frames };
+  }
+
+  /** The holders, with frames for their rows' allocation stacks. */
+  expandHolders(): Holder<Frame[]>[] {
+    const expand = (row: HeldRow): HeldRow<Frame[]> => ({
+      ...row,
+      allocations: row.allocations.map((made) => ({ ...made, stack: this.frames.ofStack(made.stack) })),
+      children: row.children.map(expand),
+    });
+    return this.holders.map((holder) => ({ ...holder, children: holder.children.map(expand) }));
   }
 
   hasUnnamedFrames(): boolean {

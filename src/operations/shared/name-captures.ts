@@ -35,9 +35,14 @@ export async function nameCaptures(
 }
 
 /** For captures just made on this machine. Their findings stand without lines, so nothing here stops or warns. */
-export async function nameQuietly(store: Store, ids: CaptureId[], onNamed?: Parameters<typeof nameCaptures>[3]) {
+export async function nameQuietly(
+  store: Store,
+  ids: CaptureId[],
+  onNamed?: Parameters<typeof nameCaptures>[3],
+  symbols: string[] = [],
+) {
   try {
-    await nameCaptures(store, ids, {}, onNamed);
+    await nameCaptures(store, ids, { symbols }, onNamed);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
   }

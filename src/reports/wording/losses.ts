@@ -102,7 +102,10 @@ const SENTENCES: Record<LossKind, Wording> = {
   'limited-list': ({ count, found }) =>
     `Only ${formatCount(found!.count - count)} of ${plural(found!.count, 'leak')} were kept, the largest. ` +
     `The totals cover them all, and \`--limit ${found!.count}\` keeps all.`,
-  'skipped-pages': ({ detail }) => `The scan reported "${detail}", so some of its leaks may be false.`,
+  'skipped-pages': ({ detail, count }) =>
+    detail === undefined
+      ? `${plural(count, 'page')} could not be read, so some blocks may seem unreachable that are not.`
+      : `The scan reported "${detail}", so some of its leaks may be false.`,
 
   'missing-header': "The dump's header is missing, so earlier records may be missing too.",
   'missing-records': (loss) => `The media server's list holds only ${recordsHeld(loss)}.`,

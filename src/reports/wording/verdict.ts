@@ -18,6 +18,7 @@ export const KIND_NAMES: Record<CaptureKind, string> = {
   unreachable: 'unreachable-memory scan',
   heapdump: 'heap dump',
   trace: 'allocation trace',
+  heap: 'heap snapshot',
 };
 
 export const kindNameOf = ({ kind, details }: CaptureSummary) =>
@@ -28,6 +29,7 @@ const STATES: Record<CaptureKind, string> = {
   unreachable: 'unreachable',
   heapdump: 'live',
   trace: 'live at the end',
+  heap: 'live',
 };
 
 /** The list of `leak_track`, where a scan has told the true leaks. */
@@ -43,7 +45,7 @@ export const amountOf = (capture: CaptureSummary) =>
   `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
 
 export const holdsLiveMemory = (capture: CaptureSummary) =>
-  capture.kind === 'heapdump' || capture.kind === 'trace' || isStillAllocated(capture);
+  capture.kind === 'heapdump' || capture.kind === 'trace' || capture.kind === 'heap' || isStillAllocated(capture);
 
 export function outcomeOf(head: CaptureHead): Outcome {
   const { errors, blocks, bytes, losses, details } = head;

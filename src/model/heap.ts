@@ -1,0 +1,168 @@
+// Where a running process's memory is, and what holds it. schemas/heap.schema.json describes the document.
+import type { CaptureId } from './capture.js';
+import type { CaptureHead } from './report.js';
+import type { Frame, StackId } from './stack.js';
+
+/** `residentBytes + swappedBytes = liveResidentBytes + freeBytes + mappedBytes + stackBytes + fileBytes` */
+export interface MemoryFigures {
+  residentBytes: number;
+  swappedBytes: number;
+  /** All live blocks: also the unreachable ones, and pages that were never touched. */
+  liveBytes: number;
+  liveBlocks: number;
+  /** The part of `liveBytes` that is in memory. */
+  liveResidentBytes: number;
+  unreachableBytes: number;
+  unreachableBlocks: number;
+  /** Resident, the allocator's, and in no live block. */
+  freeBytes: number;
+  /** The part of `freeBytes` that is not fragmentation: block headers, and what the shim needs. */
+  overheadBytes: number;
+  /** The part of `freeBytes` that `malloc_trim` could give back. Null unless the allocator is glibc's. */
+  trimmableBytes: number | null;
+  /** The program's own anonymous and shared mappings, and its bss. */
+  mappedBytes: number;
+  stackBytes: number;
+  fileBytes: number;
+}
+
+/** The part of `mappedBytes` that is in the mappings of one name. */
+export interface MappingTotal {
+  name: string;
+  bytes: number;
+  count: number;
+}
+
+/** What a capture of the kind `heap` has in its `details`. */
+export interface SnapshotFacts {
+  memory: MemoryFigures;
+  /** Largest first. */
+  mappings: MappingTotal[];
+  /** In milliseconds since 1970. */
+  takenAtMs: number;
+  /** With `--every`: an id that the snapshots of one series share, and this one's place among them, from 1. */
+  series?: { id: string; number: number };
+}
+
+/** Like blocks that are held in the same way. A stack is a `StackId` in a capture, and frames in a document. */
+export interface HeldRow<Stack = StackId> {
+  /** The C++ class, where the blocks have a vtable. */
+  type: string | null;
+  /** `object`: typed, or with pointers. `array`: mostly pointers. `data`: no pointers. `other`: the sum of small rows. */
+  shape: 'object' | 'array' | 'text' | 'data' | 'other';
+  /** With everything below it. */
+  bytes: number;
+  blocks: number;
+  ownBytes: number;
+  ownBlocks: number;
+  minSize: number;
+  maxSize: number;
+  /** Its blocks point to each other: a list, a tree or a graph. */
+  isLinked: boolean;
+  /** Where the pointer lies in the parent's block or in the global, if that is always the same. */
+  offset: number | null;
+  /** Only in the top rows of a thread. */
+  place: 'stack' | 'thread-local' | null;
+  preview: string | null;
+  /** Under the shim: the largest stacks that allocated its own blocks. */
+  allocations: { bytes: number; blocks: number; stack: Stack }[];
+  /** Largest first. */
+  children: HeldRow<Stack>[];
+}
+
+export type HolderKind = 'global' | 'thread' | 'mapping';
+
+/** A root, with all that it keeps alive. Each reachable block is given to one holder. */
+export interface Holder<Stack = StackId> {
+  kind: HolderKind;
+  /** The symbol, else library+offset; a thread's name and tid. Two static globals can share one. */
+  name: string;
+  library: string | null;
+  tid: number | null;
+  /** False for a global with no symbol, and for the sum of the small holders. */
+  isNamed: boolean;
+  bytes: number;
+  blocks: number;
+  /** The part that another holder reaches too, and up to three of those. */
+  sharedBytes: number;
+  alsoHeldBy: { kind: HolderKind; name: string }[];
+  children: HeldRow<Stack>[];
+}
+
+/** The parts of the resident size, which add up to it and what is swapped out. */
+export const MEMORY_PARTS = ['held', 'unreachable', 'free', 'overhead', 'mapped', 'stacks', 'files'] as const;
+export type MemoryPart = (typeof MEMORY_PARTS)[number];
+
+/** Which live pages are not resident is not known by block, so they are taken from the held ones first. */
+export function partsOf(memory: MemoryFigures): Record<MemoryPart, number> {
+  const unreachable = Math.min(memory.unreachableBytes, memory.liveResidentBytes);
+  return {
+    held: memory.liveResidentBytes - unreachable,
+    unreachable,
+    free: memory.freeBytes - memory.overheadBytes,
+    overhead: memory.overheadBytes,
+    mapped: memory.mappedBytes,
+    stacks: memory.stackBytes,
+    files: memory.fileBytes,
+  };
+}
+
+/** How something changed along a series. */
+export interface Trend {
+  /** The last snapshot minus the first. */
+  bytes: number;
+  /** Its bytes in each snapshot. */
+  series: number[];
+  /** There are three or more snapshots, and it grew from each to the next. */
+  everyTime: boolean;
+}
+
+export interface HolderGrowth extends Trend, Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'> {
+  blocks: number;
+}
+
+export interface PartGrowth extends Trend {
+  part: MemoryPart | 'resident';
+}
+
+/** From the first snapshot of a series to the latest. Both lists have the most growth first. */
+export interface HeapGrowth {
+  snapshots: { id: CaptureId; takenAtMs: number }[];
+  /** The holders that changed. */
+  growth: HolderGrowth[];
+  /** The resident size, and every part of it. */
+  memoryGrowth: PartGrowth[];
+}
+
+/** The document of `heap --json`. In a series, all but the growth is of the last snapshot. */
+export interface HeapReport extends HeapGrowth {
+  schemaVersion: 1;
+  capture: CaptureHead;
+  memory: MemoryFigures;
+  mappings: MappingTotal[];
+  /** Largest first. Their bytes add up to `liveBytes - unreachableBytes`. */
+  holders: Holder<Frame[]>[];
+}
+
+/** The whole path of the blocks that nothing holds. */
+export const UNREACHABLE_LABEL = '[unreachable]';
+
+/** Whether it stands for all the holders that are too small to list. */
+export const isSumOfSmall = ({ name, isNamed }: Pick<Holder, 'name' | 'isNamed'>) =>
+  !isNamed && /^\(\d+ smaller/.test(name);
+
+// The labels of the steps in a call tree. Diffs match paths by them, so they hold no count and no size.
+
+export function holderLabel(holder: Pick<Holder, 'kind' | 'name' | 'library' | 'isNamed'>): string {
+  const { kind, name, library, isNamed } = holder;
+  if (isSumOfSmall(holder)) return '[smaller holders]';
+  if (kind !== 'global') return `${kind} ${name}`;
+  return library === null || !isNamed ? name : `${name} in ${library.slice(library.lastIndexOf('/') + 1)}`;
+}
+
+/** An offset in an array is left out: it is the same for all elements only while there is one. */
+export function rowLabel({ type, shape, offset, place }: HeldRow<unknown>, parent?: HeldRow<unknown>): string {
+  if (shape === 'other') return '[smaller rows]';
+  const where = place ?? (offset && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : null);
+  return (type ?? `[${shape}]`) + (where === null ? '' : ` at ${where}`);
+}
