@@ -3,7 +3,7 @@ import { printableJson } from '../src/base/printable.js';
 import { UserError } from '../src/base/user-error.js';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { exitAs } from '../src/cli/exit.js';
-import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
+import { CHECK_STATUS, checkFlags, checkOptions, parseDurationMs } from '../src/cli/flags.js';
 
 export default class Run extends MdtoolCommand {
   static override summary = 'Run a Linux program under the shim, and show its memory errors, crashes and leaks.';
@@ -12,7 +12,7 @@ export default class Run extends MdtoolCommand {
     "go to standard output, and the program's output to standard error.\n\n" +
     'The usual options: guard, free_track, backtrace, guard_pages, guard_pages=all, front_guard_pages, verify_deallocation, ' +
     'check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
-  static override usage = 'run [--options OPTIONS] [--program GLOB] [--check] [--keep DIR] -- PROGRAM...';
+  static override usage = 'run [--options OPTIONS] [--program GLOB] [--every TIME] [--check] [--keep DIR] -- PROGRAM...';
   static override examples = [
     {
       description: 'Look for bad reads and writes, bad frees and leaks',
@@ -25,6 +25,10 @@ export default class Run extends MdtoolCommand {
     {
       description: 'Fail a CI job on what the tests leak',
       command: "mdtool run --check --program 'test_*' -- make test",
+    },
+    {
+      description: 'See what grows in a server, and what holds it',
+      command: 'mdtool run --every 10s -- ./server --port 8080',
     },
     {
       description: 'Look only for leaks, with deeper stacks',
@@ -51,6 +55,10 @@ export default class Run extends MdtoolCommand {
       multiple: true,
       multipleNonGreedy: true,
     }),
+    every: Flags.string({
+      summary: "Take a heap snapshot of the run's largest process at this interval (in ms, s, m or h), and show what grew.",
+      helpValue: 'TIME',
+    }),
     check: Flags.boolean({ summary: "Judge this run as `check` does. A failed program's status comes first." }),
     ...checkFlags,
     symbols: captureFlags.symbols,
@@ -72,18 +80,20 @@ export default class Run extends MdtoolCommand {
   async run(): Promise<void> {
     const { own, command } = this.splitWords();
     const { flags } = await this.parse(Run, command.length > 0 ? [...own, '--', command[0]!] : own);
-    const { run, runAndCheck, writeFindings, writeWarnings } = await import('../src/operations/run.js');
+    const { run, runAndCheck, writeFindings, writeSeries, writeWarnings } = await import('../src/operations/run.js');
     const options = {
       ...this.operationOptions(flags),
       options: flags.options,
       programs: flags.program,
       keep: flags.keep,
       divertOutput: flags.json,
+      everyMs: flags.every === undefined ? undefined : parseDurationMs(flags.every, '--every'),
     };
     if (flags.check) {
       const { checkAsText } = await import('../src/operations/check.js');
       const { run: result, check } = await runAndCheck(command, { ...options, ...checkOptions(flags) });
-      if (flags.json) this.print(`${printableJson(check, 2)}\n`);
+      await writeSeries(result, { ...options, top: flags.top });
+      if (flags.json) this.print(`${printableJson({ ...check, heap: result.heap }, 2)}\n`);
       else this.print(`\n${checkAsText(check, flags.top, process.stderr)}`, process.stderr);
       writeWarnings(result, options);
       await exitAs(result.ending.status === 0 ? { status: CHECK_STATUS[check.outcome], signal: null } : result.ending);

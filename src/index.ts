@@ -63,7 +63,7 @@ export type {
   StackRow,
 } from './model/leaks.js';
 export type { Loss, LossKind } from './model/loss.js';
-export type { DamagedByte, ErrorKind, GuardPageCoverage, MemoryError, Mismatch, StackRole } from './model/capture.js';
+export type { DamagedByte, ErrorKind, GuardPageCoverage, MemoryError, Mismatch, ReachableStack, StackRole } from './model/capture.js';
 export type { QueryResult, QueryValue } from './model/documents.js';
 export type {
   AddressEffect,
@@ -84,7 +84,7 @@ export type {
   TimelinePoint,
   TraceFigures,
 } from './model/replay.js';
-export type { CaptureHead, CaptureReport, ErrorReport, LeakFigures, LeakReport, Report } from './model/report.js';
+export type { CaptureHead, CaptureReport, ErrorReport, LeakFigures, LeakReport, ReachableReport, Report } from './model/report.js';
 export type * from './model/documents.js';
 export type { Sighting } from './model/documents.js';
 export type { CallTree, Frame, PcBase, Site, SourceFrame, StackId } from './model/stack.js';

@@ -1,6 +1,6 @@
 // The other end of native/launcher/main.cpp.
 import { spawn, spawnSync, type StdioOptions } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
@@ -9,6 +9,7 @@ import split from 'split2';
 import { UserError } from '../base/user-error.js';
 import type { Ending, RunningProcess } from '../model/documents.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
+import { livingDescendantsOf } from './run-processes.js';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
 
@@ -26,7 +27,8 @@ export interface Launch {
   settings: Record<string, string>;
   /** Sends the program's standard output to standard error. */
   divertOutput?: boolean;
-  onStart: (pid: number) => void;
+  /** All processes of the run are descendants of the launcher. */
+  onStart: (pid: number, launcher: number) => void;
 }
 
 export interface Finished {
@@ -66,28 +68,6 @@ function descriptorsFor({ command, divertOutput }: Launch): (number | 'ignore')[
     if (descriptor === 1 && divertOutput) return 2;
     return passed.includes(descriptor) ? descriptor : 'ignore';
   });
-}
-
-interface ListedProcess extends RunningProcess {
-  parent: number;
-}
-
-function livingDescendantsOf(ancestor: number | undefined): ListedProcess[] {
-  const all = (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
-    try {
-      // 930 (mixer) S 1 …
-      const [, program, state, parent] = /^\d+ \((.*)\) (\S) (\d+) /s.exec(
-        readFileSync(`/proc/${Number(entry)}/stat`, 'utf8'),
-      )!;
-      return state === 'Z' ? [] : [{ pid: Number(entry), program: program!, parent: Number(parent) }];
-    } catch {
-      // It is no process, or has just ended.
-      return [];
-    }
-  });
-  const below = (pid: number | undefined): ListedProcess[] =>
-    all.filter(({ parent }) => parent === pid).flatMap((child) => [child, ...below(child.pid)]);
-  return below(ancestor);
 }
 
 /** Ctrl-C ends a shell at once, while the server that it started is still at its checks. */
@@ -131,7 +111,7 @@ export async function launch(plan: Launch): Promise<Finished> {
     for await (const line of lines as AsyncIterable<string>) {
       const [event, text] = line.split(' ');
       const value = Number(text);
-      if (event === 'started') plan.onStart((pid = value));
+      if (event === 'started') plan.onStart((pid = value), launcher.pid!);
       else if (event === 'failed') problem = getSystemErrorMap().get(-value)?.[1] ?? `error ${value}`;
       else {
         const ending = event === 'exited' ? { status: value, signal: null } : killedBy(value);

@@ -34,6 +34,12 @@ export function startTimeOf(pid: number): string | undefined {
   return (state === 'Z' || state === 'X') && Number(threads) <= 1 ? undefined : startTime;
 }
 
+/** What a process has written to, in memory or swapped out. Unlike the resident size, a scan does not raise it. */
+export function ownBytesOf(pid: number): number | undefined {
+  const figures = [...(readProc(pid, 'status') ?? '').matchAll(/^(?:RssAnon|RssShmem|VmSwap):\s+(\d+) kB$/gm)];
+  return figures.length === 0 ? undefined : figures.reduce((bytes, [, kib]) => bytes + 1024 * Number(kib), 0);
+}
+
 /** Undefined if it cannot be read, is not UTF-8, or has been overwritten with a title, as servers do. */
 export function commandLineOf(pid: number): string[] | undefined {
   const text = readProc(pid, 'cmdline');

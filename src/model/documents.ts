@@ -1,5 +1,6 @@
 // What the smaller operations give back.
 import type { CaptureId, CaptureListing } from './capture.js';
+import type { HeapGrowth } from './heap.js';
 import type { Loss } from './loss.js';
 import type { ErrorReport } from './report.js';
 
@@ -52,6 +53,9 @@ export interface RunningProcess {
   program: string;
 }
 
+/** The heap snapshots of one program of a run. */
+export interface RunSeries extends RunningProcess, HeapGrowth {}
+
 export interface RunResult {
   command: string[];
   /** As given, or the defaults. */
@@ -60,7 +64,10 @@ export interface RunResult {
   programs: string[];
   pid: number;
   ending: Ending;
+  /** Without the heap snapshots. */
   captures: CaptureId[];
+  /** With `everyMs`: a series for each program that was the run's largest for a time, in that order. */
+  heap?: RunSeries[];
   /** What the program left behind, not counting the children of those. */
   stillRunning: RunningProcess[];
   /** Where the raw files are, unless they were removed. */

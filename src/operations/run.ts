@@ -1,6 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
+import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { UserError } from '../base/user-error.js';
 import { chooseOptions, hasOption, planOptions } from '../debug-options/for-run.js';
 import { nativeLogFormat } from '../formats/index.js';
@@ -9,10 +10,11 @@ import { inspectProgram, type Executable } from '../host/inspect-program.js';
 import { launch, tryOptions, type Finished } from '../host/launch.js';
 import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
+import { sourceFiles } from '../input/source-files.js';
 import type { ProcessEnding } from '../model/capture.js';
 import type { CheckResult } from '../model/check.js';
 import type { RunResult } from '../model/documents.js';
-import { jsonFormat } from '../reports/exports/json.js';
+import { reportJson } from '../reports/exports/json.js';
 import { wantsColor } from '../reports/terminal.js';
 import { runText, runWarnings, signalHint } from '../reports/text/run.js';
 import type { Store } from '../store/store.js';
@@ -37,6 +39,8 @@ export interface RunOptions extends OperationOptions {
   keep?: string;
   /** Sends the program's standard output to standard error. */
   divertOutput?: boolean;
+  /** Takes a heap snapshot of the run's largest process at this interval, and tells `onMessage` what grew. */
+  everyMs?: number;
 }
 
 /** A bad database is refused before a long run. None is created yet, since the program would see the file. */
@@ -86,13 +90,17 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const [name] = command;
   if (!name) throw new UserError('Name a program to run: mdtool run -- PROGRAM...');
   const checks = chooseOptions(options.options);
-  const { programs = [] } = options;
+  const { programs = [], everyMs } = options;
   if (programs.some((glob) => !/^.+$/.test(glob)))
     throw new UserError("--program takes a name or a glob, such as 'test_*'.");
   const executable = inspectProgram(name, programs);
   await withStore(options, requireUsable);
   const { shim, launcher } = await buildFor(executable, options);
   await requireGoodOptions(launcher, shim, checks, executable);
+  const watcher =
+    everyMs === undefined
+      ? undefined
+      : await (await import('./shared/watch-run.js')).RunWatcher.prepare({ ...options, everyMs, programs });
 
   const folder = new RunFolder(options.keep);
   const log = path.join(folder.pathForShim, folder.logName);
@@ -104,15 +112,19 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
       LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
       MDTOOL_LOG: log,
       MDTOOL_PROGRAMS: programs.join('\n'),
+      ...(watcher && { MDTOOL_TRACER: String(process.pid) }),
     },
     divertOutput: options.divertOutput,
-    onStart: (pid) => {
+    onStart: (pid, launcherPid) => {
+      watcher?.start(launcherPid, log);
       if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid, checks));
     },
-  }).catch((error: unknown) => {
+  }).catch(async (error: unknown) => {
+    await watcher?.finish(name);
     folder.release();
     throw error;
   });
+  const watched = await watcher?.finish(name);
 
   const staysInUse = finished.stillRunning.length > 0;
   const isWanted = options.keep !== undefined || staysInUse || hasOption(checks, LOGS_STATISTICS);
@@ -135,8 +147,9 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     programs,
     ...finished,
     captures: ids,
+    ...(watched && { heap: watched.heap }),
     folder: isKept ? folder.path : null,
-    notes,
+    notes: [...notes, ...(watched?.notes ?? [])],
     losses,
   };
 }
@@ -160,13 +173,30 @@ export async function writeFindings(
     result.captures.length === 0
       ? []
       : await withStore(options, (store) => foldCaptures(store, result.captures, options));
-  if (options.json) await writeStream(process.stdout, jsonFormat.render(captures, {}));
+  if (options.json) await writeStream(process.stdout, reportJson(captures, { heap: result.heap }));
   else
     await writeStream(
       process.stderr,
-      runText(result, captures, { top: options.top, color: wantsColor(process.stderr, process.env) }),
+      runText(result, captures, { top: options.top, color: wantsColor(process.stderr, process.env), hasSeries: result.heap !== undefined }),
     );
+  await writeSeries(result, options);
   writeWarnings(result, options);
+}
+
+/** Prints on standard error what grew during a run with `everyMs`. */
+export async function writeSeries({ heap = [] }: RunResult, options: OperationOptions & { top?: number }): Promise<void> {
+  if (heap.length === 0) return;
+  const { mostTelling, runSeriesText } = await import('../reports/text/run-series.js');
+  const shown = await withStore(options, (store) =>
+    mostTelling(heap).flatMap((series) => {
+      const { id } = series.snapshots.at(-1)!;
+      // The program may have removed the database, and its status must still come through.
+      const isStored = store.exists && store.hasCapture(id) && store.describeCapture(id).kind === 'heap';
+      return isStored ? [{ series, last: new FoldedCapture(store.loadCapture(id), sourceFiles()) }] : [];
+    }),
+  );
+  const color = wantsColor(process.stderr, process.env);
+  await writeStream(process.stderr, runSeriesText(shown, heap.length, { top: options.top, color }));
 }
 
 export function writeWarnings(result: RunResult, { onMessage }: OperationOptions): void {

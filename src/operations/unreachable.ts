@@ -4,10 +4,11 @@ import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { printableJson } from '../base/printable.js';
 import { UserError } from '../base/user-error.js';
 import { products } from '../host/products.js';
-import { commandLineOf, startScanner } from '../host/scanner.js';
+import { commandLineOf, ownBytesOf, startScanner } from '../host/scanner.js';
 import type { GrowthReport, ScanGrowth } from '../model/diff.js';
 import type { Report } from '../model/report.js';
-import { growthText, seriesText } from '../reports/text/growth.js';
+import { growthText, heldGrowthAdvice, seriesText, type ProcessSize } from '../reports/text/growth.js';
+import { durationFlag } from '../reports/units.js';
 import { reportOf } from './report.js';
 import { writeStream } from './shared/output.js';
 import { followSeries, requirePid, scanRepeatedly, type SeriesOptions } from './shared/scan-series.js';
@@ -87,11 +88,19 @@ export async function writeWatchJson(pid: number, options: WatchOptions): Promis
 export async function writeWatchText(pid: number, options: WatchOptions): Promise<void> {
   let count = 0;
   let ending = '';
+  let first: ProcessSize | undefined;
+  let hasPointed = false;
   for await (const { scan, growth } of scanSeries(pid, options)) {
     count++;
+    const size = { head: scan.head, ownBytes: ownBytesOf(pid) };
+    first ??= size;
     if (growth) {
-      process.stdout.write(growthText(scan.head, growth, count));
-      ending = seriesText(scan.head, growth, count);
+      const advice = heldGrowthAdvice(first, size, `mdtool heap ${pid} --every ${durationFlag(options.everyMs)}`);
+      // A series with no end has to say it on the way.
+      const isNews = !hasPointed && advice.length > 0 && options.count === undefined;
+      hasPointed ||= isNews;
+      process.stdout.write(growthText(scan.head, growth, count, isNews ? advice : []));
+      ending = seriesText(scan.head, growth, count, advice);
     } else await printScan(scan);
   }
   process.stdout.write(ending);

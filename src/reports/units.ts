@@ -38,6 +38,12 @@ export function formatDuration(ns: number): string {
   return `${formatCount(Number((ns / 1000 ** unit).toPrecision(3)))} ${['ns', 'µs', 'ms', 's'][unit]!}`;
 }
 
+/** As `--every` takes it: `90000` gives `90s`. */
+export function durationFlag(ms: number): string {
+  const [unit, size] = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 }).find(([, size]) => ms % size === 0) ?? ['ms', 1];
+  return `${ms / size}${unit}`;
+}
+
 export const inProcesses = (count = 1) => (count > 1 ? `, in ${formatCount(count)} processes` : '');
 
 const NAMES_SHOWN = 8;

@@ -75,12 +75,17 @@ bool IsPausedByScanner(pid_t pid) {
   return std::any_of(tids.begin(), tids.end(), [&](pid_t tid) {
     constexpr char kLabel[] = "\nTracerPid:";
     char path[64];
-    TextBuffer status, name;
+    TextBuffer status;
     snprintf(path, sizeof path, "/proc/%d/task/%d/status", pid, tid);
     const char* tracer = ReadFile(path, status) ? strstr(status.data(), kLabel) : nullptr;
     if (tracer == nullptr) return false;
-    snprintf(path, sizeof path, "/proc/%ld/comm", strtol(tracer + strlen(kLabel), nullptr, 10));
-    return ReadFile(path, name) && strcmp(name.data(), "mdtool-scan\n") == 0;
+    const auto names_scanner = [&](const char* file) {
+      TextBuffer text;
+      snprintf(path, sizeof path, "/proc/%ld/%s", strtol(tracer + strlen(kLabel), nullptr, 10), file);
+      return ReadFile(path, text) && strstr(text.data(), "mdtool-scan") != nullptr;
+    };
+    // A scanner that has restarted through the loader has the loader's name.
+    return names_scanner("comm") || names_scanner("maps");
   });
 }
 

@@ -45,15 +45,17 @@ function* leakLines(capture: FoldedCapture): Iterable<string> {
   if (separator) yield '\n      ';
 }
 
-export const jsonFormat: ReportFormat = {
-  *render(captures) {
-    yield `{\n  "schemaVersion": ${REPORT_SCHEMA_VERSION},\n  "captures": [`;
-    for (const [index, capture] of captures.entries()) {
-      const openHead = printableJson(capture.head, 2).slice(0, -'\n}'.length);
-      yield `${index > 0 ? ',' : ''}\n${openHead},\n  "leaks": [`.replaceAll('\n', '\n    ');
-      yield* leakLines(capture);
-      yield ']\n    }';
-    }
-    yield captures.length > 0 ? '\n  ]\n}\n' : ']\n}\n';
-  },
-};
+/** The document of a report, and after its captures the fields of `more`. */
+export function* reportJson(captures: FoldedCapture[], more: object = {}): Iterable<string> {
+  yield `{\n  "schemaVersion": ${REPORT_SCHEMA_VERSION},\n  "captures": [`;
+  for (const [index, capture] of captures.entries()) {
+    const openHead = printableJson(capture.head, 2).slice(0, -'\n}'.length);
+    yield `${index > 0 ? ',' : ''}\n${openHead},\n  "leaks": [`.replaceAll('\n', '\n    ');
+    yield* leakLines(capture);
+    yield ']\n    }';
+  }
+  const rest = printableJson(more, 2);
+  yield `${captures.length > 0 ? '\n  ]' : ']'}${rest === '{}' ? '\n}' : `,${rest.slice(1)}`}\n`;
+}
+
+export const jsonFormat: ReportFormat = { render: (captures) => reportJson(captures) };

@@ -1,0 +1,119 @@
+// The processes of a run that is under way, and which of them holds its memory.
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
+import type { RunningProcess } from '../model/documents.js';
+import { ownBytesOf } from './scanner.js';
+
+export interface ListedProcess extends RunningProcess {
+  parent: number;
+  /** A copy that the shim has made for a scan. It sends its parent no signal when it ends. */
+  isHelper: boolean;
+  /** Changes with the process behind a pid, and with each `exec`. */
+  identity: string;
+}
+
+/** Parents come before their children. */
+export function livingDescendantsOf(ancestor: number | undefined): ListedProcess[] {
+  const all = (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
+    try {
+      // 930 (mixer) S 1 …, where the state is field 3.
+      const [, program, rest] = /^\d+ \((.*)\) (.*)/s.exec(readFileSync(`/proc/${Number(entry)}/stat`, 'utf8'))!;
+      const fields = rest!.split(' ');
+      const [state, parent, threads, startTime, code, stack, exitSignal] = [3, 4, 20, 22, 26, 28, 38].map(
+        (number) => fields[number - 3],
+      );
+      // A process whose main thread has left is a zombie too.
+      if (state === 'Z' && Number(threads) <= 1) return [];
+      const identity = [entry, startTime, code, stack].join();
+      return [{ pid: Number(entry), program: program!, parent: Number(parent), isHelper: exitSignal === '0', identity }];
+    } catch {
+      // It is no process, or has just ended.
+      return [];
+    }
+  });
+  const below = (pid: number | undefined): ListedProcess[] =>
+    all.filter(({ parent }) => parent === pid).flatMap((child) => [child, ...below(child.pid)]);
+  return below(ancestor);
+}
+
+// 12-24 20:39:39.846 25269 25269 I malloc_debug: server: malloc debug enabled
+const LIFE_EVENT =
+  /^\S+ \S+ +(\d+) +\d+ I \w+ *: (?:(.*: malloc debug enabled|Forked a copy of .*|The call to exec failed\.)|(Calling exec.*)|Scanning .* at exit)$/gm;
+const CHUNK_BYTES = 1 << 16;
+
+/** Follows the log as it grows. Only the shim knows which programs `--program` lets through, and which are ending. */
+class LiveLog {
+  private readonly states = new Map<number, 'checked' | 'unchecked' | 'ending'>();
+  private position = 0;
+  private unfinished = '';
+
+  constructor(private readonly file: string) {}
+
+  stateOf(pid: number) {
+    return this.states.get(pid) ?? 'unchecked';
+  }
+
+  catchUp(): void {
+    // The program may have removed it.
+    if (!existsSync(this.file)) return;
+    const descriptor = openSync(this.file, 'r');
+    try {
+      const chunk = Buffer.alloc(CHUNK_BYTES);
+      for (let length; (length = readSync(descriptor, chunk, 0, CHUNK_BYTES, this.position)) > 0;) {
+        this.position += length;
+        const text = this.unfinished + chunk.toString('latin1', 0, length);
+        const end = text.lastIndexOf('\n') + 1;
+        this.unfinished = text.slice(end).slice(-CHUNK_BYTES);
+        for (const [, pid, starts, execs] of text.slice(0, end).matchAll(LIFE_EVENT))
+          this.states.set(Number(pid), starts ? 'checked' : execs ? 'unchecked' : 'ending');
+      }
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+}
+
+/** A series is worth more the longer it is, so another process takes over only when it is clearly larger. */
+const TAKEOVER_RATIO = 1.5;
+/** A shell that waits for a program is seldom what is meant, though it can be larger than a young server. */
+const WAITING_SHELL_WEIGHT = 0.25;
+const SHELL = /^(?:ba|da|a|k|z)?sh$|\.(?:ba)?sh$/;
+
+/** Finds the process that the user means, though the command may be a wrapper that starts it. */
+export class ProcessChooser {
+  private readonly log: LiveLog;
+
+  /** `onlyChecked`: `--program` names the processes of interest. */
+  constructor(
+    private readonly launcher: number,
+    log: string,
+    private readonly onlyChecked: boolean,
+  ) {
+    this.log = new LiveLog(log);
+  }
+
+  /** The largest, with the number of those to choose from. Null while there is none, or while `current` is ending. */
+  choose(current?: ListedProcess): { chosen: ListedProcess; among: number } | null {
+    const living = this.living();
+    const isCurrent = ({ identity }: ListedProcess) => identity === current?.identity;
+    if (living.some((one) => isCurrent(one) && this.log.stateOf(one.pid) === 'ending')) return null;
+    const candidates = living.filter(({ pid }) =>
+      this.onlyChecked ? this.log.stateOf(pid) === 'checked' : this.log.stateOf(pid) !== 'ending',
+    );
+    const weightOf = (one: ListedProcess) =>
+      (ownBytesOf(one.pid) ?? 0) *
+      (isCurrent(one) ? TAKEOVER_RATIO : 1) *
+      (SHELL.test(one.program) && living.some(({ parent }) => parent === one.pid) ? WAITING_SHELL_WEIGHT : 1);
+    const [largest] = candidates.map((one) => ({ one, weight: weightOf(one) })).sort((a, b) => b.weight - a.weight);
+    return largest ? { chosen: largest.one, among: candidates.length } : null;
+  }
+
+  /** False once it has begun its scan at exit, has ended, or has become another program. */
+  isRunning({ pid, identity }: ListedProcess): boolean {
+    return this.living().some((one) => one.identity === identity) && this.log.stateOf(pid) !== 'ending';
+  }
+
+  private living(): ListedProcess[] {
+    this.log.catchUp();
+    return livingDescendantsOf(this.launcher).filter(({ isHelper }) => !isHelper);
+  }
+}

@@ -1,0 +1,142 @@
+// The heap snapshots of `run --every`. Nothing that goes wrong here reaches the program or the run.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { HeapGrowthTracker } from '../../analysis/diff/heap-growth.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { UserError } from '../../base/user-error.js';
+import { products } from '../../host/products.js';
+import { ProcessChooser, type ListedProcess } from '../../host/run-processes.js';
+import type { RunSeries } from '../../model/documents.js';
+import { failedSnapshotLine, noSnapshotSentence, snapshotLine, watchingLine } from '../../reports/text/run-series.js';
+import { removeCaptures } from '../captures.js';
+import { builtProduct } from '../shim.js';
+import { SnapshotTaker } from './take-snapshot.js';
+import type { OperationOptions } from './with-store.js';
+
+/** How soon a snapshot is tried again, where the interval is longer. */
+const RETRY_MS = 1000;
+/** The longest that a timer can wait. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+interface WatchRunOptions extends OperationOptions {
+  everyMs: number;
+  programs: string[];
+}
+
+/** The snapshots of one program. */
+class Series {
+  readonly id = randomUUID();
+  readonly tracker = new HeapGrowthTracker();
+  count = 0;
+  last?: FoldedCapture['head'];
+  failuresInRow = 0;
+
+  constructor(readonly process: ListedProcess) {}
+
+  result(): RunSeries {
+    return { pid: this.process.pid, program: this.last?.program ?? this.process.program, ...this.tracker.growth() };
+  }
+}
+
+export class RunWatcher {
+  private readonly stopping = new AbortController();
+  /** By the identity of the process, since one can be the largest again. */
+  private readonly all = new Map<string, Series>();
+  private current?: { series: Series; taker: SnapshotTaker };
+  private watching?: Promise<void>;
+  private hasLooked = false;
+  private lastFailure: string | null = null;
+  private readonly toldFailures = new Set<string>();
+
+  private constructor(private readonly options: WatchRunOptions) {}
+
+  /** What can be refused is refused here, before the program starts. */
+  static async prepare(options: WatchRunOptions): Promise<RunWatcher> {
+    if (!(options.everyMs > 0)) throw new UserError(`everyMs must be above 0, not ${options.everyMs}.`);
+    await builtProduct(products.scanner, options);
+    if (options.symbols?.length) await (await SnapshotTaker.open(process.pid, options)).close();
+    return new RunWatcher(options);
+  }
+
+  start(launcher: number, log: string): void {
+    this.watching = this.watch(new ProcessChooser(launcher, log, this.options.programs.length > 0));
+  }
+
+  /** Waits for a snapshot that is under way, whose copy outlives the program. */
+  async finish(program: string): Promise<{ heap: RunSeries[]; notes: string[] }> {
+    this.stopping.abort();
+    await this.watching;
+    await this.current?.taker.close();
+    const heap = [...this.all.values()].filter(({ count }) => count > 0).map((series) => series.result());
+    const { hasLooked, lastFailure: failure } = this;
+    return { heap, notes: heap.length > 0 ? [] : [noSnapshotSentence(program, { hasLooked, failure, wasTold: this.toldFailures.size > 0 })] };
+  }
+
+  private async watch(chooser: ProcessChooser): Promise<void> {
+    const { everyMs } = this.options;
+    for (let dueMs = performance.now() + everyMs; await this.waitUntil(dueMs);) {
+      const startMs = performance.now();
+      this.hasLooked = true;
+      const isSettled = await this.look(chooser).catch((error: unknown) => this.noteFailure(error));
+      const endMs = performance.now();
+      // Snapshots that take longer than the interval must not follow each other without a break.
+      const breakMs = Math.min(everyMs, endMs - startMs);
+      dueMs = Math.max(startMs + (isSettled ? everyMs : Math.min(everyMs, RETRY_MS)), endMs + breakMs);
+    }
+  }
+
+  /** False if the run is over before that time. */
+  private async waitUntil(dueMs: number): Promise<boolean> {
+    const { signal } = this.stopping;
+    do await sleep(Math.min(Math.max(dueMs - performance.now(), 0), MAX_TIMER_MS), null, { signal }).catch(() => null);
+    while (!signal.aborted && performance.now() < dueMs);
+    return !signal.aborted;
+  }
+
+  /** False if it is worth trying again soon. */
+  private async look(chooser: ProcessChooser): Promise<boolean> {
+    const choice = chooser.choose(this.current?.series.process);
+    if (!choice) return false;
+    const isNew = choice.chosen.identity !== this.current?.series.process.identity;
+    const { series, taker } = isNew ? await this.turnTo(choice.chosen) : this.current!;
+    let snapshot;
+    try {
+      snapshot = await taker.take({ id: series.id, number: series.count + 1 });
+    } catch (error) {
+      if (chooser.isRunning(series.process)) throw error;
+      return false;
+    }
+    const liveBytesOf = (head?: FoldedCapture['head']) => head?.details.snapshot?.memory.liveBytes ?? 0;
+    // Its destructors have run, or it is another program by now. That would hide all that had grown.
+    if (liveBytesOf(snapshot.head) < liveBytesOf(series.last) && !chooser.isRunning(series.process)) {
+      await removeCaptures([snapshot.head.id], this.options);
+      return false;
+    }
+    series.tracker.add(snapshot);
+    Object.assign(series, { count: series.count + 1, last: snapshot.head, failuresInRow: 0 });
+    const result = series.result();
+    if (series.count === 1 && choice.among > 1) this.options.onMessage?.(watchingLine(result, choice.among));
+    this.options.onMessage?.(snapshotLine(result, snapshot));
+    return true;
+  }
+
+  private async turnTo(process: ListedProcess) {
+    const series = this.all.get(process.identity) ?? new Series(process);
+    this.all.set(process.identity, series);
+    const former = this.current;
+    // The run's `signal` is about pipes, and not about snapshots.
+    this.current = { series, taker: await SnapshotTaker.open(process.pid, { ...this.options, signal: undefined }) };
+    await former?.taker.close();
+    return this.current;
+  }
+
+  /** One failure can be a bad moment, such as the start of an exit. A second in a row is told, once for each process. */
+  private noteFailure(error: unknown): boolean {
+    this.lastFailure = error instanceof Error ? error.message : String(error);
+    const series = this.current?.series;
+    if (!series || ++series.failuresInRow < 2) return false;
+    if (!this.toldFailures.has(series.id)) this.options.onMessage?.(failedSnapshotLine(series.process, this.lastFailure));
+    this.toldFailures.add(series.id);
+    return true;
+  }
+}
