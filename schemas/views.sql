@@ -26,6 +26,22 @@ CREATE TABLE frames (
   PRIMARY KEY (capture_id, stack_id, depth)
 ) WITHOUT ROWID;
 
+CREATE TABLE snapshots (
+  capture_id INTEGER, taken_at_ms INTEGER, series TEXT, resident_bytes INTEGER, swapped_bytes INTEGER,
+  live_bytes INTEGER, live_resident_bytes INTEGER, unreachable_bytes INTEGER, free_bytes INTEGER,
+  overhead_bytes INTEGER, trimmable_bytes INTEGER, mapped_bytes INTEGER, stack_bytes INTEGER, file_bytes INTEGER
+);
+
+CREATE TABLE holders (
+  capture_id INTEGER, holder_id INTEGER, kind TEXT, name TEXT, library TEXT, tid INTEGER,
+  bytes INTEGER, blocks INTEGER, shared_bytes INTEGER
+);
+
+CREATE TABLE held (
+  capture_id INTEGER, holder_id INTEGER, depth INTEGER, path TEXT, type TEXT, shape TEXT, bytes INTEGER, blocks INTEGER,
+  own_bytes INTEGER, own_blocks INTEGER, min_size INTEGER, max_size INTEGER, preview TEXT, allocation_stack_id INTEGER
+);
+
 -- Unpacked as it is read. The casts are there because JavaScript's numbers arrive as reals.
 CREATE VIEW events AS
 SELECT captures.id AS capture_id, CAST(event AS INTEGER) AS event, CAST(thread AS INTEGER) AS thread, call,

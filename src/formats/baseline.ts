@@ -9,7 +9,7 @@ import { NO_PC, type Frame } from '../model/stack.js';
 
 /** `JSON.parse` is far faster than a streaming parser, but a string cannot reach 512 MiB. */
 const MAX_STRING_BYTES = 400 << 20;
-const KINDS: unknown[] = ['log', 'unreachable', 'heapdump', 'trace'];
+const KINDS: unknown[] = ['log', 'unreachable', 'heapdump', 'trace', 'heap'];
 
 type Fields = Record<string, unknown>;
 const isObject = (value: unknown): value is Fields =>

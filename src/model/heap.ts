@@ -166,3 +166,15 @@ export function rowLabel({ type, shape, offset, place }: HeldRow<unknown>, paren
   const where = place ?? (offset && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : null);
   return (type ?? `[${shape}]`) + (where === null ? '' : ` at ${where}`);
 }
+
+/** Every row at any depth, each before its children, with the labels of the steps from the holder to it. */
+export function* rowsUnder(
+  parent: Holder | HeldRow,
+  above: string[] = [],
+): Iterable<{ row: HeldRow; labels: string[] }> {
+  for (const row of parent.children) {
+    const labels = [...above, rowLabel(row, 'shape' in parent ? parent : undefined)];
+    yield { row, labels };
+    yield* rowsUnder(row, labels);
+  }
+}

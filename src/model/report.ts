@@ -1,5 +1,6 @@
 // The document of `report --format json`, which schemas/report.schema.json describes field by field.
 import type { CaptureId, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
+import type { Holder } from './heap.js';
 import type { Address, Frame } from './stack.js';
 
 export const REPORT_SCHEMA_VERSION = 1;
@@ -44,6 +45,8 @@ export interface CaptureHead extends CaptureSummary {
 
 export interface CaptureReport extends CaptureHead {
   leaks: LeakReport[];
+  /** Heap snapshots. */
+  holders?: Holder<Frame[]>[];
 }
 
 export interface Report {

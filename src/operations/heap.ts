@@ -4,7 +4,12 @@ import { HeapGrowthTracker } from '../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { UserError } from '../base/user-error.js';
 import type { HeapGrowth, HeapReport } from '../model/heap.js';
-import { requirePid, scanRepeatedly, type SeriesOptions } from './shared/scan-series.js';
+import { jsonRows } from '../reports/exports/json.js';
+import { wantsColor } from '../reports/terminal.js';
+import { heapSeriesText, heapStepText } from '../reports/text/heap-growth.js';
+import { textFormat } from '../reports/text/report.js';
+import { writeStream } from './shared/output.js';
+import { followSeries, requirePid, scanRepeatedly, type SeriesOptions } from './shared/scan-series.js';
 import { SnapshotTaker } from './shared/take-snapshot.js';
 import type { OperationOptions } from './shared/with-store.js';
 
@@ -70,4 +75,37 @@ export async function watchHeap(pid: number, options: WatchHeapOptions): Promise
   let last: HeapStep | undefined;
   for await (const step of heapSeries(pid, options)) last = step;
   return documentOf(last);
+}
+
+interface PrintOptions {
+  json?: boolean;
+  /** How many holders the text lists. */
+  top?: number;
+}
+
+const printJson = (step: HeapStep | undefined) => writeStream(process.stdout, jsonRows(documentOf(step)));
+const renderOptions = ({ top }: PrintOptions) => ({ top, color: wantsColor(process.stdout, process.env) });
+const printText = ({ snapshot }: HeapStep, options: PrintOptions) =>
+  writeStream(process.stdout, textFormat.render([snapshot], renderOptions(options)));
+
+/** Takes one snapshot, and prints it on standard output. */
+export async function writeHeap(pid: number, options: HeapOptions & PrintOptions): Promise<void> {
+  const step = await takeOne(pid, options);
+  await (options.json ? printJson(step) : printText(step, options));
+}
+
+/** Prints the first snapshot in full, of each later one what grew, and a summary. JSON is one document at the end. */
+export async function writeHeapSeries(pid: number, options: WatchHeapOptions & PrintOptions): Promise<void> {
+  let last: HeapStep | undefined;
+  const take = async (step: HeapStep) => {
+    const isFirst = !last;
+    last = step;
+    if (options.json) return;
+    if (isFirst) await printText(step, options);
+    else process.stdout.write(heapStepText(step.snapshot, step.growth, options));
+  };
+  await followSeries(heapSeries(pid, options), take, async () => {
+    if (options.json) await printJson(last);
+    else if (last) process.stdout.write(heapSeriesText(last.snapshot, last.growth, renderOptions(options)));
+  });
 }

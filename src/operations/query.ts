@@ -2,8 +2,9 @@
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { FrameTable } from '../analysis/stacks/frames.js';
 import { unpackEvents } from '../formats/event-packing.js';
-import type { CaptureId, StoredCapture } from '../model/capture.js';
+import type { CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
 import type { QueryCursor, QueryResult, QueryValue } from '../model/documents.js';
+import { rowsUnder } from '../model/heap.js';
 import { NO_STACK, type StackId } from '../model/stack.js';
 import { addressOfHalves, CALLS, MEMALIGN, REALLOC } from '../model/trace.js';
 import { queryFormats, type QueryFormatName } from '../reports/query-formats.js';
@@ -45,11 +46,48 @@ function* errorRows({ errors }: StoredCapture): Rows {
   }
 }
 
+function snapshotRows({ id, details: { snapshot } }: CaptureListing): QueryValue[][] {
+  if (!snapshot) return [];
+  const { memory } = snapshot;
+  return [
+    [
+      ...[id, snapshot.takenAtMs, snapshot.series?.id ?? null, memory.residentBytes, memory.swappedBytes],
+      ...[memory.liveBytes, memory.liveResidentBytes, memory.unreachableBytes, memory.freeBytes, memory.overheadBytes],
+      ...[memory.trimmableBytes, memory.mappedBytes, memory.stackBytes, memory.fileBytes],
+    ],
+  ];
+}
+
+function* holderRows({ holders = [] }: StoredCapture): Rows {
+  for (const [index, { kind, name, library, tid, bytes, blocks, sharedBytes }] of holders.entries())
+    yield [index + 1, kind, name, library, tid, bytes, blocks, sharedBytes];
+}
+
+function* heldRows({ holders = [] }: StoredCapture): Rows {
+  for (const [index, holder] of holders.entries()) {
+    for (const { row, labels } of rowsUnder(holder)) {
+      yield [
+        ...[index + 1, labels.length, labels.join(' → '), row.type, row.shape, row.bytes, row.blocks],
+        ...[
+          row.ownBytes,
+          row.ownBlocks,
+          row.minSize,
+          row.maxSize,
+          row.preview,
+          stackId(row.allocations[0]?.stack ?? NO_STACK),
+        ],
+      ];
+    }
+  }
+}
+
 function* frameRows(store: Store, capture: StoredCapture): Rows {
   const stacks = new Set([
     ...capture.groups.map(({ stack }) => stack),
     ...capture.errors.flatMap((error) => Object.values(error.stacks)),
   ]);
+  for (const { row } of capture.holders?.flatMap((holder) => [...rowsUnder(holder)]) ?? [])
+    for (const { stack } of row.allocations) stacks.add(stack);
   if (capture.details.hasStacks) {
     const stackOf = readEventStacks(store, capture.id);
     for (let event = 1; event <= (capture.details.events ?? 0); event++) stacks.add(stackOf(event));
@@ -101,6 +139,9 @@ function viewRows(store: Store): ViewRows {
       leaks: ofEachCapture(leakRows),
       blocks: ofEachCapture(blockRows),
       errors: ofEachCapture(errorRows),
+      snapshots: () => listings.flatMap(snapshotRows),
+      holders: ofEachCapture(holderRows),
+      held: ofEachCapture(heldRows),
       frames: ofEachCapture((capture) => frameRows(store, capture)),
     },
     events: (id) => eventRows(store, id),

@@ -42,6 +42,7 @@ export function reportOf(captures: FoldedCapture[]): Report {
     captures: captures.map((capture) => ({
       ...capture.head,
       leaks: capture.leaks.map((leak) => capture.expand(leak)),
+      ...(capture.head.kind === 'heap' && { holders: capture.expandHolders() }),
     })),
   };
 }

@@ -93,7 +93,7 @@ export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'only
 export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'doubts'> {
   skip: Skip | null;
   /** Why it cannot pass. */
-  doubts: (Loss | 'scan-not-named')[];
+  doubts: (Loss | 'scan-not-named' | 'leaks-not-listed')[];
   caveat: 'scanned-before-exit' | 'no-leak-check' | null;
 }
 
@@ -112,11 +112,13 @@ class Gate {
   private readonly allowances;
 
   constructor(
-    heads: CaptureHead[],
+    private readonly heads: CaptureHead[],
     private readonly policy: GatePolicy,
     sequences: CaptureId[][],
   ) {
-    const { baseline = [], rules = [], maxLeakedBytes = 0 } = policy;
+    const { rules = [], maxLeakedBytes = 0 } = policy;
+    // What a holder keeps is no leak, and so excuses none.
+    const baseline = policy.baseline?.filter(({ kind }) => kind !== 'heap') ?? [];
     this.suppressor = new Suppressor(rules);
     this.limit = maxLeakedBytes;
     this.deciding = decidingScansByInput(heads, sequences);
@@ -131,6 +133,7 @@ class Gate {
 
   judge(capture: FoldedCapture): CaptureJudgement {
     const { head } = capture;
+    if (head.details.snapshot) return this.judgeSnapshot(head, head.details.snapshot.memory.unreachableBytes);
     const unsuppressed = head.errors.flatMap((error) => {
       const rule = this.suppressor.ruleForError(error);
       if (rule) rule.matches++;
@@ -161,6 +164,31 @@ class Gate {
       suppressedErrors,
       ...coverage,
     };
+  }
+
+  /** Only its unreachable bytes count. It has no list of them, so no rule and no baseline can tell which are known. */
+  private judgeSnapshot(head: CaptureHead, unreachableBytes: number): CaptureJudgement {
+    const unjudged = {
+      ...head,
+      ...NOT_JUDGED,
+      skip: null,
+      doubts: [],
+      caveat: null,
+      errors: [],
+      otherCrashes: [],
+      suppressedErrors: 0,
+    };
+    const scan = this.heads.findLast(
+      ({ kind, id, pid, program }) =>
+        kind === 'unreachable' && id > head.id && pid === head.pid && program === head.program,
+    );
+    if (scan) return { ...unjudged, outcome: 'skipped', skip: { decidedBy: scan.id } };
+    const judged = { ...unjudged, uncoveredBytes: unreachableBytes, unlistedBytes: unreachableBytes };
+    if (unreachableBytes <= this.limit) return { ...judged, outcome: 'pass' };
+    const mayBeKnown = this.policy.baseline !== undefined || this.suppressor.rules.length > 0;
+    return mayBeKnown
+      ? { ...judged, outcome: 'inconclusive', doubts: ['leaks-not-listed'] }
+      : { ...judged, outcome: 'fail' };
   }
 
   private skipOf(head: CaptureHead): Skip | null {

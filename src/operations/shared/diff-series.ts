@@ -46,6 +46,13 @@ function ambiguous({ name, captures }: NamedCaptures): UserError {
 function requireComparable(series: CaptureListing[]): void {
   const failed = series.find(({ details }) => details.failed);
   if (failed) throw new UserError(`${titleOf(failed)}, failed, so it has nothing to compare. Name the others by id.`);
+  const snapshot = series.find(({ kind }) => kind === 'heap');
+  const stacked = series.find(({ kind }) => kind !== 'heap');
+  if (snapshot && stacked) {
+    throw new UserError(
+      `Capture ${snapshot.id} (${snapshot.source}) is a heap snapshot, which lists blocks by what holds them, and capture ${stacked.id} (${stacked.source}) is not. Compare a snapshot with a snapshot.`,
+    );
+  }
   const scan = series.find(({ kind }) => kind === 'unreachable');
   const other = series.find(({ kind }) => kind !== 'unreachable');
   if (scan && other) {

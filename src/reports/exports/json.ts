@@ -52,7 +52,12 @@ export const jsonFormat: ReportFormat = {
       const openHead = printableJson(capture.head, 2).slice(0, -'\n}'.length);
       yield `${index > 0 ? ',' : ''}\n${openHead},\n  "leaks": [`.replaceAll('\n', '\n    ');
       yield* leakLines(capture);
-      yield ']\n    }';
+      yield ']';
+      if (capture.head.kind === 'heap') {
+        yield ',\n      "holders": ';
+        yield* pieces(capture.expandHolders(), '      ');
+      }
+      yield '\n    }';
     }
     yield captures.length > 0 ? '\n  ]\n}\n' : ']\n}\n';
   },

@@ -9,6 +9,7 @@ import { distinctErrors, sectionOf, type BlockList, type Section, type ShownErro
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { palette } from '../terminal.js';
 import { stackLines } from '../text/entries.js';
+import { snapshotLines } from '../text/heap.js';
 import { formatCount, inProcesses } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { damagePicture } from '../wording/bytes.js';
@@ -132,6 +133,10 @@ function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
   for (const findings of shown) {
     const { head } = findings;
     if (all.length > 1) yield `### ${captureVerdict(head).text}`;
+    if (head.kind === 'heap') {
+      yield codeBlock([...snapshotLines(findings.capture, palette(false), top)]);
+      continue;
+    }
     const errors = head.errors.map((error) => ({ ...error, processes: processesWith(head, error) }));
     yield* sectionBlocks({ ...sectionOf(findings, top), errors }, top, captures);
   }

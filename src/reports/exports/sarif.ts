@@ -23,13 +23,14 @@ import { libraryName, storedNameOf, withoutCloneSuffix } from '../../analysis/st
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { packageRoot } from '../../base/paths.js';
 import { printable, printableJson } from '../../base/printable.js';
+import { UNREACHABLE_LABEL } from '../../model/heap.js';
 import { asFoundLater, type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { jsonArray, type RenderOptions } from '../format.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { inBlocks } from '../units.js';
 import { errorHeading, explain, labelledStacks } from '../wording/errors.js';
-import { leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
+import { heldPath, leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
 import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
 import { blamedFrame, frameName, mainStack, oncePerFrame, titledVerdict } from './common.js';
 import { ruleDescriptors, RULES } from './sarif-rules.js';
@@ -134,6 +135,13 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
   const rule = holdsLiveMemory(head) ? 'live-memory' : 'leak';
   for (const leak of leaks.slice(0, top)) {
     const { frames, fingerprint, bytes, blocks, referencedBytes, referencedBlocks } = capture.expand(leak);
+    const figures = { bytes, blocks, referencedBytes, referencedBlocks };
+    if (head.kind === 'heap') {
+      const isLeak = frames.at(-1)?.function === UNREACHABLE_LABEL;
+      const text = `${leakHeading(leak, head)}, ${isLeak ? 'unreachable' : `held by ${heldPath(frames)}`}.`;
+      yield { rule: isLeak ? 'leak' : rule, text, fingerprint, figures };
+      continue;
+    }
     const blamed = blamedFrame(frames);
     const what = `${leakHeading(leak, head)}, ${stateOf(head)}${blamed ? `, from ${frameName(blamed)}` : ''}`;
     yield {
@@ -143,7 +151,7 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
       pathKey: capture.pathKeyOf(leak),
       frames,
       stacks: blamed && [{ label: 'Allocated at', frames }],
-      figures: { bytes, blocks, referencedBytes, referencedBlocks },
+      figures,
     };
   }
   const rest = leaks.slice(top);

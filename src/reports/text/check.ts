@@ -16,7 +16,7 @@ import { indented, paragraph } from './layout.js';
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
 
-const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) ? 'live memory' : 'leaks');
+const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) && check.kind !== 'heap' ? 'live memory' : 'leaks');
 const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
 
 function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): string {

@@ -10,9 +10,10 @@ import {
   changeHistory,
   diffVerdict,
   diffWarnings,
+  residentChange,
   restOfChanges,
 } from '../wording/changes.js';
-import { leakClues } from '../wording/leaks.js';
+import { heldPath, leakClues } from '../wording/leaks.js';
 import { processName } from '../wording/verdict.js';
 import { stackLines } from './entries.js';
 import { closingLines, indented, paragraph, table } from './layout.js';
@@ -33,21 +34,22 @@ function captureTable({ captures }: Diff): string {
   );
 }
 
-function* changeList(title: string, changes: StackChange[], paint: Palette): Iterable<string> {
+function* changeList(title: string, changes: StackChange[], { captures }: Diff, paint: Palette): Iterable<string> {
   if (changes.length > 0) yield* ['', paint.bold(title)];
   for (const [index, change] of changes.entries()) {
     const { status, frames, sourceLine } = change;
     const mark = status === 'new' ? paint.red(' [new]') : status === 'gone' ? paint.green(' [gone]') : '';
     yield* ['', `${index + 1}. ${paint.bold(changeHeading(change))}${mark}  ${paint.dim(changeHistory(change))}`];
     yield* indented(leakClues(change).map(printable));
-    if (frames.length > 0) yield* indented(stackLines(frames, paint, FRAMES_FROM_BLAME, () => sourceLine));
+    if (captures[0]!.kind === 'heap') yield* indented(paragraph(heldPath(frames)));
+    else if (frames.length > 0) yield* indented(stackLines(frames, paint, FRAMES_FROM_BLAME, () => sourceLine));
   }
 }
 
 function* diffLines(diff: Diff, paint: Palette): Iterable<string> {
   const { captures, bytes } = diff;
   yield paint.bold((bytes > 0 ? paint.red : paint.green)(diffVerdict(diff)));
-  yield* [...paragraph(changeCounts(diff)), '', captureTable(diff)];
+  yield* [...paragraph(`${changeCounts(diff)} ${residentChange(diff)}`), '', captureTable(diff)];
   const warnings = diffWarnings(diff);
   if (warnings.length > 0) yield '';
   for (const warning of warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
@@ -57,10 +59,10 @@ function* diffLines(diff: Diff, paint: Palette): Iterable<string> {
   const grown = stacks.filter((change) => !change.everyTime && bytesWithHeld(change) > 0);
   const same = stacks.filter((change) => bytesWithHeld(change) === 0);
   const shrunk = stacks.filter((change) => bytesWithHeld(change) < 0).reverse();
-  yield* changeList('Grew every time', steady, paint);
-  yield* changeList(captures.length > 2 ? 'Grew, but not every time' : 'Grew', grown, paint);
-  yield* changeList('The same bytes in other blocks', same, paint);
-  yield* changeList('Shrank', shrunk, paint);
+  yield* changeList('Grew every time', steady, diff, paint);
+  yield* changeList(captures.length > 2 ? 'Grew, but not every time' : 'Grew', grown, diff, paint);
+  yield* changeList('The same bytes in other blocks', same, diff, paint);
+  yield* changeList('Shrank', shrunk, diff, paint);
 
   const rest = diff.changes.filter((change): change is RestChange => !('frames' in change));
   if (rest.length > 0) yield* ['', ...rest.flatMap((change) => paragraph(restOfChanges(change, diff)))];

@@ -10,7 +10,7 @@ import type { Palette } from '../terminal.js';
 import { inProcesses, plural } from '../units.js';
 import { contentsPicture, damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
-import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
+import { describeFrame, heldPath, leakClues, leakHeading } from '../wording/leaks.js';
 import { indented, paragraph } from './layout.js';
 
 export const FRAMES_FROM_BLAME = 32;
@@ -81,7 +81,11 @@ export function* leakLines(
   const contents = contentsPicture(leak.contents);
   yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head) + inProcesses(leak.processes))}`];
   yield* indented(leakClues(leak).map(printable));
-  yield* indented(stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines));
+  yield* indented(
+    head.kind === 'heap'
+      ? paragraph(heldPath(leak.frames))
+      : stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines),
+  );
   if (contents.length > 0)
     yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
 }

@@ -8,6 +8,7 @@ import { formatBytes, formatCount, formatShare } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines } from './entries.js';
+import { snapshotLines } from './heap.js';
 import { closingLines, indented, paragraph, RULE, table } from './layout.js';
 
 const DEFAULT_TOP = 10;
@@ -86,6 +87,10 @@ export function* findingsText(
   { top = DEFAULT_TOP, color = false }: RenderOptions,
 ): Iterable<string> {
   const paint = palette(color);
+  if (heads.length === 1 && shown[0]?.head.kind === 'heap') {
+    yield* snapshotLines(shown[0].capture, paint, top);
+    return;
+  }
   yield verdictLine(overallVerdict(heads), paint);
   if (heads.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
   if (shown.length > 1) yield* ['', overview(shown.map(({ head }) => head))];
@@ -93,7 +98,8 @@ export function* findingsText(
     const title = printable(captureTitle(findings.head));
     if (heads.length === 1) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
-    yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint);
+    if (findings.head.kind === 'heap') yield* snapshotLines(findings.capture, paint, top, { hasTitle: false });
+    else yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint);
   }
 }
 

@@ -80,6 +80,8 @@ export function totalsContextOf(head: CaptureHead): string[] {
     sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
   if (head.kind === 'trace')
     sentences.push('Live memory is what was not yet freed when the trace ended: it need not be leaked.');
+  if (head.kind === 'heap')
+    sentences.push('Each stack is the path by which a holder keeps live memory. Only what is unreachable is leaked.');
   if (peakBytes !== undefined && peakEvent && events !== undefined) {
     sentences.push(
       `The peak was ${formatBytes(peakBytes)}, at event ${formatCount(peakEvent)} of ${formatCount(events)}.`,
@@ -93,7 +95,13 @@ export function totalsContextOf(head: CaptureHead): string[] {
   if (!failed && trigger !== 'exit' && heapBytes !== undefined && heapBlocks !== undefined) {
     sentences.push(`The whole heap held ${inBlocks(heapBytes, heapBlocks)}.`);
   }
+  return [...sentences, ...measurementOf(head)];
+}
+
+/** Sentences on how a scan measured. */
+export function measurementOf(head: CaptureHead): string[] {
   const { usableSizesOf, pausedMicroseconds } = head.details;
+  const sentences: string[] = [];
   if (usableSizesOf && head.blocks > 0)
     sentences.push(`Sizes are the usable sizes of ${usableSizesOf}: the program may have asked for a little less.`);
   if (pausedMicroseconds !== undefined)

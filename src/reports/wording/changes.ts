@@ -1,5 +1,7 @@
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
+import { MEMORY_PARTS, partsOf } from '../../model/heap.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
+import { PART_NAMES } from './heap.js';
 
 export const signedBlocks = (blocks: number) => signed(blocks, (count) => plural(count, 'block'));
 
@@ -19,7 +21,19 @@ export function changeCounts({ counts, captures }: Pick<Diff, 'counts' | 'captur
     .map((status) => `${formatCount(counts[status])} ${status}`);
   if (parts.length === 0) return '';
   const steady = ` ${counts.everyTime > 0 ? formatCount(counts.everyTime) : 'None'} grew every time.`;
-  return `Stacks and sizes: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+  return `${captures[0]!.kind === 'heap' ? 'Paths from holders' : 'Stacks and sizes'}: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+}
+
+/** For heap snapshots, whose totals are only their live blocks. */
+export function residentChange({ captures }: Pick<Diff, 'captures'>): string {
+  const [before, after] = [captures[0], captures.at(-1)].map((capture) => capture?.details.snapshot?.memory);
+  if (!before || !after) return '';
+  const [old, now] = [partsOf(before), partsOf(after)];
+  const changes = MEMORY_PARTS.filter((part) => now[part] !== old[part])
+    .sort((a, b) => now[b] - old[b] - (now[a] - old[a]))
+    .map((part) => `${PART_NAMES[part]} ${signed(now[part] - old[part], formatBytes)}`);
+  const sizes = `from ${formatBytes(before.residentBytes)} to ${formatBytes(after.residentBytes)}`;
+  return changes.length > 0 ? `The resident size went ${sizes}: ${changes.join(', ')}.` : '';
 }
 
 /** The comparison's, and then each capture's own. */

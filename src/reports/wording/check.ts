@@ -11,6 +11,8 @@ const SENTENCES = {
   'scanned-at-exit': 'The scan of this process at exit decides what leaked.',
   live: 'Live memory need not be leaked, so it is judged only with `--baseline` or `--max-leaked`.',
   'scan-not-named': 'The scan of this process at exit is not among the captures. Name it too.',
+  'leaks-not-listed':
+    'A heap snapshot does not list its unreachable blocks, so no suppression or baseline can match them. Scan the process with `mdtool unreachable`.',
   'scanned-before-exit': 'The last scan was not one at exit, so what leaked after it is not seen.',
   'no-leak-check': 'The log has no leak list and no scan. It shows leaks only if `leak_track` was on.',
   empty: 'The baseline has no captures, so it covers nothing.',

@@ -9,7 +9,7 @@ import { holdsLiveMemory, isStillAllocated } from './verdict.js';
 
 const LONG_NAME = 100;
 
-function readableName(name: string): string {
+export function readableName(name: string): string {
   const plain = name.replace(/\bstd::__(?:1|ndk1|cxx11)::/g, 'std::');
   if (plain.length <= LONG_NAME) return plain;
   // The outer brackets of Rust's `<Type as Trait>::method` hold the name itself.
@@ -28,6 +28,13 @@ export function describeFrame({ pc, library, function: name, file, line }: Frame
     ? { name: address, place: source ?? '' }
     : { name: readableName(name), place: source ?? (address === NO_PC ? '' : address) };
 }
+
+/** The stack of a heap snapshot's blocks, which is the path from their holder. */
+export const heldPath = (frames: Frame[]) =>
+  frames
+    .map((frame) => describeFrame(frame).name)
+    .reverse()
+    .join(' → ');
 
 function titlesOf(head: CaptureHead): [whole: string, cut: string] {
   if (isStillAllocated(head)) return ['Still allocated at exit', 'Largest still allocated at exit'];

@@ -98,6 +98,8 @@ function findings(head: FindingsHead, outcome: Outcome): string {
 
   const parts = errorTotals(head.errors, { showsDistinct: true });
   if (head.blocks > 0 || parts.length === 0) parts.push(amountOf(head));
+  const unreachableBytes = head.details.snapshot?.memory.unreachableBytes;
+  if (unreachableBytes) parts.push(`${formatBytes(unreachableBytes)} of that is unreachable`);
   if (failed) return `${parts.join(', ')}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }

@@ -1,0 +1,36 @@
+import { Flags } from '@oclif/core';
+import { MdtoolCommand } from '../src/cli/command.js';
+import { parsePid, pidArgument, seriesFlags, seriesOptions } from '../src/cli/watching.js';
+
+export default class Heap extends MdtoolCommand {
+  static override summary = "Show where a running Linux process's memory is, and what holds it.";
+  static override description =
+    'For a process that grows and has no leak. It is paused for a moment, as by `unreachable`. The resident size is ' +
+    'divided into live blocks, free memory, mappings, stacks and files, and each live block is given to the global, ' +
+    'thread or mapping that keeps it. Each snapshot is stored as a capture.';
+  static override examples = [
+    { description: "See what holds a server's memory", command: 'mdtool heap 4321' },
+    { description: 'See which holders grow, until Ctrl-C', command: 'mdtool heap 4321 --every 30s' },
+    { description: "Name a stripped program's globals", command: 'mdtool heap 4321 --symbols build/server.debug' },
+  ];
+  static override args = pidArgument;
+  static override flags = {
+    ...seriesFlags,
+    symbols: Flags.string({
+      summary: 'A binary, folder or zip to name globals and frames from. Repeatable.',
+      helpValue: 'PATH',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
+    top: Flags.integer({ summary: 'How many holders to show; 10 by default. JSON has all.', helpValue: 'N', min: 0 }),
+  };
+
+  async run(): Promise<void> {
+    const { args, flags } = await this.parse(Heap);
+    const pid = parsePid(args.pid);
+    const options = { ...this.operationOptions(flags), json: flags.json, top: flags.top };
+    const series = seriesOptions(flags);
+    const { writeHeap, writeHeapSeries } = await import('../src/operations/heap.js');
+    await (series ? writeHeapSeries(pid, { ...options, ...series }) : writeHeap(pid, options));
+  }
+}

@@ -1,0 +1,238 @@
+// The words for a heap snapshot: where the memory is, which part matters, and what to do about it.
+import { libraryName } from '../../analysis/stacks/frames.js';
+import { shellLine } from '../../base/shell.js';
+import type { CaptureSummary } from '../../model/capture.js';
+import {
+  isSumOfSmall,
+  MEMORY_PARTS,
+  partsOf,
+  type HeapGrowth,
+  type HeldRow,
+  type Holder,
+  type MemoryFigures,
+  type MemoryPart,
+} from '../../model/heap.js';
+import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../units.js';
+import { readableName } from './leaks.js';
+
+type HolderName = Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'>;
+
+/** A holder with less of the held memory than this is one among many. */
+const LEADING_SHARE = 1 / 3;
+/** Below this share of the live bytes in memory, a holder's size says little about the resident size. */
+const MOSTLY_RESIDENT = 0.9;
+/** Less growth than this is the noise of a process that does its work. */
+const NOISE_BYTES = 64 << 10;
+
+export const PART_NAMES: Record<MemoryPart | 'resident', string> = {
+  resident: 'resident size',
+  held: 'live blocks',
+  unreachable: 'unreachable blocks',
+  free: 'free inside the heap',
+  overhead: "allocator's overhead",
+  mapped: 'own mappings',
+  stacks: 'stacks',
+  files: 'files',
+};
+
+/** What follows an amount. */
+const PART_PHRASES: Record<MemoryPart, string> = {
+  held: 'in live blocks',
+  unreachable: 'unreachable',
+  free: 'free inside the heap',
+  overhead: 'of overhead',
+  mapped: 'in own mappings',
+  stacks: 'of stacks',
+  files: 'of files',
+};
+
+/** What follows a share, for the part that matters most. */
+const STORY_PHRASES: Record<MemoryPart, string> = {
+  held: 'in live blocks, spread over many holders',
+  unreachable: 'leaked, in blocks that no pointer leads to',
+  free: 'lost to fragmentation',
+  overhead: "the allocator's overhead",
+  mapped: "in the program's own mappings, outside malloc",
+  stacks: "on the threads' stacks",
+  files: 'code and other mapped files',
+};
+
+/** `session_cache`, or `thread "uploader" (4330)`. */
+export function holderName({ kind, name, tid }: Pick<HolderName, 'kind' | 'name'> & Partial<HolderName>): string {
+  if (kind !== 'thread') return readableName(name);
+  return `thread ${tid === null ? name : name.replace(/^(.*) (\(\d+\))$/s, '"$1" $2')}`;
+}
+
+/** What stands after the name. A thread's name says what it is. */
+export function holderPlace(holder: HolderName): string {
+  const { kind, library, isNamed } = holder;
+  if (kind === 'thread' || isSumOfSmall(holder)) return '';
+  if (kind === 'mapping') return '(pointers in mapped memory)';
+  return isNamed ? `(global${library === null ? '' : ` in ${libraryName(library)}`})` : '(global with no symbol)';
+}
+
+function holderPhrase(holder: HolderName): string {
+  const lead = { global: 'the global ', thread: '', mapping: 'pointers in ' }[holder.kind];
+  return lead + holderName(holder);
+}
+
+function sizesOf({ ownBytes, ownBlocks, minSize, maxSize }: HeldRow<unknown>): string {
+  if (ownBlocks === 1) return formatBytes(ownBytes);
+  if (minSize === maxSize) return `${formatBytes(minSize)} each`;
+  return `${formatBytes(minSize)} to ${formatBytes(maxSize)}, ${formatBytes(ownBytes)} in all`;
+}
+
+const NOUNS = { object: 'object', array: 'array', text: 'string', data: 'buffer' };
+
+/** One step of a path: `74,500 Texture (4.00 KiB each)`, `array (582 KiB)`, `90 linked objects (48 B each)`. */
+export function stepName(row: HeldRow<unknown>): string {
+  const { type, shape, ownBlocks, isLinked } = row;
+  if (shape === 'other') return `${plural(row.blocks, 'block')} of other kinds`;
+  const noun = type === null ? NOUNS[shape] + (ownBlocks === 1 ? '' : 's') : readableName(type);
+  const count = ownBlocks === 1 ? '' : `${formatCount(ownBlocks)} ${isLinked ? 'linked ' : ''}`;
+  return `${count}${noun} (${sizesOf(row)})`;
+}
+
+/** The part that matters most, and the holder that leads it if there is one. */
+interface Story {
+  part: MemoryPart;
+  bytes: number;
+  holder?: HolderName & { bytes: number };
+}
+
+/** Overhead is passed over: it follows the number of blocks, and under the shim it is not the program's. */
+function storyOf(parts: Record<MemoryPart, number>, holders: (HolderName & { bytes: number })[]): Story {
+  const [part = 'held'] = MEMORY_PARTS.filter((one) => one !== 'overhead').sort((a, b) => parts[b] - parts[a]);
+  const heldBytes = holders.reduce((sum, { bytes }) => sum + Math.max(0, bytes), 0);
+  const holder = holders.find((one) => !isSumOfSmall(one));
+  const leads = part === 'held' && holder && holder.bytes > 0 && holder.bytes >= LEADING_SHARE * heldBytes;
+  return { part, bytes: parts[part], ...(leads && { holder }) };
+}
+
+function fragmentationAdvice({ freeBytes, overheadBytes, trimmableBytes }: MemoryFigures): string {
+  const cause = 'The program has freed that memory, and the allocator keeps it';
+  const cure = 'allocate long-lived blocks apart from short-lived ones';
+  if (trimmableBytes === null) return `${cause}: ${cure}.`;
+  const trim = `\`malloc_trim(0)\` would give back ${formatBytes(trimmableBytes)}`;
+  return 2 * trimmableBytes >= freeBytes - overheadBytes
+    ? `${cause}: ${trim}, so call it after a burst of frees.`
+    : `${cause}, on pages that live blocks still use: ${trim} only, so ${cure}.`;
+}
+
+function holderAdvice({ kind }: HolderName): string {
+  const lead = 'That memory is reachable, so no leak check reports it';
+  if (kind === 'thread') return `${lead}: look for a queue or a list that the thread fills faster than it empties.`;
+  if (kind === 'mapping') return `${lead}: look at what the program's own allocator or interpreter keeps alive.`;
+  return `${lead}: limit what this global keeps, or free it sooner.`;
+}
+
+function adviceOn({ part, holder }: Story, { pid, details }: CaptureSummary): string {
+  if (holder) return holderAdvice(holder);
+  switch (part) {
+    case 'unreachable':
+      return `Nothing can free them: \`mdtool unreachable ${pid ?? 'PID'}\` lists them.`;
+    case 'free':
+      return fragmentationAdvice(details.snapshot!.memory);
+    case 'mapped':
+      return 'Look for an `mmap` with no `munmap`, or for a pool, an interpreter or shared memory that manages its own.';
+    case 'stacks':
+      return 'Look for threads that never end or are never joined, deep recursion and large local arrays.';
+    case 'files':
+      return 'The kernel can drop those pages and shares them between processes, so there is little to gain.';
+    default:
+      return 'That memory is reachable, so no leak check reports it: start with the largest holders.';
+  }
+}
+
+function listOf(items: string[]): string {
+  return items.length > 1 ? `${items.slice(0, -1).join(', ')} and ${items.at(-1)!}` : items.join('');
+}
+
+export interface StoryText {
+  part: MemoryPart;
+  /** It can hold a name from the process. */
+  sentence: string;
+  /** What to do about it. */
+  advice: string;
+}
+
+/** The sentence that accounts for the resident size. */
+export function snapshotStory(head: CaptureSummary, holders: Holder<unknown>[]): StoryText {
+  const { memory } = head.details.snapshot!;
+  const { residentBytes, swappedBytes, liveBytes, liveResidentBytes } = memory;
+  const parts = partsOf(memory);
+  const story = storyOf(parts, holders);
+  const { part, holder } = story;
+  const shareOf = (bytes: number) => `${formatShare(bytes, residentBytes + swappedBytes)} of it`;
+  let lead = `${shareOf(story.bytes)} ${STORY_PHRASES[part]}`;
+  if (holder && liveResidentBytes >= MOSTLY_RESIDENT * liveBytes)
+    lead = `${shareOf(Math.min(holder.bytes, story.bytes))} held by ${holderPhrase(holder)}`;
+  else if (holder) lead = `${shareOf(story.bytes)} live blocks, held chiefly by ${holderPhrase(holder)}`;
+  const amounts = MEMORY_PARTS.filter((one) => parts[one] > 0)
+    .sort((a, b) => parts[b] - parts[a])
+    .map((one) => `${formatBytes(parts[one])} ${PART_PHRASES[one]}`);
+  const swapped = swappedBytes > 0 ? ` and ${formatBytes(swappedBytes)} swapped out` : '';
+  const sentence = `${formatBytes(residentBytes)} resident${swapped}, ${lead}: ${listOf(amounts)}.`;
+  return { part, sentence, advice: adviceOn(story, head) };
+}
+
+/** The sentence that ends a series of two or more snapshots. `head` is the last. */
+export function growthStory(head: CaptureSummary, { snapshots, growth, memoryGrowth }: HeapGrowth): StoryText | string {
+  const trends = new Map(memoryGrowth.map((trend) => [trend.part, trend]));
+  const parts = Object.fromEntries(MEMORY_PARTS.map((part) => [part, trends.get(part)!.bytes]));
+  // Blocks that were never written to grow all the same.
+  parts.held = Math.max(
+    parts.held!,
+    growth.reduce((sum, { bytes }) => sum + bytes, 0),
+  );
+  const story = storyOf(parts as Record<MemoryPart, number>, growth);
+  const resident = trends.get('resident')!.bytes;
+  const span = formatDuration((snapshots.at(-1)!.takenAtMs - snapshots[0]!.takenAtMs) * 1e6);
+  const change =
+    resident === 0 ? 'stayed the same' : `${resident > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(resident))}`;
+  const lead = `In ${plural(snapshots.length, 'snapshot')} over ${span}, the resident size ${change}`;
+  const grown = growth.find((one) => one === story.holder) ?? trends.get(story.part)!;
+  if (story.bytes <= 0 || (story.bytes < NOISE_BYTES && !grown.everyTime))
+    return `${lead}, and no part of it grew by more than ${formatBytes(NOISE_BYTES)}.`;
+  const what = story.holder ? `held by ${holderPhrase(story.holder)}` : STORY_PHRASES[story.part];
+  const pace = grown.everyTime
+    ? ', and it grew every time'
+    : snapshots.length > 2
+      ? ', but it did not grow every time'
+      : '';
+  const sentence = `${lead}: ${formatBytes((story.holder ?? story).bytes)} more is ${what}${pace}.`;
+  return { part: story.part, sentence, advice: adviceOn(story, head) };
+}
+
+/** What the figures of the holders do not show by themselves. */
+export function snapshotNotes({ details }: CaptureSummary): string[] {
+  const { liveBytes, liveResidentBytes } = details.snapshot!.memory;
+  if (liveResidentBytes >= MOSTLY_RESIDENT * liveBytes) return [];
+  const untouched = formatBytes(liveBytes - liveResidentBytes);
+  return [
+    `Of the ${formatBytes(liveBytes)} in live blocks, ${untouched} was never written to and is not resident. The holders count it.`,
+  ];
+}
+
+/** The commands that tell more. `shown` are the holders that matter, and `part` is the story. */
+export function snapshotAdvice(head: CaptureSummary, shown: Holder<unknown>[], part: MemoryPart): string[] {
+  const { snapshot, usableSizesOf, commandLine } = head.details;
+  const pid = head.pid ?? 'PID';
+  const { unreachableBytes } = snapshot!.memory;
+  const stripped = new Set(
+    shown.flatMap(({ kind, isNamed, library }) =>
+      kind === 'global' && !isNamed && library ? [libraryName(library)] : [],
+    ),
+  );
+  return [
+    !snapshot!.series && `To see what grows, run \`mdtool heap ${pid} --every 30s\`.`,
+    unreachableBytes > 0 &&
+      part !== 'unreachable' &&
+      `${formatBytes(unreachableBytes)} is unreachable, and so leaked. \`mdtool unreachable ${pid}\` lists it.`,
+    stripped.size > 0 &&
+      `To name the globals of ${listOf([...stripped])}, install the debug symbols, or give the unstripped build with \`--symbols PATH\`.`,
+    part === 'held' &&
+      usableSizesOf !== undefined &&
+      `To see the lines that allocated the blocks, start the program under the shim: \`mdtool run --every 30s -- ${commandLine ? shellLine(commandLine) : 'PROGRAM...'}\``,
+  ].filter((step) => typeof step === 'string');
+}
