@@ -12,7 +12,8 @@ export default class Run extends MdtoolCommand {
     "go to standard output, and the program's output to standard error.\n\n" +
     'The usual options: guard, free_track, backtrace, guard_pages, guard_pages=all, front_guard_pages, verify_deallocation, ' +
     'check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
-  static override usage = 'run [--options OPTIONS] [--program GLOB] [--every TIME] [--check] [--keep DIR] -- PROGRAM...';
+  static override usage =
+    'run [--options OPTIONS] [--program GLOB] [--every TIME] [--check] [--keep DIR] -- PROGRAM...';
   static override examples = [
     {
       description: 'Look for bad reads and writes, bad frees and leaks',
@@ -56,7 +57,8 @@ export default class Run extends MdtoolCommand {
       multipleNonGreedy: true,
     }),
     every: Flags.string({
-      summary: "Take a heap snapshot of the run's largest process at this interval (in ms, s, m or h), and show what grew.",
+      summary:
+        "Take a heap snapshot of the run's largest process at this interval (in ms, s, m or h), and show what grew.",
       helpValue: 'TIME',
     }),
     check: Flags.boolean({ summary: "Judge this run as `check` does. A failed program's status comes first." }),

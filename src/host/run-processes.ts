@@ -24,7 +24,9 @@ export function livingDescendantsOf(ancestor: number | undefined): ListedProcess
       // A process whose main thread has left is a zombie too.
       if (state === 'Z' && Number(threads) <= 1) return [];
       const identity = [entry, startTime, code, stack].join();
-      return [{ pid: Number(entry), program: program!, parent: Number(parent), isHelper: exitSignal === '0', identity }];
+      return [
+        { pid: Number(entry), program: program!, parent: Number(parent), isHelper: exitSignal === '0', identity },
+      ];
     } catch {
       // It is no process, or has just ended.
       return [];

@@ -177,14 +177,21 @@ export async function writeFindings(
   else
     await writeStream(
       process.stderr,
-      runText(result, captures, { top: options.top, color: wantsColor(process.stderr, process.env), hasSeries: result.heap !== undefined }),
+      runText(result, captures, {
+        top: options.top,
+        color: wantsColor(process.stderr, process.env),
+        hasSeries: result.heap !== undefined,
+      }),
     );
   await writeSeries(result, options);
   writeWarnings(result, options);
 }
 
 /** Prints on standard error what grew during a run with `everyMs`. */
-export async function writeSeries({ heap = [] }: RunResult, options: OperationOptions & { top?: number }): Promise<void> {
+export async function writeSeries(
+  { heap = [] }: RunResult,
+  options: OperationOptions & { top?: number },
+): Promise<void> {
   if (heap.length === 0) return;
   const { mostTelling, runSeriesText } = await import('../reports/text/run-series.js');
   const shown = await withStore(options, (store) =>

@@ -40,7 +40,10 @@ export function formatDuration(ns: number): string {
 
 /** As `--every` takes it: `90000` gives `90s`. */
 export function durationFlag(ms: number): string {
-  const [unit, size] = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 }).find(([, size]) => ms % size === 0) ?? ['ms', 1];
+  const [unit, size] = Object.entries({ h: 3_600_000, m: 60_000, s: 1000 }).find(([, size]) => ms % size === 0) ?? [
+    'ms',
+    1,
+  ];
   return `${ms / size}${unit}`;
 }
 

@@ -46,7 +46,12 @@ t.test('the remainder changes no finding, and only `verbose` logs it', needs, as
   t.same(schemaErrors('report', document), []);
   const scan = document.captures[1];
   t.match(scan, { bytes: 1000, partial: false, leaks: { length: 1 }, reachable: { length: 2 } });
-  t.match(scan.reachable[0], { bytes: 500 * 4096, blocks: 500, sourceLine: /calloc/, frames: [{ function: 'remember' }] });
+  t.match(scan.reachable[0], {
+    bytes: 500 * 4096,
+    blocks: 500,
+    sourceLine: /calloc/,
+    frames: [{ function: 'remember' }],
+  });
 
   const log = readFileSync(file('raw/log.txt'), 'utf8');
   writeFileSync(file('without.txt'), log.replace(/^.*still reachable.*\n(?:.*#\d\d .*\n)*/gm, ''));
@@ -58,7 +63,7 @@ t.test('the remainder changes no finding, and only `verbose` logs it', needs, as
   t.same(findings('raw/log.txt'), findings('without.txt'));
   t.same(findings('cut.txt'), findings('without.txt'));
 
-  const env = { LD_PRELOAD: json(['shim']).shim, LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace check_unreachable_on_exit' };
+  const env = { LD_PRELOAD: json(['shim']).path, LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace check_unreachable_on_exit' };
   const { stderr } = execute(await program(), ['large'], { env });
   t.match(stderr, 'unreachable out of');
   t.notMatch(stderr, 'still reachable');
@@ -111,9 +116,16 @@ t.test('a program that ends at once, or cannot be paused, is told of in a senten
     status: 3,
     stderr: /^mdtool: sh ended before the first heap snapshot was due/m,
   });
-  t.match(mdtool(['run', '--every', 'often', 'echo', 'ran']), { status: 2, stdout: /^$/, stderr: /--every takes a time/ });
+  t.match(mdtool(['run', '--every', 'often', 'echo', 'ran']), {
+    status: 2,
+    stdout: /^$/,
+    stderr: /--every takes a time/,
+  });
   await t.rejects(run(['true'], { everyMs: NaN, db: file('other.db') }), /everyMs must be above 0/);
-  t.match(await run(['true'], { everyMs: 60_000, db: file('other.db') }), { heap: { length: 0 }, notes: [/ended before/] });
+  t.match(await run(['true'], { everyMs: 60_000, db: file('other.db') }), {
+    heap: { length: 0 },
+    notes: [/ended before/],
+  });
 
   const { status, stderr } = await runUntil(space, /failed/, [await program(), 'traced']);
   t.equal(status, 7);
@@ -153,8 +165,13 @@ t.test('each process names mdtool as its tracer for Yama', requires({ 'g++': 'g+
   const { mdtool, file } = workspace(t);
   const named = async (...flags) => {
     const through = ['strace', '-f', '-e', 'trace=prctl', '-o', file('calls')];
-    const { stdout } = mdtool(['run', ...flags, 'sh', '-c', 'cut -d" " -f4 /proc/$PPID/stat; exec $0 forks', await program()], { through });
-    const calls = readFileSync(file('calls'), 'utf8').matchAll(new RegExp(`^(\\d+) +prctl\\(PR_SET_PTRACER, ${parseInt(stdout)}\\b`, 'gm'));
+    const { stdout } = mdtool(
+      ['run', ...flags, 'sh', '-c', 'cut -d" " -f4 /proc/$PPID/stat; exec $0 forks', await program()],
+      { through },
+    );
+    const calls = readFileSync(file('calls'), 'utf8').matchAll(
+      new RegExp(`^(\\d+) +prctl\\(PR_SET_PTRACER, ${parseInt(stdout)}\\b`, 'gm'),
+    );
     return new Set(Array.from(calls, ([, pid]) => pid)).size;
   };
   t.equal(await named('--every', '1h'), 3, 'the shell, its cut, and the fork');

@@ -69,7 +69,13 @@ export class RunWatcher {
     await this.current?.taker.close();
     const heap = [...this.all.values()].filter(({ count }) => count > 0).map((series) => series.result());
     const { hasLooked, lastFailure: failure } = this;
-    return { heap, notes: heap.length > 0 ? [] : [noSnapshotSentence(program, { hasLooked, failure, wasTold: this.toldFailures.size > 0 })] };
+    return {
+      heap,
+      notes:
+        heap.length > 0
+          ? []
+          : [noSnapshotSentence(program, { hasLooked, failure, wasTold: this.toldFailures.size > 0 })],
+    };
   }
 
   private async watch(chooser: ProcessChooser): Promise<void> {
@@ -135,7 +141,8 @@ export class RunWatcher {
     this.lastFailure = error instanceof Error ? error.message : String(error);
     const series = this.current?.series;
     if (!series || ++series.failuresInRow < 2) return false;
-    if (!this.toldFailures.has(series.id)) this.options.onMessage?.(failedSnapshotLine(series.process, this.lastFailure));
+    if (!this.toldFailures.has(series.id))
+      this.options.onMessage?.(failedSnapshotLine(series.process, this.lastFailure));
     this.toldFailures.add(series.id);
     return true;
   }

@@ -43,7 +43,8 @@ export function heldGrowthAdvice(first: ProcessSize, last: ProcessSize, command:
   const reachable = (last.head.details.heapBytes ?? 0) - (first.head.details.heapBytes ?? 0) - leaked;
   const resident = (last.ownBytes ?? 0) - (first.ownBytes ?? Infinity);
   const leaks = leaked > 0 ? `the leaks by only ${formatBytes(leaked)}` : 'no leak has';
-  const since = (what: string, bytes: number) => `Since the first scan ${what} has grown by ${formatBytes(bytes)}, and ${leaks}.`;
+  const since = (what: string, bytes: number) =>
+    `Since the first scan ${what} has grown by ${formatBytes(bytes)}, and ${leaks}.`;
   if (reachable >= LEAST_HEAP_GROWTH && reachable > leaked)
     return [`${since('the reachable heap', reachable)} To see what holds it, run \`${command}\`.`];
   // Small blocks take several times their size, above all under the shim.
@@ -70,7 +71,12 @@ export function growthText(
 }
 
 /** What ends a series of `count` scans, given the last. */
-export function seriesText(head: CaptureHead, { grown, grownCount }: ScanGrowth, count: number, advice: string[] = []): string {
+export function seriesText(
+  head: CaptureHead,
+  { grown, grownCount }: ScanGrowth,
+  count: number,
+  advice: string[] = [],
+): string {
   const steady = grown.filter(({ everyTime }) => everyTime).map(({ leak }) => leak);
   const mayBeMore = steady.length === grown.length && grownCount > grown.length;
   const groups = `${mayBeMore ? 'at least ' : ''}${plural(steady.length, 'group')}`;

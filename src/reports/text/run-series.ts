@@ -62,7 +62,8 @@ interface Attempts {
 export function noSnapshotSentence(program: string, { hasLooked, failure, wasTold }: Attempts): string {
   if (!hasLooked)
     return `${program} ended before the first heap snapshot was due, so there is none. Give --every a shorter time.`;
-  if (failure === null) return 'No heap snapshot was taken: each time, no process to watch was running, or it was ending.';
+  if (failure === null)
+    return 'No heap snapshot was taken: each time, no process to watch was running, or it was ending.';
   return wasTold ? 'No heap snapshot could be taken, as told above.' : `No heap snapshot could be taken: ${failure}`;
 }
 
