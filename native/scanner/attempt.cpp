@@ -1,9 +1,12 @@
 #include "scanner/attempt.h"
 
+#include <unistd.h>
+
 #include <cerrno>
 #include <csignal>
 
 #include "scanner/borrowed_code.h"
+#include "scanner/heap/document.h"
 #include "scanner/memory_copy.h"
 #include "scanner/report.h"
 #include "scanner/target_allocator.h"
@@ -30,7 +33,8 @@ class Attempt {
     if (!SweepCopy()) return;
     progress_.stage = Progress::Stage::kPrinting;
     const Report report{target_, images_, process_.mappings, allocator_.interface, result_, pause_ns_ / 1000};
-    if (PrintReport(report, order_.with_contents)) {
+    if (order_.lists_holders ? WriteAll(STDOUT_FILENO, heap_document_.data(), heap_document_.size())
+                             : PrintReport(report, order_.with_contents)) {
       progress_.stage = Progress::Stage::kDone;
     } else {
       failure_.Set("The result could not be written (%s). Check where standard output goes.", strerror(errno));
@@ -52,6 +56,7 @@ class Attempt {
       if (!pause.AddThreadsTo(process_, failure_)) return false;
       if (process_.threads.empty()) return target_.FailForEnd(failure_);
       if (!target_.ReadMappings(process_.mappings, failure_) || !copy_.Take(process_.mappings, failure_)) return false;
+      if (order_.lists_holders) status_ = TextOfFile(target_.ProcPath("status"));
       // A thread that is let go may take the scanner's processor, so the end of Resume would be too late a measure.
       pause_ns_ = MonotonicNanoseconds() - start_ns;
       return true;
@@ -93,7 +98,14 @@ class Attempt {
     alarm(order_.timeout_seconds != 0 ? order_.timeout_seconds : 20 + copy_.bytes() / kBytesPerSecond);
 
     BorrowThread(process_.threads[0].thread_pointer);
-    const bool is_swept = Sweep(process_, FetchingAllocator(), order_.limit, result_);
+    const Allocator allocator = FetchingAllocator();
+    if (order_.lists_holders) {
+      const Snapshot snapshot{target_,         images_, process_,         allocator,
+                              copy_.written(), status_, pause_ns_ / 1000, copy_.skipped_pages()};
+      heap_document_ = DescribeHeap(snapshot, order_.symbol_files, result_.failure);
+    }
+    const bool is_swept =
+        order_.lists_holders ? !heap_document_.empty() : Sweep(process_, allocator, order_.limit, result_);
     alarm(0);
     result_.totals.skipped_pages += copy_.skipped_pages();
     failure_ = result_.failure;
@@ -109,7 +121,9 @@ class Attempt {
   MemoryCopy copy_;
   ProcessState process_;
   uint64_t pause_ns_ = 0;
+  std::string status_;
   ScanResult result_;
+  std::string heap_document_;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include "scanner/heap/snapshot.h"
 #include "unreachable/scan/failure.h"
 
 namespace mdtool {
@@ -11,7 +12,9 @@ struct ScanOrder {
   pid_t pid;
   size_t limit;
   bool with_contents;
-  unsigned timeout_seconds;  // For the sweep, after which SIGALRM ends the process. 0 goes by the size of the copy.
+  unsigned timeout_seconds;    // For the sweep, after which SIGALRM ends the process. 0 goes by the size of the copy.
+  bool lists_holders = false;  // In place of the leaks.
+  SymbolFiles symbol_files{};
 };
 
 // It is kept up to date, so that it also tells where a process died.

@@ -59,6 +59,7 @@ Allocator BorrowAllocator(const RemoteImage& image) {
   Borrow<&Allocator::backtrace>(image.Find("malloc_backtrace"), allocator.backtrace);
   Borrow<&Allocator::iterate_quarantine>(image.Find("mdtool_iterate_quarantine"), allocator.iterate_quarantine);
   Borrow<&Allocator::alignment_of>(image.Find("mdtool_alignment_of"), allocator.alignment_of);
+  Borrow<&Allocator::iterate_stacks>(image.Find("mdtool_iterate_stacks"), allocator.iterate_stacks);
   return allocator;
 }
 

@@ -1,4 +1,4 @@
-// mdtool-scan PID LIMIT [--contents]: scans another process for leaks. See docs/internals/leak-detector.md.
+// Scans another process for leaks, or tells what holds its memory. See docs/internals/leak-detector.md.
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -28,12 +28,16 @@ bool ParseNumber(const char* text, unsigned long long& number) {
 
 bool ParseOrder(int count, char** arguments, ScanOrder& order) {
   unsigned long long pid = 0, limit = 0, timeout = 0;
+  const bool lists_holders = count >= 3 && count % 2 == 1 && strcmp(arguments[2], "--heap") == 0;
   const bool with_contents = count == 4 && strcmp(arguments[3], "--contents") == 0;
-  if (count != 3 && !with_contents) return false;
-  if (!ParseNumber(arguments[1], pid) || pid > INT_MAX || !ParseNumber(arguments[2], limit)) return false;
+  if (!lists_holders && ((count != 3 && !with_contents) || !ParseNumber(arguments[2], limit))) return false;
+  if (!ParseNumber(arguments[1], pid) || pid > INT_MAX) return false;
   const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");
   if (setting == nullptr || !ParseNumber(setting, timeout)) timeout = 0;
-  order = {static_cast<pid_t>(pid), static_cast<size_t>(limit), with_contents, static_cast<unsigned>(timeout)};
+  order = {static_cast<pid_t>(pid), static_cast<size_t>(limit), with_contents, static_cast<unsigned>(timeout),
+           lists_holders};
+  for (int pair = 3; lists_holders && pair < count; pair += 2)
+    order.symbol_files[arguments[pair]] = arguments[pair + 1];
   return true;
 }
 
@@ -123,6 +127,8 @@ int main(int count, char** arguments) {
   if (getppid() != parent) return 2;
   mdtool::ScanOrder order{};
   if (!mdtool::ParseOrder(count, arguments, order))
-    return fputs("usage: mdtool-scan PID LIMIT [--contents]\n", stderr), 2;
+    return fputs("usage: mdtool-scan PID LIMIT [--contents]\n       mdtool-scan PID --heap [MODULE SYMBOL_FILE]...\n",
+                 stderr),
+           2;
   return mdtool::Scan(order, arguments);
 }

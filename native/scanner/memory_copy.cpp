@@ -157,11 +157,11 @@ bool MemoryCopy::Prepare(Failure& failure) {
 }
 
 bool MemoryCopy::Take(const Mappings& mappings, Failure& failure) {
-  std::vector<AddressRange> written;
-  if (!Mirror(mappings, written, failure)) return false;
+  written_.clear();
+  if (!Mirror(mappings, written_, failure)) return false;
   const size_t page_bytes = getpagesize();
   std::atomic<size_t> skipped{0};
-  InParallel(PiecesOf(written), [&](const AddressRange& piece) {
+  InParallel(PiecesOf(written_), [&](const AddressRange& piece) {
     if (target_.Read(piece.begin, PointerTo(piece.begin), piece.size())) return;
     for (uintptr_t page = piece.begin; page < piece.end; page += page_bytes) {
       if (!target_.Read(page, PointerTo(page), page_bytes)) ++skipped;
@@ -170,7 +170,7 @@ bool MemoryCopy::Take(const Mappings& mappings, Failure& failure) {
   skipped_pages_ = skipped;
   // Paused threads can still be killed.
   char byte = 0;
-  return (!written.empty() && target_.Read(written.back().begin, &byte, 1)) || target_.FailForEnd(failure);
+  return (!written_.empty() && target_.Read(written_.back().begin, &byte, 1)) || target_.FailForEnd(failure);
 }
 
 void MemoryCopy::FetchFilePagesOnDemand(const Mappings& mappings) const {

@@ -23,6 +23,8 @@ class MemoryCopy {
 
   // A failure was due to the scanner's own mappings, which another layout puts elsewhere.
   bool has_collided() const { return has_collided_; }
+  // By rising address: the pages that Take has copied, which are those in memory or in swap that are no file's.
+  const std::vector<AddressRange>& written() const { return written_; }
   size_t bytes() const { return bytes_; }
   size_t skipped_pages() const { return skipped_pages_; }
 
@@ -32,6 +34,7 @@ class MemoryCopy {
 
   const Target& target_;
   std::map<uintptr_t, uintptr_t> reserved_;  // From each range's end to its beginning.
+  std::vector<AddressRange> written_;
   bool has_collided_ = false;
   size_t bytes_ = 0;
   size_t skipped_pages_ = 0;

@@ -17,8 +17,10 @@ class RemoteFrames {
   // A line for each frame, after a `Build id of` line for each module that is new.
   void Append(Stack stack, TextBuffer& text);
 
- private:
+  // Null where no file's image lies. For a new module it appends that line.
   Module* ModuleAt(uintptr_t pc, TextBuffer& text);
+
+ private:
   void FindFile(const RemoteImage& image, const Mapping& mapping, Module& module) const;
 
   const Target& target_;

@@ -20,12 +20,15 @@ class ElfFile {
 
   bool is_open() const { return file_.is_open(); }
 
-  bool IsBuildOf(const Module& module) {
+  bool ReadHeader() {
     struct stat64 status;
     if (fstat64(file_.descriptor(), &status) != 0 || !S_ISREG(status.st_mode)) return false;
-    file_bytes_ = status.st_size;
-    if (!ReadAt(0, &header_, sizeof header_) || memcmp(header_.e_ident, ELFMAG, SELFMAG) != 0) return false;
-    return module.build.empty() ? FileStamp::Of(status) == module.stamp : ReadBuildId() == module.build;
+    stamp_ = FileStamp::Of(status);
+    return ReadAt(0, &header_, sizeof header_) && memcmp(header_.e_ident, ELFMAG, SELFMAG) == 0;
+  }
+
+  bool IsBuildOf(const Module& module) {
+    return ReadHeader() && (module.build.empty() ? stamp_ == module.stamp : ReadBuildId() == module.build);
   }
 
   // From .symtab, else .dynsym. The names end with a NUL.
@@ -59,7 +62,7 @@ class ElfFile {
 
   template <typename T>
   bool ReadArray(uint64_t offset, size_t bytes, PrivateVector<T>& items) {
-    return bytes <= file_bytes_ && bytes % sizeof(T) == 0 && items.resize(bytes / sizeof(T)) &&
+    return bytes <= stamp_.bytes && bytes % sizeof(T) == 0 && items.resize(bytes / sizeof(T)) &&
            ReadAt(offset, items.data(), bytes);
   }
 
@@ -78,7 +81,7 @@ class ElfFile {
   }
 
   File file_;
-  uint64_t file_bytes_ = 0;
+  FileStamp stamp_{};
   ElfW(Ehdr) header_{};
 };
 
@@ -160,6 +163,19 @@ SymbolTable* SymbolsOf(Module& module) {
 const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset) {
   SymbolTable* table = SymbolsOf(module);
   return table == nullptr ? nullptr : table->NameAt(address, offset);
+}
+
+void ListVariables(const Module& module, const char* better_file, VariableCallback callback, void* argument) {
+  ElfFile file(better_file != nullptr ? better_file : module.file_path);
+  PrivateVector<ElfW(Sym)> symbols;
+  PrivateVector<char> names;
+  if (!(better_file != nullptr ? file.ReadHeader() : file.IsBuildOf(module)) || !file.ReadSymbols(symbols, names))
+    return;
+  for (const auto& symbol : symbols) {
+    if (ELF32_ST_TYPE(symbol.st_info) != STT_OBJECT || symbol.st_shndx == SHN_UNDEF) continue;
+    if (symbol.st_size > 0 && symbol.st_name < names.size())
+      callback(symbol.st_value, symbol.st_size, &names[symbol.st_name], argument);
+  }
 }
 
 bool HasFunction(Module& module, bool (*matches)(const char* symbol)) {

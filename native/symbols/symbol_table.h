@@ -11,4 +11,9 @@ const char* FunctionAt(Module& module, uintptr_t address, uintptr_t& offset);
 // Whether it defines a function with such a mangled name.
 bool HasFunction(Module& module, bool (*matches)(const char* symbol));
 
+// Gives the ELF address, the size and the mangled name of each global variable. They are read from `better_file`,
+// such as a separate debug file, unless that is null.
+using VariableCallback = void (*)(uintptr_t address, size_t size, const char* symbol, void* argument);
+void ListVariables(const Module& module, const char* better_file, VariableCallback callback, void* argument);
+
 }  // namespace mdtool

@@ -28,7 +28,7 @@ export const products = {
     sources: [...DETECTOR, 'unreachable/api'],
     kind: 'library',
   },
-  scanner: { file: 'mdtool-scan', sources: [...DETECTOR, 'scanner'], kind: 'program' },
+  scanner: { file: 'mdtool-scan', sources: [...DETECTOR, 'scanner', 'scanner/heap'], kind: 'program' },
   launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 

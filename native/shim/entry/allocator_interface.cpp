@@ -115,3 +115,8 @@ extern "C" MDTOOL_EXPORT void mdtool_iterate_guarded(mdtool::BlockCallback callb
 }
 
 extern "C" MDTOOL_EXPORT size_t mdtool_alignment_of(uintptr_t block) { return mdtool::AlignmentOf(block); }
+
+extern "C" MDTOOL_EXPORT void mdtool_iterate_stacks(mdtool::BlockCallback callback, void* argument) {
+  mdtool::live_map.ForEach(
+      [&](uintptr_t block) { callback(block, mdtool::StackOfBlock(reinterpret_cast<void*>(block)), argument); });
+}

@@ -15,7 +15,7 @@ bool BlockIndex::IsEmptyArray(AddressRange block) const {
 
 bool BlockIndex::Build() {
   constexpr size_t kWideGapBytes = 1 << 20;
-  if (blocks_.failed() || blocks_.size() >= kNoBlock) return false;
+  if (blocks_.failed() || blocks_.size() >= kNoBlock / 2) return false;
   SortRanges(blocks_);
   for (BlockId id = 0; id < size(); ++id) {
     const AddressRange& block = blocks_[id];

@@ -48,7 +48,8 @@ void AddGlibcState(const Mappings& mappings, bool is_walked, WrittenPages& pages
 }
 
 // A thread that waits for an arena's lock, or copies for realloc, may hold a block only by the address of its header.
-void MarkChunksInHand(const ProcessState& process, WrittenPages& pages, Marker& marker) {
+void AddChunksInHand(const ProcessState& process, WrittenPages& pages, const BlockIndex& blocks,
+                     PrivateVector<BlockId>& found) {
   const Mappings& mappings = process.mappings;
   const uintptr_t main_arena = glibc::FindMainArena(mappings).address;
   const auto is_arena = [&](uintptr_t word) {
@@ -56,12 +57,15 @@ void MarkChunksInHand(const ProcessState& process, WrittenPages& pages, Marker& 
     return word == (heap != nullptr ? heap->arena : main_arena);
   };
   if (process.threads.size() < 2 || std::none_of(process.registers.begin(), process.registers.end(), is_arena)) return;
-  const auto mark = [&](uintptr_t chunk) { marker.PaintBlockAt(chunk + glibc::kHeaderBytes, kReachable); };
-  std::for_each(process.registers.begin(), process.registers.end(), mark);
+  const auto add = [&](uintptr_t chunk) {
+    const BlockId id = blocks.Find(chunk + glibc::kHeaderBytes);
+    if (id != kNoBlock && blocks[id].begin == chunk + glibc::kHeaderBytes) found.push_back(id);
+  };
+  std::for_each(process.registers.begin(), process.registers.end(), add);
   constexpr size_t kInnermostWords = 48;
   for (const ThreadPosition& thread : process.threads) {
     if (!mappings.CanRead(thread.lowest_live_address, kInnermostWords * sizeof(uintptr_t))) continue;
-    std::for_each_n(&glibc::At<uintptr_t>(thread.lowest_live_address), kInnermostWords, mark);
+    std::for_each_n(&glibc::At<uintptr_t>(thread.lowest_live_address), kInnermostWords, add);
   }
 }
 
@@ -128,7 +132,8 @@ bool IsInThisCopy(const Mapping& mapping) {
 }
 
 // The shim's signal stacks are private memory, and so no roots, but for the part that a running handler uses.
-void MarkSignalStacks(const ProcessState& process, WrittenPages& pages, Marker& marker) {
+template <typename Visit>
+void VisitSignalStacks(const ProcessState& process, WrittenPages& pages, Visit visit) {
   for (const ThreadPosition& thread : process.threads) {
     const uintptr_t sp = thread.lowest_live_address;
     const Mapping* mapping = process.mappings.Find(sp);
@@ -138,7 +143,7 @@ void MarkSignalStacks(const ProcessState& process, WrittenPages& pages, Marker& 
          page -= pages.page_bytes()) {
       const auto* mark = reinterpret_cast<const PrivateMark*>(page);
       if (!pages.Contains(*mapping, page) || mark->signature != (PrivateMark::kMagic ^ page)) continue;
-      if (sp < page + mark->mapping_bytes) marker.PaintFrom({sp, page + mark->mapping_bytes}, kReachable);
+      if (sp < page + mark->mapping_bytes) visit({sp, page + mark->mapping_bytes});
       break;
     }
   }
@@ -146,8 +151,9 @@ void MarkSignalStacks(const ProcessState& process, WrittenPages& pages, Marker& 
 
 }  // namespace
 
-bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
-                   ScanTotals& totals) {
+bool FindRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, RootLayout& layout,
+               void (*callback)(AddressRange words, void* argument), void* argument) {
+  const auto visit = [&](AddressRange words) { callback(words, argument); };
   WrittenPages pages;
   PrivateVector<AddressRange> excluded;
   AddGlibcState(process.mappings, allocator.prepare != nullptr, pages, excluded);
@@ -160,6 +166,7 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
     allocator.iterate_quarantine(exclude, &excluded);
   }
   SortRanges(excluded);
+  for (const AddressRange& range : excluded) layout.allocator_memory.push_back(range);
 
   ThreadStacks stacks(process);
   RootRanges around_stacks(excluded, blocks, pages);
@@ -167,26 +174,39 @@ bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, cons
     if (!CanHoldRoots(mapping, allocator) || !stacks.CanBeIn(mapping) || !IsInThisCopy(mapping)) continue;
     around_stacks.ForEachIn(mapping, [&](AddressRange range) { stacks.Search(range, mapping); });
   }
-  PrivateVector<BlockId> cached_blocks;
-  stacks.AddDeadParts(blocks, excluded, cached_blocks);
+  for (const ThreadDescriptor& descriptor : stacks.descriptors()) layout.stacks.push_back(descriptor.stack);
+  stacks.AddDeadParts(blocks, excluded, layout.cached_blocks);
   SortRanges(excluded);
 
   const auto registers = reinterpret_cast<uintptr_t>(process.registers.data());
-  marker.PaintFrom({registers, registers + process.registers.size() * sizeof(uintptr_t)}, kReachable);
-  if (allocator.prepare != nullptr) MarkChunksInHand(process, pages, marker);
-  MarkSignalStacks(process, pages, marker);
+  visit({registers, registers + process.registers.size() * sizeof(uintptr_t)});
+  if (allocator.prepare != nullptr) AddChunksInHand(process, pages, blocks, layout.blocks_in_hand);
+  VisitSignalStacks(process, pages, visit);
   RootRanges roots(excluded, blocks, pages);
   for (const Mapping& mapping : process.mappings) {
     if (!CanHoldRoots(mapping, allocator)) continue;
     if (IsInThisCopy(mapping)) {
-      roots.ForEachIn(mapping, [&](AddressRange range) { marker.PaintFrom(range, kReachable); });
+      roots.ForEachIn(mapping, visit);
     } else {
-      totals.skipped_pages += mapping.range.size() / pages.page_bytes();
+      layout.skipped_pages += mapping.range.size() / pages.page_bytes();
     }
   }
-  // What they hold is an ended thread's. They come last, since no walk enters a block that is painted.
-  for (const BlockId id : cached_blocks) marker.PaintAlone(id, kReachable);
-  return !excluded.failed() && !stacks.failed() && !cached_blocks.failed();
+  return !excluded.failed() && !stacks.failed() && !layout.allocator_memory.failed() && !layout.stacks.failed() &&
+         !layout.blocks_in_hand.failed() && !layout.cached_blocks.failed();
+}
+
+bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
+                   ScanTotals& totals) {
+  RootLayout layout;
+  const auto paint = [](AddressRange words, void* erased) {
+    static_cast<Marker*>(erased)->PaintFrom(words, kReachable);
+  };
+  if (!FindRoots(process, allocator, blocks, layout, paint, &marker)) return false;
+  for (const BlockId id : layout.blocks_in_hand) marker.PaintBlock(id, kReachable);
+  // They come last, since no walk enters a block that is painted.
+  for (const BlockId id : layout.cached_blocks) marker.PaintAlone(id, kReachable);
+  totals.skipped_pages += layout.skipped_pages;
+  return true;
 }
 
 }  // namespace mdtool

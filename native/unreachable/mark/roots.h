@@ -9,8 +9,20 @@
 
 namespace mdtool {
 
-// Paints all that the roots lead to as reachable. Adds the pages that this copy of the process lacks to the totals.
-// False if memory ran out.
+// What the search for roots finds out besides.
+struct RootLayout {
+  PrivateVector<AddressRange> allocator_memory;  // By rising start. Ranges may overlap.
+  PrivateVector<AddressRange> stacks;            // Of threads other than the first, also of ended ones.
+  PrivateVector<BlockId> blocks_in_hand;         // Held only by the address of their header, inside the allocator.
+  PrivateVector<BlockId> cached_blocks;          // Kept by glibc, though what they point to is an ended thread's.
+  size_t skipped_pages = 0;                      // That this copy of the process lacks.
+};
+
+// Calls back with each range of words that are roots, the registers first. False if memory ran out.
+bool FindRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, RootLayout& layout,
+               void (*callback)(AddressRange words, void* argument), void* argument);
+
+// Paints all that the roots lead to as reachable. Adds the skipped pages to the totals. False if memory ran out.
 bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
                    ScanTotals& totals);
 

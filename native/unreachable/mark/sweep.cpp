@@ -48,7 +48,11 @@ void SurviveUnreadablePages(const Mappings& mappings) {
   ChangeSignalMask(SIG_UNBLOCK, faults);
 }
 
-bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure) {
+}  // namespace
+
+bool ListBlocks(const ProcessState& process, const Allocator& allocator, BlockIndex& blocks, Failure& failure) {
+  SurviveUnreadablePages(process.mappings);
+  if (allocator.prepare != nullptr && !allocator.prepare(process, failure)) return false;
   const auto add = [](uintptr_t base, size_t size, void* index) { static_cast<BlockIndex*>(index)->Add(base, size); };
   if (allocator.iterate(0, SIZE_MAX, add, &blocks) != 0) {
     return failure.Set(
@@ -59,13 +63,11 @@ bool ListBlocks(const Allocator& allocator, BlockIndex& blocks, Failure& failure
   return blocks.Build() || failure.SetOutOfMemory();
 }
 
-}  // namespace
+size_t PagesReplaced() { return pages_replaced; }
 
 bool Sweep(const ProcessState& process, const Allocator& allocator, size_t limit, ScanResult& result) {
-  SurviveUnreadablePages(process.mappings);
-  if (allocator.prepare != nullptr && !allocator.prepare(process, result.failure)) return false;
   BlockIndex blocks(allocator.is_stale_link, allocator.alignment_of);
-  if (!ListBlocks(allocator, blocks, result.failure)) return false;
+  if (!ListBlocks(process, allocator, blocks, result.failure)) return false;
 
   Marker marker(blocks);
   if (marker.failed() || !MarkFromRoots(process, allocator, blocks, marker, result.totals)) {

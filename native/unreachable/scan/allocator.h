@@ -41,6 +41,8 @@ struct Allocator {
   size_t (*alignment_of)(uintptr_t block) = nullptr;
   // Gives the live blocks that a shim above the allocator has put beside guard pages.
   void (*iterate_guarded)(BlockCallback callback, void* argument) = nullptr;
+  // Gives each live block by rising address, with a number for its stack in place of its size: 0 for none.
+  void (*iterate_stacks)(BlockCallback callback, void* argument) = nullptr;
 };
 
 }  // namespace mdtool

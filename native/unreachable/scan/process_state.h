@@ -9,6 +9,9 @@ struct ThreadPosition {
   uintptr_t pc;
   uintptr_t lowest_live_address;  // The stack pointer, less the red zone.
   uintptr_t thread_pointer;
+  // Only of a thread that has been stopped.
+  int tid = 0;
+  size_t first_register = 0;
 };
 
 struct ProcessState {

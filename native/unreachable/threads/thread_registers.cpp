@@ -142,9 +142,13 @@ void RestartInterruptedWait([[maybe_unused]] pid_t tid) {
 }
 
 bool AddStoppedThread(pid_t tid, ProcessState& process) {
+  const size_t first_register = process.registers.size();
   user_regs_struct general{};
   if (!ReadGeneralRegisters(tid, general)) return false;
-  process.threads.push_back(PositionOf(tid, general));
+  ThreadPosition position = PositionOf(tid, general);
+  position.tid = tid;
+  position.first_register = first_register;
+  process.threads.push_back(position);
 
   constexpr size_t kMaxSetBytes = 16 << 10;
   PrivateVector<uintptr_t>& words = process.registers;

@@ -20,6 +20,7 @@ class ThreadStacks {
   void AddDeadParts(const BlockIndex& blocks, PrivateVector<AddressRange>& dead,
                     PrivateVector<BlockId>& cached_blocks) const;
 
+  const PrivateVector<ThreadDescriptor>& descriptors() const { return descriptors_; }
   bool failed() const { return descriptors_.failed(); }
 
  private:
