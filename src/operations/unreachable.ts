@@ -97,7 +97,7 @@ export async function writeWatchText(pid: number, options: WatchOptions): Promis
     if (growth) {
       const advice = heldGrowthAdvice(first, size, `mdtool heap ${pid} --every ${durationFlag(options.everyMs)}`);
       // A series with no end has to say it on the way.
-      const isNews = !hasPointed && advice.length > 0 && options.count === undefined;
+      const isNews: boolean = !hasPointed && advice.length > 0 && options.count === undefined;
       hasPointed ||= isNews;
       process.stdout.write(growthText(scan.head, growth, count, isNews ? advice : []));
       ending = seriesText(scan.head, growth, count, advice);

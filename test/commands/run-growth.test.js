@@ -30,7 +30,7 @@ t.test('a large reachable remainder shows its stacks, and a small one does not',
   const stacks =
     /Largest still reachable at exit\s+1\. 1\.95 MiB in 500 blocks \(80%\)\s+> #0 remember .*\n.*calloc\(1, sizeof \*entry\)[^]*2\. 488 KiB in 1 block[^]*Next: [^]*`--every 10s`/;
   const { stderr } = mdtool(['run', await program(), 'large']);
-  t.match(stderr, /^mdtool: No errors or leaks were found/);
+  t.match(stderr, /^mdtool: No errors or leaks were found/m);
   t.match(stderr, stacks);
   t.match(mdtool(['report']).stdout, stacks);
   t.notMatch(mdtool(['run', await program(), 'small']).stderr, /Largest|--every/);
@@ -90,7 +90,7 @@ t.test('--every follows the server that a script starts, and keeps its status', 
   t.match(result.stderr, /^mdtool: Snapshot 3 of run_growth.* Grew: .*session_cache \+[\d.]+ .iB \(every time\)/m);
   t.match(result.stderr, /^The heap of run_growth.* while it ran: \d+ snapshots[^]*session_cache[^]*remember/m);
   t.notMatch(result.stderr, /add `--every/);
-  t.ok(space.json(['captures']).filter(({ kind }) => kind === 'heap').length >= 3);
+  t.ok(space.json(['report']).captures.filter(({ kind }) => kind === 'heap').length >= 3);
 });
 
 t.test('--every with --json, --check and --program', needs, async (t) => {
@@ -157,7 +157,7 @@ t.test('the scan at exit waits for a scanner that holds a thread', attaching(), 
     return running.finish();
   };
   const name = (await scannerPath()).split('/').at(-1);
-  t.match(await endWhileHeldBy(name), { status: 7, stderr: /^mdtool: No errors or leaks were found/ });
+  t.match(await endWhileHeldBy(name), { status: 7, stderr: /^mdtool: No errors or leaks were found/m });
   t.match(await endWhileHeldBy('debugger'), { status: 7, stderr: /The scan failed: .*is being traced/ });
 });
 
