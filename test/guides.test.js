@@ -2,6 +2,7 @@
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
+import { attaching } from './support/live-target.js';
 import { root, workspace } from './support/mdtool.js';
 import { requires } from './support/requires.js';
 
@@ -24,7 +25,8 @@ function patternOf(shown) {
 }
 
 for (const page of readdirSync(guides).filter((name) => !NOT_FOLLOWED.includes(name))) {
-  t.test(page, requires({ 'g++': 'g++', llvm: 'llvm-symbolizer' }), async (t) => {
+  const needs = page === 'growing-server.md' ? attaching : requires;
+  t.test(page, needs({ 'g++': 'g++', llvm: 'llvm-symbolizer' }), async (t) => {
     const { folder, shell } = workspace(t);
     cpSync(path.join(root, 'examples'), folder, { recursive: true });
     const steps = stepsOf(readFileSync(path.join(guides, page), 'utf8'));

@@ -21,7 +21,7 @@ export interface ScannerDocument extends Pick<SnapshotFacts, 'memory' | 'mapping
   usableSizesOf: string | null;
   skippedPages: number;
   /** Here an allocation's stack is an index into `stacks`. */
-  holders: Holder<number>[];
+  holders: Holder[];
   /** Frame lines as in a log, with the build id of each library before its first use. */
   stacks: string[];
 }
@@ -39,7 +39,7 @@ class SnapshotBuilder {
     this.stacks = stacks.map((text) => this.addStack(text));
   }
 
-  addHolder(holder: Holder<number>): Holder {
+  addHolder(holder: Holder): Holder {
     const path = this.step(NO_STACK, holderLabel(holder));
     // The sum of the small holders may come without rows.
     if (holder.children.length === 0) this.addGroup(path, holder.bytes, holder.blocks);
@@ -56,7 +56,7 @@ class SnapshotBuilder {
     if (blocks > 0) this.groups.push({ stack, size: Math.round(bytes / blocks), bytes, blocks });
   }
 
-  private addRow(row: HeldRow<number>, parentPath: StackId, parent?: HeldRow<number>): HeldRow {
+  private addRow(row: HeldRow, parentPath: StackId, parent?: HeldRow): HeldRow {
     const path = this.step(parentPath, rowLabel(row, parent));
     const own = row.children.length > 0 ? { bytes: row.ownBytes, blocks: row.ownBlocks } : row;
     this.addGroup(path, own.bytes, own.blocks);
