@@ -79,3 +79,14 @@ export function expectedLeaks(graph, addresses, { bySite }) {
     };
   });
 }
+
+/** For each root, the blocks that it reaches, and those of them that no other root does. */
+export function expectedHoldings({ roots }) {
+  const reached = roots.map((root) => closure(targetsOf([root])));
+  const amountOf = (blocks) => ({ bytes: bytesOf(blocks), blocks: blocks.length });
+  const isOnlyOnce = (block) => reached.filter((blocks) => blocks.has(block)).length === 1;
+  return {
+    total: amountOf([...closure(targetsOf(roots))]),
+    roots: reached.map((blocks) => ({ all: amountOf([...blocks]), alone: amountOf([...blocks].filter(isOnlyOnce)) })),
+  };
+}
