@@ -22,7 +22,11 @@ export default class Heap extends MdtoolCommand {
       multiple: true,
       multipleNonGreedy: true,
     }),
-    top: Flags.integer({ summary: 'How many holders to show; 10 by default. JSON has all.', helpValue: 'N', min: 0 }),
+    top: Flags.integer({
+      summary: 'How many holders to show; by default up to 10 large ones. JSON has all.',
+      helpValue: 'N',
+      min: 0,
+    }),
   };
 
   async run(): Promise<void> {

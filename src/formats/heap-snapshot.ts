@@ -26,6 +26,12 @@ export interface ScannerDocument extends Pick<SnapshotFacts, 'memory' | 'mapping
   stacks: string[];
 }
 
+/** The compiler tags every global whose type has a `std::string` in it: `cache[abi:cxx11]`. */
+const withSourceName = <Named extends { name: string }>(named: Named) => ({
+  ...named,
+  name: named.name.replaceAll('[abi:cxx11]', ''),
+});
+
 class SnapshotBuilder {
   readonly sites: Site[] = [];
   readonly tree = new CallTreeBuilder();
@@ -85,7 +91,9 @@ class SnapshotBuilder {
 export function snapshotOf(document: ScannerDocument, when: Pick<SnapshotFacts, 'takenAtMs' | 'series'>): ReadCapture {
   const { pid, program, pausedMicroseconds, usableSizesOf, skippedPages, memory, mappings } = document;
   const builder = new SnapshotBuilder(document.stacks);
-  const holders = document.holders.map((holder) => builder.addHolder(holder));
+  const holders = document.holders.map((holder) =>
+    builder.addHolder({ ...withSourceName(holder), alsoHeldBy: holder.alsoHeldBy.map(withSourceName) }),
+  );
   if (memory.unreachableBlocks > 0)
     builder.addGroup(builder.step(NO_STACK, UNREACHABLE_LABEL), memory.unreachableBytes, memory.unreachableBlocks);
   return {

@@ -125,13 +125,15 @@ export interface PartGrowth extends Trend {
   part: MemoryPart | 'resident';
 }
 
-/** From the first snapshot of a series to the latest. Both lists have the most growth first. */
+/** From the first snapshot of a series to the latest. The lists of changes have the most growth first. */
 export interface HeapGrowth {
   snapshots: { id: CaptureId; takenAtMs: number }[];
   /** The holders that changed. */
   growth: HolderGrowth[];
   /** The resident size, and every part of it. */
   memoryGrowth: PartGrowth[];
+  /** The own mappings that changed, by name. */
+  mappingGrowth: (Trend & { name: string })[];
 }
 
 /** The document of `heap --json`. In a series, all but the growth is of the last snapshot. */
@@ -160,10 +162,16 @@ export function holderLabel(holder: Pick<Holder, 'kind' | 'name' | 'library' | '
   return library === null || !isNamed ? name : `${name} in ${library.slice(library.lastIndexOf('/') + 1)}`;
 }
 
-/** An offset in an array is left out: it is the same for all elements only while there is one. */
-export function rowLabel({ type, shape, offset, place }: HeldRow<unknown>, parent?: HeldRow<unknown>): string {
+/**
+ * An offset is left out where it changes as the program runs: in an array, and for a list or a tree, which its owner
+ * points to at both ends.
+ */
+export function rowLabel(
+  { type, shape, offset, place, isLinked }: HeldRow<unknown>,
+  parent?: HeldRow<unknown>,
+): string {
   if (shape === 'other') return '[smaller rows]';
-  const where = place ?? (offset && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : null);
+  const where = place ?? (offset && !isLinked && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : null);
   return (type ?? `[${shape}]`) + (where === null ? '' : ` at ${where}`);
 }
 

@@ -1,6 +1,8 @@
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import t from 'tap';
 import { check, diff, heap, query, report, unreachable, watchHeap, writeReport } from '../../dist/src/index.js';
+import { heapSeries } from '../../dist/src/operations/heap.js';
+import { heapSeriesText } from '../../dist/src/reports/text/heap-growth.js';
 import { sum } from '../support/exports.js';
 import { attaching, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
@@ -28,7 +30,7 @@ const STORIES = {
   map: [
     /^[\d.]+ MiB resident, \d\d% of it held by the global app::session_cache: 16\.\d MiB in live blocks, .* of files/,
     /app::session_cache \(global in growing_server\) 8,388 blocks/,
-    /4,194 linked objects \(72 B each\) \+0x28 → 4,194 strings .* text: "session of <b>guest/,
+    /4,194 linked objects \(72 B.*\) \+0x28 → 4,194 strings .* text: "session xxx/,
   ],
   singleton: [
     /^[^:]* held by the global app::the_renderer:/,
@@ -154,7 +156,7 @@ t.test('under the shim, rows have the line that allocated', attaching({ llvm: 'l
   t.has(textures, { type: 'Texture', allocations: [{ blocks: STEP_BLOCKS }] });
   t.match(
     unwrapped(await rendered('text')),
-    /16\.0 MiB allocated by LoadTextures\(\) \S*growing_server.cpp:\d+ \| for .*new Texture/,
+    /16\.\d MiB allocated by LoadTextures\(\) \S*growing_server.cpp:\d+ \| for .*new Texture/,
   );
   const sql = `SELECT 1 FROM held JOIN frames ON frames.capture_id = held.capture_id AND stack_id = allocation_stack_id
                WHERE type = 'Texture' AND function = 'LoadTextures()'`;
@@ -179,6 +181,18 @@ t.test('a series marks what grows every time', attaching(), async (t) => {
   t.equal(status, 0);
   t.match(stdout, /Snapshot 3 \(capture 6\)[^]* every time +app::session_cache/);
   t.match(unwrapped(stdout), /In 3 snapshots .* more is held by the global app::session_cache, and it grew every time/);
+});
+
+t.test('a series tells growth in mappings from growth in blocks', attaching(), async (t) => {
+  const { pid, child, printed, options } = await scene(t, ['mapping']);
+  let text;
+  for await (const { snapshot, growth } of heapSeries(pid, { ...options, everyMs: 1, count: 3 })) {
+    text = heapSeriesText(snapshot, growth);
+    child.stdin.write('\n');
+    await printed(new RegExp(`(grown\\n){${growth.snapshots.length}}`));
+    if (growth.snapshots.length === 3) t.has(growth.mappingGrowth[0], { name: 'anonymous', bytes: 32 << 20 });
+  }
+  t.match(text, /32\.0 MiB more is in the program's own mappings, outside malloc, and it grew every time/);
 });
 
 t.test('a series of a process that does not grow says so, also after Ctrl-C', attaching(), async (t) => {

@@ -94,7 +94,7 @@ export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'dou
   skip: Skip | null;
   /** Why it cannot pass. */
   doubts: (Loss | 'scan-not-named' | 'leaks-not-listed')[];
-  caveat: 'scanned-before-exit' | 'no-leak-check' | null;
+  caveat: 'scanned-before-exit' | 'no-leak-check' | 'leaks-not-listed' | null;
 }
 
 /** A check's result before it is put into words. */
@@ -188,7 +188,7 @@ class Gate {
     const mayBeKnown = this.policy.baseline !== undefined || this.suppressor.rules.length > 0;
     return mayBeKnown
       ? { ...judged, outcome: 'inconclusive', doubts: ['leaks-not-listed'] }
-      : { ...judged, outcome: 'fail' };
+      : { ...judged, outcome: 'fail', caveat: 'leaks-not-listed' };
   }
 
   private skipOf(head: CaptureHead): Skip | null {

@@ -19,6 +19,7 @@ const trendOf = (series: number[]): Trend => ({
   everyTime: growsEveryTime(series),
 });
 
+const hasChanged = ({ series }: Trend) => series.some((bytes) => bytes !== series[0]);
 const mostGrowthFirst = (a: Trend, b: Trend) => b.bytes - a.bytes;
 
 /** The lists have a gap for each snapshot that lacks the holder. */
@@ -48,8 +49,8 @@ export class HeapGrowthTracker {
   /** From the first snapshot to the latest. Until there are two, nothing has grown. */
   growth(): HeapGrowth {
     const snapshots = this.snapshots.map(({ id, takenAtMs }) => ({ id, takenAtMs }));
-    if (snapshots.length < 2) return { snapshots, growth: [], memoryGrowth: [] };
-    return { snapshots, growth: this.ofHolders(), memoryGrowth: this.ofParts() };
+    if (snapshots.length < 2) return { snapshots, growth: [], memoryGrowth: [], mappingGrowth: [] };
+    return { snapshots, growth: this.ofHolders(), memoryGrowth: this.ofParts(), mappingGrowth: this.ofMappings() };
   }
 
   private ofHolders(): HolderGrowth[] {
@@ -60,7 +61,15 @@ export class HeapGrowthTracker {
         blocks: trendOf(filled(blocks)).bytes,
         ...trendOf(filled(bytes)),
       }))
-      .filter(({ blocks, series }) => blocks !== 0 || series.some((bytes) => bytes !== series[0]))
+      .filter((trend) => trend.blocks !== 0 || hasChanged(trend))
+      .sort(mostGrowthFirst);
+  }
+
+  private ofMappings(): HeapGrowth['mappingGrowth'] {
+    const sizes = this.snapshots.map(({ mappings }) => new Map(mappings.map(({ name, bytes }) => [name, bytes])));
+    return [...new Set(sizes.flatMap((byName) => [...byName.keys()]))]
+      .map((name) => ({ name, ...trendOf(sizes.map((byName) => byName.get(name) ?? 0)) }))
+      .filter(hasChanged)
       .sort(mostGrowthFirst);
   }
 

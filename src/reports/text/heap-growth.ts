@@ -1,5 +1,6 @@
 // What grows along a series of heap snapshots, for the terminal.
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { printable } from '../../base/printable.js';
 import { holderLabel, type HeapGrowth, type Trend } from '../../model/heap.js';
 import { palette } from '../terminal.js';
 import { formatBytes, formatCount, signed } from '../units.js';
@@ -23,7 +24,7 @@ function grownBy<Item extends Trend>(trends: Item[], amountOf: (trend: Trend) =>
 /** What follows each snapshot but the first: what grew since the one before. */
 export function heapStepText(
   { head }: FoldedCapture,
-  { snapshots, growth, memoryGrowth }: HeapGrowth,
+  { snapshots, growth, memoryGrowth, mappingGrowth }: HeapGrowth,
   { top = DEFAULT_HOLDERS }: RenderOptions = {},
 ): string {
   const resident = memoryGrowth.find(({ part }) => part === 'resident')!;
@@ -41,6 +42,9 @@ export function heapStepText(
   const holders = grownBy(growth, lastStepOf);
   const rows = [
     ...parts.map((trend) => rowOf(trend, `[${PART_NAMES[trend.part]}]`)),
+    ...grownBy(mappingGrowth, lastStepOf)
+      .slice(0, top)
+      .map((mapping) => rowOf(mapping, `${mapping.name}  (mapping)`)),
     ...holders.slice(0, top).map((holder) => rowOf(holder, `${holderName(holder)}  ${holderPlace(holder)}`)),
   ];
   const figures = ['Growth', 'Since first', 'Total'].map((title) => ({ title, align: 'right' as const }));
@@ -60,7 +64,7 @@ export function heapSeriesText(
   if (snapshots.length < 2) return '';
   const paint = palette(color);
   const story = growthStory(last.head, heapGrowth);
-  const lines = paragraph(typeof story === 'string' ? story : story.sentence).map(paint.bold);
+  const lines = [paint.bold(printable(typeof story === 'string' ? story : story.sentence))];
   if (typeof story !== 'string') {
     lines.push(...paragraph(story.advice));
     const holderLines = new HolderLines(last, paint);

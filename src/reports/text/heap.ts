@@ -13,6 +13,8 @@ import { captureTitle } from '../wording/verdict.js';
 import { closingLines, paragraph } from './layout.js';
 
 export const DEFAULT_HOLDERS = 10;
+/** A holder with less of the held memory is listed only on request. */
+const LEAST_LISTED = 0.002;
 /** A holder or a path with less of the held memory gets no details. */
 const LEAST_OF_ALL = 0.01;
 /** A branch with less of what its parent keeps is left out. */
@@ -68,14 +70,15 @@ export class HolderLines {
     const rest = [holderPlace(holder), plural(holder.blocks, 'block')].filter(Boolean).join('  ');
     yield `${figures(holder.bytes, this.heldBytes)}${paint.bold(printable(holderName(holder)))}  ${paint.dim(printable(rest))}`;
     if (!hasDetails || isSumOfSmall(holder)) return;
-    const least = LEAST_OF_ALL * Math.min(this.heldBytes, holder.bytes / LEAST_OF_PARENT);
-    for (const row of branchesOf(holder, least)) yield* this.paths(row, least, 1);
     const { sharedBytes, alsoHeldBy } = holder;
-    if (sharedBytes < LEAST_OF_PARENT * holder.bytes) return;
-    const others = alsoHeldBy.map(holderName).join(', ') || 'elsewhere';
-    const amount = sharedBytes === holder.bytes ? 'All' : formatBytes(sharedBytes);
-    const margin = ' '.repeat(SIZE_WIDTH + SHARE_WIDTH + 4);
-    yield* paragraph(`${amount} of it can also be reached from ${others}.`, margin).map(paint.yellow);
+    if (sharedBytes >= LEAST_OF_PARENT * holder.bytes) {
+      const others = alsoHeldBy.map(holderName).join(', ') || 'elsewhere';
+      const note = `${formatShare(sharedBytes, holder.bytes)} of it can also be reached from ${others}.`;
+      const margin = ' '.repeat(SIZE_WIDTH + SHARE_WIDTH + 2);
+      yield* paragraph(note, margin).map(paint.yellow);
+    }
+    const least = Math.min(LEAST_OF_ALL * this.heldBytes, LEAST_OF_PARENT * holder.bytes);
+    for (const row of branchesOf(holder, least)) yield* this.paths(row, least, 1);
   }
 
   /** A row and what follows it make one line, up to where the path forks. */
@@ -133,21 +136,28 @@ function* holderList(capture: FoldedCapture, lines: HolderLines, top: number, pa
   for (const holder of holders.slice(0, top)) yield* lines.of(holder);
   const rest = holders.slice(top);
   const { bytes, blocks } = totalOf(rest);
-  if (rest.length > 0)
-    yield* paragraph(
-      `Not shown: ${formatCount(rest.length)} more, with ${inBlocks(bytes, blocks)}. \`--top ${holders.length}\` shows all.`,
-    );
+  if (rest.length === 0) return;
+  yield '';
+  yield* paragraph(
+    `Not shown: ${formatCount(rest.length)} more, with ${inBlocks(bytes, blocks)}. \`--top ${holders.length}\` shows all.`,
+  );
+}
+
+/** Every process has dozens of tiny holders in its libraries. */
+function defaultTop({ holders }: FoldedCapture): number {
+  const least = LEAST_LISTED * totalOf(holders).bytes;
+  return Math.min(DEFAULT_HOLDERS, holders.filter(({ bytes }) => bytes >= least).length);
 }
 
 export function* snapshotLines(
   capture: FoldedCapture,
   paint: Palette,
-  top = DEFAULT_HOLDERS,
+  top = defaultTop(capture),
   { hasTitle = true } = {},
 ): Iterable<string> {
   const { head, holders } = capture;
   const { part, sentence, advice } = snapshotStory(head, holders);
-  yield* paragraph(sentence).map(paint.bold);
+  yield paint.bold(printable(sentence));
   yield* paragraph(advice);
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   const lines = new HolderLines(capture, paint);

@@ -84,11 +84,12 @@ function overview(heads: FindingsHead[]): string {
 export function* findingsText(
   { shown, repeats }: { shown: Findings[]; repeats?: Repeats | undefined },
   heads: FindingsHead[],
-  { top = DEFAULT_TOP, color = false }: RenderOptions,
+  options: RenderOptions,
 ): Iterable<string> {
+  const { top = DEFAULT_TOP, color = false } = options;
   const paint = palette(color);
   if (heads.length === 1 && shown[0]?.head.kind === 'heap') {
-    yield* snapshotLines(shown[0].capture, paint, top);
+    yield* snapshotLines(shown[0].capture, paint, options.top);
     return;
   }
   yield verdictLine(overallVerdict(heads), paint);
@@ -98,7 +99,7 @@ export function* findingsText(
     const title = printable(captureTitle(findings.head));
     if (heads.length === 1) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
-    if (findings.head.kind === 'heap') yield* snapshotLines(findings.capture, paint, top, { hasTitle: false });
+    if (findings.head.kind === 'heap') yield* snapshotLines(findings.capture, paint, options.top, { hasTitle: false });
     else yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint);
   }
 }

@@ -16,11 +16,14 @@ import { formatBytes, formatCount, formatDuration, formatShare, plural } from '.
 import { readableName } from './leaks.js';
 
 type HolderName = Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'>;
+type SizedHolder = HolderName & { bytes: number; sharedBytes?: number };
 
 /** A holder with less of the held memory than this is one among many. */
 const LEADING_SHARE = 1 / 3;
 /** Below this share of the live bytes in memory, a holder's size says little about the resident size. */
 const MOSTLY_RESIDENT = 0.9;
+/** The smaller parts of the resident size are summed up. */
+const LEAST_NAMED_SHARE = 0.01;
 /** Less growth than this is the noise of a process that does its work. */
 const NOISE_BYTES = 64 << 10;
 
@@ -97,11 +100,11 @@ export function stepName(row: HeldRow<unknown>): string {
 interface Story {
   part: MemoryPart;
   bytes: number;
-  holder?: HolderName & { bytes: number };
+  holder?: SizedHolder;
 }
 
 /** Overhead is passed over: it follows the number of blocks, and under the shim it is not the program's. */
-function storyOf(parts: Record<MemoryPart, number>, holders: (HolderName & { bytes: number })[]): Story {
+function storyOf(parts: Record<MemoryPart, number>, holders: SizedHolder[]): Story {
   const [part = 'held'] = MEMORY_PARTS.filter((one) => one !== 'overhead').sort((a, b) => parts[b] - parts[a]);
   const heldBytes = holders.reduce((sum, { bytes }) => sum + Math.max(0, bytes), 0);
   const holder = holders.find((one) => !isSumOfSmall(one));
@@ -119,22 +122,40 @@ function fragmentationAdvice({ freeBytes, overheadBytes, trimmableBytes }: Memor
     : `${cause}, on pages that live blocks still use: ${trim} only, so ${cure}.`;
 }
 
-function holderAdvice({ kind }: HolderName): string {
+function holderAdvice({ kind }: HolderName, isShared: boolean): string {
   const lead = 'That memory is reachable, so no leak check reports it';
   if (kind === 'thread') return `${lead}: look for a queue or a list that the thread fills faster than it empties.`;
   if (kind === 'mapping') return `${lead}: look at what the program's own allocator or interpreter keeps alive.`;
-  return `${lead}: limit what this global keeps, or free it sooner.`;
+  return isShared
+    ? `${lead}: limit the structure that this global leads to. Other holders lead to it too.`
+    : `${lead}: limit what this global keeps, or free it sooner.`;
 }
 
-function adviceOn({ part, holder }: Story, { pid, details }: CaptureSummary): string {
-  if (holder) return holderAdvice(holder);
+const SHARED_MAPPING = /^(?:shared |\/dev\/shm\/|\/SYSV|\/memfd:)/;
+
+function mappingAdvice(name: string, program: string | null): string {
+  if (SHARED_MAPPING.test(name))
+    return 'That is chiefly shared memory, which counts in every process that has touched it: look for the setting that sizes it, or for a missing `munmap`.';
+  if (name.startsWith('bss of ')) return "That is chiefly the program's static data: look for a large global array.";
+  if (program?.startsWith('python'))
+    return 'Python keeps its small objects there. Start it with `PYTHONMALLOC=malloc` to see them as blocks, or use `tracemalloc` for Python lines.';
+  return 'Look for an `mmap` with no `munmap`, or for a pool or an interpreter that manages its own memory.';
+}
+
+/** `mappings` has the one that matters first. */
+function adviceOn(
+  { part, holder }: Story,
+  { pid, program, details }: CaptureSummary,
+  mappings: { name: string }[],
+): string {
+  if (holder) return holderAdvice(holder, 2 * (holder.sharedBytes ?? 0) > holder.bytes);
   switch (part) {
     case 'unreachable':
       return `Nothing can free them: \`mdtool unreachable ${pid ?? 'PID'}\` lists them.`;
     case 'free':
       return fragmentationAdvice(details.snapshot!.memory);
     case 'mapped':
-      return 'Look for an `mmap` with no `munmap`, or for a pool, an interpreter or shared memory that manages its own.';
+      return mappingAdvice(mappings[0]?.name ?? '', program);
     case 'stacks':
       return 'Look for threads that never end or are never joined, deep recursion and large local arrays.';
     case 'files':
@@ -158,7 +179,7 @@ export interface StoryText {
 
 /** The sentence that accounts for the resident size. */
 export function snapshotStory(head: CaptureSummary, holders: Holder<unknown>[]): StoryText {
-  const { memory } = head.details.snapshot!;
+  const { memory, mappings } = head.details.snapshot!;
   const { residentBytes, swappedBytes, liveBytes, liveResidentBytes } = memory;
   const parts = partsOf(memory);
   const story = storyOf(parts, holders);
@@ -168,16 +189,22 @@ export function snapshotStory(head: CaptureSummary, holders: Holder<unknown>[]):
   if (holder && liveResidentBytes >= MOSTLY_RESIDENT * liveBytes)
     lead = `${shareOf(Math.min(holder.bytes, story.bytes))} held by ${holderPhrase(holder)}`;
   else if (holder) lead = `${shareOf(story.bytes)} live blocks, held chiefly by ${holderPhrase(holder)}`;
-  const amounts = MEMORY_PARTS.filter((one) => parts[one] > 0)
+  const large = MEMORY_PARTS.filter((one) => parts[one] >= LEAST_NAMED_SHARE * residentBytes);
+  const amounts = large
     .sort((a, b) => parts[b] - parts[a])
     .map((one) => `${formatBytes(parts[one])} ${PART_PHRASES[one]}`);
+  const restBytes = MEMORY_PARTS.reduce((sum, one) => sum + (large.includes(one) ? 0 : parts[one]), 0);
+  if (restBytes > 0) amounts.push(`${formatBytes(restBytes)} in smaller parts`);
   const swapped = swappedBytes > 0 ? ` and ${formatBytes(swappedBytes)} swapped out` : '';
   const sentence = `${formatBytes(residentBytes)} resident${swapped}, ${lead}: ${listOf(amounts)}.`;
-  return { part, sentence, advice: adviceOn(story, head) };
+  return { part, sentence, advice: adviceOn(story, head, mappings) };
 }
 
 /** The sentence that ends a series of two or more snapshots. `head` is the last. */
-export function growthStory(head: CaptureSummary, { snapshots, growth, memoryGrowth }: HeapGrowth): StoryText | string {
+export function growthStory(
+  head: CaptureSummary,
+  { snapshots, growth, memoryGrowth, mappingGrowth }: HeapGrowth,
+): StoryText | string {
   const trends = new Map(memoryGrowth.map((trend) => [trend.part, trend]));
   const parts = Object.fromEntries(MEMORY_PARTS.map((part) => [part, trends.get(part)!.bytes]));
   // Blocks that were never written to grow all the same.
@@ -201,7 +228,7 @@ export function growthStory(head: CaptureSummary, { snapshots, growth, memoryGro
       ? ', but it did not grow every time'
       : '';
   const sentence = `${lead}: ${formatBytes((story.holder ?? story).bytes)} more is ${what}${pace}.`;
-  return { part: story.part, sentence, advice: adviceOn(story, head) };
+  return { part: story.part, sentence, advice: adviceOn(story, head, mappingGrowth) };
 }
 
 /** What the figures of the holders do not show by themselves. */
@@ -214,7 +241,7 @@ export function snapshotNotes({ details }: CaptureSummary): string[] {
   ];
 }
 
-/** The commands that tell more. `shown` are the holders that matter, and `part` is the story. */
+/** The commands that tell more. `shown` are the holders whose paths are shown, and `part` is the story. */
 export function snapshotAdvice(head: CaptureSummary, shown: Holder<unknown>[], part: MemoryPart): string[] {
   const { snapshot, usableSizesOf, commandLine } = head.details;
   const pid = head.pid ?? 'PID';
@@ -229,7 +256,8 @@ export function snapshotAdvice(head: CaptureSummary, shown: Holder<unknown>[], p
     unreachableBytes > 0 &&
       part !== 'unreachable' &&
       `${formatBytes(unreachableBytes)} is unreachable, and so leaked. \`mdtool unreachable ${pid}\` lists it.`,
-    stripped.size > 0 &&
+    part === 'held' &&
+      stripped.size > 0 &&
       `To name the globals of ${listOf([...stripped])}, install the debug symbols, or give the unstripped build with \`--symbols PATH\`.`,
     part === 'held' &&
       usableSizesOf !== undefined &&

@@ -103,7 +103,7 @@ const SENTENCES: Record<LossKind, Wording> = {
     `Only ${formatCount(found!.count - count)} of ${plural(found!.count, 'leak')} were kept, the largest. ` +
     `The totals cover them all, and \`--limit ${found!.count}\` keeps all.`,
   'skipped-pages': ({ detail, count }) =>
-    detail === undefined
+    detail === ''
       ? `${plural(count, 'page')} could not be read, so some blocks may seem unreachable that are not.`
       : `The scan reported "${detail}", so some of its leaks may be false.`,
 

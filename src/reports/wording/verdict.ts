@@ -41,8 +41,11 @@ export const stateOf = (capture: CaptureSummary) =>
   isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
 
 /** `684 B leaked in 3 blocks` */
-export const amountOf = (capture: CaptureSummary) =>
-  `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+export function amountOf(capture: CaptureSummary): string {
+  const amount = `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+  const unreachableBytes = capture.details.snapshot?.memory.unreachableBytes;
+  return unreachableBytes ? `${amount}, ${formatBytes(unreachableBytes)} of it unreachable` : amount;
+}
 
 export const holdsLiveMemory = (capture: CaptureSummary) =>
   capture.kind === 'heapdump' || capture.kind === 'trace' || capture.kind === 'heap' || isStillAllocated(capture);
@@ -98,8 +101,6 @@ function findings(head: FindingsHead, outcome: Outcome): string {
 
   const parts = errorTotals(head.errors, { showsDistinct: true });
   if (head.blocks > 0 || parts.length === 0) parts.push(amountOf(head));
-  const unreachableBytes = head.details.snapshot?.memory.unreachableBytes;
-  if (unreachableBytes) parts.push(`${formatBytes(unreachableBytes)} of that is unreachable`);
   if (failed) return `${parts.join(', ')}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }

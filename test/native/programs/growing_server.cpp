@@ -42,7 +42,7 @@ static std::vector<void*> survivors;
 static void RememberSessions(size_t count) {
   for (size_t i = 0; i < count; i++) {
     const size_t id = app::session_cache.size();
-    app::session_cache[id] = "session of <b>guest</b> " + std::string(kBlockBytes, 'x');
+    app::session_cache[id] = std::string(kBlockBytes, 'x').replace(0, 8, "session ");
   }
 }
 
