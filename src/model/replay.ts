@@ -59,6 +59,14 @@ export interface TimelinePoint extends LiveTotals {
   peakBytes: number;
 }
 
+/** A trace's live bytes, divided among the functions that allocated them. Only the HTML report has it. */
+export interface OwnerTimeline {
+  /** Those of the trace's timeline, and the peak. */
+  points: Pick<TimelinePoint, 'event' | 'elapsedNs' | 'liveBytes' | 'peakBytes'>[];
+  /** Largest first. `caller` is set where a function's bytes are divided further, and `isDirect` if it calls it itself. */
+  owners: { frame: Frame; caller?: { frame: Frame; isDirect: boolean }; bytes: number[] }[];
+}
+
 /** Blocks that lived at least `from` and less than `below`. */
 export interface LifetimeBucket {
   from: number;

@@ -3,6 +3,7 @@ import { addressHistory } from '../analysis/replay/address-history.js';
 import { breakDown, GroupTally, rankByBytes } from '../analysis/replay/breakdown.js';
 import { addBlocksLiveAt } from '../analysis/replay/ledger.js';
 import type { BlockTaker } from '../analysis/replay/live-table.js';
+import { ownerTimeline } from '../analysis/replay/owner-timeline.js';
 import { LiveTally } from '../analysis/replay/tallies.js';
 import { totalOf } from '../analysis/stacks/fold.js';
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
@@ -160,13 +161,16 @@ async function selectTrace(store: Store, capture: TraceReference, options: Opera
   );
 }
 
-/** For each trace among `captures`: its replay, and the blocks that were live at its peak. */
+/** For each trace among `captures`: its replay, the blocks that were live at its peak, and their owners over time. */
 export function traceDetails(store: Store, captures: FoldedCapture[]): Map<CaptureId, TraceDetails> {
   const details = new Map<CaptureId, TraceDetails>();
   for (const { head, sourceLines } of captures.filter(({ head }) => head.kind === 'trace')) {
     const replay = replayAt(store, head, head.details.events ?? 0);
     const peak = new FoldedCapture(endedAt(store, store.loadCapture(head.id), replay.peakEvent), sourceLines);
-    details.set(head.id, { replay, peak });
+    const owners = head.details.hasStacks
+      ? ownerTimeline(replay, readEventChunks(store, head.id), readEventStacks(store, head.id), peak.frames)
+      : undefined;
+    details.set(head.id, { replay, peak, owners });
   }
   return details;
 }

@@ -1,7 +1,7 @@
 // What a report format is, and how it yields its output in pieces.
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import type { CaptureId } from '../model/capture.js';
-import type { Replay } from '../model/replay.js';
+import type { OwnerTimeline, Replay } from '../model/replay.js';
 
 const BATCH_LENGTH = 1 << 16;
 
@@ -9,6 +9,8 @@ export interface TraceDetails {
   replay: Replay;
   /** The blocks that were live at the peak. */
   peak: FoldedCapture;
+  /** Only if the trace has stacks. */
+  owners?: OwnerTimeline;
 }
 
 export interface RenderOptions {

@@ -3,7 +3,7 @@ import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
-import { captureTitle, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
+import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
 import { emptyView, h, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
 import { heapView } from './heap/view.js';
@@ -84,14 +84,15 @@ export function captureViews(capture: PageCapture): View[] {
       ];
     };
 
-  const views = [view('memory', memoryTitle(capture), blocks(capture.memory, capture.context, advice))];
+  const memory = blocks(capture.memory, capture.context, advice);
+  const views = [view('memory', memoryTitle(capture), memory, trace && captureVerdict(head).text)];
   if (head.log && stillAllocated !== undefined)
     views.push(view('allocated', 'Still allocated', blocks(stillAllocated, [stillAllocatedTotal(head.log)])));
   if (trace) {
     const { peakBytes, peakBlocks, peakEvent } = trace.replay;
     const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak, after event ${formatCount(peakEvent)}.`;
     views.unshift(
-      view('timeline', 'Timeline', () => traceView(trace.replay)),
+      view('timeline', 'Timeline', () => traceView(trace.replay, trace.owners)),
       view('peak', 'At the peak', blocks(trace.peak, [], advice), peak),
     );
   }

@@ -1,8 +1,8 @@
 // The page's navigation, and the overview of all captures.
 
-import { groupsOf } from '../analysis/explore/heap.js';
+import { groupsOf, withHeldUnderLeaks, type RowGroup } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
-import { bytesWithHeld, totalOf } from '../analysis/stacks/fold.js';
+import { bytesWithHeld } from '../analysis/stacks/fold.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, formatShare, inProcesses } from '../reports/units.js';
@@ -48,6 +48,13 @@ export function navigation(current?: PageCapture, currentView?: string): HTMLEle
   return page.captures.length > 1 ? [captureChoice(current), nav] : [nav];
 }
 
+/** The blocks that tell a capture's story. Most programs free nearly all before they end, so a trace's are its peak's. */
+function mainBlocksOf({ head, memory, trace }: PageCapture) {
+  if (trace) return { heap: heapOf(trace.peak), view: 'peak', title: 'At the peak', bytes: trace.replay.peakBytes };
+  const title = holdsLiveMemory(head) ? 'Live memory' : 'Leak';
+  return { heap: heapOf(memory), view: 'memory', title, bytes: head.bytes };
+}
+
 function priorityCard(priority: Priority): HTMLElement {
   const capture = page.captures[priority.capture]!;
   const card = (title: string, route: Record<string, string | number>, text: string, frame: Frame | null) =>
@@ -71,25 +78,34 @@ function priorityCard(priority: Priority): HTMLElement {
       frame,
     );
   }
-  const row = heapOf(capture.memory).rows[priority.row]!;
-  const title = `${holdsLiveMemory(capture.head) ? 'Live memory' : 'Leak'}: ${formatBytes(bytesWithHeld(row))}`;
+  const { heap, view, title, bytes } = mainBlocksOf(capture);
+  const row = heap.rows[priority.row]!;
   return card(
-    title,
-    { view: 'memory', row: priority.row },
-    [leakHeading(row, capture.head), ...leakClues(row)].join('. '),
+    `${title}: ${formatBytes(bytesWithHeld(row))}`,
+    { view, row: priority.row },
+    [leakHeading(row, { ...capture.head, bytes }), ...leakClues(row)].join('. '),
     row.owner,
   );
 }
 
-function whereTheBytesAre({ head, memory }: PageCapture, by: 'library' | 'function'): HTMLElement {
-  const groups = groupsOf(heapOf(memory).rows, by).sort((a, b) => b.bytes - a.bytes);
-  const measured = (value: number) => ({ value, figures: [formatBytes(value), formatShare(value, head.bytes)] });
-  const href = linkTo({ capture: head.id, view: 'memory', by });
+function whereTheBytesAre(capture: PageCapture, by: 'library' | 'function'): HTMLElement {
+  const { heap, view, bytes } = mainBlocksOf(capture);
+  const groups = groupsOf(withHeldUnderLeaks(heap.rows), by);
+  const measured = (parts: RowGroup[]) => {
+    const value = parts.reduce((sum, part) => sum + bytesWithHeld(part), 0);
+    return { value, figures: [formatBytes(value), formatShare(value, bytes)] };
+  };
+  const href = linkTo({ capture: capture.head.id, view, by });
   const shown = groups.slice(0, groups.length === BARS + 1 ? BARS + 1 : BARS);
-  const bars: Bar[] = shown.map(({ first, bytes }) => ({ ...ownerLabel(first.owner, by), ...measured(bytes) }));
+  const bars: Bar[] = shown.map((group) => ({ ...ownerLabel(group.first.owner, by), ...measured([group]) }));
   const rest = groups.slice(shown.length);
-  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(totalOf(rest).bytes) });
-  return barChart(`Where the bytes are, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
+  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(rest) });
+  const subject = capture.trace
+    ? 'At the peak'
+    : groups.some(({ referencedBytes }) => referencedBytes > 0)
+      ? 'Leaks with what they keep alive'
+      : 'Where the bytes are';
+  return barChart(`${subject}, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
 }
 
 function captureCard(capture: PageCapture): HTMLElement[] {
@@ -100,7 +116,7 @@ function captureCard(capture: PageCapture): HTMLElement[] {
     h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, captureTitle(head))),
     h('p', {}, h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
     warningsOf(head),
-    head.bytes > 0 &&
+    mainBlocksOf(capture).bytes > 0 &&
       h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
     head.notes.map((note) => remark('Note', note)),
     head.blocks === 0 && advice.map((step) => remark('Next', step, 'live')),

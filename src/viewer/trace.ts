@@ -1,83 +1,58 @@
 // The view of a trace: its timeline, sizes, threads and lifetimes.
 
-import uPlot from 'uplot';
-import type { Replay } from '../model/replay.js';
+import { functionOf } from '../analysis/stacks/frames.js';
+import type { OwnerTimeline, Replay } from '../model/replay.js';
 import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../reports/units.js';
 import { activityOf, irregularitiesOf, lifetimeRows, shortLivedOf, sizeClassLabel } from '../reports/wording/traces.js';
 import { barChart, type Bar } from './bars.js';
 import { emptyView, h, remark, type Child } from './dom.js';
-import { colorOf, linkTo } from './page.js';
-
-const TIMELINE_HEIGHT = 280;
-const POWERS_OF_TWO = Array.from({ length: 60 }, (_, power) => 2 ** power);
+import { shortName } from './heap/labels.js';
+import { linkTo } from './page.js';
+import { stackedTimeline, type Band } from './timeline.js';
 
 const SHOWN_THREADS = 20;
 const TOTALS = ['Allocated', 'Calls', 'Live at the end'];
 
+type Points = OwnerTimeline['points'];
+
 /** Times can run backwards between threads, and some records have none. Then events are the clock. */
-function isTimed({ timeline }: Replay): boolean {
+function isTimed(points: Points): boolean {
   return (
-    timeline.every(
-      ({ elapsedNs }, index) => elapsedNs !== null && elapsedNs >= (timeline[index - 1]?.elapsedNs ?? 0),
-    ) && timeline.at(-1)?.elapsedNs !== 0
+    points.every(({ elapsedNs }, index) => elapsedNs !== null && elapsedNs >= (points[index - 1]?.elapsedNs ?? 0)) &&
+    points.at(-1)?.elapsedNs !== 0
   );
 }
 
-function timelineChart(replay: Replay): HTMLElement {
-  const { timeline, peakBytes, peakEvent, id } = replay;
-  const timed = isTimed(replay);
-  const formatMoment = timed ? formatDuration : formatCount;
-  const peakIndex = timeline.findIndex(({ event }) => event >= peakEvent);
-  const data: uPlot.AlignedData = [
-    timeline.map(({ event, elapsedNs }) => (timed ? elapsedNs! : event)),
-    timeline.map((point) => point.peakBytes),
-    timeline.map((point) => point.liveBytes),
-    timeline.map((_, index) => (index === peakIndex ? peakBytes : null)),
-  ];
-  const [accent, soft, line, bad, shade] = ['accent', 'soft', 'line', 'bad', 'shade'].map(colorOf);
-  const shown = (format: (value: number) => string) => (_: uPlot, value: number | null) =>
-    value === null ? '–' : format(value);
-  const axis = (format: (value: number) => string): uPlot.Axis => ({
-    stroke: soft,
-    grid: { stroke: line, width: 1 },
-    ticks: { show: false },
-    values: (_, values) => values.map((value) => (Number.isInteger(value) ? format(value) : '')),
-  });
-  const bytes = { value: shown(formatBytes), points: { show: false } };
-  const options: Omit<uPlot.Options, 'width' | 'height'> = {
-    scales: { x: { time: false }, y: { range: [0, peakBytes * 1.08 || 1] } },
-    axes: [
-      { ...axis(formatMoment), space: 90 },
-      { ...axis(formatBytes), size: 72, incrs: POWERS_OF_TWO },
-    ],
-    series: [
-      { label: timed ? 'Time' : 'Event', value: shown(formatMoment) },
-      { ...bytes, label: 'Highest since the point before', stroke: soft, dash: [3, 3] },
-      { ...bytes, label: 'Live', stroke: accent, fill: shade, width: 2 },
-      { label: 'Peak', stroke: bad, value: () => formatBytes(peakBytes), points: { show: true, size: 11, fill: bad } },
-    ],
-  };
+function ownerBands({ id }: Replay, { points, owners }: OwnerTimeline): Band[] {
+  const bands = owners.map(({ frame, caller, bytes }): Band => ({
+    label: shortName(frame) + (caller ? `${caller.isDirect ? '' : ' ← …'} ← ${shortName(caller.frame)}` : ''),
+    href: linkTo({ capture: id, view: 'peak', q: functionOf(caller?.frame ?? frame) }),
+    values: bytes,
+  }));
+  const rest = points.map(({ liveBytes }, at) => owners.reduce((left, { bytes }) => left - bytes[at]!, liveBytes));
+  return rest.some(Boolean) ? [...bands, { label: 'All others', values: rest, isRest: true }] : bands;
+}
 
-  const peak = `The peak is ${formatBytes(peakBytes)}, at event ${formatCount(peakEvent)}.`;
-  const chart = h('div', { class: 'timeline', role: 'img', 'aria-label': `A chart of live bytes. ${peak}` });
-  // The width is known only once the chart is in the page.
-  let plot: uPlot | undefined;
-  const observer = new ResizeObserver(() => {
-    const size = { width: chart.clientWidth, height: TIMELINE_HEIGHT };
-    if (!chart.isConnected) {
-      observer.disconnect();
-      plot?.destroy();
-    } else if (!plot) requestAnimationFrame(() => (plot ??= new uPlot({ ...options, ...size }, data, chart)));
-    else if (plot.width !== size.width) plot.setSize(size);
+function timelineChart(replay: Replay, owners?: OwnerTimeline): Child[] {
+  const { peakBytes, peakEvent, id } = replay;
+  const points: Points = owners?.points ?? replay.timeline;
+  const timed = isTimed(points);
+  const peakIndex = points.findIndex(({ event }) => event >= peakEvent);
+  const live = points.map(({ liveBytes }) => liveBytes);
+  const chart = stackedTimeline({
+    label: 'Live bytes over time',
+    moments: points.map(({ event, elapsedNs }) => (timed ? elapsedNs! : event)),
+    formatMoment: timed ? formatDuration : formatCount,
+    describe: (index) =>
+      `${points[index]!.event === peakEvent ? 'At the peak, after' : 'After'} event ${formatCount(points[index]!.event)}`,
+    bands: owners ? ownerBands(replay, owners) : [{ label: 'Live', values: live }],
+    totalLabel: 'Live',
+    line: { label: 'Highest since the point before', values: points.map((point) => point.peakBytes) },
+    start: peakIndex,
+    peak: { index: peakIndex, bytes: peakBytes },
   });
-  observer.observe(chart);
   const link = h('a', { href: linkTo({ capture: id, view: 'peak' }) }, 'See what was live then.');
-  return h(
-    'div',
-    {},
-    chart,
-    h('p', {}, `${peak} `, link, h('span', { class: 'soft' }, ' Drag to zoom in, and double-click to zoom out.')),
-  );
+  return [chart, h('p', {}, `The peak is ${formatBytes(peakBytes)}, at event ${formatCount(peakEvent)}. `, link)];
 }
 
 type Totals = Pick<Replay['bySize'][number], 'allocatedBytes' | 'allocations' | 'liveBytes'>;
@@ -114,7 +89,7 @@ function lifetimeChart({ lifetimes }: Replay): Child[] {
   ];
 }
 
-export function traceView(replay: Replay): Child[] {
+export function traceView(replay: Replay, owners?: OwnerTimeline): Child[] {
   const notes = irregularitiesOf(replay).map(([sentence = '', ...cases]) =>
     remark('Note', cases.length > 0 ? `${sentence} First: ${cases.join('; ')}.` : sentence),
   );
@@ -128,7 +103,7 @@ export function traceView(replay: Replay): Child[] {
   return [
     h('p', {}, activityOf(replay)),
     ...notes,
-    card(h('h2', {}, 'Live bytes over time'), timelineChart(replay)),
+    card(h('h2', {}, `Live bytes over time${owners ? ', by who allocated them' : ''}`), ...timelineChart(replay, owners)),
     h(
       'div',
       { class: 'columns tops' },

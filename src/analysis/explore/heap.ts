@@ -157,6 +157,27 @@ export class Heap {
   }
 }
 
+/** The row for what a capture counts and does not list, such as the blocks that only leaks point to. */
+export const isUnlisted = ({ mergedStacks }: OpenRow) => mergedStacks === 0;
+
+/** Takes what leaks keep alive out of the unlisted row, which would count those blocks again. */
+export function withHeldUnderLeaks(rows: OpenRow[]): OpenRow[] {
+  const unlisted = rows.find(isUnlisted);
+  if (!unlisted) return rows;
+  const leaks = rows.filter((row) => row !== unlisted);
+  if (leaks.some(({ change }) => change)) return leaks;
+  const rest = { ...unlisted };
+  const capped = leaks.map((row) => {
+    // Each block of a cycle counts the whole cycle, but no leak keeps more alive than there is.
+    const referencedBytes = Math.min(row.referencedBytes, unlisted.bytes);
+    const referencedBlocks = Math.min(row.referencedBlocks, unlisted.blocks);
+    rest.bytes -= referencedBytes;
+    rest.blocks -= referencedBlocks;
+    return referencedBytes === row.referencedBytes ? row : { ...row, referencedBytes, referencedBlocks };
+  });
+  return rest.bytes > 0 && rest.blocks > 0 ? [...capped, rest] : capped;
+}
+
 export type GroupBy = keyof typeof GROUP_KEYS;
 
 export interface RowGroup extends Amounts {

@@ -53,7 +53,7 @@ class OwedFrees {
 export interface HeapObserver {
   released(blockEvent: number, size: number, allocatedNs: number): void;
   /** The block's address was handed out again, so it must have been released already. */
-  retired(blockEvent: number): void;
+  retired(blockEvent: number, size: number): void;
   releasedLate(owed: OwedFree, high: number, low: number): void;
   releasedUnknown(high: number, low: number): void;
 }
@@ -106,6 +106,6 @@ export class Heap {
       takerThread: events.thread[i]!,
       takerEndNs: events.endNs[i]!,
     });
-    this.observer.retired(blockEvent);
+    this.observer.retired(blockEvent, size);
   }
 }

@@ -2,7 +2,7 @@
 import type { PackedFrames, PackedHeap } from '../../analysis/explore/heap.js';
 import type { StackRole } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
-import type { Replay } from '../../model/replay.js';
+import type { OwnerTimeline, Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import type { Verdict } from '../wording/verdict.js';
@@ -29,10 +29,10 @@ export interface PageCapture {
   memory: HeapId;
   /** The list of `leak_track`, where `memory` is a scan's. */
   stillAllocated?: HeapId;
-  trace?: { replay: Replay; peak: HeapId };
+  trace?: { replay: Replay; peak: HeapId; owners?: OwnerTimeline };
 }
 
-/** An index into the page's `captures`, and one into that capture's errors or into the rows of its `memory`. */
+/** An index into the page's `captures`, and one into that capture's errors or into the rows of its `memory` or peak. */
 export type Priority = { capture: number } & ({ error: number } | { row: number });
 
 export interface PageData {

@@ -4,11 +4,13 @@ import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import type { Diff } from '../../model/diff.js';
+import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame, SourceLines } from '../../model/stack.js';
-import { findingsIn, type Findings } from '../findings.js';
+import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctErrors, sectionOf } from '../section.js';
+import { formatCount, inBlocks } from '../units.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
 import { captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
@@ -37,7 +39,8 @@ const causeAt = (kind: string, frame: Frame | null) =>
   JSON.stringify([kind, frame?.library, frame?.function, frame?.file, frame?.line ?? frame?.pc]);
 
 function* candidatesIn(
-  { head, capture: folded }: Findings,
+  { head }: Findings,
+  folded: FoldedCapture,
   { rows }: PackedHeap,
   capture: number,
 ): Iterable<Candidate> {
@@ -54,8 +57,7 @@ function* candidatesIn(
 }
 
 /** Corruption comes first, the most frequent foremost; then crashes, true leaks and live memory, each by size. */
-function prioritiesOf(findings: Findings[], heaps: PackedHeap[]): Priority[] {
-  const candidates = findings.flatMap((one, index) => [...candidatesIn(one, heaps[index]!, index)]);
+function prioritiesOf(candidates: Candidate[]): Priority[] {
   const byCause = new Map<string, Priority>();
   for (const { cause, priority } of candidates.sort((a, b) => b.urgency - a.urgency || b.size - a.size))
     if (!byCause.has(cause)) byCause.set(cause, priority);
@@ -72,6 +74,20 @@ function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sou
   return { ...error, stacks: { allocation: packed(allocation), free: packed(free), failure: packed(failure) } };
 }
 
+function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verdict' | 'context'> {
+  const verdict = captureVerdict(head);
+  if (!replay?.peakBytes) return { verdict, context: [...contextOf(head), ...reachableAtExit(head)] };
+  const { peakBytes, peakBlocks, peakEvent, events, liveBytes, liveBlocks, partial } = replay;
+  const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak${partial ? ' (partial capture)' : ''}.`;
+  const context = [
+    `The peak was at event ${formatCount(peakEvent)} of ${formatCount(events)}.`,
+    liveBlocks === 0
+      ? 'Nothing was live at the end.'
+      : `At the end, ${inBlocks(liveBytes, liveBlocks)} was not yet freed: it need not be leaked.`,
+  ];
+  return { verdict: { ...verdict, text: peak }, context };
+}
+
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
   const all = findingsIn(folded);
   const { shown: findings, processesWith, leftOut } = distinctErrors(all);
@@ -82,24 +98,26 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
     const trace = traces?.get(head.id);
     return {
       head: { ...head, errors: [], log: head.log && { ...head.log, errors: [] } },
-      verdict: captureVerdict(head),
-      context: [...contextOf(head), ...reachableAtExit(head)],
-      advice: sectionOf({ head, capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
+      ...summaryOf(head, trace?.replay),
+      advice: sectionOf({ head, capture: trace?.peak ?? capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
       errors: head.errors.map((error) => ({
         ...packedError(error, packer, capture.sourceLines),
         processes: processesWith(head, error),
       })),
       memory: heapOf(capture),
       stillAllocated: log?.head.blocks ? heapOf(log) : undefined,
-      trace: trace && { replay: trace.replay, peak: heapOf(trace.peak) },
+      trace: trace && { ...trace, peak: heapOf(trace.peak) },
     };
   });
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
-  const verdict = overallVerdict(all.map(({ head }) => head));
+  const verdict = all.length === 1 ? captures[0]!.verdict : overallVerdict(all.map(({ head }) => head));
   const priorities = prioritiesOf(
-    findings,
-    captures.map(({ memory }) => heaps[memory]!),
+    findings.flatMap((one, index) => {
+      const { memory, trace } = captures[index]!;
+      const blocks = traces?.get(one.head.id)?.peak ?? one.capture;
+      return [...candidatesIn(one, blocks, heaps[trace?.peak ?? memory]!, index)];
+    }),
   );
   yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities, leftOut });
 }

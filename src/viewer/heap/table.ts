@@ -8,7 +8,7 @@ import {
   type OpenRow,
   type RowGroup,
 } from '../../analysis/explore/heap.js';
-import { totalOf } from '../../analysis/stacks/fold.js';
+import { bytesWithHeld, totalOf } from '../../analysis/stacks/fold.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../../reports/units.js';
 import { contentsPicture } from '../../reports/wording/bytes.js';
 import { changeHistory } from '../../reports/wording/changes.js';
@@ -65,6 +65,8 @@ export interface TableOptions {
   isDiff: boolean;
   /** What shares are taken of. */
   wholeBytes: number;
+  /** Whether a share includes what a leak keeps alive. */
+  countsHeld: boolean;
   onSearch: (text: string) => void;
   onZoom: (row: OpenRow) => void;
 }
@@ -79,14 +81,14 @@ interface Column {
   isMinor?: boolean;
 }
 
-function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes }: TableOptions): Column[] {
+function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes, countsHeld }: TableOptions): Column[] {
   const formats = formatsFor(isDiff);
   const columns: (Column | false)[] = [
     { key: 'bytes', title: isDiff ? 'Change' : 'Size', value: ({ bytes }) => bytes, format: formats.bytes },
     !isDiff && {
       key: 'share',
       title: 'Share',
-      value: ({ bytes }) => bytes,
+      value: countsHeld ? bytesWithHeld : ({ bytes }) => bytes,
       format: (bytes) => formatShare(bytes, wholeBytes),
       isMinor: true,
     },
@@ -202,8 +204,8 @@ export function heapTable(heap: Heap, rows: OpenRow[], options: TableOptions): H
       heading('name', GROUP_TITLES[options.by]),
       ...columns.map((column) => heading(column.key, column.title, classOf(column))),
     ];
-    // Leaks can keep the same blocks alive, so that column has no sum.
-    const summed = columns.filter(({ key }) => key !== 'held' && key !== 'stacks');
+    // Leaks can keep the same blocks alive, so what counts those has no sum.
+    const summed = columns.filter(({ key, value }) => key !== 'held' && key !== 'stacks' && value !== bytesWithHeld);
     const total = cellsOf({ ...groups[0]!, ...totalOf(groups) }, summed);
     const foot = h('tr', {}, h('th', { scope: 'row' }, `Total of ${formatCount(groups.length)}`), total);
     container.replaceChildren(

@@ -1,6 +1,6 @@
 // A flame graph and a table of the same stacks. All their state is in the URL's fragment.
 import { flameOf, pathOf, pathTo, rowsUnder, type FlameQuery } from '../../analysis/explore/flame.js';
-import { functionsOf, type FunctionId, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
+import { functionsOf, isUnlisted, withHeldUnderLeaks, type FunctionId, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { plural } from '../../reports/units.js';
 import { choice, emptyView, h, remark } from '../dom.js';
@@ -14,6 +14,7 @@ const MAX_PAGE_PIXELS = 1280;
 const SEARCH_DELAY_MS = 120;
 const DIRECTIONS = { 'top-down': 'Top-down', 'bottom-up': 'Bottom-up' };
 const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
+const HELD = { held: 'With what they keep alive' };
 const ORIGINS = { all: 'All', app: 'App', zygote: 'Zygote' };
 
 const HELP = 'Click a box to zoom in, and one above it to zoom out. Keys: arrows, Enter, Escape.';
@@ -32,7 +33,8 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
   const wholeBytes = totalOf(heap.rows).bytes;
   const hasZygote = heap.rows.some(({ zygoteBytes }) => zygoteBytes > 0);
   const hasHeld = heap.rows.some(({ referencedBlocks }) => referencedBlocks !== 0);
-  const units: Record<string, string> = hasHeld ? { ...UNITS, held: 'With what they keep alive' } : UNITS;
+  // The first is the default. By its own bytes, the root of a lost tree is a sliver beside the unlisted row.
+  const units: Record<string, string> = { ...(hasHeld && heap.rows.some(isUnlisted) && HELD), ...UNITS, ...(hasHeld && HELD) };
   const [graph, table] = [h('div'), h('div')];
   const status = h('p', { role: 'status' });
   const search = h('input', {
@@ -44,8 +46,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
 
   function chosenRows(unit: string): OpenRow[] {
     const origin = hasZygote ? routeChoice('origin', ORIGINS) : 'all';
-    // With what leaks keep alive counted under them, the row for those blocks would count them again.
-    const rows = unit === 'held' ? heap.rows.filter(({ mergedStacks }) => mergedStacks !== 0) : heap.rows;
+    const rows = unit === 'held' ? withHeldUnderLeaks(heap.rows) : heap.rows;
     return origin === 'all' ? rows : rows.filter(({ zygoteBytes }) => zygoteBytes > 0 === (origin === 'zygote'));
   }
 
@@ -86,7 +87,8 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
     const scope = [zoom.length > 0 && 'under the zoomed box', text && 'that match the search']
       .filter(Boolean)
       .join(' ');
-    const held = unit === 'held' ? `, and ${formats.bytes(heldBytes)} kept alive. ${SHARED_BLOCKS}` : '.';
+    const overlap = isDiff || bytes + heldBytes > wholeBytes ? ` ${SHARED_BLOCKS}` : '';
+    const held = unit === 'held' ? `, and ${formats.bytes(heldBytes)} kept alive.${overlap}` : '.';
     status.textContent = `${scope ? `Stacks ${scope}` : 'In the graph'}: ${formats.bytes(bytes)} in ${formats.blocks(blocks)}${held}`;
     const onRowZoom = (row: OpenRow) => {
       zoomTo(pathOf(row, direction));
@@ -97,6 +99,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
             by: routeChoice('by', GROUP_TITLES),
             isDiff,
             wholeBytes,
+            countsHeld: unit === 'held',
             onSearch: searchFor,
             onZoom: onRowZoom,
           })
