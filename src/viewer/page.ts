@@ -44,6 +44,23 @@ export function recordRoute(changes: Record<string, string | number | null>, isS
   else history.replaceState(null, '', routeWith(changes));
 }
 
+const SEARCH_DELAY_MS = 120;
+
+/** Its text is the route's `q`. */
+export function searchField(placeholder: string, redraw: () => void): HTMLInputElement {
+  const search = h('input', { type: 'search', placeholder, 'aria-label': 'Search', value: routeValue('q') ?? '' });
+  let timer: number | undefined;
+  search.oninput = () => {
+    clearTimeout(timer);
+    timer = window.setTimeout(() => {
+      if (!search.isConnected) return;
+      recordRoute({ q: search.value || null });
+      redraw();
+    }, SEARCH_DELAY_MS);
+  };
+  return search;
+}
+
 const prefersDark = matchMedia('(prefers-color-scheme: dark)');
 const { dataset } = document.documentElement;
 const isDark = () => (dataset.theme ? dataset.theme === 'dark' : prefersDark.matches);

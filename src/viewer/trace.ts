@@ -23,17 +23,17 @@ function isTimed(points: Points): boolean {
   );
 }
 
-function ownerBands({ id }: Replay, { points, owners }: OwnerTimeline): Band[] {
+function ownerBands({ id }: Replay, { points, owners }: OwnerTimeline, peakIndex: number): Band[] {
   const bands = owners.map(({ frame, caller, bytes }): Band => ({
     label: shortName(frame) + (caller ? `${caller.isDirect ? '' : ' ← …'} ← ${shortName(caller.frame)}` : ''),
-    href: linkTo({ capture: id, view: 'peak', q: functionOf(caller?.frame ?? frame) }),
+    href: bytes[peakIndex] ? linkTo({ capture: id, view: 'peak', q: functionOf(caller?.frame ?? frame) }) : undefined,
     values: bytes,
   }));
   const rest = points.map(({ liveBytes }, at) => owners.reduce((left, { bytes }) => left - bytes[at]!, liveBytes));
   return rest.some(Boolean) ? [...bands, { label: 'All others', values: rest, isRest: true }] : bands;
 }
 
-function timelineChart(replay: Replay, owners?: OwnerTimeline): Child[] {
+export function timelineChart(replay: Replay, owners?: OwnerTimeline): Child[] {
   const { peakBytes, peakEvent, id } = replay;
   const points: Points = owners?.points ?? replay.timeline;
   const timed = isTimed(points);
@@ -45,7 +45,7 @@ function timelineChart(replay: Replay, owners?: OwnerTimeline): Child[] {
     formatMoment: timed ? formatDuration : formatCount,
     describe: (index) =>
       `${points[index]!.event === peakEvent ? 'At the peak, after' : 'After'} event ${formatCount(points[index]!.event)}`,
-    bands: owners ? ownerBands(replay, owners) : [{ label: 'Live', values: live }],
+    bands: owners ? ownerBands(replay, owners, peakIndex) : [{ label: 'Live', values: live }],
     totalLabel: 'Live',
     line: { label: 'Highest since the point before', values: points.map((point) => point.peakBytes) },
     start: peakIndex,
@@ -103,7 +103,10 @@ export function traceView(replay: Replay, owners?: OwnerTimeline): Child[] {
   return [
     h('p', {}, activityOf(replay)),
     ...notes,
-    card(h('h2', {}, `Live bytes over time${owners ? ', by who allocated them' : ''}`), ...timelineChart(replay, owners)),
+    card(
+      h('h2', {}, `Live bytes over time${owners ? ', by who allocated them' : ''}`),
+      ...timelineChart(replay, owners),
+    ),
     h(
       'div',
       { class: 'columns tops' },

@@ -61,7 +61,7 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
       t.same(await texts('.block > :has(i)'), ['rear guard']);
       await page.selectOption('select', '3');
       await page.locator('.timeline canvas').waitFor();
-      t.same(await texts('caption'), ['Sizes', 'Threads', 'Lifetimes of released blocks']);
+      t.same((await texts('caption')).slice(1), ['Sizes', 'Threads', 'Lifetimes of released blocks']);
       await page.getByRole('link', { name: 'At the peak' }).click();
       await see('In the graph: 1.24 MiB');
       t.notMatch((await texts('main'))[0], 'mdtool replay', 'no command for what the page shows');
@@ -153,14 +153,28 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     'a scan shows contents, what is kept alive, and what was merged',
     scans,
     '#capture=2&row=0',
-    async ({ t, page, texts, see }) => {
+    async ({ t, page, texts, press, see }) => {
       t.match((await texts('.details:visible'))[0], /Keeps alive 600 B in 1 block.*68 69 hi/);
-      t.match(await texts('tfoot tr'), [/^Total of 3 1,000 B 100% 5/]);
+      await see('In the graph: 200 B in 2 blocks, and 1.17 KiB kept alive. Two leaks can keep the same block alive');
       await see('are merged under');
-      await page.getByText('With what they keep alive').click();
-      await see('In the graph: 200 B in 2 blocks, and 1.17 KiB kept alive.');
+      await press('Bytes');
+      t.match(await texts('tfoot tr'), [/^Total of 3 1,000 B 100% 5/]);
       await page.selectOption('select', '3');
       await see('Capture the process again');
+    },
+  );
+
+  const lostTree = { size: 50, stack: ['index'], referencedBytes: 850, referencedBlocks: 17 };
+  await inPage(
+    'a lost tree opens on what it keeps alive, and what no leak accounts for stays in sight',
+    await written('tree.html', [{ ...scan, blocks: 20, groups: [lostTree, { size: 60, stack: ['log'] }] }]),
+    '',
+    async ({ t, page, texts, see }) => {
+      const unlisted = '[only referenced, or not listed] 40 B';
+      t.same((await texts('.bars tbody tr')).slice(-3), ['index 900 B 90%', 'log 60 B 6%', `${unlisted} 4%`]);
+      await page.getByRole('link', { name: 'Leaks', exact: true }).click();
+      await see('In the graph: 150 B in 3 blocks, and 850 B kept alive.');
+      t.same(await texts('.node'), ['All 1,000 B (100%)', 'index 900 B (90%)', 'log 60 B (6%)', `${unlisted} (4%)`]);
     },
   );
 

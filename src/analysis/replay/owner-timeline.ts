@@ -11,6 +11,8 @@ import { Heap, type HeapObserver } from './live-heap.js';
 const MAX_OWNERS = 8;
 /** As parts of the peak: what is too thin to see, and what says too little unless it is divided by its callers. */
 const [THIN, DOMINANT] = [0.02, 0.5];
+/** As parts of a group. */
+const [MOST, NEARLY_ALL] = [0.75, 0.95];
 
 /** How the live bytes of one stack changed up to each point. Most stacks change at few points. */
 type Changes = { point: number; bytes: number }[];
@@ -120,10 +122,20 @@ function largestGroups(stacks: Owned[], pointCount: number, peakBytes: number): 
     while (parts.length === 1) parts = visibleAt(parts[0]!.depth + 1, parts[0]!.stacks);
     // Many thin callers, or stacks that end here, are better left under the function that they share.
     const keptBytes = parts.reduce((sum, { mostBytes }) => sum + mostBytes, 0);
-    return keptBytes < 0.75 * group.mostBytes ? [group] : parts.flatMap(divided);
+    return keptBytes < MOST * group.mostBytes ? [group] : parts.flatMap(divided);
+  };
+  // In a stripped library an address says little, so such a group goes by the nearest named caller of nearly all of it.
+  const named = (group: Group): Group | undefined => {
+    let part: Group | undefined = group;
+    while (part?.stacks[0]!.path[part.depth]!.function === null) {
+      [part] = visibleAt(part.depth + 1, part.stacks);
+      if (part && part.mostBytes < NEARLY_ALL * group.mostBytes) return undefined;
+    }
+    return part;
   };
   const groups = visibleAt(0, stacks).flatMap(divided);
-  return groups.sort((a, b) => b.mostBytes - a.mostBytes).slice(0, MAX_OWNERS);
+  groups.sort((a, b) => b.mostBytes - a.mostBytes);
+  return groups.slice(0, MAX_OWNERS).map((group) => named(group) ?? group);
 }
 
 export function ownerTimeline(

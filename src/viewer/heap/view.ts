@@ -1,23 +1,27 @@
 // A flame graph and a table of the same stacks. All their state is in the URL's fragment.
 import { flameOf, pathOf, pathTo, rowsUnder, type FlameQuery } from '../../analysis/explore/flame.js';
-import { functionsOf, isUnlisted, withHeldUnderLeaks, type FunctionId, type Heap, type OpenRow } from '../../analysis/explore/heap.js';
+import {
+  functionsOf,
+  isUnlisted,
+  withHeldUnderLeaks,
+  type FunctionId,
+  type Heap,
+  type OpenRow,
+} from '../../analysis/explore/heap.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { plural } from '../../reports/units.js';
 import { choice, emptyView, h, remark } from '../dom.js';
-import { recordRoute, routeChoice, routeValue } from '../page.js';
-import { flameGraph } from './flame-graph.js';
+import { FLAME_HELP, leastWidth } from '../flame-graph.js';
+import { recordRoute, routeChoice, routeValue, searchField } from '../page.js';
 import { formatsFor } from './labels.js';
+import { stackGraph } from './stack-graph.js';
 import { GROUP_TITLES, heapTable } from './table.js';
 
-const LEAST_PIXELS = 5;
-const MAX_PAGE_PIXELS = 1280;
-const SEARCH_DELAY_MS = 120;
 const DIRECTIONS = { 'top-down': 'Top-down', 'bottom-up': 'Bottom-up' };
 const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 const HELD = { held: 'With what they keep alive' };
 const ORIGINS = { all: 'All', app: 'App', zygote: 'Zygote' };
 
-const HELP = 'Click a box to zoom in, and one above it to zoom out. Keys: arrows, Enter, Escape.';
 const SHARED_BLOCKS = 'Two leaks can keep the same block alive, so the boxes can add up to more than the total.';
 const COLORS = 'Each library has a colour.';
 const DIFF_COLORS = 'Width is the amount of change. Red grew and blue shrank: the deeper, the more for its size.';
@@ -34,15 +38,14 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
   const hasZygote = heap.rows.some(({ zygoteBytes }) => zygoteBytes > 0);
   const hasHeld = heap.rows.some(({ referencedBlocks }) => referencedBlocks !== 0);
   // The first is the default. By its own bytes, the root of a lost tree is a sliver beside the unlisted row.
-  const units: Record<string, string> = { ...(hasHeld && heap.rows.some(isUnlisted) && HELD), ...UNITS, ...(hasHeld && HELD) };
+  const units: Record<string, string> = {
+    ...(hasHeld && heap.rows.some(isUnlisted) && HELD),
+    ...UNITS,
+    ...(hasHeld && HELD),
+  };
   const [graph, table] = [h('div'), h('div')];
   const status = h('p', { role: 'status' });
-  const search = h('input', {
-    type: 'search',
-    placeholder: 'Function, library or file',
-    'aria-label': 'Search',
-    value: routeValue('q') ?? '',
-  });
+  const search = searchField('Function, library or file', draw);
 
   function chosenRows(unit: string): OpenRow[] {
     const origin = hasZygote ? routeChoice('origin', ORIGINS) : 'all';
@@ -75,12 +78,11 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
     const listed = functions ? under.filter((row) => functionsOf(row).some((id) => functions.has(id))) : under;
     const matches = functions && { functions, rows: new Set(listed) };
 
-    const leastWidth = LEAST_PIXELS / Math.min(innerWidth, MAX_PAGE_PIXELS);
-    const boxes = flameOf(rows, { unit, direction, zoom, leastWidth });
+    const boxes = flameOf(rows, { unit, direction, zoom, leastWidth: leastWidth() });
     const onZoom = (box: (typeof boxes)[number]) => {
       zoomTo(pathTo(box));
     };
-    graph.replaceChildren(flameGraph(boxes, { unit, isDiff, zoomDepth: zoom.length, matches, onZoom }));
+    graph.replaceChildren(stackGraph(boxes, { unit, isDiff, zoomDepth: zoom.length, matches, onZoom }));
 
     const { bytes, blocks } = totalOf(listed);
     const heldBytes = listed.reduce((sum, row) => sum + row.referencedBytes, 0);
@@ -109,13 +111,6 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
     );
   }
 
-  let timer: number | undefined;
-  search.oninput = () => {
-    clearTimeout(timer);
-    timer = window.setTimeout(() => {
-      if (search.isConnected) searchFor(search.value);
-    }, SEARCH_DELAY_MS);
-  };
   const routed = (key: string, label: string, titles: Record<string, string>, alsoChanges = {}) =>
     choice(label, titles, routeChoice(key, titles), (value) => {
       recordRoute({ [key]: value, ...alsoChanges });
@@ -138,7 +133,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
         hasZygote && routed('origin', 'Origin', ORIGINS),
       ),
       graph,
-      h('p', { class: 'soft small' }, `${isDiff ? DIFF_COLORS : COLORS} ${HELP}`),
+      h('p', { class: 'soft small' }, `${isDiff ? DIFF_COLORS : COLORS} ${FLAME_HELP}`),
     ),
     h(
       'section',

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import t from 'tap';
 import { addressHistory } from '../../../dist/src/analysis/replay/address-history.js';
 import { addBlocksLiveAt } from '../../../dist/src/analysis/replay/ledger.js';
+import { ownerTimeline } from '../../../dist/src/analysis/replay/owner-timeline.js';
 import { Replayer } from '../../../dist/src/analysis/replay/replayer.js';
 import { packEvents, unpackEvents } from '../../../dist/src/formats/event-packing.js';
 import { addressOfHalves } from '../../../dist/src/model/trace.js';
@@ -32,6 +33,16 @@ async function replay(records, chunkEvents = Infinity) {
   };
   return { ...replayer.finish(), chunks, liveAt };
 }
+
+/** Each stack is a list of names, innermost first. An address stands for a frame with no name. */
+const framesOf = (stacks) => ({
+  ofStack: (stack) =>
+    stacks[stack].map((name) => ({
+      library: '/app',
+      file: null,
+      ...(name.startsWith('0x') ? { pc: name, function: null } : { pc: '0x1', function: name }),
+    })),
+});
 
 /** The rules, written the obvious way. Yields the state after each event. */
 function* reference(calls) {
@@ -74,19 +85,64 @@ t.test('every live set agrees with the reference, wherever the chunks are cut', 
     size: 'max',
   });
   const property = fc.asyncProperty(calls, fc.integer({ min: 1, max: 20 }), async (calls, chunkEvents) => {
-    const { figures, end, liveAt } = await replay(calls.map(spell), chunkEvents);
+    const { figures, end, liveAt, chunks } = await replay(calls.map(spell), chunkEvents);
+    const { owners } = ownerTimeline(figures, chunks, (event) => event % 3, framesOf([['f0'], ['f1'], ['f2']]));
     const bytes = [0];
     let last;
     for (last of reference(calls)) {
       const blocks = [...last.live].map(([at, { event, size }]) => `${event} ${at} ${size}`);
       deepStrictEqual(liveAt(bytes.push(last.bytes) - 1), blocks.sort());
+      for (const owner of owners) {
+        const own = [...last.live.values()].filter(({ event }) => `f${event % 3}` === owner.frame.function);
+        deepStrictEqual(
+          owner.bytes[bytes.length - 2],
+          own.reduce((sum, { size }) => sum + size, 0),
+        );
+      }
     }
+    deepStrictEqual(owners.length > 0, figures.peakBytes > 0);
     deepStrictEqual(
       [end.liveBytes, end.liveBlocks, figures.unknownFrees, figures.peakBytes, figures.peakEvent],
       [last.bytes, last.live.size, last.unknownFrees, Math.max(...bytes), bytes.indexOf(Math.max(...bytes))],
     );
   });
   await t.resolves(fc.assert(property, { seed: 1, numRuns: 200 }));
+});
+
+t.test("a timeline's owners are divided where one has most of the peak, and named where they can be", async (t) => {
+  const blocks = [
+    [4000, 'malloc', 'pool_get', 'pool_grow', 'parse', 'main'],
+    [3000, 'malloc', 'pool_get', 'pool_grow', 'render', 'main'],
+    [2000, 'malloc', '0xa0', '0xb0', 'inflate', 'main'],
+    [900, 'malloc', 'load', 'one'],
+    [600, 'malloc', 'load', 'two'],
+    [10, 'malloc', 'tiny'],
+  ];
+  const idle = Array(300).fill('1: free 0x0');
+  const mallocs = blocks.map(([size], n) => `1: malloc 0x${n + 1}0 ${size}`);
+  const { figures, chunks } = await replay([...idle, '1: free 0x0', ...mallocs, '1: free 0x10', ...idle], 100);
+  const frames = framesOf(blocks.map((block) => block.slice(1)));
+  const { points, owners } = ownerTimeline(figures, chunks, (event) => event - 302, frames);
+  t.notOk(
+    figures.timeline.some(({ event }) => event === figures.peakEvent),
+    'the peak lies between two points',
+  );
+  const peak = points.findIndex(({ event }) => event === figures.peakEvent);
+  t.same(
+    owners.map(({ frame, caller, bytes }) => [
+      frame.function,
+      caller?.frame.function,
+      bytes[0],
+      bytes[peak],
+      bytes.at(-1),
+    ]),
+    [
+      ['pool_get', 'parse', 0, 4000, 0],
+      ['pool_get', 'render', 0, 3000, 3000],
+      [null, 'inflate', 0, 2000, 2000],
+      ['load', undefined, 0, 1500, 1500],
+    ],
+  );
 });
 
 t.test('the live table keeps every block as it grows and empties, and the timeline keeps the peak', async (t) => {
