@@ -5,6 +5,9 @@ export interface Bar {
   /** The whole of a label that was shortened. */
   title?: string;
   href?: string;
+  /** Stand after the label. */
+  note?: string;
+  tag?: string;
   value: number;
   figures: string[];
 }
@@ -12,7 +15,7 @@ export interface Bar {
 /** A bar chart that is also a table, so that its figures can be read and copied. `titles` starts with the labels'. */
 export function barChart(caption: string, titles: string[], bars: Bar[]): HTMLElement {
   const largest = bars.reduce((most, { value }) => Math.max(most, value), 1);
-  const rows = bars.map(({ label, title, href, value, figures }) =>
+  const rows = bars.map(({ label, title, href, note, tag, value, figures }) =>
     h(
       'tr',
       {},
@@ -20,6 +23,8 @@ export function barChart(caption: string, titles: string[], bars: Bar[]): HTMLEl
         'th',
         { scope: 'row', title },
         href ? h('a', { href }, label) : label,
+        note && h('span', { class: 'soft small' }, ` ${note}`),
+        tag && h('span', { class: 'tag' }, tag),
         h('div', { class: 'bar', style: `width: ${(100 * value) / largest}%` }),
       ),
       figures.map((figure) => h('td', { class: 'number' }, figure)),

@@ -3,10 +3,12 @@ import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
-import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
-import { emptyView, h, prose, remark, type Child } from './dom.js';
+import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated, processName } from '../reports/wording/verdict.js';
+import { emptyView, h, headline, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
 import { heapView } from './heap/view.js';
+import { growthCharts } from './holders/resident.js';
+import { holdersView } from './holders/view.js';
 import { heapOf } from './page.js';
 import { traceView } from './trace.js';
 
@@ -19,6 +21,12 @@ export interface View {
 
 export const warningsOf = ({ warnings }: Pick<CaptureHead, 'warnings'>) =>
   warnings.map((text) => remark('Warning', text, 'unknown'));
+
+export function titleOf({ head, snapshot }: PageCapture): string {
+  if (!snapshot?.series) return captureTitle(head);
+  const { snapshots } = snapshot.series;
+  return `Captures ${snapshots[0]!.id} to ${head.id}: ${formatCount(snapshots.length)} heap snapshots of ${processName(head)}`;
+}
 
 function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: string[]] {
   const { kind, details } = head;
@@ -58,7 +66,7 @@ function memoryTitle({ head }: PageCapture): string {
 
 /** The view that tells the most comes first. */
 export function captureViews(capture: PageCapture): View[] {
-  const { head, verdict, errors, trace, stillAllocated, advice } = capture;
+  const { head, verdict, errors, trace, stillAllocated, snapshot, advice } = capture;
   const view = (name: string, title: string, body: () => Child[], heading = verdict.text): View => ({
     name,
     title,
@@ -66,12 +74,25 @@ export function captureViews(capture: PageCapture): View[] {
       h(
         'div',
         {},
-        h('h1', { class: verdict.outcome }, heading),
-        h('p', { class: 'soft' }, captureTitle(head)),
+        headline(heading, verdict.outcome),
+        h('p', { class: 'soft' }, titleOf(capture)),
         warningsOf(head),
         body(),
       ),
   });
+  if (snapshot) {
+    const { series, sentence, notes } = snapshot;
+    const holders = () => [
+      ...holdersView(snapshot),
+      h('p', { class: 'soft' }, notes.join(' ')),
+      ...advice.map((step) => remark('Next', step, 'live')),
+    ];
+    if (!series) return [view('holders', 'Holders', holders)];
+    return [
+      view('growth', 'Growth', () => growthCharts(head, snapshot, series)),
+      view('holders', 'Holders at the end', holders, sentence),
+    ];
+  }
   const blocks =
     (id: HeapId, context: string[], steps: string[] = []) =>
     () => {

@@ -1,6 +1,6 @@
 import type { PageData } from '../reports/html/page-data.js';
 import { formatBytes, formatCount } from '../reports/units.js';
-import { changeCounts, diffWarnings } from '../reports/wording/changes.js';
+import { changeCounts, diffWarnings, residentChange } from '../reports/wording/changes.js';
 import { captureTitle } from '../reports/wording/verdict.js';
 import { barChart } from './bars.js';
 import { warningsOf } from './capture-views.js';
@@ -19,7 +19,7 @@ export function diffView(diff: NonNullable<PageData['diff']>): HTMLElement {
     'div',
     {},
     h('h1', { class: page.verdict.outcome }, page.verdict.text),
-    h('p', {}, changeCounts(diff)),
+    h('p', {}, changeCounts(diff), ' ', residentChange(diff)),
     warningsOf({ warnings: diffWarnings(diff) }),
     h('div', { class: 'card' }, barChart('The captures, in order', ['Capture', 'Size', 'Blocks'], totals)),
     heap.rows.length > 0

@@ -5,6 +5,8 @@ import { formatCount } from '../reports/units.js';
 export type Child = Node | string | null | undefined | false;
 type Attributes = Record<string, string | number | boolean | undefined>;
 
+const LONG_HEADLINE = 100;
+
 export function h<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   attributes: Attributes = {},
@@ -36,6 +38,13 @@ export const preformatted = (lines: string[]) =>
 /** `tone` is a colour class: errors, leaks, unknown, live, clean or soft. */
 export const remark = (label: string, text: string, tone = 'soft') =>
   h('p', { class: 'remark' }, h('b', { class: tone }, `${label}: `), prose(text));
+
+/** The first sentence on a snapshot goes on to list its figures, which would make a heading of four lines. */
+export function headline(text: string, tone: string): HTMLElement {
+  const colon = text.length > LONG_HEADLINE ? text.indexOf(': ') : -1;
+  if (colon < 0) return h('h1', { class: tone }, text);
+  return h('h1', { class: tone }, text.slice(0, colon + 2), h('span', {}, text.slice(colon + 2)));
+}
 
 /** Says why there is nothing to draw, and what to run. */
 export const emptyView = (why: string, advice: string[]) =>

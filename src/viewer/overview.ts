@@ -9,13 +9,15 @@ import { formatBytes, formatCount, formatShare, inProcesses } from '../reports/u
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
-import { captureTitle, holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
+import { holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
 import { barChart, type Bar } from './bars.js';
-import { captureViews, warningsOf } from './capture-views.js';
-import { emptyView, h, paged, prose, remark } from './dom.js';
+import { captureViews, titleOf, warningsOf } from './capture-views.js';
+import { emptyView, h, headline, paged, prose, remark, type Child } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
+import { residentCharts, seriesChart } from './holders/resident.js';
 import { errorOf, frames, heapOf, linkTo, page } from './page.js';
 import { frameView } from './stack.js';
+import { timelineChart } from './trace.js';
 
 const BARS = 5;
 const CAPTURES_AT_ONCE = 10;
@@ -108,25 +110,43 @@ function whereTheBytesAre(capture: PageCapture, by: 'library' | 'function'): HTM
   return barChart(`${subject}, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
 }
 
+function chartsOf(capture: PageCapture): Child[] {
+  const { head, trace, snapshot } = capture;
+  if (snapshot) {
+    const { series, sentence, notes } = snapshot;
+    return [
+      series && seriesChart(head, snapshot, series),
+      series && h('p', {}, h('b', {}, 'At the end: '), sentence),
+      residentCharts(head, snapshot),
+      h('p', { class: 'soft' }, notes.join(' ')),
+    ];
+  }
+  if (mainBlocksOf(capture).bytes === 0) return [];
+  return [
+    ...(trace ? timelineChart(trace.replay, trace.owners) : []),
+    h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
+  ];
+}
+
 function captureCard(capture: PageCapture): HTMLElement[] {
-  const { head, verdict, context, advice } = capture;
+  const { head, verdict, context, advice, snapshot } = capture;
+  const isHeadline = snapshot && verdict.text === page.verdict.text;
   const card = h(
     'section',
     { class: 'card' },
-    h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, captureTitle(head))),
-    h('p', {}, h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
+    h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, titleOf(capture))),
+    h('p', {}, !isHeadline && h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
     warningsOf(head),
-    mainBlocksOf(capture).bytes > 0 &&
-      h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
+    chartsOf(capture),
     head.notes.map((note) => remark('Note', note)),
-    head.blocks === 0 && advice.map((step) => remark('Next', step, 'live')),
+    (head.blocks === 0 || snapshot) && advice.map((step) => remark('Next', step, 'live')),
   );
   return [card];
 }
 
 export function overview(): HTMLElement {
   const { verdict, priorities, captures } = page;
-  const heading = h('h1', { class: verdict.outcome }, verdict.text);
+  const heading = headline(verdict.text, verdict.outcome);
   if (captures.length === 0)
     return h('div', {}, heading, emptyView('The input held no malloc debug output.', [NO_CAPTURES_ADVICE]));
   const cards = h('div');

@@ -25,11 +25,11 @@ export interface Timeline {
   formatMoment: (moment: number) => string;
   /** The title of the figures at one moment. */
   describe: (index: number) => string;
-  /** From the bottom up. */
+  /** From the top down. */
   bands: Band[];
   totalLabel: string;
   /** Drawn over the bands, and not part of their sum. */
-  line: Pick<Band, 'label' | 'values'>;
+  line: Band;
   /** The moment whose figures show until another is chosen. */
   start: number;
   peak?: { index: number; bytes: number };
@@ -42,13 +42,11 @@ function plotOf(timeline: Timeline, chart: HTMLElement, onPoint: (index: number 
   const { moments, formatMoment, bands, line, peak } = timeline;
   const [text, soft, grid, bad] = ['text', 'soft', 'line', 'bad'].map(colorOf);
   // Each band is filled down to zero, and those below it are painted over it.
-  const layers = bands
-    .map((band, index) => ({
-      color: colorOf(colorName(band, index)),
-      tops: moments.map((_, at) => totalAt(bands.slice(0, index + 1), at)),
-    }))
-    .reverse();
-  const highest = Math.max(peak?.bytes ?? 0, ...line.values, ...(layers[0]?.tops ?? []));
+  const layers = bands.map((band, index) => ({
+    color: colorOf(colorName(band, index)),
+    tops: moments.map((_, at) => totalAt(bands.slice(index), at)),
+  }));
+  const highest = [...line.values, ...(layers[0]?.tops ?? [])].reduce((most, bytes) => Math.max(most, bytes), 0);
   const axis = (format: (value: number) => string): uPlot.Axis => ({
     stroke: soft,
     grid: { stroke: grid, width: 1 },
@@ -84,6 +82,8 @@ function plotOf(timeline: Timeline, chart: HTMLElement, onPoint: (index: number 
   return new uPlot(options, [moments, ...layers.map(({ tops }) => tops), line.values, peaks], chart);
 }
 
+const nameOf = ({ label, href, tag }: Band) => [href ? h('a', { href }, label) : label, tag && h('span', { class: 'tag' }, tag)];
+
 /** The legend is a table, so that no figure is told by the canvas or by colour alone. */
 function legendOf({ bands, totalLabel, line, describe }: Timeline): [table: HTMLElement, show: (at: number) => void] {
   const row = (label: Child[], valueAt: (at: number) => number, hasShare: boolean, className?: string) => {
@@ -96,13 +96,11 @@ function legendOf({ bands, totalLabel, line, describe }: Timeline): [table: HTML
   };
   const isDivided = bands.length > 1 || bands[0]?.label !== totalLabel;
   const rows = bands.map((band, index) => {
-    const { label, href, tag, values } = band;
     const swatch = h('i', { class: 'swatch', style: `background: var(--${colorName(band, index)})` });
-    const name = href ? h('a', { href }, label) : label;
-    return row([swatch, name, tag && h('span', { class: 'tag' }, tag)], (at) => values[at]!, isDivided);
+    return row([swatch, ...nameOf(band)], (at) => band.values[at]!, isDivided);
   });
   if (isDivided) rows.push(row([totalLabel], (at) => totalAt(bands, at), false, 'total'));
-  rows.push(row([h('i', { class: 'swatch dashed' }), line.label], (at) => line.values[at]!, false));
+  rows.push(row([h('i', { class: 'swatch dashed' }), ...nameOf(line)], (at) => line.values[at]!, false));
   const caption = h('caption');
   const body = h('tbody', {}, ...rows.map(({ element }) => element));
   const show = (at: number) => {

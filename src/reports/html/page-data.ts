@@ -1,7 +1,9 @@
 // All that a page holds for the viewer to draw.
 import type { PackedFrames, PackedHeap } from '../../analysis/explore/heap.js';
-import type { StackRole } from '../../model/capture.js';
+import type { PageHolder } from '../../analysis/explore/holder-tree.js';
+import type { CaptureId, StackRole } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
+import type { HolderGrowth, MemoryFigures, PartGrowth } from '../../model/heap.js';
 import type { OwnerTimeline, Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
@@ -17,7 +19,28 @@ export type PackedError = Omit<ErrorReport, 'stacks'> & {
   processes?: number;
 };
 
-/** What has one verdict: a capture, or a process's log with its scan. */
+export interface PageSeries {
+  snapshots: { id: CaptureId; takenAtMs: number; memory: MemoryFigures }[];
+  /** The holders that were largest at some time, whether they changed or not. */
+  largest: HolderGrowth[];
+  /** Those that changed most, of `changeCount` that changed. */
+  changes: HolderGrowth[];
+  changeCount: number;
+  memoryGrowth: PartGrowth[];
+}
+
+export interface PageSnapshot {
+  /** It accounts for the resident size. In a series, the verdict tells the growth instead. */
+  sentence: string;
+  notes: string[];
+  holders: PageHolder[];
+  /** How many rows did not fit in the page. */
+  omittedRows: number;
+  /** Where this is the last of two or more snapshots. */
+  series?: PageSeries;
+}
+
+/** What has one verdict: a capture, a process's log with its scan, or a series of heap snapshots. */
 export interface PageCapture {
   /** With no errors in it: those are in `errors`. */
   head: FindingsHead;
@@ -26,7 +49,9 @@ export interface PageCapture {
   context: string[];
   advice: string[];
   errors: PackedError[];
+  /** Empty for a heap snapshot. */
   memory: HeapId;
+  snapshot?: PageSnapshot;
   /** The list of `leak_track`, where `memory` is a scan's. */
   stillAllocated?: HeapId;
   trace?: { replay: Replay; peak: HeapId; owners?: OwnerTimeline };

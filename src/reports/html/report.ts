@@ -6,16 +6,17 @@ import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import type { Diff } from '../../model/diff.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
-import type { Frame, SourceLines } from '../../model/stack.js';
+import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
 import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctErrors, sectionOf } from '../section.js';
 import { formatCount, inBlocks } from '../units.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
-import { captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
+import { captureVerdict, holdsLiveMemory, overallVerdict, type Verdict } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
+import { packSnapshots, seriesIn } from './pack-snapshots.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
 
 const PRIORITY_COUNT = 3;
@@ -26,6 +27,11 @@ const LEAKS_CONSIDERED = 50;
 const ADVISED_LEAKS = 50;
 /** Errors are never merged, but even a flood of them leaves the stacks this much. */
 const LEAST_BUDGET_BYTES = 1_000_000;
+
+/** Beside a trace's peak, a stack with less of it is not worth a look. */
+const LEAST_OF_PEAK = 0.01;
+
+const NO_BLOCKS: HeapEntries = { count: 0, entries: [], rest: [], sourceLines: NO_SOURCE };
 
 interface Candidate {
   urgency: number;
@@ -52,6 +58,7 @@ function* candidatesIn(
   for (const { figures, frames } of blocksOf(folded).entries) {
     if (row === LEAKS_CONSIDERED || rows[row]?.[5]?.mergedStacks !== undefined) return;
     const [size, cause] = [bytesWithHeld(figures), causeAt('blocks', ownerOf(frames))];
+    if (head.kind === 'trace' && size < LEAST_OF_PEAK * folded.head.bytes) return;
     yield { urgency: holdsLiveMemory(head) ? 0 : 1, size, cause, priority: { capture, row: row++ } };
   }
 }
@@ -88,13 +95,25 @@ function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verd
   return { verdict: { ...verdict, text: peak }, context };
 }
 
+/** A run gives a clean log beside its trace or its snapshots, and a count of captures would hide what they tell. */
+function soleStory(captures: PageCapture[]): Verdict | undefined {
+  const [first, ...others] = captures.filter(({ verdict }) => verdict.outcome !== 'clean');
+  return others.length === 0 && (first?.trace ?? first?.snapshot) ? first.verdict : undefined;
+}
+
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
-  const all = findingsIn(folded);
+  const series = seriesIn(folded);
+  const all = findingsIn(folded.filter((capture) => capture.head.kind !== 'heap' || series.has(capture)));
   const { shown: findings, processesWith, leftOut } = distinctErrors(all);
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;
   const captures = findings.map(({ head, capture, log }): PageCapture => {
+    const snapshots = series.get(capture);
+    if (snapshots) {
+      const packed = packSnapshots(snapshots, packer, BUDGET_BYTES / findings.length);
+      return { head, ...packed, errors: [], memory: sources.push(NO_BLOCKS) - 1 };
+    }
     const trace = traces?.get(head.id);
     return {
       head: { ...head, errors: [], log: head.log && { ...head.log, errors: [] } },
@@ -111,10 +130,11 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
   });
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
-  const verdict = all.length === 1 ? captures[0]!.verdict : overallVerdict(all.map(({ head }) => head));
+  const verdict = soleStory(captures) ?? overallVerdict(all.map(({ head }) => head));
   const priorities = prioritiesOf(
     findings.flatMap((one, index) => {
-      const { memory, trace } = captures[index]!;
+      const { memory, trace, snapshot } = captures[index]!;
+      if (snapshot) return [];
       const blocks = traces?.get(one.head.id)?.peak ?? one.capture;
       return [...candidatesIn(one, blocks, heaps[trace?.peak ?? memory]!, index)];
     }),

@@ -134,24 +134,39 @@ function groupRows(heap: Heap, { first }: RowGroup, cells: HTMLElement[], option
     return [row];
   }
 
+  const zoom = () => {
+    onZoom(first);
+  };
+  const draw = () => rowDetails(heap, first);
+  return [row, detailsRow(button, { index: first.index, columns: row.cells.length, draw, zoom })];
+}
+
+interface Details {
+  /** The route's `row` while they are open. */
+  index: number;
+  columns: number;
+  draw: () => Child[];
+  zoom: () => void;
+}
+
+/** The row of a table that `button` opens and closes. */
+export function detailsRow(button: HTMLElement, { index, columns, draw, zoom }: Details): HTMLElement {
   const details = h('tr', { class: 'details', hidden: true });
   const setOpen = (isOpen: boolean) => {
     button.ariaExpanded = String(isOpen);
     details.hidden = !isOpen;
     if (!isOpen) return;
-    const zoom = h('button', { type: 'button' }, 'Show in the graph');
-    zoom.onclick = () => {
-      onZoom(first);
-    };
-    details.replaceChildren(h('td', { colspan: cells.length + 1 }, rowDetails(heap, first), zoom));
+    const show = h('button', { type: 'button' }, 'Show in the graph');
+    show.onclick = zoom;
+    details.replaceChildren(h('td', { colspan: columns }, draw(), show));
   };
   button.onclick = () => {
     setOpen(details.hidden === true);
-    recordRoute({ row: details.hidden ? null : first.index });
+    recordRoute({ row: details.hidden ? null : index });
   };
-  setOpen(routeValue('row') === String(first.index));
+  setOpen(routeValue('row') === String(index));
   details.toggleAttribute('data-linked', !details.hidden);
-  return [row, details];
+  return details;
 }
 
 /** `sort=blocks` puts the most first, and `sort=-blocks` the fewest. With no sort, what a leak keeps alive counts too. */

@@ -13,12 +13,11 @@ import { plural } from '../../reports/units.js';
 import { choice, emptyView, h, remark } from '../dom.js';
 import { FLAME_HELP, leastWidth } from '../flame-graph.js';
 import { recordRoute, routeChoice, routeValue, searchField } from '../page.js';
-import { formatsFor } from './labels.js';
+import { formatsFor, UNITS } from './labels.js';
 import { stackGraph } from './stack-graph.js';
 import { GROUP_TITLES, heapTable } from './table.js';
 
 const DIRECTIONS = { 'top-down': 'Top-down', 'bottom-up': 'Bottom-up' };
-const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 const HELD = { held: 'With what they keep alive' };
 const ORIGINS = { all: 'All', app: 'App', zygote: 'Zygote' };
 

@@ -1,0 +1,119 @@
+// Packs heap snapshots for a page. Of a series, it keeps the last snapshot whole and only the figures of the others.
+import { HeapGrowthTracker } from '../../analysis/diff/heap-growth.js';
+import type { PageRow } from '../../analysis/explore/holder-tree.js';
+import { ownerOf } from '../../analysis/stacks/blame.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { holderLabel, isSumOfSmall, rowsUnder, type HeldRow, type HolderGrowth } from '../../model/heap.js';
+import { measurementOf, namingAdvice } from '../wording/advice.js';
+import { growthStory, snapshotAdvice, snapshotNotes, snapshotStory } from '../wording/heap.js';
+import { outcomeOf } from '../wording/verdict.js';
+import { packedBytes } from './document.js';
+import type { FramePacker } from './pack-heap.js';
+import type { PageCapture, PageSeries } from './page-data.js';
+
+const CHARTED_HOLDERS = 6;
+const LISTED_CHANGES = 20;
+/** A holder with less of the live bytes gets no advice, and no band in the timeline. */
+const LEAST_SHARE = 0.01;
+
+/** Maps the last snapshot of each series to all of it, in order. A snapshot that was taken alone is a series of one. */
+export function seriesIn(captures: FoldedCapture[]): Map<FoldedCapture, FoldedCapture[]> {
+  const byId = new Map<string | number, FoldedCapture[]>();
+  for (const capture of captures.toSorted((a, b) => a.head.id - b.head.id)) {
+    const { snapshot } = capture.head.details;
+    const id = snapshot?.series?.id ?? capture.head.id;
+    if (snapshot && !byId.get(id)?.push(capture)) byId.set(id, [capture]);
+  }
+  return new Map(Array.from(byId.values(), (series) => [series.at(-1)!, series]));
+}
+
+/** Beyond `budgetBytes`, the smallest rows are left out. They still count in the rows above them. */
+function packHolders(capture: FoldedCapture, packer: FramePacker, budgetBytes: number) {
+  const { holders, frames, sourceLines } = capture;
+  const rows = holders.flatMap((holder) => Array.from(rowsUnder(holder), ({ row }) => row));
+  const kept = new Map<HeldRow, PageRow>();
+  const framesBefore = packer.bytes;
+  let rowBytes = 0;
+  // No row is larger than its parent, which also comes first, so what is kept is still a tree.
+  for (const row of rows.sort((a, b) => b.bytes - a.bytes)) {
+    if (rowBytes + packer.bytes - framesBefore >= budgetBytes) break;
+    const allocations = row.allocations.map((made) => {
+      const stack = frames.ofStack(made.stack);
+      const owner = ownerOf(stack);
+      if (owner) packer.quote(owner, sourceLines(owner));
+      return { ...made, stack: stack.map((frame) => packer.idOf(frame)) };
+    });
+    kept.set(row, { ...row, allocations, children: [] });
+    rowBytes += packedBytes(kept.get(row));
+  }
+  const keptOf = (children: HeldRow[]) => children.flatMap((child) => kept.get(child) ?? []);
+  for (const [row, packed] of kept) packed.children = keptOf(row.children);
+  return {
+    holders: holders.map((holder) => ({ ...holder, children: keptOf(holder.children) })),
+    omittedRows: rows.length - kept.size,
+  };
+}
+
+/** `growth` lacks the holders that never changed, and those can be the largest. */
+function largestHolders(series: FoldedCapture[], growth: HolderGrowth[]): HolderGrowth[] {
+  const trends = new Map(growth.map((trend) => [holderLabel(trend), trend]));
+  const changed = new Set(trends.keys());
+  for (const { kind, name, library, tid, isNamed, bytes } of series.at(-1)!.holders) {
+    const holder = { kind, name, library, tid, isNamed };
+    const label = holderLabel(holder);
+    if (changed.has(label)) continue;
+    const total = bytes + (trends.get(label)?.series[0] ?? 0);
+    trends.set(label, { ...holder, bytes: 0, blocks: 0, series: series.map(() => total), everyTime: false });
+  }
+  const mostOf = (values: number[]) => values.reduce((most, value) => Math.max(most, value), 0);
+  const leastBytes = LEAST_SHARE * mostOf(series.map(({ head }) => head.bytes));
+  return [...trends.values()]
+    .filter((trend) => !isSumOfSmall(trend) && mostOf(trend.series) >= leastBytes)
+    .sort((a, b) => mostOf(b.series) - mostOf(a.series))
+    .slice(0, CHARTED_HOLDERS);
+}
+
+function packSeries(series: FoldedCapture[]) {
+  const tracker = new HeapGrowthTracker();
+  for (const snapshot of series) tracker.add(snapshot);
+  const whole = tracker.growth();
+  const { growth, memoryGrowth } = whole;
+  const packed: PageSeries = {
+    snapshots: series.map(({ head: { id, details } }) => {
+      const { takenAtMs, memory } = details.snapshot!;
+      return { id, takenAtMs, memory };
+    }),
+    largest: largestHolders(series, growth),
+    changes: growth.toSorted((a, b) => Math.abs(b.bytes) - Math.abs(a.bytes)).slice(0, LISTED_CHANGES),
+    changeCount: growth.length,
+    memoryGrowth,
+  };
+  return { packed, story: growthStory(series.at(-1)!.head, whole) };
+}
+
+export function packSnapshots(
+  series: FoldedCapture[],
+  packer: FramePacker,
+  budgetBytes: number,
+): Pick<PageCapture, 'verdict' | 'context' | 'advice' | 'snapshot'> {
+  const last = series.at(-1)!;
+  const { head, holders, frames } = last;
+  const now = snapshotStory(head, holders);
+  const { packed, story = now } = series.length > 1 ? packSeries(series) : {};
+  const { part, sentence, advice } = typeof story === 'string' ? { part: now.part, sentence: story, advice: '' } : story;
+  const matters = ({ bytes }: { bytes: number }) => bytes >= LEAST_SHARE * head.bytes;
+  const large = holders.filter(matters);
+  const owners = large
+    .flatMap((holder) => [...rowsUnder(holder)])
+    .flatMap(({ row }) => row.allocations.filter(matters))
+    .flatMap(({ stack }) => ownerOf(frames.ofStack(stack)) ?? []);
+  return {
+    verdict: { outcome: outcomeOf(head), text: sentence },
+    context: [advice],
+    advice: [...snapshotAdvice(head, large, part), ...namingAdvice([head], owners)],
+    snapshot: {
+      ...packHolders(last, packer, budgetBytes),
+      ...{ sentence: now.sentence, notes: [...snapshotNotes(head), ...measurementOf(head)], series: packed },
+    },
+  };
+}
