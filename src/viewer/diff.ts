@@ -23,7 +23,7 @@ export function diffView(diff: NonNullable<PageData['diff']>): HTMLElement {
     warningsOf({ warnings: diffWarnings(diff) }),
     h('div', { class: 'card' }, barChart('The captures, in order', ['Capture', 'Size', 'Blocks'], totals)),
     heap.rows.length > 0
-      ? heapView(heap, { isDiff: true })
+      ? heapView(heap, { isDiff: true, arePaths: diff.captures[0]!.kind === 'heap' })
       : emptyView('Every stack holds the same blocks in the first capture and in the last.', [
           'Repeat the suspect action, take another capture, and run `mdtool diff` with it.',
         ]),

@@ -68,7 +68,7 @@ function plotOf(timeline: Timeline, chart: HTMLElement, onPoint: (index: number 
     },
     scales: { x: { time: false }, y: { range: [0, highest * 1.08 || 1] } },
     axes: [
-      { ...axis(formatMoment), space: 90, size: 30 },
+      { ...axis((moment) => (moment === 0 ? '0' : formatMoment(moment))), space: 90, size: 30 },
       { ...axis(formatBytes), size: 72, incrs: POWERS_OF_TWO },
     ],
     series: [

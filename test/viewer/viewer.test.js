@@ -1,10 +1,9 @@
-/* global axe, document, innerWidth */
+/* global document */
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import axeCore from 'axe-core';
 import t from 'tap';
 import { writeDiff, writeReport } from '../../dist/src/index.js';
-import { launchChromium, openPage } from '../support/browser.js';
+import { browse, openPage } from '../support/browser.js';
 import { exportText, failedScan, log, scan } from '../support/exports.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
@@ -32,20 +31,7 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     writeFileSync(file(name), await exportText('html', ...args));
     return file(name);
   };
-  const browser = await launchChromium();
-  t.teardown(() => browser.close());
-
-  const inPage = (name, html, fragment, body, pageOptions) =>
-    t.test(name, async (t) => {
-      const { page, faults } = await openPage(browser, html, { fragment, ...pageOptions });
-      const texts = async (selector) =>
-        (await page.locator(selector).allInnerTexts()).map((text) => text.replace(/\s+/g, ' '));
-      const press = (label) => page.getByRole('button', { name: label, exact: true }).click();
-      const see = (text) => page.getByText(text).first().waitFor();
-      await body({ t, page, texts, press, see });
-      t.same(faults, [], 'no console error and no request');
-      await page.close();
-    });
+  const { browser, inPage, checkViews } = await browse(t);
   const NAMES = '.rows tbody .link';
 
   await inPage(
@@ -219,35 +205,12 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     t.equal(await refused, 'connect-src');
   });
 
-  const views = [
+  await checkViews([
     `${report}#`,
     `${report}#capture=1&row=1&q=draw`,
     `${report}#capture=2`,
     `${report}#capture=3`,
     `${diff}#`,
     `${scans}#capture=3`,
-  ];
-  for (const [colorScheme, width] of [
-    ['light', 1280],
-    ['dark', 360],
-  ]) {
-    for (const [html, fragment] of views.map((view) => view.split(/(?=#)/))) {
-      await inPage(
-        `${path.basename(html)}${fragment}, ${colorScheme}, is accessible and fits ${width} pixels`,
-        html,
-        fragment,
-        async ({ t, page }) => {
-          await page.evaluate(axeCore.source);
-          const { violations } = await page.evaluate(() => axe.run({ preload: false }));
-          const serious = violations.filter(({ impact }) => impact === 'serious' || impact === 'critical');
-          t.same(
-            serious.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
-            [],
-          );
-          t.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
-        },
-        { colorScheme, viewport: { width, height: 800 } },
-      );
-    }
-  }
+  ]);
 });

@@ -11,8 +11,8 @@ import { Heap, type HeapObserver } from './live-heap.js';
 const MAX_OWNERS = 8;
 /** As parts of the peak: what is too thin to see, and what says too little unless it is divided by its callers. */
 const [THIN, DOMINANT] = [0.02, 0.5];
-/** As parts of a group. */
-const [MOST, NEARLY_ALL] = [0.75, 0.95];
+/** The part of a group that its visible callers must have, to be drawn in its place. */
+const MOST = 0.75;
 
 /** How the live bytes of one stack changed up to each point. Most stacks change at few points. */
 type Changes = { point: number; bytes: number }[];
@@ -124,18 +124,20 @@ function largestGroups(stacks: Owned[], pointCount: number, peakBytes: number): 
     const keptBytes = parts.reduce((sum, { mostBytes }) => sum + mostBytes, 0);
     return keptBytes < MOST * group.mostBytes ? [group] : parts.flatMap(divided);
   };
-  // In a stripped library an address says little, so such a group goes by the nearest named caller of nearly all of it.
-  const named = (group: Group): Group | undefined => {
-    let part: Group | undefined = group;
-    while (part?.stacks[0]!.path[part.depth]!.function === null) {
-      [part] = visibleAt(part.depth + 1, part.stacks);
-      if (part && part.mostBytes < NEARLY_ALL * group.mostBytes) return undefined;
-    }
-    return part;
-  };
   const groups = visibleAt(0, stacks).flatMap(divided);
   groups.sort((a, b) => b.mostBytes - a.mostBytes);
-  return groups.slice(0, MAX_OWNERS).map((group) => named(group) ?? group);
+  return groups.slice(0, MAX_OWNERS);
+}
+
+/** An address in a stripped library says little, so it counts for the library's exported function that led to it. */
+function withoutInternals(path: Frame[]): Frame[] {
+  const namedFurtherOut = new Set<string | null>();
+  const kept = path.toReversed().filter(({ function: name, library }) => {
+    // All of a program runs under these.
+    if (name !== null && name !== 'main' && name !== '_start') namedFurtherOut.add(library);
+    return name !== null || !namedFurtherOut.has(library);
+  });
+  return kept.reverse();
 }
 
 export function ownerTimeline(
@@ -151,7 +153,7 @@ export function ownerTimeline(
     if (changes.every(({ bytes }) => bytes === 0)) continue;
     const path = frames.ofStack(stack);
     const owner = ownerOf(path);
-    if (owner) stacks.push({ path: path.slice(path.indexOf(owner)), changes });
+    if (owner) stacks.push({ path: withoutInternals(path.slice(path.indexOf(owner))), changes });
   }
   const { points } = history;
   const owners = largestGroups(stacks, points.length, figures.peakBytes).map(({ stacks, depth, bytes }) => {

@@ -103,8 +103,9 @@ function soleStory(captures: PageCapture[]): Verdict | undefined {
 
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
   const series = seriesIn(folded);
-  const all = findingsIn(folded.filter((capture) => capture.head.kind !== 'heap' || series.has(capture)));
-  const { shown: findings, processesWith, leftOut } = distinctErrors(all);
+  const all = findingsIn(folded);
+  const entries = all.filter(({ capture }) => capture.head.kind !== 'heap' || series.has(capture));
+  const { shown: findings, processesWith, leftOut } = distinctErrors(entries);
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;

@@ -63,6 +63,8 @@ function rowDetails(heap: Heap, row: OpenRow): Child[] {
 export interface TableOptions {
   by: GroupBy;
   isDiff: boolean;
+  /** The stacks are paths from holders, as in a diff of heap snapshots. Their far end tells the most. */
+  arePaths: boolean;
   /** What shares are taken of. */
   wholeBytes: number;
   /** Whether a share includes what a leak keeps alive. */
@@ -117,8 +119,8 @@ function groupRows(heap: Heap, { first }: RowGroup, cells: HTMLElement[], option
   const { owner } = first;
   const { label, title } = ownerLabel(owner, by === 'library' ? by : 'function');
   const button = h('button', { type: 'button', class: 'link name', title }, label);
-  const callers =
-    by === 'stack' ? [...functionsOf(first)].slice(first.ownerDepth + 1, first.ownerDepth + 1 + CALLERS) : [];
+  const outward = by === 'stack' ? [...functionsOf(first)].slice(first.ownerDepth + 1) : [];
+  const callers = options.arePaths ? outward : outward.slice(0, CALLERS);
   const trail = callers.map((id) => ` ← ${shortName(heap.frames.all[id]!)}`).join('');
   const source = heap.frames.sourceLines(owner);
   const where: Child[] = [
@@ -216,7 +218,7 @@ export function heapTable(heap: Heap, rows: OpenRow[], options: TableOptions): H
       groupRows(heap, group, cellsOf(group), options),
     );
     const head = [
-      heading('name', GROUP_TITLES[options.by]),
+      heading('name', options.arePaths ? 'Blocks, and what holds them' : GROUP_TITLES[options.by]),
       ...columns.map((column) => heading(column.key, column.title, classOf(column))),
     ];
     // Leaks can keep the same blocks alive, so what counts those has no sum.

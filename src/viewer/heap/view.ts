@@ -31,7 +31,7 @@ function mergeNote(rows: OpenRow[]): HTMLElement | false {
   return count > 0 && remark('Merged', text, 'unknown');
 }
 
-export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
+export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}): HTMLElement {
   const formats = formatsFor(isDiff);
   const wholeBytes = totalOf(heap.rows).bytes;
   const hasZygote = heap.rows.some(({ zygoteBytes }) => zygoteBytes > 0);
@@ -44,7 +44,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
   };
   const [graph, table] = [h('div'), h('div')];
   const status = h('p', { role: 'status' });
-  const search = searchField('Function, library or file', draw);
+  const search = searchField(arePaths ? 'Holder or type' : 'Function, library or file', draw);
 
   function chosenRows(unit: string): OpenRow[] {
     const origin = hasZygote ? routeChoice('origin', ORIGINS) : 'all';
@@ -99,6 +99,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
         ? heapTable(heap, listed, {
             by: routeChoice('by', GROUP_TITLES),
             isDiff,
+            arePaths,
             wholeBytes,
             countsHeld: unit === 'held',
             onSearch: searchFor,
@@ -137,7 +138,7 @@ export function heapView(heap: Heap, { isDiff = false } = {}): HTMLElement {
     h(
       'section',
       { class: 'card' },
-      h('div', { class: 'toolbar' }, routed('by', 'Group by', GROUP_TITLES), status),
+      h('div', { class: 'toolbar' }, !arePaths && routed('by', 'Group by', GROUP_TITLES), status),
       table,
     ),
   );

@@ -15,8 +15,9 @@ import { stackedTimeline, type Band } from '../timeline.js';
 const BARS = 7;
 const EVERY_TIME = 'grew every time';
 const DIVISIONS = { holders: 'By holder', parts: 'Resident only' };
-/** Mappings with less of the resident size are not broken down. */
-const LEAST_MAPPED = 0.05;
+const UNTOUCHED = 'Holders also count pages that were never written to, so the total can be above the resident size.';
+/** As a part of the resident size. */
+const NOTICEABLE = 0.05;
 
 const partName = (part: MemoryPart | 'resident') => PART_NAMES[part].replace(/^./, (first) => first.toUpperCase());
 const holdersLink = ({ id }: CaptureHead, zoom: number | null = null) => linkTo({ capture: id, view: 'holders', zoom });
@@ -39,20 +40,20 @@ export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HT
     .map((part) => ({
       label: partName(part),
       bytes: bytesOf[part],
-      note: part === 'free' && trimmableBytes !== null ? `malloc_trim could give back ${formatBytes(trimmableBytes)}` : '',
+      note: part === 'free' && trimmableBytes !== null ? `(malloc_trim could give back ${formatBytes(trimmableBytes)})` : '',
     }))
     .sort((a, b) => b.bytes - a.bytes);
   const largest = holderNodes(holders)[0]!.children.map(({ holder, bytes, index }) => ({
     ...{ label: holderName(holder!), note: holderPlace(holder!), href: holdersLink(head, index) },
     bytes,
   }));
-  const mapped = mappings.map(({ name, bytes, count }) => ({ label: name, note: plural(count, 'mapping'), bytes }));
+  const mapped = mappings.map(({ name, bytes, count }) => ({ label: name, note: `(${plural(count, 'mapping')})`, bytes }));
   return h(
     'div',
     { class: 'columns' },
     shareChart(swappedBytes > 0 ? 'Resident or swapped out' : 'Resident', 'Part', parts),
     totalOf(holders).bytes > 0 && shareChart('What holds the live blocks', 'Holder', largest, holdersLink(head)),
-    mappedBytes >= LEAST_MAPPED * residentBytes && shareChart('Own mappings', 'Name', mapped),
+    mappedBytes >= NOTICEABLE * residentBytes && shareChart('Own mappings', 'Name', mapped),
   );
 }
 
@@ -95,18 +96,19 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
         formatMoment: formatDuration,
         describe: (at) => `Capture ${snapshots[at]!.id}, ${at === 0 ? 'at the start' : `after ${formatDuration(moments[at]!)}`}`,
         bands: bands.filter(({ values }) => values.some(Boolean)),
-        totalLabel: byHolder ? 'Total, also what is not resident' : 'Total, also what is swapped out',
+        totalLabel: 'Total',
         line: partBand('resident'),
         start: snapshots.length - 1,
       }),
     );
   };
   draw();
+  const hasUntouched = snapshots.some(({ memory }) => memory.liveBytes - memory.liveResidentBytes > NOTICEABLE * memory.residentBytes);
   const division = choice('Division', DIVISIONS, routeChoice('split', DIVISIONS), (split) => {
     recordRoute({ split });
     draw();
   });
-  return h('div', {}, h('div', { class: 'toolbar' }, division), chart);
+  return h('div', {}, h('div', { class: 'toolbar' }, division, hasUntouched && h('span', { class: 'soft small' }, UNTOUCHED)), chart);
 }
 
 export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: PageSeries): Child[] {

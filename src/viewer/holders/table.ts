@@ -4,7 +4,7 @@ import { formatBytes, formatCount, formatShare, inBlocks } from '../../reports/u
 import { h, paged, type Child } from '../dom.js';
 import { shortName } from '../heap/labels.js';
 import { detailsRow } from '../heap/table.js';
-import { frames } from '../page.js';
+import { frames, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
 import { boxName, framesOf, makerOf, nodeName, placeOfNode, previewOf, sharingOf } from './labels.js';
 
@@ -39,12 +39,14 @@ function detailsOf(node: HolderNode): Child[] {
 function cluesUnder(node: HolderNode): Child[] {
   const maker = makerOf(node.row);
   const source = maker && frames.sourceLines(maker);
+  const above = makerOf(node.parent!.row);
+  const isRepeat = above !== null && source === frames.sourceLines(above);
   const [sharing, preview] = [sharingOf(node), previewOf(node)];
   return [
     sharing && h('div', { class: 'small unknown' }, `Shared: ${sharing}.`),
     preview && h('div', { class: 'place' }, preview),
     maker && h('div', { class: 'place' }, `allocated by ${shortName(maker)} ${placeOf(maker)}`),
-    source && h('code', { class: 'source' }, source),
+    source && !isRepeat && h('code', { class: 'source' }, source),
   ];
 }
 
@@ -55,17 +57,21 @@ export function holderTable(nodes: HolderNode[], wholeBytes: number, onZoom: (no
     const figures = [formatBytes(node.bytes), formatShare(node.bytes, wholeBytes), formatCount(node.blocks)];
     const row = h(
       'tr',
-      { class: node.row ? 'held' : 'holder', style: `--depth: ${node.depth - nodes[0]!.depth}` },
+      { class: node.row ? 'held' : 'holder' },
       h('td', {}, button, ' ', h('span', { class: 'place' }, placeOfNode(node)), h('div', {}, cluesUnder(node))),
       figures.map((figure, column) => h('td', { class: COLUMNS[column]![1] }, figure)),
     );
     const zoom = () => {
       onZoom(node);
     };
-    return [row, detailsRow(button, { index: node.index, columns: row.cells.length, draw: () => detailsOf(node), zoom })];
+    const draw = () => detailsOf(node);
+    const details = detailsRow(button, { index: node.index, columns: row.cells.length, draw, zoom });
+    for (const { style } of [row, details]) style.setProperty('--depth', String(node.depth - nodes[0]!.depth));
+    return [row, details];
   };
+  const linked = nodes.findIndex(({ index }) => String(index) === routeValue('row'));
   const body = h('tbody');
-  const more = paged(body, nodes, ROWS_AT_ONCE, rowsOf);
+  const more = paged(body, nodes, Math.max(ROWS_AT_ONCE, linked + 1), rowsOf);
   const head = h(
     'tr',
     {},

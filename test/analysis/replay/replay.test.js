@@ -116,6 +116,7 @@ t.test("a timeline's owners are divided where one has most of the peak, and name
     [2000, 'malloc', '0xa0', '0xb0', 'inflate', 'main'],
     [900, 'malloc', 'load', 'one'],
     [600, 'malloc', 'load', 'two'],
+    [500, 'malloc', '0xc0', 'main'],
     [10, 'malloc', 'tiny'],
   ];
   const idle = Array(300).fill('1: free 0x0');
@@ -139,8 +140,9 @@ t.test("a timeline's owners are divided where one has most of the peak, and name
     [
       ['pool_get', 'parse', 0, 4000, 0],
       ['pool_get', 'render', 0, 3000, 3000],
-      [null, 'inflate', 0, 2000, 2000],
+      ['inflate', undefined, 0, 2000, 2000],
       ['load', undefined, 0, 1500, 1500],
+      [null, undefined, 0, 500, 500],
     ],
   );
 });

@@ -5,6 +5,7 @@ import { groupsOf, Heap, PageFrames } from '../../../dist/src/analysis/explore/h
 import { totalOf } from '../../../dist/src/analysis/stacks/fold.js';
 import { scriptJson } from '../../../dist/src/reports/html/document.js';
 import { blocksOf, FramePacker, packHeaps } from '../../../dist/src/reports/html/pack-heap.js';
+import { packSnapshots } from '../../../dist/src/reports/html/pack-snapshots.js';
 import { exportText, sum } from '../../support/exports.js';
 import { folded } from '../../support/stored-capture.js';
 
@@ -75,4 +76,43 @@ t.test('the first things to look at are errors, then leaks, then live memory, ea
     { capture: 0, row: 0 },
     { capture: 1, row: 0 },
   ]);
+});
+
+const MIB = 1 << 20;
+
+/** `sizes` are the bytes of each global. Each has a row, with one half its size below it. */
+function snapshot(id, sizes, seriesId) {
+  const row = (bytes, children) => ({ shape: 'data', type: null, offset: null, place: null, bytes, allocations: [], children });
+  const holders = Object.entries(sizes).map(([name, bytes]) => ({
+    ...{ kind: 'global', name, library: null, tid: null, isNamed: true, bytes, blocks: 2 },
+    children: [row(bytes, [row(bytes / 2, [])])],
+  }));
+  const bytes = sum(Object.values(sizes));
+  const memory = {
+    ...{ residentBytes: bytes, liveBytes: bytes, liveResidentBytes: bytes, unreachableBytes: 0, swappedBytes: 0 },
+    ...{ freeBytes: 0, overheadBytes: 0, mappedBytes: 0, stackBytes: 0, fileBytes: 0 },
+  };
+  const series = seriesId && { id: seriesId, number: id };
+  return { id, kind: 'heap', bytes, holders, details: { snapshot: { memory, mappings: [], takenAtMs: id * 1000, series } } };
+}
+
+t.test('a series is one entry, which charts holders that stay the same or are gone', async (t) => {
+  const page = await exportText('html', [
+    snapshot(1, { steady: 9 * MIB, gone: 5 * MIB, cache: MIB, tiny: 8 }, 'a'),
+    snapshot(2, { alone: MIB }),
+    snapshot(3, { steady: 9 * MIB, cache: 7 * MIB, tiny: 8 }, 'a'),
+  ]);
+  const [alone, last, ...others] = JSON.parse(/id="data">(.*?)<\/script>/.exec(page)[1]).captures;
+  t.same([alone.head.id, alone.snapshot.series, last.head.id, others], [2, undefined, 3, []]);
+  t.same(
+    last.snapshot.series.largest.map(({ name, series }) => [name, ...series.map((bytes) => bytes / MIB)]),
+    [['steady', 9, 9], ['cache', 1, 7], ['gone', 5, 0]],
+  );
+});
+
+t.test('a snapshot beyond its budget loses its smallest rows, and no total', async (t) => {
+  const capture = folded(snapshot(1, { large: 800, small: 100 }));
+  const { holders, omittedRows } = packSnapshots([capture], new FramePacker(), 150).snapshot;
+  const sizes = ({ bytes, children }) => [bytes, ...children.flatMap(sizes)];
+  t.same([holders.map(sizes), omittedRows], [[[800, 800, 400], [100]], 2]);
 });
