@@ -3,7 +3,13 @@ import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
-import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated, processName } from '../reports/wording/verdict.js';
+import {
+  captureTitle,
+  captureVerdict,
+  holdsLiveMemory,
+  isStillAllocated,
+  processName,
+} from '../reports/wording/verdict.js';
 import { emptyView, h, headline, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
 import { heapView } from './heap/view.js';

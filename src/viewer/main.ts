@@ -13,7 +13,9 @@ const menu = h('div', { class: 'menu' });
 
 function draw(): void {
   const asked = Number(routeValue('capture'));
-  const capture = page.captures.find(({ head, snapshot }) => [head, head.log, ...(snapshot?.series?.snapshots ?? [])].some((one) => one?.id === asked));
+  const capture = page.captures.find(({ head, snapshot }) =>
+    [head, head.log, ...(snapshot?.series?.snapshots ?? [])].some((one) => one?.id === asked),
+  );
   if (!capture) {
     menu.replaceChildren(...navigation());
     main.replaceChildren(page.diff ? diffView(page.diff) : overview());

@@ -7,7 +7,8 @@ import { colorOf } from './page.js';
 const POWERS_OF_TWO = Array.from({ length: 60 }, (_, power) => 2 ** power);
 const BAND_COLORS = 12;
 const PAGE_STEP = 10;
-const HELP = 'Point at a moment to read its figures, or use the arrow keys. Drag to zoom in, and double-click to zoom out.';
+const HELP =
+  'Point at a moment to read its figures, or use the arrow keys. Drag to zoom in, and double-click to zoom out.';
 
 export interface Band {
   label: string;
@@ -82,7 +83,10 @@ function plotOf(timeline: Timeline, chart: HTMLElement, onPoint: (index: number 
   return new uPlot(options, [moments, ...layers.map(({ tops }) => tops), line.values, peaks], chart);
 }
 
-const nameOf = ({ label, href, tag }: Band) => [href ? h('a', { href }, label) : label, tag && h('span', { class: 'tag' }, tag)];
+const nameOf = ({ label, href, tag }: Band) => [
+  href ? h('a', { href }, label) : label,
+  tag && h('span', { class: 'tag' }, tag),
+];
 
 /** The legend is a table, so that no figure is told by the canvas or by colour alone. */
 function legendOf({ bands, totalLabel, line, describe }: Timeline): [table: HTMLElement, show: (at: number) => void] {

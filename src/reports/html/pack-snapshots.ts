@@ -100,7 +100,8 @@ export function packSnapshots(
   const { head, holders, frames } = last;
   const now = snapshotStory(head, holders);
   const { packed, story = now } = series.length > 1 ? packSeries(series) : {};
-  const { part, sentence, advice } = typeof story === 'string' ? { part: now.part, sentence: story, advice: '' } : story;
+  const { part, sentence, advice } =
+    typeof story === 'string' ? { part: now.part, sentence: story, advice: '' } : story;
   const matters = ({ bytes }: { bytes: number }) => bytes >= LEAST_SHARE * head.bytes;
   const large = holders.filter(matters);
   const owners = large

@@ -43,5 +43,7 @@ export function searchTextOf(node: HolderNode): string {
   const { holder, row } = node;
   if (!row) return holder ? [nodeName(node), holder.name, holder.library].join('\n') : '';
   const stacks = row.allocations.flatMap(({ stack }) => framesOf(stack));
-  return [boxName(node), row.type, row.preview, ...stacks.flatMap((frame) => [frame.function, frame.file])].join('\n');
+  return [boxName(node), row.type, row.preview, ...stacks.flatMap((frame) => [shortName(frame), frame.file])].join(
+    '\n',
+  );
 }

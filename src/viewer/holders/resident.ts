@@ -1,7 +1,14 @@
 // The charts that account for a process's resident size: in one snapshot, and along a series.
 import { holderNodes } from '../../analysis/explore/holder-tree.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
-import { holderLabel, MEMORY_PARTS, partsOf, type HolderGrowth, type MemoryPart, type Trend } from '../../model/heap.js';
+import {
+  holderLabel,
+  MEMORY_PARTS,
+  partsOf,
+  type HolderGrowth,
+  type MemoryPart,
+  type Trend,
+} from '../../model/heap.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { PageSeries, PageSnapshot } from '../../reports/html/page-data.js';
 import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../../reports/units.js';
@@ -21,9 +28,17 @@ const NOTICEABLE = 0.05;
 
 const partName = (part: MemoryPart | 'resident') => PART_NAMES[part].replace(/^./, (first) => first.toUpperCase());
 const holdersLink = ({ id }: CaptureHead, zoom: number | null = null) => linkTo({ capture: id, view: 'holders', zoom });
-const measured = (value: number, whole: number) => ({ value, figures: [formatBytes(value), formatShare(value, whole)] });
+const measured = (value: number, whole: number) => ({
+  value,
+  figures: [formatBytes(value), formatShare(value, whole)],
+});
 
-function shareChart(caption: string, title: string, items: (Omit<Bar, 'value' | 'figures'> & { bytes: number })[], href?: string) {
+function shareChart(
+  caption: string,
+  title: string,
+  items: (Omit<Bar, 'value' | 'figures'> & { bytes: number })[],
+  href?: string,
+) {
   const sum = (some: typeof items) => some.reduce((total, { bytes }) => total + bytes, 0);
   const shown = items.slice(0, items.length === BARS ? BARS : BARS - 1);
   const rest = items.slice(shown.length);
@@ -40,14 +55,21 @@ export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HT
     .map((part) => ({
       label: partName(part),
       bytes: bytesOf[part],
-      note: part === 'free' && trimmableBytes !== null ? `(malloc_trim could give back ${formatBytes(trimmableBytes)})` : '',
+      note:
+        part === 'free' && trimmableBytes !== null
+          ? `(malloc_trim could give back ${formatBytes(trimmableBytes)})`
+          : '',
     }))
     .sort((a, b) => b.bytes - a.bytes);
   const largest = holderNodes(holders)[0]!.children.map(({ holder, bytes, index }) => ({
     ...{ label: holderName(holder!), note: holderPlace(holder!), href: holdersLink(head, index) },
     bytes,
   }));
-  const mapped = mappings.map(({ name, bytes, count }) => ({ label: name, note: `(${plural(count, 'mapping')})`, bytes }));
+  const mapped = mappings.map(({ name, bytes, count }) => ({
+    label: name,
+    note: `(${plural(count, 'mapping')})`,
+    bytes,
+  }));
   return h(
     'div',
     { class: 'columns' },
@@ -77,7 +99,12 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
   };
   const heldBytes = snapshots.map(({ memory }) => memory.liveBytes - memory.unreachableBytes);
   const holderBands: Band[] = [
-    ...largest.map((trend) => ({ label: holderName(trend), href: linkOf(trend), tag: tagOf(trend), values: trend.series })),
+    ...largest.map((trend) => ({
+      label: holderName(trend),
+      href: linkOf(trend),
+      tag: tagOf(trend),
+      values: trend.series,
+    })),
     {
       label: 'Other holders',
       values: heldBytes.map((bytes, at) => largest.reduce((left, trend) => left - trend.series[at]!, bytes)),
@@ -94,7 +121,8 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
         label: 'Memory over time',
         moments,
         formatMoment: formatDuration,
-        describe: (at) => `Capture ${snapshots[at]!.id}, ${at === 0 ? 'at the start' : `after ${formatDuration(moments[at]!)}`}`,
+        describe: (at) =>
+          `Capture ${snapshots[at]!.id}, ${at === 0 ? 'at the start' : `after ${formatDuration(moments[at]!)}`}`,
         bands: bands.filter(({ values }) => values.some(Boolean)),
         totalLabel: 'Total',
         line: partBand('resident'),
@@ -103,12 +131,19 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
     );
   };
   draw();
-  const hasUntouched = snapshots.some(({ memory }) => memory.liveBytes - memory.liveResidentBytes > NOTICEABLE * memory.residentBytes);
+  const hasUntouched = snapshots.some(
+    ({ memory }) => memory.liveBytes - memory.liveResidentBytes > NOTICEABLE * memory.residentBytes,
+  );
   const division = choice('Division', DIVISIONS, routeChoice('split', DIVISIONS), (split) => {
     recordRoute({ split });
     draw();
   });
-  return h('div', {}, h('div', { class: 'toolbar' }, division, hasUntouched && h('span', { class: 'soft small' }, UNTOUCHED)), chart);
+  return h(
+    'div',
+    {},
+    h('div', { class: 'toolbar' }, division, hasUntouched && h('span', { class: 'soft small' }, UNTOUCHED)),
+    chart,
+  );
 }
 
 export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: PageSeries): Child[] {
@@ -120,8 +155,11 @@ export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: 
     value: Math.max(0, trend.bytes),
     figures: [formatBytes(trend.series[0]!), formatBytes(trend.series.at(-1)!), formatsFor(true).bytes(trend.bytes)],
   });
-  const chart = (caption: string, title: string, bars: Bar[]) => barChart(caption, [title, 'First', 'Last', 'Change'], bars);
-  const holders = changes.toSorted((a, b) => b.bytes - a.bytes).map((trend) => ({ ...bar(holderName(trend), trend), href: linkOf(trend) }));
+  const chart = (caption: string, title: string, bars: Bar[]) =>
+    barChart(caption, [title, 'First', 'Last', 'Change'], bars);
+  const holders = changes
+    .toSorted((a, b) => b.bytes - a.bytes)
+    .map((trend) => ({ ...bar(holderName(trend), trend), href: linkOf(trend) }));
   const parts = memoryGrowth.map((trend) => bar(partName(trend.part), trend));
   const cut = changes.length < changeCount ? ` most (${changes.length} of ${formatCount(changeCount)})` : '';
   const [first, last] = [snapshots[0]!.id, head.id];
@@ -130,7 +168,13 @@ export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: 
     h(
       'div',
       { class: 'columns tops' },
-      h('div', { class: 'card' }, holders.length > 0 ? chart(`The holders that changed${cut}`, 'Holder', holders) : h('p', {}, 'No holder changed.')),
+      h(
+        'div',
+        { class: 'card' },
+        holders.length > 0
+          ? chart(`The holders that changed${cut}`, 'Holder', holders)
+          : h('p', {}, 'No holder changed.'),
+      ),
       h('div', { class: 'card' }, chart('The resident size and its parts', 'Part', parts)),
     ),
     h(

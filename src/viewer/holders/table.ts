@@ -9,6 +9,8 @@ import { placeOf, stackView } from '../stack.js';
 import { boxName, framesOf, makerOf, nodeName, placeOfNode, previewOf, sharingOf } from './labels.js';
 
 const ROWS_AT_ONCE = 50;
+/** A stale word on a stack shares a little of nearly any holder, so less than this part is not highlighted. */
+const NOTABLY_SHARED = 0.05;
 const COLUMNS = [
   ['Keeps alive', 'number'],
   ['Share', 'number minor'],
@@ -27,7 +29,8 @@ function detailsOf(node: HolderNode): Child[] {
       ]
     : [
         `${holder!.name}${holder!.library === null ? '' : `, in ${holder!.library},`} keeps ${inBlocks(node.bytes, node.blocks)} alive.`,
-        holder!.sharedBytes > 0 && 'A block that several holders reach is counted under one of them, and stays alive until all let go.',
+        holder!.sharedBytes > 0 &&
+          'A block that several holders reach is counted under one of them, and stays alive until all let go.',
         holder!.alsoHeldBy.some(({ kind }) => kind === 'thread') && "A thread's stack may hold only a stale pointer.",
       ];
   const stacks = (row?.allocations ?? []).map(({ bytes, blocks, stack }) =>
@@ -43,7 +46,12 @@ function cluesUnder(node: HolderNode): Child[] {
   const isRepeat = above !== null && source === frames.sourceLines(above);
   const [sharing, preview] = [sharingOf(node), previewOf(node)];
   return [
-    sharing && h('div', { class: 'small unknown' }, `Shared: ${sharing}.`),
+    sharing &&
+      h(
+        'div',
+        { class: `small ${node.holder!.sharedBytes >= NOTABLY_SHARED * node.bytes ? 'unknown' : 'soft'}` },
+        `Shared: ${sharing}.`,
+      ),
     preview && h('div', { class: 'place' }, preview),
     maker && h('div', { class: 'place' }, `allocated by ${shortName(maker)} ${placeOf(maker)}`),
     source && !isRepeat && h('code', { class: 'source' }, source),

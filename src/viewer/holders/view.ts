@@ -77,11 +77,16 @@ export function holdersView({ holders, omittedRows }: PageSnapshot): Child[] {
     );
 
     const isLarge = (node: HolderNode) => node.parent === zoomed || node[unit] >= LEAST_LISTED * zoomed[unit];
-    const isShown = (node: HolderNode) => (text ? towardsMatches.has(node) || (isInMatch(node) && isLarge(node)) : isLarge(node));
+    const isShown = (node: HolderNode) =>
+      text ? towardsMatches.has(node) || (isInMatch(node) && isLarge(node)) : isLarge(node);
     const listed = outlineOf(zoomed, unit, isShown).filter((node) => node !== root);
     const counted = text ? [...matches].filter(({ parent }) => !isInMatch(parent)) : [zoomed];
     const sum = (field: HolderUnit) => counted.reduce((total, node) => total + node[field], 0);
-    const scope = text ? 'Kept alive by what matches the search' : zoomed === root ? 'In the graph' : 'In the zoomed box';
+    const scope = text
+      ? 'Kept alive by what matches the search'
+      : zoomed === root
+        ? 'In the graph'
+        : 'In the zoomed box';
     status.textContent = `${scope}: ${inBlocks(sum('bytes'), sum('blocks'))}.`;
     table.replaceChildren(
       counted.length > 0

@@ -121,9 +121,9 @@ t.test("a timeline's owners are divided where one has most of the peak, and name
   ];
   const idle = Array(300).fill('1: free 0x0');
   const mallocs = blocks.map(([size], n) => `1: malloc 0x${n + 1}0 ${size}`);
-  const { figures, chunks } = await replay([...idle, '1: free 0x0', ...mallocs, '1: free 0x10', ...idle], 100);
+  const { figures, chunks } = await replay([...idle, ...mallocs, '1: free 0x10', ...idle], 100);
   const frames = framesOf(blocks.map((block) => block.slice(1)));
-  const { points, owners } = ownerTimeline(figures, chunks, (event) => event - 302, frames);
+  const { points, owners } = ownerTimeline(figures, chunks, (event) => event - 301, frames);
   t.notOk(
     figures.timeline.some(({ event }) => event === figures.peakEvent),
     'the peak lies between two points',

@@ -82,7 +82,15 @@ const MIB = 1 << 20;
 
 /** `sizes` are the bytes of each global. Each has a row, with one half its size below it. */
 function snapshot(id, sizes, seriesId) {
-  const row = (bytes, children) => ({ shape: 'data', type: null, offset: null, place: null, bytes, allocations: [], children });
+  const row = (bytes, children) => ({
+    shape: 'data',
+    type: null,
+    offset: null,
+    place: null,
+    bytes,
+    allocations: [],
+    children,
+  });
   const holders = Object.entries(sizes).map(([name, bytes]) => ({
     ...{ kind: 'global', name, library: null, tid: null, isNamed: true, bytes, blocks: 2 },
     children: [row(bytes, [row(bytes / 2, [])])],
@@ -93,7 +101,13 @@ function snapshot(id, sizes, seriesId) {
     ...{ freeBytes: 0, overheadBytes: 0, mappedBytes: 0, stackBytes: 0, fileBytes: 0 },
   };
   const series = seriesId && { id: seriesId, number: id };
-  return { id, kind: 'heap', bytes, holders, details: { snapshot: { memory, mappings: [], takenAtMs: id * 1000, series } } };
+  return {
+    id,
+    kind: 'heap',
+    bytes,
+    holders,
+    details: { snapshot: { memory, mappings: [], takenAtMs: id * 1000, series } },
+  };
 }
 
 t.test('a series is one entry, which charts holders that stay the same or are gone', async (t) => {
@@ -106,7 +120,11 @@ t.test('a series is one entry, which charts holders that stay the same or are go
   t.same([alone.head.id, alone.snapshot.series, last.head.id, others], [2, undefined, 3, []]);
   t.same(
     last.snapshot.series.largest.map(({ name, series }) => [name, ...series.map((bytes) => bytes / MIB)]),
-    [['steady', 9, 9], ['cache', 1, 7], ['gone', 5, 0]],
+    [
+      ['steady', 9, 9],
+      ['cache', 1, 7],
+      ['gone', 5, 0],
+    ],
   );
 });
 
