@@ -78,6 +78,7 @@ void Ownership::Claim(RowId from, BlockId target, BlockId source, ptrdiff_t offs
 
 void Ownership::Follow(RowId from, Edge edge, BlockId source, ptrdiff_t offset) {
   const BlockId target = edge.target();
+  marker_.Prefetch(target);
   const Entry entry = entries_[target];
   if (entry.row != kNoRow) return;
   if (!edge.is_interior() || Rows::Continues(rows_[from], entry.shape)) return Claim(from, target, source, offset);

@@ -12,6 +12,22 @@ namespace mdtool {
 using BlockId = uint32_t;
 constexpr BlockId kNoBlock = UINT32_MAX;
 
+// A pointer to a block.
+class Edge {
+ public:
+  Edge() = default;
+  Edge(BlockId target, bool is_interior) : bits_(target << 1 | (is_interior ? 1 : 0)) {}
+  static Edge None() { return {kNoBlock, true}; }
+  static Edge Unread() { return {kNoBlock, false}; }
+
+  BlockId target() const { return bits_ >> 1; }
+  bool is_interior() const { return (bits_ & 1) != 0; }  // It is not to the block's first byte.
+  bool operator!=(Edge other) const { return bits_ != other.bits_; }
+
+ private:
+  uint32_t bits_;
+};
+
 class BlockIndex {
  public:
   BlockIndex(bool (*is_stale_link)(uintptr_t address), size_t (*alignment_of)(uintptr_t block))
@@ -24,47 +40,56 @@ class BlockIndex {
 
   // A pointer just past the end does not count, unless the block is an empty array.
   BlockId Find(uintptr_t address) const {
-    BlockId id = FirstCandidate(address);
-    if (id == kNoBlock) return kNoBlock;
-    while (blocks_[id].end < address) ++id;
-    if (blocks_[id].end == address) return FindAtEndOf(id);
-    return blocks_[id].begin <= address ? id : kNoBlock;
+    const Bucket* bucket = BucketOf(address);
+    return bucket == nullptr ? kNoBlock : FindFrom(bucket->first, address);
   }
 
   // Like Find, for the value of the word at `address`.
-  BlockId TargetOf(uintptr_t address, uintptr_t value) const {
-    const BlockId id = Find(value);
-    const bool is_suspect = id != kNoBlock && value + sizeof value == blocks_[id].end && is_stale_link_ != nullptr;
-    return is_suspect && is_stale_link_(address) ? kNoBlock : id;
+  Edge EdgeOf(uintptr_t address, uintptr_t value) const {
+    const Bucket* bucket = BucketOf(value);
+    if (bucket == nullptr) return Edge::None();
+    const uint32_t bit = BitOf(value);
+    if (value % kGrainBytes != 0 || (bucket->starts & bit) == 0) return InteriorEdgeOf(bucket->first, address, value);
+    return {bucket->first + bucket->has_earlier_start +
+                static_cast<BlockId>(__builtin_popcount(bucket->starts & (bit - 1))),
+            false};
   }
 
-  // Starts loading what Find will need.
-  void Prefetch(uintptr_t address) const {
-    const BlockId id = FirstCandidate(address);
-    if (id != kNoBlock) __builtin_prefetch(&blocks_[id]), __builtin_prefetch(&blocks_[id] + 4);
-  }
+  // Starts loading what EdgeOf will need.
+  void Prefetch(uintptr_t value) const { __builtin_prefetch(BucketOf(value)); }
 
   const AddressRange& operator[](BlockId id) const { return blocks_[id]; }
   const PrivateVector<AddressRange>& ranges() const { return blocks_; }
   BlockId size() const { return static_cast<BlockId>(blocks_.size()); }
 
  private:
-  static constexpr size_t kBucketBytes = 512;
+  static constexpr size_t kGrainBytes = 16, kBucketBytes = 32 * kGrainBytes;
 
-  // A stretch of the address space with no wide gap between its blocks, and the address just past the last.
+  // For one stretch of kBucketBytes. Most pointers are to the start of a block, and need no more than this.
+  struct Bucket {
+    BlockId first : 31;  // The first block that does not end before the stretch.
+    BlockId has_earlier_start : 1;
+    uint32_t starts;  // A bit for each grain at which a block begins. None if some block is not aligned to a grain.
+  };
+  static uint32_t BitOf(uintptr_t address) { return 1U << (address % kBucketBytes / kGrainBytes); }
+
+  // A stretch of the address space with no wide gap between its blocks: from the start of a bucket to just past the
+  // last.
   struct Zone {
     AddressRange range;
     size_t first_bucket;
   };
 
-  BlockId FirstCandidate(uintptr_t address) const {
-    if (!extent_.Contains(address)) return kNoBlock;
+  const Bucket* BucketOf(uintptr_t address) const {
+    if (!extent_.Contains(address)) return nullptr;
     const Zone* zone =
         std::partition_point(zones_.begin(), zones_.end(), [&](const Zone& each) { return each.range.end <= address; });
-    if (address < zone->range.begin) return kNoBlock;
-    return buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
+    if (address < zone->range.begin) return nullptr;
+    return &buckets_[zone->first_bucket + (address - zone->range.begin) / kBucketBytes];
   }
 
+  BlockId FindFrom(BlockId id, uintptr_t address) const;
+  Edge InteriorEdgeOf(BlockId first, uintptr_t address, uintptr_t value) const;
   BlockId FindAtEndOf(BlockId id) const;
   bool IsEmptyArray(AddressRange block) const;
 
@@ -72,8 +97,7 @@ class BlockIndex {
   size_t (*const alignment_of_)(uintptr_t block);
   PrivateVector<AddressRange> blocks_;
   PrivateVector<Zone> zones_;
-  // For each kBucketBytes of each zone, the first block that does not end before their start.
-  PrivateVector<BlockId> buckets_;
+  PrivateVector<Bucket> buckets_;
   AddressRange extent_{};
 };
 

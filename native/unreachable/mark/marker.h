@@ -13,22 +13,6 @@ using Color = uint32_t;
 constexpr Color kUnvisited = 0;
 constexpr Color kReachable = UINT32_MAX;
 
-// A pointer to a block.
-class Edge {
- public:
-  Edge() = default;
-  Edge(BlockId target, bool is_interior) : bits_(target << 1 | (is_interior ? 1 : 0)) {}
-  static Edge None() { return {kNoBlock, true}; }
-  static Edge Unread() { return {kNoBlock, false}; }
-
-  BlockId target() const { return bits_ >> 1; }
-  bool is_interior() const { return (bits_ & 1) != 0; }  // It is not to the block's first byte.
-  bool operator!=(Edge other) const { return bits_ != other.bits_; }
-
- private:
-  uint32_t bits_;
-};
-
 class Marker {
  public:
   explicit Marker(const BlockIndex& blocks);
@@ -45,9 +29,8 @@ class Marker {
   void ForEachEdgeIn(AddressRange range, Visit visit) const {
     const uintptr_t end = AlignDown(range.end, sizeof end);
     for (uintptr_t address = AlignUp(range.begin, sizeof end); address < end; address += sizeof end) {
-      const uintptr_t word = WithoutTag(*reinterpret_cast<const uintptr_t*>(address));
-      const BlockId target = blocks_.TargetOf(address, word);
-      if (target != kNoBlock) visit(Edge(target, blocks_[target].begin != word), address);
+      const Edge edge = blocks_.EdgeOf(address, WithoutTag(*reinterpret_cast<const uintptr_t*>(address)));
+      if (edge != Edge::None()) visit(edge, address);
     }
   }
 
@@ -63,9 +46,12 @@ class Marker {
     }
   }
 
+  // Starts loading what ForEachEdgeOf will need.
+  void Prefetch(BlockId id) const { __builtin_prefetch(&nodes_[id]); }
+
   Color ColorOf(BlockId id) const { return nodes_[id].color; }
   uint64_t bytes_read() const { return bytes_read_; }
-  bool failed() const { return nodes_.failed() || pending_.failed(); }
+  bool failed() const { return nodes_.failed() || shortcuts_.failed() || pending_.failed(); }
 
  private:
   // Most blocks are small and point to two others at most. Reading those once, in order of address, spares a walk
@@ -86,12 +72,22 @@ class Marker {
 
   Node NodeOf(BlockId id) const;
   AddressRange WordsOf(BlockId id) const;
+  void FindShortcuts();
   void Reach(BlockId id, Color color);
+  void Arrive(Color color);
   void VisitBlock(BlockId id, Color color);
   Amount VisitPending(Color color);
 
   const BlockIndex& blocks_;
   PrivateVector<Node> nodes_;
+  // A walk along a list waits for memory at every step. So one block in kStride knows a block far down its list, from
+  // where a second walk can go on meanwhile.
+  static constexpr BlockId kStride = 64;
+  PrivateVector<BlockId> shortcuts_;
+  // Blocks that have been reached, and whose nodes are being loaded. A ring.
+  static constexpr size_t kLanes = 16;
+  BlockId loading_[kLanes] = {};
+  size_t reached_ = 0, arrived_ = 0;
   PrivateVector<BlockId> pending_;
   uint64_t bytes_read_ = 0;
 };
