@@ -45,7 +45,7 @@ t.test('in Chromium', attaching({ chromium: 'chromium' }), async (t) => {
       await page.getByRole('link', { name: 'app::session_cache' }).click();
       await see('In the zoomed box');
       t.match(await texts(ROWS), ['app::session_cache', '4,194 linked objects (72 B each)', /^4,194 strings/]);
-      await see('text: "session of <b>guest</b>');
+      await see('text: "session xxxx');
       await page.getByRole('button', { name: '4,194 linked objects (72 B each)' }).click();
       await page.reload();
       t.match((await texts('.details:visible'))[0], /295 KiB in 4,194 blocks allocated at .*RememberSessions/);

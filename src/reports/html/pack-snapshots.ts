@@ -77,7 +77,7 @@ function packSeries(series: FoldedCapture[]) {
   const tracker = new HeapGrowthTracker();
   for (const snapshot of series) tracker.add(snapshot);
   const whole = tracker.growth();
-  const { growth, memoryGrowth } = whole;
+  const { growth, memoryGrowth, mappingGrowth } = whole;
   const packed: PageSeries = {
     snapshots: series.map(({ head: { id, details } }) => {
       const { takenAtMs, memory } = details.snapshot!;
@@ -87,6 +87,7 @@ function packSeries(series: FoldedCapture[]) {
     changes: growth.toSorted((a, b) => Math.abs(b.bytes) - Math.abs(a.bytes)).slice(0, LISTED_CHANGES),
     changeCount: growth.length,
     memoryGrowth,
+    mappingGrowth: mappingGrowth.filter(({ bytes }) => bytes > 0).slice(0, LISTED_CHANGES),
   };
   return { packed, story: growthStory(series.at(-1)!.head, whole) };
 }

@@ -3,7 +3,7 @@ import type { PackedFrames, PackedHeap } from '../../analysis/explore/heap.js';
 import type { PageHolder } from '../../analysis/explore/holder-tree.js';
 import type { CaptureId, StackRole } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
-import type { HolderGrowth, MemoryFigures, PartGrowth } from '../../model/heap.js';
+import type { HeapGrowth, HolderGrowth, MemoryFigures, PartGrowth } from '../../model/heap.js';
 import type { OwnerTimeline, Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
@@ -27,6 +27,8 @@ export interface PageSeries {
   changes: HolderGrowth[];
   changeCount: number;
   memoryGrowth: PartGrowth[];
+  /** The own mappings that grew most. */
+  mappingGrowth: HeapGrowth['mappingGrowth'];
 }
 
 export interface PageSnapshot {

@@ -147,7 +147,7 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
 }
 
 export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: PageSeries): Child[] {
-  const { snapshots, changes, changeCount, memoryGrowth } = series;
+  const { snapshots, changes, changeCount, memoryGrowth, mappingGrowth } = series;
   const linkOf = holderLinks(head, snapshot);
   const bar = (label: string, trend: Trend): Bar => ({
     label,
@@ -161,6 +161,7 @@ export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: 
     .toSorted((a, b) => b.bytes - a.bytes)
     .map((trend) => ({ ...bar(holderName(trend), trend), href: linkOf(trend) }));
   const parts = memoryGrowth.map((trend) => bar(partName(trend.part), trend));
+  const mappings = mappingGrowth.map((trend) => bar(trend.name, trend));
   const cut = changes.length < changeCount ? ` most (${changes.length} of ${formatCount(changeCount)})` : '';
   const [first, last] = [snapshots[0]!.id, head.id];
   return [
@@ -174,6 +175,7 @@ export function growthCharts(head: CaptureHead, snapshot: PageSnapshot, series: 
         holders.length > 0
           ? chart(`The holders that changed${cut}`, 'Holder', holders)
           : h('p', {}, 'No holder changed.'),
+        mappings.length > 0 && chart('The own mappings that grew most', 'Name', mappings),
       ),
       h('div', { class: 'card' }, chart('The resident size and its parts', 'Part', parts)),
     ),
