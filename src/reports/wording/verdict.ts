@@ -18,6 +18,7 @@ export const KIND_NAMES: Record<CaptureKind, string> = {
   unreachable: 'unreachable-memory scan',
   heapdump: 'heap dump',
   trace: 'allocation trace',
+  heap: 'heap snapshot',
 };
 
 export const kindNameOf = ({ kind, details }: CaptureSummary) =>
@@ -28,6 +29,7 @@ const STATES: Record<CaptureKind, string> = {
   unreachable: 'unreachable',
   heapdump: 'live',
   trace: 'live at the end',
+  heap: 'live',
 };
 
 /** The list of `leak_track`, where a scan has told the true leaks. */
@@ -39,11 +41,14 @@ export const stateOf = (capture: CaptureSummary) =>
   isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
 
 /** `684 B leaked in 3 blocks` */
-export const amountOf = (capture: CaptureSummary) =>
-  `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+export function amountOf(capture: CaptureSummary): string {
+  const amount = `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+  const unreachableBytes = capture.details.snapshot?.memory.unreachableBytes;
+  return unreachableBytes ? `${amount}, ${formatBytes(unreachableBytes)} of it unreachable` : amount;
+}
 
 export const holdsLiveMemory = (capture: CaptureSummary) =>
-  capture.kind === 'heapdump' || capture.kind === 'trace' || isStillAllocated(capture);
+  capture.kind === 'heapdump' || capture.kind === 'trace' || capture.kind === 'heap' || isStillAllocated(capture);
 
 export function outcomeOf(head: CaptureHead): Outcome {
   const { errors, blocks, bytes, losses, details } = head;
