@@ -157,3 +157,9 @@ t.test('under the shim, rows have their stacks, and its own memory is no fragmen
     memory.overheadBytes > 16 * MIB && memory.freeBytes - memory.overheadBytes < 2 * MIB && memory.mappedBytes < MIB,
   );
 });
+
+t.test('python3’s own pools are no threads’ stacks', attaching({ python3: '/usr/bin/python3' }), async (t) => {
+  const { pid } = await startTarget(t, '/usr/bin/python3', ['-c', 'import json; print("ready", flush=True); input()']);
+  const { memory, holders } = await describe(pid);
+  t.same([memory.unreachableBytes, holders[0].name], [0, 'anonymous mappings']);
+});

@@ -96,7 +96,8 @@ t.test('a fault of its own is not called corruption', attaching(), async (t) => 
 t.test('its sources include <cstdlib> where they use it, which newer headers do not do for them', async (t) => {
   const folder = path.join(nativeRoot, 'scanner');
   const textOf = (name) => readFileSync(path.join(folder, name), 'utf8');
-  const users = readdirSync(folder).filter((name) => /\b(strto\w+|\w*env|free|malloc|abort|atoi)\(/.test(textOf(name)));
+  const sources = readdirSync(folder, { recursive: true }).filter((name) => /\.(cpp|h)$/.test(name));
+  const users = sources.filter((name) => /\b(strto\w+|\w*env|free|malloc|abort|atoi)\(/.test(textOf(name)));
   t.ok(users.length > 0);
   t.same(
     users.filter((name) => !textOf(name).includes('#include <cstdlib>')),

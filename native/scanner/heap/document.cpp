@@ -238,7 +238,7 @@ class Document {
       json_.Number("minSize", row.min_size);
       json_.Number("maxSize", row.max_size);
       json_.Flag("isLinked", row.is_linked);
-      json_.Number("offset", row.offset, row.offset != Row::kNoOffset);
+      json_.Number("offset", row.offset, row.offset != Row::kNoOffset && !(row.is_linked && row.depth == 1));
       json_.Text("place", row.depth == 1 ? kPlaces[static_cast<int>(row.place)] : "");
       json_.Text("preview",
                  row.sample == kNoBlock ? "" : PreviewOf(blocks_[row.sample], row.shape.kind == Shape::kText));

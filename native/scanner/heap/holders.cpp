@@ -45,7 +45,7 @@ bool Holders::Find(RootLayout& layout) {
   // Of two globals that reach one structure, the container is the larger, and the other a mere pointer into it.
   const auto rank = [&](const Root& root) {
     const Holder& holder = holders_[root.holder];
-    return std::tuple(root.place, !holder.is_programs, ~holder.extent.size());
+    return std::tuple(root.place, !holder.is_programs, !holder.is_named, ~holder.extent.size());
   };
   std::stable_sort(roots_.begin(), roots_.end(), [&](const Root& a, const Root& b) { return rank(a) < rank(b); });
   return true;

@@ -33,11 +33,17 @@ Shape Ownership::ShapeOf(BlockId id) {
     if (is_new) types_.push_back(type);
     return {Shape::kTyped, entry->second};
   }
-  size_t pointers = 0;
-  marker_.ForEachEdgeOf(id, [&](Edge edge) { pointers += edge.target() != id ? 1 : 0; });
+  size_t pointers = 0, to_starts = 0;
+  marker_.ForEachEdgeOf(id, [&](Edge edge) {
+    pointers += edge.target() != id ? 1 : 0;
+    to_starts += edge.is_interior() ? 0 : 1;
+  });
   const uint32_t size_class = Shape::SizeClass(block.size());
   if (pointers == 0) return {IsText(block) ? Shape::kText : Shape::kData, size_class};
-  return {block.size() >= kLeastArrayBytes && pointers >= kLeastArrayPointers ? Shape::kArray : Shape::kLinked,
+  // The chunks of a pool point mostly into the middle of each other.
+  return {block.size() >= kLeastArrayBytes && to_starts >= kLeastArrayPointers && 2 * to_starts >= pointers
+              ? Shape::kArray
+              : Shape::kLinked,
           size_class};
 }
 

@@ -41,6 +41,7 @@ struct DtvEntry {
   uintptr_t allocation;
 };
 
+constexpr size_t kLeastPageBytes = 4096;
 constexpr size_t kMaxDescriptorBytes = 2560;
 constexpr size_t kMaxBytesFromLinksToKeys = 24 * kWord;
 // On aarch64, thread-local storage lies between the descriptor and the top.
@@ -132,6 +133,8 @@ void FindThreadDescriptors(AddressRange range, const Mapping& mapping, PrivateVe
     const auto& fields = At<StackFields>(address);
     const AddressRange stack{fields.block + fields.guard_bytes, fields.block + fields.block_bytes};
     if (stack.end - address > kMaxBytesAboveDescriptor || !stack.Contains(address)) continue;
+    // A null and two pointers into a pool of objects pass that test too.
+    if (fields.block == 0 || fields.guard_bytes % kLeastPageBytes != 0 || fields.guard_bytes > fields.block) continue;
     if (stack.begin < mapping.range.begin || stack.end > mapping.range.end) continue;
     ThreadDescriptor descriptor{stack, fields.guard_bytes, {0, std::min(stack.end, range.end)}, 0, address};
     const uintptr_t lowest = std::max({range.begin, stack.begin, address - kMaxDescriptorBytes});
