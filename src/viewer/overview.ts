@@ -1,21 +1,23 @@
 // The page's navigation, and the overview of all captures.
 
-import { groupsOf } from '../analysis/explore/heap.js';
+import { groupsOf, withHeldUnderLeaks, type RowGroup } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
-import { bytesWithHeld, totalOf } from '../analysis/stacks/fold.js';
+import { bytesWithHeld } from '../analysis/stacks/fold.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, formatShare, inProcesses } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
-import { captureTitle, holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
+import { holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
 import { barChart, type Bar } from './bars.js';
-import { captureViews, warningsOf } from './capture-views.js';
-import { emptyView, h, paged, prose, remark } from './dom.js';
+import { captureViews, titleOf, warningsOf } from './capture-views.js';
+import { emptyView, h, headline, paged, prose, remark, type Child } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
+import { residentCharts, seriesChart } from './holders/resident.js';
 import { errorOf, frames, heapOf, linkTo, page } from './page.js';
 import { frameView } from './stack.js';
+import { timelineChart } from './trace.js';
 
 const BARS = 5;
 const CAPTURES_AT_ONCE = 10;
@@ -48,6 +50,13 @@ export function navigation(current?: PageCapture, currentView?: string): HTMLEle
   return page.captures.length > 1 ? [captureChoice(current), nav] : [nav];
 }
 
+/** The blocks that tell a capture's story. Most programs free nearly all before they end, so a trace's are its peak's. */
+function mainBlocksOf({ head, memory, trace }: PageCapture) {
+  if (trace) return { heap: heapOf(trace.peak), view: 'peak', title: 'At the peak', bytes: trace.replay.peakBytes };
+  const title = holdsLiveMemory(head) ? 'Live memory' : 'Leak';
+  return { heap: heapOf(memory), view: 'memory', title, bytes: head.bytes };
+}
+
 function priorityCard(priority: Priority): HTMLElement {
   const capture = page.captures[priority.capture]!;
   const card = (title: string, route: Record<string, string | number>, text: string, frame: Frame | null) =>
@@ -71,46 +80,73 @@ function priorityCard(priority: Priority): HTMLElement {
       frame,
     );
   }
-  const row = heapOf(capture.memory).rows[priority.row]!;
-  const title = `${holdsLiveMemory(capture.head) ? 'Live memory' : 'Leak'}: ${formatBytes(bytesWithHeld(row))}`;
+  const { heap, view, title, bytes } = mainBlocksOf(capture);
+  const row = heap.rows[priority.row]!;
   return card(
-    title,
-    { view: 'memory', row: priority.row },
-    [leakHeading(row, capture.head), ...leakClues(row)].join('. '),
+    `${title}: ${formatBytes(bytesWithHeld(row))}`,
+    { view, row: priority.row },
+    [leakHeading(row, { ...capture.head, bytes }), ...leakClues(row)].join('. '),
     row.owner,
   );
 }
 
-function whereTheBytesAre({ head, memory }: PageCapture, by: 'library' | 'function'): HTMLElement {
-  const groups = groupsOf(heapOf(memory).rows, by).sort((a, b) => b.bytes - a.bytes);
-  const measured = (value: number) => ({ value, figures: [formatBytes(value), formatShare(value, head.bytes)] });
-  const href = linkTo({ capture: head.id, view: 'memory', by });
+function whereTheBytesAre(capture: PageCapture, by: 'library' | 'function'): HTMLElement {
+  const { heap, view, bytes } = mainBlocksOf(capture);
+  const groups = groupsOf(withHeldUnderLeaks(heap.rows), by);
+  const measured = (parts: RowGroup[]) => {
+    const value = parts.reduce((sum, part) => sum + bytesWithHeld(part), 0);
+    return { value, figures: [formatBytes(value), formatShare(value, bytes)] };
+  };
+  const href = linkTo({ capture: capture.head.id, view, by });
   const shown = groups.slice(0, groups.length === BARS + 1 ? BARS + 1 : BARS);
-  const bars: Bar[] = shown.map(({ first, bytes }) => ({ ...ownerLabel(first.owner, by), ...measured(bytes) }));
+  const bars: Bar[] = shown.map((group) => ({ ...ownerLabel(group.first.owner, by), ...measured([group]) }));
   const rest = groups.slice(shown.length);
-  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(totalOf(rest).bytes) });
-  return barChart(`Where the bytes are, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
+  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(rest) });
+  const subject = capture.trace
+    ? 'At the peak'
+    : groups.some(({ referencedBytes }) => referencedBytes > 0)
+      ? 'Leaks with what they keep alive'
+      : 'Where the bytes are';
+  return barChart(`${subject}, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
+}
+
+function chartsOf(capture: PageCapture): Child[] {
+  const { head, trace, snapshot } = capture;
+  if (snapshot) {
+    const { series, sentence, notes } = snapshot;
+    return [
+      series && seriesChart(head, snapshot, series),
+      series && h('p', {}, h('b', {}, 'At the end: '), sentence),
+      residentCharts(head, snapshot),
+      h('p', { class: 'soft' }, notes.join(' ')),
+    ];
+  }
+  if (mainBlocksOf(capture).bytes === 0) return [];
+  return [
+    ...(trace ? timelineChart(trace.replay, trace.owners) : []),
+    h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
+  ];
 }
 
 function captureCard(capture: PageCapture): HTMLElement[] {
-  const { head, verdict, context, advice } = capture;
+  const { head, verdict, context, advice, snapshot } = capture;
+  const isHeadline = snapshot && verdict.text === page.verdict.text;
   const card = h(
     'section',
     { class: 'card' },
-    h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, captureTitle(head))),
-    h('p', {}, h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
+    h('h3', {}, h('a', { href: linkTo({ capture: head.id }) }, titleOf(capture))),
+    h('p', {}, !isHeadline && h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
     warningsOf(head),
-    head.bytes > 0 &&
-      h('div', { class: 'columns' }, whereTheBytesAre(capture, 'library'), whereTheBytesAre(capture, 'function')),
+    chartsOf(capture),
     head.notes.map((note) => remark('Note', note)),
-    head.blocks === 0 && advice.map((step) => remark('Next', step, 'live')),
+    (head.blocks === 0 || snapshot) && advice.map((step) => remark('Next', step, 'live')),
   );
   return [card];
 }
 
 export function overview(): HTMLElement {
   const { verdict, priorities, captures } = page;
-  const heading = h('h1', { class: verdict.outcome }, verdict.text);
+  const heading = headline(verdict.text, verdict.outcome);
   if (captures.length === 0)
     return h('div', {}, heading, emptyView('The input held no malloc debug output.', [NO_CAPTURES_ADVICE]));
   const cards = h('div');

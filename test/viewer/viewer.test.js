@@ -1,10 +1,9 @@
-/* global axe, document, innerWidth */
+/* global document */
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import axeCore from 'axe-core';
 import t from 'tap';
 import { writeDiff, writeReport } from '../../dist/src/index.js';
-import { launchChromium, openPage } from '../support/browser.js';
+import { browse, openPage } from '../support/browser.js';
 import { exportText, failedScan, log, scan } from '../support/exports.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
@@ -32,20 +31,7 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     writeFileSync(file(name), await exportText('html', ...args));
     return file(name);
   };
-  const browser = await launchChromium();
-  t.teardown(() => browser.close());
-
-  const inPage = (name, html, fragment, body, pageOptions) =>
-    t.test(name, async (t) => {
-      const { page, faults } = await openPage(browser, html, { fragment, ...pageOptions });
-      const texts = async (selector) =>
-        (await page.locator(selector).allInnerTexts()).map((text) => text.replace(/\s+/g, ' '));
-      const press = (label) => page.getByRole('button', { name: label, exact: true }).click();
-      const see = (text) => page.getByText(text).first().waitFor();
-      await body({ t, page, texts, press, see });
-      t.same(faults, [], 'no console error and no request');
-      await page.close();
-    });
+  const { browser, inPage, checkViews } = await browse(t);
   const NAMES = '.rows tbody .link';
 
   await inPage(
@@ -61,7 +47,7 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
       t.same(await texts('.block > :has(i)'), ['rear guard']);
       await page.selectOption('select', '3');
       await page.locator('.timeline canvas').waitFor();
-      t.same(await texts('caption'), ['Sizes', 'Threads', 'Lifetimes of released blocks']);
+      t.same((await texts('caption')).slice(1), ['Sizes', 'Threads', 'Lifetimes of released blocks']);
       await page.getByRole('link', { name: 'At the peak' }).click();
       await see('In the graph: 1.24 MiB');
       t.notMatch((await texts('main'))[0], 'mdtool replay', 'no command for what the page shows');
@@ -153,14 +139,28 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     'a scan shows contents, what is kept alive, and what was merged',
     scans,
     '#capture=2&row=0',
-    async ({ t, page, texts, see }) => {
+    async ({ t, page, texts, press, see }) => {
       t.match((await texts('.details:visible'))[0], /Keeps alive 600 B in 1 block.*68 69 hi/);
-      t.match(await texts('tfoot tr'), [/^Total of 3 1,000 B 100% 5/]);
+      await see('In the graph: 200 B in 2 blocks, and 1.17 KiB kept alive. Two leaks can keep the same block alive');
       await see('are merged under');
-      await page.getByText('With what they keep alive').click();
-      await see('In the graph: 200 B in 2 blocks, and 1.17 KiB kept alive.');
+      await press('Bytes');
+      t.match(await texts('tfoot tr'), [/^Total of 3 1,000 B 100% 5/]);
       await page.selectOption('select', '3');
       await see('Capture the process again');
+    },
+  );
+
+  const lostTree = { size: 50, stack: ['index'], referencedBytes: 850, referencedBlocks: 17 };
+  await inPage(
+    'a lost tree opens on what it keeps alive, and what no leak accounts for stays in sight',
+    await written('tree.html', [{ ...scan, blocks: 20, groups: [lostTree, { size: 60, stack: ['log'] }] }]),
+    '',
+    async ({ t, page, texts, see }) => {
+      const unlisted = '[only referenced, or not listed] 40 B';
+      t.same((await texts('.bars tbody tr')).slice(-3), ['index 900 B 90%', 'log 60 B 6%', `${unlisted} 4%`]);
+      await page.getByRole('link', { name: 'Leaks', exact: true }).click();
+      await see('In the graph: 150 B in 3 blocks, and 850 B kept alive.');
+      t.same(await texts('.node'), ['All 1,000 B (100%)', 'index 900 B (90%)', 'log 60 B (6%)', `${unlisted} (4%)`]);
     },
   );
 
@@ -205,35 +205,12 @@ t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
     t.equal(await refused, 'connect-src');
   });
 
-  const views = [
+  await checkViews([
     `${report}#`,
     `${report}#capture=1&row=1&q=draw`,
     `${report}#capture=2`,
     `${report}#capture=3`,
     `${diff}#`,
     `${scans}#capture=3`,
-  ];
-  for (const [colorScheme, width] of [
-    ['light', 1280],
-    ['dark', 360],
-  ]) {
-    for (const [html, fragment] of views.map((view) => view.split(/(?=#)/))) {
-      await inPage(
-        `${path.basename(html)}${fragment}, ${colorScheme}, is accessible and fits ${width} pixels`,
-        html,
-        fragment,
-        async ({ t, page }) => {
-          await page.evaluate(axeCore.source);
-          const { violations } = await page.evaluate(() => axe.run({ preload: false }));
-          const serious = violations.filter(({ impact }) => impact === 'serious' || impact === 'critical');
-          t.same(
-            serious.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
-            [],
-          );
-          t.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth));
-        },
-        { colorScheme, viewport: { width, height: 800 } },
-      );
-    }
-  }
+  ]);
 });

@@ -4,16 +4,19 @@ import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import type { Diff } from '../../model/diff.js';
+import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
-import type { Frame, SourceLines } from '../../model/stack.js';
-import { findingsIn, type Findings } from '../findings.js';
+import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
+import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctErrors, sectionOf } from '../section.js';
+import { formatCount, inBlocks } from '../units.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
-import { captureVerdict, holdsLiveMemory, overallVerdict } from '../wording/verdict.js';
+import { captureVerdict, holdsLiveMemory, overallVerdict, type Verdict } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
+import { packSnapshots, seriesIn } from './pack-snapshots.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
 
 const PRIORITY_COUNT = 3;
@@ -24,6 +27,11 @@ const LEAKS_CONSIDERED = 50;
 const ADVISED_LEAKS = 50;
 /** Errors are never merged, but even a flood of them leaves the stacks this much. */
 const LEAST_BUDGET_BYTES = 1_000_000;
+
+/** Beside a trace's peak, a stack with less of it is not worth a look. */
+const LEAST_OF_PEAK = 0.01;
+
+const NO_BLOCKS: HeapEntries = { count: 0, entries: [], rest: [], sourceLines: NO_SOURCE };
 
 interface Candidate {
   urgency: number;
@@ -37,7 +45,8 @@ const causeAt = (kind: string, frame: Frame | null) =>
   JSON.stringify([kind, frame?.library, frame?.function, frame?.file, frame?.line ?? frame?.pc]);
 
 function* candidatesIn(
-  { head, capture: folded }: Findings,
+  { head }: Findings,
+  folded: FoldedCapture,
   { rows }: PackedHeap,
   capture: number,
 ): Iterable<Candidate> {
@@ -49,13 +58,13 @@ function* candidatesIn(
   for (const { figures, frames } of blocksOf(folded).entries) {
     if (row === LEAKS_CONSIDERED || rows[row]?.[5]?.mergedStacks !== undefined) return;
     const [size, cause] = [bytesWithHeld(figures), causeAt('blocks', ownerOf(frames))];
+    if (head.kind === 'trace' && size < LEAST_OF_PEAK * folded.head.bytes) return;
     yield { urgency: holdsLiveMemory(head) ? 0 : 1, size, cause, priority: { capture, row: row++ } };
   }
 }
 
 /** Corruption comes first, the most frequent foremost; then crashes, true leaks and live memory, each by size. */
-function prioritiesOf(findings: Findings[], heaps: PackedHeap[]): Priority[] {
-  const candidates = findings.flatMap((one, index) => [...candidatesIn(one, heaps[index]!, index)]);
+function prioritiesOf(candidates: Candidate[]): Priority[] {
   const byCause = new Map<string, Priority>();
   for (const { cause, priority } of candidates.sort((a, b) => b.urgency - a.urgency || b.size - a.size))
     if (!byCause.has(cause)) byCause.set(cause, priority);
@@ -72,34 +81,64 @@ function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sou
   return { ...error, stacks: { allocation: packed(allocation), free: packed(free), failure: packed(failure) } };
 }
 
+function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verdict' | 'context'> {
+  const verdict = captureVerdict(head);
+  if (!replay?.peakBytes) return { verdict, context: [...contextOf(head), ...reachableAtExit(head)] };
+  const { peakBytes, peakBlocks, peakEvent, events, liveBytes, liveBlocks, partial } = replay;
+  const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak${partial ? ' (partial capture)' : ''}.`;
+  const context = [
+    `The peak was at event ${formatCount(peakEvent)} of ${formatCount(events)}.`,
+    liveBlocks === 0
+      ? 'Nothing was live at the end.'
+      : `At the end, ${inBlocks(liveBytes, liveBlocks)} was not yet freed: it need not be leaked.`,
+  ];
+  return { verdict: { ...verdict, text: peak }, context };
+}
+
+/** A run gives a clean log beside its trace or its snapshots, and a count of captures would hide what they tell. */
+function soleStory(captures: PageCapture[]): Verdict | undefined {
+  const [first, ...others] = captures.filter(({ verdict }) => verdict.outcome !== 'clean');
+  return others.length === 0 && (first?.trace ?? first?.snapshot) ? first.verdict : undefined;
+}
+
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
+  const series = seriesIn(folded);
   const all = findingsIn(folded);
-  const { shown: findings, processesWith, leftOut } = distinctErrors(all);
+  const entries = all.filter(({ capture }) => capture.head.kind !== 'heap' || series.has(capture));
+  const { shown: findings, processesWith, leftOut } = distinctErrors(entries);
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;
   const captures = findings.map(({ head, capture, log }): PageCapture => {
+    const snapshots = series.get(capture);
+    if (snapshots) {
+      const packed = packSnapshots(snapshots, packer, BUDGET_BYTES / findings.length);
+      return { head, ...packed, errors: [], memory: sources.push(NO_BLOCKS) - 1 };
+    }
     const trace = traces?.get(head.id);
     return {
       head: { ...head, errors: [], log: head.log && { ...head.log, errors: [] } },
-      verdict: captureVerdict(head),
-      context: [...contextOf(head), ...reachableAtExit(head)],
-      advice: sectionOf({ head, capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
+      ...summaryOf(head, trace?.replay),
+      advice: sectionOf({ head, capture: trace?.peak ?? capture }, ADVISED_LEAKS, { hasAllViews: true }).advice,
       errors: head.errors.map((error) => ({
         ...packedError(error, packer, capture.sourceLines),
         processes: processesWith(head, error),
       })),
       memory: heapOf(capture),
       stillAllocated: log?.head.blocks ? heapOf(log) : undefined,
-      trace: trace && { replay: trace.replay, peak: heapOf(trace.peak) },
+      trace: trace && { ...trace, peak: heapOf(trace.peak) },
     };
   });
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
-  const verdict = overallVerdict(all.map(({ head }) => head));
+  const verdict = soleStory(captures) ?? overallVerdict(all.map(({ head }) => head));
   const priorities = prioritiesOf(
-    findings,
-    captures.map(({ memory }) => heaps[memory]!),
+    findings.flatMap((one, index) => {
+      const { memory, trace, snapshot } = captures[index]!;
+      if (snapshot) return [];
+      const blocks = traces?.get(one.head.id)?.peak ?? one.capture;
+      return [...candidatesIn(one, blocks, heaps[trace?.peak ?? memory]!, index)];
+    }),
   );
   yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities, leftOut });
 }

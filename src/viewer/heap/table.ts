@@ -8,7 +8,7 @@ import {
   type OpenRow,
   type RowGroup,
 } from '../../analysis/explore/heap.js';
-import { totalOf } from '../../analysis/stacks/fold.js';
+import { bytesWithHeld, totalOf } from '../../analysis/stacks/fold.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../../reports/units.js';
 import { contentsPicture } from '../../reports/wording/bytes.js';
 import { changeHistory } from '../../reports/wording/changes.js';
@@ -63,8 +63,12 @@ function rowDetails(heap: Heap, row: OpenRow): Child[] {
 export interface TableOptions {
   by: GroupBy;
   isDiff: boolean;
+  /** The stacks are paths from holders, as in a diff of heap snapshots. Their far end tells the most. */
+  arePaths: boolean;
   /** What shares are taken of. */
   wholeBytes: number;
+  /** Whether a share includes what a leak keeps alive. */
+  countsHeld: boolean;
   onSearch: (text: string) => void;
   onZoom: (row: OpenRow) => void;
 }
@@ -79,14 +83,14 @@ interface Column {
   isMinor?: boolean;
 }
 
-function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes }: TableOptions): Column[] {
+function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes, countsHeld }: TableOptions): Column[] {
   const formats = formatsFor(isDiff);
   const columns: (Column | false)[] = [
     { key: 'bytes', title: isDiff ? 'Change' : 'Size', value: ({ bytes }) => bytes, format: formats.bytes },
     !isDiff && {
       key: 'share',
       title: 'Share',
-      value: ({ bytes }) => bytes,
+      value: countsHeld ? bytesWithHeld : ({ bytes }) => bytes,
       format: (bytes) => formatShare(bytes, wholeBytes),
       isMinor: true,
     },
@@ -115,8 +119,8 @@ function groupRows(heap: Heap, { first }: RowGroup, cells: HTMLElement[], option
   const { owner } = first;
   const { label, title } = ownerLabel(owner, by === 'library' ? by : 'function');
   const button = h('button', { type: 'button', class: 'link name', title }, label);
-  const callers =
-    by === 'stack' ? [...functionsOf(first)].slice(first.ownerDepth + 1, first.ownerDepth + 1 + CALLERS) : [];
+  const outward = by === 'stack' ? [...functionsOf(first)].slice(first.ownerDepth + 1) : [];
+  const callers = options.arePaths ? outward : outward.slice(0, CALLERS);
   const trail = callers.map((id) => ` ← ${shortName(heap.frames.all[id]!)}`).join('');
   const source = heap.frames.sourceLines(owner);
   const where: Child[] = [
@@ -132,24 +136,39 @@ function groupRows(heap: Heap, { first }: RowGroup, cells: HTMLElement[], option
     return [row];
   }
 
+  const zoom = () => {
+    onZoom(first);
+  };
+  const draw = () => rowDetails(heap, first);
+  return [row, detailsRow(button, { index: first.index, columns: row.cells.length, draw, zoom })];
+}
+
+interface Details {
+  /** The route's `row` while they are open. */
+  index: number;
+  columns: number;
+  draw: () => Child[];
+  zoom: () => void;
+}
+
+/** The row of a table that `button` opens and closes. */
+export function detailsRow(button: HTMLElement, { index, columns, draw, zoom }: Details): HTMLElement {
   const details = h('tr', { class: 'details', hidden: true });
   const setOpen = (isOpen: boolean) => {
     button.ariaExpanded = String(isOpen);
     details.hidden = !isOpen;
     if (!isOpen) return;
-    const zoom = h('button', { type: 'button' }, 'Show in the graph');
-    zoom.onclick = () => {
-      onZoom(first);
-    };
-    details.replaceChildren(h('td', { colspan: cells.length + 1 }, rowDetails(heap, first), zoom));
+    const show = h('button', { type: 'button' }, 'Show in the graph');
+    show.onclick = zoom;
+    details.replaceChildren(h('td', { colspan: columns }, draw(), show));
   };
   button.onclick = () => {
     setOpen(details.hidden === true);
-    recordRoute({ row: details.hidden ? null : first.index });
+    recordRoute({ row: details.hidden ? null : index });
   };
-  setOpen(routeValue('row') === String(first.index));
+  setOpen(routeValue('row') === String(index));
   details.toggleAttribute('data-linked', !details.hidden);
-  return [row, details];
+  return details;
 }
 
 /** `sort=blocks` puts the most first, and `sort=-blocks` the fewest. With no sort, what a leak keeps alive counts too. */
@@ -199,11 +218,11 @@ export function heapTable(heap: Heap, rows: OpenRow[], options: TableOptions): H
       groupRows(heap, group, cellsOf(group), options),
     );
     const head = [
-      heading('name', GROUP_TITLES[options.by]),
+      heading('name', options.arePaths ? 'Blocks, and what holds them' : GROUP_TITLES[options.by]),
       ...columns.map((column) => heading(column.key, column.title, classOf(column))),
     ];
-    // Leaks can keep the same blocks alive, so that column has no sum.
-    const summed = columns.filter(({ key }) => key !== 'held' && key !== 'stacks');
+    // Leaks can keep the same blocks alive, so what counts those has no sum.
+    const summed = columns.filter(({ key, value }) => key !== 'held' && key !== 'stacks' && value !== bytesWithHeld);
     const total = cellsOf({ ...groups[0]!, ...totalOf(groups) }, summed);
     const foot = h('tr', {}, h('th', { scope: 'row' }, `Total of ${formatCount(groups.length)}`), total);
     container.replaceChildren(
