@@ -20,6 +20,7 @@ struct Route {
   uint16_t depth;
   uint16_t step_count;
   bool is_cut_short;
+  bool has_fp_steps;
   uintptr_t return_address;
   uintptr_t fp_offset;  // 0 if the caller's fp does not matter.
 
@@ -46,14 +47,21 @@ Junction junctions[1 << kJunctionBits];
 Junction& JunctionFor(uint64_t key) { return junctions[key >> (64 - kJunctionBits)]; }
 
 // In the order of the walk, so that no word is read that a walk would not read.
+template <bool kHasFpSteps>
+bool StepsHold(const Route& route, uintptr_t sp, uintptr_t& other_word) {
+#pragma GCC unroll 4
+  for (const Route::Step& step : route) {
+    other_word = *reinterpret_cast<const uintptr_t*>(sp + step.offset);
+    if (other_word != step.value + (kHasFpSteps ? sp & intptr_t{step.sp_mask} : 0)) return false;
+  }
+  return true;
+}
+
 bool Holds(const Route& route, const CallerFrame& caller, uintptr_t& other_word) {
   other_word = caller.fp;
   if (route.fp_offset != 0 && caller.fp - caller.sp != route.fp_offset) return false;
-  for (const Route::Step& step : route) {
-    other_word = *reinterpret_cast<const uintptr_t*>(caller.sp + step.offset);
-    if (other_word != step.value + (caller.sp & intptr_t{step.sp_mask})) return false;
-  }
-  return true;
+  return route.has_fp_steps ? StepsHold<true>(route, caller.sp, other_word)
+                            : StepsHold<false>(route, caller.sp, other_word);
 }
 
 const Route* MakeRoute(StackId id, const CallerFrame& caller, size_t max_frames) {
@@ -61,14 +69,18 @@ const Route* MakeRoute(StackId id, const CallerFrame& caller, size_t max_frames)
   const size_t depth = StackOf(id).depth;
   void* memory = AllocateForever(sizeof(Route) + 2 * depth * sizeof(Route::Step));
   if (memory == nullptr) return nullptr;
-  auto* route = new (memory) Route{id, static_cast<uint16_t>(depth), 0, depth == max_frames, caller.return_address, 0};
+  auto* route =
+      new (memory) Route{id, static_cast<uint16_t>(depth), 0, depth == max_frames, false, caller.return_address, 0};
   auto add = [&](const uintptr_t* word, bool is_fp) {
     if (word == &caller.fp) return void(route->fp_offset = caller.fp - caller.sp);
     const auto offset = static_cast<uint32_t>(reinterpret_cast<uintptr_t>(word) - caller.sp);
     *const_cast<Route::Step*>(route->end()) = {*word - (is_fp ? caller.sp : 0), offset, is_fp ? -1 : 0};
     ++route->step_count;
+    route->has_fp_steps |= is_fp;
   };
-  const auto call = [](const uintptr_t* word, bool is_fp, void* erased) { (*static_cast<decltype(add)*>(erased))(word, is_fp); };
+  const auto call = [](const uintptr_t* word, bool is_fp, void* erased) {
+    (*static_cast<decltype(add)*>(erased))(word, is_fp);
+  };
   ListWordsOfWalk(caller, max_frames, call, &add);
   return route;
 }

@@ -30,7 +30,8 @@ void CatchUpIfBehind() {
   }
 }
 
-__attribute__((noinline)) StackId WalkAndIntern(const CallerFrame& caller, size_t max_frames, Unwinder unwinder, const RouteSearch& routes) {
+__attribute__((noinline)) StackId WalkAndIntern(const CallerFrame& caller, size_t max_frames, Unwinder unwinder,
+                                                const RouteSearch& routes) {
   auto* pcs = static_cast<uintptr_t*>(alloca(max_frames * sizeof(uintptr_t)));
   const Walk fast = unwinder == Unwinder::kFast ? WalkWithCachedRules(caller, pcs, max_frames) : Walk{};
   const Walk walk = fast.depth != 0 ? fast : WalkWithLibgcc(caller, pcs, max_frames);
@@ -50,6 +51,7 @@ __attribute__((noinline)) void CatchUpWithLoader() {
 
 void InitUnwinder() {
   InitImageLookup();
+  InitStackDepot();
   InitDemangler();
 }
 
@@ -63,16 +65,8 @@ StackId CaptureStack(const CallerFrame& caller, size_t max_frames, Unwinder unwi
 }
 
 uint32_t HashOfInnermostCalls(const CallerFrame& caller) {
-  constexpr size_t kFrames = 3;
-  constexpr int kPageOffsetBits = 12;
   CatchUpIfBehind();
-  uintptr_t pcs[kFrames] = {caller.return_address - kStepIntoCall};
-  // The first rule that is read makes the table.
-  if (call_site_table.load(std::memory_order_relaxed) == nullptr) CallSiteAt(pcs[0]);
-  WalkWithCachedRules(caller, pcs, kFrames);
-  uint64_t offsets = 0;
-  for (const uintptr_t pc : pcs) offsets = offsets << kPageOffsetBits | pc % (1 << kPageOffsetBits);
-  return Scramble(offsets) >> 32;
+  return HashOfShortWalk(caller);
 }
 
 StackId AdoptStack(Stack stack) {

@@ -58,7 +58,8 @@ class RecentStacks {
   alignas(64) std::atomic<uint64_t> sets_[1 << kSetBits][kWays];
 };
 
-RecentStacks recent_stacks;
+// In private memory, or a scan could take a hash for a pointer.
+RecentStacks* recent_stacks;
 
 bool HasPcs(Record& record, Stack stack, uint64_t hash) {
   return record.hash_high == hash >> 32 && record.depth == stack.depth &&
@@ -124,12 +125,14 @@ __attribute__((noinline)) StackId FindOrAdd(Stack stack, uint64_t hash, uint32_t
 
 }  // namespace
 
+void InitStackDepot() { recent_stacks = static_cast<RecentStacks*>(MapPrivate(sizeof(RecentStacks))); }
+
 StackId InternStack(Stack stack, uint64_t hash) {
   const uint32_t epoch = module_epoch.load(std::memory_order_acquire);
-  if (stack.depth > RecentStacks::kMaxDepth) return FindOrAdd(stack, hash, epoch);
+  if (recent_stacks == nullptr || stack.depth > RecentStacks::kMaxDepth) return FindOrAdd(stack, hash, epoch);
   const uint64_t key = Scramble((hash ^ hash >> 32) + epoch);
-  StackId id = recent_stacks.Find(key);
-  if (id == kNoStack) recent_stacks.Add(key, id = FindOrAdd(stack, hash, epoch));
+  StackId id = recent_stacks->Find(key);
+  if (id == kNoStack) recent_stacks->Add(key, id = FindOrAdd(stack, hash, epoch));
   return id;
 }
 

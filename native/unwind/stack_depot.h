@@ -16,6 +16,8 @@ inline uint64_t HashOf(Stack stack) {
   return hash;
 }
 
+void InitStackDepot();
+
 // The stack's modules must be loaded. Gives kNoStack only if memory has run out.
 StackId InternStack(Stack stack, uint64_t hash);
 

@@ -56,8 +56,10 @@ _Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* data) {
   return is_last || walk.depth == walk.max_frames ? _URC_END_OF_STACK : _URC_NO_REASON;
 }
 
-template <typename OnRead>
-Walk WalkAndTell(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames, OnRead on_read) {
+// Guesses pay only in a long walk.
+template <bool kGuesses, typename OnRead>
+__attribute__((always_inline)) inline Walk WalkAndTell(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames,
+                                                       OnRead on_read) {
   CallSiteTable* const table = call_site_table.load(std::memory_order_acquire);
   if (table == nullptr) return {};
   std::atomic<uint64_t>* const guess = GuessesFor(caller);
@@ -72,8 +74,8 @@ Walk WalkAndTell(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames, O
     pcs[depth] = pc;
     if (++depth == max_frames) break;
     const bool is_in_first_slot = slot->pc.load(std::memory_order_acquire) == pc;
-    const FrameRule rule =
-        ByGuess(__builtin_expect(is_in_first_slot, 1) ? slot->site.rule : CallSiteAt(pc).rule, guess[depth]);
+    const FrameRule actual = __builtin_expect(is_in_first_slot, 1) ? slot->site.rule : CallSiteAt(pc).rule;
+    const FrameRule rule = kGuesses ? ByGuess(actual, guess[depth]) : actual;
     if (__builtin_expect(rule.kind() == FrameRule::kFromSp, 1)) {
       sp += rule.cfa_offset();
     } else if (rule.kind() == FrameRule::kFromFp) {
@@ -97,12 +99,26 @@ Walk WalkAndTell(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames, O
 }  // namespace
 
 Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
-  return WalkAndTell(caller, pcs, max_frames, [](const uintptr_t*, bool) {});
+  return WalkAndTell<true>(caller, pcs, max_frames, [](const uintptr_t*, bool) {});
+}
+
+uint32_t HashOfShortWalk(const CallerFrame& caller) {
+  constexpr size_t kFrames = 3;
+  constexpr int kPageOffsetBits = 12;
+  uintptr_t pcs[kFrames] = {WithoutSignature(caller.return_address) - kStepIntoCall};
+  // The first rule that is read makes the table.
+  if (call_site_table.load(std::memory_order_relaxed) == nullptr) CallSiteAt(pcs[0]);
+  WalkAndTell<false>(caller, pcs, kFrames, [](const uintptr_t*, bool) {});
+  const auto offset = [&](int frame) {
+    return uint64_t{pcs[frame] % (1 << kPageOffsetBits)} << frame * kPageOffsetBits;
+  };
+  return Scramble(offset(0) | offset(1) | offset(2)) >> 32;
 }
 
 void ListWordsOfWalk(const CallerFrame& caller, size_t max_frames, WordCallback callback, void* argument) {
   uintptr_t pcs[kMaxFrames];
-  WalkAndTell(caller, pcs, max_frames, [&](const uintptr_t* word, bool is_fp) { callback(word, is_fp, argument); });
+  WalkAndTell<false>(caller, pcs, max_frames,
+                     [&](const uintptr_t* word, bool is_fp) { callback(word, is_fp, argument); });
 }
 
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {

@@ -15,6 +15,9 @@ struct Walk {
 Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 
+// Of the places of the three innermost calls within their pages.
+uint32_t HashOfShortWalk(const CallerFrame& caller);
+
 // Gives the place of each frame pointer and return address that a walk with cached rules reads: at most two a frame.
 using WordCallback = void (*)(const uintptr_t* word, bool is_fp, void* argument);
 void ListWordsOfWalk(const CallerFrame& caller, size_t max_frames, WordCallback callback, void* argument);

@@ -36,7 +36,8 @@ export const products = {
 export const COMPILE_FLAGS = [
   '-std=c++17',
   '-O2',
-  '-g',
+  // Lines but no variables: the user waits for the first build, and this saves a quarter of it.
+  '-g1',
   '-fPIC',
   '-fvisibility=hidden',
   '-fno-exceptions',
@@ -47,8 +48,13 @@ export const COMPILE_FLAGS = [
   '-fasynchronous-unwind-tables',
 ];
 
-/** What follows COMPILE_FLAGS for one source. The API fills standard containers, whose exceptions must pass through it. */
-export const unitFlags = (source: string): string[] => (source.startsWith('unreachable/api/') ? ['-fexceptions'] : []);
+/** What follows COMPILE_FLAGS for one source. */
+export function unitFlags(source: string): string[] {
+  // The API fills standard containers, whose exceptions must pass through it.
+  if (source.startsWith('unreachable/api/')) return ['-fexceptions'];
+  // These take long to optimize, and do little for each block.
+  return /^scanner\/heap\/(document|holders)\./.test(source) ? ['-Og'] : [];
+}
 
 export const SYSTEM_LIBRARIES = ['-ldl', '-lpthread'];
 

@@ -104,7 +104,7 @@ class Block {
   AddressRange front() const {
     return {address_ - (slot_ == nullptr ? BytesBefore(kMinAlignment) : front_guard_bytes()), address_};
   }
-  AddressRange rear() const {
+  __attribute__((always_inline)) AddressRange rear() const {
     if (slot_ == nullptr) return {address_ + size(), address_ + size() + options.rear_guard_bytes};
     return {address_ + usable_size(), slot_->pages.end};
   }
