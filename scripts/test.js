@@ -86,7 +86,8 @@ async function outcomeOf(subtest) {
 }
 
 async function runFiles(files, env) {
-  const pool = new Test({ name: 'mdtool', jobs: availableParallelism(), timeout: 0 });
+  // One more than the cores, since many tests wait for a timer or the network.
+  const pool = new Test({ name: 'mdtool', jobs: availableParallelism() + 1, timeout: 0 });
   const summaries = [];
   pool.on('subtestAdd', (subtest) => {
     summaries.push(outcomeOf(subtest).then((outcome) => summarize(subtest.name, outcome)));

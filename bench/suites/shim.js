@@ -97,7 +97,7 @@ export function defaults() {
   const withoutAccessChecks = options.replace(/guard_pages|verify_deallocation/g, '');
   const workloads = {
     'churn.c': { command: churning(compiled('churn'), 1), atMost: 3 },
-    'objects.py': { command: [PYTHON, workload('objects.py')], env: { PYTHONMALLOC: 'malloc' }, atMost: 3 },
+    'objects.py': { command: [PYTHON, workload('objects.py')], env: { PYTHONMALLOC: 'malloc' }, atMost: 2.6 },
     'rows.sql': { command: ['sqlite3', ':memory:', `.read "${workload('rows.sql')}"`], atMost: 1.9 },
   };
   for (const [name, { command, env, atMost }] of Object.entries(workloads)) {
@@ -148,7 +148,7 @@ export function python() {
     'heaptrack -r': underHeaptrack(command, env),
   });
   assert.equal(results.shim.runs[0].stdout, results.bare.runs[0].stdout);
-  ratios(results);
+  ratios(results, { shim: { atMost: 1.6 } });
   figure('times the speed of heaptrack -r', results['heaptrack -r'].seconds / results.shim.seconds, { atLeast: 1 });
 }
 

@@ -34,7 +34,7 @@ export function scan() {
   figure('LeakSanitizer / bare', LeakSanitizer.seconds / bare.seconds);
   for (const [name, { seconds }] of Object.entries(ours)) {
     figure(`${name} / bare`, seconds / bare.seconds);
-    figure(`LeakSanitizer / ${name}`, LeakSanitizer.seconds / seconds, { atLeast: 1 });
+    figure(`LeakSanitizer / ${name}`, LeakSanitizer.seconds / seconds, { atLeast: name === 'shim' ? 1.4 : 1 });
   }
 }
 

@@ -67,7 +67,7 @@ class Block {
   }
 
   // So that the header and the guards of a small block arrive while the stack is unwound. It cannot fault.
-  void Prefetch() const {
+  __attribute__((always_inline)) void Prefetch() const {
     constexpr int kLineBytes = 64;
 #pragma GCC unroll 5
     for (int line = -1; line < 4; ++line) __builtin_prefetch(bytes() + line * kLineBytes, 1);

@@ -45,7 +45,7 @@ class BlockIndex {
   }
 
   // Like Find, for the value of the word at `address`.
-  Edge EdgeOf(uintptr_t address, uintptr_t value) const {
+  __attribute__((always_inline)) Edge EdgeOf(uintptr_t address, uintptr_t value) const {
     const Bucket* bucket = BucketOf(value);
     if (bucket == nullptr) return Edge::None();
     const uint32_t bit = BitOf(value);
@@ -56,7 +56,7 @@ class BlockIndex {
   }
 
   // Starts loading what EdgeOf will need.
-  void Prefetch(uintptr_t value) const { __builtin_prefetch(BucketOf(value)); }
+  __attribute__((always_inline)) void Prefetch(uintptr_t value) const { __builtin_prefetch(BucketOf(value)); }
 
   const AddressRange& operator[](BlockId id) const { return blocks_[id]; }
   const PrivateVector<AddressRange>& ranges() const { return blocks_; }

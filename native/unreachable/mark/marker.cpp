@@ -7,7 +7,8 @@ namespace {
 
 constexpr size_t kSmallBlockBytes = 128;
 
-void PrefetchTargets(AddressRange block, const BlockIndex& blocks) {
+// Out of line, gcc would take it for a function with no effect, and drop the call.
+__attribute__((always_inline)) inline void PrefetchTargets(AddressRange block, const BlockIndex& blocks) {
   if (block.size() >= sizeof(uintptr_t)) blocks.Prefetch(*reinterpret_cast<const uintptr_t*>(block.begin));
 }
 

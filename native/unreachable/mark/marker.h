@@ -47,7 +47,7 @@ class Marker {
   }
 
   // Starts loading what ForEachEdgeOf will need.
-  void Prefetch(BlockId id) const { __builtin_prefetch(&nodes_[id]); }
+  __attribute__((always_inline)) void Prefetch(BlockId id) const { __builtin_prefetch(&nodes_[id]); }
 
   Color ColorOf(BlockId id) const { return nodes_[id].color; }
   uint64_t bytes_read() const { return bytes_read_; }
