@@ -3,7 +3,8 @@ import { MdtoolCommand } from '../src/cli/command.js';
 
 export default class Query extends MdtoolCommand {
   static override summary = 'Run read-only SQL over the stored captures.';
-  static override description = 'The views are captures, leaks, blocks, errors, frames and events.';
+  static override description =
+    'The views are captures, leaks, blocks, errors, frames and events, and for `heap` snapshots, holders and held.';
   static override examples = [
     {
       description: 'Bytes by blamed library in capture 1',

@@ -6,7 +6,8 @@ export default class Unreachable extends MdtoolCommand {
   static override summary = 'Scan a running Linux process for leaks, with no preload, rebuild or restart.';
   static override description =
     'The process is paused for a moment, and a snapshot of it is searched for blocks that no pointer leads to. It ' +
-    "must use glibc's allocator, Scudo or the shim. Each scan is stored as a capture.";
+    "must use glibc's allocator, Scudo or the shim. Each scan is stored as a capture. " +
+    'For a process that grows and has no leak, use `heap`.';
   static override examples = [
     { description: 'See what a server has leaked so far', command: 'mdtool unreachable 4321' },
     { description: 'Show the first bytes of the 20 largest', command: 'mdtool unreachable 4321 --limit 20 --contents' },

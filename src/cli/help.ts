@@ -1,10 +1,12 @@
 import { Help, type Command } from '@oclif/core';
 
 const FIRST_STEPS = `FIRST STEPS
-  Read an Android log, bug report, heap dump or trace
+  Read an Android log, crash report, heap dump or trace
     $ mdtool report logcat.txt
-  Check a Linux program, without rebuilding it
+  Find a Linux program's bad reads, writes and frees, and leaks, with no rebuild
     $ mdtool run -- ./program
+  See what grows in a running Linux process, and what holds it
+    $ mdtool heap 4321 --every 30s
   See a command's flags, with examples
     $ mdtool help report
 `;

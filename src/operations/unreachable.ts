@@ -8,7 +8,9 @@ import { commandLineOf, ownBytesOf, startScanner } from '../host/scanner.js';
 import type { GrowthReport, ScanGrowth } from '../model/diff.js';
 import type { Report } from '../model/report.js';
 import { growthText, heldGrowthAdvice, seriesText, type ProcessSize } from '../reports/text/growth.js';
+import { paragraph } from '../reports/text/layout.js';
 import { durationFlag } from '../reports/units.js';
+import { notLeakingAdvice } from '../reports/wording/advice.js';
 import { reportOf } from './report.js';
 import { writeStream } from './shared/output.js';
 import { followSeries, requirePid, scanRepeatedly, type SeriesOptions } from './shared/scan-series.js';
@@ -50,6 +52,9 @@ export async function writeScan(pid: number, options: UnreachableOptions & { jso
   const { stored } = await scanProcess(pid, options);
   const { printScan } = await import('./shared/store-scan.js');
   await printScan(stored, options.json);
+  if (options.json || stored.head.blocks > 0) return;
+  const lines = paragraph(notLeakingAdvice(pid), 'Next: ');
+  await writeStream(process.stdout, [`\n${lines.join('\n')}\n`]);
 }
 
 export interface WatchOptions extends UnreachableOptions, SeriesOptions {}

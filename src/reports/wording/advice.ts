@@ -78,6 +78,9 @@ export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string
   return [`Still allocated but reachable, so not leaked: ${inBlocks(heapBytes - bytes, heapBlocks - blocks)}.`];
 }
 
+export const notLeakingAdvice = (pid: number) =>
+  `A process can grow with no leak. To see where its memory is, and what holds it, run \`mdtool heap ${pid}\`.`;
+
 export const REACHABLE_TITLE = 'Largest still reachable at exit';
 
 export const REACHABLE_ADVICE =

@@ -173,7 +173,7 @@ const ABORTS: [clue: RegExp, Explanation][] = [
     {
       title: 'Out of memory',
       meaning: 'An allocation could not be made, and the process aborted.',
-      next: 'Check the size that was asked for. If it is right, see what fills the heap: `mdtool diff BEFORE AFTER`.',
+      next: 'Check the size that was asked for. If it is right, see what fills the heap: `mdtool run --every 10s` on Linux, or `mdtool diff BEFORE AFTER` on two heap dumps.',
     },
   ],
   [
