@@ -89,6 +89,13 @@ export interface Holder<Stack = StackId> {
   children: HeldRow<Stack>[];
 }
 
+/** What tells one holder from another, and names it. */
+export type HolderIdentity = Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'>;
+
+export function identityOf({ kind, name, library, tid, isNamed }: HolderIdentity): HolderIdentity {
+  return { kind, name, library, tid, isNamed };
+}
+
 /** The parts of the resident size, which add up to it and what is swapped out. */
 export const MEMORY_PARTS = ['held', 'unreachable', 'free', 'overhead', 'mapped', 'stacks', 'files'] as const;
 export type MemoryPart = (typeof MEMORY_PARTS)[number];
@@ -117,7 +124,10 @@ export interface Trend {
   everyTime: boolean;
 }
 
-export interface HolderGrowth extends Trend, Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'> {
+/** The last snapshot minus the one before it. */
+export const lastStepOf = ({ series }: Trend) => series.at(-1)! - series.at(-2)!;
+
+export interface HolderGrowth extends Trend, HolderIdentity {
   blocks: number;
 }
 
@@ -135,6 +145,9 @@ export interface HeapGrowth {
   /** The own mappings that changed, by name. */
   mappingGrowth: (Trend & { name: string })[];
 }
+
+/** Undefined until there are two snapshots. */
+export const residentTrendOf = ({ memoryGrowth }: HeapGrowth) => memoryGrowth.find(({ part }) => part === 'resident');
 
 /** The document of `heap --json`. In a series, all but the growth is of the last snapshot. */
 export interface HeapReport extends HeapGrowth {
@@ -155,7 +168,7 @@ export const isSumOfSmall = ({ name, isNamed }: Pick<Holder, 'name' | 'isNamed'>
 
 // The labels of the steps in a call tree. Diffs match paths by them, so they hold no count and no size.
 
-export function holderLabel(holder: Pick<Holder, 'kind' | 'name' | 'library' | 'isNamed'>): string {
+export function holderLabel(holder: HolderIdentity): string {
   const { kind, name, library, isNamed } = holder;
   if (isSumOfSmall(holder)) return '[smaller holders]';
   if (kind !== 'global') return `${kind} ${name}`;

@@ -1,6 +1,6 @@
 // Shows where a running process's memory is and what holds it, once or again and again.
 import { randomUUID } from 'node:crypto';
-import { HeapGrowthTracker } from '../analysis/diff/heap-growth.js';
+import { growthAlong, HeapGrowthTracker } from '../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { UserError } from '../base/user-error.js';
 import type { HeapGrowth, HeapReport } from '../model/heap.js';
@@ -34,9 +34,7 @@ async function takeOne(pid: number, options: HeapOptions): Promise<HeapStep> {
   const taker = await SnapshotTaker.open(pid, options);
   try {
     const snapshot = await taker.take();
-    const tracker = new HeapGrowthTracker();
-    tracker.add(snapshot);
-    return { snapshot, growth: tracker.growth() };
+    return { snapshot, growth: growthAlong([snapshot]) };
   } finally {
     await taker.close();
   }

@@ -12,6 +12,8 @@ export interface Findings {
   /** Holds the leaks. */
   capture: FoldedCapture;
   log?: FoldedCapture;
+  /** Two or more heap snapshots, oldest first. `capture` is the last. */
+  series?: FoldedCapture[];
 }
 
 function joined(log: FoldedCapture, scan: FoldedCapture): Findings {
@@ -50,6 +52,21 @@ export function findingsIn(captures: FoldedCapture[]): Findings[] {
       const log = logOfScan.get(capture);
       return log ? joined(log, capture) : { head: capture.head, capture };
     });
+}
+
+/** The snapshots of one `--every` are one entry, in the place of the last. */
+export function withSeriesJoined(all: Findings[]): Findings[] {
+  const seriesIdOf = ({ head }: Findings) => head.details.snapshot?.series?.id;
+  const byId = new Map<string | undefined, FoldedCapture[]>();
+  for (const one of all.toSorted((a, b) => a.head.id - b.head.id)) {
+    const id = seriesIdOf(one);
+    if (id !== undefined && !byId.get(id)?.push(one.capture)) byId.set(id, [one.capture]);
+  }
+  return all.flatMap((one) => {
+    const series = byId.get(seriesIdOf(one)) ?? [];
+    if (series.length < 2) return one;
+    return one.capture === series.at(-1) ? { ...one, series } : [];
+  });
 }
 
 export const capturesOf = ({ capture, log }: Findings) => (log ? [log, capture] : [capture]);

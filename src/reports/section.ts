@@ -1,4 +1,5 @@
 // What a report for people shows under each verdict.
+import { growthAlong } from '../analysis/diff/heap-growth.js';
 import { blameOf } from '../analysis/stacks/blame.js';
 import { GENERATED_CODE } from '../analysis/stacks/fingerprint.js';
 import type { FoldedLeak } from '../analysis/stacks/fold.js';
@@ -12,8 +13,9 @@ import type { Findings, FindingsHead } from './findings.js';
 import { formatBytes, formatCount, plural } from './units.js';
 import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './wording/advice.js';
 import { explain } from './wording/errors.js';
+import { growthStory } from './wording/heap.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
-import { byUrgency } from './wording/verdict.js';
+import { byUrgency, outcomeOf, overallVerdict, type Verdict } from './wording/verdict.js';
 
 export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs that match.";
 
@@ -145,6 +147,13 @@ export function sectionOf(
       ...adviceFor(head, stacks),
     ],
   };
+}
+
+/** A run gives a clean log beside its series of snapshots, and a count of all the `heads` would hide what grew. */
+export function leadingVerdict(shown: Findings[], heads: FindingsHead[]): Verdict {
+  const [first, ...others] = shown.filter(({ head }) => outcomeOf(head) !== 'clean');
+  if (!first?.series || others.length > 0) return overallVerdict(heads);
+  return { outcome: outcomeOf(first.head), text: growthStory(first.capture, growthAlong(first.series)).sentence };
 }
 
 /** For reports that list each capture's leaks: the most urgent first, less those that only repeat earlier errors. */

@@ -1,3 +1,4 @@
+import { formatBytes, formatCount, formatShare } from '../reports/units.js';
 import { h } from './dom.js';
 
 export interface Bar {
@@ -38,4 +39,26 @@ export function barChart(caption: string, titles: string[], bars: Bar[]): HTMLEl
     h('thead', {}, h('tr', {}, heads)),
     h('tbody', {}, rows),
   );
+}
+
+export type Share = Omit<Bar, 'value' | 'figures'> & { bytes: number };
+
+export const bytesOfAll = (shares: Share[]) => shares.reduce((sum, { bytes }) => sum + bytes, 0);
+
+/** At most `limit` bars. If there are more `shares`, the last bar sums the rest and leads to `href`. */
+export function shareChart(
+  caption: string,
+  title: string,
+  shares: Share[],
+  { limit, wholeBytes, href }: { limit: number; wholeBytes: number; href?: string },
+): HTMLElement {
+  const shown = shares.slice(0, shares.length > limit ? limit - 1 : limit);
+  const rest = shares.slice(shown.length);
+  if (rest.length > 0) shown.push({ label: `${formatCount(rest.length)} more`, href, bytes: bytesOfAll(rest) });
+  const bars = shown.map(({ bytes, ...bar }) => ({
+    ...bar,
+    value: bytes,
+    figures: [formatBytes(bytes), formatShare(bytes, wholeBytes)],
+  }));
+  return barChart(caption, [title, 'Size', 'Share'], bars);
 }

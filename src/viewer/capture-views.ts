@@ -2,20 +2,17 @@ import { hasLoss } from '../model/loss.js';
 import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
 import { formatCount, inBlocks } from '../reports/units.js';
+import { REACHABLE_ADVICE, REACHABLE_TITLE, reachableHeading } from '../reports/wording/advice.js';
+import { seriesTitle } from '../reports/wording/heap.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
-import {
-  captureTitle,
-  captureVerdict,
-  holdsLiveMemory,
-  isStillAllocated,
-  processName,
-} from '../reports/wording/verdict.js';
+import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
 import { emptyView, h, headline, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
 import { heapView } from './heap/view.js';
 import { growthCharts } from './holders/resident.js';
 import { holdersView } from './holders/view.js';
 import { heapOf } from './page.js';
+import { stackView } from './stack.js';
 import { traceView } from './trace.js';
 
 export interface View {
@@ -29,9 +26,7 @@ export const warningsOf = ({ warnings }: Pick<CaptureHead, 'warnings'>) =>
   warnings.map((text) => remark('Warning', text, 'unknown'));
 
 export function titleOf({ head, snapshot }: PageCapture): string {
-  if (!snapshot?.series) return captureTitle(head);
-  const { snapshots } = snapshot.series;
-  return `Captures ${snapshots[0]!.id} to ${head.id}: ${formatCount(snapshots.length)} heap snapshots of ${processName(head)}`;
+  return snapshot?.series ? seriesTitle(head, snapshot.series.snapshots) : captureTitle(head);
 }
 
 function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: string[]] {
@@ -47,7 +42,7 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
     return [
       'The scan found a pointer to every block.',
       [
-        'Memory can also grow while it stays reachable. To see that, compare two heap dumps: `mdtool diff BEFORE AFTER`.',
+        'Memory can also grow while it stays reachable. On Linux, `mdtool heap PID` shows what holds it. On Android, compare two heap dumps: `mdtool diff BEFORE AFTER`.',
       ],
     ];
   if (kind === 'trace')
@@ -68,6 +63,18 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
 function memoryTitle({ head }: PageCapture): string {
   if (head.kind === 'trace') return 'At the end';
   return isStillAllocated(head) ? 'Still allocated' : holdsLiveMemory(head) ? 'Live memory' : 'Leaks';
+}
+
+function reachableStacks(head: CaptureHead): Child[] {
+  const cards = head.reachable!.map((one) =>
+    h(
+      'section',
+      { class: 'card' },
+      h('h2', {}, reachableHeading(one, head)),
+      stackView(one.frames, () => one.sourceLine),
+    ),
+  );
+  return [...cards, remark('Next', REACHABLE_ADVICE, 'live')];
 }
 
 /** The view that tells the most comes first. */
@@ -115,6 +122,8 @@ export function captureViews(capture: PageCapture): View[] {
   const views = [view('memory', memoryTitle(capture), memory, trace && captureVerdict(head).text)];
   if (head.log && stillAllocated !== undefined)
     views.push(view('allocated', 'Still allocated', blocks(stillAllocated, [stillAllocatedTotal(head.log)])));
+  else if (head.reachable)
+    views.push(view('reachable', 'Still reachable', () => reachableStacks(head), REACHABLE_TITLE));
   if (trace) {
     const { peakBytes, peakBlocks, peakEvent } = trace.replay;
     const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak, after event ${formatCount(peakEvent)}.`;

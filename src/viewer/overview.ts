@@ -1,16 +1,16 @@
 // The page's navigation, and the overview of all captures.
 
-import { groupsOf, withHeldUnderLeaks, type RowGroup } from '../analysis/explore/heap.js';
+import { groupsOf, withHeldUnderLeaks } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../analysis/stacks/fold.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
-import { formatBytes, formatCount, formatShare, inProcesses } from '../reports/units.js';
+import { formatBytes, formatCount, inProcesses } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
 import { holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
-import { barChart, type Bar } from './bars.js';
+import { shareChart } from './bars.js';
 import { captureViews, titleOf, warningsOf } from './capture-views.js';
 import { emptyView, h, headline, paged, prose, remark, type Child } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
@@ -19,7 +19,7 @@ import { errorOf, frames, heapOf, linkTo, page } from './page.js';
 import { frameView } from './stack.js';
 import { timelineChart } from './trace.js';
 
-const BARS = 5;
+const BARS = 6;
 const CAPTURES_AT_ONCE = 10;
 
 const captureName = ({ head }: PageCapture) =>
@@ -93,21 +93,15 @@ function priorityCard(priority: Priority): HTMLElement {
 function whereTheBytesAre(capture: PageCapture, by: 'library' | 'function'): HTMLElement {
   const { heap, view, bytes } = mainBlocksOf(capture);
   const groups = groupsOf(withHeldUnderLeaks(heap.rows), by);
-  const measured = (parts: RowGroup[]) => {
-    const value = parts.reduce((sum, part) => sum + bytesWithHeld(part), 0);
-    return { value, figures: [formatBytes(value), formatShare(value, bytes)] };
-  };
   const href = linkTo({ capture: capture.head.id, view, by });
-  const shown = groups.slice(0, groups.length === BARS + 1 ? BARS + 1 : BARS);
-  const bars: Bar[] = shown.map((group) => ({ ...ownerLabel(group.first.owner, by), ...measured([group]) }));
-  const rest = groups.slice(shown.length);
-  if (rest.length > 0) bars.push({ label: `${formatCount(rest.length)} more`, href, ...measured(rest) });
+  const shares = groups.map((group) => ({ ...ownerLabel(group.first.owner, by), bytes: bytesWithHeld(group) }));
   const subject = capture.trace
     ? 'At the peak'
     : groups.some(({ referencedBytes }) => referencedBytes > 0)
       ? 'Leaks with what they keep alive'
       : 'Where the bytes are';
-  return barChart(`${subject}, by ${by}`, [by === 'library' ? 'Library' : 'Function', 'Size', 'Share'], bars);
+  const title = by === 'library' ? 'Library' : 'Function';
+  return shareChart(`${subject}, by ${by}`, title, shares, { limit: BARS, wholeBytes: bytes, href });
 }
 
 function chartsOf(capture: PageCapture): Child[] {

@@ -23,14 +23,10 @@ export function frameView(frame: Frame, sourceLine: string | null): Child[] {
 }
 
 /** Innermost first, with the frame to blame marked and its source line quoted. */
-export function stackView(frames: Frame[]): HTMLElement {
+export function stackView(frames: Frame[], sourceLines = pageFrames.sourceLines): HTMLElement {
   const blame = blameOf(frames);
   const items = frames.map((frame, index) =>
-    h(
-      'li',
-      { class: index === blame && 'blame' },
-      frameView(frame, index === blame ? pageFrames.sourceLines(frame) : null),
-    ),
+    h('li', { class: index === blame && 'blame' }, frameView(frame, index === blame ? sourceLines(frame) : null)),
   );
   return h('ol', { class: 'stack', start: 0 }, items);
 }

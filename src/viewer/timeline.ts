@@ -119,8 +119,12 @@ export function stackedTimeline(timeline: Timeline): HTMLElement {
   const last = moments.length - 1;
   const [legend, showFigures] = legendOf(timeline);
   const chart = h('div', {
-    ...{ class: 'timeline', tabindex: 0, role: 'slider' },
-    ...{ 'aria-label': label, 'aria-valuemin': 0, 'aria-valuemax': last },
+    class: 'timeline',
+    tabindex: 0,
+    role: 'slider',
+    'aria-label': label,
+    'aria-valuemin': 0,
+    'aria-valuemax': last,
   });
   let [chosen, shown] = [start, start];
   const show = (index: number | null) => {
@@ -144,8 +148,14 @@ export function stackedTimeline(timeline: Timeline): HTMLElement {
 
   chart.onkeydown = (event) => {
     const steps: Record<string, number | undefined> = {
-      ...{ ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 },
-      ...{ PageDown: -PAGE_STEP, PageUp: PAGE_STEP, Home: -last, End: last },
+      ArrowLeft: -1,
+      ArrowDown: -1,
+      ArrowRight: 1,
+      ArrowUp: 1,
+      PageDown: -PAGE_STEP,
+      PageUp: PAGE_STEP,
+      Home: -last,
+      End: last,
     };
     const step = steps[event.key];
     if (step === undefined || event.altKey) return;

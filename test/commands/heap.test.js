@@ -164,7 +164,7 @@ t.test('under the shim, rows have the line that allocated', attaching({ llvm: 'l
 });
 
 t.test('a series marks what grows every time', attaching(), async (t) => {
-  const { pid, options, mdtool } = await scene(t, ['steadily']);
+  const { pid, options, mdtool, rendered } = await scene(t, ['steadily']);
   const document = await watchHeap(pid, { ...options, everyMs: 200, count: 3 });
   t.same(schemaErrors('heap', document), []);
   const { growth, memoryGrowth, holders, snapshots, capture } = document;
@@ -181,6 +181,16 @@ t.test('a series marks what grows every time', attaching(), async (t) => {
   t.equal(status, 0);
   t.match(stdout, /Snapshot 3 \(capture 6\)[^]* every time +app::session_cache/);
   t.match(unwrapped(stdout), /In 3 snapshots .* more is held by the global app::session_cache, and it grew every time/);
+
+  const [sentence] = /^In 3 snapshots .*/m.exec(stdout);
+  const text = await rendered('text', [4, 5, 6]);
+  t.equal(text.split('\n')[0], sentence, 'its report leads with what grew');
+  t.match(text, /Captures 4 to 6: [^]* every time +app::session_cache[^]*At the end: [^]*`mdtool diff 4 6`/);
+  t.equal(text.match(/What holds the live blocks/g).length, 1, 'only the last snapshot is in full');
+  t.match(await rendered('markdown', [4, 5, 6]), /^## mdtool: In 3 snapshots /);
+  t.match(await rendered('text'), /^6 captures[^]*\n1 to 3 +heap.*\n4 to 6 +heap/, 'two series are two entries');
+  t.match(await rendered('text', [4]), /^[\d.]+ MiB resident/);
+  t.match(mdtool(['unreachable', String(pid)]).stdout, `\`mdtool heap ${pid}\``);
 });
 
 t.test('a series tells growth in mappings from growth in blocks', attaching(), async (t) => {

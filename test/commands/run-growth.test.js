@@ -33,6 +33,7 @@ t.test('a large reachable remainder shows its stacks, and a small one does not',
   t.match(stderr, /^mdtool: No errors or leaks were found/m);
   t.match(stderr, stacks);
   t.match(mdtool(['report']).stdout, stacks);
+  t.match(mdtool(['report', '--format', 'markdown']).stdout, /still reachable at exit[^]*1\.95 MiB[^]*> #0 remember /);
   t.notMatch(mdtool(['run', await program(), 'small']).stderr, /Largest|--every/);
   t.match(mdtool(['run', 'sh', '-c', '$0 large; true', await program()]).stderr, /reachable at exit in run_growth/);
   const { captures } = JSON.parse(mdtool(['run', '--json', await program(), 'forks']).stdout);

@@ -29,6 +29,9 @@ t.test('in Chromium', attaching({ chromium: 'chromium' }), async (t) => {
   mdtool(['run', '--db', file('trace'), '--options', 'backtrace record_allocs', '--', await compile('two_phases.c')]);
   const trace = await written('trace');
 
+  mdtool(['run', '--db', file('remainder'), '--', await compile('run_growth.c'), 'large']);
+  const remainder = await written('remainder');
+
   const { inPage, checkViews } = await browse(t);
   const ROWS = '.outline tbody .link';
 
@@ -107,5 +110,16 @@ t.test('in Chromium', attaching({ chromium: 'chromium' }), async (t) => {
     await see('match the search: 1.00 MiB in 1 block');
   });
 
-  await checkViews([`${snapshot}#capture=1&row=2&q=strings`, `${series}#`, `${series}#capture=3`]);
+  await inPage("a run's reachable remainder shows its stacks", remainder, '', async ({ t, page, texts, see }) => {
+    await page.getByRole('link', { name: 'Still reachable' }).click();
+    await see('1.95 MiB in 500 blocks (80%)');
+    t.match((await texts('.stack .blame'))[0], /^remember .*calloc\(1, sizeof \*entry\)/);
+  });
+
+  await checkViews([
+    `${remainder}#capture=2&view=reachable`,
+    `${snapshot}#capture=1&row=2&q=strings`,
+    `${series}#`,
+    `${series}#capture=3`,
+  ]);
 });

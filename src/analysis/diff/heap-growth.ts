@@ -1,11 +1,12 @@
 // Which holders and which parts of the resident size grow along a series of heap snapshots.
 import {
   holderLabel,
+  identityOf,
   MEMORY_PARTS,
   partsOf,
   type HeapGrowth,
-  type Holder,
   type HolderGrowth,
+  type HolderIdentity,
   type PartGrowth,
   type SnapshotFacts,
   type Trend,
@@ -24,7 +25,7 @@ const mostGrowthFirst = (a: Trend, b: Trend) => b.bytes - a.bytes;
 
 /** The lists have a gap for each snapshot that lacks the holder. */
 interface HolderHistory {
-  identity: Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'>;
+  identity: HolderIdentity;
   bytes: number[];
   blocks: number[];
 }
@@ -37,12 +38,11 @@ export class HeapGrowthTracker {
   add({ head, holders }: FoldedCapture): void {
     const at = this.snapshots.push({ ...head.details.snapshot!, id: head.id }) - 1;
     for (const holder of holders) {
-      const { kind, name, library, tid, isNamed } = holder;
       const key = holderLabel(holder);
       const { bytes = [], blocks = [] } = this.histories.get(key) ?? {};
       bytes[at] = (bytes[at] ?? 0) + holder.bytes;
       blocks[at] = (blocks[at] ?? 0) + holder.blocks;
-      this.histories.set(key, { identity: { kind, name, library, tid, isNamed }, bytes, blocks });
+      this.histories.set(key, { identity: identityOf(holder), bytes, blocks });
     }
   }
 
@@ -79,4 +79,10 @@ export class HeapGrowthTracker {
       .map((part) => ({ part, ...trendOf(figures.map((figure) => figure[part])) }))
       .sort(mostGrowthFirst);
   }
+}
+
+export function growthAlong(snapshots: FoldedCapture[]): HeapGrowth {
+  const tracker = new HeapGrowthTracker();
+  for (const snapshot of snapshots) tracker.add(snapshot);
+  return tracker.growth();
 }

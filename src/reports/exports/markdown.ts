@@ -3,19 +3,27 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
-import { findingsIn } from '../findings.js';
+import { findingsIn, withSeriesJoined } from '../findings.js';
 import type { RenderOptions } from '../format.js';
-import { distinctErrors, sectionOf, type BlockList, type Section, type ShownError } from '../section.js';
+import {
+  distinctErrors,
+  leadingVerdict,
+  sectionOf,
+  type BlockList,
+  type Section,
+  type ShownError,
+} from '../section.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { palette } from '../terminal.js';
-import { stackLines } from '../text/entries.js';
+import { reachableLines, stackLines } from '../text/entries.js';
+import { storedSeriesLines } from '../text/heap-growth.js';
 import { snapshotLines } from '../text/heap.js';
 import { formatCount, inProcesses } from '../units.js';
-import { contextOf, NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { contextOf, NO_CAPTURES_ADVICE, REACHABLE_TITLE } from '../wording/advice.js';
 import { damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
 import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
-import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
+import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { blamedFrame, mainStack } from './common.js';
 
 /** A code host makes mentions, references, emoji and links of these even when they are escaped. */
@@ -121,20 +129,28 @@ function* sectionBlocks(
   const hidden = all.length - errors.length;
   if (hidden > 0) yield `Not shown: ${formatCount(hidden)} more. \`--top ${all.length}\` shows all.`;
   for (const list of lists) yield* leakBlocks(list, unlistedIn(captures.find(({ head }) => head === list.head)!));
+  const reachable = [...reachableLines(head, top, palette(false), null)];
+  if (reachable.length > 0) yield collapsed(REACHABLE_TITLE, reachable.slice(1));
   for (const note of head.notes) yield `**Note:** ${plain(note)}`;
   for (const step of advice) yield `**Next:** ${prose(step)}`;
 }
 
 function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
   const all = findingsIn(captures);
-  const { shown, processesWith, leftOut } = distinctErrors(all);
-  yield `## mdtool: ${overallVerdict(all.map(({ head }) => head)).text}`;
+  const { shown, processesWith, leftOut } = distinctErrors(withSeriesJoined(all));
+  yield `## mdtool: ${plain(
+    leadingVerdict(
+      shown,
+      all.map(({ head }) => head),
+    ).text,
+  )}`;
   if (all.length === 0) yield prose(NO_CAPTURES_ADVICE);
   for (const findings of shown) {
-    const { head } = findings;
-    if (all.length > 1) yield `### ${captureVerdict(head).text}`;
+    const { head, capture, series } = findings;
+    if (all.length > (series?.length ?? 1)) yield `### ${captureVerdict(head).text}`;
     if (head.kind === 'heap') {
-      yield codeBlock([...snapshotLines(findings.capture, palette(false), top)]);
+      const paint = palette(false);
+      yield codeBlock([...(series ? storedSeriesLines(series, paint, top) : snapshotLines(capture, paint, top))]);
       continue;
     }
     const errors = head.errors.map((error) => ({ ...error, processes: processesWith(head, error) }));

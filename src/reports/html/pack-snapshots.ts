@@ -1,10 +1,10 @@
 // Packs heap snapshots for a page. Of a series, it keeps the last snapshot whole and only the figures of the others.
-import { HeapGrowthTracker } from '../../analysis/diff/heap-growth.js';
+import { growthAlong } from '../../analysis/diff/heap-growth.js';
 import type { PageRow } from '../../analysis/explore/holder-tree.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
-import { holderLabel, isSumOfSmall, rowsUnder, type HeldRow, type HolderGrowth } from '../../model/heap.js';
-import { measurementOf, namingAdvice } from '../wording/advice.js';
+import { holderLabel, identityOf, isSumOfSmall, rowsUnder, type HeldRow, type HolderGrowth } from '../../model/heap.js';
+import { measurementOf } from '../wording/advice.js';
 import { growthStory, snapshotAdvice, snapshotNotes, snapshotStory } from '../wording/heap.js';
 import { outcomeOf } from '../wording/verdict.js';
 import { packedBytes } from './document.js';
@@ -15,17 +15,6 @@ const CHARTED_HOLDERS = 6;
 const LISTED_CHANGES = 20;
 /** A holder with less of the live bytes gets no advice, and no band in the timeline. */
 const LEAST_SHARE = 0.01;
-
-/** Maps the last snapshot of each series to all of it, in order. A snapshot that was taken alone is a series of one. */
-export function seriesIn(captures: FoldedCapture[]): Map<FoldedCapture, FoldedCapture[]> {
-  const byId = new Map<string | number, FoldedCapture[]>();
-  for (const capture of captures.toSorted((a, b) => a.head.id - b.head.id)) {
-    const { snapshot } = capture.head.details;
-    const id = snapshot?.series?.id ?? capture.head.id;
-    if (snapshot && !byId.get(id)?.push(capture)) byId.set(id, [capture]);
-  }
-  return new Map(Array.from(byId.values(), (series) => [series.at(-1)!, series]));
-}
 
 /** Beyond `budgetBytes`, the smallest rows are left out. They still count in the rows above them. */
 function packHolders(capture: FoldedCapture, packer: FramePacker, budgetBytes: number) {
@@ -58,12 +47,17 @@ function packHolders(capture: FoldedCapture, packer: FramePacker, budgetBytes: n
 function largestHolders(series: FoldedCapture[], growth: HolderGrowth[]): HolderGrowth[] {
   const trends = new Map(growth.map((trend) => [holderLabel(trend), trend]));
   const changed = new Set(trends.keys());
-  for (const { kind, name, library, tid, isNamed, bytes } of series.at(-1)!.holders) {
-    const holder = { kind, name, library, tid, isNamed };
+  for (const holder of series.at(-1)!.holders) {
     const label = holderLabel(holder);
     if (changed.has(label)) continue;
-    const total = bytes + (trends.get(label)?.series[0] ?? 0);
-    trends.set(label, { ...holder, bytes: 0, blocks: 0, series: series.map(() => total), everyTime: false });
+    const total = holder.bytes + (trends.get(label)?.series[0] ?? 0);
+    trends.set(label, {
+      ...identityOf(holder),
+      bytes: 0,
+      blocks: 0,
+      series: series.map(() => total),
+      everyTime: false,
+    });
   }
   const mostOf = (values: number[]) => values.reduce((most, value) => Math.max(most, value), 0);
   const leastBytes = LEAST_SHARE * mostOf(series.map(({ head }) => head.bytes));
@@ -74,9 +68,7 @@ function largestHolders(series: FoldedCapture[], growth: HolderGrowth[]): Holder
 }
 
 function packSeries(series: FoldedCapture[]) {
-  const tracker = new HeapGrowthTracker();
-  for (const snapshot of series) tracker.add(snapshot);
-  const whole = tracker.growth();
+  const whole = growthAlong(series);
   const { growth, memoryGrowth, mappingGrowth } = whole;
   const packed: PageSeries = {
     snapshots: series.map(({ head: { id, details } }) => {
@@ -89,7 +81,7 @@ function packSeries(series: FoldedCapture[]) {
     memoryGrowth,
     mappingGrowth: mappingGrowth.filter(({ bytes }) => bytes > 0).slice(0, LISTED_CHANGES),
   };
-  return { packed, story: growthStory(series.at(-1)!.head, whole) };
+  return { packed, story: growthStory(series.at(-1)!, whole) };
 }
 
 export function packSnapshots(
@@ -98,24 +90,19 @@ export function packSnapshots(
   budgetBytes: number,
 ): Pick<PageCapture, 'verdict' | 'context' | 'advice' | 'snapshot'> {
   const last = series.at(-1)!;
-  const { head, holders, frames } = last;
-  const now = snapshotStory(head, holders);
+  const { head } = last;
+  const now = snapshotStory(last);
   const { packed, story = now } = series.length > 1 ? packSeries(series) : {};
-  const { part, sentence, advice } =
-    typeof story === 'string' ? { part: now.part, sentence: story, advice: '' } : story;
   const matters = ({ bytes }: { bytes: number }) => bytes >= LEAST_SHARE * head.bytes;
-  const large = holders.filter(matters);
-  const owners = large
-    .flatMap((holder) => [...rowsUnder(holder)])
-    .flatMap(({ row }) => row.allocations.filter(matters))
-    .flatMap(({ stack }) => ownerOf(frames.ofStack(stack)) ?? []);
   return {
-    verdict: { outcome: outcomeOf(head), text: sentence },
-    context: [advice],
-    advice: [...snapshotAdvice(head, large, part), ...namingAdvice([head], owners)],
+    verdict: { outcome: outcomeOf(head), text: story.sentence },
+    context: [story.advice],
+    advice: snapshotAdvice(last, matters, story.part ?? now.part),
     snapshot: {
       ...packHolders(last, packer, budgetBytes),
-      ...{ sentence: now.sentence, notes: [...snapshotNotes(head), ...measurementOf(head)], series: packed },
+      sentence: now.sentence,
+      notes: [...snapshotNotes(head), ...measurementOf(head)],
+      series: packed,
     },
   };
 }

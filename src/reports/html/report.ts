@@ -7,7 +7,7 @@ import type { Diff } from '../../model/diff.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
-import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
+import { findingsIn, withSeriesJoined, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctErrors, sectionOf } from '../section.js';
 import { formatCount, inBlocks } from '../units.js';
@@ -16,7 +16,7 @@ import { diffVerdict } from '../wording/changes.js';
 import { captureVerdict, holdsLiveMemory, overallVerdict, type Verdict } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
-import { packSnapshots, seriesIn } from './pack-snapshots.js';
+import { packSnapshots } from './pack-snapshots.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
 
 const PRIORITY_COUNT = 3;
@@ -102,17 +102,14 @@ function soleStory(captures: PageCapture[]): Verdict | undefined {
 }
 
 export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
-  const series = seriesIn(folded);
   const all = findingsIn(folded);
-  const entries = all.filter(({ capture }) => capture.head.kind !== 'heap' || series.has(capture));
-  const { shown: findings, processesWith, leftOut } = distinctErrors(entries);
+  const { shown: findings, processesWith, leftOut } = distinctErrors(withSeriesJoined(all));
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
   const heapOf = (capture: FoldedCapture) => sources.push(blocksOf(capture)) - 1;
-  const captures = findings.map(({ head, capture, log }): PageCapture => {
-    const snapshots = series.get(capture);
-    if (snapshots) {
-      const packed = packSnapshots(snapshots, packer, BUDGET_BYTES / findings.length);
+  const captures = findings.map(({ head, capture, log, series }): PageCapture => {
+    if (head.kind === 'heap') {
+      const packed = packSnapshots(series ?? [capture], packer, BUDGET_BYTES / findings.length);
       return { head, ...packed, errors: [], memory: sources.push(NO_BLOCKS) - 1 };
     }
     const trace = traces?.get(head.id);

@@ -99,11 +99,11 @@ export function* reachableLines(
   head: CaptureHead,
   top: number,
   paint: Palette,
-  title = REACHABLE_TITLE,
+  title: string | null = REACHABLE_TITLE,
 ): Iterable<string> {
   const shown = head.reachable?.slice(0, top) ?? [];
   if (shown.length === 0) return;
-  yield* ['', paint.bold(printable(title))];
+  if (title !== null) yield* ['', paint.bold(printable(title))];
   for (const [index, one] of shown.entries()) {
     yield* ['', `${index + 1}. ${paint.bold(reachableHeading(one, head))}`];
     yield* indented(stackLines(one.frames, paint, REACHABLE_FRAMES, () => one.sourceLine));

@@ -3,11 +3,22 @@ import { totalOf } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import { printable } from '../../base/printable.js';
-import { isSumOfSmall, rowsUnder, type HeldRow, type Holder, type SnapshotFacts } from '../../model/heap.js';
+import { isSumOfSmall, type HeldRow, type Holder, type MemoryPart, type SnapshotFacts } from '../../model/heap.js';
 import type { Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
-import { measurementOf, namingAdvice } from '../wording/advice.js';
-import { holderName, holderPlace, snapshotAdvice, snapshotNotes, snapshotStory, stepName } from '../wording/heap.js';
+import { measurementOf } from '../wording/advice.js';
+import {
+  holderName,
+  holderPlace,
+  isNotablyShared,
+  pointerTo,
+  previewText,
+  sharingOf,
+  snapshotAdvice,
+  snapshotNotes,
+  snapshotStory,
+  stepName,
+} from '../wording/heap.js';
 import { describeFrame } from '../wording/leaks.js';
 import { captureTitle } from '../wording/verdict.js';
 import { closingLines, paragraph } from './layout.js';
@@ -30,12 +41,6 @@ const SHARE_WIDTH = 6;
 
 const figures = (bytes: number, whole: number) =>
   `${formatBytes(bytes).padStart(SIZE_WIDTH)}${formatShare(bytes, whole).padStart(SHARE_WIDTH)}  `;
-
-/** Where the pointer to a row lies. In an array, that tells nothing. */
-function pointerTo({ offset, place }: HeldRow, parent?: HeldRow): string {
-  if (place) return place === 'stack' ? 'on its stack' : 'thread-local';
-  return offset && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : '';
-}
 
 /** `Renderer (64 B) +0x20 → array (1 MiB) → 74,500 Texture (4.00 KiB each)`, broken before an arrow if it is long. */
 function pathText(path: HeldRow[], parent?: HeldRow): string[] {
@@ -70,13 +75,8 @@ export class HolderLines {
     const rest = [holderPlace(holder), plural(holder.blocks, 'block')].filter(Boolean).join('  ');
     yield `${figures(holder.bytes, this.heldBytes)}${paint.bold(printable(holderName(holder)))}  ${paint.dim(printable(rest))}`;
     if (!hasDetails || isSumOfSmall(holder)) return;
-    const { sharedBytes, alsoHeldBy } = holder;
-    if (sharedBytes >= LEAST_OF_PARENT * holder.bytes) {
-      const others = alsoHeldBy.map(holderName).join(', ') || 'elsewhere';
-      const note = `${formatShare(sharedBytes, holder.bytes)} of it can also be reached from ${others}.`;
-      const margin = ' '.repeat(SIZE_WIDTH + SHARE_WIDTH + 2);
-      yield* paragraph(note, margin).map(paint.yellow);
-    }
+    if (isNotablyShared(holder))
+      yield* paragraph(`${sharingOf(holder)}.`, ' '.repeat(SIZE_WIDTH + SHARE_WIDTH + 2)).map(paint.yellow);
     const least = Math.min(LEAST_OF_ALL * this.heldBytes, LEAST_OF_PARENT * holder.bytes);
     for (const row of branchesOf(holder, least)) yield* this.paths(row, least, 1);
   }
@@ -97,7 +97,7 @@ export class HolderLines {
     const { paint, capture } = this;
     const least = LEAST_OF_PATH * path.reduce((sum, { ownBytes }) => sum + ownBytes, 0);
     const preview = path.findLast((row) => row.preview !== null)?.preview;
-    if (preview) yield paint.dim(printable(`text: ${JSON.stringify(preview)}`));
+    if (preview) yield paint.dim(printable(previewText(preview)));
     const bytesByLine = new Map<string, { bytes: number; source: string | null }>();
     for (const { stack, bytes } of path.flatMap(({ allocations }) => allocations)) {
       const frame = ownerOf(capture.frames.ofStack(stack));
@@ -149,16 +149,18 @@ function defaultTop({ holders }: FoldedCapture): number {
   return Math.min(DEFAULT_HOLDERS, holders.filter(({ bytes }) => bytes >= least).length);
 }
 
+/** With `ending`, it ends a series whose growth has been told: the part that grew, and a further step to take. */
 export function* snapshotLines(
   capture: FoldedCapture,
   paint: Palette,
   top = defaultTop(capture),
-  { hasTitle = true } = {},
+  { hasTitle = true, ending }: { hasTitle?: boolean; ending?: { part: MemoryPart | null; step: string } } = {},
 ): Iterable<string> {
-  const { head, holders } = capture;
-  const { part, sentence, advice } = snapshotStory(head, holders);
-  yield paint.bold(printable(sentence));
-  yield* paragraph(advice);
+  const { head } = capture;
+  const story = snapshotStory(capture);
+  const part = ending?.part ?? story.part;
+  if (ending) yield* paragraph(story.sentence, 'At the end: ', paint.bold);
+  else yield* [paint.bold(printable(story.sentence)), ...paragraph(story.advice)];
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   const lines = new HolderLines(capture, paint);
   const lists = [holderList(capture, lines, top, paint), mappingLines(head.details.snapshot!, paint)];
@@ -166,14 +168,6 @@ export function* snapshotLines(
   yield '';
   if (hasTitle) yield printable(captureTitle(head));
   yield* paragraph(measurementOf(head).join(' '));
-  const shown = holders.slice(0, top).filter(lines.matters);
-  const owners = shown
-    .flatMap((holder) => [...rowsUnder(holder)])
-    .flatMap(({ row }) => row.allocations.filter(lines.matters))
-    .flatMap(({ stack }) => ownerOf(capture.frames.ofStack(stack)) ?? []);
-  yield* closingLines(
-    snapshotNotes(head),
-    [...snapshotAdvice(head, shown, part), ...namingAdvice([head], owners)],
-    paint,
-  );
+  const steps = snapshotAdvice(capture, lines.matters, part).concat(ending?.step ?? []);
+  yield* closingLines(snapshotNotes(head), steps, paint);
 }

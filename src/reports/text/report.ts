@@ -1,13 +1,23 @@
 import { printable } from '../../base/printable.js';
 import type { SourceLines } from '../../model/stack.js';
-import { findingsIn, type Findings, type FindingsHead } from '../findings.js';
+import { findingsIn, withSeriesJoined, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions, ReportFormat } from '../format.js';
-import { distinctFindings, repeatsLeftOut, sectionOf, type BlockList, type Repeats, type Section } from '../section.js';
+import {
+  distinctFindings,
+  leadingVerdict,
+  repeatsLeftOut,
+  sectionOf,
+  type BlockList,
+  type Repeats,
+  type Section,
+} from '../section.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare } from '../units.js';
 import { contextOf, NO_CAPTURES_ADVICE, REACHABLE_ADVICE } from '../wording/advice.js';
-import { captureTitle, captureVerdict, overallVerdict, processName, type Verdict } from '../wording/verdict.js';
+import { seriesTitle } from '../wording/heap.js';
+import { captureTitle, captureVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines, reachableLines } from './entries.js';
+import { storedSeriesLines } from './heap-growth.js';
 import { snapshotLines } from './heap.js';
 import { closingLines, indented, paragraph, RULE, table } from './layout.js';
 
@@ -71,11 +81,11 @@ function* sectionBody(section: Section, top: number, paint: Palette, hasSeries?:
   yield* closingLines(head.notes, showsReachable && hasSeries !== true ? [...advice, REACHABLE_ADVICE] : advice, paint);
 }
 
-function overview(heads: FindingsHead[]): string {
+function overview(shown: Findings[]): string {
   return table(
     [{ title: 'Id', align: 'right' }, { title: 'Kind' }, { title: 'Of' }, { title: 'Result' }],
-    heads.map((head) => [
-      head.log ? `${head.log.id}, ${head.id}` : String(head.id),
+    shown.map(({ head, series }) => [
+      series ? `${series[0]!.head.id} to ${head.id}` : head.log ? `${head.log.id}, ${head.id}` : String(head.id),
       head.log ? 'log, scan' : head.kind,
       processName(head) || head.source,
       captureVerdict(head).text,
@@ -91,14 +101,27 @@ export function* findingsText(
 ): Iterable<string> {
   const { top = DEFAULT_TOP, color = false } = options;
   const paint = palette(color);
-  if (heads.length === 1 && shown[0]?.head.kind === 'heap') {
-    yield* snapshotLines(shown[0].capture, paint, options.top);
+  const [first] = shown;
+  if (first?.head.kind === 'heap' && heads.length === (first.series?.length ?? 1)) {
+    yield* first.series
+      ? storedSeriesLines(first.series, paint, options.top)
+      : snapshotLines(first.capture, paint, options.top);
     return;
   }
-  yield verdictLine(overallVerdict(heads), paint);
+  yield verdictLine(leadingVerdict(shown, heads), paint);
   if (heads.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
-  if (shown.length > 1) yield* ['', overview(shown.map(({ head }) => head))];
+  if (shown.length > 1) yield* ['', overview(shown)];
   for (const findings of shown) {
+    const { series } = findings;
+    if (series) {
+      const title = seriesTitle(
+        findings.head,
+        series.map(({ head }) => head),
+      );
+      yield* ['', paint.dim(RULE), paint.bold(printable(title))];
+      yield* storedSeriesLines(series, paint, options.top, { hasTitle: false });
+      continue;
+    }
     const title = printable(captureTitle(findings.head));
     if (heads.length === 1) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
@@ -110,9 +133,11 @@ export function* findingsText(
 export const textFormat = {
   *render(captures, options) {
     const all = findingsIn(captures);
-    const distinct = distinctFindings(all);
+    const entries = withSeriesJoined(all);
+    const distinct = distinctFindings(entries);
     const heads = all.map(({ head }) => head);
-    for (const line of findingsText(distinct, heads, options)) yield `${line}\n`;
-    for (const sentence of repeatsLeftOut(all.length - distinct.shown.length)) yield `\n${sentence}\n`;
+    const hasSeries = entries.some(({ series }) => series);
+    for (const line of findingsText(distinct, heads, { ...options, hasSeries })) yield `${line}\n`;
+    for (const sentence of repeatsLeftOut(entries.length - distinct.shown.length)) yield `\n${sentence}\n`;
   },
 } satisfies ReportFormat;

@@ -2,11 +2,11 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
 import type { RunningProcess, RunSeries } from '../../model/documents.js';
-import type { Trend } from '../../model/heap.js';
+import { lastStepOf, residentTrendOf } from '../../model/heap.js';
 import type { RenderOptions } from '../format.js';
 import { palette } from '../terminal.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
-import { holderName, PART_NAMES } from '../wording/heap.js';
+import { changeText, holderName, PART_NAMES } from '../wording/heap.js';
 import { heapSeriesText } from './heap-growth.js';
 import { snapshotLines } from './heap.js';
 
@@ -17,8 +17,6 @@ const LEAST_SHARE = 0.05;
 const SERIES_SHOWN = 3;
 
 const nameOf = ({ program, pid }: RunningProcess) => `${program} (pid ${pid})`;
-const lastStepOf = ({ series }: Trend) => series.at(-1)! - series.at(-2)!;
-const residentOf = ({ memoryGrowth }: RunSeries) => memoryGrowth.find(({ part }) => part === 'resident');
 
 export const watchingLine = (process: RunningProcess, among: number) =>
   `mdtool: Watching ${nameOf(process)}, of ${formatCount(among)} processes. \`--program NAME\` chooses another.`;
@@ -45,10 +43,9 @@ function whatGrew({ growth, memoryGrowth }: RunSeries): string {
 export function snapshotLine(series: RunSeries, { head }: FoldedCapture): string {
   const { residentBytes, liveBytes } = head.details.snapshot!.memory;
   const lead = `mdtool: Snapshot ${series.snapshots.length} of ${nameOf(series)}: ${formatBytes(residentBytes)} resident`;
-  const resident = residentOf(series);
+  const resident = residentTrendOf(series);
   if (!resident) return printable(`${lead}, with ${formatBytes(liveBytes)} in live blocks.`);
-  const change = lastStepOf(resident) === 0 ? 'as before' : signed(lastStepOf(resident), formatBytes);
-  return printable(`${lead}, ${change}. ${whatGrew(series)}`);
+  return printable(`${lead}, ${changeText(lastStepOf(resident))}. ${whatGrew(series)}`);
 }
 
 interface Attempts {
@@ -69,7 +66,7 @@ export function noSnapshotSentence(program: string, { hasLooked, failure, wasTol
 
 /** Those that show growth, the most first. If there is none, the one snapshot that came last. */
 export function mostTelling(all: RunSeries[]): RunSeries[] {
-  const long = all.filter(residentOf).sort((a, b) => residentOf(b)!.bytes - residentOf(a)!.bytes);
+  const long = all.filter(residentTrendOf).sort((a, b) => residentTrendOf(b)!.bytes - residentTrendOf(a)!.bytes);
   return long.length > 0 ? long.slice(0, SERIES_SHOWN) : all.slice(-1);
 }
 

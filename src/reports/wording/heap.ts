@@ -1,22 +1,29 @@
 // The words for a heap snapshot: where the memory is, which part matters, and what to do about it.
+import { ownerOf } from '../../analysis/stacks/blame.js';
+import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { libraryName } from '../../analysis/stacks/frames.js';
 import { shellLine } from '../../base/shell.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import {
+  holderLabel,
   isSumOfSmall,
   MEMORY_PARTS,
   partsOf,
+  rowsUnder,
   type HeapGrowth,
   type HeldRow,
   type Holder,
+  type HolderIdentity,
   type MemoryFigures,
   type MemoryPart,
 } from '../../model/heap.js';
-import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../units.js';
+import type { CaptureHead } from '../../model/report.js';
+import { formatBytes, formatCount, formatDuration, formatShare, plural, signed } from '../units.js';
+import { namingAdvice } from './advice.js';
 import { readableName } from './leaks.js';
+import { processName } from './verdict.js';
 
-type HolderName = Pick<Holder, 'kind' | 'name' | 'library' | 'tid' | 'isNamed'>;
-type SizedHolder = HolderName & { bytes: number; sharedBytes?: number };
+type SizedHolder = HolderIdentity & { bytes: number; sharedBytes?: number };
 
 /** A holder with less of the held memory than this is one among many. */
 const LEADING_SHARE = 1 / 3;
@@ -24,6 +31,8 @@ const LEADING_SHARE = 1 / 3;
 const MOSTLY_RESIDENT = 0.9;
 /** The smaller parts of the resident size are summed up. */
 const LEAST_NAMED_SHARE = 0.01;
+/** A stale word on a stack shares a little of nearly any holder, so less than this part is not pointed out. */
+const NOTABLY_SHARED = 0.05;
 /** Less growth than this is the noise of a process that does its work. */
 const NOISE_BYTES = 64 << 10;
 
@@ -61,22 +70,48 @@ const STORY_PHRASES: Record<MemoryPart, string> = {
 };
 
 /** `session_cache`, or `thread "uploader" (4330)`. */
-export function holderName({ kind, name, tid }: Pick<HolderName, 'kind' | 'name'> & Partial<HolderName>): string {
+export function holderName({
+  kind,
+  name,
+  tid,
+}: Pick<HolderIdentity, 'kind' | 'name'> & Partial<HolderIdentity>): string {
   if (kind !== 'thread') return readableName(name);
   return `thread ${tid === null ? name : name.replace(/^(.*) (\(\d+\))$/s, '"$1" $2')}`;
 }
 
 /** What stands after the name. A thread's name says what it is. */
-export function holderPlace(holder: HolderName): string {
+export function holderPlace(holder: HolderIdentity): string {
   const { kind, library, isNamed } = holder;
   if (kind === 'thread' || isSumOfSmall(holder)) return '';
   if (kind === 'mapping') return '(pointers in mapped memory)';
   return isNamed ? `(global${library === null ? '' : ` in ${libraryName(library)}`})` : '(global with no symbol)';
 }
 
-function holderPhrase(holder: HolderName): string {
+function holderPhrase(holder: HolderIdentity): string {
   const lead = { global: 'the global ', thread: '', mapping: 'pointers in ' }[holder.kind];
   return lead + holderName(holder);
+}
+
+export const isNotablyShared = ({ bytes, sharedBytes }: Holder<unknown>) => sharedBytes >= NOTABLY_SHARED * bytes;
+
+export function sharingOf({ bytes, sharedBytes, alsoHeldBy }: Holder<unknown>): string {
+  const amount = sharedBytes === bytes ? 'All' : formatShare(sharedBytes, bytes);
+  return `${amount} of it can also be reached from ${alsoHeldBy.map(holderName).join(', ') || 'elsewhere'}`;
+}
+
+/** Where the pointer to a row lies. In an array, that tells nothing. */
+export function pointerTo({ offset, place }: HeldRow<unknown>, parent?: HeldRow<unknown> | null): string {
+  if (place) return place === 'stack' ? 'on its stack' : 'thread-local';
+  return offset && parent?.shape !== 'array' ? `+0x${offset.toString(16)}` : '';
+}
+
+export const previewText = (preview: string) => `text: ${JSON.stringify(preview)}`;
+
+/** A change from one snapshot to another. */
+export const changeText = (bytes: number) => (bytes === 0 ? 'as before' : signed(bytes, formatBytes));
+
+export function seriesTitle(last: CaptureHead, snapshots: { id: number }[]): string {
+  return `Captures ${snapshots[0]!.id} to ${last.id}: ${formatCount(snapshots.length)} heap snapshots of ${processName(last)}`;
 }
 
 function sizesOf({ ownBytes, ownBlocks, minSize, maxSize }: HeldRow<unknown>): string {
@@ -122,7 +157,7 @@ function fragmentationAdvice({ freeBytes, overheadBytes, trimmableBytes }: Memor
     : `${cause}, on pages that live blocks still use: ${trim} only, so ${cure}.`;
 }
 
-function holderAdvice({ kind }: HolderName, isShared: boolean): string {
+function holderAdvice({ kind }: HolderIdentity, isShared: boolean): string {
   const lead = 'That memory is reachable, so no leak check reports it';
   if (kind === 'thread') return `${lead}: look for a queue or a list that the thread fills faster than it empties.`;
   if (kind === 'mapping') return `${lead}: look at what the program's own allocator or interpreter keeps alive.`;
@@ -165,12 +200,13 @@ function adviceOn(
   }
 }
 
-function listOf(items: string[]): string {
+function joinedWithAnd(items: string[]): string {
   return items.length > 1 ? `${items.slice(0, -1).join(', ')} and ${items.at(-1)!}` : items.join('');
 }
 
 export interface StoryText {
-  part: MemoryPart;
+  /** Null for a series in which nothing grew, which has no advice either. */
+  part: MemoryPart | null;
   /** It can hold a name from the process. */
   sentence: string;
   /** What to do about it. */
@@ -178,7 +214,7 @@ export interface StoryText {
 }
 
 /** The sentence that accounts for the resident size. */
-export function snapshotStory(head: CaptureSummary, holders: Holder<unknown>[]): StoryText {
+export function snapshotStory({ head, holders }: FoldedCapture): StoryText {
   const { memory, mappings } = head.details.snapshot!;
   const { residentBytes, swappedBytes, liveBytes, liveResidentBytes } = memory;
   const parts = partsOf(memory);
@@ -196,15 +232,15 @@ export function snapshotStory(head: CaptureSummary, holders: Holder<unknown>[]):
   const restBytes = MEMORY_PARTS.reduce((sum, one) => sum + (large.includes(one) ? 0 : parts[one]), 0);
   if (restBytes > 0) amounts.push(`${formatBytes(restBytes)} in smaller parts`);
   const swapped = swappedBytes > 0 ? ` and ${formatBytes(swappedBytes)} swapped out` : '';
-  const sentence = `${formatBytes(residentBytes)} resident${swapped}, ${lead}: ${listOf(amounts)}.`;
+  const sentence = `${formatBytes(residentBytes)} resident${swapped}, ${lead}: ${joinedWithAnd(amounts)}.`;
   return { part, sentence, advice: adviceOn(story, head, mappings) };
 }
 
-/** The sentence that ends a series of two or more snapshots. `head` is the last. */
+/** The sentence on a series of two or more snapshots, given the last. */
 export function growthStory(
-  head: CaptureSummary,
+  { head, holders }: FoldedCapture,
   { snapshots, growth, memoryGrowth, mappingGrowth }: HeapGrowth,
-): StoryText | string {
+): StoryText {
   const trends = new Map(memoryGrowth.map((trend) => [trend.part, trend]));
   const parts = Object.fromEntries(MEMORY_PARTS.map((part) => [part, trends.get(part)!.bytes]));
   // Blocks that were never written to grow all the same.
@@ -220,7 +256,11 @@ export function growthStory(
   const lead = `In ${plural(snapshots.length, 'snapshot')} over ${span}, the resident size ${change}`;
   const grown = growth.find((one) => one === story.holder) ?? trends.get(story.part)!;
   if (story.bytes <= 0 || (story.bytes < NOISE_BYTES && !grown.everyTime))
-    return `${lead}, and no part of it grew by more than ${formatBytes(NOISE_BYTES)}.`;
+    return {
+      part: null,
+      sentence: `${lead}, and no part of it grew by more than ${formatBytes(NOISE_BYTES)}.`,
+      advice: '',
+    };
   const what = story.holder ? `held by ${holderPhrase(story.holder)}` : STORY_PHRASES[story.part];
   const pace = grown.everyTime
     ? ', and it grew every time'
@@ -228,7 +268,9 @@ export function growthStory(
       ? ', but it did not grow every time'
       : '';
   const sentence = `${lead}: ${formatBytes((story.holder ?? story).bytes)} more is ${what}${pace}.`;
-  return { part: story.part, sentence, advice: adviceOn(story, head, mappingGrowth) };
+  // Only a snapshot tells whether the holder shares its memory.
+  const holder = story.holder && holders.find((one) => holderLabel(one) === holderLabel(story.holder!));
+  return { part: story.part, sentence, advice: adviceOn({ ...story, holder }, head, mappingGrowth) };
 }
 
 /** What the figures of the holders do not show by themselves. */
@@ -241,8 +283,17 @@ export function snapshotNotes({ details }: CaptureSummary): string[] {
   ];
 }
 
-/** The commands that tell more. `shown` are the holders whose paths are shown, and `part` is the story. */
-export function snapshotAdvice(head: CaptureSummary, shown: Holder<unknown>[], part: MemoryPart): string[] {
+/** The commands that tell more. `matters` picks the holders and the stacks that are shown, and `part` is the story. */
+export function snapshotAdvice(
+  { head, holders, frames }: FoldedCapture,
+  matters: (amount: { bytes: number }) => boolean,
+  part: MemoryPart | null,
+): string[] {
+  const shown = holders.filter(matters);
+  const owners = shown
+    .flatMap((holder) => [...rowsUnder(holder)])
+    .flatMap(({ row }) => row.allocations.filter(matters))
+    .flatMap(({ stack }) => ownerOf(frames.ofStack(stack)) ?? []);
   const { snapshot, usableSizesOf, commandLine } = head.details;
   const pid = head.pid ?? 'PID';
   const { unreachableBytes } = snapshot!.memory;
@@ -258,9 +309,10 @@ export function snapshotAdvice(head: CaptureSummary, shown: Holder<unknown>[], p
       `${formatBytes(unreachableBytes)} is unreachable, and so leaked. \`mdtool unreachable ${pid}\` lists it.`,
     part === 'held' &&
       stripped.size > 0 &&
-      `To name the globals of ${listOf([...stripped])}, install the debug symbols, or give the unstripped build with \`--symbols PATH\`.`,
+      `To name the globals of ${joinedWithAnd([...stripped])}, install the debug symbols, or give the unstripped build with \`--symbols PATH\`.`,
     part === 'held' &&
       usableSizesOf !== undefined &&
       `To see the lines that allocated the blocks, start the program under the shim: \`mdtool run --every 30s -- ${commandLine ? shellLine(commandLine) : 'PROGRAM...'}\``,
+    ...namingAdvice([head], owners),
   ].filter((step) => typeof step === 'string');
 }

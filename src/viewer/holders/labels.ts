@@ -2,8 +2,7 @@
 import type { HolderNode, PageRow } from '../../analysis/explore/holder-tree.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import type { Frame } from '../../model/stack.js';
-import { formatBytes } from '../../reports/units.js';
-import { holderName, holderPlace, stepName } from '../../reports/wording/heap.js';
+import { holderName, holderPlace, pointerTo, previewText, sharingOf, stepName } from '../../reports/wording/heap.js';
 import { describeFrame } from '../../reports/wording/leaks.js';
 import { shortName } from '../heap/labels.js';
 import { frames } from '../page.js';
@@ -18,25 +17,21 @@ export const framesOf = (ids: number[]) => ids.map((id) => frames.all[id]!);
 /** The blamed frame of the stack that allocated the most of a row's own blocks. */
 export const makerOf = (row: PageRow | null): Frame | null => ownerOf(framesOf(row?.allocations[0]?.stack ?? []));
 
-/** What a holder is, or where the pointer to a row lies. In an array, that tells nothing. */
+/** What a holder is, or where the pointer to a row lies. */
 export function placeOfNode({ holder, row, parent }: HolderNode): string {
   if (!row) return holder ? holderPlace(holder) : '';
-  if (row.place) return row.place === 'stack' ? 'on its stack' : 'thread-local';
-  return row.offset && parent?.row?.shape !== 'array' ? `at +0x${row.offset.toString(16)}` : '';
+  const pointer = pointerTo(row, parent?.row);
+  return pointer && !row.place ? `at ${pointer}` : pointer;
 }
 
-export function sharingOf({ holder, row }: HolderNode): string {
-  if (row || !holder?.sharedBytes) return '';
-  const amount = holder.sharedBytes === holder.bytes ? 'all' : formatBytes(holder.sharedBytes);
-  return `${amount} of it can also be reached from ${holder.alsoHeldBy.map(holderName).join(', ') || 'elsewhere'}`;
-}
+export const sharingOfNode = ({ holder, row }: HolderNode) => (!row && holder?.sharedBytes ? sharingOf(holder) : '');
 
-export const previewOf = ({ row }: HolderNode) => (row?.preview ? `text: ${JSON.stringify(row.preview)}` : '');
+export const previewOf = ({ row }: HolderNode) => (row?.preview ? previewText(row.preview) : '');
 
 export function cluesOf(node: HolderNode): string[] {
   const maker = makerOf(node.row);
   const made = maker ? `allocated by ${shortName(maker)} ${describeFrame(maker).place}`.trimEnd() : '';
-  return [placeOfNode(node), sharingOf(node), previewOf(node), made].filter(Boolean);
+  return [placeOfNode(node), sharingOfNode(node), previewOf(node), made].filter(Boolean);
 }
 
 export function searchTextOf(node: HolderNode): string {

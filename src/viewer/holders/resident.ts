@@ -11,9 +11,9 @@ import {
 } from '../../model/heap.js';
 import type { CaptureHead } from '../../model/report.js';
 import type { PageSeries, PageSnapshot } from '../../reports/html/page-data.js';
-import { formatBytes, formatCount, formatDuration, formatShare, plural } from '../../reports/units.js';
+import { formatBytes, formatCount, formatDuration, plural } from '../../reports/units.js';
 import { holderName, holderPlace, PART_NAMES } from '../../reports/wording/heap.js';
-import { barChart, type Bar } from '../bars.js';
+import { barChart, bytesOfAll, shareChart, type Bar, type Share } from '../bars.js';
 import { choice, h, type Child } from '../dom.js';
 import { formatsFor } from '../heap/labels.js';
 import { linkTo, recordRoute, routeChoice } from '../page.js';
@@ -28,23 +28,10 @@ const NOTICEABLE = 0.05;
 
 const partName = (part: MemoryPart | 'resident') => PART_NAMES[part].replace(/^./, (first) => first.toUpperCase());
 const holdersLink = ({ id }: CaptureHead, zoom: number | null = null) => linkTo({ capture: id, view: 'holders', zoom });
-const measured = (value: number, whole: number) => ({
-  value,
-  figures: [formatBytes(value), formatShare(value, whole)],
-});
 
-function shareChart(
-  caption: string,
-  title: string,
-  items: (Omit<Bar, 'value' | 'figures'> & { bytes: number })[],
-  href?: string,
-) {
-  const sum = (some: typeof items) => some.reduce((total, { bytes }) => total + bytes, 0);
-  const shown = items.slice(0, items.length === BARS ? BARS : BARS - 1);
-  const rest = items.slice(shown.length);
-  if (rest.length > 0) shown.push({ label: `${formatCount(rest.length)} more`, href, bytes: sum(rest) });
-  const bars = shown.map((item) => ({ ...item, ...measured(item.bytes, sum(items)) }));
-  return barChart(`${caption}: ${formatBytes(sum(items))}`, [title, 'Size', 'Share'], bars);
+function divisionChart(caption: string, title: string, shares: Share[], href?: string): HTMLElement {
+  const wholeBytes = bytesOfAll(shares);
+  return shareChart(`${caption}: ${formatBytes(wholeBytes)}`, title, shares, { limit: BARS, wholeBytes, href });
 }
 
 export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HTMLElement {
@@ -62,7 +49,9 @@ export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HT
     }))
     .sort((a, b) => b.bytes - a.bytes);
   const largest = holderNodes(holders)[0]!.children.map(({ holder, bytes, index }) => ({
-    ...{ label: holderName(holder!), note: holderPlace(holder!), href: holdersLink(head, index) },
+    label: holderName(holder!),
+    note: holderPlace(holder!),
+    href: holdersLink(head, index),
     bytes,
   }));
   const mapped = mappings.map(({ name, bytes, count }) => ({
@@ -73,9 +62,9 @@ export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HT
   return h(
     'div',
     { class: 'columns' },
-    shareChart(swappedBytes > 0 ? 'Resident or swapped out' : 'Resident', 'Part', parts),
-    totalOf(holders).bytes > 0 && shareChart('What holds the live blocks', 'Holder', largest, holdersLink(head)),
-    mappedBytes >= NOTICEABLE * residentBytes && shareChart('Own mappings', 'Name', mapped),
+    divisionChart(swappedBytes > 0 ? 'Resident or swapped out' : 'Resident', 'Part', parts),
+    totalOf(holders).bytes > 0 && divisionChart('What holds the live blocks', 'Holder', largest, holdersLink(head)),
+    mappedBytes >= NOTICEABLE * residentBytes && divisionChart('Own mappings', 'Name', mapped),
   );
 }
 

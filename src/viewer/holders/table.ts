@@ -1,16 +1,15 @@
 // The outline of holders and their rows, and the details of an opened one.
 import { lineageOf, type HolderNode } from '../../analysis/explore/holder-tree.js';
 import { formatBytes, formatCount, formatShare, inBlocks } from '../../reports/units.js';
+import { isNotablyShared } from '../../reports/wording/heap.js';
 import { h, paged, type Child } from '../dom.js';
 import { shortName } from '../heap/labels.js';
 import { detailsRow } from '../heap/table.js';
 import { frames, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
-import { boxName, framesOf, makerOf, nodeName, placeOfNode, previewOf, sharingOf } from './labels.js';
+import { boxName, framesOf, makerOf, nodeName, placeOfNode, previewOf, sharingOfNode } from './labels.js';
 
 const ROWS_AT_ONCE = 50;
-/** A stale word on a stack shares a little of nearly any holder, so less than this part is not highlighted. */
-const NOTABLY_SHARED = 0.05;
 const COLUMNS = [
   ['Keeps alive', 'number'],
   ['Share', 'number minor'],
@@ -44,14 +43,9 @@ function cluesUnder(node: HolderNode): Child[] {
   const source = maker && frames.sourceLines(maker);
   const above = makerOf(node.parent!.row);
   const isRepeat = above !== null && source === frames.sourceLines(above);
-  const [sharing, preview] = [sharingOf(node), previewOf(node)];
+  const [sharing, preview] = [sharingOfNode(node), previewOf(node)];
   return [
-    sharing &&
-      h(
-        'div',
-        { class: `small ${node.holder!.sharedBytes >= NOTABLY_SHARED * node.bytes ? 'unknown' : 'soft'}` },
-        `Shared: ${sharing}.`,
-      ),
+    sharing && h('div', { class: `small ${isNotablyShared(node.holder!) ? 'unknown' : 'soft'}` }, `${sharing}.`),
     preview && h('div', { class: 'place' }, preview),
     maker && h('div', { class: 'place' }, `allocated by ${shortName(maker)} ${placeOf(maker)}`),
     source && !isRepeat && h('code', { class: 'source' }, source),
