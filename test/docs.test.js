@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import MarkdownIt from 'markdown-it';
 import t from 'tap';
-import { root, workspace } from './support/mdtool.js';
+import { root } from './support/mdtool.js';
 
 const docs = readdirSync(path.join(root, 'docs'), { recursive: true })
   .filter((name) => name.endsWith('.md'))
@@ -50,12 +50,6 @@ t.test('the README leads to the index, and the index to every page', async (t) =
     docs.filter((page) => !links.includes(page)),
     [],
   );
-});
-
-t.test("the README's output is real", async (t) => {
-  const [, file, shown] = /^\$ mdtool report (\S+)\n([^]*?)```/m.exec(textOf('README.md'));
-  const { stdout } = workspace(t).mdtool(['report', path.join(root, file)]);
-  for (const excerpt of shown.split('…\n')) t.match(stdout, excerpt);
 });
 
 t.test('a page that the code names exists', async (t) => {

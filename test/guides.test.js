@@ -1,4 +1,4 @@
-// Follows each guide in a copy of examples/, as a reader would.
+// Follows each guide and the README in a copy of examples/, as a reader would.
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
@@ -24,20 +24,37 @@ function patternOf(shown) {
   return new RegExp(`^${excerpts.join('[^]*')}$`);
 }
 
+function follow(t, steps) {
+  const { folder, shell } = workspace(t);
+  cpSync(path.join(root, 'examples'), folder, { recursive: true });
+  t.ok(
+    steps.some(({ shown }) => /\w/.test(shown)),
+    'it shows output',
+  );
+  for (const { command, shown } of steps) {
+    const { status, stdout } = shell(`set -e; exec 2>&1\n${command}`);
+    t.equal(status, 0, command, { stdout });
+    t.match(stdout, patternOf(shown), 'prints what the page shows');
+  }
+}
+
+const TOOLS = { 'g++': 'g++', llvm: 'llvm-symbolizer' };
+
 for (const page of readdirSync(guides).filter((name) => !NOT_FOLLOWED.includes(name))) {
   const needs = page === 'growing-server.md' ? attaching : requires;
-  t.test(page, needs({ 'g++': 'g++', llvm: 'llvm-symbolizer' }), async (t) => {
-    const { folder, shell } = workspace(t);
-    cpSync(path.join(root, 'examples'), folder, { recursive: true });
-    const steps = stepsOf(readFileSync(path.join(guides, page), 'utf8'));
-    t.ok(
-      steps.some(({ shown }) => /\w/.test(shown)),
-      'it shows output',
-    );
-    for (const { command, shown } of steps) {
-      const { status, stdout } = shell(`set -e; exec 2>&1\n${command}`);
-      t.equal(status, 0, command, { stdout });
-      t.match(stdout, patternOf(shown), 'prints what the page shows');
-    }
-  });
+  t.test(page, needs(TOOLS), async (t) => follow(t, stepsOf(readFileSync(path.join(guides, page), 'utf8'))));
 }
+
+t.test('README.md', attaching(TOOLS), async (t) => {
+  // Its `sh` blocks install and test the project, or name files of the reader's own.
+  const steps = stepsOf(readFileSync(path.join(root, 'README.md'), 'utf8').replaceAll('```sh', '```text'));
+  // How far a running server has grown depends on the clock.
+  const withAnyAmounts = (shown) => shown.replace(/[\d.]+ (?:[KM]iB|s)\b|\d+,\d{3}/g, '…');
+  follow(
+    t,
+    steps.map(({ command, shown }) => ({
+      command,
+      shown: command.includes('--every') ? withAnyAmounts(shown) : shown,
+    })),
+  );
+});
