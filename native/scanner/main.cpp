@@ -50,7 +50,7 @@ void BeExpendable() {
 }
 
 // The order is a copy, since the caller's lies on the first stack.
-void RunAttempt(ScanOrder order, Progress& progress) {
+void RunAttempt(ScanOrder order, Progress& progress) {  // NOLINT(performance-unnecessary-value-param)
   BeExpendable();
   // The pause is made of short sleeps.
   prctl(PR_SET_TIMERSLACK, 1000);

@@ -39,12 +39,15 @@ void LogNotVerified(const char* path) {
 // A stripped file with the C++ library linked in still has the text of the exception that its new throws.
 bool HoldsCxxRuntime(const LoadedImage& image) {
   static constexpr char kText[] = "std::bad_alloc";
-  const auto is_only_read = [](const ElfW(Phdr) & segment) { return segment.p_type == PT_LOAD && segment.p_flags == PF_R; };
+  const auto is_only_read = [](const ElfW(Phdr) & segment) {
+    return segment.p_type == PT_LOAD && segment.p_flags == PF_R;
+  };
   // Older linkers put the constants with the code.
   const unsigned flags = std::any_of(image.begin(), image.end(), is_only_read) ? PF_R : PF_R | PF_X;
   return std::any_of(image.begin(), image.end(), [&](const ElfW(Phdr) & segment) {
     const auto* start = reinterpret_cast<const void*>(image.load_bias + segment.p_vaddr);
-    return segment.p_type == PT_LOAD && segment.p_flags == flags && memmem(start, segment.p_filesz, kText, sizeof kText) != nullptr;
+    return segment.p_type == PT_LOAD && segment.p_flags == flags &&
+           memmem(start, segment.p_filesz, kText, sizeof kText) != nullptr;
   });
 }
 

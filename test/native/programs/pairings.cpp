@@ -46,9 +46,9 @@ static void Right() {
   delete[] new (std::nothrow) Counted[2];
   delete new Wide;
   delete[] new Wide[3];
-  operator delete(operator new(0), size_t{0});
-  operator delete(operator new(12, std::align_val_t{8}), 12, std::align_val_t{8});
-  operator delete(operator new(100, std::align_val_t{64}), 100, std::align_val_t{64});
+  operator delete (operator new(0), size_t{0});
+  operator delete (operator new (12, std::align_val_t{8}), 12, std::align_val_t{8});
+  operator delete (operator new (100, std::align_val_t{64}), 100, std::align_val_t{64});
   // The C++ library allocates, and this file frees.
   std::string(100, 'x').append(200, 'y');
   try {
