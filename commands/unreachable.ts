@@ -34,7 +34,7 @@ export default class Unreachable extends MdtoolCommand {
       await writeScan(pid, { ...options, json: flags.json });
       return;
     }
-    const { writeWatchJson, writeWatchText } = await import('../src/operations/unreachable.js');
+    const { writeWatchJson, writeWatchText } = await import('../src/operations/watch-unreachable.js');
     const write = flags.json ? writeWatchJson : writeWatchText;
     await write(pid, { ...options, ...series });
   }

@@ -19,7 +19,7 @@ export { run, runAndCheck, type RunOptions } from './operations/run.js';
 export { shim, type ShimPaths } from './operations/shim.js';
 export { symbolize } from './operations/symbolize.js';
 export { unreachable, type UnreachableOptions } from './operations/unreachable.js';
-export { watchUnreachable, type WatchOptions } from './operations/unreachable.js';
+export { watchUnreachable, type WatchOptions } from './operations/watch-unreachable.js';
 export { UserError } from './base/user-error.js';
 
 // Every type that those take or give, at any depth.

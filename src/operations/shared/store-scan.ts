@@ -9,7 +9,9 @@ import type { Capture, ReadCapture } from '../../model/capture.js';
 import { lossOf, type Loss } from '../../model/loss.js';
 import { jsonFormat } from '../../reports/exports/json.js';
 import { wantsColor } from '../../reports/terminal.js';
+import { paragraph } from '../../reports/text/layout.js';
 import { textFormat } from '../../reports/text/report.js';
+import { notLeakingAdvice } from '../../reports/wording/advice.js';
 import { worded } from '../../reports/wording/losses.js';
 import { writeStream } from './output.js';
 import { withStore, type OperationOptions } from './with-store.js';
@@ -80,4 +82,8 @@ export async function storeScan(scan: RunningScan, settings: ScanSettings): Prom
 export function printScan(scan: FoldedCapture, json = false): Promise<void> {
   const options = { top: scan.leaks.length, color: wantsColor(process.stdout, process.env) };
   return writeStream(process.stdout, (json ? jsonFormat : textFormat).render([scan], options));
+}
+
+export function printNotLeakingAdvice(pid: number): Promise<void> {
+  return writeStream(process.stdout, [`\n${paragraph(notLeakingAdvice(pid), 'Next: ').join('\n')}\n`]);
 }
