@@ -35,7 +35,7 @@ export function trace() {
     'replay --at peak, stored': stored(['replay', '--at', 'peak'], ({ liveBytes }) => liveBytes === expected.peakBytes),
   });
   timings(results);
-  figure('times the speed of replay.awk', results['replay.awk'].seconds / results.mdtool.seconds, { atLeast: 2.5 });
+  figure('times the speed of replay.awk', results['replay.awk'].seconds / results.mdtool.seconds, { atLeast: 3 });
   figure('peak MB', results.mdtool.megabytes, { atMost: 300 });
   for (const name of ['report, stored', 'replay --at peak, stored'])
     figure(`${name} / ingest`, results[name].seconds / results.mdtool.seconds, { atMost: 0.25 });

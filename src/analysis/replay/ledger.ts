@@ -4,12 +4,13 @@
 import { putWord, VarintReader } from '../../base/varint.js';
 import { packEvents, unpackEvents } from '../../formats/event-packing.js';
 import type { EventChunk, LedgerChunk, TraceEvents } from '../../model/trace.js';
+import type { HeapChanges } from './heap-changes.js';
 import { LiveTable, type BlockTaker } from './live-table.js';
 
 /** Writes the ledger of one chunk after another. `i` is an event's index in its chunk. */
 export class LedgerWriter {
   private firstEvent = 1;
-  private isLive = new Uint8Array(0);
+  private hasEnded = new Uint8Array(0);
   private survivors = new Int32Array(0);
   private bytes = new Uint8Array(0);
   private at = 0;
@@ -17,19 +18,15 @@ export class LedgerWriter {
   begin(firstEvent: number, eventCount: number): void {
     this.firstEvent = firstEvent;
     this.at = 0;
-    if (this.isLive.length >= eventCount) return;
-    this.isLive = new Uint8Array(2 * eventCount);
+    if (this.hasEnded.length >= eventCount) return;
+    this.hasEnded = new Uint8Array(2 * eventCount);
     this.survivors = new Int32Array(2 * eventCount);
-    // An event makes two entries and one survivor at most: five words of five bytes.
-    this.bytes = new Uint8Array(25 * (2 * eventCount + 1));
-  }
-
-  allocated(i: number): void {
-    this.isLive[i] = 1;
+    // An event makes three entries and one survivor at most: seven words of five bytes.
+    this.bytes = new Uint8Array(35 * (2 * eventCount + 1));
   }
 
   ended(i: number, blockEvent: number): void {
-    if (blockEvent >= this.firstEvent) this.isLive[blockEvent - this.firstEvent] = 0;
+    if (blockEvent >= this.firstEvent) this.hasEnded[blockEvent - this.firstEvent] = 1;
     else this.addEntry(i, this.firstEvent - blockEvent);
   }
 
@@ -38,17 +35,16 @@ export class LedgerWriter {
   }
 
   /** The entries and a 0; the steps from one survivor's index to the next and a 0; the survivors' events. */
-  finish(events: TraceEvents): Uint8Array {
-    const { isLive, survivors, bytes } = this;
+  finish(events: TraceEvents, changes: HeapChanges): Uint8Array {
+    const { hasEnded, survivors, bytes } = this;
+    const { releases, releaseCount, blockEvents, allocations, allocationCount } = changes;
+    for (let n = 0; n < releaseCount; n++) if (blockEvents[n] !== 0) this.ended(releases[n]!, blockEvents[n]!);
     let at = putWord(bytes, this.at, 0);
     let count = 0;
-    for (let i = 0; i < events.count; i++) {
-      survivors[count] = i;
-      count += isLive[i]!;
-    }
+    for (let n = 0; n < allocationCount; n++) count += 1 - hasEnded[(survivors[count] = allocations[n]!)]!;
     for (let n = 0; n < count; n++) at = putWord(bytes, at, survivors[n]! - (n === 0 ? -1 : survivors[n - 1]!));
     at = putWord(bytes, at, 0);
-    isLive.fill(0);
+    hasEnded.fill(0);
     return Buffer.concat([bytes.subarray(0, at), packEvents(events, survivors.subarray(0, count), false)]);
   }
 
@@ -64,13 +60,15 @@ function addYoungBlocks(chunk: EventChunk, atEvent: number, lateEvents: Set<numb
   const { high, low, oldHigh, oldLow } = events;
   const blocks = new LiveTable();
   const release = (slot: number, event: number) => {
-    if (blocks.event(slot) !== 0 && !lateEvents.has(event)) blocks.remove(slot);
+    if (slot !== 0 && !lateEvents.has(event)) blocks.remove(slot);
   };
   for (let i = 0, event = chunk.firstEvent; event <= atEvent; i++, event++) {
     if (events.frees(i)) release(blocks.find(high[i]!, low[i]!), event);
     if (events.releasesOld(i)) release(blocks.find(oldHigh[i]!, oldLow[i]!), event);
     if (events.allocates(i)) {
-      blocks.fill(blocks.find(high[i]!, low[i]!), high[i]!, low[i]!, event, events.thread[i]!, events.size[i]!, 0);
+      const taken = blocks.find(high[i]!, low[i]!);
+      if (taken !== 0) blocks.remove(taken);
+      blocks.add(events, i, event);
     }
   }
   blocks.addEachTo(taker);

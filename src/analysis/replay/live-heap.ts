@@ -60,21 +60,21 @@ export interface HeapObserver {
 
 /** The live blocks of a trace, with the races between its threads repaired. */
 export class Heap {
-  bytes = 0;
   readonly blocks = new LiveTable();
   private readonly owed = new OwedFrees();
 
   constructor(private readonly observer: HeapObserver) {}
 
+  /** If so, a release may be of another block than the one that is at its address now. */
+  get awaitsLateRelease(): boolean {
+    return !this.owed.isEmpty;
+  }
+
   /** Adds the block that event `i` returned. `event` is its number in the trace. */
   allocate(events: TraceEvents, i: number, event: number): void {
-    const high = events.high[i]!;
-    const low = events.low[i]!;
-    const size = events.size[i]!;
-    const slot = this.blocks.find(high, low);
-    if (this.blocks.event(slot) !== 0) this.retire(slot, events, i, event);
-    this.blocks.fill(slot, high, low, event, events.thread[i]!, size, events.endNs[i]!);
-    this.bytes += size;
+    const slot = this.blocks.find(events.high[i]!, events.low[i]!);
+    if (slot !== 0) this.retire(slot, events, i, event);
+    this.blocks.add(events, i, event);
   }
 
   /** Releases a non-null pointer on behalf of event `i`. */
@@ -86,9 +86,7 @@ export class Heap {
     if (owed) this.observer.releasedLate(owed, high, low);
     else if (blockEvent === 0) this.observer.releasedUnknown(high, low);
     else {
-      const size = blocks.size(slot);
-      this.bytes -= size;
-      this.observer.released(blockEvent, size, blocks.timeNs(slot));
+      this.observer.released(blockEvent, blocks.size(slot), blocks.timeNs(slot));
       blocks.remove(slot);
     }
   }
@@ -96,7 +94,6 @@ export class Heap {
   private retire(slot: number, events: TraceEvents, i: number, event: number): void {
     const blockEvent = this.blocks.event(slot);
     const size = this.blocks.size(slot);
-    this.bytes -= size;
     this.owed.add(events.low[i]!, {
       high: events.high[i]!,
       blockEvent,
@@ -107,5 +104,6 @@ export class Heap {
       takerEndNs: events.endNs[i]!,
     });
     this.observer.retired(blockEvent, size);
+    this.blocks.remove(slot);
   }
 }

@@ -3,11 +3,10 @@ import type { EventMention, StackRanking, TraceFigures, TraceSummary } from '../
 import { NO_STACK } from '../../model/stack.js';
 import { addressOfHalves, CALLS, REALLOC, TraceEvents } from '../../model/trace.js';
 import { GroupTally, StackTally } from './breakdown.js';
+import { HeapChanges } from './heap-changes.js';
 import { LedgerWriter } from './ledger.js';
 import { Heap, type HeapObserver, type OwedFree } from './live-heap.js';
-import { LifetimeTally, LISTED, LiveTally, SizeClassTally, ThreadTallies, ThreadTally, Timeline } from './tallies.js';
-
-const PREFETCHED_EVENTS = 128;
+import { LifetimeTally, LISTED, LiveTally, SizeClassTally, ThreadTallies, Timeline } from './tallies.js';
 
 /** Counts something, and keeps the first few cases. */
 class Occurrences<Case> {
@@ -21,11 +20,11 @@ class Occurrences<Case> {
 
 /** Replays a trace chunk by chunk, and works out in that one pass all that is stored about it. */
 export class Replayer implements HeapObserver {
-  /** The number of the current event, which is also how many have been replayed. */
+  /** How many events have been replayed. */
   event = 0;
   private events = new TraceEvents(0);
   private index = 0;
-  private thread = new ThreadTally(-1);
+  private changes = new HeapChanges(0);
 
   private readonly heap = new Heap(this);
   private readonly ledger = new LedgerWriter();
@@ -33,15 +32,11 @@ export class Replayer implements HeapObserver {
   private readonly sizeClasses = new SizeClassTally();
   private readonly lifetimes = new LifetimeTally();
   private readonly timeline = new Timeline();
-  private readonly calls = new Int32Array(CALLS.length);
   private readonly failures = new Occurrences<TraceFigures['firstFailedAllocations'][number]>();
   private readonly unknownFrees = new Occurrences<EventMention>();
   private readonly races = new Occurrences<TraceFigures['firstRepairedRaces'][number]>();
   private retiredBlocks = 0;
-  private peakBytes = 0;
-  private peakBlocks = 0;
-  private peakEvent = 0;
-  private bytesSincePoint = 0;
+  private peak = { bytes: 0, event: 0, blocks: 0 };
   private firstNs = 0;
   private latestNs = 0;
   private readonly shortLivedByStack = new StackTally();
@@ -51,15 +46,24 @@ export class Replayer implements HeapObserver {
 
   /** Replays the next chunk and returns its ledger. */
   add(events: TraceEvents): Uint8Array {
+    if (this.changes.capacity < events.count) this.changes = new HeapChanges(2 * events.count);
+    const { changes, timeline } = this;
+    const firstEvent = this.event + 1;
     this.events = events;
-    this.ledger.begin(this.event + 1, events.count);
+    changes.begin(firstEvent);
+    this.ledger.begin(firstEvent, events.count);
     this.firstNs ||= events.firstStartNs();
-    for (let from = 0; from < events.count; from += PREFETCHED_EVENTS) {
-      const to = Math.min(events.count, from + PREFETCHED_EVENTS);
-      this.heap.blocks.prefetch(events.high, events.low, from, to);
-      for (let i = from; i < to; i++) this.step(events, i);
+    for (let from = 0, to; from < events.count; from = to) {
+      to = Math.min(events.count, timeline.nextEvent - firstEvent + 1);
+      this.replay(from, to);
+      this.event += to - from;
+      if (this.event === timeline.nextEvent) this.addTimelinePoint();
     }
-    return this.ledger.finish(events);
+    this.threads.add(events, changes);
+    this.sizeClasses.add(events, changes);
+    this.lifetimes.add(events, changes);
+    if (this.stacks) this.addShortLivedByStack(this.stacks);
+    return this.ledger.finish(events, changes);
   }
 
   finish(): TraceSummary {
@@ -71,12 +75,12 @@ export class Replayer implements HeapObserver {
       events: this.event,
       threads: threads.length,
       durationNs: this.elapsedNs(),
-      calls: Object.fromEntries(CALLS.map((call, kind) => [call, this.calls[kind]])) as TraceFigures['calls'],
+      calls: Object.fromEntries(CALLS.map((call, kind) => [call, this.threads.calls[kind]])) as TraceFigures['calls'],
       allocations: threads.reduce((sum, { allocations }) => sum + allocations, 0),
       allocatedBytes: threads.reduce((sum, { allocatedBytes }) => sum + allocatedBytes, 0),
-      peakBytes: this.peakBytes,
-      peakBlocks: this.peakBlocks,
-      peakEvent: this.peakEvent,
+      peakBytes: this.peak.bytes,
+      peakBlocks: this.peak.blocks,
+      peakEvent: this.peak.event,
       failedAllocations: this.failures.count,
       unknownFrees: this.unknownFrees.count,
       repairedRaces: this.races.count,
@@ -98,8 +102,7 @@ export class Replayer implements HeapObserver {
   }
 
   released(blockEvent: number, size: number, allocatedNs: number): void {
-    this.ledger.ended(this.index, blockEvent);
-    this.addLifetime(blockEvent, size, allocatedNs);
+    this.changes.addRelease(this.index, blockEvent, size, allocatedNs);
   }
 
   retired(blockEvent: number): void {
@@ -109,77 +112,63 @@ export class Replayer implements HeapObserver {
 
   releasedLate(owed: OwedFree, high: number, low: number): void {
     this.ledger.releasedLate(this.index);
-    this.addLifetime(owed.blockEvent, owed.size, owed.allocatedNs);
+    this.changes.addRelease(this.index, owed.blockEvent, owed.size, owed.allocatedNs);
     this.races.add(() => ({ ...this.mention(high, low), reusedAtEvent: owed.takerEvent }));
   }
 
   releasedUnknown(high: number, low: number): void {
+    this.changes.addRelease(this.index, 0, 0, 0);
     this.unknownFrees.add(() => this.mention(high, low));
   }
 
-  private step(events: TraceEvents, i: number): void {
-    const { heap } = this;
-    const event = ++this.event;
-    const thread = (this.thread = this.threads.of(events.thread[i]!));
-    const kind = events.kind[i]!;
-    this.index = i;
-    this.calls[kind]!++;
-    if (events.frees(i)) {
-      thread.releases++;
-      heap.release(events, i, events.high[i]!, events.low[i]!);
-    } else if (kind <= REALLOC) this.stepAllocation(events, i);
-    thread.events++;
-    thread.latestEvent = event;
-    if (events.endNs[i]! > this.latestNs) this.latestNs = events.endNs[i]!;
-    if (heap.bytes > this.bytesSincePoint) this.bytesSincePoint = heap.bytes;
-    if (event === this.timeline.nextEvent) this.addTimelinePoint();
+  private replay(from: number, to: number): void {
+    const { heap, events, changes } = this;
+    for (let i = from; i < to; i++) {
+      if (!heap.awaitsLateRelease) i = heap.blocks.applyUsual(events, i, to, changes);
+      if (i < to) this.step(i);
+    }
+    let { latestNs } = this;
+    for (let i = from; i < to; i++) if (events.endNs[i]! > latestNs) latestNs = events.endNs[i]!;
+    this.latestNs = latestNs;
   }
 
-  private stepAllocation(events: TraceEvents, i: number): void {
-    const { heap, thread, event } = this;
+  private step(i: number): void {
+    const { heap, events, changes } = this;
+    const event = changes.firstEvent + i;
     const size = events.size[i]!;
-    if (events.releasesOld(i)) {
-      thread.releases++;
+    this.index = i;
+    if (events.frees(i)) heap.release(events, i, events.high[i]!, events.low[i]!);
+    if (events.releasesOld(i) && !changes.endsWithReleaseBy(i))
       heap.release(events, i, events.oldHigh[i]!, events.oldLow[i]!);
+    if (events.allocates(i)) {
+      heap.allocate(events, i, event);
+      changes.addAllocation(i);
+    } else if (events.kind[i]! <= REALLOC && size > 0) {
+      this.failures.add(() => ({ event, thread: events.thread[i]!, size }));
     }
-    if (!events.allocates(i)) {
-      if (size > 0) this.addFailure(size);
-      return;
-    }
-    heap.allocate(events, i, event);
-    this.ledger.allocated(i);
-    this.sizeClasses.add(size);
-    thread.allocations++;
-    thread.allocatedBytes += size;
-    if (heap.bytes > this.peakBytes) {
-      this.peakBytes = heap.bytes;
-      this.peakBlocks = heap.blocks.count;
-      this.peakEvent = event;
-    }
+    const { highest, bytes, count } = heap.blocks;
+    if (bytes > highest.bytes) Object.assign(highest, { bytes, event, blocks: count });
   }
 
-  private addFailure(size: number): void {
-    this.failures.add(() => ({ event: this.event, thread: this.thread.thread, size }));
-  }
-
-  private addLifetime(blockEvent: number, size: number, allocatedNs: number): void {
-    const { lifetimes, events, index } = this;
-    lifetimes.addEvents(this.event - blockEvent);
-    if (allocatedNs !== 0 && events.endNs[index] !== 0) lifetimes.addTime(events.startNs[index]! - allocatedNs);
-    if (blockEvent !== this.thread.latestEvent) return;
-    lifetimes.addShortLived(size);
-    if (this.stacks) this.shortLivedByStack.add(this.stacks[blockEvent - 1] ?? NO_STACK, size, 1);
+  private addShortLivedByStack(stacks: Int32Array): void {
+    const { changes } = this;
+    for (let n = 0; n < changes.releaseCount; n++) {
+      if (changes.isShortLived(n))
+        this.shortLivedByStack.add(stacks[changes.blockEvents[n]! - 1] ?? NO_STACK, changes.blockSizes[n]!, 1);
+    }
   }
 
   private addTimelinePoint(): void {
+    const { count, bytes, highest } = this.heap.blocks;
     this.timeline.add({
       event: this.event,
       elapsedNs: this.elapsedNs(),
-      liveBlocks: this.heap.blocks.count,
-      liveBytes: this.heap.bytes,
-      peakBytes: this.bytesSincePoint,
+      liveBlocks: count,
+      liveBytes: bytes,
+      peakBytes: highest.bytes,
     });
-    this.bytesSincePoint = 0;
+    if (highest.bytes > this.peak.bytes) this.peak = { ...highest };
+    highest.bytes = 0;
   }
 
   private elapsedNs(): number | null {
@@ -187,6 +176,7 @@ export class Replayer implements HeapObserver {
   }
 
   private mention(high: number, low: number): EventMention {
-    return { event: this.event, thread: this.thread.thread, address: addressOfHalves(high, low) };
+    const { changes, events, index } = this;
+    return { event: changes.firstEvent + index, thread: events.thread[index]!, address: addressOfHalves(high, low) };
   }
 }

@@ -9,7 +9,8 @@ import type {
   ThreadActivity,
   TimelinePoint,
 } from '../../model/replay.js';
-import { addressOfHalves } from '../../model/trace.js';
+import { addressOfHalves, CALLS, type TraceEvents } from '../../model/trace.js';
+import type { HeapChanges } from './heap-changes.js';
 import type { BlockTaker } from './live-table.js';
 
 /** How many entries a replay keeps in each list, such as that of the largest blocks. */
@@ -69,25 +70,39 @@ export class LiveTally implements BlockTaker {
   }
 }
 
-export class ThreadTally implements ThreadActivity {
+class ThreadTally implements ThreadActivity {
   events = 0;
   allocations = 0;
   allocatedBytes = 0;
   releases = 0;
-  /** The thread's latest event before the current one. */
   latestEvent = 0;
 
   constructor(readonly thread: number) {}
 }
 
 export class ThreadTallies {
+  /** Of all threads, by kind. */
+  readonly calls = new Int32Array(CALLS.length);
   private readonly all = new Map<number, ThreadTally>();
   /** By the low bits of the id, which spares a Map lookup for nearly every event. */
   private readonly recent = new Array<ThreadTally>(RECENT_THREADS).fill(new ThreadTally(-1));
 
-  of(thread: number): ThreadTally {
-    const tally = this.recent[thread & (RECENT_THREADS - 1)]!;
-    return tally.thread === thread ? tally : this.lookUp(thread);
+  /** Also fills in `previousEvents`. */
+  add({ count, kind, thread, size }: TraceEvents, changes: HeapChanges): void {
+    const { firstEvent, previousEvents, allocations, allocationCount, releases, releaseCount } = changes;
+    for (let i = 0; i < count; i++) {
+      const tally = this.of(thread[i]!);
+      tally.events++;
+      previousEvents[i] = tally.latestEvent;
+      tally.latestEvent = firstEvent + i;
+      this.calls[kind[i]!]!++;
+    }
+    for (let n = 0; n < allocationCount; n++) {
+      const tally = this.of(thread[allocations[n]!]!);
+      tally.allocations++;
+      tally.allocatedBytes += size[allocations[n]!]!;
+    }
+    for (let n = 0; n < releaseCount; n++) this.of(thread[releases[n]!]!).releases++;
   }
 
   result(): ThreadActivity[] {
@@ -98,6 +113,11 @@ export class ThreadTallies {
       allocatedBytes,
       releases,
     }));
+  }
+
+  private of(thread: number): ThreadTally {
+    const tally = this.recent[thread & (RECENT_THREADS - 1)]!;
+    return tally.thread === thread ? tally : this.lookUp(thread);
   }
 
   private lookUp(thread: number): ThreadTally {
@@ -117,10 +137,13 @@ export class SizeClassTally {
   private readonly allocations = new Int32Array(SIZE_CLASSES);
   private readonly bytes = new Float64Array(SIZE_CLASSES);
 
-  add(size: number): void {
-    const sizeClass = classOf(size);
-    this.allocations[sizeClass]!++;
-    this.bytes[sizeClass]! += size;
+  add(events: TraceEvents, { allocations, allocationCount }: HeapChanges): void {
+    for (let n = 0; n < allocationCount; n++) {
+      const size = events.size[allocations[n]!]!;
+      const sizeClass = classOf(size);
+      this.allocations[sizeClass]!++;
+      this.bytes[sizeClass]! += size;
+    }
   }
 
   result(): SizeClassActivity[] {
@@ -154,17 +177,22 @@ export class LifetimeTally {
   private readonly smallShortLived = new Int32Array(SMALL_SIZES);
   private readonly largeShortLived = new Map<number, number>();
 
-  addEvents(events: number): void {
-    this.inEvents[bucketOf(events)]!++;
-  }
-
-  addTime(ns: number): void {
-    this.inMicroseconds[bucketOf(ns < 0 ? 0 : ns > 1e12 ? 1e9 : (ns / NS_PER_MICROSECOND) | 0)]!++;
-  }
-
-  addShortLived(size: number): void {
-    if (size < SMALL_SIZES) this.smallShortLived[size | 0]!++;
-    else this.largeShortLived.set(size, (this.largeShortLived.get(size) ?? 0) + 1);
+  add({ startNs, endNs }: TraceEvents, changes: HeapChanges): void {
+    const { firstEvent, releases, releaseCount, blockEvents, blockSizes, blockTimesNs } = changes;
+    const { inEvents, inMicroseconds } = this;
+    for (let n = 0; n < releaseCount; n++) {
+      if (blockEvents[n] === 0) continue;
+      const i = releases[n]!;
+      inEvents[bucketOf(firstEvent + i - blockEvents[n]!)]!++;
+      if (blockTimesNs[n] !== 0 && endNs[i] !== 0) {
+        const ns = startNs[i]! - blockTimesNs[n]!;
+        inMicroseconds[bucketOf(ns < 0 ? 0 : ns > 1e12 ? 1e9 : (ns / NS_PER_MICROSECOND) | 0)]!++;
+      }
+      if (!changes.isShortLived(n)) continue;
+      const size = blockSizes[n]!;
+      if (size < SMALL_SIZES) this.smallShortLived[size | 0]!++;
+      else this.largeShortLived.set(size, (this.largeShortLived.get(size) ?? 0) + 1);
+    }
   }
 
   result(): Lifetimes {
