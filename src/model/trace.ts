@@ -108,7 +108,7 @@ export type StackOfEvent = (event: number) => StackId;
 
 /** Takes one trace, in order. */
 export interface TraceSink {
-  /** `packed` is the same events as `packEvents` gives them. `events` is overwritten after the call. */
+  /** `packed` is the same events as `packEvents` gives them. Both are overwritten after the call. */
   add(events: TraceEvents, packed: Uint8Array): void;
   /** `stacks` are those that the trace began with, if they have proved to fit it. */
   finish(ending: TraceEnding, stacks?: TraceStacks): void;

@@ -12,7 +12,7 @@ export async function readAll(text, chunkBytes) {
     const result = { kind: 'trace', chunks: [], eventCount: 0 };
     return {
       add({ count }, packed) {
-        result.chunks.push({ firstEvent: result.eventCount + 1, eventCount: count, events: packed });
+        result.chunks.push({ firstEvent: result.eventCount + 1, eventCount: count, events: packed.slice() });
         result.eventCount += count;
       },
       finish: (ending) => captures.push(Object.assign(result, worded(ending))),

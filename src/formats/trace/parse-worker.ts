@@ -9,6 +9,5 @@ export interface ParseRequest {
 
 const port = workerData as MessagePort;
 port.on('message', ({ memory, length }: ParseRequest) => {
-  // Copied, not transferred: once any buffer has been detached, V8 checks for that on every typed array access.
   port.postMessage(new Segment(memory).parse(length));
 });

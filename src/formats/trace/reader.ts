@@ -153,13 +153,15 @@ class TraceReader {
     await this.queue.submit(segment, filled);
   }
 
-  private consume(parsed: ParsedSegment, { events, text }: Segment): void {
+  private consume(parsed: ParsedSegment, { events, text, packed }: Segment): void {
     let doneEvents = 0;
     let doneLines = 0;
     const addEventsBefore = (event: number, line: number) => {
       if (event > doneEvents) {
         const isAll = event - doneEvents === events.count;
-        const batch = isAll ? { packed: parsed.packed, events } : batchOf(events, doneEvents, event);
+        const batch = isAll
+          ? { packed: packed.subarray(0, parsed.packedBytes), events }
+          : batchOf(events, doneEvents, event);
         this.sorter.add(batch, this.text.lines + 1);
         this.latestEvents = batch.events;
       }

@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
 import { TraceEvents } from '../../model/trace.js';
-import { packEvents } from '../event-packing.js';
+import { packedBytesFor, packEventsInto } from '../event-packing.js';
 import { plainLine } from '../lines/clean.js';
 import { afterLineEnd, CR, LF } from '../lines/pieces.js';
 import { isFiller } from '../lines/prefix.js';
@@ -26,7 +26,7 @@ export interface Break {
 export interface ParsedSegment {
   lines: number;
   eventCount: number;
-  packed: Uint8Array<ArrayBuffer>;
+  packedBytes: number;
   breaks: Break[];
 }
 
@@ -37,12 +37,14 @@ const isPointerMark = (before: number, byte: number) =>
 export interface SegmentMemory {
   text: SharedArrayBuffer;
   events: SharedArrayBuffer;
+  packed: SharedArrayBuffer;
 }
 
 /** Whole lines of a trace and the events in them, in memory that either thread can parse. */
 export class Segment {
   readonly text: Buffer;
   readonly events: TraceEvents;
+  readonly packed: Uint8Array;
   private readonly view: DataView;
   private breaks: Break[] = [];
   private writer: string | null = null;
@@ -51,11 +53,13 @@ export class Segment {
     readonly memory: SegmentMemory = {
       text: new SharedArrayBuffer(SEGMENT_BYTES + READ_AHEAD_BYTES),
       events: new SharedArrayBuffer(TraceEvents.bytesFor(MAX_EVENTS)),
+      packed: new SharedArrayBuffer(packedBytesFor(MAX_EVENTS)),
     },
   ) {
     this.text = Buffer.from(memory.text);
     this.view = new DataView(memory.text);
     this.events = new TraceEvents(MAX_EVENTS, memory.events);
+    this.packed = new Uint8Array(memory.packed);
   }
 
   /** Parses the first `length` bytes, the last of which must be a CR or an LF. */
@@ -67,7 +71,7 @@ export class Segment {
     return {
       lines,
       eventCount: events.count,
-      packed: packEvents(events),
+      packedBytes: packEventsInto(this.packed, events),
       breaks: this.breaks,
     };
   }

@@ -201,7 +201,7 @@ class Trace {
     const firstThread = this.first!.thread;
     for (let i = 0; i < count; i++) {
       threads[thread[i]! & THREAD_MASK] = 1;
-      if (thread[i] === firstThread && this.isBeforeStart(events, i)) this.rewoundAtEvent ||= this.eventCount + i + 1;
+      if (this.isBeforeStart(events, i) && thread[i] === firstThread) this.rewoundAtEvent ||= this.eventCount + i + 1;
     }
     sink.add(events, packed);
     digest.add(events, packed);
