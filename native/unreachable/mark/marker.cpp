@@ -49,7 +49,8 @@ void Marker::FindShortcuts() {
   }
 }
 
-Marker::Node Marker::NodeOf(BlockId id) const {
+// Left to itself, gcc makes a call for each pointer's search among the zones.
+__attribute__((flatten)) Marker::Node Marker::NodeOf(BlockId id) const {
   const Node unread{kUnvisited, {Edge::Unread(), Edge::Unread()}};
   if (blocks_[id].size() > kSmallBlockBytes) return unread;
   Node node{kUnvisited, {Edge::None(), Edge::None()}};
