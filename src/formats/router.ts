@@ -1,6 +1,5 @@
 // Sends each line of a text to the format that it belongs to. It knows the formats only by their interface.
 import { setTimeout } from 'node:timers/promises';
-import { countNewlines } from '../input/chunks.js';
 import type { TextInput } from '../input/text-input.js';
 import { lossOf } from '../model/loss.js';
 import { Captures } from './captures.js';
@@ -22,6 +21,7 @@ import { GREP_COLOR_ANCHOR, linesWithin, plainLine } from './lines/clean.js';
 import { LogLines } from './lines/log-lines.js';
 import {
   afterLineEnd,
+  countNewlines,
   CR,
   LF,
   LineTally,

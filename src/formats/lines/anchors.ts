@@ -1,5 +1,4 @@
 // Finds the lines worth reading without making strings of the others.
-import { alignedWords } from '../../input/chunks.js';
 import { LF } from './pieces.js';
 
 /** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
@@ -62,6 +61,13 @@ export class AnchorSearch {
       this.placements.set(word, [...(this.placements.get(word) ?? []), { anchor, offset }]);
     }
   }
+}
+
+/** The aligned 32-bit words of some bytes, and the index of the byte at which they start. */
+function alignedWords(bytes: Buffer): { words: Int32Array; start: number } {
+  const start = -bytes.byteOffset & 3;
+  if (bytes.length < start + 4) return { words: new Int32Array(0), start: 0 };
+  return { words: new Int32Array(bytes.buffer, bytes.byteOffset + start, (bytes.length - start) >> 2), start };
 }
 
 function nextCandidate(words: Int32Array, from: number, filter: Uint8Array): number {

@@ -104,3 +104,9 @@ export class LineTally {
     return this.count === 1 ? `1 line ${what}, ${first}.` : `${this.count} lines ${what}; the first is ${first}.`;
   }
 }
+
+export function countNewlines(bytes: Buffer): number {
+  let count = 0;
+  for (let at = -1; (at = bytes.indexOf(LF, at + 1)) >= 0;) count++;
+  return count;
+}
