@@ -28,6 +28,10 @@ uint64_t NumberAfter(const std::string& text, const char* label) {
 
 bool Target::Open(Failure& failure) {
   const std::string status = TextOfFile(ProcPath("status"));
+  if (status.empty() && errno != ENOENT && errno != ESRCH) {
+    return failure.Set("/proc/%d/status cannot be read (%s). Check that no sandbox or limit hinders the scanner.", pid_,
+                       ErrorText(errno));
+  }
   if (status.empty()) return failure.Set("There is no such process: %d. Look up its id with ps or pgrep.", pid_);
   const auto group = static_cast<pid_t>(NumberAfter(status, "\nTgid:"));
   if (group != pid_) return failure.Set("%d is a thread of process %d. Scan that process.", pid_, group);

@@ -31,6 +31,13 @@ t.test('no such process', attaching(), async (t) => {
   refuses(t, spawnSync('true').pid, /no (such )?process/i);
 });
 
+t.test('a process that is hidden from the scanner is not called absent', attaching({ strace: 'strace' }), async (t) => {
+  // No tracer follows the scanner's child, so this filter makes its every `openat` fail.
+  const through = ['strace', '--follow-forks', '--seccomp-bpf', '--trace=openat', '--output=/dev/null'];
+  const starting = startTarget(t, await compile('leak_shapes.c'), WAITING);
+  await refusesTarget(t, starting, /status cannot be read \(Function not implemented\)/, { through });
+});
+
 t.test('no permission', attaching(withSetpriv), async (t) => {
   const starting = startTarget(t, await compile('live_target.cpp'), ['private']);
   await refusesTarget(t, starting, /ptrace_scope|sudo/, { through: without('sys_ptrace') });
