@@ -21,7 +21,12 @@ const FLAGS = {
 };
 
 // The costly files start first, so that the cores end together on short ones. What a file uses tells its cost.
-const COSTLIEST_FIRST = [/\bnpm\b|support\/browser/, /support\/(native|shimmed)/, /child_process|\bmdtool\(/, /^/];
+const COSTLIEST_FIRST = [
+  /\bnpm\b|support\/browser/,
+  /support\/(native|shimmed)/,
+  /child_process|\b(mdtool|shell)\(/,
+  /^/,
+];
 
 function refuse(problem) {
   console.error(`${problem}\nusage: npm test -- [WORD...] [--grep PATTERN] [--invert] [--coverage]`);
@@ -86,8 +91,8 @@ async function outcomeOf(subtest) {
 }
 
 async function runFiles(files, env) {
-  // One more than the cores, since many tests wait for a timer or the network.
-  const pool = new Test({ name: 'mdtool', jobs: availableParallelism() + 1, timeout: 0 });
+  // More than the cores, since many tests wait for a timer or the network.
+  const pool = new Test({ name: 'mdtool', jobs: availableParallelism() + 2, timeout: 0 });
   const summaries = [];
   pool.on('subtestAdd', (subtest) => {
     summaries.push(outcomeOf(subtest).then((outcome) => summarize(subtest.name, outcome)));

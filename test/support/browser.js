@@ -5,9 +5,15 @@ import axeCore from 'axe-core';
 import { chromium } from 'playwright-core';
 import { findProgram } from '../../dist/src/base/paths.js';
 
+// The headless shell is the same engine without the browser's windows, and opens a page in half the time.
+const SHELL = 'chromium-headless-shell';
+const executablePath = findProgram(SHELL) ?? findProgram('chromium');
+
+/** For `requires`. */
+export const withChromium = { [SHELL]: executablePath ?? SHELL };
+
 export function launchChromium() {
-  const executablePath = findProgram('chromium');
-  if (!executablePath) throw new Error('This needs a system package: sudo apt-get install chromium');
+  if (!executablePath) throw new Error(`This needs a system package: sudo apt-get install ${SHELL}`);
   return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
 }
 

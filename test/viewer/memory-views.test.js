@@ -3,12 +3,12 @@ import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { heap, writeDiff, writeReport } from '../../dist/src/index.js';
 import { heapSeries } from '../../dist/src/operations/heap.js';
-import { browse } from '../support/browser.js';
+import { browse, withChromium } from '../support/browser.js';
 import { attaching, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
 
-t.test('in Chromium', attaching({ chromium: 'chromium' }), async (t) => {
+t.test('in Chromium', attaching(withChromium), async (t) => {
   const { file, mdtool } = workspace(t);
   const program = await compile('growing_server.cpp');
   const written = (name, format = 'html') =>

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
 import { writeDiff, writeReport } from '../../dist/src/index.js';
-import { browse, openPage } from '../support/browser.js';
+import { browse, openPage, withChromium } from '../support/browser.js';
 import { exportText, failedScan, log, scan } from '../support/exports.js';
 import { root, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
@@ -18,7 +18,7 @@ const records = [
 ];
 const example = (name) => path.join(root, 'examples', name);
 
-t.test('in Chromium', requires({ chromium: 'chromium' }), async (t) => {
+t.test('in Chromium', requires(withChromium), async (t) => {
   const { file } = workspace(t, {
     dump: namedDump(records),
     later: namedDump([[100, 9, ...records[0].slice(2)], records[1]]),
