@@ -2,9 +2,11 @@
 #define _GNU_SOURCE
 #include <pthread.h>
 #include <signal.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -54,8 +56,14 @@ static void* hold_heap(void* unused) {
   for (;;) pause();
 }
 
-static void* exit_too(void* unused) {
-  while (access("shim.log", F_OK) != 0) usleep(100);
+static intptr_t logged_bytes(void) {
+  struct stat status;
+  return stat("shim.log", &status) == 0 ? status.st_size : 0;
+}
+
+// Waits for the exit checks to log. A guard page has put the overflow in the log before them.
+static void* exit_too(void* bytes_before) {
+  while (logged_bytes() == (intptr_t)bytes_before) usleep(100);
   _exit(9);
 }
 
@@ -81,7 +89,7 @@ int main(int argc, char** argv) {
   if (is("in-malloc")) signal_soon(SIGTERM), churn();
   if (is("handler-in-malloc")) handle(SIGINT, leave, 0), signal_soon(SIGINT), churn();
   if (is("alarm-after")) handle(SIGALRM, say_late, 0), ualarm(2000, 0), _exit(3);
-  if (is("two-threads")) pthread_create(&thread, NULL, exit_too, NULL), _exit(3);
+  if (is("two-threads")) pthread_create(&thread, NULL, exit_too, (void*)logged_bytes()), _exit(3);
   if (is("stuck")) pthread_create(&thread, NULL, hold_heap, NULL), pthread_join(thread, NULL);
   if (is("daemon")) return daemon(1, 1);
   if (is("vfork")) {
