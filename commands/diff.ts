@@ -8,7 +8,8 @@ export default class Diff extends MdtoolCommand {
   static override summary = 'Show what grew and what shrank between captures, by stack.';
   static override description =
     'Compares the first capture with the last, across runs and load addresses. With three or more, the stacks that ' +
-    'grew every time come first. A file with several dumps or scans of one process stands for them all. For heap snapshots, it compares the paths from their holders.';
+    'grew every time come first. A file with several dumps or scans of one process stands for them all. ' +
+    'For heap snapshots, it compares the paths from their holders.';
   static override usage = 'diff BEFORE AFTER [MORE...]';
   static override examples = [
     { description: 'See what an action left behind', command: 'mdtool diff before.txt after.txt' },

@@ -175,6 +175,12 @@ export function holderLabel(holder: HolderIdentity): string {
   return library === null || !isNamed ? name : `${name} in ${library.slice(library.lastIndexOf('/') + 1)}`;
 }
 
+/** The holder that stands for `wanted` in another snapshot, or in a series. */
+export function sameHolderIn(holders: Holder[], wanted: HolderIdentity): Holder | undefined {
+  const label = holderLabel(wanted);
+  return holders.find((holder) => holderLabel(holder) === label);
+}
+
 /**
  * An offset is left out where it changes as the program runs: in an array, and for a list or a tree, which its owner
  * points to at both ends.

@@ -138,12 +138,8 @@ function* sectionBlocks(
 function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
   const all = findingsIn(captures);
   const { shown, processesWith, leftOut } = distinctErrors(withSeriesJoined(all));
-  yield `## mdtool: ${plain(
-    leadingVerdict(
-      shown,
-      all.map(({ head }) => head),
-    ).text,
-  )}`;
+  const heads = all.map(({ head }) => head);
+  yield `## mdtool: ${plain(leadingVerdict(shown, heads).text)}`;
   if (all.length === 0) yield prose(NO_CAPTURES_ADVICE);
   for (const findings of shown) {
     const { head, capture, series } = findings;

@@ -2,7 +2,7 @@
 import { growthAlong } from '../../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
-import { holderLabel, lastStepOf, residentTrendOf, type HeapGrowth, type Trend } from '../../model/heap.js';
+import { lastStepOf, residentTrendOf, sameHolderIn, type HeapGrowth, type Trend } from '../../model/heap.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, signed } from '../units.js';
 import { changeText, growthStory, holderName, holderPlace, PART_NAMES, seriesTitle } from '../wording/heap.js';
@@ -98,7 +98,7 @@ export function heapSeriesText(
   const holders = growth
     .slice(0, HOLDERS_WITH_PATHS)
     .filter(({ bytes }) => part === 'held' && bytes >= growth[0]!.bytes / 10)
-    .flatMap((one) => last.holders.find((holder) => holderLabel(holder) === holderLabel(one)) ?? []);
+    .flatMap((one) => sameHolderIn(last.holders, one) ?? []);
   if (holders.length > 0) lines.push('', paint.bold('The holders that grew most, as they are now'));
   const holderLines = new HolderLines(last, paint);
   for (const holder of holders) lines.push(...holderLines.of(holder, true));

@@ -5,11 +5,11 @@ import { libraryName } from '../../analysis/stacks/frames.js';
 import { shellLine } from '../../base/shell.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import {
-  holderLabel,
   isSumOfSmall,
   MEMORY_PARTS,
   partsOf,
   rowsUnder,
+  sameHolderIn,
   type HeapGrowth,
   type HeldRow,
   type Holder,
@@ -269,7 +269,7 @@ export function growthStory(
       : '';
   const sentence = `${lead}: ${formatBytes((story.holder ?? story).bytes)} more is ${what}${pace}.`;
   // Only a snapshot tells whether the holder shares its memory.
-  const holder = story.holder && holders.find((one) => holderLabel(one) === holderLabel(story.holder!));
+  const holder = story.holder && sameHolderIn(holders, story.holder);
   return { part: story.part, sentence, advice: adviceOn({ ...story, holder }, head, mappingGrowth) };
 }
 
