@@ -190,7 +190,8 @@ t.test('a process that is left running is named, and keeps its folder', needs, a
   const { stdout, stderr } = mdtool(['run', 'sh', '-c', 'sleep 600 >/dev/null 2>&1 & echo $!'], {
     env: { TMPDIR: folder },
   });
-  process.kill(Number(stdout));
+  // At SIGTERM it would write its exit checks into the folder, while that is being removed.
+  process.kill(Number(stdout), 'SIGKILL');
   t.match(stderr, new RegExp(`Still running: \\w+ \\(pid ${Number(stdout)}\\)`));
   t.ok(existsSync(/raw files are in (.*)/.exec(stderr)[1]));
 });
