@@ -63,6 +63,9 @@ t.test('a shim that is only linked passes through', native, (t) => checkShapes(t
 t.test('the leak shapes over Scudo', requires(withScudo), async (t) => {
   t.match((await checkShapes(t, { preload: scudo })).log, 'Sizes are usable sizes of Scudo');
   t.notMatch((await checkShapes(t, { preload: `${await shimFor()} ${scudo}` })).log, 'usable', 'below the shim');
+  for (const preload of [scudo, `${await shimFor()} ${scudo}`]) {
+    await checkShapes(t, { preload, env: { SCUDO_OPTIONS: 'GWP_ASAN_SampleRate=1' } });
+  }
 });
 
 const scanOf = async (t, state, settings) => (await run(t, 'heap_states.cpp', [state], settings)).stdout;

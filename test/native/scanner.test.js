@@ -5,12 +5,12 @@ import path from 'node:path';
 import t from 'tap';
 import { nativeRoot } from '../../dist/src/host/build.js';
 import { attaching, scannerPath, startTarget } from '../support/live-target.js';
-import { compile, scudo, shimFor, withScudo } from '../support/native.js';
+import { clangRuntime, compile, scudo, shimFor, withScudo } from '../support/native.js';
 import { loaderCommand } from '../support/other-glibc.js';
 
 /** Loses a list of 10 blocks, a cycle of 3 and a single one. Gives the pid, and each lost block's size by address. */
-async function startLeaking(t, env = {}, prefix = []) {
-  const [command, ...args] = [...prefix, await compile('leak_shapes.c'), 'list,cycle,single', 'wait'];
+async function startLeaking(t, env = {}, prefix = [], flags = []) {
+  const [command, ...args] = [...prefix, await compile('leak_shapes.c', { flags }), 'list,cycle,single', 'wait'];
   const { pid, lines } = await startTarget(t, command, args, env);
   const lost = new Map(lines.map((line) => line.split(' ')).map(([address, size]) => [address, Number(size)]));
   return { pid, lost };
@@ -49,6 +49,14 @@ t.test('looks past a shim that has no options', attaching(), async (t) => {
 
 t.test('asks Scudo', attaching(withScudo), async (t) => {
   t.match(await checkScan(t, await startLeaking(t, { LD_PRELOAD: scudo })), 'Sizes are usable sizes of Scudo');
+});
+
+t.test("Scudo's record of a sampled block hides no leak", attaching(withScudo), async (t) => {
+  const sampled = { SCUDO_OPTIONS: 'GWP_ASAN_SampleRate=1:GWP_ASAN_MaxSimultaneousAllocations=64' };
+  await checkScan(t, await startLeaking(t, { ...sampled, LD_PRELOAD: scudo }));
+  const scudoArchive = clangRuntime('scudo_standalone-x86_64.a');
+  const linkedIn = ['-rdynamic', '-Wl,--whole-archive', scudoArchive, '-Wl,--no-whole-archive', '-lstdc++'];
+  await checkScan(t, await startLeaking(t, sampled, [], linkedIn));
 });
 
 const canFix = spawnSync('setarch', ['-R', 'true']).status === 0;

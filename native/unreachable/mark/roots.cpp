@@ -158,7 +158,7 @@ bool FindRoots(const ProcessState& process, const Allocator& allocator, const Bl
   PrivateVector<AddressRange> excluded;
   AddGlibcState(process.mappings, allocator.prepare != nullptr, pages, excluded);
   const bool is_scudo = allocator.usable_sizes_of != nullptr && strcmp(allocator.usable_sizes_of, kScudoName) == 0;
-  AddScudoMemory(is_scudo, process.mappings, blocks, excluded);
+  AddScudoMemory(is_scudo, process.mappings, blocks, pages, excluded);
   if (allocator.iterate_quarantine != nullptr) {
     const auto exclude = [](uintptr_t base, size_t size, void* ranges) {
       static_cast<PrivateVector<AddressRange>*>(ranges)->push_back({base, base + size});

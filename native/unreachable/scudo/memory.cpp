@@ -3,6 +3,8 @@
 #include <link.h>
 #include <unistd.h>
 
+#include "base/align.h"
+
 namespace mdtool {
 namespace {
 
@@ -64,9 +66,71 @@ bool AreRegionsOfOneReservation(const Mapping& low, const Mapping& high) {
          distance >= kLeastRegionBytes && distance % kLeastRegionBytes <= 2 * jitter;
 }
 
+// Scudo's GWP-ASan puts a block now and then on a page of its own, in this pool.
+struct SamplePool {
+  size_t slot_count;
+  AddressRange pages;
+  size_t page_bytes;
+  // Locks and counters, which differ by release, and among them the address of the slots' records.
+  uintptr_t rest[24];
+};
+
+struct SampleRecord {
+  uintptr_t block;
+  size_t block_bytes;
+  struct {
+    uint8_t stack[256];
+    uint64_t thread;
+    size_t stack_bytes;
+  } allocation, deallocation;
+  bool is_freed;
+};
+
+// 0 where nothing was written, so that any address will do.
+uintptr_t WordAt(const void* word, const Mappings& mappings, WrittenPages& pages) {
+  const auto address = reinterpret_cast<uintptr_t>(word);
+  const bool is_written = mappings.CanRead(address, sizeof address) &&
+                          pages.Contains(*mappings.Find(address), AlignDown(address, pages.page_bytes()));
+  return is_written ? *static_cast<const uintptr_t*>(word) : 0;
+}
+
+// Empty unless `pool` really is one.
+AddressRange RecordsOf(const SamplePool* pool, const Mappings& mappings, WrittenPages& pages) {
+  const auto read = [&](const void* word) { return WordAt(word, mappings, pages); };
+  const size_t slot_count = read(&pool->slot_count);
+  const AddressRange slots{read(&pool->pages.begin), read(&pool->pages.end)};
+  // Each slot has a guard page, and there are one or two more.
+  const size_t spare_bytes = slots.size() - 2 * slot_count * pages.page_bytes();
+  if (spare_bytes != pages.page_bytes() && spare_bytes != 2 * pages.page_bytes()) return {};
+  if (mappings.Find(slots.begin) == nullptr || mappings.CanRead(slots.begin, 1)) return {};
+  for (const uintptr_t& word : pool->rest) {
+    const uintptr_t records = read(&word);
+    if (records % pages.page_bytes() != 0 || !slots.Contains(read(reinterpret_cast<void*>(records)))) continue;
+    return {records, records + slot_count * sizeof(SampleRecord)};
+  }
+  return {};
+}
+
+// The pool is a global of whichever file has Scudo: in its data, or in the zeroed memory that follows that.
+AddressRange FindSampleRecords(const Mappings& mappings, WrittenPages& pages) {
+  for (const Mapping* data = mappings.begin() + 1; data < mappings.end(); ++data) {
+    const bool follows_file = data[-1].has_file && data[-1].range.end == data->range.begin;
+    if (!follows_file || !data->is_writable || data->is_shared || !mappings.CanRead(data->range.begin, 1)) continue;
+    for (uintptr_t page = data->range.begin; page < data->range.end; page += pages.page_bytes()) {
+      if (!pages.Contains(*data, page)) continue;
+      for (uintptr_t address = page; address < page + pages.page_bytes(); address += sizeof address) {
+        if (*reinterpret_cast<const size_t*>(address) != pages.page_bytes()) continue;
+        const auto* pool = reinterpret_cast<const SamplePool*>(address - offsetof(SamplePool, page_bytes));
+        if (const AddressRange records = RecordsOf(pool, mappings, pages); records.size() > 0) return records;
+      }
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
-void AddScudoMemory(bool is_scudo, const Mappings& mappings, const BlockIndex& blocks,
+void AddScudoMemory(bool is_scudo, const Mappings& mappings, const BlockIndex& blocks, WrittenPages& pages,
                     PrivateVector<AddressRange>& ranges) {
   for (const Mapping& mapping : mappings) {
     if (!IsScudoLibrary(mapping)) continue;
@@ -74,6 +138,7 @@ void AddScudoMemory(bool is_scudo, const Mappings& mappings, const BlockIndex& b
     AddLibraryData(mapping, mappings, ranges);
   }
   if (!is_scudo) return;
+  if (const AddressRange records = FindSampleRecords(mappings, pages); records.size() > 0) ranges.push_back(records);
   for (const Mapping* first = mappings.begin(); first < mappings.end(); ++first) {
     if (!IsBetweenGuards(*first, mappings)) continue;
     // A region whose blocks are all freed is known by the others.
