@@ -32,6 +32,12 @@ t.test('--check judges this run alone, and a failed program comes first', needs,
   t.match(mdtool(['check', program]), { status: 2, stderr: /mdtool run --check/ });
 });
 
+t.test("what only Node's JavaScript heap points to is no leak", needs, async (t) => {
+  const { status, stderr } = workspace(t).mdtool(['run', '--check', '--', process.execPath, '-e', 'process.exit()']);
+  t.notMatch(stderr, /pages skipped|v8::internal::Page::/);
+  t.equal(status, 0);
+});
+
 t.test('--program checks only the programs that match', needs, async (t) => {
   const { mdtool, file } = workspace(t);
   for (const name of ['test_a', 'test_b', 'tool']) copyFileSync(await compile('run_cases.c'), file(name));

@@ -15,6 +15,8 @@ const cases = [
   ['SweeperHangs', '-1 77', /sweeper did not finish/, impatient],
   ['Debugger', '-1 77', /being traced by process \d+\. Detach/],
   ['UnreadablePages', '77 77', /1 pages skipped/],
+  ['UnforkedPages', '77'],
+  ['UnforkedOverBudget', '1077', /\d+ pages skipped/],
   ['MainThreadEnded', '77'],
   ['TwoAtOnce', '20 20'],
   ['StaleRegister', '77 0'],

@@ -45,16 +45,21 @@ bool Mappings::Read(const char* path) {
   char* line = const_cast<char*>(text_.data());
   for (char* end = nullptr; (end = strchr(line, '\n')) != nullptr; line = end + 1) {
     *end = '\0';
-    mappings_.push_back(ParseLine(line));
+    // In smaps, lines such as "Rss: 4 kB" follow each mapping.
+    if (*line < 'A' || *line > 'Z') {
+      mappings_.push_back(ParseLine(line));
+    } else if (strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0 && !mappings_.empty()) {
+      mappings_.back().is_left_out_of_fork = strstr(line, " dc") != nullptr;
+    }
   }
   if (mappings_.failed()) errno = ENOMEM;
   return !mappings_.empty() && !mappings_.failed();
 }
 
-bool Mappings::ReadOwn() {
+bool Mappings::ReadOwn(const char* path) {
   for (;;) {
     const void *text = text_.data(), *list = mappings_.data();
-    if (!Read("/proc/self/maps")) return false;
+    if (!Read(path)) return false;
     if (text == text_.data() && list == mappings_.data()) return true;
   }
 }

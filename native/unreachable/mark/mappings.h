@@ -1,4 +1,4 @@
-// A process's address space, as /proc/PID/maps tells it.
+// A process's address space, as /proc/PID/maps or smaps tells it.
 #pragma once
 
 #include "base/address_range.h"
@@ -15,6 +15,7 @@ struct Mapping {
   bool is_executable;
   bool is_shared;
   bool has_file;
+  bool is_left_out_of_fork;  // Only smaps tells.
 
   bool NameStartsWith(const char* prefix) const { return strncmp(name, prefix, strlen(prefix)) == 0; }
   // [vdso], [vvar] and the like.
@@ -26,7 +27,7 @@ class Mappings {
  public:
   bool Read(const char* path);
   // For the calling process, whose mappings change as the list grows.
-  bool ReadOwn();
+  bool ReadOwn(const char* path);
 
   // Null where nothing is mapped.
   const Mapping* Find(uintptr_t address) const;

@@ -16,6 +16,7 @@
 #include "base/scoped_errno.h"
 #include "unreachable/mark/sweep.h"
 #include "unreachable/scan/result_pipe.h"
+#include "unreachable/scan/unforked_memory.h"
 #include "unreachable/threads/thread_pause.h"
 
 // From glibc 2.32. Unlike /proc, it does not count an emulator's own threads.
@@ -93,8 +94,12 @@ pid_t outside_tracer;
 
 class Collection {
  public:
-  Collection(const Allocator& allocator, size_t limit, ScanResult& result)
-      : allocator_(allocator), limit_(limit), result_(result), failure_(result.failure) {}
+  Collection(const Allocator& allocator, size_t limit, bool copies_unforked, ScanResult& result)
+      : allocator_(allocator),
+        limit_(limit),
+        copies_unforked_(copies_unforked),
+        result_(result),
+        failure_(result.failure) {}
 
   bool Run(const CallingThread& thread) {
     AddCallingThread(thread, process_);
@@ -159,10 +164,14 @@ class Collection {
 
   // No other thread runs, so none can inherit the pipe's writing end and keep it open.
   bool ForkSweeper(int clone_flags) {
-    if (!process_.mappings.ReadOwn()) return FailToReadMappings();
+    if (!process_.mappings.ReadOwn(copies_unforked_ ? "/proc/self/smaps" : "/proc/self/maps")) {
+      return FailToReadMappings();
+    }
+    const UnforkedMemory unforked(process_.mappings);
     if (pipe2(pipe_, O_CLOEXEC) != 0) return FailForDescriptors();
     const File writing_end(pipe_[1]);
     auto sweep = [&] {
+      unforked.PutInPlace();
       prctl(PR_SET_NAME, "mdtool-sweeper");
       IsolateCopy(pipe_[1]);
       Sweep(process_, allocator_, limit_, result_);
@@ -206,6 +215,7 @@ class Collection {
 
   const Allocator& allocator_;
   const size_t limit_;
+  const bool copies_unforked_;
   ScanResult& result_;
   Failure& failure_;
   const pid_t pid_ = getpid();
@@ -239,10 +249,17 @@ uint64_t ScanTimeoutSeconds() {
 bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result) {
   // A thread can be caught in a function that malloc has called, such as sbrk, with the heap half changed.
   constexpr int kAttempts = 3;
-  for (int attempt = 1;; ++attempt) {
-    if (Collection(allocator, limit, result).Run(thread)) return true;
-    if (attempt == kAttempts || result.failure.cause() != Failure::Cause::kCorruptHeap) break;
-    result.failure = {};
+  // Asking what a fork leaves out makes the pause longer, so it waits until pages prove to be missing.
+  bool copies_unforked = false;
+  for (int failures = 0;; result.failure = {}) {
+    if (Collection(allocator, limit, copies_unforked, result).Run(thread)) {
+      if (result.totals.skipped_pages == 0 || copies_unforked) return true;
+      copies_unforked = true;
+      result.totals = {};
+      result.leaks.clear();
+    } else if (++failures == kAttempts || result.failure.cause() != Failure::Cause::kCorruptHeap) {
+      break;
+    }
   }
   if (result.failure.cause() != Failure::Cause::kOutOfMemory) return false;
   result.failure = {};

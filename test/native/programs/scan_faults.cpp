@@ -115,6 +115,23 @@ void UnreadablePages() {
   Scan();
 }
 
+// The only pointer to a block of 1,000 bytes lies in memory that a fork leaves out.
+void ScanWithUnforked(size_t mapped_bytes, size_t written_bytes) {
+  void* memory = mmap(nullptr, mapped_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  assert(madvise(memory, mapped_bytes, MADV_DONTFORK) == 0);
+  memset(memory, 1, written_bytes);
+  std::thread([&] { static_cast<void**>(memory)[mapped_bytes / sizeof memory - 1] = malloc(1000); }).join();
+  Scan();
+  // It is still left out. This fork sends no SIGCHLD.
+  if (syscall(SYS_clone, 0, 0, 0, 0, 0) == 0) syscall(SYS_exit, msync(memory, mapped_bytes, MS_ASYNC) == 0);
+  int status = 0;
+  assert(waitpid(-1, &status, __WALL) > 0 && status == 0);
+}
+
+void UnforkedPages() { ScanWithUnforked(1 << 30, 1 << 20); }
+
+void UnforkedOverBudget() { ScanWithUnforked(300 << 20, 300 << 20); }
+
 void TwoAtOnce() {
   std::thread other(ScanMany, 20);
   ScanMany(20);
@@ -190,6 +207,8 @@ int main(int argc, char** argv) {
   FAULT(SweeperHangs)
   FAULT(Debugger)
   FAULT(UnreadablePages)
+  FAULT(UnforkedPages)
+  FAULT(UnforkedOverBudget)
   FAULT(TwoAtOnce)
   FAULT(StaleRegister)
   FAULT(Busy)
