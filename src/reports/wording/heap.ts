@@ -116,8 +116,9 @@ export function seriesTitle(last: CaptureHead, snapshots: { id: number }[]): str
 
 function sizesOf({ ownBytes, ownBlocks, minSize, maxSize }: HeldRow<unknown>): string {
   if (ownBlocks === 1) return formatBytes(ownBytes);
-  if (minSize === maxSize) return `${formatBytes(minSize)} each`;
-  return `${formatBytes(minSize)} to ${formatBytes(maxSize)}, ${formatBytes(ownBytes)} in all`;
+  const [least, most] = [formatBytes(minSize), formatBytes(maxSize)];
+  if (least === most) return `${least} each`;
+  return `${least} to ${most}, ${formatBytes(ownBytes)} in all`;
 }
 
 const NOUNS = { object: 'object', array: 'array', text: 'string', data: 'buffer' };
