@@ -89,7 +89,7 @@ struct SampleRecord {
 // 0 where nothing was written, so that any address will do.
 uintptr_t WordAt(const void* word, const Mappings& mappings, WrittenPages& pages) {
   const auto address = reinterpret_cast<uintptr_t>(word);
-  const bool is_written = mappings.CanRead(address, sizeof address) &&
+  const bool is_written = word != nullptr && mappings.CanRead(address, sizeof address) &&
                           pages.Contains(*mappings.Find(address), AlignDown(address, pages.page_bytes()));
   return is_written ? *static_cast<const uintptr_t*>(word) : 0;
 }
