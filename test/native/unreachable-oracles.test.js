@@ -29,7 +29,7 @@ const byAddress = (leaks) =>
 t.test('random graphs', async (t) => {
   const variants = ['', 'backtrace', 'guard free_track', 'backtrace fill record_allocs'];
   onEachTarget(t, async (t, target) => {
-    const program = await compile('heap_graph.c', { target });
+    const program = await compile('heap_graph.c', { target, flags: target.exactScanFlags });
     for (let seed = 1; seed <= (target === host ? SEEDS : 2); seed++) {
       const graph = randomGraph(seed);
       const options = variants[seed % variants.length];

@@ -9,7 +9,8 @@ const hasAvx = /\bavx\b/.test(readFileSync('/proc/cpuinfo', 'utf8'));
 /** Runs cases of leak_roots.c in one process. Their blocks differ in size, so a leak's size names its case. */
 async function lostBy(t, mode, cases, { target = host, options } = {}) {
   const plugin = await compile('leak_roots_plugin.c', { target, flags: ['-shared', '-fPIC'] });
-  const program = await compile('leak_roots.c', { target, flags: await linkFlagsFor(target) });
+  const flags = [...(await linkFlagsFor(target)), ...target.exactScanFlags];
+  const program = await compile('leak_roots.c', { target, flags });
   const run = await runShimmed(t, program, [plugin, mode, ...cases], { target, options });
   if (run.status !== 0) throw new Error(`The scan failed (${run.signal ?? run.status}): ${run.stderr}${run.log}`);
   const names = new Map([...run.stdout.matchAll(/(\w+) (\d+)/g)].map(([, name, size]) => [Number(size), name]));

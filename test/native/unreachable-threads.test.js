@@ -25,7 +25,8 @@ function placesOf(sizes, printed) {
 
 /** With no `options` the program calls libmemunreachable. */
 async function scanInside(t, args, { target = host, options } = {}) {
-  const program = await compile('ended_threads.c', { target, flags: await linkFlagsFor(target) });
+  const flags = [...(await linkFlagsFor(target)), ...target.exactScanFlags];
+  const program = await compile('ended_threads.c', { target, flags });
   const words = [await pluginFor(target), ...args, options ? 'exit' : 'scan'];
   const env = target.emulated ? { IS_EMULATED: '1' } : {};
   const run = await runShimmed(t, program, words, { target, options, env });

@@ -24,7 +24,7 @@ const underQemu =
     };
   };
 
-function target({ name, prefix = '', flags = [], needs, launch = directly }) {
+function target({ name, prefix = '', flags = [], exactScanFlags = [], needs, launch = directly }) {
   const isHost = name === 'x86-64';
   const command = (compiler) => (isHost ? onTestedGlibc(compiler) : `${prefix}${compiler}`);
   return {
@@ -32,6 +32,7 @@ function target({ name, prefix = '', flags = [], needs, launch = directly }) {
     cc: command('gcc'),
     cxx: command('g++'),
     flags,
+    exactScanFlags,
     launch,
     emulated: launch !== directly,
     // Asked late, so that a test of one target does not need the packages of all.
@@ -47,6 +48,8 @@ const allTargets = [
   target({
     name: 'x86',
     flags: X86_FLAGS,
+    // For a program that loses many kilobytes. At its usual address, text such as "_MAX" can point into its heap.
+    exactScanFlags: ['-no-pie', '-Wl,-Ttext-segment=0xd9000000'],
     needs: {
       'g++': 'g++',
       'g++-12-multilib': '/usr/lib32/libstdc++.so.6',
