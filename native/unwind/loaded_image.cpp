@@ -1,6 +1,11 @@
 #include "unwind/loaded_image.h"
 
+#include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include "base/exported_functions.h"
+#include "base/private_memory.h"
 
 namespace mdtool {
 namespace {
@@ -15,6 +20,9 @@ struct FoundObject {
 };
 
 int (*find_object)(uintptr_t address, FoundObject* found);
+
+// The lock that dl_iterate_phdr takes. Null until it has been found.
+pthread_mutex_t* list_lock;
 
 bool Describe(const FoundObject& found, LoadedImage& image) {
   constexpr size_t kLeastPageBytes = 4096;
@@ -67,6 +75,35 @@ BuildId LoadedImage::ReadBuildId() const {
 }
 
 void InitImageLookup() { FirstDefinition("_dl_find_object").AssignTo(find_object); }
+
+// Its place among the loader's variables differs by release, so it is known as the lock that this thread holds twice.
+void FindLoaderListLock() {
+  const Definition variables = FirstDefinition("_rtld_global");
+  if (variables.module == nullptr) return;
+  const uintptr_t begin = variables.module->l_addr + variables.symbol->st_value;
+  const uintptr_t last = begin + variables.symbol->st_size - sizeof(pthread_mutex_t);
+  const long thread = syscall(SYS_gettid);
+  const auto search = [&](const dl_phdr_info&) {
+    for (uintptr_t address = begin; address <= last; address += alignof(pthread_mutex_t)) {
+      auto* lock = reinterpret_cast<pthread_mutex_t*>(address);
+      const auto& state = lock->__data;
+      if (state.__owner == thread && state.__count == 2 && state.__kind == PTHREAD_MUTEX_RECURSIVE) list_lock = lock;
+    }
+    return true;
+  };
+  VisitLoadedImages([&](const dl_phdr_info&) { return VisitLoadedImages(search); });
+}
+
+void ReleaseLoaderListAfterFork() {
+  if (list_lock == nullptr || list_lock->__data.__lock == 0) return;
+  *list_lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
+  // The holder may have unmapped a library, and been about to take it off the list.
+  for (link_map* module = _r_debug.r_map->l_next; module != nullptr; module = module->l_next) {
+    if (IsReadable(reinterpret_cast<uintptr_t>(module->l_ld))) continue;
+    module->l_prev->l_next = module->l_next;
+    if (module->l_next != nullptr) module->l_next->l_prev = module->l_prev;
+  }
+}
 
 bool FindLoadedImage(uintptr_t address, LoadedImage& image) {
   if (find_object != nullptr) {

@@ -32,6 +32,11 @@ struct LoadedImage {
 
 void InitImageLookup();
 
+// glibc lets a fork's child inherit the lock on the loader's list, though the thread that holds it is gone. The program
+// may never take that lock, but the shim does. Call the first once, with no lock held, and the second in each child.
+void FindLoaderListLock();
+void ReleaseLoaderListAfterFork();
+
 // May take the loader's lock.
 bool FindLoadedImage(uintptr_t address, LoadedImage& image);
 

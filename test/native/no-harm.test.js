@@ -56,6 +56,13 @@ t.test('pages that the program has protected', host.requires, async (t) => {
   }
 });
 
+t.test('a fork while other threads are in the dynamic loader', host.requires, async (t) => {
+  const library = await compile('deep_bind.c', { flags: [...FLAGS, '-DPLUGIN', '-shared', '-fPIC'] });
+  const { status, stdout, errors, log } = await run(t, 'fork_in_loader.c', [library]);
+  t.same({ status, stdout, errors }, { status: 0, stdout: 'status 0\n', errors: [] });
+  t.equal(log.match(/unreachable out of/g).length, 101, 'every child is scanned');
+});
+
 t.test('large blocks', host.requires, async (t) => {
   for (const options of [DEFAULT_CHECKS, UNGUARDED]) {
     for (const mebibytes of ['1', '16', '300']) {

@@ -23,6 +23,7 @@
 #include "shim/signals/requests.h"
 #include "shim/signals/waiting_signal.h"
 #include "unreachable/scan/collection.h"
+#include "unwind/loaded_image.h"
 
 namespace mdtool {
 
@@ -63,6 +64,7 @@ void AfterForkInChild() {
   ForgetEnding();
   ResetGuardPagesAfterFork();
   ReleaseUnwinderLock();
+  ReleaseLoaderListAfterFork();
   thread_state.is_forking = false;
   MarkProcess();
   ResetChainAfterFork();
@@ -99,6 +101,7 @@ bool Activate() {
 __attribute__((constructor)) void RegisterHandlers() {
   if (!ShimIsActive()) return;
   const ScopedShimCall call;
+  FindLoaderListLock();
   pthread_atfork(BeforeFork, AfterForkInParent, AfterForkInChild);
   WatchExits();
   // The first blocks are all guarded. When the mappings have run out, it is too late to set up a heap for the others.
