@@ -4,6 +4,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/hidden_child.h"
 #include "base/scoped_errno.h"
 
 // From glibc 2.32.
@@ -21,15 +22,27 @@ void File::Close() {
   descriptor_ = -1;
 }
 
-bool WriteAll(int descriptor, const void* bytes, size_t size) {
-  for (const char* next = static_cast<const char*>(bytes); size > 0;) {
-    const long written = syscall(SYS_write, descriptor, next, size);
-    if (written < 0 && errno == EINTR) continue;
-    if (written <= 0) return false;
-    next += written;
-    size -= written;
+bool WriteRest(int descriptor, std::string_view& rest) {
+  // Past `ulimit -f`, a write also raises this signal, which would kill the program.
+  sigset_t too_large, before;
+  sigemptyset(&too_large);
+  sigaddset(&too_large, SIGXFSZ);
+  ChangeSignalMask(SIG_BLOCK, too_large, &before);
+  while (!rest.empty()) {
+    const long written = syscall(SYS_write, descriptor, rest.data(), rest.size());
+    if (written == 0 || (written < 0 && errno != EINTR)) break;
+    if (written > 0) rest.remove_prefix(written);
   }
-  return true;
+  const ScopedErrnoRestore errno_restore;
+  const timespec no_wait{};
+  if (!rest.empty() && errno == EFBIG) syscall(SYS_rt_sigtimedwait, &too_large, nullptr, &no_wait, sizeof(uint64_t));
+  ChangeSignalMask(SIG_SETMASK, before);
+  return rest.empty();
+}
+
+bool WriteAll(int descriptor, const void* bytes, size_t size) {
+  std::string_view rest(static_cast<const char*>(bytes), size);
+  return WriteRest(descriptor, rest);
 }
 
 bool ReadFile(const char* path, TextBuffer& text) {

@@ -1,6 +1,8 @@
 // File I/O that does not allocate, and that a request to cancel the thread cannot cut short.
 #pragma once
 
+#include <string_view>
+
 #include "base/text_buffer.h"
 
 namespace mdtool {
@@ -24,6 +26,8 @@ class File {
 
 // These leave the cause of a failure in errno.
 bool WriteAll(int descriptor, const void* bytes, size_t size);
+// Leaves in `rest` what was not written.
+bool WriteRest(int descriptor, std::string_view& rest);
 bool ReadFile(const char* path, TextBuffer& text);
 
 // Like strerror, but in English: translating takes locks, and allocates.

@@ -57,32 +57,34 @@ void AppendLogPath(TextBuffer& path) {
   }
 }
 
-bool AppendTo(const char* path, const TextBuffer& text) {
+// As a rule the file is opened for each write, so it does not matter what the program has done to its descriptors.
+bool AppendRest(const char* path, std::string_view& rest) {
+  if (const int held = HeldLogDescriptor(); held >= 0) return WriteRest(held, rest);
   const File file(path, O_WRONLY | O_CREAT | O_APPEND);
-  return file.is_open() && WriteAll(file.descriptor(), text.data(), text.size());
+  return file.is_open() && WriteRest(file.descriptor(), rest);
 }
 
-// A child has a table of descriptors of its own, in which it can make room.
-bool AppendFromChild(const char* path, const TextBuffer& text) {
-  bool is_written = false;
+// A child has limits and a table of descriptors of its own, in which it can make room.
+bool AppendFromChild(const char* path, std::string_view& rest) {
   auto append = [&] {
-    rlimit limit{};
-    getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = limit.rlim_max;
-    setrlimit(RLIMIT_NOFILE, &limit);
+    for (const auto resource : {RLIMIT_NOFILE, RLIMIT_FSIZE}) {
+      rlimit limit{};
+      getrlimit(resource, &limit);
+      limit.rlim_cur = limit.rlim_max;
+      setrlimit(resource, &limit);
+    }
     syscall(SYS_close, 0);
-    is_written = AppendTo(path, text);
+    AppendRest(path, rest);
   };
   HiddenChild child;
-  return child.Start(CLONE_VM | CLONE_FS | CLONE_VFORK, append) && child.Wait(Deadline(1)) && is_written;
+  return child.Start(CLONE_VM | CLONE_FS | CLONE_VFORK, append) && child.Wait(Deadline(1)) && rest.empty();
 }
 
-// As a rule the file is opened for each write, so it does not matter what the program has done to its descriptors.
 bool AppendToFile(const TextBuffer& text) {
-  if (const int held = HeldLogDescriptor(); held >= 0) return WriteAll(held, text.data(), text.size());
   TextBuffer path;
   AppendLogPath(path);
-  return AppendTo(path.data(), text) || (errno == EMFILE && AppendFromChild(path.data(), text));
+  std::string_view rest(text.data(), text.size());
+  return AppendRest(path.data(), rest) || ((errno == EMFILE || errno == EFBIG) && AppendFromChild(path.data(), rest));
 }
 
 // The reader must learn that something is missing.
@@ -106,8 +108,8 @@ int SpareDescriptorFloor() {
 // The program that started this one may have had to hold the log open.
 void AdoptHeldLog() {
   constexpr int kNumbersTried = 16;
-  if (access(path_pattern, W_OK) == 0) return;
   for (int floor = SpareDescriptorFloor(), number = floor; number < floor + kNumbersTried; ++number) {
+    if (fcntl(number, F_GETFD) < 0) continue;
     char link[32], target[PATH_MAX];
     snprintf(link, sizeof link, "/proc/self/fd/%d", number);
     const ssize_t length = readlink(link, target, sizeof target - 1);
@@ -166,6 +168,8 @@ int HeldLogDescriptor() {
   const ScopedErrnoRestore errno_restore;
   return held_log.IsAt(held_log.descriptor) ? held_log.descriptor : -1;
 }
+
+bool IsHeldLog(int descriptor) { return descriptor == held_log.descriptor && HeldLogDescriptor() >= 0; }
 
 LogPrefix::LogPrefix(int pid, long tid, Priority priority, const char* tag) {
   timespec now;

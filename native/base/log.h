@@ -12,6 +12,8 @@ void OpenLog(const char* path);
 void HoldLogOpen();
 // The descriptor that holds it open, or -1. It is for writing only, and lasts through exec.
 int HeldLogDescriptor();
+// For any other descriptor it makes no system call.
+bool IsHeldLog(int descriptor);
 
 enum class Priority : char { kInfo = 'I', kError = 'E', kFatal = 'F' };
 

@@ -60,8 +60,12 @@ size_t MappingBytes(size_t bytes) {
 }
 
 void* Map(size_t length) {
-  void* mapping = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  return mapping != MAP_FAILED ? mapping : reserve.Take(length);
+  // sshd's sandbox allows only the flags that malloc uses.
+  for (const int flags : {MAP_NORESERVE, 0}) {
+    void* mapping = mmap(nullptr, length, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0);
+    if (mapping != MAP_FAILED) return mapping;
+  }
+  return reserve.Take(length);
 }
 
 void Unmap(PrivateMark* mark) {

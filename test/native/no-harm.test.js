@@ -63,6 +63,34 @@ t.test('a fork while other threads are in the dynamic loader', host.requires, as
   t.equal(log.match(/unreachable out of/g).length, 101, 'every child is scanned');
 });
 
+const sandboxed = (t, ...words) => run(t, 'restricts_itself.c', words, { options: `${DEFAULT_CHECKS} verbose` });
+const lossesOf = ({ captures }) => captures.flatMap(({ losses }) => losses.map(({ kind }) => kind));
+
+t.test('a sandbox that would kill the process for the checks', host.requires, async (t) => {
+  for (const kind of ['few-calls', 'no-clone']) {
+    const result = await sandboxed(t, kind);
+    t.same([outline(result), result.stderr, lossesOf(result)], [clean('done\n'), '', ['exit-checks-skipped']], kind);
+    const { status, errors } = await sandboxed(t, kind, 'overflow');
+    t.same([status, errors.map((error) => error.kind)], [0, ['rear-guard']], 'the guards are checked before it');
+  }
+});
+
+t.test('a sandbox that only keeps the log from being opened', host.requires, async (t) => {
+  for (const then of ['', 'exec']) {
+    const result = await sandboxed(t, 'read-only', then);
+    t.same([result.status, result.stderr, lossesOf(result)], [0, '', []]);
+    t.same(leakOutline(result), [[123, 1, 'lose_a_block']]);
+  }
+});
+
+t.test('a limit on the size of files', host.requires, async (t) => {
+  const soft = await sandboxed(t, 'small-files');
+  t.same([soft.status, soft.stderr, lossesOf(soft), leakOutline(soft)], [0, '', [], [[123, 1, 'lose_a_block']]]);
+  const hard = await sandboxed(t, 'small-files-for-good');
+  t.same([hard.status, hard.stdout, lossesOf(hard)], [0, 'done\n', ['no-exit-checks']]);
+  t.match(hard.stderr, '123 bytes unreachable', 'what the log cannot take goes to standard error');
+});
+
 t.test('large blocks', host.requires, async (t) => {
   for (const options of [DEFAULT_CHECKS, UNGUARDED]) {
     for (const mebibytes of ['1', '16', '300']) {

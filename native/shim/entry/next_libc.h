@@ -40,12 +40,14 @@
   X(popen, FILE*, (const char*, const char*))                                          \
   X(posix_spawn, int, MDTOOL_SPAWN_PARAMETERS)                                         \
   X(posix_spawnp, int, MDTOOL_SPAWN_PARAMETERS)                                        \
+  X(prctl, int, (int, ...))                                                            \
   X(seteuid, int, (uid_t))                                                             \
   X(setfsuid, int, (uid_t))                                                            \
   X(setns, int, (int, int))                                                            \
   X(setresuid, int, (uid_t, uid_t, uid_t))                                             \
   X(setreuid, int, (uid_t, uid_t))                                                     \
   X(setuid, int, (uid_t))                                                              \
+  X(syscall, long, (long, ...))                                                        \
   X(system, int, (const char*))                                                        \
   X(unshare, int, (int))                                                               \
   X(read, ssize_t, (int, void*, size_t))                                               \

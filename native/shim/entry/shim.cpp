@@ -10,6 +10,7 @@
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
 #include "shim/entry/operator_new.h"
+#include "shim/entry/sandbox.h"
 #include "shim/entry/shim_state.h"
 #include "shim/guard_pages/guarded_blocks.h"
 #include "shim/heap/block.h"
@@ -112,7 +113,7 @@ __attribute__((constructor)) void RegisterHandlers() {
 
 }  // namespace
 
-bool IsKnownProcess() { return getpid() == known_pid; }
+bool IsKnownProcess() { return !is_sandboxed && getpid() == known_pid; }
 
 bool SharesParentsMemory() { return !IsKnownProcess() && is_original_memory != nullptr && *is_original_memory; }
 

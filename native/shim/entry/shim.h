@@ -24,7 +24,8 @@ inline Mode CurrentMode() {
 
 inline bool ShimIsActive() { return CurrentMode() == Mode::kActive; }
 
-// False in a child that ran no fork handlers: one from vfork, clone or _Fork.
+// False in a child that ran no fork handlers: one from vfork, clone or _Fork. Also in a sandbox, where the shim
+// has to keep as still as in such a child.
 bool IsKnownProcess();
 // True in a child of vfork.
 bool SharesParentsMemory();

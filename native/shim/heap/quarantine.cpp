@@ -122,6 +122,8 @@ bool InitQuarantine() {
   return ring != nullptr;
 }
 
+void HoldBackOnlySmallBlocks() { budget_units = 0; }
+
 bool FitsInQuarantine(size_t size) { return size / kUnitBytes <= budget_units; }
 
 void AddToQuarantine(void* pointer, StackId free_stack, const ErrorContext& context) {

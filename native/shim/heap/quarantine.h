@@ -11,6 +11,9 @@ namespace mdtool {
 // False if memory ran out.
 bool InitQuarantine();
 
+// Filling a large one takes system calls.
+void HoldBackOnlySmallBlocks();
+
 // False for a block that is larger than the whole budget.
 bool FitsInQuarantine(size_t size);
 

@@ -7,6 +7,7 @@
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
 #include "shim/entry/next_libc.h"
+#include "shim/entry/sandbox.h"
 #include "shim/entry/shim.h"
 #include "shim/options/options.h"
 
@@ -123,7 +124,9 @@ bool ChainSignal(int signal, SignalHooks hooks) {
   return false;
 }
 
-bool IsChained(int signal) { return signal > 0 && signal < NSIG && links[signal].hooks.in_place_of_default != nullptr; }
+bool IsChained(int signal) {
+  return !is_sandboxed && signal > 0 && signal < NSIG && links[signal].hooks.in_place_of_default != nullptr;
+}
 
 int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action) {
   if (!IsChained(signal)) return next_libc.sigaction(signal, action, old_action);
@@ -164,9 +167,15 @@ void DieBy(int signal) {
   for (;;) syscall(SYS_exit_group, 128 + signal);
 }
 
+void UnchainSignals() {
+  for (int signal = 1; signal < NSIG; ++signal) {
+    if (signal != SIGSEGV && links[signal].hooks.in_place_of_default != nullptr) Reinstall(signal);
+  }
+}
+
 void ResetChainAfterFork() {
   links_lock.Unlock();
-  if (getpid() != 1 && getppid() != 1) return;
+  if (is_sandboxed || (getpid() != 1 && getppid() != 1)) return;
   for (int signal = 1; signal < NSIG; ++signal) {
     if (IsChained(signal)) Reinstall(signal);
   }

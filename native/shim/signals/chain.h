@@ -32,6 +32,9 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
 // Ends the process as the kernel would have, for a signal whose default is fatal.
 [[noreturn]] void DieBy(int signal);
 
+// For a sandbox: gives the kernel the program's own actions. SIGSEGV stays, for the guard pages that are already there.
+void UnchainSignals();
+
 void ResetChainAfterFork();
 
 }  // namespace mdtool

@@ -14,6 +14,7 @@
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
+#include "shim/entry/sandbox.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/heap/thread_state.h"
 #include "shim/signals/chain.h"
@@ -153,7 +154,7 @@ void CheckAndDie(const Delivery& delivery) {
 }
 
 void CheckBeforeExit(const CallerFrame& caller) {
-  if (!SharesParentsMemory()) CheckBefore({Ending::Kind::kExit, 0}, {caller});
+  if (!is_sandboxed && !SharesParentsMemory()) CheckBefore({Ending::Kind::kExit, 0}, {caller});
 }
 
 [[noreturn]] void CheckAndExit(int status, const CallerFrame& caller) {

@@ -11,6 +11,7 @@
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
+#include "shim/entry/sandbox.h"
 #include "shim/heap/thread_state.h"
 #include "shim/signals/chain.h"
 #include "unwind/signal_context.h"
@@ -33,6 +34,7 @@ void UseOwnStack() {
 }
 
 void ReleaseStack(void* memory) {
+  if (is_sandboxed) return;
   stack_t current{};
   const stack_t none{nullptr, SS_DISABLE, 0};
   own_stack = nullptr;
@@ -70,7 +72,7 @@ constexpr std::array<ThreadFunction, kStarterCount> Starters(std::index_sequence
 
 __attribute__((noinline)) ThreadFunction StarterFor(ThreadFunction function) {
   static constexpr auto kStarters = Starters(std::make_index_sequence<kStarterCount>());
-  for (size_t index = 0; index < kStarterCount && ShimIsActive(); ++index) {
+  for (size_t index = 0; index < kStarterCount && ShimIsActive() && !is_sandboxed; ++index) {
     ThreadFunction known = nullptr;
     if (thread_functions[index].compare_exchange_strong(known, function) || known == function) return kStarters[index];
   }

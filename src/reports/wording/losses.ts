@@ -15,7 +15,8 @@ const LARGER_BUFFER = `enlarge its buffer with \`${DEVICE_COMMANDS.enlargeLog}\`
 export function whyNoExitChecks({ ending }: CaptureDetails): string {
   if (ending?.how === 'running') return 'it was still running';
   if (ending?.how === 'exited') return 'it made the exit system call itself, as Go programs do, or lost the log';
-  if (ending?.how !== 'killed') return 'it crashed, was killed, is still running, or made the exit system call itself';
+  if (ending?.how !== 'killed')
+    return 'it crashed, was killed, is still running, lost the log, or made the exit system call itself';
   return SIGNALS_THAT_SCAN.includes(ending.signal)
     ? `${ending.signal} killed it before its checks were done, as a second signal does`
     : `${ending.signal} killed it, which leaves no chance to scan`;
