@@ -3,6 +3,7 @@ import t from 'tap';
 import { attaching, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { DEFAULT_CHECKS, runShimmed } from '../support/shimmed.js';
 import { host, onEachTarget, targets } from '../support/targets.js';
 
@@ -46,8 +47,10 @@ function outline({ kind, offset, stacks }) {
   return [kind, offset ?? undefined, failure[0]?.function, allocation[0]?.function, ...freedIn];
 }
 
+const guarded = (target) => compile('guarded.c', { target, flags: ['-w', '-lrt'] });
+
 async function runCase(t, name, options, { target = host, through, env } = {}) {
-  const program = await compile('guarded.c', { target, flags: ['-w'] });
+  const program = await guarded(target);
   const [command, ...args] = [...(through ? [await compile(through)] : []), program, name];
   return runShimmed(t, command, args, { options, target, env });
 }
@@ -64,6 +67,17 @@ t.test('a bad access is reported at its instruction, and the program goes on', a
   onEachTarget(t, async (t, target) => {
     for (const each of cases) await expectErrors(t, each, { target });
   });
+});
+
+t.test("a timer's thread, which libc starts with every signal blocked", host.requires, async (t) => {
+  await expectErrors(t, ['read_in_timer_thread', CHECKS, staleRead()]);
+});
+
+t.test('a program that is started with every signal blocked', { ...host.requires, ...onSystemGlibc }, async (t) => {
+  const program = await guarded();
+  const settings = { options: CHECKS, env: { LIBC_DEBUG_MALLOC_PROGRAM: program } };
+  const { status, errors } = await runShimmed(t, 'env', ['--block-signal', program, 'read_after_free'], settings);
+  t.same([status, errors.map(outline)], [0, [staleRead()]]);
 });
 
 const aarch64 = targets.find(({ name }) => name === 'aarch64');

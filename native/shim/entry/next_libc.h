@@ -49,6 +49,7 @@
   X(setuid, int, (uid_t))                                                              \
   X(syscall, long, (long, ...))                                                        \
   X(system, int, (const char*))                                                        \
+  X(timer_create, int, (clockid_t, sigevent*, timer_t*))                               \
   X(unshare, int, (int))                                                               \
   X(read, ssize_t, (int, void*, size_t))                                               \
   X(readv, ssize_t, (int, const iovec*, int))                                          \

@@ -159,8 +159,8 @@ void ReportAndDie(const Delivery& delivery) {
 
 void WatchCrashSignals() {
   own_stack = static_cast<char*>(MapPrivate(kStackBytes));
-  PrepareThreadsForFaults();
   for (const int signal : kCrashSignals) ChainSignal(signal, {BeforeProgramHears, ReportAndDie});
+  PrepareThreadsForFaults();
 }
 
 void AwaitDeathIfCrashing() {

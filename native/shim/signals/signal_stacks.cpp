@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "base/export.h"
+#include "base/exported_functions.h"
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
@@ -42,6 +43,36 @@ void ReleaseStack(void* memory) {
   if (current.ss_sp != memory || next_libc.sigaltstack(&none, nullptr) == 0) UnmapPrivate(memory);
 }
 
+bool HasFaults(const sigset_t* set) {
+  return set != nullptr && (sigismember(set, SIGSEGV) == 1 || sigismember(set, SIGBUS) == 1);
+}
+
+int SetMask(decltype(LibcFunctions::sigprocmask) next, int how, const sigset_t* wanted, sigset_t* old) {
+  if ((!HasFaults(wanted) && blocked_faults == 0) || !IsChained(SIGSEGV)) return next(how, wanted, old);
+  sigset_t set = wanted == nullptr ? sigset_t{} : *wanted;
+  unsigned named = 0;
+  for (const int signal : kFaultSignals) {
+    if (sigismember(&set, signal) == 1) named |= 1U << signal;
+    if (how != SIG_UNBLOCK) sigdelset(&set, signal);
+  }
+  if (const int result = next(how, wanted == nullptr ? nullptr : &set, old); result != 0) return result;
+  for (const int signal : kFaultSignals) {
+    if (old != nullptr && (blocked_faults >> signal & 1) != 0) sigaddset(old, signal);
+  }
+  // A child of vfork must not change its parent's record.
+  if (wanted != nullptr && IsKnownProcess()) {
+    blocked_faults = how == SIG_SETMASK ? named : how == SIG_BLOCK ? blocked_faults | named : blocked_faults & ~named;
+  }
+  return 0;
+}
+
+// A thread can start with them blocked: by its attributes, through exec, or as one that libc makes for a timer.
+void UnblockFaults() {
+  sigset_t mask;
+  next_libc.pthread_sigmask(SIG_BLOCK, nullptr, &mask);
+  if (HasFaults(&mask)) SetMask(next_libc.pthread_sigmask, SIG_SETMASK, &mask, nullptr);
+}
+
 __attribute__((noinline)) void PrepareThread() {
   const ScopedErrnoRestore errno_restore;
   own_stack = MapPrivate(kSignalStackBytes);
@@ -50,6 +81,8 @@ __attribute__((noinline)) void PrepareThread() {
 
 __attribute__((noinline)) void PrepareNewThread() {
   const ScopedShimCall call;
+  if (is_sandboxed) return;
+  UnblockFaults();
   PrepareThread();
   pthread_setspecific(stack_key, own_stack);
 }
@@ -72,37 +105,18 @@ constexpr std::array<ThreadFunction, kStarterCount> Starters(std::index_sequence
 
 __attribute__((noinline)) ThreadFunction StarterFor(ThreadFunction function) {
   static constexpr auto kStarters = Starters(std::make_index_sequence<kStarterCount>());
-  for (size_t index = 0; index < kStarterCount && ShimIsActive() && !is_sandboxed; ++index) {
+  for (size_t index = 0; index < kStarterCount && ShimIsActive(); ++index) {
     ThreadFunction known = nullptr;
     if (thread_functions[index].compare_exchange_strong(known, function) || known == function) return kStarters[index];
   }
   return function;
 }
 
-int SetMask(decltype(LibcFunctions::sigprocmask) next, int how, const sigset_t* wanted, sigset_t* old) {
-  const bool has_faults = wanted != nullptr && (sigismember(wanted, SIGSEGV) == 1 || sigismember(wanted, SIGBUS) == 1);
-  if ((!has_faults && blocked_faults == 0) || !IsChained(SIGSEGV)) return next(how, wanted, old);
-  sigset_t set = wanted == nullptr ? sigset_t{} : *wanted;
-  unsigned named = 0;
-  for (const int signal : kFaultSignals) {
-    if (sigismember(&set, signal) == 1) named |= 1U << signal;
-    if (how != SIG_UNBLOCK) sigdelset(&set, signal);
-  }
-  if (const int result = next(how, wanted == nullptr ? nullptr : &set, old); result != 0) return result;
-  for (const int signal : kFaultSignals) {
-    if (old != nullptr && (blocked_faults >> signal & 1) != 0) sigaddset(old, signal);
-  }
-  // A child of vfork must not change its parent's record.
-  if (wanted != nullptr && IsKnownProcess()) {
-    blocked_faults = how == SIG_SETMASK ? named : how == SIG_BLOCK ? blocked_faults | named : blocked_faults & ~named;
-  }
-  return 0;
-}
-
 }  // namespace
 
 void PrepareThreadsForFaults() {
   pthread_key_create(&stack_key, ReleaseStack);
+  UnblockFaults();
   stack_t current{};
   if (next_libc.sigaltstack(nullptr, &current) == 0 && current.ss_flags == SS_DISABLE) PrepareThread();
 }
@@ -118,6 +132,18 @@ MDTOOL_EXPORT int pthread_create(pthread_t* thread, const pthread_attr_t* attrib
                                  void* argument) noexcept {
   const ThreadFunction starter = StarterFor(function);
   return next_libc.pthread_create(thread, attributes, starter, argument);
+}
+
+// A timer's function is called as a thread's is, with one word.
+MDTOOL_EXPORT int timer_create(clockid_t clock, sigevent* event, timer_t* timer) noexcept {
+  auto next = NextLibc().timer_create;
+  // Before glibc 2.34 it is in librt, which may have been loaded late.
+  if (next == nullptr) NextDefinition("timer_create").AssignTo(next);
+  if (event == nullptr || event->sigev_notify != SIGEV_THREAD) return next(clock, event, timer);
+  sigevent wrapped = *event;
+  const ThreadFunction starter = StarterFor(reinterpret_cast<ThreadFunction>(event->sigev_notify_function));
+  wrapped.sigev_notify_function = reinterpret_cast<void (*)(sigval)>(starter);
+  return next(clock, &wrapped, timer);
 }
 
 MDTOOL_EXPORT int sigaltstack(const stack_t* stack, stack_t* old) noexcept {

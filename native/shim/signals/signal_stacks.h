@@ -4,7 +4,7 @@
 
 namespace mdtool {
 
-// While the shim starts, on the main thread.
+// While the shim starts, on the main thread, once SIGSEGV is chained.
 void PrepareThreadsForFaults();
 
 }  // namespace mdtool

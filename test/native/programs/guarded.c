@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <malloc.h>
 #include <pthread.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,6 +11,7 @@
 #include <sys/resource.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "wipe_stack.h"
@@ -101,6 +103,20 @@ static void read_with_signals_blocked(void) {
   pthread_t thread;
   pthread_create(&thread, NULL, read_in_thread, NULL);
   pthread_join(thread, NULL);
+}
+static sem_t has_fired;
+static void on_timer(union sigval owner) {
+  peek(owner.sival_ptr, 20);
+  sem_post(&has_fired);
+}
+static void read_in_timer_thread(void) {
+  struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = on_timer};
+  event.sigev_value.sival_ptr = freed_block(48);
+  timer_t timer;
+  sem_init(&has_fired, 0, 0);
+  CHECK(timer_create(CLOCK_MONOTONIC, &event, &timer) == 0);
+  timer_settime(timer, 0, &(struct itimerspec){.it_value.tv_nsec = 1}, NULL);
+  while (sem_wait(&has_fired) != 0) continue;
 }
 static void on_signal(int signal) { peek(kept, 20); }
 static void read_in_handler(void) {
@@ -221,6 +237,7 @@ int main(int argc, char** argv) {
   CASE(receive_too_much);
   CASE(receive_less_than_offered);
   CASE(read_with_signals_blocked);
+  CASE(read_in_timer_thread);
   CASE(read_in_handler);
   CASE(read_with_own_fault_handler);
   CASE(read_in_child);
