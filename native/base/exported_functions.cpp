@@ -41,7 +41,7 @@ class Exports {
     return found;
   }
 
-  // Calls `visit` with the name of each symbol that the module takes from another, and the place of its address.
+  // Calls `visit` with the name of each symbol that the loader looks up for the module, and the place of its address.
   template <typename Visit>
   void ForEachImport(Visit visit) const {
 #if defined(__i386__)
@@ -59,7 +59,7 @@ class Exports {
       const auto* first = Table<Relocation>(table);
       for (const Relocation *next = first, *end = first + Value(bytes) / sizeof *first; next != end; ++next) {
         const Symbol& symbol = symbols[next->r_info >> kSymbolShift];
-        if (symbol.st_name == 0 || symbol.st_shndx != SHN_UNDEF) continue;
+        if (symbol.st_name == 0) continue;
         visit(names + symbol.st_name, *reinterpret_cast<Function*>(load_bias_ + next->r_offset));
       }
     }
@@ -167,6 +167,7 @@ void BindOwnCallsToLibc() {
   const link_map* libc = LibcModule();
   const auto protect = reinterpret_cast<int (*)(uintptr_t, size_t, int)>(DefinitionIn(libc, "mprotect").function());
   Exports(OwnModule()).ForEachImport([&](const char* name, Function& target) {
+    if (strcmp(name, "malloc") == 0 || strcmp(name, "free") == 0) return;
     const Definition wanted = DefinitionIn(libc, name);
     if (wanted.symbol == nullptr || ELF32_ST_TYPE(wanted.symbol->st_info) != STT_FUNC) return;
     if (target == wanted.function()) return;

@@ -34,7 +34,7 @@ const link_map* OwnModule();
 const link_map* LibcModule();
 
 // A program may define a function that has the name of one of libc's, such as `clone`, and means something else by it.
-// This makes this library's own calls go to libc.
+// This makes this library's own calls go to libc, also past its own stand-ins. Only the allocator stays the program's.
 void BindOwnCallsToLibc();
 
 // Every version of a symbol in one module, also those that only old programs are linked with.

@@ -68,12 +68,13 @@ void StandBack(bool is_inside_allocator) {
 }
 
 __attribute__((noinline, cold)) void BeforeSandbox(long number, long first, long second, long filter) {
-  if (!ShimIsActive() || is_sandboxed) return;
+  const bool is_active = ShimIsActive();
+  if (is_sandboxed) return;
   const ScopedErrnoRestore errno_restore;
   const ScopedShimCall call;
   // Most sandboxes forbid opening a file for writing.
   HoldLogOpen();
-  if (number == kLandlockRestrictSelf || SharesParentsMemory()) return;
+  if (!is_active || number == kLandlockRestrictSelf || SharesParentsMemory()) return;
   if (!ChecksWouldSurvive(number, first, second, filter)) StandBack(call.is_nested());
 }
 
@@ -93,7 +94,7 @@ MDTOOL_EXPORT long syscall(long number, ...) noexcept {
   const long first = va_arg(rest, long), second = va_arg(rest, long), third = va_arg(rest, long);
   const long fourth = va_arg(rest, long), fifth = va_arg(rest, long), sixth = va_arg(rest, long);
   va_end(rest);
-  // This must not start the shim, which makes such calls as it starts.
+  // Another allocator may call this as it starts, and the shim must not start inside that.
   if (next_libc.syscall == nullptr) FindNextLibc();
   if (number == kLandlockRestrictSelf ||
       EntersSeccomp(number, static_cast<int>(first), static_cast<int>(second), third))

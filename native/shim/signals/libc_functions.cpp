@@ -7,6 +7,7 @@
 #include "shim/entry/next_libc.h"
 #include "shim/options/options.h"
 #include "shim/signals/chain.h"
+#include "shim/signals/signal_stacks.h"
 
 namespace mdtool {
 namespace {
@@ -93,7 +94,7 @@ MDTOOL_EXPORT sighandler_t sigset(int number, sighandler_t handler) noexcept {
   sigset_t only, before;
   sigemptyset(&only);
   sigaddset(&only, number);
-  pthread_sigmask(handler == SIG_HOLD ? SIG_BLOCK : SIG_UNBLOCK, &only, &before);
+  SetProgramMask(handler == SIG_HOLD ? SIG_BLOCK : SIG_UNBLOCK, &only, &before);
   return sigismember(&before, number) == 1 ? SIG_HOLD : old.sa_handler;
 }
 

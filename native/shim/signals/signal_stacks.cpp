@@ -114,6 +114,10 @@ __attribute__((noinline)) ThreadFunction StarterFor(ThreadFunction function) {
 
 }  // namespace
 
+int SetProgramMask(int how, const sigset_t* set, sigset_t* old) {
+  return SetMask(NextLibc().pthread_sigmask, how, set, old);
+}
+
 void PrepareThreadsForFaults() {
   pthread_key_create(&stack_key, ReleaseStack);
   UnblockFaults();
@@ -159,7 +163,7 @@ MDTOOL_EXPORT int sigprocmask(int how, const sigset_t* set, sigset_t* old) noexc
 }
 
 MDTOOL_EXPORT int pthread_sigmask(int how, const sigset_t* set, sigset_t* old) noexcept {
-  return SetMask(NextLibc().pthread_sigmask, how, set, old);
+  return SetProgramMask(how, set, old);
 }
 
 }  // extern "C"

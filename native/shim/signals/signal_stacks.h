@@ -2,9 +2,14 @@
 // SIGSEGV or SIGBUS. The program sees only the signal stack and the mask that it set.
 #pragma once
 
+#include <csignal>
+
 namespace mdtool {
 
 // While the shim starts, on the main thread, once SIGSEGV is chained.
 void PrepareThreadsForFaults();
+
+// pthread_sigmask, as the program knows it.
+int SetProgramMask(int how, const sigset_t* set, sigset_t* old);
 
 }  // namespace mdtool

@@ -10,6 +10,8 @@ OWN(access);
 OWN(getenv);
 OWN(read);
 OWN(flock);
+OWN(syscall);
+OWN(prctl);
 
 void* kept;
 int main(void) { kept = malloc(1); }
