@@ -5,7 +5,7 @@ import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
 import { onSystemGlibc } from '../support/other-glibc.js';
 import { DEFAULT_CHECKS, runShimmed } from '../support/shimmed.js';
-import { host, onEachTarget, targets } from '../support/targets.js';
+import { host, onEachTarget, targets, x86 } from '../support/targets.js';
 
 const CHECKS = 'guard free_track backtrace guard_pages';
 const BEFORE = 'guard backtrace front_guard_pages';
@@ -32,6 +32,7 @@ const cases = [
   ['double_free', 'guard_pages', ['freed-pointer', undefined, 'double_free', 'make_block', 'drop_block']],
   ['increment_after_free', CHECKS, ['write-after-free', 20, 'increment_after_free', 'make_block', 'drop_block']],
   ['send_freed_block', CHECKS, ['use-after-free', 0, 'send_freed_block', 'make_block', 'drop_block']],
+  ['send_freed_message', CHECKS, ['use-after-free', 0, 'send_freed_message', 'make_block', 'drop_block']],
   ['receive_too_much', CHECKS, ['rear-guard', 48, 'receive_too_much', 'make_block']],
   ['receive_less_than_offered', CHECKS],
   ['read_with_signals_blocked', CHECKS, staleRead()],
@@ -66,6 +67,25 @@ const coverageOf = ({ log }) => /covered (\d+) of (\d+) allocations and (\d+) of
 t.test('a bad access is reported at its instruction, and the program goes on', async (t) => {
   onEachTarget(t, async (t, target) => {
     for (const each of cases) await expectErrors(t, each, { target });
+  });
+});
+
+t.test('a freed path or structure is reported, and the system call still works', async (t) => {
+  const freed = (name, kind) => [name, CHECKS, [kind, 0, name, 'make_block', 'drop_block']];
+  for (const target of targets.filter((target) => target !== x86)) {
+    t.test(target.name, target.requires, async (t) => {
+      await expectErrors(t, freed('open_freed_path', 'use-after-free'), { target });
+      await expectErrors(t, freed('link_into_freed_block', 'write-after-free'), { target });
+      await expectErrors(t, ['poll_none_of_freed_block', CHECKS], { target });
+    });
+  }
+  t.test('exec', host.requires, async (t) => {
+    const { status, errors } = await runCase(t, 'exec_with_freed_word', CHECKS);
+    const callerOf = ({ failure }) => failure.find(({ library }) => !library.includes('mdtool_shim')).function;
+    t.same(
+      [status, errors.map(({ kind, stacks }) => [kind, callerOf(stacks)])],
+      [0, [['use-after-free', 'exec_with_freed_word']]],
+    );
   });
 });
 

@@ -57,6 +57,7 @@
   X(pread64, ssize_t, (int, void*, size_t, off64_t))                                   \
   X(recv, ssize_t, (int, void*, size_t, int))                                          \
   X(recvfrom, ssize_t, (int, void*, size_t, int, sockaddr*, socklen_t*))               \
+  X(recvmsg, ssize_t, (int, msghdr*, int))                                             \
   X(fread, size_t, (void*, size_t, size_t, FILE*))                                     \
   X(write, ssize_t, (int, const void*, size_t))                                        \
   X(writev, ssize_t, (int, const iovec*, int))                                         \
@@ -64,6 +65,7 @@
   X(pwrite64, ssize_t, (int, const void*, size_t, off64_t))                            \
   X(send, ssize_t, (int, const void*, size_t, int))                                    \
   X(sendto, ssize_t, (int, const void*, size_t, int, const sockaddr*, socklen_t))      \
+  X(sendmsg, ssize_t, (int, const msghdr*, int))                                       \
   X(fwrite, size_t, (const void*, size_t, size_t, FILE*))                              \
   X(pthread_create, int, (pthread_t*, const pthread_attr_t*, void* (*)(void*), void*)) \
   X(pthread_sigmask, int, (int, const sigset_t*, sigset_t*))                           \

@@ -12,6 +12,7 @@
 #include "base/log.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
+#include "shim/guard_pages/system_calls.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/options/options.h"
 
@@ -21,7 +22,8 @@ namespace {
 bool ShouldName(const char* path) { return options.verbose && path != nullptr && IsWantedProgram(path); }
 
 template <typename Call>
-int Exec(const char* path, Call call) {
+int Exec(const char* path, char* const* words, Call call) {
+  CheckWordsForKernel(words, MDTOOL_CALLER_FRAME());
   if (ShimIsActive()) CheckBeforeExec();
   const bool is_named = ShouldName(path);
   const bool is_told = is_named || (options.verbose && ShimIsActive());
@@ -37,18 +39,18 @@ int Exec(const char* path, Call call) {
 }
 
 int ExecPath(const char* path, char* const* words, char* const* environment) {
-  return Exec(path, [&](const LibcFunctions& next) { return next.execve(path, words, environment); });
+  return Exec(path, words, [&](const LibcFunctions& next) { return next.execve(path, words, environment); });
 }
 
 int ExecName(const char* name, char* const* words, char* const* environment) {
-  return Exec(name, [&](const LibcFunctions& next) { return next.execvpe(name, words, environment); });
+  return Exec(name, words, [&](const LibcFunctions& next) { return next.execvpe(name, words, environment); });
 }
 
 template <typename Call>
-int ExecDescriptor(int descriptor, Call call) {
+int ExecDescriptor(int descriptor, char* const* words, Call call) {
   char link[32], path[PATH_MAX] = {};
   snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
-  return Exec(readlink(link, path, sizeof path - 1) > 0 ? path : link, call);
+  return Exec(readlink(link, path, sizeof path - 1) > 0 ? path : link, words, call);
 }
 
 // The words end with a null pointer, which the environment may follow.
@@ -105,7 +107,7 @@ MDTOOL_EXPORT int execvpe(const char* name, char* const* words, char* const* env
 }
 
 MDTOOL_EXPORT int fexecve(int descriptor, char* const* words, char* const* environment) noexcept {
-  return ExecDescriptor(descriptor,
+  return ExecDescriptor(descriptor, words,
                         [&](const LibcFunctions& next) { return next.fexecve(descriptor, words, environment); });
 }
 
@@ -115,7 +117,7 @@ MDTOOL_EXPORT int execveat(int folder, const char* path, char* const* words, cha
     if (next.execveat != nullptr) return next.execveat(folder, path, words, environment, flags);
     return static_cast<int>(syscall(SYS_execveat, folder, path, words, environment, flags));
   };
-  return *path == '\0' ? ExecDescriptor(folder, call) : Exec(path, call);
+  return *path == '\0' ? ExecDescriptor(folder, words, call) : Exec(path, words, call);
 }
 
 #define DEFINE_EXEC_LIST(name, exec, has_environment)                         \
@@ -133,6 +135,7 @@ DEFINE_EXEC_LIST(execlp, ExecName, false)
 #define DEFINE_SPAWN(name)                                                                                    \
   MDTOOL_EXPORT int name(pid_t* pid, const char* path, const posix_spawn_file_actions_t* actions,             \
                          const posix_spawnattr_t* attributes, char* const* words, char* const* environment) { \
+    CheckWordsForKernel(words, MDTOOL_CALLER_FRAME());                                                        \
     return Spawn(NextLibc().name, pid, path, actions, attributes, words, environment);                        \
   }
 DEFINE_SPAWN(posix_spawn)

@@ -1,8 +1,10 @@
 // The kernel raises no signal at a guard page: it fails the call, or cuts it short. That would hide the bug and change
-// the program, so the calls that move a buffer's bytes are looked at first. Where all is well they end in a tail call.
+// the program, so the calls that hand it a pointer are looked at first. Where all is well they end in a tail call.
 
 // Its inline forms of these functions would clash with the ones below.
 #undef _FORTIFY_SOURCE
+
+#include "shim/guard_pages/system_calls.h"
 
 #include <unistd.h>
 
@@ -10,6 +12,7 @@
 #include <climits>
 
 #include "base/export.h"
+#include "base/exported_functions.h"
 #include "base/hidden_child.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
@@ -79,7 +82,33 @@ __attribute__((noinline, cold)) ssize_t CallWithPagesOpen(iovec buffer, size_t i
 
 constexpr bool kFills = true, kSends = false;
 
+// For a path or a structure, whose length is not known here. So only its start is checked.
+void CheckPointer(const void* pointer, bool is_write, const CallerFrame& caller) {
+  const iovec start{const_cast<void*>(pointer), 1};
+  if (FirstClosedByte(start) == 0) return;
+  ReportMoved(&start, 1, 1, is_write, caller);
+  OpenWithinSlot(start, is_write);
+}
+
+// `uses` has a letter for each argument: the kernel (r)eads or (w)rites through it, or it is the (n)umber of items at
+// the one before.
+[[maybe_unused]] __attribute__((noinline)) void CheckArguments(const char* uses, CallerFrame caller, long a, long b,
+                                                               long c, long d, long e) {
+  const long arguments[] = {a, b, c, d, e};
+  for (size_t index = 0; uses[index] != '\0'; ++index) {
+    const bool is_empty = uses[index + 1] == 'n' && static_cast<int>(arguments[index + 1]) == 0;
+    if ((uses[index] == 'r' || uses[index] == 'w') && !is_empty) {
+      CheckPointer(reinterpret_cast<void*>(arguments[index]), uses[index] == 'w', caller);
+    }
+  }
+}
+
 }  // namespace
+
+void CheckWordsForKernel(char* const* words, const CallerFrame& caller) {
+  for (; words != nullptr && *words != nullptr && FirstSpan() != nullptr; ++words) CheckPointer(*words, kSends, caller);
+}
+
 }  // namespace mdtool
 
 using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
@@ -92,12 +121,16 @@ using namespace mdtool;  // NOLINT(google-build-using-namespace): these must sta
     return CallWithPagesOpen(room, item_bytes, is_write, MDTOOL_CALLER_FRAME(),    \
                              [=] { return next_libc.name arguments; });            \
   }
-#define DEFINE_VECTOR_TRANSFER(name, is_write)                                       \
-  extern "C" MDTOOL_EXPORT ssize_t name(int file, const iovec* buffers, int count) { \
-    if (AreOpen(buffers, count)) return NextLibc().name(file, buffers, count);       \
-    return CallWithPagesOpen(buffers, count, 1, is_write, MDTOOL_CALLER_FRAME(),     \
-                             [=] { return next_libc.name(file, buffers, count); });  \
+#define DEFINE_VECTOR_TRANSFER(name, is_write, buffers, count, parameters, arguments) \
+  extern "C" MDTOOL_EXPORT ssize_t name parameters {                                  \
+    if (AreOpen(buffers, count)) return NextLibc().name arguments;                    \
+    return CallWithPagesOpen(buffers, count, 1, is_write, MDTOOL_CALLER_FRAME(),      \
+                             [=] { return next_libc.name arguments; });               \
   }
+#define DEFINE_MESSAGE_TRANSFER(name, is_write, Message)                                  \
+  DEFINE_VECTOR_TRANSFER(name, is_write, message == nullptr ? nullptr : message->msg_iov, \
+                         message == nullptr ? 0 : static_cast<int>(message->msg_iovlen),  \
+                         (int file, Message* message, int flags), (file, message, flags))
 
 DEFINE_TRANSFER(ssize_t, read, kFills, 1, (int file, void* buffer, size_t count), (file, buffer, count))
 DEFINE_TRANSFER(ssize_t, pread, kFills, 1, (int file, void* buffer, size_t count, off_t at), (file, buffer, count, at))
@@ -110,7 +143,9 @@ DEFINE_TRANSFER(ssize_t, recvfrom, kFills, 1,
                 (file, buffer, count, flags, peer, length))
 DEFINE_TRANSFER(size_t, fread, kFills, size, (void* buffer, size_t size, size_t count, FILE* file),
                 (buffer, size, count, file))
-DEFINE_VECTOR_TRANSFER(readv, kFills)
+DEFINE_VECTOR_TRANSFER(readv, kFills, buffers, count, (int file, const iovec* buffers, int count),
+                       (file, buffers, count))
+DEFINE_MESSAGE_TRANSFER(recvmsg, kFills, msghdr)
 
 DEFINE_TRANSFER(ssize_t, write, kSends, 1, (int file, const void* buffer, size_t count), (file, buffer, count))
 DEFINE_TRANSFER(ssize_t, pwrite, kSends, 1, (int file, const void* buffer, size_t count, off_t at),
@@ -124,5 +159,52 @@ DEFINE_TRANSFER(ssize_t, sendto, kSends, 1,
                 (file, buffer, count, flags, peer, length))
 DEFINE_TRANSFER(size_t, fwrite, kSends, size, (const void* buffer, size_t size, size_t count, FILE* file),
                 (buffer, size, count, file))
-DEFINE_VECTOR_TRANSFER(writev, kSends)
+DEFINE_VECTOR_TRANSFER(writev, kSends, buffers, count, (int file, const iovec* buffers, int count),
+                       (file, buffers, count))
+DEFINE_MESSAGE_TRANSFER(sendmsg, kSends, const msghdr)
+
+// With 64 bits every argument is in a register, so one signature serves for all of these.
+#if defined(__LP64__)
+#define DEFINE_CHECKED(name, uses)                                                       \
+  extern "C" MDTOOL_EXPORT long Checked_##name(long, long, long, long, long) asm(#name); \
+  long Checked_##name(long a, long b, long c, long d, long e) {                          \
+    static decltype(Checked_##name)* next;                                               \
+    if (next == nullptr) NextDefinition(#name).AssignTo(next);                           \
+    CheckArguments(uses, MDTOOL_CALLER_FRAME(), a, b, c, d, e);                          \
+    return next(a, b, c, d, e);                                                          \
+  }
+#define DEFINE_CHECKED_AND_64(name, uses) DEFINE_CHECKED(name, uses) DEFINE_CHECKED(name##64, uses)
+
+DEFINE_CHECKED_AND_64(open, "r")
+DEFINE_CHECKED_AND_64(openat, "-r")
+DEFINE_CHECKED_AND_64(creat, "r")
+DEFINE_CHECKED_AND_64(fopen, "r")
+DEFINE_CHECKED_AND_64(freopen, "r")
+DEFINE_CHECKED_AND_64(truncate, "r")
+// Before, these were not in the shared library.
+#if __GLIBC_PREREQ(2, 33)
+DEFINE_CHECKED_AND_64(stat, "rw")
+DEFINE_CHECKED_AND_64(lstat, "rw")
+DEFINE_CHECKED_AND_64(fstat, "-w")
+DEFINE_CHECKED_AND_64(fstatat, "-rw")
+#endif
+DEFINE_CHECKED(__open_2, "r")
+DEFINE_CHECKED(__open64_2, "r")
+DEFINE_CHECKED(access, "r")
+DEFINE_CHECKED(chdir, "r")
+DEFINE_CHECKED(chmod, "r")
+DEFINE_CHECKED(chown, "r")
+DEFINE_CHECKED(mkdir, "r")
+DEFINE_CHECKED(readlink, "rwn")
+DEFINE_CHECKED(remove, "r")
+DEFINE_CHECKED(rename, "rr")
+DEFINE_CHECKED(rmdir, "r")
+DEFINE_CHECKED(symlink, "rr")
+DEFINE_CHECKED(unlink, "r")
+DEFINE_CHECKED(bind, "-rn")
+DEFINE_CHECKED(connect, "-rn")
+DEFINE_CHECKED(setsockopt, "---rn")
+DEFINE_CHECKED(poll, "wn")
+DEFINE_CHECKED(epoll_wait, "-wn")
+#endif
 // NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)

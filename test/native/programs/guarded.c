@@ -1,6 +1,7 @@
 // What guard pages must catch, and what they must leave alone. usage: guarded CASE
 #define _GNU_SOURCE
 #include <malloc.h>
+#include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -9,6 +10,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -82,6 +84,22 @@ static int ends[2];
 static void send_freed_block(void) {
   char got[48];
   CHECK(pipe(ends) == 0 && write(ends[1], freed_block(48), 48) == 48 && read(ends[0], got, 48) == 48 && got[47] == 'x');
+}
+static char* freed_text(const char* text) {
+  char* block = strcpy(make_block(48), text);
+  drop_block(block);
+  return block;
+}
+static void send_freed_message(void) {
+  struct msghdr message = {.msg_iov = &(struct iovec){freed_block(48), 48}, .msg_iovlen = 1};
+  CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0 && sendmsg(ends[1], &message, 0) == 48);
+}
+static void open_freed_path(void) { CHECK(fopen(freed_text("/dev/null"), "r") != NULL); }
+static void link_into_freed_block(void) { CHECK(readlink("/proc/self", freed_block(48), 48) > 0); }
+static void poll_none_of_freed_block(void) { CHECK(poll((struct pollfd*)freed_block(48), 0, 0) == 0); }
+static void exec_with_freed_word(void) {
+  execl("/proc/self/exe", "guarded", freed_text("poll_none_of_freed_block"), NULL);
+  CHECK(0);
 }
 static void receive_too_much(void) {
   CHECK(pipe(ends) == 0 && write(ends[1], make_block(100), 100) == 100);
@@ -234,6 +252,11 @@ int main(int argc, char** argv) {
   CASE(double_free);
   CASE(increment_after_free);
   CASE(send_freed_block);
+  CASE(send_freed_message);
+  CASE(open_freed_path);
+  CASE(link_into_freed_block);
+  CASE(poll_none_of_freed_block);
+  CASE(exec_with_freed_word);
   CASE(receive_too_much);
   CASE(receive_less_than_offered);
   CASE(read_with_signals_blocked);
