@@ -23,6 +23,7 @@ onEachTarget(t, async (t, target) => {
     'passed-on': ['fault_null', { address: '0x10' }],
     protected: ['fault_protected', { size: 65536, offset: 24, stacks: { allocation: [{ function: 'main' }] } }],
     assert: ['fault_assert', { signal: 'SIGABRT', message: /Assertion `null != NULL' failed/ }],
+    'assert-heard': ['fault_assert', { signal: 'SIGABRT', message: /Assertion `null != NULL' failed/ }],
     bus: ['main', { signal: 'SIGBUS' }],
     ill: ['main', { signal: 'SIGILL' }],
     fpe: ['main', { signal: 'SIGFPE' }],

@@ -99,8 +99,19 @@ __attribute__((noinline)) auto HandlerToCall(int signal, siginfo_t* info, void* 
   return handler;
 }
 
+__attribute__((noinline)) void CallThenMaybeDefault(Handler handler, int signal, siginfo_t* info, void* context) {
+  handler(signal, info, context);
+  const ScopedErrnoRestore errno_restore;
+  const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
+  const SignalHooks& hooks = links[signal].hooks;
+  if (hooks.default_follows(delivery)) hooks.in_place_of_default(delivery);
+}
+
 void OnSignal(int signal, siginfo_t* info, void* context) {
-  if (const auto handler = HandlerToCall(signal, info, context)) handler(signal, info, context);
+  const Handler handler = HandlerToCall(signal, info, context);
+  if (handler == nullptr) return;
+  if (links[signal].hooks.default_follows == nullptr) return handler(signal, info, context);
+  CallThenMaybeDefault(handler, signal, info, context);
 }
 
 int Read(int signal, struct sigaction& action) {

@@ -19,6 +19,8 @@ struct SignalHooks {
   bool (*before_program)(const Delivery& delivery);
   // Called where the program's disposition is SIG_DFL.
   void (*in_place_of_default)(const Delivery& delivery);
+  // True if the default follows once the program's handler has returned. May be null.
+  bool (*default_follows)(const Delivery& delivery);
 };
 
 // Only while the shim starts. False, with errno, if the signal cannot be caught.

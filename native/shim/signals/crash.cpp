@@ -1,10 +1,12 @@
 #include "shim/signals/crash.h"
 
+#include <algorithm>
 #include <atomic>
 #include <csetjmp>
 #include <initializer_list>
 
 #include "base/clock.h"
+#include "base/exported_functions.h"
 #include "base/hidden_child.h"
 #include "base/own_stack.h"
 #include "base/private_memory.h"
@@ -20,6 +22,8 @@
 #include "shim/signals/chain.h"
 #include "shim/signals/signal_stacks.h"
 #include "shim/signals/timer.h"
+#include "unwind/signal_context.h"
+#include "unwind/walk.h"
 
 namespace mdtool {
 namespace {
@@ -131,6 +135,26 @@ bool BeforeProgramHears(const Delivery& delivery) {
   return false;
 }
 
+// If the handler returns, abort() restores the default behind the chain's back, and raises the signal again.
+bool IsFromAbort(const Delivery& delivery) {
+  constexpr size_t kFramesToAbort = 6;
+  if (delivery.info->si_code != SI_TKILL || delivery.info->si_pid != getpid() || thread_state.is_in_shim) return false;
+  const ScopedShimCall call;
+  const ScopedBlockedSignals blocked;
+  uintptr_t pcs[kFramesToAbort];
+  size_t depth = 0;
+  // The program's signal stack may be too small for the unwinder.
+  auto* stack = static_cast<char*>(MapPrivate(kStackBytes));
+  if (stack == nullptr) return false;
+  CallOnStack(stack + kStackBytes, [&] {
+    WalkInterrupted(InterruptedFrame(delivery.context->uc_mcontext).return_address, pcs, kFramesToAbort, depth);
+  });
+  UnmapPrivate(stack);
+  const Definition abort = DefinitionIn(LibcModule(), "abort");
+  const auto start = reinterpret_cast<uintptr_t>(abort.function());
+  return std::any_of(pcs, pcs + depth, [&](uintptr_t pc) { return pc - start < abort.symbol->st_size; });
+}
+
 // The process dies once the handler has returned, so that its core dump shows the thread where it crashed.
 void ReportAndDie(const Delivery& delivery) {
   // The first process of a container has the handler for its guard pages, and does not die of a signal that is sent.
@@ -159,7 +183,9 @@ void ReportAndDie(const Delivery& delivery) {
 
 void WatchCrashSignals() {
   own_stack = static_cast<char*>(MapPrivate(kStackBytes));
-  for (const int signal : kCrashSignals) ChainSignal(signal, {BeforeProgramHears, ReportAndDie});
+  for (const int signal : kCrashSignals) {
+    ChainSignal(signal, {BeforeProgramHears, ReportAndDie, signal == SIGABRT ? IsFromAbort : nullptr});
+  }
   PrepareThreadsForFaults();
 }
 

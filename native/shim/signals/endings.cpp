@@ -166,7 +166,7 @@ void CheckBeforeExit(const CallerFrame& caller) {
 
 void WatchEndingSignals() {
   own_stack = static_cast<char*>(MapPrivate(kStackBytes));
-  for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie});
+  for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie, nullptr});
 }
 
 // Handlers run last to first, and the one that runs the libraries' destructors is not registered yet.

@@ -70,7 +70,7 @@ void ListenForRequests() {
   for (const Request& request : kRequests) {
     if (!request.is_enabled()) continue;
     const int signal = SIGRTMAX - request.below_sigrtmax;
-    if (!ChainSignal(signal, {nullptr, request.handler})) {
+    if (!ChainSignal(signal, {nullptr, request.handler, nullptr})) {
       LogWriter(Priority::kError).Line("Unable to set up %s function: %s", request.name, ErrorText(errno));
     } else if (options.verbose) {
       LogWriter(Priority::kInfo)

@@ -35,6 +35,8 @@ static void* fault_together(void* unused) {
   return unused;
 }
 
+static void hear(int signal) {}
+
 static void fault_jump(void* target) { ((void (*)(void))target)(); }
 static void fault_assert(void) { assert(null != NULL); }
 static void fault_protected(char* block) { block[24] = 1; }
@@ -69,6 +71,11 @@ int main(int argc, char** argv) {
   if (WAY("jump")) fault_jump((void*)0x12340);
   if (WAY("jump-null")) fault_jump(NULL);
   if (WAY("assert")) fault_assert();
+  if (WAY("assert-heard")) {
+    signal(SIGABRT, hear);
+    raise(SIGABRT);
+    fault_assert();
+  }
   if (WAY("allocator")) fault_allocator();
   if (WAY("protected")) {
     mprotect(sink = memalign(1 << 16, 1 << 16), 1 << 16, PROT_READ);
