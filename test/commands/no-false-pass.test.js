@@ -57,9 +57,11 @@ t.test('a child that cannot be checked is named', needs, async (t) => {
     t.same(outline(run), [2, 'shim-not-loaded'], way);
     t.match(run.stderr, `${isStatic} was not checked`);
   }
-  for (const way of ['cleared', 'system'])
+  for (const way of ['cleared', 'system', 'other-preload', 'other-log'])
     t.same(outline(checkedRun(t, [starter, way, plain])), [2, 'shim-not-loaded'], way);
-  t.same(outline(checkedRun(t, [starter, 'damage', plain])), [1, 'rear-guard'], 'guards are checked before exec');
+  for (const way of ['damage', 'damage-in-child'])
+    t.same(outline(checkedRun(t, [starter, way, plain])), [1, 'rear-guard'], `guards are checked before exec: ${way}`);
+  t.same(outline(checkedRun(t, [starter, 'bare-fork'])), [2, 'exit-checks-skipped']);
   t.same(checkedRun(t, [starter, 'dlmopen']).losses, ['other-namespace']);
 });
 

@@ -117,6 +117,8 @@ bool IsKnownProcess() { return !is_sandboxed && getpid() == known_pid; }
 
 bool SharesParentsMemory() { return !IsKnownProcess() && is_original_memory != nullptr && *is_original_memory; }
 
+bool IsUnknownCopy() { return !IsKnownProcess() && is_original_memory != nullptr && !*is_original_memory; }
+
 // The first malloc can come from anywhere in glibc, with its locks held. So nothing here may translate, lock or load.
 void StartShim() {
   const ScopedErrnoRestore errno_restore;

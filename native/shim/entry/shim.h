@@ -29,6 +29,8 @@ inline bool ShimIsActive() { return CurrentMode() == Mode::kActive; }
 bool IsKnownProcess();
 // True in a child of vfork.
 bool SharesParentsMemory();
+// True in a child of clone or _Fork that has memory of its own. Where the kernel cannot tell, neither is true.
+bool IsUnknownCopy();
 
 // From now on a nested free() only tells the observer. For a throw-away copy of the process.
 void SetFreeObserver(void (*observer)(uintptr_t address));

@@ -80,8 +80,7 @@ int Spawn(decltype(LibcFunctions::posix_spawn) spawn, pid_t* pid, const char* pa
 // libc starts this shell by itself, and does not tell its pid. It misses the shim only if the environment has changed.
 __attribute__((noinline)) const LibcFunctions& BeforeShell(const char* command) {
   const LibcFunctions& next = NextLibc();
-  const bool is_passed_on = getenv("LD_PRELOAD") != nullptr && getenv("LIBC_DEBUG_MALLOC_OPTIONS") != nullptr;
-  if (command != nullptr && !is_passed_on && ShouldName("/bin/sh")) {
+  if (command != nullptr && ShouldName("/bin/sh") && !IsPassedOnByEnvironment()) {
     LogWriter(Priority::kInfo).Line("Spawned process %d from %s", 0, "/bin/sh");
   }
   return next;

@@ -53,9 +53,19 @@ bool FindFaults(Block block, Faults& faults) {
   return TakeDamage(block, Pattern::RearGuard(block), faults.rear) || is_front_damaged;
 }
 
+bool IsInherited(Block block) {
+  const ScopedReadable front(block.front());
+  return block.is_inherited();
+}
+
+bool HasGuardsToCheck() {
+  return options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track ||
+         options.has_guard_pages();
+}
+
 // A block that is never freed is checked nowhere else. Reports take locks, so each is made outside the pause. They are
 // not gathered first, since there may be no memory for a list.
-void CheckLiveBlocks(const ErrorContext& context) {
+void CheckLiveBlocks(const ErrorContext& context, bool with_inherited = true) {
   for (uint64_t from = 0;;) {
     Faults faults;
     {
@@ -63,7 +73,7 @@ void CheckLiveBlocks(const ErrorContext& context) {
       if (!pause.holds()) return LogExitChecksSkipped(kPauseFailure);
       while ((faults.address = live_map.FirstFrom(from)) != 0) {
         from = uint64_t{faults.address} + 1;
-        if (FindFaults(Block(faults.address), faults)) break;
+        if ((with_inherited || !IsInherited(Block(faults.address))) && FindFaults(Block(faults.address), faults)) break;
       }
     }
     if (faults.address == 0) return;
@@ -106,17 +116,17 @@ void WarnOfOwnMalloc() {
 void CheckBlocks() {
   const ErrorContext context{"exit", nullptr, false};
   EmptyQuarantine(context);
-  if (options.front_guard_bytes > 0 || options.rear_guard_bytes > 0 || options.leak_track || options.has_guard_pages())
-    CheckLiveBlocks(context);
+  if (HasGuardsToCheck()) CheckLiveBlocks(context);
   LogGuardCoverage();
 }
 
-// A forked child is about to give up a copy of blocks that its parent goes on checking.
 void CheckBeforeExec() {
-  if (!IsKnownProcess() || fork_depth != 0 || thread_state.is_in_shim) return;
+  if (!IsKnownProcess() || thread_state.is_in_shim) return;
   const ScopedErrnoRestore errno_restore;
   const ScopedShimCall call;
-  CheckBlocks();
+  if (fork_depth == 0) return CheckBlocks();
+  // The other blocks of a forked child are copies, which its parent goes on checking.
+  if (HasGuardsToCheck()) CheckLiveBlocks({"exit", nullptr, false}, false);
 }
 
 void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause); }

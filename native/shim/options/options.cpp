@@ -23,6 +23,7 @@ Options options;
 namespace {
 
 char program_name[NAME_MAX + 1];
+char log_setting[PATH_MAX];
 char wanted_name[PATH_MAX];
 // Each ends with a zero, and the list with another.
 char wanted_globs[PATH_MAX];
@@ -160,11 +161,14 @@ bool SettlePath(const char* option, char (&path)[PATH_MAX], const char* folder, 
   return true;
 }
 
+bool IsPreloaded(const Environment& environment) {
+  const char* preloaded = environment.Get("LD_PRELOAD");
+  return preloaded != nullptr && strstr(preloaded, BaseName(OwnModule()->l_name)) != nullptr;
+}
+
 // Whoever preloads the shim beside libmemunreachable.so wants its live set. A shim that is only linked costs nothing.
 bool IsPreloadedForDetector(const Environment& environment) {
-  const char* preloaded = environment.Get("LD_PRELOAD");
-  return preloaded != nullptr && FirstDefinition("LogUnreachableMemory").module != nullptr &&
-         strstr(preloaded, BaseName(OwnModule()->l_name)) != nullptr;
+  return IsPreloaded(environment) && FirstDefinition("LogUnreachableMemory").module != nullptr;
 }
 
 // A level stands for some options, to which the option string adds.
@@ -207,7 +211,8 @@ bool LoadOptions() {
   // Under `run --program` the others still tell which programs they start.
   if (!is_wanted && *wanted_globs == 0) return false;
   SetProgramName(invocation_name.data());
-  OpenLog(environment.Get("MDTOOL_LOG"));
+  if (const char* log = environment.Get("MDTOOL_LOG")) snprintf(log_setting, sizeof log_setting, "%s", log);
+  OpenLog(log_setting);
 
   TextBuffer error;
   if (!has_filters) error.Printf("bad value for option 'MDTOOL_PROGRAMS': it is too long");
@@ -229,6 +234,13 @@ bool IsWantedProgram(const char* path) {
     if (MatchesGlob(glob, strchr(glob, '/') == nullptr ? BaseName(path) : path)) return true;
   }
   return *wanted_globs == 0;
+}
+
+bool IsPassedOnByEnvironment() {
+  const Environment environment;
+  const char* log = environment.Get("MDTOOL_LOG");
+  return environ != nullptr && IsPreloaded(environment) && environment.Get("LIBC_DEBUG_MALLOC_OPTIONS") != nullptr &&
+         strcmp(log == nullptr ? "" : log, log_setting) == 0;
 }
 
 const char* ProgramName() { return program_name; }

@@ -71,6 +71,9 @@ bool LoadOptions();
 // Whether LIBC_DEBUG_MALLOC_PROGRAM and the globs in MDTOOL_PROGRAMS, one to a line, let a program be checked.
 bool IsWantedProgram(const char* path);
 
+// Whether a program that is started with the present environment gets the shim, and writes to the same log.
+bool IsPassedOnByEnvironment();
+
 // The program's name, as messages give it.
 const char* ProgramName();
 

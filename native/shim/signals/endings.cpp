@@ -17,6 +17,7 @@
 #include "shim/entry/sandbox.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/heap/thread_state.h"
+#include "shim/options/options.h"
 #include "shim/signals/chain.h"
 #include "shim/signals/crash.h"
 #include "shim/signals/timer.h"
@@ -148,8 +149,14 @@ bool BeforeProgramHears(const Delivery& delivery) {
   EndNow(ending.kind == Ending::Kind::kExit ? Ending{Ending::Kind::kSignal, delivery.signal} : ending);
 }
 
+// A child that ran no fork handlers may have inherited the allocator's locks.
+void CheckBeforeSuddenEnd(const Ending& how, const CallingThread& thread) {
+  if (IsKnownProcess()) return CheckBefore(how, thread);
+  if (options.verbose && IsUnknownCopy()) LogExitChecksSkipped("the process was made by _Fork or a bare clone");
+}
+
 void CheckAndDie(const Delivery& delivery) {
-  if (IsKnownProcess()) CheckBefore({Ending::Kind::kSignal, delivery.signal}, {{}, delivery.context});
+  CheckBeforeSuddenEnd({Ending::Kind::kSignal, delivery.signal}, {{}, delivery.context});
   DieBy(delivery.signal);
 }
 
@@ -158,7 +165,7 @@ void CheckBeforeExit(const CallerFrame& caller) {
 }
 
 [[noreturn]] void CheckAndExit(int status, const CallerFrame& caller) {
-  if (ShimIsActive() && IsKnownProcess()) CheckBefore({Ending::Kind::kSuddenExit, status}, {caller});
+  if (ShimIsActive()) CheckBeforeSuddenEnd({Ending::Kind::kSuddenExit, status}, {caller});
   EndNow({Ending::Kind::kSuddenExit, status});
 }
 

@@ -25,6 +25,11 @@ int main(int argc, char** argv) {
     posix_spawn(NULL, words[0], NULL, NULL, words, environ);
   } else if (WAY("system")) {
     if (clearenv() != 0 || system(words[0]) != 0) return 9;
+  } else if (WAY("other-preload") || WAY("other-log")) {
+    WAY("other-log") ? setenv("MDTOOL_LOG", "/dev/null", 1) : setenv("LD_PRELOAD", "libm.so.6", 1);
+    if (system(words[0]) != 0) return 9;
+  } else if (WAY("bare-fork")) {
+    if (syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0) == 0) _exit(0);
   } else if (WAY("vfork")) {
     if (vfork() == 0) _exit(execv(words[0], words));
   } else if (WAY("dlmopen")) {
@@ -36,6 +41,7 @@ int main(int argc, char** argv) {
     if (WAY("execl")) execl("/no/such/program", "x", NULL), execl(words[0], words[0], NULL);
     if (WAY("cleared")) execle(words[0], words[0], NULL, empty);
     if (WAY("fexecve")) fexecve(open(words[0], O_RDONLY), words, environ);
+    if (WAY("damage-in-child")) *((volatile char*)malloc(8) + 8) = 1, execv(words[0], words);
     if (WAY("killed")) raise(SIGKILL);
     if (WAY("daemon")) {
       if (setuid(65534) != 0) return 9;
