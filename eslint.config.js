@@ -37,6 +37,18 @@ export default defineConfig(
   { files: ['**/*.js'], languageOptions: { globals: globals.node } },
   { files: ['bin/*.js'], languageOptions: { sourceType: 'commonjs' } },
   {
+    files: ['test/**/*.js'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'CallExpression[callee.property.name="test"][arguments.length=3][arguments.1.type="Identifier"]',
+          message: "tap writes into a test's options, so --grep would skip all that share them. Pass { ...options }.",
+        },
+      ],
+    },
+  },
+  {
     files: ['**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

@@ -28,7 +28,7 @@ function checkedRun(t, command, flags = []) {
 
 const outline = ({ status, losses, errors }) => [status, ...losses, ...errors];
 
-t.test('a child that becomes another user is heard, and the log stays private', asRoot, async (t) => {
+t.test('a child that becomes another user is heard, and the log stays private', { ...asRoot }, async (t) => {
   const run = checkedRun(t, [await compile('dropuser.c', { flags: ['-w'] })], ['--keep', 'raw']);
   t.same(outline(run), [1, 'rear-guard']);
   t.ok(run.captures.some(({ uncoveredBytes }) => uncoveredBytes >= 9000));
@@ -44,11 +44,11 @@ t.test('a child that becomes another user is heard, and the log stays private', 
   t.same(outline(checkedRun(t, ['setpriv', '--reuid=65534', file('faulty')])), [1, 'rear-guard'], 'and after exec');
 });
 
-t.test('a process with no free descriptor is heard', needs, async (t) => {
+t.test('a process with no free descriptor is heard', { ...needs }, async (t) => {
   t.same(outline(checkedRun(t, [await compile('no_descriptors.c')])), [1, 'rear-guard']);
 });
 
-t.test('a child that cannot be checked is named', needs, async (t) => {
+t.test('a child that cannot be checked is named', { ...needs }, async (t) => {
   const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const [plain, isStatic] = [await compile('run_cases.c'), await compile('run_cases.c', { flags: ['-static'] })];
   for (const way of ['spawn', 'vfork', 'execl', 'fexecve']) {
@@ -65,7 +65,7 @@ t.test('a child that cannot be checked is named', needs, async (t) => {
   t.same(checkedRun(t, [starter, 'dlmopen']).losses, ['other-namespace']);
 });
 
-t.test('a program with its own malloc is not called clean, and a wrapper is checked', needs, async (t) => {
+t.test('a program with its own malloc is not called clean, and a wrapper is checked', { ...needs }, async (t) => {
   const run = checkedRun(t, [await compile('own_malloc.c', { flags: ['-w'] })]);
   t.same(outline(run), [2, 'own-malloc']);
   t.match(run.stderr, /defines its own\s+`malloc`[^]*shared\s+library/);
@@ -76,7 +76,7 @@ t.test('a program with its own malloc is not called clean, and a wrapper is chec
   }
 });
 
-t.test('a process that is killed is no pass, whatever the options', needs, async (t) => {
+t.test('a process that is killed is no pass, whatever the options', { ...needs }, async (t) => {
   const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const flags = ['--options', 'backtrace leak_track', '--keep', 'raw'];
   const killed = checkedRun(t, ['env', starter, 'killed'], flags);
@@ -85,7 +85,7 @@ t.test('a process that is killed is no pass, whatever the options', needs, async
   t.same(checkedRun(t, ['sh', '-c', 'yes | true']).losses, [], 'a closed pipe leaves time for the checks');
 });
 
-t.test('every dump of a run is stored, in order', needs, async (t) => {
+t.test('every dump of a run is stored, in order', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const program = await compile('dumps_thrice.c');
   for (const flags of [[], ['--keep', 'raw'], ['--options', 'bt bt_dmp_pre=heap']]) {
@@ -98,7 +98,7 @@ t.test('every dump of a run is stored, in order', needs, async (t) => {
   }
 });
 
-t.test('a trace that is full or cannot be written is a loss', needs, async (t) => {
+t.test('a trace that is full or cannot be written is a loss', { ...needs }, async (t) => {
   const program = await compile('dumps_thrice.c');
   const lossesWith = (options) => checkedRun(t, [program], ['--options', `bt ${options}`]).losses;
   t.same(lossesWith('record_allocs=2'), ['full-trace']);

@@ -7,7 +7,7 @@ import { host } from '../support/targets.js';
 
 const needs = host.requires;
 
-t.test('--check judges this run alone, and a failed program comes first', needs, async (t) => {
+t.test('--check judges this run alone, and a failed program comes first', { ...needs }, async (t) => {
   const { mdtool } = workspace(t, { rules: 'leak:lose_block\n', bad: 'nonsense\n' });
   const program = await compile('run_cases.c');
   const gate = (flags, ...command) => mdtool(['run', '--check', ...flags, '--', ...command]);
@@ -32,13 +32,13 @@ t.test('--check judges this run alone, and a failed program comes first', needs,
   t.match(mdtool(['check', program]), { status: 2, stderr: /mdtool run --check/ });
 });
 
-t.test("what only Node's JavaScript heap points to is no leak", needs, async (t) => {
+t.test("what only Node's JavaScript heap points to is no leak", { ...needs }, async (t) => {
   const { status, stderr } = workspace(t).mdtool(['run', '--check', '--', process.execPath, '-e', 'process.exit()']);
   t.notMatch(stderr, /pages skipped|v8::internal::Page::/);
   t.equal(status, 0);
 });
 
-t.test('--program checks only the programs that match', needs, async (t) => {
+t.test('--program checks only the programs that match', { ...needs }, async (t) => {
   const { mdtool, file } = workspace(t);
   for (const name of ['test_a', 'test_b', 'tool']) copyFileSync(await compile('run_cases.c'), file(name));
   copyFileSync(await compile('run_cases.c', { flags: ['-static'] }), file('static'));
@@ -72,7 +72,7 @@ t.test('a build does not bury the result', requires({ 'g++': 'g++', make: 'make'
   }
 });
 
-t.test('a program keeps its name when it sets a title', needs, async (t) => {
+t.test('a program keeps its name when it sets a title', { ...needs }, async (t) => {
   const { stdout } = workspace(t).mdtool(['run', '--json', await compile('run_cases.c'), 'title']);
   t.same(
     JSON.parse(stdout).captures.map(({ program }) => program),

@@ -25,7 +25,7 @@ async function runUntil({ start }, pattern, words) {
   return running.finish();
 }
 
-t.test('a large reachable remainder shows its stacks, and a small one does not', needs, async (t) => {
+t.test('a large reachable remainder shows its stacks, and a small one does not', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const stacks =
     /Largest still reachable at exit\s+1\. 1\.95 MiB in 500 blocks \(80%\)\s+> #0 remember .*\n.*calloc\(1, sizeof \*entry\)[^]*2\. 488 KiB in 1 block[^]*Next: [^]*`--every 10s`/;
@@ -40,7 +40,7 @@ t.test('a large reachable remainder shows its stacks, and a small one does not',
   t.equal(captures.filter(({ reachable }) => reachable).length, 1, 'a forked copy leaves them to its parent');
 });
 
-t.test('the remainder changes no finding, and only `verbose` logs it', needs, async (t) => {
+t.test('the remainder changes no finding, and only `verbose` logs it', { ...needs }, async (t) => {
   const { mdtool, json, file, execute } = workspace(t);
   t.match(mdtool(['run', '--check', await program(), 'large']), { status: 0, stderr: /^PASS/m });
   const document = JSON.parse(mdtool(['run', '--json', '--keep', 'raw', await program(), 'both']).stdout);
@@ -83,7 +83,7 @@ t.test('`unreachable --every` points to `heap` when no leak explains the growth'
   t.notMatch(await said('threads'), 'mdtool heap');
 });
 
-t.test('--every follows the server that a script starts, and keeps its status', needs, async (t) => {
+t.test('--every follows the server that a script starts, and keeps its status', { ...needs }, async (t) => {
   const space = workspace(t);
   const result = await runUntil(space, /every time/, ['bash', '--norc', '-c', '$0 grows; exit $?', await program()]);
   t.match(result, { status: 7, stdout: /^ready\n$/ });
@@ -94,7 +94,7 @@ t.test('--every follows the server that a script starts, and keeps its status', 
   t.ok(space.json(['report']).captures.filter(({ kind }) => kind === 'heap').length >= 3);
 });
 
-t.test('--every with --json, --check and --program', needs, async (t) => {
+t.test('--every with --json, --check and --program', { ...needs }, async (t) => {
   const space = workspace(t);
   const report = JSON.parse((await runUntil(space, /Snapshot 2/, ['--json', await program(), 'grows'])).stdout);
   t.same(schemaErrors('report', report), []);
@@ -110,7 +110,7 @@ t.test('--every with --json, --check and --program', needs, async (t) => {
   t.equal(checked.status, 0);
 });
 
-t.test('a program that ends at once, or cannot be paused, is told of in a sentence', needs, async (t) => {
+t.test('a program that ends at once, or cannot be paused, is told of in a sentence', { ...needs }, async (t) => {
   const space = workspace(t);
   const { mdtool, file } = space;
   t.match(mdtool(['run', '--every', '1000h', 'sh', '-c', 'exit 3']), {

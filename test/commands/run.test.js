@@ -10,7 +10,7 @@ const needs = host.requires;
 const cases = (options) => compile('run_cases.c', options);
 const captures = ({ stdout }) => JSON.parse(stdout).captures;
 
-t.test('the example is caught, and its output is left alone', needs, async (t) => {
+t.test('the example is caught, and its output is left alone', { ...needs }, async (t) => {
   const { mdtool, json } = workspace(t);
   const result = mdtool(['run', '--', await compile(path.join(root, 'examples/guestbook.c'))]);
   t.match(result, {
@@ -23,7 +23,7 @@ t.test('the example is caught, and its output is left alone', needs, async (t) =
   t.match(capture.source, /^a run of .*guestbook$/);
 });
 
-t.test('a bad read is caught at its line, and the program goes on', needs, async (t) => {
+t.test('a bad read is caught at its line, and the program goes on', { ...needs }, async (t) => {
   const result = workspace(t).mdtool(['run', '--', await compile(path.join(root, 'examples/scores.cpp'))]);
   t.match(result, {
     status: 0,
@@ -32,7 +32,7 @@ t.test('a bad read is caught at its line, and the program goes on', needs, async
   });
 });
 
-t.test('a clean run says how far reads were checked', needs, async (t) => {
+t.test('a clean run says how far reads were checked', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const program = await cases();
   const said = (...flags) => mdtool(['run', ...flags, program, 'keep']).stderr;
@@ -41,7 +41,7 @@ t.test('a clean run says how far reads were checked', needs, async (t) => {
   t.match(said('--options', 'guard_pages'), /No errors were logged.*\n.*Reads were checked for 100%/);
 });
 
-t.test('a rule that names the free of an overflowed block holds when the write is caught', needs, async (t) => {
+t.test('a rule that names the free of an overflowed block holds when the write is caught', { ...needs }, async (t) => {
   const { mdtool, file } = workspace(t, {
     rules: 'rear-guard:^drop$\n',
     'overflow.c': `#include <stdlib.h>
@@ -57,20 +57,24 @@ t.test('a rule that names the free of an overflowed block holds when the write i
   t.match(mdtool(['run', '--check', '--suppressions', 'rules', program]), { status: 0, stderr: /^PASS/m });
 });
 
-t.test('streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind', needs, async (t) => {
-  const { mdtool, file } = workspace(t);
-  mkdirSync(file('tmp'));
-  const script = 'cat; echo "$@" $LD_PRELOAD; echo oops >&2; exit 7';
-  const env = { LD_PRELOAD: 'libm.so.6', TMPDIR: file('tmp') };
-  t.match(mdtool(['run', 'sh', '-c', script, 'sh', '--json', '--', '--help'], { input: 'in\n', env }), {
-    status: 7,
-    stdout: /^in\n--json -- --help \S+libmdtool_shim.so:libm.so.6\n$/,
-    stderr: /^oops$/m,
-  });
-  t.same(readdirSync(file('tmp')), []);
-});
+t.test(
+  'streams, arguments, status and LD_PRELOAD pass through, and nothing is left behind',
+  { ...needs },
+  async (t) => {
+    const { mdtool, file } = workspace(t);
+    mkdirSync(file('tmp'));
+    const script = 'cat; echo "$@" $LD_PRELOAD; echo oops >&2; exit 7';
+    const env = { LD_PRELOAD: 'libm.so.6', TMPDIR: file('tmp') };
+    t.match(mdtool(['run', 'sh', '-c', script, 'sh', '--json', '--', '--help'], { input: 'in\n', env }), {
+      status: 7,
+      stdout: /^in\n--json -- --help \S+libmdtool_shim.so:libm.so.6\n$/,
+      stderr: /^oops$/m,
+    });
+    t.same(readdirSync(file('tmp')), []);
+  },
+);
 
-t.test('children are followed, and the clean ones share a line', needs, async (t) => {
+t.test('children are followed, and the clean ones share a line', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', '--', 'sh', '-c', '$0; $0; $0 leak; $0; exec $0', await cases()]);
   t.match(stderr, /123 B unreachable in 1 block/);
@@ -78,7 +82,7 @@ t.test('children are followed, and the clean ones share a line', needs, async (t
   t.equal(stderr.match(/^Captures? /gm).length, 1);
 });
 
-t.test('a block that is still pointed to is no leak', needs, async (t) => {
+t.test('a block that is still pointed to is no leak', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const program = await cases();
   t.match(mdtool(['run', program, 'keep']).stderr, /No errors or leaks were found.*\n.*reachable.*: 500 B in 1 block/);
@@ -88,14 +92,14 @@ t.test('a block that is still pointed to is no leak', needs, async (t) => {
   }
 });
 
-t.test('the options that a report suggests give the stack', needs, async (t) => {
+t.test('the options that a report suggests give the stack', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const report = async (options) => mdtool(['run', '--options', options, await cases(), 'leak']).stderr;
   const [, suggested] = /--options "(.* backtrace_size=123)"/.exec(await report('check_unreachable_on_exit'));
   t.match(await report(suggested), 'lose_block');
 });
 
-t.test('a process that ends with no scan is not called free of leaks', needs, async (t) => {
+t.test('a process that ends with no scan is not called free of leaks', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', await cases(), 'quit']);
   t.match(stderr, /leaks are unknown there: it made the exit system call itself.*\n.*mdtool unreachable PID/);
@@ -104,13 +108,13 @@ t.test('a process that ends with no scan is not called free of leaks', needs, as
   t.match(mdtool(['report']).stdout, /^Inconclusive/);
 });
 
-t.test('a failed scan gives its cause and its fix', needs, async (t) => {
+t.test('a failed scan gives its cause and its fix', { ...needs }, async (t) => {
   const { stderr } = workspace(t).mdtool(['run', '--', 'bash', '--norc', '-c', 'ulimit -n 4; exit 0']);
   t.match(stderr, /^The scan failed, so nothing is known[^]*Warning: The scan failed: .*ulimit -n/m);
   t.notMatch(stderr, 'No errors');
 });
 
-t.test('options come from the flag, else the environment', needs, async (t) => {
+t.test('options come from the flag, else the environment', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const env = { LIBC_DEBUG_MALLOC_OPTIONS: 'guard' };
   const command = ['--json', '--', await cases(), 'leak'];
@@ -123,7 +127,7 @@ t.test('options come from the flag, else the environment', needs, async (t) => {
   });
 });
 
-t.test('a crash gives the findings so far, and the same signal', needs, async (t) => {
+t.test('a crash gives the findings so far, and the same signal', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const result = mdtool(['run', '--', await cases(), 'crash']);
   t.match(result, {
@@ -133,7 +137,7 @@ t.test('a crash gives the findings so far, and the same signal', needs, async (t
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
 
-t.test('a crash does not pass the gate because a helper was scanned', needs, async (t) => {
+t.test('a crash does not pass the gate because a helper was scanned', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   mdtool(['run', '--', 'sh', '-c', '$0; kill -SEGV $$', await cases()]);
   t.match(mdtool(['check']), { status: 1, stdout: /^FAIL: 1 crash/ });
@@ -141,11 +145,11 @@ t.test('a crash does not pass the gate because a helper was scanned', needs, asy
   t.match(mdtool(['check', '--db', 'killed.db']), { status: 2, stdout: /^INCONCLUSIVE: .*may have crashed/ });
 });
 
-t.test('a death by real-time signal is no success', needs, async (t) => {
+t.test('a death by real-time signal is no success', { ...needs }, async (t) => {
   t.equal(workspace(t).shell(`mdtool run -- sh -c 'kill -40 $$'; echo $?`).stdout, '168\n');
 });
 
-t.test('a signal arrives once, whether sent to mdtool or to its group', needs, async (t) => {
+t.test('a signal arrives once, whether sent to mdtool or to its group', { ...needs }, async (t) => {
   const { pid, printed, ended } = workspace(t).start(['run', '--', await cases(), 'interrupts'], { detached: true });
   const steps = [
     [pid, 'SIGINT'],
@@ -159,7 +163,7 @@ t.test('a signal arrives once, whether sent to mdtool or to its group', needs, a
   t.equal((await ended).status, 2);
 });
 
-t.test('Ctrl-C gives the leaks of a server, also behind a shell that dies first', needs, async (t) => {
+t.test('Ctrl-C gives the leaks of a server, also behind a shell that dies first', { ...needs }, async (t) => {
   const command = ['run', '--', 'sh', '-c', '$0 serve; echo not reached', await cases()];
   const { pid, child, printed, ended } = workspace(t).start(command, { detached: true });
   await printed(/ready/);
@@ -168,7 +172,7 @@ t.test('Ctrl-C gives the leaks of a server, also behind a shell that dies first'
   t.equal(child.signalCode, 'SIGINT');
 });
 
-t.test('dumps and traces are stored, and stale ones are not', needs, async (t) => {
+t.test('dumps and traces are stored, and stale ones are not', { ...needs }, async (t) => {
   const { mdtool, file } = workspace(t);
   const program = await cases();
   const kinds = (options, ...flags) =>
@@ -185,7 +189,7 @@ t.test('dumps and traces are stored, and stale ones are not', needs, async (t) =
   t.equal(readdirSync(file('raw files')).filter((name) => name.endsWith('.stacks')).length, 2);
 });
 
-t.test('a process that is left running is named, and keeps its folder', needs, async (t) => {
+t.test('a process that is left running is named, and keeps its folder', { ...needs }, async (t) => {
   const { mdtool, folder } = workspace(t);
   const { stdout, stderr } = mdtool(['run', 'sh', '-c', 'sleep 600 >/dev/null 2>&1 & echo $!'], {
     env: { TMPDIR: folder },
@@ -196,7 +200,7 @@ t.test('a process that is left running is named, and keeps its folder', needs, a
   t.ok(existsSync(/raw files are in (.*)/.exec(stderr)[1]));
 });
 
-t.test('a program that the shim cannot get into is refused', needs, async (t) => {
+t.test('a program that the shim cannot get into is refused', { ...needs }, async (t) => {
   const { mdtool, file } = workspace(t, { 'notes.txt': 'text' });
   const refuses = (program, message) => t.rejects(run([program], { db: file('db') }), { name: 'UserError', message });
   const plain = await cases();

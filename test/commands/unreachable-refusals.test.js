@@ -58,6 +58,6 @@ t.test('a corrupt heap', attaching(), async (t) => {
 });
 
 const runsX86 = kernelRunsX86 ? { ...attaching(), ...x86.requires } : { skip: 'the kernel runs no 32-bit programs' };
-t.test('another word size', runsX86, async (t) => {
+t.test('another word size', { ...runsX86 }, async (t) => {
   await refusesTarget(t, startTarget(t, await compile('leak_shapes.c', { target: x86 }), WAITING), /32-bit/);
 });

@@ -33,7 +33,7 @@ function project(t, cache = 'cache') {
   return { file, write, build, outcome };
 }
 
-t.test('only what has changed is built again', needs, async (t) => {
+t.test('only what has changed is built again', { ...needs }, async (t) => {
   const { write, outcome } = project(t);
   t.same(await outcome(), { output: '3', calls: 3 });
   t.same(await outcome(), { output: '3', calls: 0 });
@@ -44,7 +44,7 @@ t.test('only what has changed is built again', needs, async (t) => {
   t.same(await outcome(['-O0']), { output: '30', calls: 3 });
 });
 
-t.test('two builds at once agree', needs, async (t) => {
+t.test('two builds at once agree', { ...needs }, async (t) => {
   const { build } = project(t);
   const [first, second] = await Promise.all([build(), build()]);
   t.equal(first, second);
@@ -52,13 +52,13 @@ t.test('two builds at once agree', needs, async (t) => {
 });
 
 for (const cache of ['my cache', 'calls/is-a-file']) {
-  t.test(`a private temporary folder stands in for "${cache}"`, needs, async (t) => {
+  t.test(`a private temporary folder stands in for "${cache}"`, { ...needs }, async (t) => {
     const { build, file } = project(t, cache);
     t.ok((await build()).startsWith(file(`mdtool-${process.getuid()}/`)));
   });
 }
 
-t.test('a failure names its cause', needs, async (t) => {
+t.test('a failure names its cause', { ...needs }, async (t) => {
   const { write, build, file } = project(t);
   write('two.cpp', '#error broken here');
   await t.rejects(build(), { name: 'UserError', message: /broken here/ });

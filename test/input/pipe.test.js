@@ -38,7 +38,7 @@ t.test('an abort ends standard input, and is damage only if it cuts something', 
 });
 
 const onLinux = process.platform === 'linux' ? requires({ coreutils: 'mkfifo' }) : { skip: 'needs Linux' };
-t.test('an abort ends a named pipe, with or without a writer', onLinux, async (t) => {
+t.test('an abort ends a named pipe, with or without a writer', { ...onLinux }, async (t) => {
   const pipe = workspace(t).file('pipe');
   execFileSync('mkfifo', [pipe]);
   t.strictSame(await interrupted(t, [pipe, 'at once']), ['', null]);

@@ -50,26 +50,26 @@ function isOneError(t, { bug, errors, stdout }, kind) {
 
 const marked = (kind) => bugs.filter((bug) => bug.kind === kind);
 
-t.test('a bug is one error of its kind, with the marked line in each stack', withLines, async (t) => {
+t.test('a bug is one error of its kind, with the marked line in each stack', { ...withLines }, async (t) => {
   const found = bugs.filter(({ kind }) => kind !== 'leak' && kind !== 'unseen');
   t.ok(found.length >= 48);
   for (const run of await runBugs(t, found)) isOneError(t, run, run.bug.kind);
 });
 
-t.test('a leak is blamed on the line that allocated it', withLines, async (t) => {
+t.test('a leak is blamed on the line that allocated it', { ...withLines }, async (t) => {
   for (const { bug, errors, leaks } of await runBugs(t, marked('leak'))) {
     const lines = leaks.map(({ frames }) => linesIn(frames, bug)[0]);
     t.strictSame({ errors, lines }, { errors: [], lines: [bug.lines.faulty] }, bug.name);
   }
 });
 
-t.test('the bugs that the manual calls unseen are unseen', withLines, async (t) => {
+t.test('the bugs that the manual calls unseen are unseen', { ...withLines }, async (t) => {
   for (const { bug, errors, stdout } of await runBugs(t, marked('unseen'))) {
     t.strictSame({ errors, survived: stdout.endsWith('survived\n') }, { errors: [], survived: true }, bug.name);
   }
 });
 
-t.test('another option finds some of them', withLines, async (t) => {
+t.test('another option finds some of them', { ...withLines }, async (t) => {
   const chosen = bugs.filter(({ seenWith }) => seenWith);
   const runs = await runBugs(t, chosen, ({ seenWith }) => `backtrace ${seenWith.option}`);
   t.ok(runs.length > 0);

@@ -95,7 +95,7 @@ t.test('random scripts', host.requires, (t) => holds(t, { trials: 20, optionSets
 
 const withAvx2 = /\bavx2\b/.test(readFileSync('/proc/cpuinfo', 'utf8')) ? host.requires : { skip: 'needs AVX2' };
 
-t.test('the masks choose different string functions', withAvx2, async (t) => {
+t.test('the masks choose different string functions', { ...withAvx2 }, async (t) => {
   const chosen = new Set();
   for (const mask of Object.values(MASKS))
     chosen.add(await runBare(host, ['chosen_functions'], { env: masking(mask) }));

@@ -47,7 +47,7 @@ for (const [minor, difference] of [
   [42, 'a larger cache that counts its room'],
   [43, 'no fast bins, and shorter mapped chunks'],
 ]) {
-  t.test(`as 2.${minor}: ${difference}`, imitating, async (t) => {
+  t.test(`as 2.${minor}: ${difference}`, { ...imitating }, async (t) => {
     t.same(await scanImitation(t, minor), found(mappedIn(minor)));
     t.same(
       await scanImitation(t, minor, 0, 'paged-cache'),
@@ -73,7 +73,7 @@ t.test("as before 2.34: a thread that waits for a lock is not in malloc's code",
   t.ok(end > symbols.__libc_mallopt);
 });
 
-t.test('as 2.43 and 2.44: the sum of mapped bytes grows with each mremap', imitating, async (t) => {
+t.test('as 2.43 and 2.44: the sum of mapped bytes grows with each mremap', { ...imitating }, async (t) => {
   for (const remaps of [1, 256, 100_001]) {
     t.same(await scanImitation(t, 43, remaps), found(mappedIn(43)), `${remaps} calls`);
     t.same(await scanImitation(t, 43, remaps, 'all-unmapped'), found(9000), 'no mapped block is left');
@@ -100,7 +100,7 @@ const GROWING = {
 for (const [name, args] of Object.entries(GROWING)) {
   const program = `/usr/bin/${name}`;
   const loading = canLoad(program) ? attaching({ [name]: program }) : { skip: 'it does not load on this glibc' };
-  t.test(`the heap of ${name} is sound`, loading, async (t) => {
+  t.test(`the heap of ${name} is sound`, { ...loading }, async (t) => {
     const [loader, ...words] = [...loaderCommand, program, ...args];
     t.has(await scan(await startTarget(t, loader, words)), { status: 0, stderr: '' });
   });

@@ -22,7 +22,7 @@ async function churn(t, args, settings) {
   t.ok(listed[0] > 1000 && found > listed[0] * 0.97, `${found} of ${listed[0]} by address`);
 }
 
-t.test("the live set equals the program's own list", native, async (t) => {
+t.test("the live set equals the program's own list", { ...native }, async (t) => {
   for (const seed of ['1', '2', '3']) await churn(t, [seed]);
   for (const mode of ['own-sbrk', 'blocked-brk', 'fork']) await churn(t, ['4', mode]);
   for (const setting of ['arena_max=1', 'tcache_count=0', 'tcache_count=500', 'mxfast=0', 'perturb=165']) {
@@ -30,7 +30,7 @@ t.test("the live set equals the program's own list", native, async (t) => {
   }
 });
 
-t.test('two threads scan while six allocate, and see no leak', native, async (t) => {
+t.test('two threads scan while six allocate, and see no leak', { ...native }, async (t) => {
   for (const env of [{}, { MALLOC_ARENA_MAX: '1' }]) {
     const { stdout, log } = await run(t, 'heap_churn.cpp', ['6', 'busy'], { env });
     t.equal(stdout, '40', 'clean scans', { problems: log.match(/.*(failed|unreachable at).*/g) });
@@ -58,7 +58,9 @@ t.test('the leak shapes over glibc', async (t) => {
   });
 });
 
-t.test('a shim that is only linked passes through', native, (t) => checkShapes(t, { linksShim: true }, glibcSize(8)));
+t.test('a shim that is only linked passes through', { ...native }, (t) =>
+  checkShapes(t, { linksShim: true }, glibcSize(8)),
+);
 
 t.test('the leak shapes over Scudo', requires(withScudo), async (t) => {
   t.match((await checkShapes(t, { preload: scudo })).log, 'Sizes are usable sizes of Scudo');
@@ -70,7 +72,7 @@ t.test('the leak shapes over Scudo', requires(withScudo), async (t) => {
 
 const scanOf = async (t, state, settings) => (await run(t, 'heap_states.cpp', [state], settings)).stdout;
 
-t.test('what hides a leak and what does not', native, async (t) => {
+t.test('what hides a leak and what does not', { ...native }, async (t) => {
   t.match(await scanOf(t, 'stale-links'), /^ {2}6000 bytes in 2 unreachable/);
   t.match(await scanOf(t, 'freed-holders'), /^ {2}800 bytes in 4 unreachable/);
   for (const state of ['last-word', 'sbrk-root']) t.match(await scanOf(t, state), /^ {2}0 bytes in 0 /, state);
@@ -82,7 +84,7 @@ t.test("Scudo's freed blocks are no roots", requires(withScudo), async (t) => {
   }
 });
 
-t.test('a corrupt heap is refused', native, async (t) => {
+t.test('a corrupt heap is refused', { ...native }, async (t) => {
   const problems = {
     overflow: 'disagrees with the one before',
     'freed-link': 'list of free chunks is broken',
@@ -95,7 +97,7 @@ t.test('a corrupt heap is refused', native, async (t) => {
   }
 });
 
-t.test('another allocator is refused', native, async (t) => {
+t.test('another allocator is refused', { ...native }, async (t) => {
   const preload = await compile('bump_allocator.c', { flags: ['-shared', '-fPIC', '-fno-builtin'] });
   for (const linksShim of [false, true]) {
     t.match(await scanOf(t, 'freed-holders', { preload, linksShim }), /^Failed to get.*\n.*malloc is not glibc's/);

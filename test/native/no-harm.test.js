@@ -136,7 +136,7 @@ const allocators = [
   ['Scudo', scudo, requires(withScudo)],
 ];
 for (const [name, preload, needs] of allocators) {
-  t.test(`odd requests are answered as ${name} answers them`, needs, async (t) => {
+  t.test(`odd requests are answered as ${name} answers them`, { ...needs }, async (t) => {
     const env = { SCUDO_OPTIONS: 'may_return_null=true' };
     const program = await compile('aligned_contract.c', { flags: FLAGS });
     const bare = spawnSync(program, { env: { ...env, LD_PRELOAD: preload }, encoding: 'utf8' });

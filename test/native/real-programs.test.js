@@ -77,10 +77,10 @@ function compareWithBare(t, { package: name, program, script, status = 0, alsoNe
   });
 }
 
-t.test('with the default options of `mdtool run`', onSystemGlibc, async (t) => {
+t.test('with the default options of `mdtool run`', { ...onSystemGlibc }, async (t) => {
   for (const each of PROGRAMS) compareWithBare(t, each, DEFAULT_OPTIONS);
 });
 
-t.test('with every check', onSystemGlibc, async (t) => {
+t.test('with every check', { ...onSystemGlibc }, async (t) => {
   for (const each of CORE_PROGRAMS) compareWithBare(t, each, ALL_CHECKS);
 });

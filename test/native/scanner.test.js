@@ -61,12 +61,12 @@ t.test("Scudo's record of a sampled block hides no leak", attaching(withScudo), 
 
 const canFix = spawnSync('setarch', ['-R', 'true']).status === 0;
 const fixing = canFix ? attaching() : { skip: 'needs `setarch -R`, which containers often forbid' };
-t.test('gets out of the way where addresses are not randomized', fixing, async (t) => {
+t.test('gets out of the way where addresses are not randomized', { ...fixing }, async (t) => {
   const fixed = ['setarch', '-R'];
   await checkScan(t, await startLeaking(t, {}, fixed), fixed);
 });
 
-t.test('gets out of the way in a sandbox', fixing, async (t) => {
+t.test('gets out of the way in a sandbox', { ...fixing }, async (t) => {
   const fixed = ['setarch', '-R'];
   const lowStack = [...fixed, 'prlimit', `--stack=${8 << 20}`];
   const sandbox = await compile('sandboxed.c');

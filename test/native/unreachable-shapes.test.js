@@ -40,7 +40,7 @@ function reportedFigures({ blocks, bytes, leaks }) {
   return [blocks, bytes, ...bySize(leaks.map((leak) => [leak.bytes, leak.referencedBlocks, leak.referencedBytes]))];
 }
 
-t.test('each shape is found at once, with no wiping of the stack', native, async (t) => {
+t.test('each shape is found at once, with no wiping of the stack', { ...native }, async (t) => {
   for (const [shape, figures] of Object.entries(SHAPES)) t.same(figuresOf(await fields(t, shape)), figures, shape);
 });
 
@@ -54,18 +54,18 @@ t.test('all shapes together', async (t) => {
   });
 });
 
-t.test('the totals of live blocks include the lost ones', native, async (t) => {
+t.test('the totals of live blocks include the lost ones', { ...native }, async (t) => {
   const [clean, leaky] = [await fields(t, 'nothing'), await fields(t, 'tree')];
   t.ok(clean.liveBlocks >= 2 && clean.liveBytes >= 600);
   t.same([leaky.liveBlocks - clean.liveBlocks, leaky.liveBytes - clean.liveBytes], [15, 512]);
 });
 
-t.test('a million blocks', native, async (t) => {
+t.test('a million blocks', { ...native }, async (t) => {
   t.same(figuresOf(await fields(t, 'million')), [1e6, 32e6 + 16, [48, 1e6 - 1, 32e6 - 32]], 'in a list');
   t.same(figuresOf(await fields(t, 'million-cycle')), [1e6, 32e6, [32, 1e6 - 1, 32e6 - 32]], 'in a cycle');
 });
 
-t.test('similar leaks', native, async (t) => {
+t.test('similar leaks', { ...native }, async (t) => {
   const apart = [203, 202, 201, 200].map((size) => [size, 2, 72]);
   t.same(figuresOf(await fields(t, 'similar')), [9, 974, ...apart], 'stay apart with no stacks');
   const { leaks } = await fields(t, 'similar', { options: 'backtrace' });
@@ -75,13 +75,13 @@ t.test('similar leaks', native, async (t) => {
   t.ok(frames >= 4 && frames <= 16);
 });
 
-t.test('the limit cuts the list, not the totals', native, async (t) => {
+t.test('the limit cuts the list, not the totals', { ...native }, async (t) => {
   t.same(figuresOf(await fields(t, 'many', { limit: 2 })), [120, 127_260, [1120, 0, 0], [1119, 0, 0]]);
   t.same(figuresOf(await fields(t, 'many', { limit: 0 })), [120, 127_260]);
   t.equal((await fields(t, 'many', { limit: 1000 })).leaks.length, 120);
 });
 
-t.test("an earlier scan's result is not a root", native, async (t) => {
+t.test("an earlier scan's result is not a root", { ...native }, async (t) => {
   const info = JSON.parse((await call(t, ALL, 'again')).stdout);
   t.same([info.blocks, info.bytes, ...bySize(headsOf(info))], FIGURES_OF_ALL);
 });
@@ -90,14 +90,14 @@ const hex = (text) => Buffer.from(text, 'latin1').toString('hex');
 const CONTENTS = [hex('Only the first 32 of these bytes'), hex('twenty bytes, \x01\x7f\x80\xff<>')];
 const contentsOf = ({ leaks }) => leaks.map(({ contents }) => contents);
 
-t.test('contents', native, async (t) => {
+t.test('contents', { ...native }, async (t) => {
   const padded = CONTENTS.map((contents) => contents.padEnd(64, '0'));
   t.same(contentsOf(await fields(t, 'text', { options: 'guard' })), padded, 'in the struct, none from past the end');
   t.same(contentsOf(scansIn(await call(t, 'text', 'log', { contents: true }))[0]), CONTENTS, 'in the log');
   t.same(contentsOf(scansIn(await call(t, 'text', 'log'))[0]), [null, null], 'only when asked for');
 });
 
-t.test('the string form', native, async (t) => {
+t.test('the string form', { ...native }, async (t) => {
   const withoutAddresses = ({ stdout }) => stdout.replaceAll(/ at [\da-f]+$/gm, ' at X');
   const leak = '  48 bytes unreachable at X\n   referencing 288 unreachable bytes in 9 allocations\n';
   const whole = `  336 bytes in 10 unreachable allocations\n  ABI: 'x86_64'\n\n${leak}\n`;
@@ -119,7 +119,7 @@ t.test('mdtool reads the string form back', async (t) => {
   });
 });
 
-t.test('NoLeaks', native, async (t) => {
+t.test('NoLeaks', { ...native }, async (t) => {
   t.equal((await call(t, 'nothing', 'no-leaks')).status, 0);
   const leaky = await call(t, 'list', 'no-leaks');
   t.equal(leaky.status, 1);
@@ -145,7 +145,7 @@ for (const ending of ['exit', 'signal']) {
   });
 }
 
-t.test('the exit check lists all with contents, and the signal 100 without', native, async (t) => {
+t.test('the exit check lists all with contents, and the signal 100 without', { ...native }, async (t) => {
   const scans = await triggered(t, 'many', 'signal', 'check_unreachable_on_signal check_unreachable_on_exit');
   const outline = ({ blocks, partial, leaks }) => [blocks, partial, leaks.length, leaks[0].contents !== null];
   t.same(scans.map(outline), [
@@ -154,13 +154,13 @@ t.test('the exit check lists all with contents, and the signal 100 without', nat
   ]);
 });
 
-t.test('the exit check needs no wiping of the stack', native, async (t) => {
+t.test('the exit check needs no wiping of the stack', { ...native }, async (t) => {
   for (const shape of ['single', 'list', 'cycle']) {
     t.same((await triggered(t, shape, 'unwiped', 'check_unreachable_on_exit')).map(reportedFigures), [SHAPES[shape]]);
   }
 });
 
-t.test('the addresses are those that the program had', native, async (t) => {
+t.test('the addresses are those that the program had', { ...native }, async (t) => {
   const program = await compile('leak_shapes.c');
   const run = await runShimmed(t, program, ['text', 'wait'], { options: 'check_unreachable_on_exit', input: '' });
   const found = scansIn(run)[0].leaks.map(({ address, bytes }) => `${address} ${bytes}\n`);

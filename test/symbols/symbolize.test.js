@@ -51,7 +51,7 @@ function apkOf(content) {
   ]);
 }
 
-t.test('symbolize', needs, async (t) => {
+t.test('symbolize', { ...needs }, async (t) => {
   const { folder } = workspace(t);
   const lld = (target) => ({ compiler: 'clang++', flags: [`--target=${target}-linux-gnu`, '-fuse-ld=lld'] });
   const libraries = {

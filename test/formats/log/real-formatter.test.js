@@ -14,7 +14,7 @@ const MODIFIERS = CHOICES.reduce((sets, choice) => sets.flatMap((set) => choice.
 
 const needs = requires({ 'g++': 'g++', 'android-liblog-dev': '/usr/include/android/log/logprint.h' });
 
-t.test("every format and modifier of logcat's own formatter", needs, async (t) => {
+t.test("every format and modifier of logcat's own formatter", { ...needs }, async (t) => {
   const folder = `/usr/lib/${execFileSync('g++', ['-print-multiarch']).toString().trim()}/android`;
   const formatter = await compile(fileURLToPath(new URL('format-entries.cpp', import.meta.url)), {
     flags: ['-I/usr/include/android', `-L${folder}`, `-Wl,-rpath,${folder}`, '-llog'],
