@@ -2,11 +2,14 @@
 import {
   accessSync,
   chmodSync,
+  closeSync,
   constants,
   copyFileSync,
   existsSync,
+  fstatSync,
   mkdirSync,
   mkdtempSync,
+  openSync,
   readdirSync,
   rmSync,
   statSync,
@@ -69,6 +72,16 @@ export class RunFolder {
       const link = path.join(this.scratch, 'kept');
       symlinkSync(this.pathForShim, link);
       this.pathForShim = link;
+    }
+  }
+
+  /** Waits for a run, and tells if it removed the log. The shim then starts another, which lacks the earlier findings. */
+  async watchingLog<Result>(work: () => Promise<Result>): Promise<{ result: Result; wasRemoved: boolean }> {
+    const log = openSync(path.join(this.path, this.logName), 'r');
+    try {
+      return { result: await work(), wasRemoved: fstatSync(log).nlink === 0 };
+    } finally {
+      closeSync(log);
     }
   }
 

@@ -46,6 +46,7 @@ const LOSS_EFFECTS = {
   'unchecked-library': 'unchecked',
   'other-namespace': 'unchecked',
   'unwritten-file': 'unchecked',
+  'removed-log': 'unchecked',
   'probably-launcher': 'caveat',
   'own-operators': 'caveat',
   // Scans.

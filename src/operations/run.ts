@@ -104,22 +104,24 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
 
   const folder = new RunFolder(options.keep);
   const log = path.join(folder.pathForShim, folder.logName);
-  const finished = await launch({
-    launcher,
-    command,
-    settings: {
-      LD_PRELOAD: [folder.forEveryUser(shim), process.env.LD_PRELOAD].filter(Boolean).join(':'),
-      LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
-      MDTOOL_LOG: log,
-      MDTOOL_PROGRAMS: programs.join('\n'),
-      ...(watcher && { MDTOOL_TRACER: String(process.pid) }),
-    },
-    divertOutput: options.divertOutput,
-    onStart: (pid, launcherPid) => {
-      watcher?.start(launcherPid, log);
-      if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid, checks));
-    },
-  }).catch(async (error: unknown) => {
+  const start = () =>
+    launch({
+      launcher,
+      command,
+      settings: {
+        LD_PRELOAD: [folder.forEveryUser(shim), process.env.LD_PRELOAD].filter(Boolean).join(':'),
+        LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
+        MDTOOL_LOG: log,
+        MDTOOL_PROGRAMS: programs.join('\n'),
+        ...(watcher && { MDTOOL_TRACER: String(process.pid) }),
+      },
+      divertOutput: options.divertOutput,
+      onStart: (pid, launcherPid) => {
+        watcher?.start(launcherPid, log);
+        if (hasOption(checks, NEEDS_SIGNAL)) options.onMessage?.(signalHint(name, pid, checks));
+      },
+    });
+  const { result: finished, wasRemoved } = await folder.watchingLog(start).catch(async (error: unknown) => {
     await watcher?.finish(name);
     folder.release();
     throw error;
@@ -133,6 +135,7 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
     scansAtExit: hasOption(checks, SCANS_AT_EXIT),
     endedBadly: finished.ending.status !== 0,
     endings: endingsOf(finished),
+    logWasRemoved: wasRemoved,
     sourceOf: (file: string) =>
       !isWanted && path.dirname(file) === folder.pathForShim ? `a run of ${name}` : folder.nameOf(file),
   };

@@ -85,6 +85,12 @@ t.test('a process that is killed is no pass, whatever the options', { ...needs }
   t.same(checkedRun(t, ['sh', '-c', 'yes | true']).losses, [], 'a closed pipe leaves time for the checks');
 });
 
+t.test('a run that removes its log is no pass', { ...needs }, async (t) => {
+  const script = '"$0"; rm "$MDTOOL_LOG"; true';
+  const { status, losses } = checkedRun(t, ['sh', '-c', script, await compile('no_descriptors.c')]);
+  t.same([status, new Set(losses)], [2, new Set(['removed-log'])]);
+});
+
 t.test('every dump of a run is stored, in order', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const program = await compile('dumps_thrice.c');

@@ -12,7 +12,7 @@ import { amendCapture } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
 import { TraceSpool, TraceWriter, writeEventStacks } from '../../store/traces.js';
 
-const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace']);
+const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace', 'removed-log']);
 
 interface Added {
   id: CaptureId;

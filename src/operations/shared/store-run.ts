@@ -19,6 +19,7 @@ export interface RunFacts {
   endedBadly: boolean;
   /** By pid, of the processes that `run` could see. */
   endings: Map<number, ProcessEnding>;
+  logWasRemoved: boolean;
   /** What a file's captures are said to come from, which is not the file if that will be removed. */
   sourceOf: (file: string) => string;
 }
@@ -104,7 +105,7 @@ export async function storeRun(log: string, facts: RunFacts, options: OperationO
         });
       }
     });
-  await store({ file: log, pid: null, program: null, losses: [] });
+  await store({ file: log, pid: null, program: null, losses: facts.logWasRemoved ? [lossOf('removed-log')] : [] });
   for (const origin of locateWritten(written)) await store(origin);
   const withFindings = outcome.captures.filter(hasFindings).map(({ id }) => id);
   if (withFindings.length > 0) await withStore(options, (store) => nameQuietly(store, withFindings));

@@ -88,6 +88,8 @@ const SENTENCES: Record<LossKind, Wording> = {
     `${detail} was not checked: \`dlmopen\` gives it a \`malloc\` of its own. Use \`dlopen\`.`,
   'own-operators': ({ detail }) =>
     `A mismatched \`delete\` or \`free\` is not seen where a program has its own \`operator new\` or \`operator delete\`, as in ${detail}.`,
+  'removed-log':
+    'The log was removed during the run, with any findings that it held. Keep it out of reach with `--keep FOLDER`.',
   'unwritten-file': ({ detail }) => `A dump or a trace could not be written: ${detail}.`,
   'probably-launcher': 'The process was not scanned at exit. It probably went on to another program by `exec`.',
 
