@@ -13,12 +13,13 @@ const PROGRESS_DELAY_MS = 1000;
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
-/** A bar on standard error, shown only on a terminal and once the work has taken a second. */
+/** A bar on standard error, shown only on a terminal and once the reading has taken a second. */
 class Progress {
-  private readonly startedAt = Date.now();
+  private startedAt: number | undefined;
   private shown: { file: string; bar: CliProgress.SingleBar } | undefined;
 
   update(file: string, doneBytes: number, totalBytes: number | null): void {
+    this.startedAt ??= Date.now();
     if (!process.stderr.isTTY || Date.now() - this.startedAt < PROGRESS_DELAY_MS) return;
     const payload = { file: file === '-' ? 'standard input' : printable(file), done: formatBytes(doneBytes) };
     if (this.shown?.file !== file) {
