@@ -76,6 +76,17 @@ t.test('a program with its own malloc is not called clean, and a wrapper is chec
   }
 });
 
+t.test('a child that is built with a sanitizer runs as it would, and is named', { ...needs }, async (t) => {
+  for (const sanitizer of ['address', 'thread']) {
+    const child = await compile('run_cases.c', { flags: [`-fsanitize=${sanitizer}`] });
+    const command = ['sh', '-c', '"$0"; echo $?', child];
+    const bare = workspace(t).execute(command[0], command.slice(1));
+    const run = checkedRun(t, command);
+    t.same([run.stdout, ...outline(run)], [bare.stdout, 2, 'not-enabled'], sanitizer);
+    t.match(run.stderr, /log of run_cases[^]*a\s+sanitizer\s+has\s+replaced\s+malloc/);
+  }
+});
+
 t.test('a process that is killed is no pass, whatever the options', { ...needs }, async (t) => {
   const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const flags = ['--options', 'backtrace leak_track', '--keep', 'raw'];

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/export.h"
 #include "base/exported_functions.h"
 #include "base/log.h"
 #include "base/scoped_errno.h"
@@ -80,12 +81,23 @@ void LogStart() {
   log.Line("Exit checks are pending in %s", has_path ? path : ProgramName());
 }
 
+// These replace signal handling too, and map terabytes that a scan would have to go through.
+bool HasSanitizer() {
+  for (const char* name : {"__asan_init", "__hwasan_init", "__msan_init", "__tsan_init"}) {
+    if (FirstDefinition(name).module != nullptr) return true;
+  }
+  return false;
+}
+
+bool StayOff(const char* cause) {
+  LogWriter(Priority::kError).Line("%s: %s; malloc debug stays off", ProgramName(), cause);
+  return false;
+}
+
 bool Activate() {
   if (!LoadOptions()) return false;
-  if (!InitQuarantine() || !InitGuardPages()) {
-    LogWriter(Priority::kError).Line("%s: out of memory; malloc debug stays off", ProgramName());
-    return false;
-  }
+  if (HasSanitizer()) return StayOff("a sanitizer has replaced malloc");
+  if (!InitQuarantine() || !InitGuardPages()) return StayOff("out of memory");
   InitThreadState();
   InitUnwinder();
   InitCheckedHeap();
@@ -134,3 +146,7 @@ void StartShim() {
 }
 
 }  // namespace mdtool
+
+// A shared AddressSanitizer refuses to start behind another library. The shim passes every call on to it, so it may.
+// NOLINTNEXTLINE(bugprone-reserved-identifier)
+extern "C" MDTOOL_EXPORT const char* __asan_default_options() { return "verify_asan_link_order=0"; }

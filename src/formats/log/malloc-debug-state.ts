@@ -107,6 +107,12 @@ export class MallocDebugState {
         }
         break;
       }
+      case 'stays-off': {
+        const log = this.activeLog(origin, message.program, (known) => !known.active && !known.isForked);
+        this.lose(log, lossOf('not-enabled', { detail: message.cause }));
+        this.forksAndExecs.heardFrom(origin.pid);
+        break;
+      }
       case 'leak-count': {
         const log = this.activeLog(origin, message.program, (known) => known.leakList === null);
         log.leakList = { total: message.total, listed: 0, lastIndex: 0 };

@@ -45,6 +45,7 @@ export type FindingMessage =
 
 export type ProcessMessage =
   | { type: 'enabled'; program: string; legacyLevel: string | null }
+  | { type: 'stays-off'; program: string; cause: string }
   | { type: 'leak-count'; program: string | null; total: number }
   /** `ambiguous`: other programs could log the same words. */
   | { type: 'status'; text: string; ambiguous: boolean; loss?: LossKind; fillsTrace?: boolean; isRoutine?: boolean }
@@ -227,7 +228,11 @@ const shimRules: MallocRule[] = [
   loss('other-namespace', 'dlmopen', `Unable to check a library that dlmopen loads: ${PATH}`),
   loss('own-malloc', 'own malloc', `Unable to check a program with its own malloc: ${PATH}`),
   loss('own-operators', 'Deallocations', `Deallocations are not verified: ${PATH} has its own operator new or delete`),
-  loss('not-enabled', 'stays off', '(out of memory); malloc debug stays off'),
+  rule('stays off', `${PROGRAM} ([a-z ]{1,40}); malloc debug stays off`, ([program, cause]) => ({
+    type: 'stays-off',
+    program: program!,
+    cause: cause!,
+  })),
 ];
 
 export const mallocRules: MallocRule[] = [

@@ -185,7 +185,7 @@ export class ForkExecTracker {
     switch (message.event) {
       case 'checks-pending':
         if (log) [log.awaitsExitChecks, log.details.executable] = [true, message.path];
-        this.awaited.delete(origin.pid);
+        this.heardFrom(origin.pid);
         break;
       case 'guard-pages':
         // The figures are running totals, so after an `exec` that failed, the later ones hold.
@@ -210,6 +210,11 @@ export class ForkExecTracker {
         this.giveUpOn(message.pid);
         this.awaited.set(message.pid, { ...message, origin });
     }
+  }
+
+  /** The shim is in the program that was started with this pid, though it may stay off. */
+  heardFrom(pid: number | null): void {
+    this.awaited.delete(pid);
   }
 
   /** Gives a process log to each program that the shim did not get into. */

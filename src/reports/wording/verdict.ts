@@ -117,7 +117,7 @@ function countOf(heads: FindingsHead[]): string {
       details.trigger === 'exit' ||
       details.checkedUntil ||
       details.onlyCrashed ||
-      hasLoss({ losses }, 'no-exit-checks', 'shim-not-loaded')
+      hasLoss({ losses }, 'no-exit-checks', 'exit-checks-skipped', 'shim-not-loaded', 'not-enabled')
         ? pid
         : null,
     ),

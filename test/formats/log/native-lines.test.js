@@ -17,6 +17,7 @@ const BUILD_IN_BUFFER = /(leak_text|scanner\/report|base\/log)\.cpp$/;
 const WORDS = {
   '%s': [BANNER],
   '%s: %s': ['demo', 'unknown option x'],
+  '%s: %s; malloc debug stays off': ['demo', 'a sanitizer has replaced malloc'],
   '%s: using libc.debug.malloc %s (%s)': ['demo', '10', 'chk'],
   'get_malloc_leak_info: %s': ['Out of memory.'],
   'Scanning %.*s %s': ['demo', 'at exit'],
