@@ -7,6 +7,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <climits>
 #include <cstdio>
@@ -115,7 +116,10 @@ void AdoptHeldLog() {
     const ssize_t length = readlink(link, target, sizeof target - 1);
     if (length < 0) continue;
     target[length] = '\0';
-    if (strcmp(target, path_pattern) == 0 && fstat64(number, &held_log.status) == 0) held_log.descriptor = number;
+    // After pivot_root, the old root is a folder of the new one.
+    const size_t skipped = length - std::min<size_t>(length, strlen(path_pattern));
+    if (strcmp(target + skipped, path_pattern) == 0 && fstat64(number, &held_log.status) == 0)
+      held_log.descriptor = number;
   }
 }
 

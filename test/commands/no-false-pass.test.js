@@ -1,4 +1,5 @@
 // Each way in which code went unchecked must end in a finding, or in an inconclusive check.
+import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
@@ -6,6 +7,7 @@ import t from 'tap';
 import { leak, logged } from '../support/logs.js';
 import { root, workspace } from '../support/mdtool.js';
 import { compile } from '../support/native.js';
+import { requires } from '../support/requires.js';
 import { host } from '../support/targets.js';
 
 const needs = host.requires;
@@ -42,6 +44,15 @@ t.test('a child that becomes another user is heard, and the log stays private', 
   copyFileSync(await compile('no_descriptors.c'), file('faulty'));
   chmodSync(folder, 0o755);
   t.same(outline(checkedRun(t, ['setpriv', '--reuid=65534', file('faulty')])), [1, 'rear-guard'], 'and after exec');
+});
+
+const BWRAP = ['bwrap', '--ro-bind', '/', '/', '--unshare-all', '--proc', '/proc', '--dev', '/dev'];
+const withBwrap = requires({ 'g++': 'g++', bubblewrap: 'bwrap' });
+if (!withBwrap.skip && spawnSync(BWRAP[0], [...BWRAP.slice(1), 'true']).status !== 0)
+  withBwrap.skip = 'namespaces are forbidden here';
+
+t.test('a child that sees only read-only files is heard', { ...withBwrap }, async (t) => {
+  t.same(outline(checkedRun(t, [...BWRAP, await compile('no_descriptors.c')])), [1, 'rear-guard']);
 });
 
 t.test('a process with no free descriptor is heard', { ...needs }, async (t) => {

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/seccomp.h>
+#include <sched.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -27,7 +28,11 @@
 namespace mdtool {
 namespace {
 
-constexpr long kLandlockRestrictSelf = 446;  // Linux 5.13; the same on every architecture.
+bool ChangesFileSystem(long number, long flags) {
+  constexpr long kLandlockRestrictSelf = 446;  // Linux 5.13; the same on every architecture.
+  return number == kLandlockRestrictSelf || number == SYS_pivot_root ||
+         (number == SYS_clone && (flags & CLONE_NEWNS) != 0);
+}
 
 // With no filter or with flags that it refuses, the call only asks what the kernel can do.
 bool EntersSeccomp(long number, int first, int second, long filter) {
@@ -74,7 +79,7 @@ __attribute__((noinline, cold)) void BeforeSandbox(long number, long first, long
   const ScopedShimCall call;
   // Most sandboxes forbid opening a file for writing.
   HoldLogOpen();
-  if (!is_active || number == kLandlockRestrictSelf || SharesParentsMemory()) return;
+  if (!is_active || ChangesFileSystem(number, first) || SharesParentsMemory()) return;
   if (!ChecksWouldSurvive(number, first, second, filter)) StandBack(call.is_nested());
 }
 
@@ -96,7 +101,7 @@ MDTOOL_EXPORT long syscall(long number, ...) noexcept {
   va_end(rest);
   // Another allocator may call this as it starts, and the shim must not start inside that.
   if (next_libc.syscall == nullptr) FindNextLibc();
-  if (number == kLandlockRestrictSelf ||
+  if (ChangesFileSystem(number, first) ||
       EntersSeccomp(number, static_cast<int>(first), static_cast<int>(second), third))
     BeforeSandbox(number, first, second, third);
   return next_libc.syscall(number, first, second, third, fourth, fifth, sixth);
