@@ -98,6 +98,11 @@ t.test('a child that is built with a sanitizer runs as it would, and is named', 
   }
 });
 
+t.test('so does a child under valgrind', requires({ 'g++': 'g++', valgrind: 'valgrind' }), async (t) => {
+  const { stdout, losses } = checkedRun(t, ['sh', '-c', 'valgrind -q "$0" 2>&1', await compile('run_cases.c')]);
+  t.same([stdout, losses], ['', ['not-enabled']]);
+});
+
 t.test('a process that is killed is no pass, whatever the options', { ...needs }, async (t) => {
   const starter = await compile('starts_child.c', { flags: ['-w', '-ldl'] });
   const flags = ['--options', 'backtrace leak_track', '--keep', 'raw'];

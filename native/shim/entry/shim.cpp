@@ -89,6 +89,13 @@ bool HasSanitizer() {
   return false;
 }
 
+bool IsUnderMemcheck() {
+  for (const link_map* module = _r_debug.r_map; module != nullptr; module = module->l_next) {
+    if (strstr(module->l_name, "/vgpreload_memcheck-") != nullptr) return true;
+  }
+  return false;
+}
+
 bool StayOff(const char* cause) {
   LogWriter(Priority::kError).Line("%s: %s; malloc debug stays off", ProgramName(), cause);
   return false;
@@ -97,6 +104,7 @@ bool StayOff(const char* cause) {
 bool Activate() {
   if (!LoadOptions()) return false;
   if (HasSanitizer()) return StayOff("a sanitizer has replaced malloc");
+  if (IsUnderMemcheck()) return StayOff("valgrind has replaced malloc");
   if (!InitQuarantine() || !InitGuardPages()) return StayOff("out of memory");
   InitThreadState();
   InitUnwinder();
