@@ -9,9 +9,13 @@
 namespace mdtool::glibc {
 namespace {
 
+// What speaks for a chunk beside its header, from the least to the most.
+enum class Evidence { kNone, kHasNeighbour, kIsPointedTo };
+
 struct MappedChunk {
   AddressRange mapping;  // Empty for none.
   Block block;
+  Evidence evidence = Evidence::kNone;
 };
 
 class MappedChunkFinder {
@@ -20,7 +24,8 @@ class MappedChunkFinder {
 
   bool Run() {
     Search();
-    DropLookalike();
+    if (!AddsUp()) DropDoubtful();
+    if (!AddsUp()) DropLookalike();
     if (found_.failed()) return walk_.failure.SetOutOfMemory();
     if (!AddsUp()) {
       return walk_.Refuse("the mapped chunks do not add up to malloc's count", AddressOf(walk_.parameters));
@@ -82,9 +87,50 @@ class MappedChunkFinder {
     return outer;
   }
 
-  // Two words of the program's own mappings can look like a header. The surplus then tells which.
+  // Two words of the program's own mappings can look like a header, and a JVM's heap has many such.
+  void DropDoubtful() {
+    NoteNeighbours();
+    NotePointers();
+    for (const Evidence least : {Evidence::kHasNeighbour, Evidence::kIsPointedTo}) {
+      if (!AddsUp(least)) continue;
+      const auto is_doubtful = [&](const MappedChunk& chunk) { return chunk.evidence < least; };
+      found_.resize(std::remove_if(found_.begin(), found_.end(), is_doubtful) - found_.begin());
+      return;
+    }
+  }
+
+  // A true chunk mostly touches the end of a mapping, or the next chunk.
+  void NoteNeighbours() {
+    const Mappings& mappings = walk_.process.mappings;
+    for (size_t index = 0; index < found_.size(); ++index) {
+      const auto [begin, end] = found_[index].mapping;
+      if (mappings.Find(begin)->range.begin == begin || mappings.Find(end - 1)->range.end == end ||
+          (index > 0 && found_[index - 1].mapping.end == begin) ||
+          (index + 1 < found_.size() && found_[index + 1].mapping.begin == end)) {
+        found_[index].evidence = Evidence::kHasNeighbour;
+      }
+    }
+  }
+
+  void NotePointers() {
+    for (const Mapping& mapping : walk_.process.mappings) {
+      if (!mapping.is_readable || !mapping.is_writable || mapping.is_shared || mapping.IsDevice()) continue;
+      for (uintptr_t page = mapping.range.begin; page < mapping.range.end; page += page_bytes_) {
+        if (!pages_.Contains(mapping, page)) continue;
+        for (uintptr_t word = page; word < page + page_bytes_; word += kWord) NotePointer(At<uintptr_t>(word));
+      }
+    }
+  }
+
+  void NotePointer(uintptr_t value) {
+    if (value == 0 || value % kBlockAlignment != 0) return;
+    MappedChunk* chunk = std::partition_point(found_.begin(), found_.end(),
+                                              [&](const MappedChunk& each) { return each.block.address < value; });
+    if (chunk != found_.end() && chunk->block.address == value) chunk->evidence = Evidence::kIsPointedTo;
+  }
+
+  // If there is just one, the surplus tells which.
   void DropLookalike() {
-    if (AddsUp()) return;
     const size_t surplus = FoundBytes() - AlignDown(walk_.parameters->mapped_bytes, page_bytes_);
     const auto fits = [&](const MappedChunk& chunk) { return chunk.mapping.size() == surplus; };
     if (std::count_if(found_.begin(), found_.end(), fits) != 1) return;
@@ -93,16 +139,17 @@ class MappedChunkFinder {
   }
 
   // Where malloc's sum drifts upwards, it is only a bound, and the proof rests on the count.
-  bool AddsUp() const {
+  bool AddsUp(Evidence least = Evidence::kNone) const {
     const Arena& arena = walk_.arenas[0];
-    const size_t sum = walk_.parameters->mapped_bytes;
-    return (arena.overcounts_mapped_bytes() ? FoundBytes() <= sum : FoundBytes() == sum) &&
-           walk_.parameters->CountsMappedChunks(found_.size(), arena);
+    const size_t sum = walk_.parameters->mapped_bytes, bytes = FoundBytes(least);
+    const auto counts = [&](const MappedChunk& chunk) { return chunk.evidence >= least; };
+    return (arena.overcounts_mapped_bytes() ? bytes <= sum : bytes == sum) &&
+           walk_.parameters->CountsMappedChunks(std::count_if(found_.begin(), found_.end(), counts), arena);
   }
 
-  size_t FoundBytes() const {
+  size_t FoundBytes(Evidence least = Evidence::kNone) const {
     size_t bytes = 0;
-    for (const MappedChunk& chunk : found_) bytes += chunk.mapping.size();
+    for (const MappedChunk& chunk : found_) bytes += chunk.evidence >= least ? chunk.mapping.size() : 0;
     return bytes;
   }
 

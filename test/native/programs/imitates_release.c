@@ -3,7 +3,7 @@
 // usage: imitates_release MINOR [REMAPS [STATE]]
 //   MINOR   28 for 2.28, and so on
 //   REMAPS  how often a mapped block was resized
-//   STATE   paged-cache, lookalike, all-unmapped, lost-header or broken-cache
+//   STATE   paged-cache, lookalike, many-lookalikes, all-unmapped, lost-header or broken-cache
 #define _GNU_SOURCE
 #include <link.h>
 #include <malloc.h>
@@ -130,6 +130,11 @@ static void imitate(size_t remaps) {
   mapped_bytes[0] += remaps * HEADER;
   mapped_bytes[1] += remaps * HEADER;
   if (is("lost-header")) ((size_t*)kept[1])[-1] = 0;
+  // As in a JVM's heap, and of the size that the true ones have.
+  if (is("many-lookalikes")) {
+    size_t* own = mmap(NULL, 8 * LARGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    for (int at = 1; at < 7; at += 2) own[at * LARGE / sizeof *own + 1] = ((size_t*)kept[1])[-1];
+  }
   if (is("lookalike")) {
     size_t* own = mmap(NULL, 3 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     own[1] = (3 * PAGE - HEADER) | 2;
