@@ -81,6 +81,7 @@ t.test('as 2.43 and 2.44: the sum of mapped bytes grows with each mremap', { ...
   }
   t.same(await scanImitation(t, 43, 3, 'lookalike'), found(mappedIn(43)), "the program's own mapping is no block");
   t.same(await scanImitation(t, 43, 3, 'many-lookalikes'), found(mappedIn(43)), 'nor are several');
+  t.match(await scanImitation(t, 43, 3, 'perfect-lookalikes'), { status: 2, stderr: /no fault of the program's/ });
   t.match(await scanImitation(t, 42, 256), { status: 2, stderr: /do not add up/ }, 'earlier sums must be exact');
 });
 

@@ -27,6 +27,11 @@ class MappedChunkFinder {
     if (!AddsUp()) DropDoubtful();
     if (!AddsUp()) DropLookalike();
     if (found_.failed()) return walk_.failure.SetOutOfMemory();
+    if (FoundBytes() > walk_.parameters->mapped_bytes) {
+      return walk_.failure.Set(
+          "The program's own memory holds words that the scan cannot tell from the headers of large blocks. That is no "
+          "fault of the program's. Run it with `mdtool run`.");
+    }
     if (!AddsUp()) {
       return walk_.Refuse("the mapped chunks do not add up to malloc's count", AddressOf(walk_.parameters));
     }

@@ -3,7 +3,7 @@
 // usage: imitates_release MINOR [REMAPS [STATE]]
 //   MINOR   28 for 2.28, and so on
 //   REMAPS  how often a mapped block was resized
-//   STATE   paged-cache, lookalike, many-lookalikes, all-unmapped, lost-header or broken-cache
+//   STATE   paged-cache, lookalike, many-lookalikes, perfect-lookalikes, all-unmapped, lost-header or broken-cache
 #define _GNU_SOURCE
 #include <link.h>
 #include <malloc.h>
@@ -131,9 +131,13 @@ static void imitate(size_t remaps) {
   mapped_bytes[1] += remaps * HEADER;
   if (is("lost-header")) ((size_t*)kept[1])[-1] = 0;
   // As in a JVM's heap, and of the size that the true ones have.
-  if (is("many-lookalikes")) {
+  if (is("many-lookalikes") || is("perfect-lookalikes")) {
     size_t* own = mmap(NULL, 8 * LARGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    for (int at = 1; at < 7; at += 2) own[at * LARGE / sizeof *own + 1] = ((size_t*)kept[1])[-1];
+    for (int at = 1; at < 7; at += 2) {
+      size_t* header = own + at * LARGE / sizeof *own;
+      header[1] = ((size_t*)kept[1])[-1];
+      if (is("perfect-lookalikes")) own[at] = (size_t)(header + 2);
+    }
   }
   if (is("lookalike")) {
     size_t* own = mmap(NULL, 3 * PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
