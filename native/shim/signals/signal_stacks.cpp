@@ -9,6 +9,7 @@
 
 #include "base/export.h"
 #include "base/exported_functions.h"
+#include "base/hidden_child.h"
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
@@ -43,34 +44,13 @@ void ReleaseStack(void* memory) {
   if (current.ss_sp != memory || next_libc.sigaltstack(&none, nullptr) == 0) UnmapPrivate(memory);
 }
 
-bool HasFaults(const sigset_t* set) {
-  return set != nullptr && (sigismember(set, SIGSEGV) == 1 || sigismember(set, SIGBUS) == 1);
-}
-
-int SetMask(decltype(LibcFunctions::sigprocmask) next, int how, const sigset_t* wanted, sigset_t* old) {
-  if ((!HasFaults(wanted) && blocked_faults == 0) || !IsChained(SIGSEGV)) return next(how, wanted, old);
-  sigset_t set = wanted == nullptr ? sigset_t{} : *wanted;
-  unsigned named = 0;
-  for (const int signal : kFaultSignals) {
-    if (sigismember(&set, signal) == 1) named |= 1U << signal;
-    if (how != SIG_UNBLOCK) sigdelset(&set, signal);
-  }
-  if (const int result = next(how, wanted == nullptr ? nullptr : &set, old); result != 0) return result;
-  for (const int signal : kFaultSignals) {
-    if (old != nullptr && (blocked_faults >> signal & 1) != 0) sigaddset(old, signal);
-  }
-  // A child of vfork must not change its parent's record.
-  if (wanted != nullptr && IsKnownProcess()) {
-    blocked_faults = how == SIG_SETMASK ? named : how == SIG_BLOCK ? blocked_faults | named : blocked_faults & ~named;
-  }
-  return 0;
-}
-
 // A thread can start with them blocked: by its attributes, through exec, or as one that libc makes for a timer.
 void UnblockFaults() {
-  sigset_t mask;
-  next_libc.pthread_sigmask(SIG_BLOCK, nullptr, &mask);
-  if (HasFaults(&mask)) SetMask(next_libc.pthread_sigmask, SIG_SETMASK, &mask, nullptr);
+  sigset_t faults, before;
+  sigemptyset(&faults);
+  for (const int signal : kFaultSignals) sigaddset(&faults, signal);
+  ChangeSignalMask(SIG_UNBLOCK, faults, &before);
+  for (const int signal : kFaultSignals) blocked_faults |= sigismember(&before, signal) == 1 ? 1U << signal : 0;
 }
 
 __attribute__((noinline)) void PrepareThread() {
@@ -110,6 +90,26 @@ __attribute__((noinline)) ThreadFunction StarterFor(ThreadFunction function) {
     if (thread_functions[index].compare_exchange_strong(known, function) || known == function) return kStarters[index];
   }
   return function;
+}
+
+int SetMask(decltype(LibcFunctions::sigprocmask) next, int how, const sigset_t* wanted, sigset_t* old) {
+  const bool has_faults = wanted != nullptr && (sigismember(wanted, SIGSEGV) == 1 || sigismember(wanted, SIGBUS) == 1);
+  if ((!has_faults && blocked_faults == 0) || !IsChained(SIGSEGV)) return next(how, wanted, old);
+  sigset_t set = wanted == nullptr ? sigset_t{} : *wanted;
+  unsigned named = 0;
+  for (const int signal : kFaultSignals) {
+    if (sigismember(&set, signal) == 1) named |= 1U << signal;
+    if (how != SIG_UNBLOCK) sigdelset(&set, signal);
+  }
+  if (const int result = next(how, wanted == nullptr ? nullptr : &set, old); result != 0) return result;
+  for (const int signal : kFaultSignals) {
+    if (old != nullptr && (blocked_faults >> signal & 1) != 0) sigaddset(old, signal);
+  }
+  // A child of vfork must not change its parent's record.
+  if (wanted != nullptr && IsKnownProcess()) {
+    blocked_faults = how == SIG_SETMASK ? named : how == SIG_BLOCK ? blocked_faults | named : blocked_faults & ~named;
+  }
+  return 0;
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 
 namespace mdtool {
 
-// While the shim starts, on the main thread, once SIGSEGV is chained.
+// While the shim starts, on the main thread.
 void PrepareThreadsForFaults();
 
 // pthread_sigmask, as the program knows it.
