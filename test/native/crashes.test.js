@@ -66,7 +66,7 @@ t.test('a crash shows the damage that led to it, and the trace', host.requires, 
 
 t.test('an abort inside the allocator does not hang', host.requires, async (t) => {
   const { signal, errors } = await runShimmed(t, await crashes(), ['allocator'], { options: 'backtrace' });
-  t.match([signal, errors.length, errors[0]], ['SIGABRT', 1, { detector: 'allocator', message: /invalid pointer/ }]);
+  t.match([signal, errors.length, errors[0]], ['SIGABRT', 1, { detector: 'allocator', message: /invalid size/ }]);
 });
 
 const dumpsHere =

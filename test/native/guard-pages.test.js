@@ -166,7 +166,7 @@ t.test('dumps, traces and scans have the guarded blocks', host.requires, async (
 t.test('a scan from outside has them too', attaching(), async (t) => {
   for (const options of [CHECKS, 'guard_pages']) {
     const env = { LD_PRELOAD: await shimFor(host), LIBC_DEBUG_MALLOC_OPTIONS: options };
-    const { child } = await startTarget(t, await compile('guarded.c', { flags: ['-w'] }), ['leak_and_wait'], env);
+    const { child } = await startTarget(t, await guarded(), ['leak_and_wait'], env);
     const { captures } = workspace(t).json(['unreachable', String(child.pid)]);
     t.match(captures[0], { bytes: 4000, blocks: 1, partial: false }, options);
   }

@@ -44,7 +44,7 @@ static void fault_protected(char* block) { block[24] = 1; }
 // Breaks the size of the allocator's own chunk, which lies before all that the shim adds.
 static void fault_allocator(void) {
   char* block = malloc(2000);
-  memset(block - 16 - sizeof(size_t), 0x7f, sizeof(size_t));
+  ((size_t*)(block - 16))[-1] = 0x11;
   free(block);
 }
 
