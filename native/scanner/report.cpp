@@ -29,6 +29,26 @@ bool PrintLines(pid_t pid, Priority priority, TextBuffer& text) {
   return is_whole && WriteAll(STDOUT_FILENO, lines.data(), lines.size());
 }
 
+// The leaks of one size and type that have no stack. There can be millions, and a few show what they hold.
+struct StacklessGroup {
+  static constexpr size_t kListed = 8;
+
+  // False if the leak is to be listed by itself.
+  bool Absorbs(const LeakRecord& leak) {
+    if (++count <= kListed) return false;
+    if (count == kListed + 1) {
+      rest = leak;
+    } else {
+      rest.similar += {1, leak.size};
+      rest.similar_referenced += leak.referenced;
+    }
+    return true;
+  }
+
+  size_t count = 0;
+  LeakRecord rest{};
+};
+
 }  // namespace
 
 bool PrintReport(const Report& report, bool with_contents) {
@@ -49,18 +69,18 @@ bool PrintReport(const Report& report, bool with_contents) {
   InitDemangler();
   TypeNames types(report.target, report.mappings);
   RemoteFrames frames(report.target, report.images, report.mappings);
-  // Leaks with no stack fold by size and type, and there can be millions. A few of a group show what it holds.
-  constexpr size_t kContentsPerGroup = 8;
-  std::map<std::pair<size_t, const char*>, size_t> stackless_counts;
-  for (const LeakRecord& leak : report.result.leaks) {
+  std::map<std::pair<size_t, const char*>, StacklessGroup> stackless;
+  const auto append_head = [&](const LeakRecord& leak, const char* type) {
     AppendFigures(leak, text);
+    if (type != nullptr) text.Printf("   type: %s\n", type);
+  };
+  for (const LeakRecord& leak : report.result.leaks) {
     uintptr_t first_word = 0;
     if (leak.size >= sizeof first_word) memcpy(&first_word, leak.contents, sizeof first_word);
     const char* type = types.OfFirstWord(first_word);
-    if (type != nullptr) text.Printf("   type: %s\n", type);
-    if (with_contents && (leak.frame_count > 0 || ++stackless_counts[{leak.size, type}] <= kContentsPerGroup)) {
-      AppendContents(leak, text);
-    }
+    if (leak.frame_count == 0 && stackless[{leak.size, type}].Absorbs(leak)) continue;
+    append_head(leak, type);
+    if (with_contents) AppendContents(leak, text);
     if (leak.frame_count > 0) {
       // The record has only the first frames.
       uintptr_t pcs[kMaxFrames];
@@ -68,6 +88,9 @@ bool PrintReport(const Report& report, bool with_contents) {
       frames.Append({pcs, static_cast<size_t>(depth)}, text);
     }
     if (text.size() >= kBatchBytes && !PrintLines(pid, Priority::kError, text)) return false;
+  }
+  for (const auto& [size_and_type, group] : stackless) {
+    if (group.count > StacklessGroup::kListed) append_head(group.rest, size_and_type.second);
   }
   return PrintLines(pid, Priority::kError, text);
 }

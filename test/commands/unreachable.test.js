@@ -78,6 +78,15 @@ t.test('with no stacks there are still leads', attaching(), async (t) => {
   t.same(echoed.stdout.split('\0').slice(1, -1), words);
 });
 
+t.test('many like leaks are one, with all that they point to', attaching(), async (t) => {
+  const { pid, json } = await scene(t, 'live_target.cpp', ['owners']);
+  const [{ leaks, partial }] = json(['unreachable', String(pid)]).captures;
+  t.same(
+    [partial, ...leaks.map((leak) => [leak.blocks, leak.bytes, leak.referencedBlocks, leak.referencedBytes])],
+    [false, [1000, 40_000, 1000, 104_000]],
+  );
+});
+
 t.test('--every shows what grows, until Ctrl-C', attaching(), async (t) => {
   const { pid, start, json } = await scene(t, 'live_target.cpp', ['grow']);
   const watch = start(['unreachable', String(pid), '--every', '150ms']);

@@ -89,7 +89,7 @@ class Scan extends CaptureDraft {
     this.leaks.push(leak);
   }
 
-  /** A scan from outside lists every leak, and there can be millions, so those with no stack fold as they come. */
+  /** A scan from outside lists several leaks of each size and type that have no stack. They fold as they come. */
   private settleLast(): void {
     const leak = this.leaks.at(-1);
     if (!leak || this.details.trigger !== 'outside') return;

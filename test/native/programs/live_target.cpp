@@ -1,6 +1,7 @@
 // A process to scan from outside. It prints "ready", and goes on until standard input ends.
 // usage: live_target MODE [WORD...]
 //   clues    loses objects of two classes, and strings, all of one size, and one block of its own mapping
+//   owners   loses 1,000 blocks of one size that each point to another
 //   grow     loses one block at the start, and then one of another size every few milliseconds
 //   corrupt  overwrites the size of a chunk
 //   private  forbids tracing
@@ -52,6 +53,11 @@ void LoseClues() {
   for (int i = 0; i < 150; i++) sink = new shop::Order;
   for (int i = 0; i < 3; i++) sink = new shop::Cart<int>;
   for (int i = 0; i < 5; i++) sink = strcpy(static_cast<char*>(calloc(1, 75)), "session of café 7");
+}
+
+void LoseOwners() {
+  for (int i = 0; i < 1000; i++) *static_cast<void**>(sink = calloc(1, 40)) = calloc(1, 104);
+  sink = nullptr;
 }
 
 void LoseOne() {
@@ -114,6 +120,7 @@ int main(int argc, char** argv) {
   if (mode == "signals") return CountSignals(), 0;
   if (mode == "blocked") return Block(), 0;
   if (mode == "clues") LoseClues();
+  if (mode == "owners") LoseOwners();
   if (mode == "grow") return sink = calloc(1, 5000), Serve(LoseOne), 0;
   if (mode == "corrupt") Corrupt();
   if (mode == "private") prctl(PR_SET_DUMPABLE, 0);
