@@ -63,6 +63,15 @@ t.test('a fork while other threads are in the dynamic loader', host.requires, as
   t.equal(log.match(/unreachable out of/g).length, 101, 'every child is scanned');
 });
 
+t.test('blocks whose pages a fork leaves out', host.requires, async (t) => {
+  for (const options of [DEFAULT_CHECKS, `${UNGUARDED} leak_track backtrace_dump_on_exit`]) {
+    for (const words of [[], ['exec']]) {
+      const { stdout, errors } = await run(t, 'unforked_blocks.c', words, { options });
+      t.same([stdout, errors], ['status 0\n', []], options);
+    }
+  }
+});
+
 const sandboxed = (t, ...words) => run(t, 'restricts_itself.c', words, { options: `${DEFAULT_CHECKS} verbose` });
 const lossesOf = ({ captures }) => captures.flatMap(({ losses }) => losses.map(({ kind }) => kind));
 

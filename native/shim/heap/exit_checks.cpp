@@ -42,20 +42,18 @@ bool TakeDamage(Block block, const Pattern& guard, std::optional<Damage>& damage
   return true;
 }
 
-bool FindFaults(Block block, Faults& faults) {
+bool FindFaults(Block block, bool with_inherited, PresentPages& pages, Faults& faults) {
+  if (!pages.Hold(block.front())) return false;
   const ScopedReadable front(block.front());
+  if (!with_inherited && block.is_inherited()) return false;
   if (!block.HasLiveTag()) {
     faults.bad_tag = block.tag();
     return true;
   }
-  const ScopedReadable rear(block.rear());
   const bool is_front_damaged = TakeDamage(block, Pattern::FrontGuard(block), faults.front);
+  if (!pages.Hold(block.rear())) return is_front_damaged;
+  const ScopedReadable rear(block.rear());
   return TakeDamage(block, Pattern::RearGuard(block), faults.rear) || is_front_damaged;
-}
-
-bool IsInherited(Block block) {
-  const ScopedReadable front(block.front());
-  return block.is_inherited();
 }
 
 bool HasGuardsToCheck() {
@@ -66,6 +64,7 @@ bool HasGuardsToCheck() {
 // A block that is never freed is checked nowhere else. Reports take locks, so each is made outside the pause. They are
 // not gathered first, since there may be no memory for a list.
 void CheckLiveBlocks(const ErrorContext& context, bool with_inherited = true) {
+  PresentPages pages;
   for (uint64_t from = 0;;) {
     Faults faults;
     {
@@ -73,7 +72,7 @@ void CheckLiveBlocks(const ErrorContext& context, bool with_inherited = true) {
       if (!pause.holds()) return LogExitChecksSkipped(kPauseFailure);
       while ((faults.address = live_map.FirstFrom(from)) != 0) {
         from = uint64_t{faults.address} + 1;
-        if ((with_inherited || !IsInherited(Block(faults.address))) && FindFaults(Block(faults.address), faults)) break;
+        if (FindFaults(Block(faults.address), with_inherited, pages, faults)) break;
       }
     }
     if (faults.address == 0) return;

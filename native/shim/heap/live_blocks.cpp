@@ -10,8 +10,10 @@ namespace mdtool {
 ListFailure CollectLiveBlocks(PrivateVector<LiveBlock>& blocks) {
   const ScopedHeapPause pause;
   if (!pause.holds()) return kPauseFailure;
+  PresentPages pages;
   live_map.ForEach([&](uintptr_t address) {
     const Block block(address);
+    if (!pages.Hold(block.front())) return;
     const ScopedReadable front(block.front());
     // A block whose header was overwritten has no known size. It is reported as an error, when freed or at exit.
     if (!block.HasLiveTag()) return;

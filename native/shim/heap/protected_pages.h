@@ -2,8 +2,11 @@
 // writes where the allocator underneath does not, so it keeps track of them.
 #pragma once
 
+#include <unistd.h>
+
 #include <atomic>
 
+#include "base/private_memory.h"
 #include "shim/heap/block.h"
 
 namespace mdtool {
@@ -38,6 +41,24 @@ class ScopedReadable {
 
   const AddressRange range_;
   uint32_t opened_pages_ = 0;  // A bit for each.
+};
+
+// A fork's child lacks the pages that the program has marked MADV_DONTFORK.
+class PresentPages {
+ public:
+  bool Hold(AddressRange range) {
+    return fork_depth == 0 || range.size() == 0 || (Holds(range.begin) && Holds(range.end - 1)) ||
+           MayBeProtected(range);
+  }
+
+ private:
+  bool Holds(uintptr_t address) {
+    const uintptr_t page = AlignDown(address, getpagesize());
+    if (page != last_page_ && IsReadable(page)) last_page_ = page;
+    return page == last_page_;
+  }
+
+  uintptr_t last_page_ = 0;
 };
 
 }  // namespace mdtool
