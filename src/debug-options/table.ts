@@ -132,6 +132,8 @@ export const OPTION_RULES: OptionRule[] = [
     effect: 'Lets signal 48 log the blocks that nothing points to.' },
   { name: 'check_unreachable_on_exit', since: null,
     effect: 'Logs the blocks that nothing points to at exit.' },
+  { name: 'log_contents', since: null, needs: ['check_unreachable_on_exit', 'check_unreachable_on_signal'],
+    effect: 'Makes scans log the first 32 bytes of each leak, which may hold secrets.' },
   { name: 'guard_pages', since: null, operand: allOrNothing,
     effect: 'Ends a sample of blocks at an inaccessible page: catches reads and writes past the end or after the free.' },
   { name: 'front_guard_pages', since: null, operand: allOrNothing,

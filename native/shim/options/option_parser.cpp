@@ -97,6 +97,7 @@ constexpr OptionRule kRules[] = {
     {"verbose", nullptr, kFlag, Set<&O::verbose>},
     {"check_unreachable_on_signal", nullptr, kFlag, Set<&O::check_unreachable_on_signal>},
     {"check_unreachable_on_exit", nullptr, kFlag, Set<&O::check_unreachable_on_exit>},
+    {"log_contents", nullptr, kFlag, Set<&O::log_contents>},
     {"guard_pages", nullptr, kAll, SetGuardPages<GuardPageSide::kRear>},
     {"front_guard_pages", nullptr, kAll, SetGuardPages<GuardPageSide::kFront>},
     {"verify_deallocation", nullptr, kFlag, Set<&O::verify_deallocation>},

@@ -45,6 +45,7 @@ struct Options {
   bool verify_pointers = false;  // Implied by every option that turns on Android's live table.
   bool check_unreachable_on_signal = false;
   bool check_unreachable_on_exit = false;
+  bool log_contents = false;
   bool abort_on_error = false;
   bool verbose = false;
   bool log_allocator_stats_on_signal = false;
