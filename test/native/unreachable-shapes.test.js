@@ -145,13 +145,16 @@ for (const ending of ['exit', 'signal']) {
   });
 }
 
-t.test('the exit check lists all with contents, and the signal 100 without', { ...native }, async (t) => {
-  const scans = await triggered(t, 'many', 'signal', 'check_unreachable_on_signal check_unreachable_on_exit');
+t.test('the exit check lists all and the signal 100, with contents only if asked', { ...native }, async (t) => {
+  const scans = (more) =>
+    triggered(t, 'many', 'signal', `check_unreachable_on_signal check_unreachable_on_exit ${more}`);
   const outline = ({ blocks, partial, leaks }) => [blocks, partial, leaks.length, leaks[0].contents !== null];
-  t.same(scans.map(outline), [
-    [120, true, 100, false],
-    [120, false, 120, true],
-  ]);
+  for (const isAsked of [false, true]) {
+    t.same((await scans(isAsked ? 'log_contents' : '')).map(outline), [
+      [120, true, 100, isAsked],
+      [120, false, 120, isAsked],
+    ]);
+  }
 });
 
 t.test('the exit check needs no wiping of the stack', { ...native }, async (t) => {

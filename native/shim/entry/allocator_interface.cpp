@@ -88,7 +88,7 @@ void CheckUnreachable(Trigger trigger, const CallingThread& thread) {
   if (fork_depth != 0) allocator.is_inherited = [](uintptr_t block) { return Block(block).is_inherited(); };
   ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
                   [&](const ScanResult& result) {
-                    LogLeakRecords(result, is_exit);
+                    LogLeakRecords(result, options.log_contents);
                     LogLargestReachable(result);
                   });
 }
