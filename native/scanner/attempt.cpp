@@ -102,7 +102,7 @@ class Attempt {
     if (order_.lists_holders) {
       const Snapshot snapshot{target_,         images_, process_,         allocator,
                               copy_.written(), status_, pause_ns_ / 1000, copy_.skipped_pages()};
-      heap_document_ = DescribeHeap(snapshot, order_.symbol_files, result_.failure);
+      heap_document_ = DescribeHeap(snapshot, order_.symbol_files, order_.with_contents, result_.failure);
     }
     const bool is_swept =
         order_.lists_holders ? !heap_document_.empty() : Sweep(process_, allocator, order_.limit, result_);

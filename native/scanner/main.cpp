@@ -28,16 +28,16 @@ bool ParseNumber(const char* text, unsigned long long& number) {
 
 bool ParseOrder(int count, char** arguments, ScanOrder& order) {
   unsigned long long pid = 0, limit = 0, timeout = 0;
-  const bool lists_holders = count >= 3 && count % 2 == 1 && strcmp(arguments[2], "--heap") == 0;
-  const bool with_contents = count == 4 && strcmp(arguments[3], "--contents") == 0;
-  if (!lists_holders && ((count != 3 && !with_contents) || !ParseNumber(arguments[2], limit))) return false;
+  const bool with_contents = count >= 4 && strcmp(arguments[3], "--contents") == 0;
+  const int first_pair = with_contents ? 4 : 3;
+  const bool lists_holders = count >= 3 && (count - first_pair) % 2 == 0 && strcmp(arguments[2], "--heap") == 0;
+  if (!lists_holders && (count != first_pair || !ParseNumber(arguments[2], limit))) return false;
   if (!ParseNumber(arguments[1], pid) || pid > INT_MAX) return false;
   const char* setting = getenv("MDTOOL_SCAN_TIMEOUT");
   if (setting == nullptr || !ParseNumber(setting, timeout)) timeout = 0;
   order = {static_cast<pid_t>(pid), static_cast<size_t>(limit), with_contents, static_cast<unsigned>(timeout),
            lists_holders};
-  for (int pair = 3; lists_holders && pair < count; pair += 2)
-    order.symbol_files[arguments[pair]] = arguments[pair + 1];
+  for (int pair = first_pair; pair < count; pair += 2) order.symbol_files[arguments[pair]] = arguments[pair + 1];
   return true;
 }
 
@@ -127,8 +127,10 @@ int main(int count, char** arguments) {
   if (getppid() != parent) return 2;
   mdtool::ScanOrder order{};
   if (!mdtool::ParseOrder(count, arguments, order))
-    return fputs("usage: mdtool-scan PID LIMIT [--contents]\n       mdtool-scan PID --heap [MODULE SYMBOL_FILE]...\n",
-                 stderr),
+    return fputs(
+               "usage: mdtool-scan PID LIMIT [--contents]\n"
+               "       mdtool-scan PID --heap [--contents] [MODULE SYMBOL_FILE]...\n",
+               stderr),
            2;
   return mdtool::Scan(order, arguments);
 }

@@ -14,7 +14,9 @@ const rowsOf = ({ children }) => children.flatMap((row) => [row, ...rowsOf(row)]
 
 /** Throws unless every sum in the document holds. */
 async function describe(pid) {
-  const heap = JSON.parse(execFileSync(await scannerPath(), [String(pid), '--heap'], { maxBuffer: 1 << 26 }));
+  const heap = JSON.parse(
+    execFileSync(await scannerPath(), [String(pid), '--heap', '--contents'], { maxBuffer: 1 << 26 }),
+  );
   const { memory, holders, mappings } = heap;
   const parts = ['liveResidentBytes', 'freeBytes', 'mappedBytes', 'stackBytes', 'fileBytes'].map((key) => memory[key]);
   const sums = [

@@ -30,11 +30,13 @@ std::string PreviewOf(AddressRange block, bool is_text) {
 
 class Document {
  public:
-  Document(const Snapshot& snapshot, const BlockIndex& blocks, const Holders& holders, const Ownership& ownership)
+  Document(const Snapshot& snapshot, const BlockIndex& blocks, const Holders& holders, const Ownership& ownership,
+           bool with_contents)
       : snapshot_(snapshot),
         blocks_(blocks),
         holders_(holders.list()),
         ownership_(ownership),
+        with_contents_(with_contents),
         rows_(ownership.rows()),
         branches_(rows_.size() + holders_.size()),
         frames_(snapshot.target, snapshot.images, snapshot.process.mappings) {}
@@ -230,6 +232,7 @@ class Document {
     constexpr const char* kShapes[] = {"other", "object", "object", "array", "text", "data"};
     constexpr const char* kPlaces[] = {"", "thread-local", "", "stack"};
     const char* type = ownership_.TypeOf(row.shape);
+    const bool has_preview = with_contents_ && row.sample != kNoBlock;
     json_.Object(nullptr, [&] {
       json_.Text("type", type == nullptr ? "" : type);
       json_.Text("shape", kShapes[row.shape.kind]);
@@ -240,8 +243,7 @@ class Document {
       json_.Flag("isLinked", row.is_linked);
       json_.Number("offset", row.offset, row.offset != Row::kNoOffset && !(row.is_linked && row.depth == 1));
       json_.Text("place", row.depth == 1 ? kPlaces[static_cast<int>(row.place)] : "");
-      json_.Text("preview",
-                 row.sample == kNoBlock ? "" : PreviewOf(blocks_[row.sample], row.shape.kind == Shape::kText));
+      json_.Text("preview", has_preview ? PreviewOf(blocks_[row.sample], row.shape.kind == Shape::kText) : "");
       json_.List("allocations", [&] { WriteAllocations(branch); });
       WriteChildren(branch);
     });
@@ -277,6 +279,7 @@ class Document {
   const BlockIndex& blocks_;
   const std::vector<Holder>& holders_;
   const Ownership& ownership_;
+  const bool with_contents_;
   const Rows& rows_;
   std::vector<Branch> branches_;
   std::vector<HolderId> ranking_;
@@ -288,7 +291,8 @@ class Document {
 
 }  // namespace
 
-std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, Failure& failure) {
+std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, bool with_contents,
+                         Failure& failure) {
   const Allocator& allocator = snapshot.allocator;
   BlockIndex blocks(allocator.is_stale_link, allocator.alignment_of);
   if (!ListBlocks(snapshot.process, allocator, blocks, failure)) return "";
@@ -299,7 +303,7 @@ std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_fil
   if (marker.failed() || !holders.Find(layout) || !ownership.Assign(layout)) return failure.SetOutOfMemory(), "";
   InitDemangler();
   const ResidentMemory memory = AccountFor(snapshot, blocks, layout);
-  return Document(snapshot, blocks, holders, ownership)
+  return Document(snapshot, blocks, holders, ownership, with_contents)
       .Write(memory, snapshot.skipped_pages + layout.skipped_pages + PagesReplaced());
 }
 

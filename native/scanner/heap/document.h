@@ -5,7 +5,8 @@
 
 namespace mdtool {
 
-// On the terms of Sweep. Empty if it fails.
-std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, Failure& failure);
+// On the terms of Sweep. Empty if it fails. Only `with_contents` do rows have previews of their text.
+std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, bool with_contents,
+                         Failure& failure);
 
 }  // namespace mdtool
