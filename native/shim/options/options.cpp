@@ -13,6 +13,7 @@
 #include "base/exported_functions.h"
 #include "base/files.h"
 #include "base/log.h"
+#include "base/program_name.h"
 #include "base/scoped_errno.h"
 #include "shim/options/option_parser.h"
 
@@ -56,11 +57,6 @@ class Environment {
   TextBuffer initial_;
 };
 
-const char* BaseName(const char* path) {
-  const char* slash = strrchr(path, '/');
-  return slash == nullptr ? path : slash + 1;
-}
-
 void ReadInvocationName(TextBuffer& name) {
   if (program_invocation_name != nullptr && *program_invocation_name != 0) {
     name.Printf("%s", program_invocation_name);
@@ -70,7 +66,8 @@ void ReadInvocationName(TextBuffer& name) {
 }
 
 void SetProgramName(const char* invocation_name) {
-  const char* name = *BaseName(invocation_name) == 0 ? "<unknown>" : BaseName(invocation_name);
+  const char* name = NameOfProgram(invocation_name);
+  if (*name == 0) name = "<unknown>";
   for (size_t at = 0; name[at] != 0 && at < sizeof program_name - 1; ++at) {
     program_name[at] = static_cast<unsigned char>(name[at]) < ' ' ? '?' : name[at];
   }

@@ -200,6 +200,10 @@ void Tombstone::Log(Detail detail) const {
   char thread_name[17] = {};
   prctl(PR_GET_NAME, thread_name);
   std::replace(thread_name, thread_name + sizeof thread_name, '\n', ' ');
+  // The name can be the start of a process's title, and then goes on with its arguments.
+  for (const char* arguments : {" -", "=", "://"}) {
+    if (char* start = strstr(thread_name, arguments)) *start = '\0';
+  }
   TextBuffer text;
   text.Printf("%s\npid: %d, tid: %ld, name: %s  >>> %s <<<\n", kBanner, getpid(), syscall(SYS_gettid), thread_name,
               ProgramName());
