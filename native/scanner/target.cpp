@@ -15,6 +15,33 @@
 extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifier)
 
 namespace mdtool {
+namespace {
+
+std::string BaseName(const std::string& path) { return path.substr(path.rfind('/') + 1); }
+
+// As it was given to exec.
+std::string ExecutedPath(const Target& target) {
+  const std::string vector = TextOfFile(target.ProcPath("auxv"));
+  ElfW(auxv_t) entry;
+  for (size_t at = 0; at + sizeof entry <= vector.size(); at += sizeof entry) {
+    memcpy(&entry, &vector[at], sizeof entry);
+    if (entry.a_type == AT_EXECFN) return target.StringAt(entry.a_un.a_val);
+  }
+  return "";
+}
+
+// Servers write a title over their name, such as "nginx: worker process", and a title can hold anything. So the name
+// counts only where a file bears it out, as python3.11 does python3.
+std::string NameOfProgram(const Target& target) {
+  const std::string words = TextOfFile(target.ProcPath("cmdline"));
+  const std::string name = BaseName(words.substr(0, words.find('\0')));
+  char path[PATH_MAX] = {};
+  const std::string file = readlink(target.ProcPath("exe").c_str(), path, sizeof path - 1) > 0 ? BaseName(path) : "";
+  const bool is_borne_out = !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(ExecutedPath(target)));
+  return is_borne_out ? name : file.substr(0, file.rfind(" (deleted)"));
+}
+
+}  // namespace
 
 std::string TextOfFile(const std::string& path) {
   TextBuffer text;
@@ -50,14 +77,8 @@ bool Target::Open(Failure& failure) {
         "/proc/sys/kernel/yama/ptrace_scope to 0; in a container, add --cap-add SYS_PTRACE.",
         pid_);
   }
-  std::string name = TextOfFile(ProcPath("cmdline"));
-  name.resize(strlen(name.c_str()));
-  // Servers write a title over their name, such as "nginx: worker process".
-  if (name.find(' ') != std::string::npos) {
-    char path[PATH_MAX] = {};
-    if (readlink(ProcPath("exe").c_str(), path, sizeof path - 1) > 0) name = path;
-  }
-  program_ = name.empty() ? "?" : PrintableCopy(name.substr(name.rfind('/') + 1));
+  const std::string name = NameOfProgram(*this);
+  program_ = name.empty() ? "?" : PrintableCopy(name);
   return CheckArchitecture(failure);
 }
 

@@ -62,8 +62,10 @@ HolderId Holders::OfLibc() { return Named("libc", {Holder::Kind::kMapping, "the 
 HolderId Holders::OfThread(const ThreadPosition& thread) {
   const std::string tid = std::to_string(thread.tid);
   std::string name = TextOfFile(snapshot_.target.ProcPath("task/" + tid + "/comm"));
+  // A thread with no name of its own has the process's, which can be the start of a title.
+  const bool has_own_name = name != TextOfFile("/proc/" + std::to_string(snapshot_.target.pid()) + "/comm");
   // It may have ended since the pause.
-  name = name.empty() ? "thread" : name.substr(0, name.size() - 1);
+  name = name.empty() ? "thread" : has_own_name ? name.substr(0, name.size() - 1) : snapshot_.target.program();
   return Named("thread " + tid, {Holder::Kind::kThread, name + " (" + tid + ")", "", thread.tid});
 }
 

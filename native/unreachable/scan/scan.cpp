@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/program_name.h"
 #include "base/scoped_errno.h"
 #include "unreachable/scan/collection.h"
 #include "unreachable/scan/leak_text.h"
@@ -23,7 +24,7 @@ std::atomic<pid_t> scanning_process;
 char program_name[NAME_MAX + 1];
 
 __attribute__((constructor)) void KeepProgramName() {
-  strncpy(program_name, program_invocation_short_name, sizeof program_name - 1);
+  strncpy(program_name, NameOfProgram(program_invocation_name), sizeof program_name - 1);
 }
 
 bool TakeTurn() {
@@ -38,7 +39,7 @@ bool TakeTurn() {
 
 __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_turn,
                                           void (*use)(const ScanResult&, void*), void* argument) {
-  LogScanStart(getpid(), *program_name == 0 ? program_invocation_short_name : program_name, request.trigger);
+  LogScanStart(getpid(), *program_name == 0 ? NameOfProgram(program_invocation_name) : program_name, request.trigger);
   ScanResult result;
   if (!has_turn) {
     result.failure.Set("Another scan of this process has not finished. Try again later.");
