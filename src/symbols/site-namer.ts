@@ -1,3 +1,4 @@
+import { isOutOfSpace } from '../base/disk.js';
 import type { CaptureDetails } from '../model/capture.js';
 import type { Site, SiteId, SourceFrame } from '../model/stack.js';
 import type { Binary } from './binary.js';
@@ -60,7 +61,7 @@ export class SiteNamer {
       try {
         await this.nameLibrary(mapped, fit, changed);
       } catch (error) {
-        if (!(error instanceof ToolFailure)) throw error;
+        if (!(error instanceof ToolFailure || isOutOfSpace(error))) throw error;
         this.hasFailed = true;
         warn(`${error.message} while reading ${symbols.name}, so some of its frames were not looked up.`);
       }

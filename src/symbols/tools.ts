@@ -5,6 +5,7 @@ import { homedir, tmpdir } from 'node:os';
 import path from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { isDiskFull, withRoom } from '../base/disk.js';
 
 const EXTENSION = process.platform === 'win32' ? '.exe' : '';
 
@@ -74,7 +75,7 @@ export class ToolProcess {
   constructor(
     private readonly program: string,
     words: string[],
-    outputFile: string,
+    private readonly outputFile: string,
   ) {
     // No downloads, and no settings that would change the output's form.
     const env = { ...process.env, DEBUGINFOD_URLS: undefined, LLVM_SYMBOLIZER_OPTS: undefined };
@@ -105,6 +106,8 @@ export class ToolProcess {
     for (;;) {
       const bytes = readSync(this.output, this.buffer);
       if (bytes > 0) return this.decoder.write(this.buffer.subarray(0, bytes)).replaceAll('\r', '');
+      // The tool does not notice that until it exits.
+      if (isDiskFull(this.outputFile)) this.ending ??= `had no room for its answers in ${this.outputFile}`;
       const ending = this.ending ?? (performance.now() > deadline ? 'stopped answering' : null);
       if (ending === null) {
         await sleep(POLL_MS);
@@ -128,7 +131,7 @@ export class Scratch {
   private count = 0;
 
   newPath(): string {
-    this.folder ??= mkdtempSync(path.join(tmpdir(), 'mdtool-symbols-'));
+    this.folder ??= mkdtempSync(path.join(withRoom(tmpdir()), 'mdtool-symbols-'));
     return path.join(this.folder, String(this.count++));
   }
 
