@@ -1,8 +1,9 @@
 // Opens the database, and brings it up to today's format.
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import Sqlite, { type Database } from 'better-sqlite3';
+import { isDiskFull, mountPointOf } from '../base/disk.js';
 import { packageRoot } from '../base/paths.js';
 import { UserError } from '../base/user-error.js';
 import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
@@ -11,11 +12,21 @@ import { prepared } from './prepared.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
+/** The database cannot be used, whatever was to be stored. */
+export class StoreError extends UserError {
+  get isLocked(): boolean {
+    return codeOf(this.cause).startsWith('SQLITE_BUSY');
+  }
+}
+
+const codeOf = (error: unknown) => (error instanceof Error && 'code' in error ? String(error.code) : '');
+
+/** `#` is the disk's mount point. */
 const EXPLANATIONS: [code: RegExp, explanation: string][] = [
   [/^SQLITE_NOTADB/, 'is not an mdtool database. Name a different file with --db.'],
   [/^SQLITE_CORRUPT/, 'is damaged. Ingest the captures again into a new file, named with --db.'],
-  [/^SQLITE_FULL/, 'cannot grow: the disk is full. What it held is intact. Free some space, or use --db.'],
-  [/^SQLITE_IOERR/, 'cannot be read or written: the disk is full or failing. Free some space, or use --db.'],
+  [/^SQLITE_FULL/, 'cannot grow: the disk is full. What it held is intact. Free some space on #, or use --db.'],
+  [/^SQLITE_IOERR/, 'cannot be read or written: the disk is full or failing. Free some space on #, or use --db.'],
   [/^SQLITE_READONLY/, 'cannot be written: the file or its folder is read-only. Name a writable file with --db.'],
   [/^SQLITE_CANTOPEN/, 'cannot be opened: it is a folder, or its folder is read-only. Name another file with --db.'],
   [/^SQLITE_BUSY/, 'stayed locked by another program. Try again when that has finished.'],
@@ -27,11 +38,13 @@ const APPLICATION_ID = 0x6d64746c;
 /** Long enough to sit out another mdtool that is storing the largest trace. */
 const LOCK_WAIT_MS = 10 * 60 * 1000;
 
-/** Turns a SQLite failure that the user can mend into a UserError. Any other error is returned as it is. */
+/** Turns a SQLite failure that the user can mend into a StoreError. Any other error is returned as it is. */
 export function explainFailure(error: unknown, path: string): unknown {
-  const code = error instanceof Error && 'code' in error ? String(error.code) : '';
+  // On a full disk, a journal may not even open.
+  const code = /^SQLITE_(CANTOPEN|IOERR)/.test(codeOf(error)) && isDiskFull(path) ? 'SQLITE_FULL' : codeOf(error);
   const explanation = EXPLANATIONS.find(([pattern]) => pattern.test(code))?.[1];
-  return explanation ? new UserError(`The database ${path} ${explanation}`, { cause: error }) : error;
+  if (!explanation) return error;
+  return new StoreError(`The database ${path} ${explanation.replace('#', () => mountPointOf(path))}`, { cause: error });
 }
 
 export interface AddonFailure {
@@ -81,10 +94,10 @@ function formatVersion(db: Database, path: string): number {
   const application = db.pragma('application_id', { simple: true }) as number;
   const isBlank = application === 0 && version === 0 && !db.prepare('SELECT 1 FROM sqlite_schema').get();
   if (!isBlank && application !== APPLICATION_ID) {
-    throw new UserError(`${path} is another program's SQLite database. Name a different file with --db.`);
+    throw new StoreError(`${path} is another program's SQLite database. Name a different file with --db.`);
   }
   if (version > migrations.length) {
-    throw new UserError(
+    throw new StoreError(
       `${path} was written by a newer mdtool (format ${version}; this one reads up to ${migrations.length}). ` +
         'Upgrade mdtool, or name a different file with --db.',
     );
@@ -92,14 +105,32 @@ function formatVersion(db: Database, path: string): number {
   return version;
 }
 
+/** SQLite would let all users read it. Its journals take the mode of the file. */
+function createPrivately(file: string): void {
+  try {
+    if (!existsSync(file)) writeFileSync(file, '', { flag: 'a', mode: 0o600 });
+  } catch {
+    // SQLite fails too, and tells why.
+  }
+}
+
+export interface StoreSettings {
+  lockWaitMs?: number;
+  /** It starts empty, is gone once it is closed, and never touches the file. */
+  inMemory?: boolean;
+}
+
 /** The database. It opens on first use, and the file is created only by a write: a missing one reads as empty. */
 export class Store {
   private connection: Database | undefined;
 
-  constructor(readonly path: string) {}
+  constructor(
+    readonly path: string,
+    private readonly settings: StoreSettings = {},
+  ) {}
 
   get exists(): boolean {
-    return existsSync(this.path);
+    return !this.settings.inMemory && existsSync(this.path);
   }
 
   /** @internal The library's types must not need those of better-sqlite3. */
@@ -120,13 +151,9 @@ export class Store {
 
   /** @internal Creates the file if need be, and takes the write lock until the `transaction` around the call ends. */
   beginWriting(): Database {
-    if (this.connection?.memory) this.close();
-    if (!existsSync(dirname(this.path))) {
-      throw new UserError(`The database ${this.path} cannot be created: its folder does not exist.`);
-    }
-    this.connection ??= this.connect(resolve(this.path));
-    if (!this.connection.inTransaction) this.connection.exec('BEGIN IMMEDIATE');
-    return this.connection;
+    const db = this.settings.inMemory ? this.db : this.connectToWrite();
+    if (!db.inTransaction) db.exec('BEGIN IMMEDIATE');
+    return db;
   }
 
   /** Stores a capture, unless one with its digest is there already. */
@@ -173,12 +200,22 @@ export class Store {
     this.connection = undefined;
   }
 
+  private connectToWrite(): Database {
+    if (this.connection?.memory) this.close();
+    if (!existsSync(dirname(this.path))) {
+      throw new StoreError(`The database ${this.path} cannot be created: its folder does not exist.`);
+    }
+    if (!this.connection) createPrivately(this.path);
+    return (this.connection ??= this.connect(resolve(this.path)));
+  }
+
   /** A database of an older format that cannot be written is migrated in memory. */
   private connectToRead(): Database {
     try {
       return this.connect(resolve(this.path));
     } catch (error) {
-      if (!(error instanceof Sqlite.SqliteError && /^SQLITE_(READONLY|CANTOPEN)/.test(error.code))) throw error;
+      if (!(error instanceof Sqlite.SqliteError && /^SQLITE_(READONLY|CANTOPEN|FULL|IOERR_WRITE)/.test(error.code)))
+        throw error;
       const file = new Sqlite(resolve(this.path), { readonly: true });
       const copy = new Sqlite(file.serialize());
       file.close();
@@ -189,8 +226,10 @@ export class Store {
 
   private connect(file: string): Database {
     if (existsSync(`${file}-wal`)) refuseWithoutCheckpoint(file, this.path);
-    const db = new Sqlite(file, { timeout: LOCK_WAIT_MS });
+    const db = new Sqlite(file, { timeout: this.settings.lockWaitMs ?? LOCK_WAIT_MS });
     try {
+      // Else a full TMPDIR would fail a database on another disk, or in memory.
+      db.pragma('temp_store = MEMORY');
       // Both take effect only in a new file: large pages suit trace chunks, and removing a capture gives its space back.
       if (db.pragma('page_count', { simple: true }) === 0) db.exec('PRAGMA page_size = 16384; PRAGMA auto_vacuum = 1');
       migrate(db, this.path);

@@ -4,6 +4,7 @@ import Sqlite from 'better-sqlite3';
 import { gunzipSync } from 'node:zlib';
 import t from 'tap';
 import { ingest, listCaptures, report } from '../../dist/src/index.js';
+import { Store } from '../../dist/src/store/store.js';
 import { workspace } from '../support/mdtool.js';
 import { without, withSetpriv } from '../support/privileges.js';
 import { requires } from '../support/requires.js';
@@ -78,6 +79,20 @@ t.test('with no room to write, the database and an old report stay as they were'
   });
   t.equal(readFileSync(file('old.html'), 'utf8'), 'old');
   t.same(readdirSync(folder).sort(), ['heapDump', 'mdtool.db', 'old.html', 'trace']);
+});
+
+t.test('a new database and its journal are private, and an old one keeps its mode', async (t) => {
+  const { file, shell } = workspace(t, { heapDump, log: leakLog(7, [5]) });
+  const modeOf = (name) => statSync(file(name)).mode & 0o777;
+  shell('umask 0; ln -s target.db link.db; mdtool ingest heapDump; mdtool ingest heapDump --db link.db');
+  t.same(['mdtool.db', 'target.db'].map(modeOf), [0o600, 0o600]);
+  const store = new Store(file('new.db'));
+  store.beginWriting().exec('CREATE TABLE unfinished (name)');
+  t.equal(modeOf('new.db-journal'), 0o600);
+  store.close();
+  chmodSync(file('mdtool.db'), 0o664);
+  t.equal(shell('mdtool ingest log').status, 0);
+  t.equal(modeOf('mdtool.db'), 0o664);
 });
 
 t.test('a read-only database of an older format is read', requires(withSetpriv), async (t) => {

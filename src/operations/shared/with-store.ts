@@ -4,7 +4,7 @@ import { shellLine } from '../../base/shell.js';
 import { UserError } from '../../base/user-error.js';
 import type { CaptureId } from '../../model/capture.js';
 import type { Sighting } from '../../model/documents.js';
-import { addonFailure, explainFailure, Store } from '../../store/store.js';
+import { addonFailure, explainFailure, Store, StoreError, type StoreSettings } from '../../store/store.js';
 
 /** The CLI checks its flags, but nothing checks what plain JavaScript passes to the library. */
 export function requireChoice(option: string, value: string | undefined, choices: readonly string[]): void {
@@ -35,20 +35,39 @@ export interface OperationOptions {
   onMessage?: (text: string) => void;
 }
 
+type Work<T> = (store: Store) => Promise<T> | T;
+
 /** The latest operation on each database. SQLite waits for a lock by blocking the thread, so its holder could never end. */
 const lastTurns = new Map<string, Promise<unknown>>();
 
 /** Runs `work` on the database that the options name, after this process's earlier work on it, and closes it. */
-export async function withStore<T>(options: OperationOptions, work: (store: Store) => Promise<T> | T): Promise<T> {
+export async function withStore<T>(options: OperationOptions, work: Work<T>, settings?: StoreSettings): Promise<T> {
   const path = [options.db, process.env.MDTOOL_DB].find(Boolean) ?? 'mdtool.db';
   const key = resolve(path);
-  const start = () => whileOpen(path, work);
+  const start = () => whileOpen(path, work, settings);
   const turn = lastTurns.get(key)?.then(start, start) ?? start();
   lastTurns.set(key, turn);
   try {
     return await turn;
   } finally {
     if (lastTurns.get(key) === turn) lastTurns.delete(key);
+  }
+}
+
+/** Long enough for another mdtool to store the largest trace. A user who waits for findings should not wait longer. */
+const FALLBACK_WAIT_MS = 30_000;
+
+/** For what must be shown in any case. If the database fails, `work` is done again in memory, and `failure` says why. */
+export async function withStoreOrMemory<T>(
+  options: OperationOptions,
+  work: Work<T>,
+  lockWaitMs = FALLBACK_WAIT_MS,
+): Promise<{ result: T; failure?: StoreError }> {
+  try {
+    return { result: await withStore(options, work, { lockWaitMs }) };
+  } catch (failure) {
+    if (!(failure instanceof StoreError)) throw failure;
+    return { result: await withStore(options, work, { inMemory: true }), failure };
   }
 }
 
@@ -68,9 +87,9 @@ function requireSqlite(): void {
   });
 }
 
-async function whileOpen<T>(path: string, work: (store: Store) => Promise<T> | T): Promise<T> {
+async function whileOpen<T>(path: string, work: Work<T>, settings?: StoreSettings): Promise<T> {
   requireSqlite();
-  const store = new Store(path);
+  const store = new Store(path, settings);
   try {
     return await work(store);
   } catch (error) {
