@@ -28,7 +28,7 @@ export default class Check extends MdtoolCommand {
     const options = { ...this.operationOptions(flags), ...checkOptions(flags) };
     const result = await check(await expandWildcards(argv), options);
     process.exitCode = CHECK_STATUS[result.outcome];
-    this.printResult(flags, result, () => checkAsText(result, flags.top, process.stdout));
+    this.printResult(flags, result, () => checkAsText(result, { top: flags.top }, process.stdout));
     // A job that keeps standard output in a file still shows why it stopped.
     if (result.outcome !== 'inconclusive') return;
     const doubts = result.captures.flatMap(({ source, doubts }) => doubts.map((doubt) => `${source}: ${doubt}`));

@@ -16,6 +16,7 @@ export default class Heap extends MdtoolCommand {
   static override args = pidArgument;
   static override flags = {
     ...seriesFlags,
+    contents: Flags.boolean({ summary: 'Keep and show some of the text in the blocks. It may hold secrets.' }),
     symbols: Flags.string({
       summary: 'A binary, folder or zip to name globals and frames from. Repeatable.',
       helpValue: 'PATH',
@@ -32,7 +33,7 @@ export default class Heap extends MdtoolCommand {
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Heap);
     const pid = parsePid(args.pid);
-    const options = { ...this.operationOptions(flags), json: flags.json, top: flags.top };
+    const options = { ...this.operationOptions(flags), contents: flags.contents, json: flags.json, top: flags.top };
     const series = seriesOptions(flags);
     const { writeHeap, writeHeapSeries } = await import('../src/operations/heap.js');
     await (series ? writeHeapSeries(pid, { ...options, ...series }) : writeHeap(pid, options));

@@ -64,6 +64,10 @@ export default class Run extends MdtoolCommand {
     check: Flags.boolean({ summary: "Judge this run as `check` does. A failed program's status comes first." }),
     ...checkFlags,
     symbols: captureFlags.symbols,
+    contents: Flags.boolean({
+      summary:
+        "Keep and show the first 32 bytes of each leak, and with --every the heap's text. They may hold secrets.",
+    }),
     keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),
     top: Flags.integer({ summary: 'How many leaks of each capture to show; 10 by default.', helpValue: 'N', min: 0 }),
   };
@@ -82,30 +86,34 @@ export default class Run extends MdtoolCommand {
   async run(): Promise<void> {
     const { own, command } = this.splitWords();
     const { flags } = await this.parse(Run, command.length > 0 ? [...own, '--', command[0]!] : own);
-    const { run, runAndCheck, writeFindings, writeSeries, writeWarnings } = await import('../src/operations/run.js');
+    const { runForFindings, runForVerdict, writeFindings, writeSeries, writeWarnings } =
+      await import('../src/operations/run.js');
     const options = {
       ...this.operationOptions(flags),
       options: flags.options,
       programs: flags.program,
       keep: flags.keep,
+      contents: flags.contents,
       divertOutput: flags.json,
       everyMs: flags.every === undefined ? undefined : parseDurationMs(flags.every, '--every'),
     };
     if (flags.check) {
       const { checkAsText } = await import('../src/operations/check.js');
-      const { run: result, check } = await runAndCheck(command, { ...options, ...checkOptions(flags) });
-      await writeSeries(result, { ...options, top: flags.top });
-      if (flags.json) this.print(`${printableJson({ ...check, heap: result.heap }, 2)}\n`);
-      else this.print(`\n${checkAsText(check, flags.top, process.stderr)}`, process.stderr);
-      writeWarnings(result, options);
+      const finished = await runForVerdict(command, { ...options, ...checkOptions(flags) });
+      const { result, findings: check, notStored } = finished;
+      await writeSeries(finished, flags);
+      if (flags.json) this.print(`${printableJson({ ...check, heap: result.heap, notStored }, 2)}\n`);
+      else
+        this.print(`\n${checkAsText(check, { top: flags.top, showsContents: true }, process.stderr)}`, process.stderr);
+      writeWarnings(finished, options);
       await exitAs(result.ending.status === 0 ? { status: CHECK_STATUS[check.outcome], signal: null } : result.ending);
       return;
     }
     const stray = Object.keys(checkFlags).find((name) => name in flags);
     if (stray) throw new UserError(`--${stray} works only with --check.`);
-    const result = await run(command, options);
+    const finished = await runForFindings(command, options);
     this.print('');
-    await writeFindings(result, { ...options, json: flags.json, top: flags.top });
-    await exitAs(result.ending);
+    await writeFindings(finished, { ...options, json: flags.json, top: flags.top });
+    await exitAs(finished.result.ending);
   }
 }

@@ -20,7 +20,7 @@ export default class Unreachable extends MdtoolCommand {
       helpValue: 'N',
       min: 0,
     }),
-    contents: Flags.boolean({ summary: 'Keep and show the first 32 bytes of each leak.' }),
+    contents: Flags.boolean({ summary: 'Keep and show the first 32 bytes of each leak. They may hold secrets.' }),
     ...seriesFlags,
   };
 

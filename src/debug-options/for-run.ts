@@ -27,8 +27,8 @@ export function guardsAll(options: string): boolean {
 }
 
 /** The text for LIBC_DEBUG_MALLOC_OPTIONS. `folder` takes the files that the options do not name. Its path has no white space. */
-export function planOptions(options: string, folder: string): string {
-  let text = options;
+export function planOptions(options: string, folder: string, contents = false): string {
+  let text = contents ? `log_contents ${options}` : options;
   for (const { names, unnamed } of FILE_OPTIONS) {
     const fallback = path.join(folder, unnamed);
     text = text.replace(OPTION, (option, name: string, value: string | undefined) => {

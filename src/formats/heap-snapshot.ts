@@ -88,7 +88,7 @@ class SnapshotBuilder {
   }
 }
 
-export function snapshotOf(document: ScannerDocument, when: Pick<SnapshotFacts, 'takenAtMs' | 'series'>): ReadCapture {
+export function snapshotOf(document: ScannerDocument, facts: Omit<SnapshotFacts, 'memory' | 'mappings'>): ReadCapture {
   const { pid, program, pausedMicroseconds, usableSizesOf, skippedPages, memory, mappings } = document;
   const builder = new SnapshotBuilder(document.stacks);
   const holders = document.holders.map((holder) =>
@@ -109,7 +109,7 @@ export function snapshotOf(document: ScannerDocument, when: Pick<SnapshotFacts, 
       trigger: 'outside',
       pausedMicroseconds,
       ...(usableSizesOf !== null && { usableSizesOf }),
-      snapshot: { memory, mappings, ...when },
+      snapshot: { memory, mappings, ...facts },
     },
     // Two snapshots that find the same are still two captures.
     digest: randomUUID(),

@@ -5,7 +5,6 @@ import {
   closeSync,
   constants,
   copyFileSync,
-  existsSync,
   fstatSync,
   mkdirSync,
   mkdtempSync,
@@ -18,6 +17,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { withRoom } from '../base/disk.js';
 import { UserError } from '../base/user-error.js';
 import type { WrittenFile } from '../model/documents.js';
 
@@ -26,7 +26,12 @@ const UNFIT_FOR_SHIM = /[\s%]/;
 
 function scratchFolder(): string {
   const parent = path.resolve(tmpdir());
-  return mkdtempSync(path.join(UNFIT_FOR_SHIM.test(parent) || !existsSync(parent) ? '/tmp' : parent, 'mdtool-run-'));
+  const folder = withRoom(UNFIT_FOR_SHIM.test(parent) ? '/tmp' : parent);
+  try {
+    return mkdtempSync(path.join(folder, 'mdtool-run-'));
+  } catch (error) {
+    throw new UserError(`Cannot make a folder in ${folder}: ${(error as Error).message}. Name another with TMPDIR.`);
+  }
 }
 
 /** The log is appended to, so each run takes a new one. No other user may read it or add to it. */

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync, readFileSync, readlinkSync } from 'node:fs';
 import path from 'node:path';
 import { PassThrough } from 'node:stream';
+import { maskedWords } from '../base/secrets.js';
 import { UserError } from '../base/user-error.js';
 
 /** The scanner's limit counts single leaks, and could cut a group short, so it is asked for all. */
@@ -40,14 +41,14 @@ export function ownBytesOf(pid: number): number | undefined {
   return figures.length === 0 ? undefined : figures.reduce((bytes, [, kib]) => bytes + 1024 * Number(kib), 0);
 }
 
-/** Undefined if it cannot be read, is not UTF-8, or has been overwritten with a title, as servers do. */
+/** With its secrets masked. Undefined if it cannot be read, is not UTF-8, or has been overwritten with a title. */
 export function commandLineOf(pid: number): string[] | undefined {
   const text = readProc(pid, 'cmdline');
   if (!text?.endsWith('\0') || text.endsWith('\0\0\0') || text.includes('\ufffd')) return undefined;
   const words = text.slice(0, -1).split('\0');
   const program = words[0]!;
   const isTitle = program === '' || (program.includes(' ') && !existsSync(path.resolve(`/proc/${pid}/cwd`, program)));
-  return isTitle ? undefined : words;
+  return isTitle ? undefined : maskedWords(words);
 }
 
 // 7f3c9a228000-7f3c9a3bd000 r-xp 00028000 fd:01 1835 /usr/lib/libc.so.6
@@ -73,9 +74,17 @@ export interface RunningScan {
   failure: Promise<UserError | null>;
 }
 
-/** Starts a scan for leaks. It lists the contents too, since previews are made from them. */
-export function startScanner(scanner: string, pid: number, signal?: AbortSignal): RunningScan {
-  return start(scanner, [String(pid), EVERY_LEAK, '--contents'], 'leaks', signal);
+interface ScannerOptions {
+  /** Without it, the output has none of the process's memory. */
+  contents?: boolean;
+  signal?: AbortSignal;
+}
+
+const flagsFor = ({ contents }: ScannerOptions) => (contents ? ['--contents'] : []);
+
+/** Starts a scan for leaks. */
+export function startScanner(scanner: string, pid: number, options: ScannerOptions): RunningScan {
+  return start(scanner, [String(pid), EVERY_LEAK, ...flagsFor(options)], 'leaks', options.signal);
 }
 
 /** `symbolFiles` gives, for the path of a module, a better file to name its globals from. */
@@ -83,9 +92,10 @@ export function startHeapScanner(
   scanner: string,
   pid: number,
   symbolFiles: Map<string, string>,
-  signal?: AbortSignal,
+  options: ScannerOptions,
 ): RunningScan {
-  return start(scanner, [String(pid), '--heap', ...[...symbolFiles].flat()], 'the heap', signal);
+  const words = [String(pid), '--heap', ...flagsFor(options), ...[...symbolFiles].flat()];
+  return start(scanner, words, 'the heap', options.signal);
 }
 
 function start(scanner: string, words: string[], subject: string, signal?: AbortSignal): RunningScan {

@@ -144,8 +144,9 @@ export interface CaptureDetails {
   trigger?: 'exit' | 'request' | 'outside';
   /** Scans on Linux: the allocator whose usable sizes these are. Without it, they are the requested ones. */
   usableSizesOf?: string;
-  /** Scans from outside: how long the threads stood still, and the words that the process was started with. */
+  /** Scans from outside: how long the threads stood still. */
   pausedMicroseconds?: number;
+  /** Heap snapshots of `run`: the words that the process was started with, with secrets masked. */
   commandLine?: string[];
   /** Heap snapshots. */
   snapshot?: SnapshotFacts;

@@ -57,6 +57,7 @@ export interface RunningProcess {
 export interface RunSeries extends RunningProcess, HeapGrowth {}
 
 export interface RunResult {
+  /** With its secrets masked. */
   command: string[];
   /** As given, or the defaults. */
   options: string;
@@ -72,6 +73,8 @@ export interface RunResult {
   stillRunning: RunningProcess[];
   /** Where the raw files are, unless they were removed. */
   folder: string | null;
+  /** Where the log's disk is mounted, if it was full when the program ended. */
+  fullDisk?: string;
   /** Sentences on what was written and could not be used. */
   notes: string[];
   /** What was not read or not checked, and belongs to no capture. */

@@ -33,6 +33,9 @@ export interface MappingTotal {
   count: number;
 }
 
+/** The id of a snapshot of `run` that could not be stored. No capture has it. */
+export const NOT_STORED = 0;
+
 /** What a capture of the kind `heap` has in its `details`. */
 export interface SnapshotFacts {
   memory: MemoryFigures;
@@ -40,6 +43,8 @@ export interface SnapshotFacts {
   mappings: MappingTotal[];
   /** In milliseconds since 1970. */
   takenAtMs: number;
+  /** It was taken without `--contents`, so no row has a preview. */
+  lacksContents?: boolean;
   /** With `--every`: an id that the snapshots of one series share, and this one's place among them, from 1. */
   series?: { id: string; number: number };
 }
@@ -63,6 +68,7 @@ export interface HeldRow<Stack = StackId> {
   offset: number | null;
   /** Only in the top rows of a thread. */
   place: 'stack' | 'thread-local' | null;
+  /** With `--contents`: text from one of its blocks. */
   preview: string | null;
   /** Under the shim: the largest stacks that allocated its own blocks. */
   allocations: { bytes: number; blocks: number; stack: Stack }[];

@@ -7,7 +7,7 @@ import type { CheckResult } from '../model/check.js';
 import type { InputRecord } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
 import { wantsColor } from '../reports/terminal.js';
-import { checkText } from '../reports/text/check.js';
+import { checkText, type CheckTextOptions } from '../reports/text/check.js';
 import { wordedCheck } from '../reports/wording/check.js';
 import { readInputs } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
@@ -26,7 +26,7 @@ export interface CheckOptions extends OperationOptions {
 }
 
 /** Judges captures by the policy in `options`. */
-export type Checker = (references: CaptureReference[], losses?: Loss[]) => Promise<CheckResult>;
+export type Checker = (store: Store, references: CaptureReference[], losses?: Loss[]) => Promise<CheckResult>;
 
 /** A file is judged by what it holds, whatever was read before. Stored captures are judged by all that is stored. */
 function inputsBehind(store: Store, references: CaptureReference[], files: InputRecord[]): InputRecord[] {
@@ -44,31 +44,35 @@ export async function checker(options: CheckOptions): Promise<Checker> {
   const ruleFiles = await Promise.all([...new Set(options.suppressions)].map(readSuppressions));
   const baseline = options.baseline === undefined ? undefined : await readBaseline(options.baseline);
   const policy = { baseline, rules: ruleFiles.flatMap(({ rules }) => rules), maxLeakedBytes };
-  return (references, losses) =>
-    withStore(options, async (store) => {
-      const judged = await withoutMapsFiles(store, references, options);
-      // A run that stored nothing names no capture, and means none.
-      const { ids, files } =
-        losses && references.length === 0
-          ? { ids: [], files: [] }
-          : await resolveReferences(store, judged, options, references);
-      const captures = ids.length === 0 ? [] : await foldCaptures(store, ids, options);
-      const inputs = inputsBehind(store, judged, files);
-      const result = wordedCheck(
-        gate(captures, policy, {
-          sequences: inputs.flatMap(({ sequences }) => sequences),
-          losses: losses ?? inputs.flatMap((input) => input.losses),
-        }),
-      );
-      return { ...result, notes: [...ruleFiles.flatMap(({ notes }) => notes), ...result.notes] };
-    });
+  return async (store, references, losses) => {
+    const judged = await withoutMapsFiles(store, references, options);
+    // A run that stored nothing names no capture, and means none.
+    const { ids, files } =
+      losses && references.length === 0
+        ? { ids: [], files: [] }
+        : await resolveReferences(store, judged, options, references);
+    const captures = ids.length === 0 ? [] : await foldCaptures(store, ids, options);
+    const inputs = inputsBehind(store, judged, files);
+    const result = wordedCheck(
+      gate(captures, policy, {
+        sequences: inputs.flatMap(({ sequences }) => sequences),
+        losses: losses ?? inputs.flatMap((input) => input.losses),
+      }),
+    );
+    return { ...result, notes: [...ruleFiles.flatMap(({ notes }) => notes), ...result.notes] };
+  };
 }
 
 /** The CI gate. Only an `outcome` of `pass` is one. With no references, it covers all captures. */
 export async function check(references: CaptureReference[] = [], options: CheckOptions = {}): Promise<CheckResult> {
-  return (await checker(options))(references);
+  const judge = await checker(options);
+  return withStore(options, (store) => judge(store, references));
 }
 
-export function checkAsText(result: CheckResult, top: number | undefined, stream: NodeJS.WriteStream): string {
-  return checkText(result, { top, color: wantsColor(stream, process.env), sourceLines: sourceFiles() });
+export function checkAsText(
+  result: CheckResult,
+  options: Pick<CheckTextOptions, 'top' | 'showsContents'>,
+  stream: NodeJS.WriteStream,
+): string {
+  return checkText(result, { ...options, color: wantsColor(stream, process.env), sourceLines: sourceFiles() });
 }

@@ -16,6 +16,8 @@ import type { OperationOptions } from './shared/with-store.js';
 export interface HeapOptions extends OperationOptions {
   /** Binaries, folders and zips that name the globals of stripped modules, and the frames of allocation stacks. */
   symbols?: string[];
+  /** Keeps a preview of the text in each row's blocks. It may hold secrets. */
+  contents?: boolean;
   /** Ends a snapshot early, which then fails. */
   signal?: AbortSignal;
 }

@@ -1,7 +1,9 @@
 import { accessSync, constants } from 'node:fs';
 import path from 'node:path';
 import { Readable } from 'node:stream';
-import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { isDiskFull, mountPointOf } from '../base/disk.js';
+import { maskedName, maskedWords } from '../base/secrets.js';
 import { UserError } from '../base/user-error.js';
 import { chooseOptions, hasOption, planOptions } from '../debug-options/for-run.js';
 import { nativeLogFormat } from '../formats/index.js';
@@ -10,22 +12,24 @@ import { inspectProgram, type Executable } from '../host/inspect-program.js';
 import { launch, tryOptions, type Finished } from '../host/launch.js';
 import { products } from '../host/products.js';
 import { RunFolder } from '../host/run-folder.js';
-import { sourceFiles } from '../input/source-files.js';
-import type { ProcessEnding } from '../model/capture.js';
+import type { CaptureId, ProcessEnding } from '../model/capture.js';
 import type { CheckResult } from '../model/check.js';
 import type { RunResult } from '../model/documents.js';
+import type { Loss } from '../model/loss.js';
 import { reportJson } from '../reports/exports/json.js';
 import { wantsColor } from '../reports/terminal.js';
-import { runText, runWarnings, signalHint } from '../reports/text/run.js';
-import type { Store } from '../store/store.js';
+import type { WatchedSeries } from '../reports/text/run-series.js';
+import { notStoredText, runText, runWarnings, signalHint, type NotStored } from '../reports/text/run.js';
+import { StoreError, type Store } from '../store/store.js';
 import { checker, type CheckOptions } from './check.js';
 import { foldCaptures } from './report.js';
 import { writeStream } from './shared/output.js';
 import { storeRun } from './shared/store-run.js';
-import { withStore, type OperationOptions } from './shared/with-store.js';
+import { withStore, withStoreOrMemory, type OperationOptions } from './shared/with-store.js';
 import { builtProduct } from './shim.js';
 
 const SCANS_AT_EXIT = /^check_unreachable_on_exit$/;
+const LOGS_CONTENTS = /^log_contents$/;
 const NEEDS_SIGNAL = /_on_sig(nal)?$/;
 /** What it writes is in the log alone, and no capture holds it. */
 const LOGS_STATISTICS = /^log_allocator_stats_/;
@@ -37,10 +41,21 @@ export interface RunOptions extends OperationOptions {
   options?: string;
   /** A folder to keep the log, dumps and traces in. */
   keep?: string;
+  /** Keeps the first 32 bytes of each leak, and with `everyMs` previews of the heap's text. They may hold secrets. */
+  contents?: boolean;
   /** Sends the program's standard output to standard error. */
   divertOutput?: boolean;
   /** Takes a heap snapshot of the run's largest process at this interval, and tells `onMessage` what grew. */
   everyMs?: number;
+}
+
+/** A run that is over, with what was read from its captures while the store was open. */
+export interface FinishedRun<Findings = unknown> {
+  result: RunResult;
+  findings: Findings;
+  series: WatchedSeries[];
+  /** With this, the ids of the captures are not the database's. */
+  notStored?: NotStored;
 }
 
 /** A bad database is refused before a long run. None is created yet, since the program would see the file. */
@@ -50,6 +65,20 @@ function requireUsable(store: Store): void {
     accessSync(store.exists ? store.path : path.dirname(store.path), constants.W_OK);
   } catch {
     throw new UserError(`The database ${store.path} cannot be written. Name another with --db.`);
+  }
+}
+
+/** A lock is no reason to wait or to refuse: it may be gone when the program ends. */
+function unlessLocked(error: unknown): void {
+  if (!(error instanceof StoreError && error.isLocked)) throw error;
+}
+
+/** What is taken for the program can be a setting such as `TOKEN=x`, or a whole command in quotes. */
+function inspectDiscreetly(name: string, programs: string[]): Executable {
+  try {
+    return inspectProgram(name, programs);
+  } catch (error) {
+    throw error instanceof UserError ? new UserError(error.message.replaceAll(name, () => maskedName(name))) : error;
   }
 }
 
@@ -84,8 +113,12 @@ function endingsOf({ pid, ending, stillRunning }: Finished): Map<number, Process
   return endings.set(pid, ending.signal ? { how: 'killed', signal: ending.signal.name } : { how: 'exited' });
 }
 
-/** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
-export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
+/** `lockWaitMs` is how long a locked database is waited for, once the program has ended. */
+async function runAndRead<Findings>(
+  command: string[],
+  options: RunOptions & { lockWaitMs?: number },
+  read: (store: Store, ids: CaptureId[], losses: Loss[]) => Promise<Findings> | Findings,
+): Promise<FinishedRun<Findings>> {
   requireLinux();
   const [name] = command;
   if (!name) throw new UserError('Name a program to run: mdtool run -- PROGRAM...');
@@ -93,8 +126,8 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const { programs = [], everyMs } = options;
   if (programs.some((glob) => !/^.+$/.test(glob)))
     throw new UserError("--program takes a name or a glob, such as 'test_*'.");
-  const executable = inspectProgram(name, programs);
-  await withStore(options, requireUsable);
+  const executable = inspectDiscreetly(name, programs);
+  await withStore(options, requireUsable, { lockWaitMs: 0 }).catch(unlessLocked);
   const { shim, launcher } = await buildFor(executable, options);
   await requireGoodOptions(launcher, shim, checks, executable);
   const watcher =
@@ -110,7 +143,7 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
       command,
       settings: {
         LD_PRELOAD: [folder.forEveryUser(shim), process.env.LD_PRELOAD].filter(Boolean).join(':'),
-        LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim),
+        LIBC_DEBUG_MALLOC_OPTIONS: planOptions(checks, folder.pathForShim, options.contents),
         MDTOOL_LOG: log,
         MDTOOL_PROGRAMS: programs.join('\n'),
         ...(watcher && { MDTOOL_TRACER: String(process.pid) }),
@@ -133,28 +166,64 @@ export async function run(command: string[], options: RunOptions = {}): Promise<
   const facts = {
     pid: finished.pid,
     scansAtExit: hasOption(checks, SCANS_AT_EXIT),
+    keepsContents: options.contents === true || hasOption(checks, LOGS_CONTENTS),
     endedBadly: finished.ending.status !== 0,
     endings: endingsOf(finished),
     logWasRemoved: wasRemoved,
     sourceOf: (file: string) =>
       !isWanted && path.dirname(file) === folder.pathForShim ? `a run of ${name}` : folder.nameOf(file),
   };
-  const { captures, notes, losses, failed } = await storeRun(log, facts, options);
-  const isKept = isWanted || failed;
+  const fullDisk = isDiskFull(log) && mountPointOf(log);
   if (!staysInUse) folder.releaseShim();
-  if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
-  const ids = captures.map(({ id }) => id);
-  return {
-    command,
-    options: checks,
-    programs,
-    ...finished,
-    captures: ids,
-    ...(watched && { heap: watched.heap }),
-    folder: isKept ? folder.path : null,
-    notes: [...notes, ...(watched?.notes ?? [])],
-    losses,
+  const cleanUp = (isKept: boolean) => {
+    if (!staysInUse && (!isKept || options.keep !== undefined)) folder.release();
   };
+  const { result: stored, failure } = await withStoreOrMemory(
+    options,
+    async (store) => {
+      const outcome = await storeRun(store, log, facts, options);
+      const ids = outcome.captures.map(({ id }) => id);
+      return { ...outcome, ids, findings: await read(store, ids, outcome.losses) };
+    },
+    options.lockWaitMs,
+  ).catch((error: unknown) => {
+    // Bad symbols, which are read once the captures are stored.
+    if (error instanceof UserError) cleanUp(isWanted);
+    throw error;
+  });
+  const isKept = isWanted || stored.failed || failure !== undefined;
+  cleanUp(isKept);
+  const series = watched?.heap ?? [];
+  return {
+    result: {
+      command: maskedWords(command),
+      options: checks,
+      programs,
+      ...finished,
+      // The kernel's name for a process can be the start of its title.
+      stillRunning: finished.stillRunning.map(({ pid, program }) => ({ pid, program: maskedName(program) })),
+      captures: stored.ids,
+      ...(watched && { heap: series.map(({ growth }) => growth) }),
+      folder: isKept ? folder.path : null,
+      ...(fullDisk && { fullDisk }),
+      notes: [...stored.notes, ...(watched?.notes ?? [])],
+      losses: stored.losses,
+    },
+    findings: stored.findings,
+    series,
+    ...(failure && { notStored: { cause: failure.message, log: folder.nameOf(log) } }),
+  };
+}
+
+/** A caller of the library would go on to ask the database for the captures. */
+function requireStored({ result, notStored }: FinishedRun): RunResult {
+  if (notStored) throw new UserError(notStoredText(notStored));
+  return result;
+}
+
+/** Runs a program under the shim, with this process's streams and signals, and stores all that it wrote. */
+export async function run(command: string[], options: RunOptions = {}): Promise<RunResult> {
+  return requireStored(await runAndRead(command, options, () => null));
 }
 
 /** Runs a program, and judges the captures of that run alone. */
@@ -162,21 +231,30 @@ export async function runAndCheck(
   command: string[],
   options: RunOptions & CheckOptions = {},
 ): Promise<{ run: RunResult; check: CheckResult }> {
-  const judge = await checker(options);
-  const result = await run(command, options);
-  return { run: result, check: await judge(result.captures, result.losses) };
+  const finished = await runForVerdict(command, options);
+  return { run: requireStored(finished), check: finished.findings };
+}
+
+/** Gives the verdict also if nothing can be stored. */
+export async function runForVerdict(
+  command: string[],
+  options: RunOptions & CheckOptions,
+): Promise<FinishedRun<CheckResult>> {
+  return runAndRead(command, options, await checker(options));
+}
+
+/** Gives the captures also if they cannot be stored. */
+export function runForFindings(command: string[], options: RunOptions): Promise<FinishedRun<FoldedCapture[]>> {
+  return runAndRead(command, options, (store, ids) => (ids.length === 0 ? [] : foldCaptures(store, ids, options)));
 }
 
 /** Prints a run's findings: text on standard error, or the document of `report --format json` on standard output. */
 export async function writeFindings(
-  result: RunResult,
+  finished: FinishedRun<FoldedCapture[]>,
   options: OperationOptions & { json?: boolean; top?: number },
 ): Promise<void> {
-  const captures =
-    result.captures.length === 0
-      ? []
-      : await withStore(options, (store) => foldCaptures(store, result.captures, options));
-  if (options.json) await writeStream(process.stdout, reportJson(captures, { heap: result.heap }));
+  const { result, findings: captures, notStored } = finished;
+  if (options.json) await writeStream(process.stdout, reportJson(captures, { heap: result.heap, notStored }));
   else
     await writeStream(
       process.stderr,
@@ -186,29 +264,18 @@ export async function writeFindings(
         hasSeries: result.heap !== undefined,
       }),
     );
-  await writeSeries(result, options);
-  writeWarnings(result, options);
+  await writeSeries(finished, options);
+  writeWarnings(finished, options);
 }
 
 /** Prints on standard error what grew during a run with `everyMs`. */
-export async function writeSeries(
-  { heap = [] }: RunResult,
-  options: OperationOptions & { top?: number },
-): Promise<void> {
-  if (heap.length === 0) return;
-  const { mostTelling, runSeriesText } = await import('../reports/text/run-series.js');
-  const shown = await withStore(options, (store) =>
-    mostTelling(heap).flatMap((series) => {
-      const { id } = series.snapshots.at(-1)!;
-      // The program may have removed the database, and its status must still come through.
-      const isStored = store.exists && store.hasCapture(id) && store.describeCapture(id).kind === 'heap';
-      return isStored ? [{ series, last: new FoldedCapture(store.loadCapture(id), sourceFiles()) }] : [];
-    }),
-  );
-  const color = wantsColor(process.stderr, process.env);
-  await writeStream(process.stderr, runSeriesText(shown, heap.length, { top: options.top, color }));
+export async function writeSeries({ series }: FinishedRun, { top }: { top?: number }): Promise<void> {
+  if (series.length === 0) return;
+  const { runSeriesText } = await import('../reports/text/run-series.js');
+  await writeStream(process.stderr, runSeriesText(series, { top, color: wantsColor(process.stderr, process.env) }));
 }
 
-export function writeWarnings(result: RunResult, { onMessage }: OperationOptions): void {
-  for (const warning of runWarnings(result)) onMessage?.(`mdtool: ${warning}`);
+export function writeWarnings({ result, notStored }: FinishedRun, { onMessage }: OperationOptions): void {
+  const warnings = [...runWarnings(result), ...(notStored ? notStoredText(notStored).split('\n') : [])];
+  for (const warning of warnings) onMessage?.(`mdtool: ${warning}`);
 }

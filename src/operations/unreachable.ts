@@ -1,7 +1,7 @@
 // Scans a running process for leaks. What stores and prints the scan is loaded while the scanner works.
 import { UserError } from '../base/user-error.js';
 import { products } from '../host/products.js';
-import { commandLineOf, startScanner } from '../host/scanner.js';
+import { startScanner } from '../host/scanner.js';
 import type { Report } from '../model/report.js';
 import { requirePid } from './shared/scan-series.js';
 import type { StoredScan } from './shared/store-scan.js';
@@ -13,7 +13,7 @@ export const DEFAULT_LIMIT = 100;
 export interface UnreachableOptions extends OperationOptions {
   /** How many of the largest leaks to keep; 100 by default. The totals cover all. */
   limit?: number;
-  /** Keeps the first 32 bytes of each leak. */
+  /** Keeps the first 32 bytes of each leak, and the text in them. They may hold secrets. */
   contents?: boolean;
   /** Ends a scan early, which then fails. */
   signal?: AbortSignal;
@@ -21,13 +21,12 @@ export interface UnreachableOptions extends OperationOptions {
 
 /** Scans once, and stores the capture. A scan that fails throws, and stores nothing. */
 export async function scanProcess(pid: number, options: UnreachableOptions): Promise<StoredScan> {
-  const { limit = DEFAULT_LIMIT, contents = false } = options;
+  const { limit = DEFAULT_LIMIT } = options;
   requirePid(pid);
   if (!(limit >= 0)) throw new UserError(`The limit must be 0 or more, not ${limit}.`);
-  const scan = startScanner(await builtProduct(products.scanner, options), pid, options.signal);
-  const commandLine = commandLineOf(pid);
+  const scan = startScanner(await builtProduct(products.scanner, options), pid, options);
   const { storeScan } = await import('./shared/store-scan.js');
-  return storeScan(scan, { ...options, source: `process ${pid}`, commandLine, limit, contents });
+  return storeScan(scan, { ...options, source: `process ${pid}`, limit });
 }
 
 /** Scans a running Linux process for unreachable memory, stores the capture, and gives its report. */

@@ -50,7 +50,7 @@ const STORIES = {
 for (const [how, patterns] of Object.entries(STORIES)) {
   t.test(`the first sentence tells the story: ${how}`, attaching(), async (t) => {
     const { pid, options, rendered, finish } = await scene(t, [how]);
-    const document = await heap(pid, options);
+    const document = await heap(pid, { ...options, contents: true });
     t.same(schemaErrors('heap', document), []);
     const { memory, holders, growth } = document;
     t.equal(sum(holders.map(({ bytes }) => bytes)), memory.liveBytes - memory.unreachableBytes);

@@ -43,11 +43,10 @@ t.test('under the shim, leaks have their stacks and requested sizes', attaching(
 });
 
 t.test('with no stacks there are still leads', attaching(), async (t) => {
-  const words = ['clues', "it's", '$HOME `id`', 'two\nlines', ''];
-  const { pid, file, mdtool, shell } = await scene(t, 'live_target.cpp', words);
+  const { pid, file, mdtool, shell } = await scene(t, 'live_target.cpp', ['clues']);
   const scan = async (options) => (await unreachable(pid, { db: file('library.db'), ...options })).captures[0];
   const outline = ({ leaks }) => leaks.slice(1).map(({ blocks, type, preview }) => [blocks, type ?? preview]);
-  const whole = await scan();
+  const whole = await scan({ contents: true });
   const groups = [
     [150, 'shop::Order'],
     [5, 'session of café 7'],
@@ -56,26 +55,26 @@ t.test('with no stacks there are still leads', attaching(), async (t) => {
   t.same(outline(whole), groups);
   t.equal(new Set(whole.leaks.map(({ fingerprint }) => fingerprint)).size, 4);
   t.same(
-    whole.leaks.map(({ contents }) => contents),
-    [null, null, null, null],
+    (await scan()).leaks.map(({ type, contents, preview }) => [type, contents, preview]),
+    whole.leaks.map(({ type }) => [type, null, undefined]),
   );
   const cut = await scan({ limit: 2, contents: true });
   t.same(outline(cut), groups.slice(0, 1), 'the limit counts groups');
-  t.has(cut, { id: 2, blocks: 159, bytes: whole.bytes, partial: true });
+  t.has(cut, { id: 3, blocks: 159, bytes: whole.bytes, partial: true });
   t.equal(cut.leaks[0].contents, '00'.repeat(32));
 
-  const { stdout } = mdtool(['unreachable', String(pid)]);
+  const { stdout } = mdtool(['unreachable', String(pid), '--contents']);
   t.match(stdout, /Type: shop::Order[^]*Text: "session of café 7"/);
-  const [, advised] = /`mdtool (run --options .*)`/.exec(stdout);
-  const rerun = shell(`mdtool ${advised.replace('run', 'run --json')}`, { input: '' });
+  const [, advised] = /`mdtool (run --options .*) PROGRAM\.\.\.`/.exec(stdout);
+  const rerun = shell(`mdtool ${advised.replace('run', 'run --json')} ${await compile('live_target.cpp')} clues`, {
+    input: '',
+  });
   const { leaks } = JSON.parse(rerun.stdout).captures.find(({ kind }) => kind === 'unreachable');
   t.same(
     leaks.map(({ frames }) => frames.length > 0),
     [true, true, true, true],
     'the advised line gives every stack',
   );
-  const echoed = shell(`printf '%s\\0' ${advised.split(' -- ')[1]}`);
-  t.same(echoed.stdout.split('\0').slice(1, -1), words);
 });
 
 t.test('many like leaks are one, with all that they point to', attaching(), async (t) => {

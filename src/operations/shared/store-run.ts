@@ -6,15 +6,18 @@ import type { WrittenFile } from '../../model/documents.js';
 import { hasLoss, lossOf, type Loss } from '../../model/loss.js';
 import { sitesOf, type Site } from '../../model/stack.js';
 import { recordInput } from '../../store/amend-captures.js';
+import { StoreError, type Store } from '../../store/store.js';
 import { ingestFile } from './ingest-file.js';
 import { nameQuietly } from './name-captures.js';
-import { withStore, type OperationOptions } from './with-store.js';
+import type { OperationOptions } from './with-store.js';
 
 /** What the files do not say. */
 export interface RunFacts {
   /** Of the process that the user's command became. */
   pid: number;
   scansAtExit: boolean;
+  /** The user asked for the first bytes of leaks. A program can also log them of its own accord. */
+  keepsContents: boolean;
   /** By a signal, or with a status other than 0. */
   endedBadly: boolean;
   /** By pid, of the processes that `run` could see. */
@@ -73,41 +76,41 @@ function completed(capture: ReadCapture, origin: WrittenFile, facts: RunFacts, s
   if (origin.pid === null && system.includes(capture)) details.systemChild = true;
   const program = capture.program ?? origin.program;
   const losses = [...capture.losses, ...origin.losses];
+  if (!facts.keepsContents) for (const group of capture.groups) delete group.contents;
   return { ...capture, source: facts.sourceOf(origin.file), pid, program, details, losses };
 }
 
 /** Stores the log, and then the files that it names. One bad file does not stop the others. */
-export async function storeRun(log: string, facts: RunFacts, options: OperationOptions) {
+export async function storeRun(store: Store, log: string, facts: RunFacts, options: OperationOptions) {
   const outcome = { captures: [] as CaptureListing[], notes: [] as string[], losses: [] as Loss[], failed: false };
   const written: WrittenFile[] = [];
   const system = new SystemChildren(facts.pid);
   const repeats = new Map<string, number>();
-  const store = (origin: WrittenFile) =>
-    withStore(options, async (store) => {
-      try {
-        const { ingested } = await ingestFile(store, origin.file, {
-          ...options,
-          repeats,
-          complete: (capture) => completed(capture, origin, facts, system),
-          onWritten: (file) => written.push(file),
-        });
-        for (const capture of ingested.captures) outcome.captures.push(capture);
-        if (ingested.lines > 0) outcome.notes.push(...ingested.notes);
-        outcome.losses.push(...ingested.losses);
-      } catch (error) {
-        if (!(error instanceof UserError)) throw error;
-        const loss = lossOf('skipped-file', { subject: origin.file, detail: error.message });
-        outcome.notes.push(error.message);
-        outcome.losses.push(loss);
-        outcome.failed = true;
-        await store.transaction(() => {
-          recordInput(store, null, { losses: [loss], sequences: [] });
-        });
-      }
-    });
-  await store({ file: log, pid: null, program: null, losses: facts.logWasRemoved ? [lossOf('removed-log')] : [] });
-  for (const origin of locateWritten(written)) await store(origin);
+  const take = async (origin: WrittenFile) => {
+    try {
+      const { ingested } = await ingestFile(store, origin.file, {
+        ...options,
+        repeats,
+        complete: (capture) => completed(capture, origin, facts, system),
+        onWritten: (file) => written.push(file),
+      });
+      for (const capture of ingested.captures) outcome.captures.push(capture);
+      if (ingested.lines > 0) outcome.notes.push(...ingested.notes);
+      outcome.losses.push(...ingested.losses);
+    } catch (error) {
+      if (!(error instanceof UserError) || error instanceof StoreError) throw error;
+      const loss = lossOf('skipped-file', { subject: origin.file, detail: error.message });
+      outcome.notes.push(error.message);
+      outcome.losses.push(loss);
+      outcome.failed = true;
+      await store.transaction(() => {
+        recordInput(store, null, { losses: [loss], sequences: [] });
+      });
+    }
+  };
+  await take({ file: log, pid: null, program: null, losses: facts.logWasRemoved ? [lossOf('removed-log')] : [] });
+  for (const origin of locateWritten(written)) await take(origin);
   const withFindings = outcome.captures.filter(hasFindings).map(({ id }) => id);
-  if (withFindings.length > 0) await withStore(options, (store) => nameQuietly(store, withFindings));
+  if (withFindings.length > 0) await nameQuietly(store, withFindings);
   return outcome;
 }

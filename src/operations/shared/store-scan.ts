@@ -18,9 +18,7 @@ import { withStore, type OperationOptions } from './with-store.js';
 
 interface ScanSettings extends OperationOptions {
   source: string;
-  commandLine: string[] | undefined;
   limit: number;
-  contents: boolean;
 }
 
 export interface StoredScan {
@@ -63,8 +61,6 @@ export async function storeScan(scan: RunningScan, settings: ScanSettings): Prom
   const capture = await readScan(scan, settings.source);
   // Two scans that find the same are still two captures.
   capture.digest = randomUUID();
-  if (settings.commandLine) capture.details.commandLine = settings.commandLine;
-  if (!settings.contents) for (const group of capture.groups) delete group.contents;
   return withStore(settings, async (store) => {
     const kept = limited(capture, foldLeaks(capture.groups).length, settings.limit);
     const { id } = await store.transaction(() => store.addCapture(kept));

@@ -3,22 +3,32 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HeapGrowthTracker } from '../../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { maskedName } from '../../base/secrets.js';
 import { UserError } from '../../base/user-error.js';
 import { products } from '../../host/products.js';
 import { ProcessChooser, type ListedProcess } from '../../host/run-processes.js';
+import { commandLineOf } from '../../host/scanner.js';
+import type { Capture, CaptureSummary } from '../../model/capture.js';
 import type { RunSeries } from '../../model/documents.js';
-import { failedSnapshotLine, noSnapshotSentence, snapshotLine, watchingLine } from '../../reports/text/run-series.js';
-import { removeCaptures } from '../captures.js';
+import { NOT_STORED } from '../../model/heap.js';
+import {
+  failedSnapshotLine,
+  noSnapshotSentence,
+  snapshotLine,
+  unstoredSnapshotLine,
+  watchingLine,
+  type WatchedSeries,
+} from '../../reports/text/run-series.js';
 import { builtProduct } from '../shim.js';
-import { SnapshotTaker } from './take-snapshot.js';
-import type { OperationOptions } from './with-store.js';
+import { SnapshotTaker, type SnapshotOptions } from './take-snapshot.js';
+import { withStoreOrMemory } from './with-store.js';
 
 /** How soon a snapshot is tried again, where the interval is longer. */
 const RETRY_MS = 1000;
 /** The longest that a timer can wait. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-interface WatchRunOptions extends OperationOptions {
+interface WatchRunOptions extends SnapshotOptions {
   everyMs: number;
   programs: string[];
 }
@@ -28,13 +38,14 @@ class Series {
   readonly id = randomUUID();
   readonly tracker = new HeapGrowthTracker();
   count = 0;
-  last?: FoldedCapture['head'];
+  last?: FoldedCapture;
   failuresInRow = 0;
 
   constructor(readonly process: ListedProcess) {}
 
   result(): RunSeries {
-    return { pid: this.process.pid, program: this.last?.program ?? this.process.program, ...this.tracker.growth() };
+    const program = this.last?.head.program ?? maskedName(this.process.program);
+    return { pid: this.process.pid, program, ...this.tracker.growth() };
   }
 }
 
@@ -45,6 +56,7 @@ export class RunWatcher {
   private current?: { series: Series; taker: SnapshotTaker };
   private watching?: Promise<void>;
   private hasLooked = false;
+  private hasFailedToStore = false;
   private lastFailure: string | null = null;
   private readonly toldFailures = new Set<string>();
 
@@ -63,11 +75,13 @@ export class RunWatcher {
   }
 
   /** Waits for a snapshot that is under way, whose copy outlives the program. */
-  async finish(program: string): Promise<{ heap: RunSeries[]; notes: string[] }> {
+  async finish(program: string): Promise<{ heap: WatchedSeries[]; notes: string[] }> {
     this.stopping.abort();
     await this.watching;
     await this.current?.taker.close();
-    const heap = [...this.all.values()].filter(({ count }) => count > 0).map((series) => series.result());
+    const heap = [...this.all.values()].flatMap((series) =>
+      series.last ? [{ growth: series.result(), last: series.last }] : [],
+    );
     const { hasLooked, lastFailure: failure } = this;
     return {
       heap,
@@ -105,25 +119,40 @@ export class RunWatcher {
     if (!choice) return false;
     const isNew = choice.chosen.identity !== this.current?.series.process.identity;
     const { series, taker } = isNew ? await this.turnTo(choice.chosen) : this.current!;
-    let snapshot;
+    const commandLine = commandLineOf(series.process.pid);
+    let capture;
     try {
-      snapshot = await taker.take({ id: series.id, number: series.count + 1 });
+      capture = await taker.scan({ id: series.id, number: series.count + 1 });
     } catch (error) {
       if (chooser.isRunning(series.process)) throw error;
       return false;
     }
-    const liveBytesOf = (head?: FoldedCapture['head']) => head?.details.snapshot?.memory.liveBytes ?? 0;
+    const liveBytesOf = (head?: CaptureSummary) => head?.details.snapshot?.memory.liveBytes ?? 0;
     // Its destructors have run, or it is another program by now. That would hide all that had grown.
-    if (liveBytesOf(snapshot.head) < liveBytesOf(series.last) && !chooser.isRunning(series.process)) {
-      await removeCaptures([snapshot.head.id], this.options);
-      return false;
-    }
+    if (liveBytesOf(capture) < liveBytesOf(series.last?.head) && !chooser.isRunning(series.process)) return false;
+    if (commandLine) capture.details.commandLine = commandLine;
+    const snapshot = await this.store(taker, capture);
     series.tracker.add(snapshot);
-    Object.assign(series, { count: series.count + 1, last: snapshot.head, failuresInRow: 0 });
+    Object.assign(series, { count: series.count + 1, last: snapshot, failuresInRow: 0 });
     const result = series.result();
     if (series.count === 1 && choice.among > 1) this.options.onMessage?.(watchingLine(result, choice.among));
     this.options.onMessage?.(snapshotLine(result, snapshot));
     return true;
+  }
+
+  /** What grows is told also when the database fails. */
+  private async store(taker: SnapshotTaker, capture: Capture): Promise<FoldedCapture> {
+    // SQLite waits by blocking the thread, so a lock that has outlasted one wait gets no second.
+    const { result: snapshot, failure } = await withStoreOrMemory(
+      this.options,
+      (store) => taker.store(store, capture),
+      this.hasFailedToStore ? 0 : undefined,
+    );
+    if (!failure) return snapshot;
+    if (!this.hasFailedToStore) this.options.onMessage?.(unstoredSnapshotLine(failure.message));
+    this.hasFailedToStore = true;
+    snapshot.head.id = NOT_STORED;
+    return snapshot;
   }
 
   private async turnTo(process: ListedProcess) {
@@ -142,7 +171,7 @@ export class RunWatcher {
     const series = this.current?.series;
     if (!series || ++series.failuresInRow < 2) return false;
     if (!this.toldFailures.has(series.id))
-      this.options.onMessage?.(failedSnapshotLine(series.process, this.lastFailure));
+      this.options.onMessage?.(failedSnapshotLine(series.result(), this.lastFailure));
     this.toldFailures.add(series.id);
     return true;
   }

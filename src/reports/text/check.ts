@@ -4,14 +4,14 @@ import { NO_SOURCE, type SourceLines } from '../../model/stack.js';
 import { errorKey, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../section.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, inProcesses, plural } from '../units.js';
-import { NO_CAPTURES_ADVICE } from '../wording/advice.js';
+import { contentsAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { errorHeading, explain } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
 import { lossSentence, ownOperatorsSentences } from '../wording/losses.js';
 import { readsChecked } from '../wording/reads.js';
 import { captureTitle, errorTotals, holdsLiveMemory } from '../wording/verdict.js';
-import { errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
-import { indented, paragraph } from './layout.js';
+import { contentsLines, errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
+import { closingLines, indented, paragraph } from './layout.js';
 
 const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
@@ -42,6 +42,7 @@ interface View {
   top: number;
   paint: Palette;
   sourceLines: SourceLines;
+  showsContents: boolean;
   repeats: Repeats;
 }
 
@@ -51,7 +52,8 @@ const errorEntry = (error: UnsuppressedError, check: CaptureCheck, { paint, repe
   ...errorStackLines(error, paint, sourceLines),
 ];
 
-function leakEntry(leak: UncoveredLeak, check: CaptureCheck, { paint, repeats, sourceLines }: View): string[] {
+function leakEntry(leak: UncoveredLeak, check: CaptureCheck, view: View): string[] {
+  const { paint, repeats, sourceLines, showsContents } = view;
   const { baselineBytes, excessBytes } = leak;
   return [
     paint.bold(leakHeading(leak, check) + inProcesses(repeats.count(check, leak.fingerprint))),
@@ -60,6 +62,7 @@ function leakEntry(leak: UncoveredLeak, check: CaptureCheck, { paint, repeats, s
       : [`Grew by ${formatBytes(excessBytes)}, from ${formatBytes(baselineBytes)} in the baseline.`]),
     ...leakClues(leak).map(printable),
     ...stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines),
+    ...(showsContents ? contentsLines(leak) : []),
   ];
 }
 
@@ -127,10 +130,18 @@ function* suppressionLines(checks: CaptureCheck[], view: View): Iterable<string>
   for (const { file, line, type, pattern } of unused) yield printable(`  ${file}:${line}: ${type}:${pattern}`);
 }
 
+export interface CheckTextOptions {
+  top?: number;
+  color?: boolean;
+  sourceLines?: SourceLines;
+  /** For `run`: shows the first bytes of leaks, or names the flag that gives them. */
+  showsContents?: boolean;
+}
+
 /** The verdict, what failed, and the lines that would suppress it. */
 export function checkText(
   result: CheckResult,
-  { top = DEFAULT_TOP, color = false, sourceLines = NO_SOURCE } = {},
+  { top = DEFAULT_TOP, color = false, sourceLines = NO_SOURCE, showsContents = false }: CheckTextOptions = {},
 ): string {
   const paint = palette(color);
   const rank = ({ outcome }: CaptureCheck) => ['fail', 'inconclusive', 'pass', 'skipped'].indexOf(outcome);
@@ -149,13 +160,15 @@ export function checkText(
         b.errors.length - a.errors.length ||
         b.uncoveredBytes - a.uncoveredBytes,
     );
-  const view = { result, top, paint, sourceLines, repeats: new Repeats() };
+  const view = { result, top, paint, sourceLines, showsContents, repeats: new Repeats() };
   for (const check of checks) {
     for (const error of [...check.errors, ...check.otherCrashes]) view.repeats.add(check, errorKey(error));
     for (const leak of failingLeaks(check, result)) view.repeats.add(check, leak.fingerprint);
   }
   const judged = result.captures.filter(({ outcome }) => outcome !== 'skipped').length;
-  const notes = result.notes.flatMap((note) => paragraph(note, 'Note: ', paint.dim));
+  const advice = showsContents
+    ? contentsAdvice(checks.map((head) => ({ head, leaks: failingLeaks(head, result) })))
+    : [];
   const lines = [
     paint.bold(paint[TONES[result.outcome]](verdict(result))),
     ...(result.captures.length === 0
@@ -171,7 +184,7 @@ export function checkText(
       ? ['', ...system.map((line) => printable(line)), `With \`mdtool run\`, ${LEAVE_OUT_ADVICE}`]
       : []),
     ...suppressionLines(checks, view),
-    ...(notes.length > 0 ? ['', ...notes] : []),
+    ...closingLines(result.notes, advice, paint),
   ];
   return `${lines.join('\n')}\n`;
 }

@@ -3,7 +3,7 @@ import { blameOf } from '../../analysis/stacks/blame.js';
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureSummary } from '../../model/capture.js';
-import type { CaptureHead, ErrorReport } from '../../model/report.js';
+import type { CaptureHead, ErrorReport, LeakFigures } from '../../model/report.js';
 import { NO_SOURCE, type Frame, type SourceLines } from '../../model/stack.js';
 import type { ShownLeak } from '../section.js';
 import type { Palette } from '../terminal.js';
@@ -72,6 +72,11 @@ export function errorLines(
   ];
 }
 
+export function contentsLines({ address, contents }: LeakFigures): string[] {
+  const picture = contentsPicture(contents);
+  return picture.length > 0 ? [`First bytes at ${address ?? 'its start'}:`, ...indented(picture, '  ')] : [];
+}
+
 export function* leakLines(
   leak: ShownLeak,
   index: number,
@@ -79,7 +84,6 @@ export function* leakLines(
   paint: Palette,
   sourceLines: SourceLines,
 ): Iterable<string> {
-  const contents = contentsPicture(leak.contents);
   yield* ['', `${index + 1}. ${paint.bold(leakHeading(leak, head) + inProcesses(leak.processes))}`];
   yield* indented(leakClues(leak).map(printable));
   yield* indented(
@@ -87,8 +91,7 @@ export function* leakLines(
       ? paragraph(heldPath(leak.frames))
       : stackLines(leak.frames, paint, FRAMES_FROM_BLAME, sourceLines),
   );
-  if (contents.length > 0)
-    yield* indented([`First bytes at ${leak.address ?? 'its start'}:`, ...indented(contents, '  ')]);
+  yield* indented(contentsLines(leak));
 }
 
 /** They are no findings, so they take less room than leaks. */

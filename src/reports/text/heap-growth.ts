@@ -2,10 +2,25 @@
 import { growthAlong } from '../../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
-import { lastStepOf, residentTrendOf, sameHolderIn, type HeapGrowth, type Trend } from '../../model/heap.js';
+import {
+  lastStepOf,
+  NOT_STORED,
+  residentTrendOf,
+  sameHolderIn,
+  type HeapGrowth,
+  type Trend,
+} from '../../model/heap.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, signed } from '../units.js';
-import { changeText, growthStory, holderName, holderPlace, PART_NAMES, seriesTitle } from '../wording/heap.js';
+import {
+  changeText,
+  growthStory,
+  holderName,
+  holderPlace,
+  PART_NAMES,
+  PREVIEW_ADVICE,
+  seriesTitle,
+} from '../wording/heap.js';
 import type { RenderOptions } from '../format.js';
 import { DEFAULT_HOLDERS, HolderLines, snapshotLines } from './heap.js';
 import { closingLines, indented, paragraph, table } from './layout.js';
@@ -88,7 +103,7 @@ export function* storedSeriesLines(
 export function heapSeriesText(
   last: FoldedCapture,
   heapGrowth: HeapGrowth,
-  { color = false }: RenderOptions = {},
+  { color = false, advisesContents = false }: RenderOptions & { advisesContents?: boolean } = {},
 ): string {
   const { snapshots, growth } = heapGrowth;
   if (snapshots.length < 2) return '';
@@ -104,7 +119,9 @@ export function heapSeriesText(
   for (const holder of holders) lines.push(...holderLines.of(holder, true));
   const [first, { id }] = [snapshots[0]!.id, last.head];
   const steps = [
-    `\`mdtool diff ${first} ${id}\` shows the paths that grew, and \`mdtool report ${id}\` the last snapshot.`,
-  ];
+    ![first, id].includes(NOT_STORED) &&
+      `\`mdtool diff ${first} ${id}\` shows the paths that grew, and \`mdtool report ${id}\` the last snapshot.`,
+    advisesContents && holders.length > 0 && last.head.details.snapshot!.lacksContents && PREVIEW_ADVICE,
+  ].filter((step) => typeof step === 'string');
   return `\n${[...lines, ...closingLines([], steps, paint)].join('\n')}\n`;
 }

@@ -13,7 +13,7 @@ import {
 } from '../section.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare } from '../units.js';
-import { contextOf, NO_CAPTURES_ADVICE, REACHABLE_ADVICE } from '../wording/advice.js';
+import { contentsAdvice, contextOf, NO_CAPTURES_ADVICE, REACHABLE_ADVICE } from '../wording/advice.js';
 import { seriesTitle } from '../wording/heap.js';
 import { captureTitle, captureVerdict, processName, type Verdict } from '../wording/verdict.js';
 import { errorLines, leakLines, reachableLines } from './entries.js';
@@ -111,6 +111,8 @@ export function* findingsText(
   yield verdictLine(leadingVerdict(shown, heads), paint);
   if (heads.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
   if (shown.length > 1) yield* ['', overview(shown)];
+  // One line is enough for all processes.
+  const withAdvice = shown.findLast(({ capture }) => contentsAdvice([capture]).length > 0);
   for (const findings of shown) {
     const { series } = findings;
     if (series) {
@@ -126,7 +128,11 @@ export function* findingsText(
     if (heads.length === 1) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
     if (findings.head.kind === 'heap') yield* snapshotLines(findings.capture, paint, options.top, { hasTitle: false });
-    else yield* sectionBody(sectionOf(findings, top, { repeats }), top, paint, options.hasSeries);
+    else {
+      const section = sectionOf(findings, top, { repeats });
+      if (findings === withAdvice) section.advice.push(...contentsAdvice([findings.capture]));
+      yield* sectionBody(section, top, paint, options.hasSeries);
+    }
   }
 }
 

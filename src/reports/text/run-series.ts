@@ -16,6 +16,11 @@ const LEAST_SHARE = 0.05;
 /** A build has a new largest process at every look. */
 const SERIES_SHOWN = 3;
 
+export interface WatchedSeries {
+  growth: RunSeries;
+  last: FoldedCapture;
+}
+
 const nameOf = ({ program, pid }: RunningProcess) => `${program} (pid ${pid})`;
 
 export const watchingLine = (process: RunningProcess, among: number) =>
@@ -23,6 +28,9 @@ export const watchingLine = (process: RunningProcess, among: number) =>
 
 export const failedSnapshotLine = (process: RunningProcess, cause: string) =>
   `mdtool: A heap snapshot of ${nameOf(process)} failed, and the run goes on: ${cause}`;
+
+export const unstoredSnapshotLine = (cause: string) =>
+  `mdtool: A heap snapshot could not be stored, and the run goes on: ${cause}`;
 
 function whatGrew({ growth, memoryGrowth }: RunSeries): string {
   // The holders stand for the live blocks.
@@ -65,24 +73,22 @@ export function noSnapshotSentence(program: string, { hasLooked, failure, wasTol
 }
 
 /** Those that show growth, the most first. If there is none, the one snapshot that came last. */
-export function mostTelling(all: RunSeries[]): RunSeries[] {
-  const long = all.filter(residentTrendOf).sort((a, b) => residentTrendOf(b)!.bytes - residentTrendOf(a)!.bytes);
+function mostTelling(all: WatchedSeries[]): WatchedSeries[] {
+  const trendOf = ({ growth }: WatchedSeries) => residentTrendOf(growth);
+  const long = all.filter(trendOf).sort((a, b) => trendOf(b)!.bytes - trendOf(a)!.bytes);
   return long.length > 0 ? long.slice(0, SERIES_SHOWN) : all.slice(-1);
 }
 
-/** The summary at the end. `count` is of all series, shown or not. */
-export function* runSeriesText(
-  shown: { series: RunSeries; last: FoldedCapture }[],
-  count: number,
-  options: RenderOptions,
-): Iterable<string> {
+/** The summary at the end. */
+export function* runSeriesText(all: WatchedSeries[], options: RenderOptions): Iterable<string> {
+  const shown = mostTelling(all);
   const paint = palette(options.color === true);
-  for (const { series, last } of shown) {
+  for (const [index, { growth: series, last }] of shown.entries()) {
     const { length } = series.snapshots;
     yield `\n${paint.bold(printable(`The heap of ${nameOf(series)} while it ran: ${plural(length, 'snapshot')}`))}\n`;
-    if (length > 1) yield heapSeriesText(last, series, options);
+    if (length > 1) yield heapSeriesText(last, series, { ...options, advisesContents: index === 0 });
     else for (const line of ['', ...snapshotLines(last, paint, options.top)]) yield `${line}\n`;
   }
-  if (count > shown.length)
-    yield `\nmdtool: Not shown: the snapshots of ${plural(count - shown.length, 'more program')}. \`mdtool captures\` lists them.\n`;
+  if (all.length > shown.length)
+    yield `\nmdtool: Not shown: the snapshots of ${plural(all.length - shown.length, 'more program')}. \`mdtool captures\` lists them.\n`;
 }

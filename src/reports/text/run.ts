@@ -1,5 +1,6 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
+import { shellLine } from '../../base/shell.js';
 import { guardsAll, hasOption } from '../../debug-options/for-run.js';
 import type { RunResult } from '../../model/documents.js';
 import { hasLoss, mayHideFindings, type LossKind } from '../../model/loss.js';
@@ -200,10 +201,25 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
   for (const line of remainderLines(quiet, isAlone, options)) yield `${line}\n`;
 }
 
+/** Why a run's findings are in no database, and the log that holds them. */
+export interface NotStored {
+  cause: string;
+  log: string;
+}
+
+export const notStoredText = ({ cause, log }: NotStored) =>
+  `The findings could not be stored, so other commands will not see them. ${cause}\n` +
+  `The log is kept. \`${shellLine(['mdtool', 'ingest', log])}\` stores it, under new capture ids.`;
+
 /** Sentences on what the findings do not cover. */
-export function runWarnings({ command, programs, ending, captures, stillRunning, folder, notes }: RunResult): string[] {
+export function runWarnings(result: RunResult): string[] {
+  const { command, programs, ending, captures, stillRunning, folder, fullDisk, notes } = result;
   const warnings = [...notes];
-  if (captures.length === 0 && programs.length > 0) {
+  if (fullDisk !== undefined) {
+    warnings.push(
+      `The log's disk is full, so findings may be missing. Free some space on ${fullDisk}, or name another folder with --keep.`,
+    );
+  } else if (captures.length === 0 && programs.length > 0) {
     warnings.push(
       `No program matched ${programs.join(' or ')}, so nothing was checked. --program takes a file's name.`,
     );

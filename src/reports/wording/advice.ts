@@ -1,7 +1,6 @@
 // What to do next. Options and commands stand in backticks.
-import { shellLine } from '../../base/shell.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
-import type { CaptureDetails, ErrorKind } from '../../model/capture.js';
+import type { CaptureDetails, CaptureSummary, ErrorKind } from '../../model/capture.js';
 import {
   isCaughtAccess,
   type CaptureHead,
@@ -44,13 +43,12 @@ function smallestGlibcRequest(usableSize: number): number {
   return smallest <= 24 ? 0 : smallest;
 }
 
-function runAdvice({ trigger, usableSizesOf, commandLine }: CaptureDetails, leaks: LeakFigures[], max: number): string {
+function runAdvice({ trigger, usableSizesOf }: CaptureDetails, leaks: LeakFigures[], max: number): string {
   const request = usableSizesOf === 'glibc' ? smallestGlibcRequest : usableSizesOf ? smallestRequest : Number;
   const min = leaks.reduce((least, { minSize }) => Math.min(least, request(minSize)), Infinity);
   // With usable sizes on request, the program called the library itself, and will again.
   const scan = `check_unreachable_on_${trigger === 'request' && !usableSizesOf ? 'signal' : 'exit'}`;
-  const program = commandLine ? shellLine(commandLine) : 'PROGRAM...';
-  return `\`mdtool run --options "${scan} ${sizeOptions(min, max)}" -- ${program}\``;
+  return `\`mdtool run --options "${scan} ${sizeOptions(min, max)}" -- PROGRAM...\``;
 }
 
 /** `leaks` are those with no stack, whether the report shows them or not. */
@@ -69,6 +67,23 @@ export function sizeOptionsAdvice({ details, program }: CaptureHead, leaks: Leak
     'A device reports usable sizes, and the program may have asked for less. If stacks are still missing, widen the ' +
       `range: ${turnOn(smallestRequest(min))}`,
   ];
+}
+
+/** For the first of these that lists leaks without their bytes. On request, a program decides that for itself. */
+export function contentsAdvice(
+  scans: { head: Pick<CaptureSummary, 'kind' | 'pid' | 'details'>; leaks: LeakFigures[] }[],
+): string[] {
+  const { head } =
+    scans.find(
+      ({ head: { kind, details }, leaks }) =>
+        kind === 'unreachable' &&
+        (details.trigger === 'exit' || details.trigger === 'outside') &&
+        leaks.some(({ minSize }) => minSize > 0) &&
+        leaks.every(({ contents }) => contents === null),
+    ) ?? {};
+  if (!head) return [];
+  const command = head.details.trigger === 'exit' ? 'run' : `unreachable ${head.pid ?? 'PID'}`;
+  return [`To see the leaked bytes, secrets included, use \`mdtool ${command} --contents\`.`];
 }
 
 /** The one line on what a scan at exit found reachable. */

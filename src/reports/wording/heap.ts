@@ -284,6 +284,8 @@ export function snapshotNotes({ details }: CaptureSummary): string[] {
   ];
 }
 
+export const PREVIEW_ADVICE = 'To see the text in the blocks, secrets included, take the snapshot with `--contents`.';
+
 /** The commands that tell more. `matters` picks the holders and the stacks that are shown, and `part` is the story. */
 export function snapshotAdvice(
   { head, holders, frames }: FoldedCapture,
@@ -314,6 +316,7 @@ export function snapshotAdvice(
     part === 'held' &&
       usableSizesOf !== undefined &&
       `To see the lines that allocated the blocks, start the program under the shim: \`mdtool run --every 30s -- ${commandLine ? shellLine(commandLine) : 'PROGRAM...'}\``,
+    shown.length > 0 && snapshot!.lacksContents && PREVIEW_ADVICE,
     ...namingAdvice([head], owners),
   ].filter((step) => typeof step === 'string');
 }

@@ -82,8 +82,8 @@ t.test('real programs', requires({ rustc: 'rustc', llvm: 'llvm-cxxfilt', binutil
   for (const flags of ['', v0, '-g', `-g ${v0}`]) {
     const { stdout, stderr } = shell(`set -e
       rustc ${flags} '${programFile('rc_cycle.rs')}'
-      mdtool run -- ./rc_cycle
-      export LIBC_DEBUG_MALLOC_OPTIONS='backtrace check_unreachable_on_exit'
+      mdtool run --contents -- ./rc_cycle
+      export LIBC_DEBUG_MALLOC_OPTIONS='backtrace check_unreachable_on_exit log_contents'
       rm -f log.txt; shim=$(mdtool shim); MDTOOL_LOG=log.txt LD_PRELOAD=$shim ./rc_cycle
       mdtool report log.txt`);
     for (const text of [stderr, stdout]) {
