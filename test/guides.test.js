@@ -45,7 +45,8 @@ const TOOLS = { 'g++': 'g++', llvm: 'llvm-symbolizer' };
 
 for (const page of readdirSync(guides).filter((name) => !NOT_FOLLOWED.includes(name))) {
   const needs = page === 'growing-server.md' ? attaching : requires;
-  t.test(page, needs(TOOLS), async (t) => follow(t, stepsOf(readFileSync(path.join(guides, page), 'utf8'))));
+  const tools = { ...TOOLS, ...(page === 'linux.md' && { gdb: 'gdb' }) };
+  t.test(page, needs(tools), async (t) => follow(t, stepsOf(readFileSync(path.join(guides, page), 'utf8'))));
 }
 
 t.test('README.md', attaching(TOOLS), async (t) => {

@@ -32,12 +32,13 @@ export const products = {
   launcher: { file: 'mdtool-launcher', sources: ['launcher'], kind: 'program' },
 } satisfies Record<string, NativeProduct>;
 
-/** The same for every product, so that they share their objects. Editors read them from native/compile_flags.txt. */
+/**
+ * The same for every product, so that they share their objects. Editors read them from native/compile_flags.txt.
+ * The user would wait longer for a build with -g, and from -g1 gdb would learn that `malloc` returns nothing.
+ */
 export const COMPILE_FLAGS = [
   '-std=c++17',
   '-O2',
-  // Lines but no variables: the user waits for the first build, and this saves a quarter of it.
-  '-g1',
   '-fPIC',
   '-fvisibility=hidden',
   '-fno-exceptions',

@@ -50,10 +50,8 @@ function outline({ kind, offset, stacks }) {
 
 const guarded = (target) => compile('guarded.c', { target, flags: ['-w', '-lrt'] });
 
-async function runCase(t, name, options, { target = host, through, env } = {}) {
-  const program = await guarded(target);
-  const [command, ...args] = [...(through ? [await compile(through)] : []), program, name];
-  return runShimmed(t, command, args, { options, target, env });
+async function runCase(t, name, options, { target = host, env } = {}) {
+  return runShimmed(t, await guarded(target), [name], { options, target, env });
 }
 
 async function expectErrors(t, [name, options, ...errors], settings) {
@@ -109,25 +107,21 @@ for (const pageBytes of aarch64 ? [16384, 65536] : []) {
   });
 }
 
-const MECHANISMS = { 'as the kernel allows': undefined, 'with mprotect': 'without_guard_advice.c' };
-for (const [mechanism, through] of Object.entries(MECHANISMS)) {
-  t.test(mechanism, host.requires, async (t) => {
-    const expect = (...each) => expectErrors(t, each, { through });
-    if (through) for (const each of cases) await expect(...each);
-    await expect('read_in_locked_memory', CHECKS, staleRead());
-    await expect('freed_long_ago', `${CHECKS}=all`, staleRead());
-    await expect('reused_slots_are_clean', 'guard_pages=all', ...cases[5].slice(2));
-    await expect('without_mappings', `${CHECKS}=all`);
-    await expect('without_address_space', `${CHECKS}=all`);
+t.test('at the limits of memory and of mappings', host.requires, async (t) => {
+  const expect = (...each) => expectErrors(t, each);
+  await expect('read_in_locked_memory', CHECKS, staleRead());
+  await expect('freed_long_ago', `${CHECKS}=all`, staleRead());
+  await expect('reused_slots_are_clean', 'guard_pages=all', ...cases[5].slice(2));
+  await expect('without_mappings', `${CHECKS}=all`);
+  await expect('without_address_space', `${CHECKS}=all`);
 
-    const figures = ({ stdout }) => stdout.split(' ').map(Number);
-    const [bareKib] = figures(await runCase(t, 'hoard', 'guard free_track backtrace'));
-    const [peakKib, mappings] = figures(await expect('hoard', `${CHECKS}=all`, staleRead()));
-    t.ok(peakKib - bareKib > 16 << 10 && peakKib - bareKib < 64 << 10, `the memory budget: ${peakKib - bareKib} KiB`);
-    t.ok(mappings < Number(readFileSync('/proc/sys/vm/max_map_count', 'utf8')) / 3, `${mappings} mappings`);
-    if (through) t.ok(mappings > 1000, 'each block is a mapping');
-  });
-}
+  const figures = ({ stdout }) => stdout.split(' ').map(Number);
+  const [bareKib] = figures(await runCase(t, 'hoard', 'guard free_track backtrace'));
+  const [peakKib, mappings] = figures(await expect('hoard', `${CHECKS}=all`, staleRead()));
+  t.ok(peakKib - bareKib > 16 << 10 && peakKib - bareKib < 64 << 10, `the memory budget: ${peakKib - bareKib} KiB`);
+  t.ok(mappings < Number(readFileSync('/proc/sys/vm/max_map_count', 'utf8')) / 3, `${mappings} mappings`);
+  t.ok(mappings > 1000, 'each block is a mapping');
+});
 
 t.test('blocks are chosen by their stack', host.requires, async (t) => {
   for (const options of [CHECKS, 'guard_pages']) {

@@ -13,6 +13,7 @@
 #include "base/files.h"
 #include "base/hidden_child.h"
 #include "base/log.h"
+#include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
 #include "shim/guard_pages/page_access.h"
@@ -48,7 +49,8 @@ bool ChecksWouldSurvive(long number, long first, long second, long filter) {
     IsolateCopy();
     next_libc.syscall(number, first, second, filter, 0, 0, 0);
     const File maps("/proc/self/maps", O_RDONLY), log("/dev/null", O_WRONLY | O_CREAT | O_APPEND);
-    InitPageAccess();
+    const auto page = reinterpret_cast<uintptr_t>(MapPrivate(1)) - sizeof(PrivateMark);
+    if (ClosePages({page, page + 1})) OpenPages({page, page + 1});
     StopTimer(StartTimer(WatchdogSignal(), 1, nullptr));
     auto nothing = [] {};
     HiddenChild scanner;

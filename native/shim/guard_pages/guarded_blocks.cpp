@@ -118,7 +118,7 @@ bool OpenAfterFault(uintptr_t address, bool is_write) {
   const bool is_in_block = slot.pages.Contains(address);
   const AddressRange pages = is_in_block ? slot.pages : AddressRange{page, page + getpagesize()};
   slot.has_open_pages = true;
-  if (!OpenPages(pages) || !AllowWrites(pages)) return false;
+  if (!OpenPages(pages)) return false;
   if (is_in_block && slot.is_freed && !std::exchange(slot.has_contents_back, true)) {
     saved_contents.Restore(Block(slot.address), slot.saved_at);
   }

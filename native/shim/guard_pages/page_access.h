@@ -1,5 +1,5 @@
-// Makes pages inaccessible, and accessible again. From Linux 6.13, MADV_GUARD_INSTALL does that within one mapping.
-// Elsewhere it takes mprotect, and then each run of open pages costs two of the process's mappings.
+// Makes pages inaccessible, and accessible again. Each run of open pages costs two of the process's mappings.
+// MADV_GUARD_INSTALL would need none, but gdb's gcore leaves out a whole mapping that holds one such page.
 // Each function gives false if the kernel refuses, and may change errno.
 #pragma once
 
@@ -12,20 +12,13 @@ void InitPageAccess();
 // How many runs of pages may be open at once.
 size_t MostOpenRuns();
 
-// For a new mapping with PROT_NONE.
-bool PrepareClosedPages(AddressRange pages);
-
-// Closed pages then read as zero.
+// For reading and writing. Closed pages then read as zero.
 bool OpenPages(AddressRange pages);
 
-// Their memory goes back to the kernel.
+// Whatever has been done to them. Their memory goes back to the kernel.
 bool ClosePages(AddressRange pages);
-
-// Closes pages, whatever has been done to them.
-bool ResetPages(AddressRange pages);
 
 // For open pages. It does nothing once too many mappings have been spent on it.
 void ForbidWrites(AddressRange pages);
-bool AllowWrites(AddressRange pages);
 
 }  // namespace mdtool

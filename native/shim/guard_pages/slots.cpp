@@ -121,7 +121,7 @@ bool AddSpan(int slot_shift) {
   mapped_bytes += bytes;
   auto* span = static_cast<Span*>(AllocateForever(sizeof(Span)));
   auto* slots = static_cast<Slot*>(AllocateForever((bytes >> slot_shift) * sizeof(Slot)));
-  if (span == nullptr || slots == nullptr || !PrepareClosedPages(range)) return false;
+  if (span == nullptr || slots == nullptr) return false;
   *span = {range, slot_shift, slots, first_span};
   // A mapping whose place in the table is taken stays, unused, so that the kernel offers another.
   if (!EnterInTable(*span)) return true;
@@ -148,7 +148,7 @@ Slot* TakeSlot(size_t bytes) {
   if (slot == nullptr) slot = size_class.hot.TakeOldest(RingLength(kRestingHot, shift));
   if (slot == nullptr) slot = size_class.cold.TakeOldest(RingLength(kRestingCold, shift));
   if (slot == nullptr || !slot->has_open_pages) return slot;
-  if (ResetPages(slot->range)) {
+  if (ClosePages(slot->range)) {
     slot->has_open_pages = false;
     return slot;
   }
