@@ -35,6 +35,8 @@ FrameRule ByGuess(FrameRule actual, std::atomic<uint64_t>& guess) {
 
 bool IsPlausiblePc(uintptr_t pc) { return pc - kLowestPc < UINTPTR_MAX - 2 * kLowestPc; }
 
+uintptr_t left_out_function;
+
 struct LibgccWalk {
   const CallerFrame& caller;
   uintptr_t* pcs;
@@ -47,7 +49,8 @@ _Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* data) {
   int was_interrupted = 0;
   const uintptr_t address = WithoutSignature(_Unwind_GetIPInfo(context, &was_interrupted));
   const bool is_ours = walk.depth == 0 && address != WithoutSignature(walk.caller.return_address);
-  if (is_ours) return _URC_NO_REASON;
+  if (is_ours || (left_out_function != 0 && _Unwind_GetRegionStart(context) == left_out_function))
+    return _URC_NO_REASON;
   const uintptr_t pc = was_interrupted ? address : address - kStepIntoCall;
   if (!IsPlausiblePc(pc)) return _URC_END_OF_STACK;
   walk.pcs[walk.depth++] = pc;
@@ -120,6 +123,8 @@ void ListWordsOfWalk(const CallerFrame& caller, size_t max_frames, WordCallback 
   WalkAndTell<false>(caller, pcs, max_frames,
                      [&](const uintptr_t* word, bool is_fp) { callback(word, is_fp, argument); });
 }
+
+void LeaveOutOfStacks(uintptr_t function) { left_out_function = function; }
 
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames) {
   ScopedErrnoRestore keep_errno;

@@ -15,6 +15,9 @@ struct Walk {
 Walk WalkWithCachedRules(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 Walk WalkWithLibgcc(const CallerFrame& caller, uintptr_t* pcs, size_t max_frames);
 
+// For the one function of ours that stands between a signal's frame and its handler. Such stacks take libgcc.
+void LeaveOutOfStacks(uintptr_t function);
+
 // Of the places of the three innermost calls within their pages.
 uint32_t HashOfShortWalk(const CallerFrame& caller);
 

@@ -15,6 +15,7 @@ onEachTarget(t, async (t, target) => {
     null: ['fault_null', { address: '0x10', access: 'write', cause: /null pointer/ }],
     deep: ['fault_deep', { cause: /stack overflow/ }],
     'deep-thread': ['fault_deep', { cause: /stack overflow/ }],
+    'deep-c11': ['fault_deep', { cause: /stack overflow/ }],
     'deep-malloc': ['fault_deep', { cause: /stack overflow/ }],
     jump: ['fault_jump', { address: '0x12340' }],
     'jump-null': ['fault_jump', {}],

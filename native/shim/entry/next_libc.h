@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <sys/uio.h>
 
+#include <csetjmp>
 #include <csignal>
 #include <cstddef>
 #include <cstdio>
@@ -19,6 +20,9 @@
 #define MDTOOL_FOR_EACH_LIBC_FUNCTION(X)                                               \
   X(_exit, void, (int))                                                                \
   X(_Exit, void, (int))                                                                \
+  X(__cxa_at_quick_exit, int, (void (*)(void*), void*))                                \
+  X(__cxa_atexit, int, (void (*)(void*), void*, void*))                                \
+  X(on_exit, int, (void (*)(int, void*), void*))                                       \
   X(__libc_calloc, void*, (size_t, size_t))                                            \
   X(__libc_free, void, (void*))                                                        \
   X(__libc_malloc, void*, (size_t))                                                    \
@@ -69,6 +73,21 @@
   X(fwrite, size_t, (const void*, size_t, size_t, FILE*))                              \
   X(pthread_create, int, (pthread_t*, const pthread_attr_t*, void* (*)(void*), void*)) \
   X(pthread_sigmask, int, (int, const sigset_t*, sigset_t*))                           \
+  X(thrd_create, int, (pthread_t*, void* (*)(void*), void*))                           \
+  X(__sigsetjmp, int, (sigjmp_buf, int))                                               \
+  X(setjmp, int, (jmp_buf))                                                            \
+  X(longjmp, void, (jmp_buf, int))                                                     \
+  X(_longjmp, void, (jmp_buf, int))                                                    \
+  X(siglongjmp, void, (sigjmp_buf, int))                                               \
+  X(__longjmp_chk, void, (jmp_buf, int))                                               \
+  X(getcontext, int, (ucontext_t*))                                                    \
+  X(setcontext, int, (const ucontext_t*))                                              \
+  X(swapcontext, int, (ucontext_t*, const ucontext_t*))                                \
+  X(sigblock, int, (int))                                                              \
+  X(siggetmask, int, ())                                                               \
+  X(sighold, int, (int))                                                               \
+  X(sigrelse, int, (int))                                                              \
+  X(sigsetmask, int, (int))                                                            \
   X(sigaltstack, int, (const stack_t*, stack_t*))                                      \
   X(sigprocmask, int, (int, const sigset_t*, sigset_t*))                               \
   X(sigaction, int, (int, const struct sigaction*, struct sigaction*))                 \

@@ -22,6 +22,7 @@
 #include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
 #include "shim/signals/chain.h"
+#include "shim/signals/fault_mask.h"
 #include "shim/signals/timer.h"
 #include "unwind/loaded_image.h"
 #include "unwind/modules.h"
@@ -85,6 +86,11 @@ __attribute__((noinline, cold)) void BeforeSandbox(long number, long first, long
   if (!ChecksWouldSurvive(number, first, second, filter)) StandBack(call.is_nested());
 }
 
+__attribute__((noinline)) long ChangeMask(long how, long set, long old, long bytes) {
+  const ScopedTrueMask true_mask;
+  return next_libc.syscall(SYS_rt_sigprocmask, how, set, old, bytes);
+}
+
 }  // namespace
 }  // namespace mdtool
 
@@ -106,6 +112,7 @@ MDTOOL_EXPORT long syscall(long number, ...) noexcept {
   if (ChangesFileSystem(number, first) ||
       EntersSeccomp(number, static_cast<int>(first), static_cast<int>(second), third))
     BeforeSandbox(number, first, second, third);
+  if (number == SYS_rt_sigprocmask) return ChangeMask(first, second, third, fourth);
   return next_libc.syscall(number, first, second, third, fourth, fifth, sixth);
 }
 

@@ -15,11 +15,20 @@
 #include "shim/guard_pages/system_calls.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/options/options.h"
+#include "shim/signals/fault_mask.h"
 
 namespace mdtool {
 namespace {
 
 bool ShouldName(const char* path) { return options.verbose && path != nullptr && IsWantedProgram(path); }
+
+template <typename Call>
+int WithTrueSignals(Call call) {
+  const LibcFunctions& next = NextLibc();
+  const ScopedIgnoredFaults ignored_faults;
+  const ScopedTrueMask true_mask;
+  return call(next);
+}
 
 template <typename Call>
 int Exec(const char* path, char* const* words, Call call) {
@@ -32,7 +41,7 @@ int Exec(const char* path, char* const* words, Call call) {
   } else if (is_told) {
     LogWriter(Priority::kInfo).Line("Calling exec");
   }
-  const int result = call(next_libc);
+  const int result = WithTrueSignals(call);
   const ScopedErrnoRestore errno_restore;
   if (is_told) LogWriter(Priority::kInfo).Line("The call to exec failed.");
   return result;
@@ -68,12 +77,12 @@ int ExecList(decltype(ExecPath)* exec, const char* path, const char* first, va_l
 
 template <typename... Rest>
 int Spawn(decltype(LibcFunctions::posix_spawn) spawn, pid_t* pid, const char* path, Rest... rest) {
-  if (!ShouldName(path)) return spawn(pid, path, rest...);
-  pid_t own_pid = 0;
-  if (pid == nullptr) pid = &own_pid;
-  const int error = spawn(pid, path, rest...);
+  const bool is_named = ShouldName(path);
+  pid_t child = 0;
+  const int error = WithTrueSignals([&](const LibcFunctions&) { return spawn(&child, path, rest...); });
+  if (error == 0 && pid != nullptr) *pid = child;
   const ScopedErrnoRestore errno_restore;
-  if (error == 0) LogWriter(Priority::kInfo).Line("Spawned process %d from %s", *pid, path);
+  if (error == 0 && is_named) LogWriter(Priority::kInfo).Line("Spawned process %d from %s", child, path);
   return error;
 }
 

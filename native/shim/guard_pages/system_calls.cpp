@@ -14,8 +14,10 @@
 #include "base/export.h"
 #include "base/exported_functions.h"
 #include "base/hidden_child.h"
+#include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
+#include "shim/entry/sandbox.h"
 #include "shim/guard_pages/faults.h"
 #include "shim/guard_pages/guarded_blocks.h"
 
@@ -23,7 +25,7 @@ namespace mdtool {
 namespace {
 
 // The first byte of the buffer that lies on a page that the shim has closed, or 0.
-uintptr_t FirstClosedByte(const iovec& buffer) {
+uintptr_t FirstClosedByte(iovec buffer) {
   const auto start = reinterpret_cast<uintptr_t>(buffer.iov_base);
   const Slot* slot = SlotAround(start);
   if (slot == nullptr || buffer.iov_len == 0) return 0;
@@ -31,10 +33,24 @@ uintptr_t FirstClosedByte(const iovec& buffer) {
   return buffer.iov_len > slot->pages.end - start ? slot->pages.end : 0;
 }
 
-bool AreOpen(const iovec* buffers, int count) {
-  if (FirstSpan() == nullptr || buffers == nullptr || count > IOV_MAX) return true;
-  return std::all_of(buffers, buffers + std::max(count, 0),
-                     [](const iovec& each) { return FirstClosedByte(each) == 0; });
+// The kernel answers a wild pointer with EFAULT, so the shim must not crash on it. A guard page is for it to report.
+bool MayRead(const void* start, size_t bytes) {
+  constexpr uintptr_t kLeastPageBytes = 4096;
+  const auto address = reinterpret_cast<uintptr_t>(start);
+  const uintptr_t own_page = AlignDown(reinterpret_cast<uintptr_t>(__builtin_frame_address(0)), kLeastPageBytes);
+  for (uintptr_t page = AlignDown(address, kLeastPageBytes); page < address + bytes; page += kLeastPageBytes) {
+    if (page != own_page && SpanAround(page) == nullptr && !is_sandboxed && !IsReadable(page)) return false;
+  }
+  return address != 0 && address + bytes >= address;
+}
+
+__attribute__((noinline)) bool AreOpen(const iovec* buffers, size_t count) {
+  if (FirstSpan() == nullptr || count > IOV_MAX || !MayRead(buffers, count * sizeof *buffers)) return true;
+  return std::all_of(buffers, buffers + count, [](const iovec& each) { return FirstClosedByte(each) == 0; });
+}
+
+bool AreOpen(const msghdr* message) {
+  return FirstSpan() == nullptr || !MayRead(message, sizeof *message) || AreOpen(message->msg_iov, message->msg_iovlen);
 }
 
 void OpenWithinSlot(const iovec& buffer, bool is_write) {
@@ -106,7 +122,9 @@ void CheckPointer(const void* pointer, bool is_write, const CallerFrame& caller)
 }  // namespace
 
 void CheckWordsForKernel(char* const* words, const CallerFrame& caller) {
-  for (; words != nullptr && *words != nullptr && FirstSpan() != nullptr; ++words) CheckPointer(*words, kSends, caller);
+  for (; FirstSpan() != nullptr && MayRead(words, sizeof *words) && *words != nullptr; ++words) {
+    CheckPointer(*words, kSends, caller);
+  }
 }
 
 }  // namespace mdtool
@@ -121,15 +139,14 @@ using namespace mdtool;  // NOLINT(google-build-using-namespace): these must sta
     return CallWithPagesOpen(room, item_bytes, is_write, MDTOOL_CALLER_FRAME(),    \
                              [=] { return next_libc.name arguments; });            \
   }
-#define DEFINE_VECTOR_TRANSFER(name, is_write, buffers, count, parameters, arguments) \
-  extern "C" MDTOOL_EXPORT ssize_t name parameters {                                  \
-    if (AreOpen(buffers, count)) return NextLibc().name arguments;                    \
-    return CallWithPagesOpen(buffers, count, 1, is_write, MDTOOL_CALLER_FRAME(),      \
-                             [=] { return next_libc.name arguments; });               \
+#define DEFINE_VECTOR_TRANSFER(name, is_write, are_open, buffers, count, parameters, arguments) \
+  extern "C" MDTOOL_EXPORT ssize_t name parameters {                                            \
+    if (are_open) return NextLibc().name arguments;                                             \
+    return CallWithPagesOpen(buffers, count, 1, is_write, MDTOOL_CALLER_FRAME(),                \
+                             [=] { return next_libc.name arguments; });                         \
   }
-#define DEFINE_MESSAGE_TRANSFER(name, is_write, Message)                                  \
-  DEFINE_VECTOR_TRANSFER(name, is_write, message == nullptr ? nullptr : message->msg_iov, \
-                         message == nullptr ? 0 : static_cast<int>(message->msg_iovlen),  \
+#define DEFINE_MESSAGE_TRANSFER(name, is_write, Message)                                                            \
+  DEFINE_VECTOR_TRANSFER(name, is_write, AreOpen(message), message->msg_iov, static_cast<int>(message->msg_iovlen), \
                          (int file, Message* message, int flags), (file, message, flags))
 
 DEFINE_TRANSFER(ssize_t, read, kFills, 1, (int file, void* buffer, size_t count), (file, buffer, count))
@@ -143,8 +160,8 @@ DEFINE_TRANSFER(ssize_t, recvfrom, kFills, 1,
                 (file, buffer, count, flags, peer, length))
 DEFINE_TRANSFER(size_t, fread, kFills, size, (void* buffer, size_t size, size_t count, FILE* file),
                 (buffer, size, count, file))
-DEFINE_VECTOR_TRANSFER(readv, kFills, buffers, count, (int file, const iovec* buffers, int count),
-                       (file, buffers, count))
+DEFINE_VECTOR_TRANSFER(readv, kFills, AreOpen(buffers, count), buffers, count,
+                       (int file, const iovec* buffers, int count), (file, buffers, count))
 DEFINE_MESSAGE_TRANSFER(recvmsg, kFills, msghdr)
 
 DEFINE_TRANSFER(ssize_t, write, kSends, 1, (int file, const void* buffer, size_t count), (file, buffer, count))
@@ -159,8 +176,8 @@ DEFINE_TRANSFER(ssize_t, sendto, kSends, 1,
                 (file, buffer, count, flags, peer, length))
 DEFINE_TRANSFER(size_t, fwrite, kSends, size, (const void* buffer, size_t size, size_t count, FILE* file),
                 (buffer, size, count, file))
-DEFINE_VECTOR_TRANSFER(writev, kSends, buffers, count, (int file, const iovec* buffers, int count),
-                       (file, buffers, count))
+DEFINE_VECTOR_TRANSFER(writev, kSends, AreOpen(buffers, count), buffers, count,
+                       (int file, const iovec* buffers, int count), (file, buffers, count))
 DEFINE_MESSAGE_TRANSFER(sendmsg, kSends, const msghdr)
 
 // With 64 bits every argument is in a register, so one signature serves for all of these.

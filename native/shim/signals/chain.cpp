@@ -10,6 +10,8 @@
 #include "shim/entry/sandbox.h"
 #include "shim/entry/shim.h"
 #include "shim/options/options.h"
+#include "shim/signals/fault_mask.h"
+#include "unwind/walk.h"
 
 namespace mdtool {
 namespace {
@@ -30,6 +32,7 @@ struct Link {
 
 Link links[NSIG];
 SpinLock links_lock;
+bool has_started;
 
 // A child that the shim was not told of, as from vfork, has dispositions of its own but may share this memory. It only
 // reads the links, and the lock's holder may not be there to release it.
@@ -55,21 +58,28 @@ void OnSignal(int signal, siginfo_t* info, void* context);
 
 bool IsOurs(const struct sigaction& action) { return action.sa_sigaction == OnSignal; }
 
-int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
+bool IsHandler(const struct sigaction& action) { return action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN; }
+
+bool MustHear(int signal, const struct sigaction& wanted) {
+  if (signal == SIGSEGV && options.has_guard_pages()) return true;
   // The first process of a container is not killed by a signal that it does not handle.
-  const bool is_spared = getpid() == 1 && !(signal == SIGSEGV && options.has_guard_pages());
-  const bool is_dropped = wanted.sa_handler == SIG_IGN || (wanted.sa_handler == SIG_DFL && is_spared);
-  if (is_dropped || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
+  if (wanted.sa_handler == SIG_DFL) return links[signal].hooks.in_place_of_default != nullptr && getpid() != 1;
+  return IsHandler(wanted);
+}
+
+int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
+  if (!MustHear(signal, wanted) || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
   struct sigaction ours = {};
   // Go requires that every handler use the signal stack.
   ours.sa_flags = SA_RESTART | SA_ONSTACK;
-  if (wanted.sa_handler != SIG_DFL) ours = wanted;
+  if (IsHandler(wanted)) ours = wanted;
   ours.sa_sigaction = OnSignal;
   ours.sa_flags = (ours.sa_flags | SA_SIGINFO) & ~kOneShotFlag;
-  if (next_libc.sigaction(signal, &ours, nullptr) != 0) return -1;
+  // First, since another thread can get the signal at once.
   links[signal].program = wanted;
-  links[signal].lasting_handler = (wanted.sa_flags & kOneShotFlag) == 0 ? wanted.sa_sigaction : nullptr;
-  return 0;
+  const bool lasts = IsHandler(wanted) && (wanted.sa_flags & kOneShotFlag) == 0;
+  links[signal].lasting_handler = lasts ? wanted.sa_sigaction : nullptr;
+  return next_libc.sigaction(signal, &ours, nullptr);
 }
 
 // The program's action for a signal that is being delivered.
@@ -77,7 +87,7 @@ struct sigaction TakeAction(int signal) {
   const ScopedErrnoRestore errno_restore;
   const ScopedLinks scope;
   const struct sigaction action = links[signal].program;
-  if (action.sa_handler != SIG_DFL && (action.sa_flags & kOneShotFlag) != 0) {
+  if (IsHandler(action) && (action.sa_flags & kOneShotFlag) != 0) {
     struct sigaction reset = action;
     reset.sa_handler = SIG_DFL;
     Install(signal, reset, scope);
@@ -85,39 +95,50 @@ struct sigaction TakeAction(int signal) {
   return action;
 }
 
-// Not inlined, so that OnSignal ends in a tail call and the program's handler has no frame of ours below it.
-__attribute__((noinline)) auto HandlerToCall(int signal, siginfo_t* info, void* context) {
+__attribute__((noinline)) Handler HandlerToCall(int signal, siginfo_t* info, void* context) {
   const ScopedErrnoRestore errno_restore;
   const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
   const SignalHooks& hooks = links[signal].hooks;
-  Handler handler = nullptr;
-  if (hooks.before_program != nullptr && hooks.before_program(delivery)) return handler;
+  if (hooks.before_program != nullptr && hooks.before_program(delivery)) return nullptr;
+  // A fault can be neither blocked nor ignored.
+  const auto was_sent = [&] { return info->si_code <= 0; };
+  if (IsHidden(delivery)) {
+    was_sent() ? MakePending(delivery) : hooks.in_place_of_default(delivery);
+    return nullptr;
+  }
   if (const Handler lasting = links[signal].lasting_handler) return lasting;
   const struct sigaction action = TakeAction(signal);
-  if (action.sa_handler != SIG_DFL) return action.sa_sigaction;
-  hooks.in_place_of_default(delivery);
-  return handler;
+  if (IsHandler(action)) return action.sa_sigaction;
+  if (action.sa_handler == SIG_DFL || !was_sent()) hooks.in_place_of_default(delivery);
+  return nullptr;
 }
 
-__attribute__((noinline)) void CallThenMaybeDefault(Handler handler, int signal, siginfo_t* info, void* context) {
-  handler(signal, info, context);
+__attribute__((noinline)) void AfterHandler(const Delivery& delivery, HandlerMask& mask) {
   const ScopedErrnoRestore errno_restore;
-  const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
-  const SignalHooks& hooks = links[signal].hooks;
-  if (hooks.default_follows(delivery)) hooks.in_place_of_default(delivery);
+  mask.Restore();
+  const SignalHooks& hooks = links[delivery.signal].hooks;
+  if (hooks.default_follows != nullptr && hooks.default_follows(delivery)) hooks.in_place_of_default(delivery);
 }
 
+// Most handlers get a tail call, so that the program finds no frame of ours below them.
 void OnSignal(int signal, siginfo_t* info, void* context) {
   const Handler handler = HandlerToCall(signal, info, context);
   if (handler == nullptr) return;
-  if (links[signal].hooks.default_follows == nullptr) return handler(signal, info, context);
-  CallThenMaybeDefault(handler, signal, info, context);
+  if (links[signal].hooks.default_follows == nullptr && !HandlerMask::IsNeeded()) return handler(signal, info, context);
+  const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
+  HandlerMask mask(delivery);
+  handler(signal, info, context);
+  AfterHandler(delivery, mask);
 }
 
 int Read(int signal, struct sigaction& action) {
   if (next_libc.sigaction(signal, nullptr, &action) != 0) return -1;
   if (IsOurs(action)) action = links[signal].program;
   return 0;
+}
+
+bool IsLinked(int signal) {
+  return links[signal].hooks.in_place_of_default != nullptr || IsHandler(links[signal].program);
 }
 
 bool Reinstall(int signal) {
@@ -129,15 +150,15 @@ bool Reinstall(int signal) {
 }  // namespace
 
 bool ChainSignal(int signal, SignalHooks hooks) {
+  has_started = true;
+  LeaveOutOfStacks(reinterpret_cast<uintptr_t>(OnSignal));
   links[signal].hooks = hooks;
   if (Reinstall(signal)) return true;
   links[signal].hooks = {};
   return false;
 }
 
-bool IsChained(int signal) {
-  return !is_sandboxed && signal > 0 && signal < NSIG && links[signal].hooks.in_place_of_default != nullptr;
-}
+bool IsChained(int signal) { return has_started && !is_sandboxed && signal > 0 && signal < NSIG; }
 
 int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action) {
   if (!IsChained(signal)) return next_libc.sigaction(signal, action, old_action);
@@ -153,10 +174,10 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
     if (action != nullptr && next_libc.sigaction(signal, nullptr, &installed) == 0 && IsOurs(installed)) {
       // As the kernel would give it back.
       struct sigaction& kept = links[signal].program;
-      const int from_kernel = kept.sa_handler == SIG_DFL ? kRestorerFlag : ~(SA_SIGINFO | kOneShotFlag);
+      const int from_kernel = IsHandler(kept) ? ~(SA_SIGINFO | kOneShotFlag) : kRestorerFlag;
       kept.sa_flags = (kept.sa_flags & ~from_kernel) | (installed.sa_flags & from_kernel);
       kept.sa_restorer = installed.sa_restorer;
-      if (kept.sa_handler != SIG_DFL) kept.sa_mask = installed.sa_mask;
+      if (IsHandler(kept)) kept.sa_mask = installed.sa_mask;
     }
   }
   if (old_action != nullptr) *old_action = old;
@@ -178,9 +199,20 @@ void DieBy(int signal) {
   for (;;) syscall(SYS_exit_group, 128 + signal);
 }
 
+ScopedIgnoredFaults::ScopedIgnoredFaults() {
+  struct sigaction action = {};
+  is_ignored_ = IsChained(SIGSEGV) && links[SIGSEGV].program.sa_handler == SIG_IGN && Read(SIGSEGV, action) == 0 &&
+                action.sa_handler == SIG_IGN && next_libc.sigaction(SIGSEGV, &action, nullptr) == 0;
+}
+
+ScopedIgnoredFaults::~ScopedIgnoredFaults() {
+  const ScopedErrnoRestore errno_restore;
+  if (is_ignored_) Reinstall(SIGSEGV);
+}
+
 void UnchainSignals() {
   for (int signal = 1; signal < NSIG; ++signal) {
-    if (signal != SIGSEGV && links[signal].hooks.in_place_of_default != nullptr) Reinstall(signal);
+    if (signal != SIGSEGV && IsLinked(signal)) Reinstall(signal);
   }
 }
 
@@ -188,7 +220,7 @@ void ResetChainAfterFork() {
   links_lock.Unlock();
   if (is_sandboxed || (getpid() != 1 && getppid() != 1)) return;
   for (int signal = 1; signal < NSIG; ++signal) {
-    if (IsChained(signal)) Reinstall(signal);
+    if (IsLinked(signal)) Reinstall(signal);
   }
 }
 

@@ -1,5 +1,6 @@
 // Lets the shim hear a signal first, while the program sets and sees its own disposition as if it were alone.
-// A signal that the program ignores stays ignored in the kernel, and so across exec.
+// Every handler of the program's is called from here. A signal that it ignores stays ignored in the kernel, and so
+// across exec, but for SIGSEGV under guard pages.
 #pragma once
 
 #include <ucontext.h>
@@ -33,6 +34,18 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
 
 // Ends the process as the kernel would have, for a signal whose default is fatal.
 [[noreturn]] void DieBy(int signal);
+
+// For a call that starts a program, which inherits an ignored SIGSEGV only from the kernel.
+class ScopedIgnoredFaults {
+ public:
+  ScopedIgnoredFaults();
+  ~ScopedIgnoredFaults();
+  ScopedIgnoredFaults(const ScopedIgnoredFaults&) = delete;
+  ScopedIgnoredFaults& operator=(const ScopedIgnoredFaults&) = delete;
+
+ private:
+  bool is_ignored_;
+};
 
 // For a sandbox: gives the kernel the program's own actions. SIGSEGV stays, for the guard pages that are already there.
 void UnchainSignals();

@@ -5,9 +5,8 @@
 
 #include "base/export.h"
 #include "shim/entry/next_libc.h"
-#include "shim/options/options.h"
 #include "shim/signals/chain.h"
-#include "shim/signals/signal_stacks.h"
+#include "shim/signals/fault_mask.h"
 
 namespace mdtool {
 namespace {
@@ -40,20 +39,9 @@ sighandler_t SystemVSignal(int signal, sighandler_t handler) {
   return SetHandler(signal, handler, SA_RESETHAND | SA_NODEFER | SA_INTERRUPT, false);
 }
 
-// A fault on a guard page would kill a handler that runs with SIGSEGV blocked. The program still reads back its mask.
 int Sigaction(int signal, const struct sigaction* action, struct sigaction* old_action) {
-  static std::atomic<bool> blocks_faults[NSIG];
-  if (!ShimIsActive() || !options.has_guard_pages() || signal <= 0 || signal >= NSIG || signal == SIGSEGV) {
-    return SetProgramAction(signal, action, old_action);
-  }
-  struct sigaction wanted = {};
-  if (action != nullptr) wanted = *action;
-  const bool will_block = sigismember(&wanted.sa_mask, SIGSEGV) == 1;
-  sigdelset(&wanted.sa_mask, SIGSEGV);
-  if (SetProgramAction(signal, action == nullptr ? nullptr : &wanted, old_action) != 0) return -1;
-  if (old_action != nullptr && blocks_faults[signal]) sigaddset(&old_action->sa_mask, SIGSEGV);
-  if (action != nullptr && IsKnownProcess()) blocks_faults[signal] = will_block;
-  return 0;
+  CurrentMode();
+  return SetProgramAction(signal, action, old_action);
 }
 
 }  // namespace
@@ -94,8 +82,13 @@ MDTOOL_EXPORT sighandler_t sigset(int number, sighandler_t handler) noexcept {
   sigset_t only, before;
   sigemptyset(&only);
   sigaddset(&only, number);
-  SetProgramMask(handler == SIG_HOLD ? SIG_BLOCK : SIG_UNBLOCK, &only, &before);
+  ChangeProgramMask(next_libc.sigprocmask, handler == SIG_HOLD ? SIG_BLOCK : SIG_UNBLOCK, &only, &before);
   return sigismember(&before, number) == 1 ? SIG_HOLD : old.sa_handler;
+}
+
+MDTOOL_EXPORT int sigignore(int number) noexcept {
+  CurrentMode();
+  return SetHandler(number, SIG_IGN, 0, false) == SIG_ERR ? -1 : 0;
 }
 
 MDTOOL_EXPORT int siginterrupt(int number, int does_interrupt) noexcept {

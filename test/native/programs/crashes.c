@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <threads.h>
 #include <unistd.h>
 
 static int* volatile null;
@@ -67,6 +68,11 @@ int main(int argc, char** argv) {
   if (WAY("null")) fault_null(NULL);
   if (WAY("deep")) fault_deep(NULL);
   if (WAY("deep-thread")) in_threads(1, fault_deep, NULL);
+  if (WAY("deep-c11")) {
+    thrd_t thread;
+    thrd_create(&thread, (thrd_start_t)fault_deep, NULL);
+    thrd_join(thread, NULL);
+  }
   if (WAY("deep-malloc")) in_threads(1, fault_deep, argv);
   if (WAY("jump")) fault_jump((void*)0x12340);
   if (WAY("jump-null")) fault_jump(NULL);
