@@ -28,6 +28,12 @@ class HiddenChild {
   // False if it is still running at the deadline.
   bool Wait(const Deadline& deadline);
 
+  // It is then neither killed nor waited for, and keeps its stack.
+  void LeaveRunning() {
+    pid_ = 0;
+    stack_ = nullptr;
+  }
+
   pid_t pid() const { return pid_; }
   // As wait() gives it.
   int status() const { return status_; }

@@ -1,25 +1,42 @@
 #include "scanner/attempt.h"
 
+#include <sched.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <cerrno>
 #include <csignal>
 
+#include "base/hidden_child.h"
 #include "scanner/borrowed_code.h"
 #include "scanner/heap/document.h"
 #include "scanner/memory_copy.h"
 #include "scanner/report.h"
 #include "scanner/target_allocator.h"
 #include "unreachable/mark/sweep.h"
-#include "unreachable/threads/thread_pause.h"
+#include "unreachable/scan/collector.h"
 
 namespace mdtool {
 namespace {
+
+constexpr uint64_t kPatienceSeconds = 3;
+// In effect for ever, since to give up would leave the transfer short.
+constexpr uint64_t kTransferSeconds = 1'000'000'000;
 
 class Attempt {
  public:
   Attempt(const ScanOrder& order, Progress& progress)
       : order_(order), progress_(progress), failure_(progress.failure), target_(order.pid), copy_(target_) {}
+
+  // The tracer shares this memory, and must not keep a copy of the process in it.
+  ~Attempt() {
+    if (!is_tracer_left_) return;
+    for (const AddressRange& run : copy_.written())
+      madvise(reinterpret_cast<void*>(run.begin), run.size(), MADV_DONTNEED);
+  }
 
   void Run() {
     if (!target_.Open(failure_)) return;
@@ -43,27 +60,69 @@ class Attempt {
 
  private:
   bool TakeSnapshot() {
-    constexpr uint64_t kPatienceSeconds = 3;
-    for (const Deadline deadline(kPatienceSeconds); !deadline.HasPassed(); SleepMicroseconds(500)) {
-      const uint64_t start_ns = MonotonicNanoseconds();
-      ScopedThreadPause pause(order_.pid);
-      const Deadline pause_deadline(kPatienceSeconds);
-      if (!pause.Pause(0, pause_deadline, failure_) ||
-          !pause.MoveOutOf(allocator_.code.data(), allocator_.code.size(), pause_deadline, failure_)) {
-        return false;
+    for (Deadline deadline(kPatienceSeconds); !deadline.HasPassed(); SleepMicroseconds(500)) {
+      if (!TrySnapshot()) {
+        if (is_tracer_left_ || copy_.has_collided() || !IsPausedByScanner(order_.pid)) return false;
+        failure_ = {};
+        continue;
       }
-      if (allocator_.IsChanging(target_)) continue;
-      if (!pause.AddThreadsTo(process_, failure_)) return false;
-      if (process_.threads.empty()) return target_.FailForEnd(failure_);
-      if (!target_.ReadMappings(process_.mappings, failure_) || !copy_.Take(process_.mappings, failure_)) return false;
-      if (order_.lists_holders) status_ = TextOfFile(target_.ProcPath("status"));
-      // A thread that is let go may take the scanner's processor, so the end of Resume would be too late a measure.
-      pause_ns_ = MonotonicNanoseconds() - start_ns;
-      return true;
+      if (is_taken_ && (sleepers_.AcceptCopy() || is_tracer_left_)) return true;
+      if (is_taken_) deadline = Deadline(kPatienceSeconds);
     }
+    if (IsPausedByScanner(order_.pid))
+      return failure_.Set("Another scan is tracing process %d. Try again later.", order_.pid);
     return failure_.Set(
         "A thread of process %d stayed inside the allocator. If it is stopped, continue it; then try again.",
         order_.pid);
+  }
+
+  bool TrySnapshot() {
+    // This process is a bare clone, so only its parent has been set up by libc.
+    const pid_t own_thread = getppid();
+    HiddenChild tracer;
+    auto trace = [&] {
+      // Whatever becomes of the scanner, the threads' calls must be left whole.
+      prctl(PR_SET_PDEATHSIG, 0);
+      setpgid(0, 0);
+      for (int stream = 0; stream <= STDERR_FILENO; ++stream) close(stream);
+      ScopedThreadPause pause({order_.pid, own_thread, &sleepers_, kTransferSeconds});
+      is_taken_ = CopyDuring(pause);
+      is_pause_over_ = true;
+    };
+    is_pause_over_ = false;
+    if (!tracer.Start(CLONE_VM, trace)) return FailToClone(failure_);
+    // A transfer whose peer has stalled can take for ever. The tracer sees it through, and the scan does not wait.
+    for (bool was_over = false; !tracer.Wait(Deadline(1)); was_over = is_pause_over_) {
+      if (!was_over) continue;
+      tracer.LeaveRunning();
+      is_tracer_left_ = true;
+      return !failure_.happened();
+    }
+    const int status = tracer.status();
+    if (!WIFSIGNALED(status)) return !failure_.happened();
+    return failure_.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", WTERMSIG(status));
+  }
+
+  // False with no failure at a bad moment.
+  bool CopyDuring(ScopedThreadPause& pause) {
+    const uint64_t start_ns = MonotonicNanoseconds();
+    const Deadline deadline(kPatienceSeconds);
+    const auto is_in_allocator = [&](const ThreadPosition& thread) {
+      return std::any_of(allocator_.code.begin(), allocator_.code.end(),
+                         [&](const AddressRange& code) { return code.Contains(thread.pc); });
+    };
+    if (!pause.Pause(deadline, failure_) || !pause.MoveOn(is_in_allocator, deadline, failure_)) return false;
+    if (allocator_.IsChanging(target_)) return false;
+    process_.threads.clear();
+    process_.registers.clear();
+    if (!pause.AddThreadsTo(process_, failure_)) return false;
+    if (process_.threads.empty()) return target_.FailForEnd(failure_);
+    if (!target_.ReadMappings(process_.mappings, failure_) || !copy_.Take(process_.mappings, failure_)) return false;
+    if (order_.lists_holders) status_ = TextOfFile(target_.ProcPath("status"));
+    pause.NoteSleepers();
+    // A thread that is let go may take the scanner's processor, so the end of the pause would be too late a measure.
+    pause_ns_ = MonotonicNanoseconds() - start_ns;
+    return true;
   }
 
   // Sweep sets its own fault handler, so ours goes on top of it in the first call that Sweep makes to the allocator.
@@ -97,17 +156,25 @@ class Attempt {
     sigprocmask(SIG_UNBLOCK, &alarm_only, nullptr);
     alarm(order_.timeout_seconds != 0 ? order_.timeout_seconds : 20 + copy_.bytes() / kBytesPerSecond);
 
-    BorrowThread(process_.threads[0].thread_pointer);
+    BorrowThread(process_);
     const Allocator allocator = FetchingAllocator();
     if (order_.lists_holders) {
-      const Snapshot snapshot{target_,         images_, process_,         allocator,
-                              copy_.written(), status_, pause_ns_ / 1000, copy_.skipped_pages()};
+      const Snapshot snapshot{target_,
+                              images_,
+                              process_,
+                              allocator,
+                              copy_.written(),
+                              status_,
+                              pause_ns_ / 1000,
+                              copy_.skipped_pages(),
+                              sleepers_.unstopped};
       heap_document_ = DescribeHeap(snapshot, order_.symbol_files, order_.with_contents, result_.failure);
     }
     const bool is_swept =
         order_.lists_holders ? !heap_document_.empty() : Sweep(process_, allocator, order_.limit, result_);
     alarm(0);
     result_.totals.skipped_pages += copy_.skipped_pages();
+    result_.totals.unstopped = sleepers_.unstopped;
     failure_ = result_.failure;
     return is_swept;
   }
@@ -120,6 +187,10 @@ class Attempt {
   TargetAllocator allocator_;
   MemoryCopy copy_;
   ProcessState process_;
+  Sleepers sleepers_;
+  bool is_taken_ = false;
+  std::atomic<bool> is_pause_over_{false};
+  bool is_tracer_left_ = false;
   uint64_t pause_ns_ = 0;
   std::string status_;
   ScanResult result_;

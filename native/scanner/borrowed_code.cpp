@@ -51,7 +51,15 @@ void Borrow(uintptr_t address, Result (*&wrapper)(Arguments...)) {
 
 }  // namespace
 
-void BorrowThread(uintptr_t thread_pointer) { borrowed_thread_pointer = thread_pointer; }
+void BorrowThread(const ProcessState& process) {
+  for (const ThreadPosition& thread : process.threads) {
+    if ((borrowed_thread_pointer = thread.thread_pointer) != 0) return;
+  }
+  // All were left asleep, in a sandbox that does not tell. Blank storage will do, on either side of its own address.
+  constexpr size_t kBytes = 64 << 20;
+  borrowed_thread_pointer = reinterpret_cast<uintptr_t>(MapPrivate(2 * kBytes)) + kBytes;
+  *reinterpret_cast<uintptr_t*>(borrowed_thread_pointer) = borrowed_thread_pointer;
+}
 
 Allocator BorrowAllocator(const RemoteImage& image) {
   Allocator allocator{};

@@ -6,8 +6,8 @@
 
 namespace mdtool {
 
-// Whose thread-local storage they use. Call it before any of them.
-void BorrowThread(uintptr_t thread_pointer);
+// They use the thread-local storage of one of its threads. Call it before any of them.
+void BorrowThread(const ProcessState& process);
 
 // One at a time. `image` exports malloc_iterate.
 Allocator BorrowAllocator(const RemoteImage& image);

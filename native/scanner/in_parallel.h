@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 #include <sched.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
@@ -27,7 +29,10 @@ void InParallel(const std::vector<Item>& items, Work work) {
   sched_getaffinity(0, sizeof others, &others);
   const int wanted = std::min(CPU_COUNT(&others), kMaxThreads) - 1;
   // Left to itself, a new thread can wait for milliseconds behind the one that made it.
-  CPU_CLR(sched_getcpu(), &others);
+  // sched_getcpu would answer for the thread whose thread-local storage a clone has borrowed.
+  unsigned own_processor = 0;
+  syscall(SYS_getcpu, &own_processor, nullptr, nullptr);
+  CPU_CLR(own_processor, &others);
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, kStackBytes);

@@ -10,7 +10,7 @@
 #include <cstdlib>
 
 #include "symbols/printable.h"
-#include "unreachable/threads/thread_pause.h"
+#include "unreachable/threads/thread_status.h"
 
 extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifier)
 

@@ -20,6 +20,8 @@ export interface ScannerDocument extends Pick<SnapshotFacts, 'memory' | 'mapping
   pausedMicroseconds: number;
   usableSizesOf: string | null;
   skippedPages: number;
+  sleepingThreads: number;
+  runningThreads: number;
   /** Here an allocation's stack is an index into `stacks`. */
   holders: Holder[];
   /** Frame lines as in a log, with the build id of each library before its first use. */
@@ -89,7 +91,7 @@ class SnapshotBuilder {
 }
 
 export function snapshotOf(document: ScannerDocument, facts: Omit<SnapshotFacts, 'memory' | 'mappings'>): ReadCapture {
-  const { pid, program, pausedMicroseconds, usableSizesOf, skippedPages, memory, mappings } = document;
+  const { pid, program, pausedMicroseconds, usableSizesOf, memory, mappings } = document;
   const builder = new SnapshotBuilder(document.stacks);
   const holders = document.holders.map((holder) =>
     builder.addHolder({ ...withSourceName(holder), alsoHeldBy: holder.alsoHeldBy.map(withSourceName) }),
@@ -103,7 +105,11 @@ export function snapshotOf(document: ScannerDocument, facts: Omit<SnapshotFacts,
     program,
     bytes: memory.liveBytes,
     blocks: memory.liveBlocks,
-    losses: skippedPages > 0 ? [lossOf('skipped-pages', { count: skippedPages })] : [],
+    losses: [
+      lossOf('skipped-pages', { count: document.skippedPages }),
+      lossOf('sleeping-threads', { count: document.sleepingThreads }),
+      lossOf('running-threads', { count: document.runningThreads }),
+    ].filter(({ count }) => count > 0),
     notes: [],
     details: {
       trigger: 'outside',

@@ -57,6 +57,8 @@ const LOSS_EFFECTS = {
   'short-list': 'list',
   'limited-list': 'list',
   'skipped-pages': 'caveat',
+  'sleeping-threads': 'caveat',
+  'running-threads': 'cut',
   // Dumps.
   'missing-header': 'cut',
   'missing-records': 'cut',

@@ -52,6 +52,8 @@ class Document {
       json_.Number("pausedMicroseconds", snapshot_.pause_microseconds);
       json_.Text("usableSizesOf", allocator == nullptr ? "" : allocator);
       json_.Number("skippedPages", skipped_pages);
+      json_.Number("sleepingThreads", snapshot_.unstopped.asleep);
+      json_.Number("runningThreads", snapshot_.unstopped.ran);
       json_.Object("memory", [&] { WriteMemory(memory); });
       json_.List("mappings", [&] { WriteMappings(memory); });
       json_.List("holders", [&] { WriteHolders(); });

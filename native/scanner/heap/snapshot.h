@@ -22,6 +22,7 @@ struct Snapshot {
   std::string status;                        // /proc/PID/status, as of the pause.
   uint64_t pause_microseconds;
   size_t skipped_pages;
+  UnstoppedThreads unstopped;
 
   // Null where none is loaded. An image's bss is part of it.
   const RemoteImage* ImageAt(uintptr_t address) const {

@@ -24,7 +24,7 @@
 #include "shim/signals/endings.h"
 #include "shim/signals/requests.h"
 #include "shim/signals/waiting_signal.h"
-#include "unreachable/scan/collection.h"
+#include "unreachable/scan/collector.h"
 #include "unwind/loaded_image.h"
 
 namespace mdtool {
@@ -60,7 +60,7 @@ void AfterForkInParent() {
 
 void AfterForkInChild() {
   ++fork_depth;
-  ForgetOtherThreads();
+  ReleaseLocksOfOtherThreads();
   ForgetRequests();
   ForgetWaitingSignal();
   ForgetEnding();
@@ -132,6 +132,14 @@ __attribute__((constructor)) void RegisterHandlers() {
 }
 
 }  // namespace
+
+void ReleaseLocksOfOtherThreads() {
+  ForgetOtherThreads();
+  ReleaseGuardPagesLock();
+  ReleaseChainLock();
+  ReleaseUnwinderLock();
+  ReleaseLoaderListAfterFork();
+}
 
 bool IsKnownProcess() { return !is_sandboxed && getpid() == known_pid; }
 

@@ -32,6 +32,9 @@ bool SharesParentsMemory();
 // True in a child of clone or _Fork that has memory of its own. Where the kernel cannot tell, neither is true.
 bool IsUnknownCopy();
 
+// Where they will never run again: in the child of a fork, and at exit.
+void ReleaseLocksOfOtherThreads();
+
 // From now on a nested free() only tells the observer. For a throw-away copy of the process.
 void SetFreeObserver(void (*observer)(uintptr_t address));
 

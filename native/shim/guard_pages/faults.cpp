@@ -75,6 +75,7 @@ bool HandleGuardPageFault(const Delivery& delivery) {
   const ScopedShimCall call;
   bool goes_on = false;
   {
+    const ScopedReport reporting;
     const ScopedBlockedSignals blocked;
     const bool is_write = WasWriting(delivery.context->uc_mcontext);
     const auto report = [&] { ReportFault(*block, address, pc, is_write, call.is_nested()); };
@@ -93,6 +94,7 @@ void ReportAccessByKernel(uintptr_t address, bool is_write, const CallerFrame& c
   const ScopedShimCall call;
   const std::optional<Block> block = GuardedBlockNear(address);
   if (!block) return;
+  const ScopedReport reporting;
   const StackId stack = call.is_nested() ? kNoStack : CaptureStack(caller, kMaxFrames, options.unwinder());
   Report(*block, address, is_write, StackOf(stack));
   if (options.abort_on_error) abort();

@@ -58,10 +58,7 @@ bool InitGuardPages() {
   return InitSampler() && saved_contents.Init();
 }
 
-void ResetGuardPagesAfterFork() {
-  opening_lock.Unlock();
-  if (options.has_guard_pages()) RestartSampler();
-}
+void ReleaseGuardPagesLock() { opening_lock.Unlock(); }
 
 std::optional<Block> PlaceGuarded(size_t size, size_t alignment, StackKey key, StackId report_stack) {
   const ScopedErrnoRestore errno_restore;

@@ -11,7 +11,7 @@ namespace mdtool {
 // False if memory ran out.
 bool InitGuardPages();
 
-void ResetGuardPagesAfterFork();
+void ReleaseGuardPagesLock();
 
 // The block's bytes are zero, and its header is yet to be written. Nothing if there is no room for it.
 std::optional<Block> PlaceGuarded(size_t size, size_t alignment, StackKey key, StackId report_stack);

@@ -21,6 +21,8 @@
 #include "shim/heap/thread_state.h"
 #include "shim/output/errors.h"
 #include "shim/output/outputs.h"
+#include "shim/output/repeats.h"
+#include "shim/signals/other_threads.h"
 #include "shim/signals/requests.h"
 
 namespace mdtool {
@@ -130,8 +132,11 @@ void CheckBeforeExec() {
 
 void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause); }
 
-void RunExitChecks(const CallingThread& thread) {
-  ServePendingRequests();
+void RunExitChecks(const CallingThread& thread, bool is_sure_to_end) {
+  // These two may need a lock that another thread holds.
+  ServeLastRequests();
+  if (options.log_allocator_stats_on_exit) LogAllocatorStats();
+  if (is_sure_to_end) StopOtherThreads();
   WarnOfOwnMalloc();
   LogIfNoneWereVerified();
   CheckBlocks();
@@ -139,7 +144,6 @@ void RunExitChecks(const CallingThread& thread) {
   if (options.check_unreachable_on_exit) CheckUnreachable(Trigger::kExit, thread);
   if (options.record_allocs_entries > 0 && options.record_allocs_on_exit) WriteTrace(Trigger::kExit);
   if (options.backtrace_frames > 0 && options.backtrace_dump_on_exit) WriteHeapDump(Trigger::kExit);
-  if (options.log_allocator_stats_on_exit) LogAllocatorStats();
   if (options.verbose) LogWriter(Priority::kInfo).Line("Exit checks are done.");
 }
 

@@ -4,9 +4,9 @@
 
 namespace mdtool {
 
-// All that the options ask for as the process ends, in Android's order. Other threads may still be running.
+// All that the options ask for as the process ends. If it `is_sure_to_end`, the other threads run no more.
 // Call it under a ScopedShimCall that is not nested.
-void RunExitChecks(const CallingThread& thread);
+void RunExitChecks(const CallingThread& thread, bool is_sure_to_end);
 
 // Checks the guards of the live blocks, empties the list of freed ones, and tells what guard pages covered.
 void CheckBlocks();

@@ -1,13 +1,11 @@
 #include "shim/heap/runtime_buffers.h"
 
-#include <stdio_ext.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdio>
 #include <cstring>
 
 #include "base/exported_functions.h"
@@ -15,13 +13,10 @@
 #include "base/log.h"
 #include "shim/entry/shim.h"
 #include "shim/heap/heap_pause.h"
+#include "shim/heap/streams.h"
 
-// glibc exports these, but no header declares them.
-extern "C" {
-void __libc_freeres();      // NOLINT(bugprone-reserved-identifier)
-void _IO_list_resetlock();  // NOLINT(bugprone-reserved-identifier)
-extern FILE* _IO_list_all;  // NOLINT(bugprone-reserved-identifier)
-}
+// glibc exports this, but no header declares it.
+extern "C" void __libc_freeres();  // NOLINT(bugprone-reserved-identifier)
 
 namespace mdtool {
 namespace {
@@ -65,20 +60,6 @@ void Isolate() {
   prctl(PR_SET_DUMPABLE, 0);
 }
 
-// Unlocks the streams, as fork would, and drops what they hold, since flushing can call the program's own functions.
-void ResetStreams() {
-  struct StreamLock {
-    int lock;
-    int count;
-    void* owner;
-  };
-  _IO_list_resetlock();
-  for (FILE* stream = _IO_list_all; stream != nullptr; stream = stream->_chain) {
-    if (stream->_lock != nullptr) *static_cast<StreamLock*>(stream->_lock) = {};
-    __fpurge(stream);
-  }
-}
-
 // __libc_freeres misses the texts that this thread made for unknown errors and signals. Making another frees the last.
 void ReleaseMessageTexts() {
   (void)strerror(-1);
@@ -91,7 +72,8 @@ void RunCopy(const PrivateVector<Function>& releasers, const PrivateVector<LiveB
   watched_blocks = &blocks;
   freed_flags = flags;
   SetFreeObserver(NoteFree);
-  ResetStreams();
+  UnlockStreams();
+  PurgeStreams();
   ReleaseMessageTexts();
   for (const Function release : releasers) release();
   __libc_freeres();

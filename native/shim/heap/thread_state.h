@@ -24,6 +24,7 @@ struct ThreadState {
   bool has_ended;
   bool is_forking;
   bool has_waiting_signal;
+  bool is_reporting;  // It has found an error, which is not in the log yet.
 };
 
 extern __thread ThreadState thread_state __attribute__((visibility("hidden")));
@@ -66,6 +67,18 @@ class ScopedShimCall {
 
  private:
   const bool is_nested_;
+};
+
+// While it lives, an exit on another thread waits for this one.
+class ScopedReport {
+ public:
+  ScopedReport() : was_reporting_(thread_state.is_reporting) { thread_state.is_reporting = true; }
+  ~ScopedReport() { thread_state.is_reporting = was_reporting_; }
+  ScopedReport(const ScopedReport&) = delete;
+  ScopedReport& operator=(const ScopedReport&) = delete;
+
+ private:
+  const bool was_reporting_;
 };
 
 // Held while the live set or the next allocator is being changed; a pause waits for it to end. Nothing under it may

@@ -216,8 +216,9 @@ void UnchainSignals() {
   }
 }
 
+void ReleaseChainLock() { links_lock.Unlock(); }
+
 void ResetChainAfterFork() {
-  links_lock.Unlock();
   if (is_sandboxed || (getpid() != 1 && getppid() != 1)) return;
   for (int signal = 1; signal < NSIG; ++signal) {
     if (IsLinked(signal)) Reinstall(signal);

@@ -50,6 +50,7 @@ class ScopedIgnoredFaults {
 // For a sandbox: gives the kernel the program's own actions. SIGSEGV stays, for the guard pages that are already there.
 void UnchainSignals();
 
+void ReleaseChainLock();
 void ResetChainAfterFork();
 
 }  // namespace mdtool

@@ -16,6 +16,7 @@
 #include "shim/entry/next_libc.h"
 #include "shim/entry/sandbox.h"
 #include "shim/heap/exit_checks.h"
+#include "shim/heap/streams.h"
 #include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
 #include "shim/signals/chain.h"
@@ -38,8 +39,11 @@ char* own_stack;
 
 struct Ending {
   // A sudden ending can come from a signal handler, with any of libc's locks held, and nothing follows it.
-  enum class Kind { kExit, kSuddenExit, kSignal } kind;
+  // The parent in `daemon` goes on if the fork has failed.
+  enum class Kind { kExit, kDaemon, kSuddenExit, kSignal } kind;
   int status_or_signal;
+
+  bool is_sudden() const { return kind == Kind::kSuddenExit || kind == Kind::kSignal; }
 };
 
 Ending ending;
@@ -70,18 +74,21 @@ void OnWatchdog(int /*signal*/, siginfo_t* info, void* /*context*/) {
   EndNow(ending);
 }
 
-// No handler of the program's runs on this thread any more, but a second Ctrl-C gets through.
-sigset_t PrepareSuddenEnding() {
-  const int watchdog_signal = WatchdogSignal();
+void StartWatchdog() {
   struct sigaction action = {};
   action.sa_sigaction = OnWatchdog;
   action.sa_flags = SA_SIGINFO | SA_RESTART;
-  next_libc.sigaction(watchdog_signal, &action, nullptr);
-  StartTimer(watchdog_signal, static_cast<long>(ScanTimeoutSeconds()) + 2, &ending);
+  next_libc.sigaction(WatchdogSignal(), &action, nullptr);
+  StartTimer(WatchdogSignal(), static_cast<long>(ScanTimeoutSeconds()) + 2, &ending);
+}
+
+// The bare run is over by now, so no timer of the program's may end it or call a handler. A second Ctrl-C gets through.
+sigset_t MaskForEnding() {
   sigset_t mask;
   sigfillset(&mask);
   for (const int signal : kEndingSignals) sigdelset(&mask, signal);
-  for (const int signal : {watchdog_signal, SIGSEGV, SIGBUS}) sigdelset(&mask, signal);
+  for (const int signal : {SIGSEGV, SIGBUS}) sigdelset(&mask, signal);
+  if (ending.is_sudden()) sigdelset(&mask, WatchdogSignal());
   return mask;
 }
 
@@ -89,23 +96,30 @@ void RunChecksOnOwnStack(const CallingThread& thread) {
   const ScopedShimCall call;
   int cancel_state = 0;
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-  const ScopedBlockedSignals blocked;
+  sigset_t all, afterwards{};
+  sigfillset(&all);
+  ChangeSignalMask(SIG_SETMASK, all, &afterwards);
+  const bool is_sure_to_end = ending.kind != Ending::Kind::kDaemon;
   const auto run = [&] {
     // Off the signal stack, the kernel would take it for free, and put the next signal over the frames on it.
     const stack_t none{nullptr, SS_DISABLE, 0};
     stack_t signal_stack{};
     next_libc.sigaltstack(&none, &signal_stack);
-    sigset_t mask = ending.kind == Ending::Kind::kExit ? blocked.before() : PrepareSuddenEnding();
-    ChangeSignalMask(SIG_SETMASK, mask, &mask);
-    RunExitChecks(thread);
-    // Here, since a signal that came meanwhile would be heard on the way out.
-    if (ending.kind != Ending::Kind::kExit) EndNow(ending);
+    if (ending.is_sudden()) StartWatchdog();
+    sigset_t mask = MaskForEnding();
+    if (!ending.is_sudden()) sigorset(&mask, &mask, &afterwards);
     ChangeSignalMask(SIG_SETMASK, mask);
+    RunExitChecks(thread, is_sure_to_end);
+    // Here, since a signal that came meanwhile would be heard on the way out.
+    if (ending.is_sudden()) EndNow(ending);
+    ChangeSignalMask(SIG_SETMASK, all);
+    if (is_sure_to_end) afterwards = mask;
     next_libc.sigaltstack(&signal_stack, nullptr);
   };
   own_stack == nullptr ? run() : CallOnStack(own_stack + kStackBytes, run);
   checks_are_done = true;
   pthread_setcancelstate(cancel_state, nullptr);
+  ChangeSignalMask(SIG_SETMASK, afterwards);
 }
 
 // The first ending decides the status. If that is `exit`, it may yet block as it flushes the streams.
@@ -146,7 +160,7 @@ bool BeforeProgramHears(const Delivery& delivery) {
   if (is_echo) last_signal_ns = before_ns;
   if (before_ns == 0 || is_echo) return true;
   LogExitChecksSkipped("a second signal ended the process before they were done");
-  EndNow(ending.kind == Ending::Kind::kExit ? Ending{Ending::Kind::kSignal, delivery.signal} : ending);
+  EndNow(ending.is_sudden() ? ending : Ending{Ending::Kind::kSignal, delivery.signal});
 }
 
 // A child that ran no fork handlers may have inherited the allocator's locks.
@@ -160,8 +174,17 @@ void CheckAndDie(const Delivery& delivery) {
   DieBy(delivery.signal);
 }
 
-void CheckBeforeExit(const CallerFrame& caller) {
-  if (!is_sandboxed && !SharesParentsMemory()) CheckBefore({Ending::Kind::kExit, 0}, {caller});
+bool ChecksAtExit() { return !is_sandboxed && !SharesParentsMemory(); }
+
+void OnExit(int /*status*/, void* /*argument*/) {
+  if (!ChecksAtExit()) return;
+  // First, since a stream's reader may be another thread.
+  FlushStreams();
+  CheckBefore({Ending::Kind::kExit, 0}, {MDTOOL_CALLER_FRAME()});
+}
+
+void OnQuickExit(void* /*argument*/) {
+  if (ChecksAtExit()) CheckBefore({Ending::Kind::kExit, 0}, {MDTOOL_CALLER_FRAME()});
 }
 
 [[noreturn]] void CheckAndExit(int status, const CallerFrame& caller) {
@@ -176,14 +199,18 @@ void WatchEndingSignals() {
   for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie, nullptr});
 }
 
-// Handlers run last to first, and the one that runs the libraries' destructors is not registered yet.
+// Handlers run last to first, so ours comes before the first of any other. The one that runs the libraries' destructors
+// is not registered yet.
 void WatchExits() {
-  on_exit([](int /*status*/, void* /*argument*/) { CheckBeforeExit(MDTOOL_CALLER_FRAME()); }, nullptr);
-  at_quick_exit([] { CheckBeforeExit(MDTOOL_CALLER_FRAME()); });
+  static std::atomic<bool> is_watching;
+  if (!ShimIsActive() || is_watching.load(std::memory_order_relaxed) || is_watching.exchange(true)) return;
+  const ScopedShimCall call;
+  next_libc.on_exit(OnExit, nullptr);
+  next_libc.__cxa_at_quick_exit(OnQuickExit, nullptr);
 }
 
 void CheckIfForkEndsProcess() {
-  if (is_becoming_daemon) CheckBeforeExit(MDTOOL_CALLER_FRAME());
+  if (is_becoming_daemon && ChecksAtExit()) CheckBefore({Ending::Kind::kDaemon, 0}, {MDTOOL_CALLER_FRAME()});
 }
 
 void ForgetEnding() {
@@ -198,6 +225,24 @@ extern "C" {
 
 MDTOOL_EXPORT void _exit(int status) { mdtool::CheckAndExit(status, MDTOOL_CALLER_FRAME()); }
 MDTOOL_EXPORT void _Exit(int status) noexcept { mdtool::CheckAndExit(status, MDTOOL_CALLER_FRAME()); }
+
+// A library's constructor can run before the shim's.
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
+MDTOOL_EXPORT int on_exit(void (*handler)(int, void*), void* argument) noexcept {
+  mdtool::WatchExits();
+  return mdtool::next_libc.on_exit(handler, argument);
+}
+
+MDTOOL_EXPORT int __cxa_atexit(void (*handler)(void*), void* argument, void* module) noexcept {
+  mdtool::WatchExits();
+  return mdtool::next_libc.__cxa_atexit(handler, argument, module);
+}
+
+MDTOOL_EXPORT int __cxa_at_quick_exit(void (*handler)(void*), void* module) noexcept {
+  mdtool::WatchExits();
+  return mdtool::next_libc.__cxa_at_quick_exit(handler, module);
+}
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
 // The parent leaves by libc's own _exit, straight after the fork. It returns only if that fork has failed.
 // NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstring>
 
+#include "base/clock.h"
 #include "base/files.h"
 #include "base/log.h"
 #include "base/scoped_errno.h"
@@ -13,6 +14,7 @@
 #include "shim/options/options.h"
 #include "shim/output/outputs.h"
 #include "shim/signals/chain.h"
+#include "unreachable/scan/collection.h"
 
 namespace mdtool {
 
@@ -82,6 +84,12 @@ void ListenForRequests() {
 void ForgetRequests() {
   pending_requests.store(0);
   serving.Unlock();
+}
+
+void ServeLastRequests() {
+  ServePendingRequests();
+  for (const Deadline deadline(ScanTimeoutSeconds()); !serving.TryLock() && !deadline.HasPassed();)
+    SleepMicroseconds(200);
 }
 
 void ServeRequests() {

@@ -21,4 +21,7 @@ inline void ServePendingRequests() {
   if (pending_requests.load(std::memory_order_relaxed) != 0) ServeRequests();
 }
 
+// At exit. It waits for one that another thread is serving, and none is served afterwards.
+void ServeLastRequests();
+
 }  // namespace mdtool

@@ -1,7 +1,7 @@
 // The three processes of a scan from inside:
 //   1. The caller disables the allocator and clones the collector, which shares its memory.
 //   2. The collector pauses the other threads, takes their registers and the mappings, forks the sweeper, lets the
-//      threads go, and ends. With no other thread, the caller does that itself, and no ptrace is needed. glibc cannot
+//      threads go, and ends. With no other thread, or only parked ones, the caller does that itself. glibc cannot
 //      be disabled, so the collector first lets each thread run out of its code.
 //   3. The caller enables the allocator. The program goes on while the sweeper works in its copy, and sends the result.
 #pragma once
@@ -14,10 +14,6 @@ namespace mdtool {
 
 // One at a time, and with cancellation off.
 bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result);
-
-// Yama lets a process be traced only by its ancestors, and by one that it names and that one's descendants. This names
-// one, or nobody for 0, and a scan from inside names it again when it is done. A fork's child has to call it anew.
-void AdmitTracer(pid_t tracer);
 
 // How long each of a scan's processes may take.
 uint64_t ScanTimeoutSeconds();

@@ -9,7 +9,7 @@ namespace mdtool {
 class Failure {
  public:
   // Those that a caller acts on.
-  enum class Cause { kOther, kOutOfMemory, kCorruptHeap };
+  enum class Cause { kOther, kOutOfMemory, kCorruptHeap, kThreadRan };
 
   // Keeps the first cause, which is the true one. Returns false, for the caller to pass on.
   __attribute__((format(printf, 2, 3))) bool Set(const char* format, ...) {

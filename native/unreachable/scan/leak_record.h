@@ -6,6 +6,7 @@
 
 #include "base/private_vector.h"
 #include "unreachable/scan/failure.h"
+#include "unreachable/scan/process_state.h"
 #include "unwind/stack.h"
 
 namespace mdtool {
@@ -69,6 +70,7 @@ struct ScanTotals {
   Amount unreachable;
   Amount live;
   size_t skipped_pages;
+  UnstoppedThreads unstopped;
   ReachableStack largest_reachable[5];  // By falling bytes. The unused ones have kNoStack.
 };
 

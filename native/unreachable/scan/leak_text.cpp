@@ -39,6 +39,8 @@ void AppendScanStart(pid_t pid, const char* program, const char* trigger, TextBu
 
 void AppendGap(const ScanTotals& totals, TextBuffer& text) {
   if (totals.skipped_pages > 0) text.Printf("%zu pages skipped due to segfaults\n", totals.skipped_pages);
+  if (totals.unstopped.asleep > 0) text.Printf("Threads left asleep: %zu\n", totals.unstopped.asleep);
+  if (totals.unstopped.ran > 0) text.Printf("Threads that ran during the copy: %zu\n", totals.unstopped.ran);
 }
 
 void AppendTotals(const ScanTotals& totals, TextBuffer& text) {

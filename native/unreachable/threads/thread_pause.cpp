@@ -1,96 +1,137 @@
 #include "unreachable/threads/thread_pause.h"
 
-#include <dirent.h>
-#include <fcntl.h>
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
 #include <algorithm>
 #include <cerrno>
-#include <cstdlib>
+#include <utility>
 
-#include "base/files.h"
-#include "unreachable/threads/thread_registers.h"
+#include "unwind/signal_context.h"
 
 namespace mdtool {
 namespace {
 
-struct ThreadStatus {
-  bool has_ended;
-  long tracer;
-};
+// The kernel's ERESTARTSYS to ERESTARTNOHAND, which the program never sees.
+constexpr long kRestart = -512, kRestartUnlessHandled = -514;
 
-ThreadStatus StatusOf(pid_t pid, pid_t tid) {
-  char path[64];
-  snprintf(path, sizeof path, "/proc/%d/task/%d/status", pid, tid);
-  TextBuffer text;
-  if (!ReadFile(path, text)) return {errno == ENOENT || errno == ESRCH, 0};
-  const char* tracer = strstr(text.data(), "\nTracerPid:");
-  return {strstr(text.data(), "\nState:\tZ") != nullptr || strstr(text.data(), "\nState:\tX") != nullptr,
-          tracer == nullptr ? 0 : strtol(tracer + strlen("\nTracerPid:"), nullptr, 10)};
+bool ChangesMappings(long call) {
+#if defined(SYS_mmap2)
+  if (call == SYS_mmap2) return true;
+#endif
+  return call == SYS_mmap || call == SYS_munmap || call == SYS_mremap || call == SYS_brk || call == SYS_mprotect ||
+         call == SYS_madvise;
 }
 
-}  // namespace
-
-bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids) {
-  char path[40];
-  snprintf(path, sizeof path, "/proc/%d/task", pid);
-  const File folder(path, O_RDONLY | O_DIRECTORY);
-  tids.clear();
-  alignas(dirent64) char entries[1024];
-  for (;;) {
-    const long length = syscall(SYS_getdents64, folder.descriptor(), entries, sizeof entries);
-    if (length <= 0) return length == 0 && !tids.failed();
-    for (long offset = 0; offset < length;) {
-      const auto* entry = reinterpret_cast<const dirent64*>(entries + offset);
-      if (entry->d_name[0] != '.') tids.push_back(static_cast<pid_t>(strtol(entry->d_name, nullptr, 10)));
-      offset += entry->d_reclen;
-    }
+// `close` has done its work, whatever it says.
+void RepeatIfInterrupted(pid_t tid) {
+  StoppedThread thread{};
+  if (kCanRepeatCalls && thread.Read(tid) && thread.result() == -EINTR && thread.call().number >= 0 &&
+      thread.call().number != SYS_close) {
+    thread.ReturnWith(kRestartUnlessHandled);
   }
 }
 
-bool IsOnlyThread(pid_t pid, pid_t tid) {
-  PrivateVector<pid_t> tids;
-  return ListThreads(pid, tids) && tids.size() == 1 && tids[0] == tid;
+bool IsCutShort(ThreadId id, const StoppedThread& thread) {
+  return kCanRepeatCalls && thread.result() > 0 && RestOfTransfer(id, thread.call(), thread.result());
 }
 
-bool ScopedThreadPause::Attach(pid_t tid, Failure& failure) {
-  if (!threads_.push_back({tid, State::kGone, 0, false})) return failure.SetOutOfMemory();
-  if (ptrace(PTRACE_SEIZE, tid, nullptr, nullptr) == 0) {
-    threads_.back().state = State::kStopping;
-    ptrace(PTRACE_INTERRUPT, tid, nullptr, nullptr);
-    return true;
-  }
-  const ThreadStatus status = StatusOf(pid_, tid);
-  if (status.has_ended) return true;
-  if (status.tracer != 0) {
-    return failure.Set("Thread %d of process %d is being traced by process %ld. Detach that debugger or tracer first.",
-                       tid, pid_, status.tracer);
+bool FailToAttach(ThreadId thread, pid_t tracer, Failure& failure) {
+  if (tracer != 0) {
+    return failure.Set("Thread %d of process %d is being traced by process %d. Detach that debugger or tracer first.",
+                       thread.tid, thread.pid, tracer);
   }
   return failure.Set(
       "ptrace was denied for thread %d of process %d. Lower /proc/sys/kernel/yama/ptrace_scope or use sudo; in a "
       "container or a sandbox, allow the ptrace call (--cap-add SYS_PTRACE).",
-      tid, pid_);
+      thread.tid, thread.pid);
+}
+
+}  // namespace
+
+// A thread that seems to run may be in a transfer, and about to sleep in it.
+void ScopedThreadPause::AwaitSleep(size_t first) {
+  constexpr int kLooks = 4;
+  constexpr long kGapMicroseconds = 100;
+  for (int look = 0; look < kLooks; ++look) {
+    bool is_any_running = false;
+    for (size_t index = first; index < threads_.size(); ++index) {
+      Thread& thread = threads_[index];
+      if ((look == 0 || thread.was_running) && !BlockedCallOf(thread.id)) is_any_running = thread.was_running = true;
+    }
+    if (!is_any_running) return;
+    SleepMicroseconds(kGapMicroseconds);
+  }
+}
+
+bool ScopedThreadPause::LeavesAsleep(Thread& thread, bool can_stop) const {
+  const std::optional<BlockedCall> seen = plan_.sleepers == nullptr ? std::nullopt : BlockedCallOf(thread.id);
+  const StopEffect effect = seen ? EffectOfStop(thread.id, seen->call) : StopEffect::kNone;
+  if (effect == StopEffect::kNone) return false;
+  const PrivateVector<pid_t>& restless = plan_.sleepers->restless;
+  const bool is_restless = std::count(restless.begin(), restless.end(), thread.id.tid) != 0;
+  if (can_stop && effect == StopEffect::kRestartsTimeout && (is_restless || thread.was_running)) return false;
+  if (can_stop && effect == StopEffect::kCutsTransfer && is_restless) return false;
+  // The counters come before the call that they vouch for.
+  const std::optional<uint64_t> returns = CountOfReturns(thread.id, seen->call);
+  const ThreadStatus status = StatusOf(thread.id);
+  const std::optional<BlockedCall> blocked = BlockedCallOf(thread.id);
+  if (!status.is_asleep || !blocked || blocked->call.number != seen->call.number) return false;
+  thread.state = State::kAsleep;
+  thread.sleep = {*blocked, effect, status.switches, returns};
+  return true;
+}
+
+void ScopedThreadPause::Interrupt(Thread& thread) {
+  ptrace(PTRACE_INTERRUPT, thread.id.tid, nullptr, nullptr);
+  thread.state = State::kStopping;
+}
+
+void ScopedThreadPause::Seize(Thread& thread) {
+  thread.is_traced = ptrace(PTRACE_SEIZE, thread.id.tid, nullptr, long{PTRACE_O_TRACESYSGOOD}) == 0;
+}
+
+bool ScopedThreadPause::Hold(Thread& thread, Failure& failure) const {
+  if (LeavesAsleep(thread, true)) return true;
+  if (!thread.is_traced) Seize(thread);
+  if (thread.is_traced) return Interrupt(thread), true;
+  const ThreadStatus status = StatusOf(thread.id);
+  // An earlier scan may still be seeing its transfer through.
+  return status.has_ended || LeavesAsleep(thread, false) || FailToAttach(thread.id, status.tracer, failure);
+}
+
+// True if it has stopped. Taking the report of a stop would clear its signal, which would be lost if the tracer died.
+bool ScopedThreadPause::PollStop(Thread& thread) {
+  const pid_t tid = thread.id.tid;
+  siginfo_t report{};
+  const long error = syscall(SYS_waitid, P_PID, tid, &report, WEXITED | __WALL | WNOHANG | WNOWAIT, nullptr);
+  if (error == 0 && report.si_pid == 0) return false;
+  if (error != 0 || report.si_code != CLD_TRAPPED) {
+    if (error == 0) syscall(SYS_wait4, tid, nullptr, __WALL | WNOHANG, nullptr);
+    thread.state = State::kGone;
+    return false;
+  }
+  constexpr int kSystemCallTrap = SIGTRAP | 0x80;
+  const int signal_number = report.si_status & 0xff;
+  if (report.si_status >> 8 == 0) {
+    thread.stop = signal_number == kSystemCallTrap ? Stop::kSystemCall : Stop::kSignal;
+  } else {
+    thread.stop = signal_number == SIGTRAP ? Stop::kInterrupt : Stop::kJobControl;
+  }
+  thread.held_signal = thread.stop == Stop::kSignal ? signal_number : 0;
+  if (thread.state == State::kFinishing) return true;
+  thread.state = State::kStopped;
+  if (thread.stop != Stop::kJobControl) RepeatIfInterrupted(tid);
+  return true;
 }
 
 // It polls, since the end of a process's first thread is not reported while other threads live.
-bool ScopedThreadPause::WaitForStop(Thread& thread, const Deadline& deadline, Failure& failure) const {
-  for (int attempt = 1; thread.state == State::kStopping; ++attempt) {
-    // Taking the report of a stop would clear its signal, which would then be lost if the tracer died.
-    siginfo_t report{};
-    const long error = syscall(SYS_waitid, P_PID, thread.tid, &report, WEXITED | __WALL | WNOHANG | WNOWAIT, nullptr);
-    if (error == 0 && report.si_pid != 0 && report.si_code == CLD_TRAPPED) {
-      const int signal_number = report.si_status & 0xff;
-      const bool is_signal_delivery = report.si_status >> 8 == 0;
-      thread.state = State::kStopped;
-      thread.held_signal = is_signal_delivery ? signal_number : 0;
-      thread.is_in_job_stop = !is_signal_delivery && signal_number != SIGTRAP;
-      if (!thread.is_in_job_stop) RestartInterruptedWait(thread.tid);
-    } else if (error != 0 || report.si_pid != 0 || (attempt % 16 == 0 && StatusOf(pid_, thread.tid).has_ended)) {
-      if (report.si_pid != 0) syscall(SYS_wait4, thread.tid, nullptr, __WALL | WNOHANG, nullptr);
+bool ScopedThreadPause::WaitForStop(Thread& thread, const Deadline& deadline, Failure& failure) {
+  for (int attempt = 1; thread.state == State::kStopping && !PollStop(thread); ++attempt) {
+    if (thread.state == State::kGone || (attempt % 16 == 0 && StatusOf(thread.id).has_ended)) {
       thread.state = State::kGone;
     } else if (deadline.HasPassed()) {
-      return failure.Set("Thread %d did not stop: it may be waiting for a disk or in vfork. Try again.", thread.tid);
+      return failure.Set("Thread %d did not stop: it may be waiting for a disk or in vfork. Try again.", thread.id.tid);
     } else {
       SleepMicroseconds(10);
     }
@@ -98,17 +139,29 @@ bool ScopedThreadPause::WaitForStop(Thread& thread, const Deadline& deadline, Fa
   return true;
 }
 
-bool ScopedThreadPause::Pause(pid_t spared_tid, const Deadline& deadline, Failure& failure) {
-  // A listing can skip a thread while another ends, so only one that was taken with all threads stopped counts.
+bool ScopedThreadPause::Pause(const Deadline& deadline, Failure& failure) {
+  // A listing can skip a thread while another ends, so only one that was taken with all threads still counts.
   PrivateVector<pid_t> tids;
-  spared_tid_ = spared_tid;
   for (bool found_new = true; found_new;) {
-    if (!ListThreads(pid_, tids)) return failure.Set("The threads of process %d cannot be listed in /proc.", pid_);
+    if (!ListThreads(plan_.pid, tids)) {
+      return failure.Set("The threads of process %d cannot be listed in /proc.", plan_.pid);
+    }
     const size_t known = threads_.size();
     for (const pid_t tid : tids) {
-      const auto is_it = [&](const Thread& thread) { return thread.tid == tid; };
-      if (tid == spared_tid || std::any_of(threads_.begin(), threads_.begin() + known, is_it)) continue;
-      if (!Attach(tid, failure)) return false;
+      const auto is_it = [&](const Thread& thread) { return thread.id.tid == tid; };
+      if (tid == plan_.caller_tid || std::any_of(threads_.begin(), threads_.begin() + known, is_it)) continue;
+      Thread thread{};
+      thread.id = {plan_.pid, tid};
+      thread.state = State::kGone;
+      if (!threads_.push_back(thread)) return failure.SetOutOfMemory();
+    }
+    if (plan_.sleepers != nullptr) AwaitSleep(known);
+    // Once the first thread is traced, even a signal that the process ignores wakes a thread. So it comes last, and
+    // the others are traced though they sleep: such a signal then stops them.
+    for (size_t index = threads_.size(); index-- > known;) {
+      Thread& thread = threads_[index];
+      if (!Hold(thread, failure)) return false;
+      if (thread.state == State::kAsleep && thread.id.tid != plan_.pid) Seize(thread);
     }
     for (Thread& thread : threads_) {
       if (!WaitForStop(thread, deadline, failure)) return false;
@@ -118,49 +171,153 @@ bool ScopedThreadPause::Pause(pid_t spared_tid, const Deadline& deadline, Failur
   return true;
 }
 
-bool ScopedThreadPause::MoveOutOf(const AddressRange* code, size_t count, const Deadline& deadline, Failure& failure) {
+bool ScopedThreadPause::MoveOn(bool (*is_busy)(const ThreadPosition&, void*), void* argument, const Deadline& deadline,
+                               Failure& failure) {
+  constexpr long kPatientStepUs = 50;
+  bool waits_for_lock = false;
   // The steps grow, for a thread that has long work to finish or must wait for a processor.
   for (long step_us = 10;; step_us = std::min(step_us + 2, 1000L)) {
+    // The lock's holder may be a thread that has been stopped.
+    const bool moves_all = std::exchange(waits_for_lock, false) && step_us > kPatientStepUs;
     bool has_moved = false;
     for (Thread& thread : threads_) {
-      if (thread.state != State::kStopped || thread.is_in_job_stop || !IsBusyIn(thread.tid, code, count)) continue;
-      if (deadline.HasPassed()) {
-        failure.Set("Thread %d stayed inside the allocator. The heap may be corrupt, or try again.", thread.tid);
+      StoppedThread stopped{};
+      if (thread.state != State::kStopped || thread.stop == Stop::kJobControl || !stopped.Read(thread.id.tid)) continue;
+      const SystemCall call = stopped.call();
+      if (ChangesMappings(call.number) || is_busy(stopped.position(), argument)) {
+        if (deadline.HasPassed()) {
+          failure.Set("Thread %d stayed inside the allocator. The heap may be corrupt, or try again.", thread.id.tid);
+          continue;
+        }
+        waits_for_lock |= !moves_all && call.number == SYS_futex;
+      } else if (!moves_all || IsCutShort(thread.id, stopped)) {
         continue;
       }
-      ptrace(PTRACE_CONT, thread.tid, nullptr, long{thread.held_signal});
+      ptrace(PTRACE_CONT, thread.id.tid, nullptr, long{thread.held_signal});
       thread.state = State::kMoving;
-      has_moved = true;
+      thread.was_running = has_moved = true;
     }
     if (!has_moved) return !failure.happened();
     SleepMicroseconds(step_us);
     for (Thread& thread : threads_) {
-      if (thread.state != State::kMoving) continue;
-      ptrace(PTRACE_INTERRUPT, thread.tid, nullptr, nullptr);
-      thread.state = State::kStopping;
+      if (thread.state == State::kMoving) Hold(thread, failure);
     }
     for (Thread& thread : threads_) {
       if (!WaitForStop(thread, deadline, failure)) return false;
     }
-    if (!Pause(spared_tid_, deadline, failure)) return false;
+    if (!Pause(deadline, failure)) return false;
   }
 }
 
 bool ScopedThreadPause::AddThreadsTo(ProcessState& process, Failure& failure) const {
   for (const Thread& thread : threads_) {
-    if (thread.state == State::kStopped && !AddStoppedThread(thread.tid, process)) {
-      return failure.Set("The registers of thread %d cannot be read. The process may be ending.", thread.tid);
+    const pid_t tid = thread.id.tid;
+    if (thread.state == State::kAsleep) {
+      const auto& [call, sp, pc] = thread.sleep.blocked;
+      const uintptr_t thread_pointer = ThreadPointerOf(tid, plan_.caller_tid);
+      process.threads.push_back({pc, sp - kRedZoneBytes, thread_pointer, tid, process.registers.size()});
+      for (const uintptr_t argument : call.arguments) process.registers.push_back(argument);
+    }
+    StoppedThread stopped{};
+    if (thread.state == State::kStopped && !(stopped.Read(tid) && stopped.AddTo(process))) {
+      return failure.Set("The registers of thread %d cannot be read. The process may be ending.", tid);
     }
   }
-  return true;
+  return (!process.threads.failed() && !process.registers.failed()) || failure.SetOutOfMemory();
+}
+
+void ScopedThreadPause::NoteSleepers() const {
+  Sleepers& sleepers = *plan_.sleepers;
+  sleepers.unstopped = {};
+  for (const Thread& thread : threads_) {
+    if (thread.state != State::kAsleep) continue;
+    ++sleepers.unstopped.asleep;
+    const Sleep& sleep = thread.sleep;
+    // A transfer wakes for each part that it moves, and the program's code does not run meanwhile.
+    const bool has_slept_on = sleep.returns
+                                  ? sleep.returns == CountOfReturns(thread.id, sleep.blocked.call)
+                                  : BlockedCallOf(thread.id) && StatusOf(thread.id).switches == sleep.switches;
+    if (has_slept_on) continue;
+    ++sleepers.unstopped.ran;
+    sleepers.restless.push_back(thread.id.tid);
+  }
+}
+
+void ScopedThreadPause::ParkForGood() {
+  for (const Thread& thread : threads_) {
+    StoppedThread stopped{};
+    if (thread.state != State::kStopped || !stopped.Read(thread.id.tid)) continue;
+    stopped.Park();
+    ptrace(PTRACE_DETACH, thread.id.tid, nullptr, nullptr);
+  }
+  threads_.clear();
+}
+
+void ScopedThreadPause::Release(Thread& thread) {
+  StoppedThread& stopped = thread.at_cut;
+  if (thread.stop != Stop::kJobControl && stopped.Read(thread.id.tid) && IsCutShort(thread.id, stopped)) {
+    thread.state = State::kFinishing;
+    thread.done_bytes = stopped.result();
+    return Finish(thread, false);
+  }
+  ptrace(PTRACE_DETACH, thread.id.tid, nullptr, long{thread.held_signal});
+  thread.state = State::kGone;
+}
+
+// At each stop of a thread that moves the rest of its transfer. In the end its call returns the sum.
+void ScopedThreadPause::Finish(Thread& thread, bool gives_up) {
+  const pid_t tid = thread.id.tid;
+  if (thread.stop == Stop::kSystemCall && (thread.is_in_call = !thread.is_in_call)) {
+    ptrace(PTRACE_SYSCALL, tid, nullptr, nullptr);
+    return;
+  }
+  // An error or a handler would have ended the call in the bare run too.
+  bool is_over = gives_up || thread.stop == Stop::kJobControl ||
+                 (thread.held_signal != 0 && (StatusOf(thread.id).caught_signals >> (thread.held_signal - 1) & 1) != 0);
+  if (StoppedThread now{}; thread.stop == Stop::kSystemCall && now.Read(tid)) {
+    const long result = now.result();
+    if (result > 0) thread.done_bytes += result;
+    is_over |= result <= 0 && result != -EINTR && (result > kRestart || result < kRestartUnlessHandled);
+  }
+  const auto rest = is_over ? std::nullopt : RestOfTransfer(thread.id, thread.at_cut.call(), thread.done_bytes);
+  rest ? thread.at_cut.CallAgain(*rest) : thread.at_cut.ReturnWith(static_cast<long>(thread.done_bytes));
+  ptrace(rest ? PTRACE_SYSCALL : PTRACE_DETACH, tid, nullptr, long{thread.held_signal});
+  if (!rest) thread.state = State::kGone;
+}
+
+// Only a stopped thread can be let go. The kernel lets go of the others when the tracer ends.
+void ScopedThreadPause::ReleaseAll(const Deadline& stop_deadline, const Deadline& transfer_deadline) {
+  for (long pause_us = 10;; pause_us = std::min(pause_us + 10, 10'000L)) {
+    bool is_pending = false;
+    for (Thread& thread : threads_) {
+      if (!thread.is_traced || thread.state == State::kGone) continue;
+      if (thread.state != State::kStopped && PollStop(thread) && thread.state == State::kFinishing) {
+        Finish(thread, transfer_deadline.HasPassed());
+        pause_us = 0;
+      }
+      // The next scan must not find them traced. Their timeouts begin anew.
+      const bool can_repeat = thread.state == State::kAsleep && thread.sleep.effect == StopEffect::kRestartsTimeout;
+      if (can_repeat && stop_deadline.HasPassed()) Interrupt(thread);
+      if (thread.state == State::kStopped) Release(thread);
+      const bool is_finishing = thread.state == State::kFinishing;
+      if (is_finishing && transfer_deadline.HasPassed()) ptrace(PTRACE_INTERRUPT, thread.id.tid, nullptr, nullptr);
+      const bool is_stopping = thread.state == State::kStopping && (can_repeat || !stop_deadline.HasPassed());
+      is_pending |= (is_finishing || is_stopping) && !StatusOf(thread.id).has_ended;
+    }
+    if (!is_pending) return;
+    SleepMicroseconds(pause_us);
+  }
 }
 
 void ScopedThreadPause::Resume() {
-  Failure ignored;
-  for (Thread& thread : threads_) {
-    // Only a stopped thread can be let go. The kernel lets go of the others when the tracer ends.
-    WaitForStop(thread, Deadline(0), ignored);
-    if (thread.state == State::kStopped) ptrace(PTRACE_DETACH, thread.tid, nullptr, long{thread.held_signal});
+  const Deadline transfer_deadline(plan_.transfer_seconds);
+  // A sleeper that such a signal has woken is on its way to fail with EINTR, also if another thread takes the signal.
+  // More of them can come until the first thread is let go.
+  for (int round = 0; round < 2; ++round) {
+    for (Thread& thread : threads_) {
+      if (thread.state == State::kAsleep && thread.is_traced && !BlockedCallOf(thread.id)) Interrupt(thread);
+    }
+    ReleaseAll(Deadline(1), transfer_deadline);
   }
   threads_.clear();
 }

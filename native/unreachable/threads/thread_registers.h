@@ -1,19 +1,44 @@
+// Reads and changes the registers of a thread that is in a ptrace stop.
 #pragma once
 
 #include <sys/types.h>
+#include <sys/user.h>
 
 #include "unreachable/scan/process_state.h"
+#include "unreachable/threads/thread_status.h"
 
 namespace mdtool {
 
-// Adds the position and every register of a thread that is in a ptrace stop.
-bool AddStoppedThread(pid_t tid, ProcessState& process);
+class StoppedThread {
+ public:
+  // False if it has been killed.
+  bool Read(pid_t tid);
 
-// True if a stopped thread stands in `code`, or in a system call that changes mappings.
-bool IsBusyIn(pid_t tid, const AddressRange* code, size_t count);
+  ThreadPosition position() const;
+  // The call from which it is about to return. On arm64, only the number is known.
+  SystemCall call() const;
+  long result() const;
 
-// A stop makes some waits fail with EINTR. Has the kernel repeat one that has no timeout, unless a handler runs first.
-// Only on x86: arm64 does not show a tracer the call's first argument.
-void RestartInterruptedWait(pid_t tid);
+  // Adds its position and every register.
+  bool AddTo(ProcessState& process) const;
+
+  // Each of these starts from the registers as they were read. The first two need kCanRepeatCalls.
+  void ReturnWith(long result) const;
+  void CallAgain(const SystemCall& call) const;
+  // For a thread of this address space. It will sleep for good, and take no signal.
+  void Park() const;
+
+ private:
+  void Write(user_regs_struct registers) const;
+
+  pid_t tid_;
+  user_regs_struct registers_;
+};
+
+// The calling thread's.
+uintptr_t OwnThreadPointer();
+
+// Of a thread that is not stopped, or 0. `model` is a thread that has the caller's own thread pointer.
+uintptr_t ThreadPointerOf(pid_t tid, pid_t model);
 
 }  // namespace mdtool

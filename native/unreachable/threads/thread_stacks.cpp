@@ -30,14 +30,16 @@ bool ThreadStacks::CanBeIn(const Mapping& mapping) const {
 
 void ThreadStacks::AddDeadParts(const BlockIndex& blocks, PrivateVector<AddressRange>& dead,
                                 PrivateVector<BlockId>& cached_blocks) const {
+  if (process_.dead_frames.size() > 0) dead.push_back(process_.dead_frames);
   for (const Mapping& mapping : process_.mappings) {
     if (IsMainStack(mapping)) AddDeadPartOfMainStack(mapping, process_, dead);
   }
   for (const ThreadDescriptor& descriptor : descriptors_) {
     const AddressRange stack = descriptor.stack;
     const ThreadPosition* thread =
-        std::find_if(process_.threads.begin(), process_.threads.end(),
-                     [&](const ThreadPosition& each) { return stack.Contains(each.thread_pointer); });
+        std::find_if(process_.threads.begin(), process_.threads.end(), [&](const ThreadPosition& each) {
+          return stack.Contains(each.thread_pointer != 0 ? each.thread_pointer : each.lowest_live_address);
+        });
     if (thread != process_.threads.end()) {
       // On a signal stack or in a coroutine, there is no telling how much of this one is live.
       if (stack.Contains(thread->lowest_live_address)) dead.push_back({stack.begin, thread->lowest_live_address});

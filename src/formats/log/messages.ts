@@ -1,5 +1,6 @@
 // The messages of scans and of the rest of the system, and the list of all rules.
 import type { CaptureDetails } from '../../model/capture.js';
+import { lossOf, type Loss } from '../../model/loss.js';
 import { parseAddress, type Address } from '../../model/stack.js';
 import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
 import { NUMBER, POINTER, rule, type Rule } from '../lines/grammar.js';
@@ -37,6 +38,7 @@ export type ScanMessage =
   /** The log form tells of the whole heap; the string form does not. */
   | { type: 'scan-summary'; unreachable: Amount; heap: Amount | null }
   | { type: 'scan-details'; details: CaptureDetails }
+  | { type: 'scan-loss'; loss: Loss }
   | { type: 'scan-type'; name: string }
   | { type: 'scan-abi'; abi: string }
   | { type: 'scan-leak'; size: number; address: Address }
@@ -80,6 +82,10 @@ const scanRules: ScanRule[] = [
   rule('Threads were paused', `Threads were paused for ${NUMBER} us`, ([microseconds]) => ({
     type: 'scan-details',
     details: { pausedMicroseconds: Number(microseconds) },
+  })),
+  rule('Threads ', `Threads (?:left (asleep)|that ran during the copy): ${NUMBER}`, ([asleep, count]) => ({
+    type: 'scan-loss',
+    loss: lossOf(asleep ? 'sleeping-threads' : 'running-threads', { count: Number(count) }),
   })),
   rule('unreachable', `${NUMBER} bytes unreachable at ${POINTER}`, ([size, address]) => ({
     type: 'scan-leak',

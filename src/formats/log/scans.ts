@@ -206,9 +206,11 @@ export class ScanState {
         this.listings.set(origin.threadKey, { scan, leak: null, reachable: backtrace });
         return;
       }
-      case 'scan-details': {
+      case 'scan-details':
+      case 'scan-loss': {
         const scan = this.shimScanOf(origin);
-        if (scan) Object.assign(scan.details, message.details);
+        if (message.type === 'scan-loss') scan?.losses.add(message.loss);
+        else if (scan) Object.assign(scan.details, message.details);
         scan?.record(origin);
         return;
       }

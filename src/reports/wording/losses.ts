@@ -109,6 +109,11 @@ const SENTENCES: Record<LossKind, Wording> = {
     detail === ''
       ? `${plural(count, 'page')} could not be read, so some blocks may seem unreachable that are not.`
       : `The scan reported "${detail}", so some of its leaks may be false.`,
+  'sleeping-threads': ({ count }) =>
+    `The scan left ${plural(count, 'thread')} asleep, in a system call that a pause would have changed. ` +
+    "A block that only such a thread's registers point to seems unreachable.",
+  'running-threads': ({ count }) =>
+    `${plural(count, 'thread')} ran while the memory was copied, so the figures may be wrong. Scan again.`,
 
   'missing-header': "The dump's header is missing, so earlier records may be missing too.",
   'missing-records': (loss) => `The media server's list holds only ${recordsHeld(loss)}.`,
