@@ -16,6 +16,7 @@
 #include "base/hidden_child.h"
 #include "base/private_memory.h"
 #include "base/scoped_errno.h"
+#include "base/stale_words.h"
 #include "shim/entry/next_libc.h"
 #include "shim/entry/sandbox.h"
 #include "shim/guard_pages/faults.h"
@@ -188,6 +189,7 @@ DEFINE_MESSAGE_TRANSFER(sendmsg, kSends, const msghdr)
     static decltype(Checked_##name)* next;                                               \
     if (next == nullptr) NextDefinition(#name).AssignTo(next);                           \
     CheckArguments(uses, MDTOOL_CALLER_FRAME(), a, b, c, d, e);                          \
+    WipeDeadFrames<256>();                                                               \
     return next(a, b, c, d, e);                                                          \
   }
 #define DEFINE_CHECKED_AND_64(name, uses) DEFINE_CHECKED(name, uses) DEFINE_CHECKED(name##64, uses)

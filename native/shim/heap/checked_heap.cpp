@@ -7,6 +7,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "base/stale_words.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/shim.h"
 #include "shim/guard_pages/guarded_blocks.h"
@@ -28,6 +29,9 @@ constexpr size_t kRoomyBytes = 4096;
 
 // Of the stacks of a guarded block, where the options give other blocks none.
 constexpr size_t kGuardedFrames = 16;
+
+// The stack on which a call can leave a block's address. The usual way through malloc keeps it in registers.
+constexpr size_t kFrameBytes = 768;
 
 struct NewBlock {
   size_t size;
@@ -99,11 +103,16 @@ class Traced {
   ALWAYS_INLINE void Record(Call call, const void* pointer, uintptr_t argument = 0, size_t size = 0,
                             StackId stack = kNoStack) const {
     if (start_ns_ == 0) return;
-    const auto address = reinterpret_cast<uintptr_t>(pointer);
-    AppendTraceRecord(TracedThreadId(), {call, address, argument, size, stack, start_ns_, MonotonicNanoseconds()});
+    Append(start_ns_, call, reinterpret_cast<uintptr_t>(pointer), argument, size, stack);
+    WipeDeadFrames<kFrameBytes / 2>();
   }
 
  private:
+  __attribute__((noinline)) static void Append(uint64_t start_ns, Call call, uintptr_t address, uintptr_t argument,
+                                               size_t size, StackId stack) {
+    AppendTraceRecord(TracedThreadId(), {call, address, argument, size, stack, start_ns, MonotonicNanoseconds()});
+  }
+
   const uint64_t start_ns_;
 };
 
@@ -143,7 +152,7 @@ ALWAYS_INLINE void* FromNextAllocator(size_t bytes, size_t alignment, Contents c
 
 ALWAYS_INLINE void* Create(const NewBlock& wanted, Contents contents) {
   if (wanted.is_guarded) {
-    if (void* guarded = CreateGuarded(wanted, contents)) return guarded;
+    if (void* guarded = WipeDeadFrames<kFrameBytes>(CreateGuarded(wanted, contents))) return guarded;
   }
   if (options.has_only_guard_pages) return FromNextAllocator(wanted.size, wanted.alignment, contents);
   if (wanted.size > Block::kMaxSize || wanted.alignment > Block::kMaxSize / 2) return OutOfMemory();
@@ -170,15 +179,18 @@ __attribute__((noinline, cold)) void* CreateAgain(NewBlock wanted, Contents cont
 // `traced_size` and `argument` are the call's figures as the trace has them.
 ALWAYS_INLINE void* Allocate(Call kind, size_t size, size_t alignment, size_t traced_size, uintptr_t argument,
                              const CallerFrame& caller) {
-  const HeapCall call("malloc", caller);
-  const NewBlock wanted = call.Plan(size, alignment);
-  const ScopedHeapChange change;
-  const Traced traced(wanted.origin);
-  const Contents contents = kind == Call::kCalloc ? Contents::kZero : Contents::kAny;
-  void* pointer = Create(wanted, contents);
-  if (pointer == nullptr) pointer = CreateAgain(wanted, contents, call.context());
-  traced.Record(kind, pointer, argument, traced_size, wanted.stack);
-  return pointer;
+  void* pointer = nullptr;
+  {
+    const HeapCall call("malloc", caller);
+    const NewBlock wanted = call.Plan(size, alignment);
+    const ScopedHeapChange change;
+    const Traced traced(wanted.origin);
+    const Contents contents = kind == Call::kCalloc ? Contents::kZero : Contents::kAny;
+    pointer = Create(wanted, contents);
+    if (pointer == nullptr) pointer = CreateAgain(wanted, contents, call.context());
+    traced.Record(kind, pointer, argument, traced_size, wanted.stack);
+  }
+  return WipeScratchRegisters(pointer);
 }
 
 __attribute__((noinline, cold)) void ReportAndMendGuards(Block block, const ErrorContext& context) {
@@ -290,6 +302,62 @@ void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, cons
   abort();
 }
 
+__attribute__((noinline)) void* Reallocate(void* pointer, size_t size, const CallerFrame& caller) {
+  if (pointer == nullptr) return Allocate(Call::kRealloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
+  const HeapCall call("realloc", caller);
+  if (size == 0) {
+    Release(Call::kRealloc, pointer, call);
+    return nullptr;
+  }
+  NewBlock wanted = call.Plan(size, kMinAlignment, true);
+  const Block old(pointer);
+  const StackId free_stack = call.FreeStack(old);
+  const ScopedHeapChange change;
+  if (!live_map.Remove(old.address())) {
+    if (IsPassedOn(old)) return ResizeForeign(pointer, wanted);
+    ReportBadPointer(old.address(), call.context());
+    return nullptr;
+  }
+  if (!Inspect(old, {"realloc", Origin::kMalloc}, call.context())) return nullptr;
+
+  // A block stays traced or untraced for life, so that the trace has both of its ends or neither.
+  wanted.origin = old.is_programs() ? Origin::kMalloc : old.origin();
+  const Traced traced(wanted.origin);
+  void* resized = wanted.is_guarded ? nullptr : ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
+  void* moved = nullptr;
+  if (resized == nullptr) {
+    if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
+    moved = Create(wanted, Contents::kAny);
+    if (moved == nullptr) moved = CreateAgain(wanted, Contents::kAny, call.context());
+    // There may be room for the new size, though not for both blocks at once.
+    if (moved == nullptr) resized = ResizeWithoutCopy(old, wanted, true, call.context());
+  }
+  if (moved == nullptr) {
+    if (resized == nullptr) live_map.Add(old.address());
+    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, wanted.stack);
+    return resized;
+  }
+  memcpy(moved, pointer, std::min(old.usable_size(), size));
+  // This thread holds both blocks now, so no other can have a record of either in between.
+  traced.Record(Call::kRealloc, moved, old.address(), size, wanted.stack);
+  Retire(old, free_stack, call.context());
+  return moved;
+}
+
+__attribute__((noinline)) size_t UsableSize(void* pointer, const CallerFrame& caller) {
+  const HeapCall call("malloc_usable_size", caller);
+  const Block block(pointer);
+  if (!live_map.Contains(block.address())) {
+    if (IsPassedOn(block)) return next_allocator.usable_size(pointer);
+    ReportBadPointer(block.address(), call.context());
+    return 0;
+  }
+  const ScopedReadable front(block.front());
+  if (block.HasLiveTag()) return block.usable_size();
+  ReportInvalidTag(block.address(), block.tag(), call.context());
+  return 0;
+}
+
 // Under guard_pages alone most calls need none of the above, and must not pay for setting it up.
 ALWAYS_INLINE bool IsLeftAlone(const CallerFrame& caller) {
   const ScopedShimCall call;
@@ -346,59 +414,13 @@ void CheckedFree(void* pointer, const CallerFrame& caller) {
 }
 
 void* CheckedRealloc(void* pointer, size_t size, const CallerFrame& caller) {
-  if (pointer == nullptr) return Allocate(Call::kRealloc, AtLeastOne(size), kMinAlignment, size, 0, caller);
-  const HeapCall call("realloc", caller);
-  if (size == 0) {
-    Release(Call::kRealloc, pointer, call);
-    return nullptr;
-  }
-  NewBlock wanted = call.Plan(size, kMinAlignment, true);
-  const Block old(pointer);
-  const StackId free_stack = call.FreeStack(old);
-  const ScopedHeapChange change;
-  if (!live_map.Remove(old.address())) {
-    if (IsPassedOn(old)) return ResizeForeign(pointer, wanted);
-    ReportBadPointer(old.address(), call.context());
-    return nullptr;
-  }
-  if (!Inspect(old, {"realloc", Origin::kMalloc}, call.context())) return nullptr;
-
-  // A block stays traced or untraced for life, so that the trace has both of its ends or neither.
-  wanted.origin = old.is_programs() ? Origin::kMalloc : old.origin();
-  const Traced traced(wanted.origin);
-  void* resized = wanted.is_guarded ? nullptr : ResizeWithoutCopy(old, wanted, !MustSeeItGo(old), call.context());
-  void* moved = nullptr;
-  if (resized == nullptr) {
-    if (size >= kRoomyBytes && size > old.size()) wanted.spare_bytes = size / 8;
-    moved = Create(wanted, Contents::kAny);
-    if (moved == nullptr) moved = CreateAgain(wanted, Contents::kAny, call.context());
-    // There may be room for the new size, though not for both blocks at once.
-    if (moved == nullptr) resized = ResizeWithoutCopy(old, wanted, true, call.context());
-  }
-  if (moved == nullptr) {
-    if (resized == nullptr) live_map.Add(old.address());
-    if (resized != nullptr) traced.Record(Call::kRealloc, resized, old.address(), size, wanted.stack);
-    return resized;
-  }
-  memcpy(moved, pointer, std::min(old.usable_size(), size));
-  // This thread holds both blocks now, so no other can have a record of either in between.
-  traced.Record(Call::kRealloc, moved, old.address(), size, wanted.stack);
-  Retire(old, free_stack, call.context());
-  return moved;
+  return WipeScratchRegisters(WipeDeadFrames<kFrameBytes>(Reallocate(pointer, size, caller)));
 }
 
 size_t CheckedUsableSize(void* pointer, const CallerFrame& caller) {
-  const HeapCall call("malloc_usable_size", caller);
-  const Block block(pointer);
-  if (!live_map.Contains(block.address())) {
-    if (IsPassedOn(block)) return next_allocator.usable_size(pointer);
-    ReportBadPointer(block.address(), call.context());
-    return 0;
-  }
-  const ScopedReadable front(block.front());
-  if (block.HasLiveTag()) return block.usable_size();
-  ReportInvalidTag(block.address(), block.tag(), call.context());
-  return 0;
+  const size_t size = UsableSize(pointer, caller);
+  WipeScratchRegisters(WipeDeadFrames<kFrameBytes / 2>());
+  return size;
 }
 
 }  // namespace mdtool

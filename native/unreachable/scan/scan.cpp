@@ -11,6 +11,7 @@
 #include "base/log.h"
 #include "base/program_name.h"
 #include "base/scoped_errno.h"
+#include "base/stale_words.h"
 #include "unreachable/scan/collection.h"
 #include "unreachable/scan/leak_text.h"
 
@@ -60,12 +61,6 @@ __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_t
   return !result.failure.happened();
 }
 
-// No more than a scan has used, so that it fits wherever the scan did.
-__attribute__((noinline)) void WipeStack() {
-  char area[6 << 10];
-  explicit_bzero(area, sizeof area);
-}
-
 // memcpy leaves a leak's address in a vector register, where another thread's scan would take it for a root.
 void WipeVectorRegisters() {
 #if defined(__x86_64__)
@@ -90,7 +85,8 @@ bool ScanThisProcess(const ScanRequest& request, void (*use)(const ScanResult&, 
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
   const bool has_turn = TakeTurn();
   const bool has_succeeded = ScanAndUse(request, has_turn, use, argument);
-  WipeStack();
+  // No more than a scan has used, so that it fits wherever the scan did.
+  WipeDeadFrames<(6 << 10)>();
   WipeVectorRegisters();
   if (has_turn) scanning_process = 0;
   pthread_setcancelstate(cancel_state, nullptr);
