@@ -38,6 +38,7 @@ const LOSS_EFFECTS = {
   'other-causes': 'caveat',
   // Processes.
   'unwritten-lines': 'cut',
+  'unlogged-errors': 'cut',
   'exit-checks-skipped': 'cut',
   'leak-list-failed': 'cut',
   'no-exit-checks': 'unchecked',

@@ -19,6 +19,7 @@
 #include "shim/heap/quarantine.h"
 #include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
+#include "shim/output/repeats.h"
 #include "shim/signals/chain.h"
 #include "shim/signals/crash.h"
 #include "shim/signals/endings.h"
@@ -64,9 +65,8 @@ void AfterForkInChild() {
   ForgetRequests();
   ForgetWaitingSignal();
   ForgetEnding();
-  ResetGuardPagesAfterFork();
-  ReleaseUnwinderLock();
-  ReleaseLoaderListAfterFork();
+  ForgetErrors();
+  if (options.has_guard_pages()) RestartSampler();
   thread_state.is_forking = false;
   MarkProcess();
   ResetChainAfterFork();

@@ -43,13 +43,9 @@ uint64_t PlaceOf(Stack stack) {
   return hash;
 }
 
-// A nested call has no stack.
 void Report(Block block, uintptr_t address, bool is_write, Stack stack) {
   const BadAccess access{block, static_cast<ptrdiff_t>(address - block.address()), is_write, block.slot()->is_freed};
-  if (is_write) NoteWriteWasCaught(access);
-  if (IsFirstTime(is_write ? Once::kWrite : Once::kRead, stack.depth == 0 ? block.report_stack() : PlaceOf(stack))) {
-    ReportBadAccess(access, AdoptStack(stack), {"access", nullptr, stack.depth == 0});
-  }
+  ReportBadAccess(access, stack.depth == 0 ? block.report_stack() : PlaceOf(stack), stack);
 }
 
 void ReportFault(Block block, uintptr_t address, uintptr_t pc, bool is_write, bool is_nested) {

@@ -63,7 +63,12 @@ bool IsAllocatingOperator(const char* symbol) {
 // Operators that a module does not export call malloc and free unseen, and its blocks may go to any other module.
 bool HasPrivateOperators() {
   if (has_private_operators) return true;
-  return VisitLoadedImages([](const dl_phdr_info& info) {
+  // Reading every module takes long, and a mismatch may come in a loop.
+  static std::atomic<uint64_t> searched_loads;
+  uint64_t loads = 0;
+  VisitLoadedImages([&](const dl_phdr_info& info) { return loads = info.dlpi_adds, true; });
+  if (loads == searched_loads) return false;
+  const bool is_found = VisitLoadedImages([](const dl_phdr_info& info) {
     if (info.dlpi_addr == OwnModule()->l_addr || IsCxxRuntime(info.dlpi_name)) return false;
     const LoadedImage image = LoadedImage::Of(info);
     Module* module = FindModule(image.Extent().begin);
@@ -73,6 +78,8 @@ bool HasPrivateOperators() {
     if (!has_private_operators.exchange(true)) LogNotVerified(info.dlpi_name);
     return true;
   });
+  if (!is_found) searched_loads = loads;
+  return is_found;
 }
 
 bool Pairs(Block block, const Deallocation& deallocation) {
@@ -113,9 +120,8 @@ void VerifyCxxDeallocation(Block block, const Deallocation& deallocation, const 
   const bool crosses_to_c = block.origin() == Origin::kMalloc || deallocation.origin == Origin::kMalloc;
   if (crosses_to_c && has_private_operators) return;
   const ScopedErrnoRestore errno_restore;
+  const ScopedReport reporting;
   const ScopedHeapChangeBreak change_break;
-  const StackId stack = CaptureStack(*context.caller, kMaxFrames, options.unwinder());
-  if (!IsFirstTime(Once::kMismatch, uint64_t{stack} << 30 ^ block.stack())) return;
   if (!crosses_to_c || !HasPrivateOperators()) ReportMismatch(block, deallocation, context);
 }
 

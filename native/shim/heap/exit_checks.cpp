@@ -118,6 +118,7 @@ void CheckBlocks() {
   const ErrorContext context{"exit", nullptr, false};
   EmptyQuarantine(context);
   if (HasGuardsToCheck()) CheckLiveBlocks(context);
+  LogRepeats();
   LogGuardCoverage();
 }
 
@@ -128,9 +129,13 @@ void CheckBeforeExec() {
   if (fork_depth == 0) return CheckBlocks();
   // The other blocks of a forked child are copies, which its parent goes on checking.
   if (HasGuardsToCheck()) CheckLiveBlocks({"exit", nullptr, false}, false);
+  LogRepeats();
 }
 
-void LogExitChecksSkipped(const char* cause) { LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause); }
+void LogExitChecksSkipped(const char* cause) {
+  LogRepeats();
+  LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause);
+}
 
 void RunExitChecks(const CallingThread& thread, bool is_sure_to_end) {
   // These two may need a lock that another thread holds.

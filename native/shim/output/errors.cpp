@@ -7,28 +7,67 @@
 #include "base/scoped_errno.h"
 #include "shim/heap/quarantine.h"
 #include "shim/heap/thread_state.h"
+#include "shim/output/repeats.h"
 #include "symbols/frame_text.h"
-#include "unwind/hash_slots.h"
 
 #define ALLOCATION "+++ ALLOCATION 0x%" PRIxPTR
 
 namespace mdtool {
 namespace {
 
+// The stacks that a report shows.
+struct Stacks {
+  StackId allocation = kNoStack;
+  StackId free = kNoStack;
+  StackId failure = kNoStack;
+};
+
+enum class Kind : uint8_t {
+  kFrontGuard,
+  kRearGuard,
+  kFreed,
+  kAccess,
+  kMismatch,
+  kFreedPointer,
+  kUnknownPointer,
+  kInvalidTag,
+  kHeader
+};
+
 // The lines of one report, between its banners.
 class ErrorReport {
  public:
   explicit ErrorReport(const ErrorContext& context, bool aborts = options.abort_on_error)
-      : context_(context), aborts_(aborts) {
-    log_.Line("%s", kBanner);
-  }
+      : context_(context), aborts_(aborts) {}
   ~ErrorReport() {
-    log_.Line("%s", kBanner);
+    if (is_open_) log_.Line("%s", kBanner);
     log_.Flush();
     if (aborts_) abort();
   }
   ErrorReport(const ErrorReport&) = delete;
   ErrorReport& operator=(const ErrorReport&) = delete;
+
+  StackId CaptureFailure() const {
+    return has_failure_stack() ? CaptureStack(*context_.caller, kMaxFrames, options.unwinder()) : kNoStack;
+  }
+
+  // False for a repeat, which has been counted.
+  bool Open(const ErrorIdentity& error) {
+    is_open_ = IsNewError(error);
+    if (is_open_) log_.Line("%s", kBanner);
+    return is_open_;
+  }
+
+  bool Open(Kind kind, uintptr_t address, size_t size, Stacks stacks) {
+    if (context_.is_nested) stacks = {};
+    // The damage of a freed block shows in whichever call comes next.
+    const auto call =
+        reinterpret_cast<uintptr_t>(kind == Kind::kFreed || kind == Kind::kHeader ? "" : context_.function);
+    const auto [allocation, free, failure] = stacks;
+    const auto number = static_cast<uint64_t>(kind);
+    return Open({address, HashOfParts({number, call, size, allocation, free, failure}),
+                 HashOfParts({number, call, HashOfCalls(allocation), HashOfCalls(free), HashOfCalls(failure)})});
+  }
 
   LogWriter& log() { return log_; }
 
@@ -40,19 +79,22 @@ class ErrorReport {
 
   void AddAllocationStack(StackId stack) { AddStack("Backtrace at time of allocation:", stack); }
 
-  void AddFailureStack() {
-    if (context_.caller == nullptr || context_.is_nested) return;
-    const StackId stack = CaptureStack(*context_.caller, kMaxFrames, options.unwinder());
+  void AddFailureStack(StackId stack) {
+    if (!has_failure_stack()) return;
     log_.Line("Backtrace at time of failure:");
     if (stack == kNoStack) log_.Line("  Backtrace failed to get any frames.");
     LogStack(stack, options.unwinder(), log_);
   }
 
  private:
+  bool has_failure_stack() const { return context_.caller != nullptr && !context_.is_nested; }
+
   const ScopedErrnoRestore errno_restore_;
+  const ScopedReport reporting_;
   const ScopedHeapChangeBreak change_break_;
   const ErrorContext& context_;
   const bool aborts_;
+  bool is_open_ = false;
   LogWriter log_{Priority::kError};
 };
 
@@ -64,35 +106,14 @@ void AddChangedBytes(const Damage& damage, LogWriter& log) {
   if (damage.changed_count > listed) log.Line("  and %zu more changed bytes", damage.changed_count - listed);
 }
 
-// Once it is full, it takes every key for a new one.
-class KeySet {
- public:
-  bool Add(uint64_t key) { return Probe(key, true); }
-  bool Contains(uint64_t key) { return !Probe(key, false); }
+// Stands for the bytes that one bug changes in the blocks of one stack.
+uint64_t DamageKey(Pattern::Kind kind, StackId allocation_stack) {
+  return HashOfParts({static_cast<uint64_t>(kind), allocation_stack});
+}
 
- private:
-  static constexpr int kBits = 13, kMostProbes = 64;
-
-  // True if the key was not there.
-  bool Probe(uint64_t key, bool adds) {
-    const uint64_t hash = Scramble(key + 1);
-    for (int probe = 0; probe < kMostProbes; ++probe) {
-      std::atomic<uint64_t>& slot = hashes_[((hash >> (64 - kBits)) + probe) % (1 << kBits)];
-      uint64_t found = slot;
-      if (found == 0 && (!adds || slot.compare_exchange_strong(found, hash))) return true;
-      if (found == hash) return false;
-    }
-    return true;
-  }
-
-  std::atomic<uint64_t> hashes_[1 << kBits];
-};
-
-KeySet reported_places;
-KeySet caught_writes;
-
-uint64_t WriteKey(Pattern::Kind kind, StackId allocation_stack) {
-  return uint64_t{allocation_stack} << 2 | static_cast<int>(kind);
+Kind KindOf(Pattern::Kind kind) {
+  if (kind == Pattern::Kind::kFreed) return Kind::kFreed;
+  return kind == Pattern::Kind::kFrontGuard ? Kind::kFrontGuard : Kind::kRearGuard;
 }
 
 Pattern::Kind KindOf(const BadAccess& access) {
@@ -102,24 +123,28 @@ Pattern::Kind KindOf(const BadAccess& access) {
 
 }  // namespace
 
-bool IsFirstTime(Once kind, uint64_t place) { return reported_places.Add(place << 2 | static_cast<int>(kind)); }
-
-void NoteWriteWasCaught(const BadAccess& access) {
-  const StackId stack = access.block.report_stack();
-  if (stack != kNoStack) caught_writes.Add(WriteKey(KindOf(access), stack));
-}
-
-void ReportBadAccess(const BadAccess& access, StackId stack, const ErrorContext& context) {
+void ReportBadAccess(const BadAccess& access, uint64_t place, Stack stack) {
   const Block block = access.block;
+  const ErrorContext context{"access", nullptr, stack.depth == 0};
   ErrorReport report(context, false);
+  const uint64_t key = HashOfParts({static_cast<uint64_t>(Kind::kAccess), access.is_write, place});
+  const bool is_new = report.Open({block.address(), key, key, true});
+  // The bytes that the same bug changes, in this block or another from its stack, are no second error.
+  if (access.is_write && block.report_stack() != kNoStack)
+    NoteDamageOf(key, DamageKey(KindOf(access), block.report_stack()));
+  if (!is_new) return;
   report.log().Line(ALLOCATION " SIZE %zu HAD AN INVALID %s AT OFFSET %td%s", block.address(), block.size(),
                     access.is_write ? "WRITE" : "READ", access.offset, access.is_freed ? " AFTER FREE" : "");
   if (access.is_freed) report.AddStack("Backtrace at time of free:", block.free_stack());
-  report.AddStack("Backtrace at time of failure:", stack);
+  report.AddStack("Backtrace at time of failure:", AdoptStack(stack));
   report.AddAllocationStack(block.report_stack());
 }
 
 void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorContext& context) {
+  ErrorReport report(context);
+  const StackId failure = report.CaptureFailure();
+  // Blocks of all sizes are one error.
+  if (!report.Open(Kind::kMismatch, block.address(), 0, {block.stack(), kNoStack, failure})) return;
   const Origin origin = block.origin();
   TextBuffer text;
   text.Printf("%s", origin == Origin::kMalloc ? "malloc" : origin == Origin::kNew ? "new" : "new[]");
@@ -127,9 +152,8 @@ void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorCo
   text.Printf(" WAS RELEASED BY %s", deallocation.function);
   if (deallocation.size != 0) text.Printf(" OF SIZE %zu", deallocation.size);
   if (deallocation.alignment != 0) text.Printf(" ALIGNED TO %zu", deallocation.alignment);
-  ErrorReport report(context);
   report.log().Line(ALLOCATION " SIZE %zu FROM %s", block.address(), block.size(), text.data());
-  report.AddFailureStack();
+  report.AddFailureStack(failure);
   report.AddAllocationStack(block.report_stack());
 }
 
@@ -154,14 +178,22 @@ void Damage::Add(const Pattern& pattern) {
 }
 
 void ReportDamage(const Damage& damage, const ErrorContext& context) {
-  const uint64_t write = WriteKey(damage.kind, damage.allocation_stack);
-  if (caught_writes.Contains(write)) {
+  const bool is_freed = damage.kind == Pattern::Kind::kFreed;
+  const uint64_t key = DamageKey(damage.kind, damage.allocation_stack);
+  const bool was_caught = IsKnownDamage(key);
+  if (was_caught) {
+    const Slot* slot = SlotAround(damage.address);
+    if (slot == nullptr || !slot->has_open_pages) CountDamage(key);
     // The one thing that a caught overflow has not told is its free, which a suppression may name.
-    const bool tells_free = damage.kind != Pattern::Kind::kFreed && context.caller != nullptr && !context.is_nested;
-    if (!tells_free || !IsFirstTime(Once::kFreeAfterWrite, write)) return;
+    if (is_freed || context.caller == nullptr || context.is_nested || IsKnownDamage(~key)) return;
+    NoteDamageOf(key, ~key);
   }
   ErrorReport report(context);
-  if (damage.kind == Pattern::Kind::kFreed) {
+  const StackId failure = is_freed ? kNoStack : report.CaptureFailure();
+  if (!report.Open(KindOf(damage.kind), damage.address, damage.size,
+                   {damage.allocation_stack, damage.free_stack, failure}))
+    return;
+  if (is_freed) {
     report.log().Line(ALLOCATION " USED AFTER FREE\nSize of the block: %zu", damage.address, damage.size);
     AddChangedBytes(damage, report.log());
     // The call that pushed the block out of the list has nothing to do with the write.
@@ -170,7 +202,7 @@ void ReportDamage(const Damage& damage, const ErrorContext& context) {
     const char* side = damage.kind == Pattern::Kind::kFrontGuard ? "FRONT" : "REAR";
     report.log().Line(ALLOCATION " SIZE %zu HAS A CORRUPTED %s GUARD", damage.address, damage.size, side);
     AddChangedBytes(damage, report.log());
-    report.AddFailureStack();
+    report.AddFailureStack(failure);
   }
   report.AddAllocationStack(damage.allocation_stack);
 }
@@ -181,33 +213,41 @@ void ReportDamage(Block block, const Pattern& pattern, const ErrorContext& conte
 
 void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context) {
   for (const Pattern::Kind kind : {Pattern::Kind::kFrontGuard, Pattern::Kind::kRearGuard}) {
-    if (caught_writes.Contains(WriteKey(kind, block.report_stack()))) ReportDamage(Damage(block, kind), context);
+    if (IsKnownDamage(DamageKey(kind, block.report_stack()))) ReportDamage(Damage(block, kind), context);
   }
 }
 
 void ReportBadPointer(uintptr_t address, const ErrorContext& context) {
   ErrorReport report(context);
   const std::optional<FreedBlock> freed = FindFreedBlock(address);
+  const StackId failure = report.CaptureFailure();
+  const FreedBlock known = freed.value_or(FreedBlock{});
+  if (!report.Open(freed ? Kind::kFreedPointer : Kind::kUnknownPointer, address, known.size,
+                   {known.allocation_stack, known.free_stack, failure}))
+    return;
   if (!freed) {
     report.log().Line(ALLOCATION " UNKNOWN POINTER (%s)", address, context.function);
-    report.AddFailureStack();
+    report.AddFailureStack(failure);
     return;
   }
   report.log().Line(ALLOCATION " USED AFTER FREE (%s)", address, context.function);
   if (freed->size > 0) report.log().Line("Size of the block: %zu", freed->size);
   report.AddStack("Backtrace of original free:", freed->free_stack);
-  report.AddFailureStack();
+  report.AddFailureStack(failure);
   report.AddAllocationStack(freed->allocation_stack);
 }
 
 void ReportInvalidTag(uintptr_t address, uint32_t tag, const ErrorContext& context) {
   ErrorReport report(context);
+  const StackId failure = report.CaptureFailure();
+  if (!report.Open(Kind::kInvalidTag, address, 0, {kNoStack, kNoStack, failure})) return;
   report.log().Line(ALLOCATION " HAS INVALID TAG %" PRIx32 " (%s)", address, tag, context.function);
-  report.AddFailureStack();
+  report.AddFailureStack(failure);
 }
 
 void ReportCorruptedHeader(Block freed_block, const ErrorContext& context) {
   ErrorReport report(context);
+  if (!report.Open(Kind::kHeader, freed_block.address(), 0, {})) return;
   report.log().Line(ALLOCATION " HAS CORRUPTED HEADER TAG 0x%" PRIx32 " AFTER FREE", freed_block.address(),
                     freed_block.tag());
 }

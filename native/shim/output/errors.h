@@ -47,11 +47,8 @@ struct BadAccess {
   bool is_freed;
 };
 
-// It returns even under abort_on_error.
-void ReportBadAccess(const BadAccess& access, StackId stack, const ErrorContext& context);
-
-// The bytes that the same bug changes, in this block or another from its stack, are then no second error.
-void NoteWriteWasCaught(const BadAccess& access);
+// Accesses with one `place` are one error. A nested call has no stack. It returns even under abort_on_error.
+void ReportBadAccess(const BadAccess& access, uint64_t place, Stack stack);
 
 // How a block is given back.
 struct Deallocation {
@@ -62,10 +59,6 @@ struct Deallocation {
 };
 
 void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorContext& context);
-
-// Keeps a loop from flooding the log. True unless it has been asked the same before.
-enum class Once { kRead, kWrite, kMismatch, kFreeAfterWrite };
-bool IsFirstTime(Once kind, uint64_t place);
 
 // A write to a guard page need not have damaged any guard byte.
 void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context);

@@ -1,6 +1,6 @@
 import { NO_CRASH_FACTS, type DamagedByte, type MemoryError, type StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
-import { NO_STACK, type Frame } from '../../model/stack.js';
+import { NO_STACK, type Address, type Frame } from '../../model/stack.js';
 import { Backtrace, type Watcher } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
 import type { ErrorHeadline, LeakHeadline } from './malloc-messages.js';
@@ -152,10 +152,10 @@ export class Finding {
       return;
     }
     this.earlier?.store(this.stacksForEarlier(backtraces));
-    this.addError(this.errorOf(headline, backtraces, stackOf), backtraces.get('failure'));
+    this.addError(this.errorOf(headline, backtraces, stackOf), headline.address, backtraces.get('failure'));
   }
 
-  private addError(error: MemoryError, failure: Backtrace | undefined): void {
+  private addError(error: MemoryError, address: Address, failure: Backtrace | undefined): void {
     const { log, order } = this;
     const isCaught = error.detector !== undefined;
     const origin = `${error.kind} ${error.stacks.allocation === NO_STACK ? error.address : error.stacks.allocation}`;
@@ -163,14 +163,19 @@ export class Finding {
     if (write) {
       // The guard bytes tell of the same write again. What is new is the free, which a suppression may name.
       if (write.stacks.free === NO_STACK) write.stacks.free = error.stacks.failure;
+      log.noteReport(address, write);
       return;
     }
     const place = [error.address, error.offset, ...(failure?.frames.slice(1).map(({ key }) => key) ?? [])].join();
     // `count++` reads and then writes. It is one bug, and the write's kind is the one that rules name.
-    const read = error.access === 'write' && log.lastCaughtRead?.place === place ? log.lastCaughtRead.error : undefined;
+    const read = error.access === 'write' && log.lastCaughtRead?.place === place ? log.lastCaughtRead.report : null;
     const key = isCaught && failure?.frames.length ? bugKeyOf(error, failure) : undefined;
-    const kept = read ? Object.assign(read, error, { count: read.count }) : log.addError(error, order, key);
-    if (error.access === 'read') log.lastCaughtRead = { place, error: kept };
+    const kept = read?.error
+      ? Object.assign(read.error, error, { count: read.error.count })
+      : log.addError(error, order, key);
+    if (read) read.error = null;
+    const report = log.noteReport(address, kept);
+    if (error.access === 'read') log.lastCaughtRead = { place, report };
     if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(origin, kept);
   }
 

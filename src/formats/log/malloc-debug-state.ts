@@ -136,6 +136,11 @@ export class MallocDebugState {
         if (this.isOwnLine(origin)) this.lose(this.activeLog(origin, null), { kind, count, ...(detail && { detail }) });
         break;
       }
+      case 'error-count':
+        if (!this.isOwnLine(origin)) break;
+        this.close(origin);
+        this.activeLog(origin, null).takeCount(message);
+        break;
       case 'life':
         if (this.isOwnLine(origin)) this.forksAndExecs.take(message, origin);
         break;

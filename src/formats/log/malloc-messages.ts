@@ -51,6 +51,8 @@ export type ProcessMessage =
   | { type: 'status'; text: string; ambiguous: boolean; loss?: LossKind; fillsTrace?: boolean; isRoutine?: boolean }
   /** The shim's word that something was not checked. */
   | { type: 'loss'; kind: LossKind; detail?: string; count?: number }
+  /** The shim logs an error once. `number` tells the reports on one address apart, from 1. */
+  | { type: 'error-count'; address: Address; number: number; count: number }
   | { type: 'written-file'; file: string; isTrace: boolean }
   | { type: 'option-error'; program: string; text: string }
   | { type: 'signal-hint'; text: string }
@@ -222,6 +224,13 @@ const shimRules: MallocRule[] = [
     kind: 'unwritten-lines',
     count: Number(count),
   })),
+  rule('has happened', `Error ${NUMBER} at ${POINTER} has happened ${NUMBER} times`, ([number, address, count]) => ({
+    type: 'error-count',
+    address: parseAddress(address!),
+    number: Number(number),
+    count: Number(count),
+  })),
+  loss('unlogged-errors', 'No more errors', `No more errors are logged after ${NUMBER}`),
   loss('exit-checks-skipped', 'Exit checks', `Exit checks skipped: (${REST})`),
   loss('leak-list-failed', 'list leaks', `Unable to list leaks: (${REST})`),
   loss('unchecked-library', 'DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: (${REST})`),

@@ -1,6 +1,6 @@
 // What is known of each process in a log.
 import type { BlockGroup, MemoryError } from '../../model/capture.js';
-import type { StackId } from '../../model/stack.js';
+import type { Address, StackId } from '../../model/stack.js';
 import { LogDraft, type Origin } from '../captures.js';
 import { BuildIds, type FrameLine } from '../lines/frames.js';
 import type { LeakHeadline, LifeMessage } from './malloc-messages.js';
@@ -32,6 +32,15 @@ const MAX_STATS_LINES = 500;
 /** A process is gone well within this time of listing its leaks. */
 const EXIT_MS = 10_000;
 
+/** The shim logs no more. */
+const MAX_COUNTED_REPORTS = 10_000;
+
+/** One report in the log, whose count may follow. Its error is null if another report tells of the same. */
+export interface CountedReport {
+  error: MemoryError | null;
+  count: number;
+}
+
 /** What malloc debug logged in one process. */
 export class ProcessLog extends LogDraft {
   /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
@@ -47,9 +56,11 @@ export class ProcessLog extends LogDraft {
   /** The writes outside a block that a guard page caught, by their kind and where the block was allocated. */
   readonly caughtWrites = new Map<string, MemoryError>();
   /** The last read that a guard page caught, and its place: the byte, and the callers of the function that read it. */
-  lastCaughtRead: { place: string; error: MemoryError } | undefined;
+  lastCaughtRead: { place: string; report: CountedReport } | undefined;
   /** When the last leak was listed, or the last check made. */
   private listTime: number | null = null;
+  private readonly reportsByAddress = new Map<Address, CountedReport[]>();
+  private reportCount = 0;
   private readonly groups = new Map<string, BlockGroup>();
 
   /** False if the leak can only belong to a later process log with the same pid. */
@@ -68,6 +79,24 @@ export class ProcessLog extends LogDraft {
   endAt(time: number | null): void {
     this.details.checkedUntil = 'exit';
     this.listTime = time;
+  }
+
+  noteReport(address: Address, error: MemoryError | null): CountedReport {
+    const report = { error, count: 1 };
+    if (this.reportCount++ >= MAX_COUNTED_REPORTS) return report;
+    const reports = this.reportsByAddress.get(address);
+    if (reports) reports.push(report);
+    else this.reportsByAddress.set(address, [report]);
+    return report;
+  }
+
+  /** The count is a running total. */
+  takeCount({ address, number, count }: { address: Address; number: number; count: number }): void {
+    const report = this.reportsByAddress.get(address)?.[number - 1];
+    if (!report) this.lose('headless-report');
+    if (!report || count <= report.count) return;
+    if (report.error) report.error.count += count - report.count;
+    report.count = count;
   }
 
   addStatsLine(line: string): void {

@@ -70,6 +70,8 @@ const SENTENCES: Record<LossKind, Wording> = {
 
   'unwritten-lines': ({ count }) =>
     `${plural(count, 'write')} to the log failed, so findings may be missing. Look for them on standard error.`,
+  'unlogged-errors': ({ detail }) =>
+    `The process had more than ${detail} different errors, and the rest were not logged.`,
   'exit-checks-skipped': ({ detail }) => `The checks at exit were skipped, so findings may be missing: ${detail}.`,
   'leak-list-failed': ({ detail }) => `The leaks could not be listed, so nothing is known about them: ${detail}.`,
   'no-exit-checks': (_, details) =>
