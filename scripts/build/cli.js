@@ -14,6 +14,7 @@ function entry() {
     ['autocomplete:script', path.join(COMPLETION, 'script.js')],
   ];
   return [
+    "import './src/cli/before-loading.ts';",
     ...files.map(([, file], index) => `import command${index} from ${JSON.stringify(file)};`),
     `export const commands = { ${files.map(([id], index) => `'${id}': command${index}`).join(', ')} };`,
     "export { loadConfig, main } from './src/cli/main.ts';",

@@ -38,8 +38,7 @@ export async function exitAs({ status, signal }: Ending): Promise<void> {
   await Promise.all([process.stdout, process.stderr].map(flushed));
   if (signal.name !== 'SIGKILL') {
     // Node ignores or handles some signals. Removing the last listener restores the default action.
-    const listener = () => undefined;
-    process.on(signal.name, listener).off(signal.name, listener);
+    process.on(signal.name, () => undefined).removeAllListeners(signal.name);
   }
   process.kill(process.pid, signal.number);
 }
