@@ -9,7 +9,7 @@ export const packageRoot = new URL('../../../', import.meta.url);
 const DEFAULT_PATH = '/bin:/usr/bin';
 
 /** False on a file system that is mounted noexec, too. */
-export function isExecutable(file: string): boolean {
+export function isExecutable(file: string | Buffer): boolean {
   try {
     accessSync(file, constants.X_OK);
     return statSync(file).isFile();
@@ -18,8 +18,15 @@ export function isExecutable(file: string): boolean {
   }
 }
 
+/** Where a shell would look for `name`, in order. */
+export function placesOf(name: string, searchPath = DEFAULT_PATH): string[] {
+  if (name.includes('/') || path.isAbsolute(name)) return [name];
+  return searchPath.split(path.delimiter).map((folder) => path.join(folder, name));
+}
+
 /** The file that a shell would run for `name`. */
 export function findProgram(name: string): string | undefined {
-  const folders = name.includes('/') ? [''] : (process.env.PATH ?? DEFAULT_PATH).split(path.delimiter);
-  return folders.map((folder) => path.resolve(folder, name)).find(isExecutable);
+  return placesOf(name, process.env.PATH)
+    .map((place) => path.resolve(place))
+    .find(isExecutable);
 }

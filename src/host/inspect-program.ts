@@ -1,7 +1,8 @@
 // The loader ignores a preload that it cannot use, so an unchecked run would look like a clean one.
 import { closeSync, existsSync, openSync, readSync, statSync } from 'node:fs';
 import path from 'node:path';
-import { findProgram, isExecutable } from '../base/paths.js';
+import { bytesOfCommand, variableOf } from '../base/inheritance.js';
+import { isExecutable, placesOf } from '../base/paths.js';
 import { UserError } from '../base/user-error.js';
 import { readElf, type Elf } from '../elf/reader.js';
 import { X86_FLAGS } from './products.js';
@@ -24,7 +25,7 @@ const SANITIZERS = {
 
 export interface Executable {
   /** What the kernel will load: for a script, its interpreter. */
-  file: string;
+  file: Buffer;
   /** For messages. */
   title: string;
   /** What the shim must be built with. */
@@ -37,11 +38,14 @@ export function privilegedProgram(title: string, privilege: string): UserError {
   );
 }
 
-function locate(name: string, title: string): string {
-  const file = findProgram(name);
+/** A name, and a folder on PATH, need not be UTF-8. Latin-1 has one character for each byte. */
+function locate(name: Buffer, title: string): Buffer {
+  const file = placesOf(name.toString('latin1'), variableOf('PATH')?.toString('latin1'))
+    .map((place) => Buffer.from(place, 'latin1'))
+    .find(isExecutable);
   if (file !== undefined) return file;
   if (!name.includes('/')) {
-    const hint = isExecutable(name) ? ` For the one in this folder, write ./${name}.` : '';
+    const hint = isExecutable(name) ? ` For the one in this folder, write ./${name.toString()}.` : '';
     throw new UserError(`${title} was not found on PATH.${hint}`);
   }
   if (!existsSync(name)) throw new UserError(`${title} was not found. Check the path.`);
@@ -50,16 +54,17 @@ function locate(name: string, title: string): string {
 }
 
 /** `#!/usr/bin/env python3` gives python3. */
-function interpreterOf(descriptor: number): string | undefined {
+function interpreterOf(descriptor: number): Buffer | undefined {
   const head = Buffer.alloc(SHEBANG_BYTES);
-  const text = head.toString('utf8', 0, readSync(descriptor, head, 0, head.length, 0));
+  const text = head.toString('latin1', 0, readSync(descriptor, head, 0, head.length, 0));
   const [, interpreter, argument] = /^#![ \t]*([^ \t\n\0]+)(?:[ \t]+(?:-S[ \t]+)?([^ \t\n\0]+))?/.exec(text) ?? [];
   if (interpreter === undefined) return undefined;
   const isLookedUp = path.basename(interpreter) === 'env' && argument !== undefined && !/^-|=/.test(argument);
-  return isLookedUp ? argument : path.resolve(interpreter);
+  const file = interpreter.includes('/') ? interpreter : `./${interpreter}`;
+  return Buffer.from(isLookedUp ? argument : file, 'latin1');
 }
 
-function contentOf(file: string): { elf?: ReturnType<typeof readElf>; interpreter?: string } {
+function contentOf(file: Buffer): { elf?: ReturnType<typeof readElf>; interpreter?: Buffer } {
   let descriptor;
   try {
     descriptor = openSync(file, 'r');
@@ -112,13 +117,14 @@ function mayMatch(glob: string, name: string): boolean {
 }
 
 /** Follows a command through PATH and `#!`, and refuses a program that the shim cannot get into. */
-export function inspectProgram(name: string, programs: string[] = []): Executable {
+export function inspectProgram(command: string[], programs: string[] = []): Executable {
+  const name = command[0]!;
   let title = name;
-  let file = locate(name, title);
+  let file = locate(bytesOfCommand(command)[0]!, title);
   for (let depth = 0; depth <= MAX_INTERPRETERS; depth++) {
     const { elf, interpreter } = contentOf(file);
     if (interpreter !== undefined) {
-      title = `${interpreter}, the interpreter of ${name},`;
+      title = `${interpreter.toString()}, the interpreter of ${name},`;
       file = locate(interpreter, title);
       continue;
     }

@@ -1,14 +1,16 @@
 // The other end of native/launcher/main.cpp.
-import { spawn, spawnSync, type StdioOptions } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { spawn, spawnSync } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
 import split from 'split2';
+import { shieldsHelpers } from '../base/inheritance.js';
 import { UserError } from '../base/user-error.js';
 import type { Ending, RunningProcess } from '../model/documents.js';
+import { Handover, type Program } from './handover.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
+import { JobControl } from './job-control.js';
 import { livingDescendantsOf } from './run-processes.js';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
@@ -20,13 +22,8 @@ const SWEEPER = 'mdtool-sweeper';
 /** The launcher's lines are a word and a number. */
 const MAX_EVENT_CHARS = 256;
 
-export interface Launch {
+export interface Launch extends Program {
   launcher: string;
-  command: string[];
-  /** Added to the program's environment alone. */
-  settings: Record<string, string>;
-  /** Sends the program's standard output to standard error. */
-  divertOutput?: boolean;
   /** All processes of the run are descendants of the launcher. */
   onStart: (pid: number, launcher: number) => void;
 }
@@ -44,7 +41,8 @@ export function tryOptions(launcher: string, shim: string, options: string, exec
     LIBC_DEBUG_MALLOC_OPTIONS: options,
     LIBC_DEBUG_MALLOC: process.env.LIBC_DEBUG_MALLOC,
   };
-  const { status, stdout, stderr, error } = spawnSync(launcher, ['check', executable.file], { env, encoding: 'utf8' });
+  const how = { env, input: executable.file, encoding: 'utf8', detached: shieldsHelpers() } as const;
+  const { status, stdout, stderr, error } = spawnSync(launcher, ['check'], how);
   if (status !== 0) {
     throw new UserError(
       executable.flags.length > 0
@@ -55,19 +53,6 @@ export function tryOptions(launcher: string, shim: string, options: string, exec
   const facts = stdout.split('\n');
   if (facts.includes('capabilities')) throw privilegedProgram(executable.title, 'has file capabilities (setcap)');
   return facts.includes('active') ? null : Buffer.from(stderr);
-}
-
-/** Node passes on only the descriptors that it is told to, and `<(command)` becomes an argument such as /dev/fd/63. */
-function descriptorsFor({ command, divertOutput }: Launch): (number | 'ignore')[] {
-  const named = command
-    .flatMap((word) => /\/dev\/fd\/\d+$/.exec(word) ?? [])
-    .filter(existsSync)
-    .map((file) => Number(file.slice('/dev/fd/'.length)));
-  const passed = [0, 1, 2, ...named];
-  return Array.from({ length: Math.max(...passed) + 1 }, (_, descriptor) => {
-    if (descriptor === 1 && divertOutput) return 2;
-    return passed.includes(descriptor) ? descriptor : 'ignore';
-  });
 }
 
 /** Ctrl-C ends a shell at once, while the server that it started is still at its checks. */
@@ -87,31 +72,37 @@ function killedBy(signal: number): Ending {
   return { status: 128 + signal, signal: { number: signal, name: name ?? `signal ${signal}` } };
 }
 
-/** Runs a program to its end, with this process's streams and signals. */
+/** Runs a program to its end, with what this process inherited and the signals that it gets. */
 export async function launch(plan: Launch): Promise<Finished> {
-  const descriptors = descriptorsFor(plan);
-  const settings = Object.entries(plan.settings).map(([name, value]) => `${name}=${value}`);
-  const stdio: StdioOptions = [...descriptors, 'pipe'];
+  const handover = new Handover(plan);
+  const send = (signal: NodeJS.Signals) => channel.write(Uint8Array.of(constants.signals[signal]));
   let wasSignalled = false as boolean;
   const forward = (signal: NodeJS.Signals) => {
     wasSignalled = true;
-    channel.write(Uint8Array.of(constants.signals[signal]));
+    send(signal);
   };
   for (const signal of FORWARDED) process.on(signal, forward);
-  const launcher = spawn(plan.launcher, ['run', String(descriptors.length), ...settings, '--', ...plan.command], {
-    stdio,
-  });
-  const channel = launcher.stdio[descriptors.length] as Duplex;
+  const words = ['run', String(handover.channel), String(handover.request.length)];
+  const launcher = spawn(plan.launcher, words, { stdio: handover.stdio, env: {} });
+  const channel = launcher.stdio[handover.channel] as Duplex;
   let problem = 'its launcher was killed';
   launcher.on('error', ({ message }) => (problem = message));
+  let jobControl: JobControl | undefined;
   try {
     let pid = 0;
     const lines = channel.pipe(split({ maxLength: MAX_EVENT_CHARS }));
-    channel.on('error', (error) => lines.destroy(error));
+    // A launcher that is killed with bytes unread resets the channel.
+    channel.on('error', () => lines.end());
+    channel.write(handover.request);
     for await (const line of lines as AsyncIterable<string>) {
       const [event, text] = line.split(' ');
       const value = Number(text);
-      if (event === 'started') plan.onStart((pid = value), launcher.pid!);
+      if (event === 'started') {
+        pid = value;
+        handover.release();
+        if (handover.followsStops) jobControl = new JobControl(pid, send);
+        plan.onStart(pid, launcher.pid!);
+      } else if (event === 'stopped') jobControl?.stopBy(value);
       else if (event === 'failed') problem = getSystemErrorMap().get(-value)?.[1] ?? `error ${value}`;
       else {
         const ending = event === 'exited' ? { status: value, signal: null } : killedBy(value);
@@ -123,6 +114,7 @@ export async function launch(plan: Launch): Promise<Finished> {
     throw new UserError(`${plan.command[0]} could not be started: ${problem}.`);
   } finally {
     for (const signal of FORWARDED) process.off(signal, forward);
+    jobControl?.end();
     channel.destroy();
   }
 }

@@ -74,9 +74,10 @@ function unlessLocked(error: unknown): void {
 }
 
 /** What is taken for the program can be a setting such as `TOKEN=x`, or a whole command in quotes. */
-function inspectDiscreetly(name: string, programs: string[]): Executable {
+function inspectDiscreetly(command: string[], programs: string[]): Executable {
+  const name = command[0]!;
   try {
-    return inspectProgram(name, programs);
+    return inspectProgram(command, programs);
   } catch (error) {
     throw error instanceof UserError ? new UserError(error.message.replaceAll(name, () => maskedName(name))) : error;
   }
@@ -126,7 +127,7 @@ async function runAndRead<Findings>(
   const { programs = [], everyMs } = options;
   if (programs.some((glob) => !/^.+$/.test(glob)))
     throw new UserError("--program takes a name or a glob, such as 'test_*'.");
-  const executable = inspectDiscreetly(name, programs);
+  const executable = inspectDiscreetly(command, programs);
   await withStore(options, requireUsable, { lockWaitMs: 0 }).catch(unlessLocked);
   const { shim, launcher } = await buildFor(executable, options);
   await requireGoodOptions(launcher, shim, checks, executable);
