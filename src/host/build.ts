@@ -1,10 +1,11 @@
 // Compiles and links the native parts.
-import { execFile } from 'node:child_process';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { inParallel } from '../base/in-parallel.js';
+import { shieldsHelpers } from '../base/inheritance.js';
 import { findProgram, packageRoot } from '../base/paths.js';
 import { UserError } from '../base/user-error.js';
 import { cachedFile, hashOf } from './cache.js';
@@ -41,10 +42,15 @@ export function findCompiler(command = process.env.CXX): Compiler {
 }
 
 export async function runCompiler({ file, words }: Compiler, args: string[], cwd?: string): Promise<void> {
+  let stderr = '';
   try {
-    await promisify(execFile)(file, [...words, ...args], { cwd, maxBuffer: Infinity });
+    const all = [...words, ...args];
+    const child = spawn(file, all, { cwd, stdio: ['ignore', 'ignore', 'pipe'], detached: shieldsHelpers() });
+    child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text));
+    const [status] = (await once(child, 'close')) as [number | null];
+    if (status !== 0) throw new Error(`Command failed: ${file} ${all.join(' ')}`);
   } catch (error) {
-    const { stderr, message } = error as Error & { stderr?: string };
+    const { message } = error as Error;
     const complaint = [stderr, message].find(Boolean)!.trimEnd().split('\n').slice(0, SHOWN_ERROR_LINES).join('\n');
     throw new UserError(
       `${file} failed. The native parts need g++ 9 or later, or clang, and glibc's headers; CXX names another compiler.\n${complaint}`,

@@ -4,6 +4,7 @@ import { existsSync, readFileSync, readlinkSync } from 'node:fs';
 import path from 'node:path';
 import { PassThrough } from 'node:stream';
 import { maskedWords } from '../base/secrets.js';
+import { shieldsHelpers } from '../base/inheritance.js';
 import { UserError } from '../base/user-error.js';
 
 /** The scanner's limit counts single leaks, and could cut a group short, so it is asked for all. */
@@ -99,7 +100,7 @@ export function startHeapScanner(
 }
 
 function start(scanner: string, words: string[], subject: string, signal?: AbortSignal): RunningScan {
-  const child = spawn(scanner, words, { stdio: ['ignore', 'pipe', 'pipe'], signal });
+  const child = spawn(scanner, words, { stdio: ['ignore', 'pipe', 'pipe'], signal, detached: shieldsHelpers() });
   let complaint = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
   child.on('error', ({ message }) => (complaint ||= `The scanner could not be run: ${message}.`));

@@ -6,6 +6,7 @@ import path from 'node:path';
 import { StringDecoder } from 'node:string_decoder';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { isDiskFull, withRoom } from '../base/disk.js';
+import { shieldsHelpers } from '../base/inheritance.js';
 
 const EXTENSION = process.platform === 'win32' ? '.exe' : '';
 
@@ -81,7 +82,7 @@ export class ToolProcess {
     const env = { ...process.env, DEBUGINFOD_URLS: undefined, LLVM_SYMBOLIZER_OPTS: undefined };
     const sink = openSync(outputFile, 'wx');
     this.output = openSync(outputFile, 'r');
-    this.child = spawn(program, words, { env, stdio: ['pipe', sink, 'pipe'] });
+    this.child = spawn(program, words, { env, stdio: ['pipe', sink, 'pipe'], detached: shieldsHelpers() });
     closeSync(sink);
     this.child.on('error', (error) => (this.ending ??= `could not be started (${error.message})`));
     this.child.on('close', (status, signal) => {
