@@ -69,6 +69,8 @@ async function useEveryPart(t, { file, env, run }, prefix) {
   mdtool('report', '--format', 'html');
   t.match(readFileSync(file('mdtool-report.html'), 'utf8'), /Includes uPlot[^]*Permission is hereby granted/);
   t.match(mdtool('run', '--', './guestbook').stderr, /Heap buffer overflow[^]*copy_name/);
+  const hangsUp = ['sh', '-c', 'kill -HUP $$; echo survived'];
+  t.equal(run(['nohup', path.join(prefix, 'bin/mdtool'), 'run', '--', ...hangsUp]).stdout, 'survived\n');
 
   const [program, ...words] = [...asUser, file('leak_shapes'), 'single', 'wait'];
   const { pid, finish } = await startTarget(t, program, words, env);
