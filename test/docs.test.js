@@ -33,7 +33,7 @@ function isDead(page, link) {
 }
 
 t.test('no link is dead', async (t) => {
-  for (const page of ['README.md', 'CONTRIBUTING.md', ...docs]) {
+  for (const page of ['README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', ...docs]) {
     t.same(
       linksOf(page).filter((link) => !link.startsWith('https:') && isDead(page, link)),
       [],
