@@ -168,11 +168,25 @@ bool FindRoots(const ProcessState& process, const Allocator& allocator, const Bl
   SortRanges(excluded);
   for (const AddressRange& range : excluded) layout.allocator_memory.push_back(range);
 
+  // Each guarded block is a mapping, and thousands of them are not worth a system call each.
+  PrivateVector<const Mapping*> candidates;
+  RangeCursor allocator_memory(layout.allocator_memory);
+  for (const Mapping& mapping : process.mappings) {
+    const AddressRange next = allocator_memory.From(mapping.range.begin);
+    if (!CanHoldRoots(mapping, allocator) || (next.begin <= mapping.range.begin && mapping.range.end <= next.end))
+      continue;
+    if (IsInThisCopy(mapping)) {
+      candidates.push_back(&mapping);
+    } else {
+      layout.skipped_pages += mapping.range.size() / pages.page_bytes();
+    }
+  }
+
   ThreadStacks stacks(process);
   RootRanges around_stacks(excluded, blocks, pages);
-  for (const Mapping& mapping : process.mappings) {
-    if (!CanHoldRoots(mapping, allocator) || !stacks.CanBeIn(mapping) || !IsInThisCopy(mapping)) continue;
-    around_stacks.ForEachIn(mapping, [&](AddressRange range) { stacks.Search(range, mapping); });
+  for (const Mapping* mapping : candidates) {
+    if (!stacks.CanBeIn(*mapping)) continue;
+    around_stacks.ForEachIn(*mapping, [&](AddressRange range) { stacks.Search(range, *mapping); });
   }
   for (const ThreadDescriptor& descriptor : stacks.descriptors()) layout.stacks.push_back(descriptor.stack);
   stacks.AddDeadParts(blocks, excluded, layout.cached_blocks);
@@ -183,16 +197,9 @@ bool FindRoots(const ProcessState& process, const Allocator& allocator, const Bl
   if (allocator.prepare != nullptr) AddChunksInHand(process, pages, blocks, layout.blocks_in_hand);
   VisitSignalStacks(process, pages, visit);
   RootRanges roots(excluded, blocks, pages);
-  for (const Mapping& mapping : process.mappings) {
-    if (!CanHoldRoots(mapping, allocator)) continue;
-    if (IsInThisCopy(mapping)) {
-      roots.ForEachIn(mapping, visit);
-    } else {
-      layout.skipped_pages += mapping.range.size() / pages.page_bytes();
-    }
-  }
-  return !excluded.failed() && !stacks.failed() && !layout.allocator_memory.failed() && !layout.stacks.failed() &&
-         !layout.blocks_in_hand.failed() && !layout.cached_blocks.failed();
+  for (const Mapping* mapping : candidates) roots.ForEachIn(*mapping, visit);
+  return !candidates.failed() && !excluded.failed() && !stacks.failed() && !layout.allocator_memory.failed() &&
+         !layout.stacks.failed() && !layout.blocks_in_hand.failed() && !layout.cached_blocks.failed();
 }
 
 bool MarkFromRoots(const ProcessState& process, const Allocator& allocator, const BlockIndex& blocks, Marker& marker,
