@@ -42,7 +42,7 @@ const FLAG_AND_USER = /^(?:-[uU]|--(?:[\w-]+-)?user=)[^:%=]*[:%](?!\/\/)/;
 const SHAPES = [
   /()-----BEGIN [A-Z ]*PRIVATE KEY[^]*/g,
   // A URL's user can be a token. A password can hold a slash, but a port is none.
-  /(:\/\/)(?:[^\s/:]*:(?!\d+\/)\S*|[^\s/]+)(?=@)/g,
+  /(:\/\/)(?:[^\s/:]*:(?!\d+\/)\S{0,4096}|[^\s/]+)(?=@)/g,
   // user:password@tcp(host)/db
   /((?:^|[\s='"])[\w.-]+:)(?!\/\/)[^\s@]+(?=@\w)/g,
   /(\bBearer\s+)[\w.~+/=-]+/gi,
