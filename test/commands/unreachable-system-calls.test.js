@@ -5,6 +5,7 @@ import t from 'tap';
 import { attaching, scannerPath, startTarget } from '../support/live-target.js';
 import { workspace } from '../support/mdtool.js';
 import { compile, linkFlagsFor } from '../support/native.js';
+import { onSystemGlibc } from '../support/other-glibc.js';
 import { runShimmed } from '../support/shimmed.js';
 import { soaked } from '../support/soak.js';
 
@@ -58,7 +59,8 @@ t.test('a scan from inside', attaching(), async (t) => {
   }
 });
 
-t.test('python3 writes all to a slow pipe under run --every', attaching({ python3: '/usr/bin/python3' }), async (t) => {
+const withPython = { ...attaching({ python3: '/usr/bin/python3' }), ...onSystemGlibc };
+t.test('python3 writes all to a slow pipe under run --every', withPython, async (t) => {
   const command = ['/usr/bin/python3', '-u', '-c', 'import sys; sys.stdout.buffer.write(bytes(1000000))'];
   const { child, ended } = workspace(t).start(['run', '--every', '50ms', '--', ...command]);
   child.stdout.pause();
