@@ -18,7 +18,8 @@ t.test('at exit, no thread gets an error or extra time', host.requires, async (t
   for (const ending of ['return', '_exit', 'quick_exit', 'signal']) {
     for (const work of ['time', 'wait']) await expectAsBare(t, [work, ending]);
   }
-  await expectAsBare(t, ['time', 'return'], 'guard');
+  await expectAsBare(t, ['time', 'last-thread']);
+  for (const ending of ['return', 'no-descriptors']) await expectAsBare(t, ['time', ending], 'guard');
   await expectAsBare(t, ['alarm', 'return']);
 });
 

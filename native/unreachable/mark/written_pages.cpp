@@ -5,6 +5,7 @@
 #include <sys/uio.h>
 
 #include "base/align.h"
+#include "unreachable/threads/thread_status.h"
 
 namespace mdtool {
 namespace {
@@ -18,7 +19,7 @@ constexpr uint64_t kGuard = uint64_t{1} << 58;
 
 }  // namespace
 
-WrittenPages::WrittenPages() : pagemap_("/proc/self/pagemap", O_RDONLY) {
+WrittenPages::WrittenPages() : pagemap_(ThreadFile("pagemap").path, O_RDONLY) {
   if (!TellsTheTruth()) pagemap_.Close();
   batch_ = {};
 }

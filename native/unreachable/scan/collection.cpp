@@ -103,7 +103,7 @@ class Collection {
 
   // No other thread runs, so none can inherit the pipe's writing end and keep it open.
   bool ForkSweeper(int clone_flags) {
-    if (!process_.mappings.ReadOwn(copies_unforked_ ? "/proc/self/smaps" : "/proc/self/maps")) {
+    if (!process_.mappings.ReadOwn(ThreadFile(copies_unforked_ ? "smaps" : "maps").path)) {
       return FailToReadMappings();
     }
     const UnforkedMemory unforked(process_.mappings);

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cerrno>
+#include <cstdlib>
 #include <new>
 
 #include "base/files.h"
@@ -22,14 +23,21 @@ namespace {
 pid_t outside_tracer;
 const ProcessState* parked_threads;
 
-ThreadId OwnThread() { return {getpid(), static_cast<pid_t>(syscall(SYS_gettid))}; }
+// Not the process's own pid if /proc is that of another pid namespace. 0 with no /proc.
+pid_t PidInProc() {
+  char link[16] = {};
+  return readlink("/proc/self", link, sizeof link - 1) > 0 ? atoi(link) : 0;
+}
 
 // False if it is worth another try, since the threads could not be paused.
 bool TryCollector(const ScopedThreadPause::Plan& plan, Failure& failure, CollectorWork work, void* argument) {
   const uint64_t seconds = plan.transfer_seconds;
   std::atomic<bool> may_attach{false};
   bool was_refused = false;
+  // The program may have no descriptor left. Only a scan needs its table, for the sweeper's pipe.
+  const bool shares_files = plan.sleepers != nullptr;
   auto collect = [&] {
+    if (!shares_files) syscall(SYS_close, 0);
     while (!may_attach) sched_yield();
     const Deadline deadline(seconds);
     ScopedThreadPause pause(plan);
@@ -37,7 +45,8 @@ bool TryCollector(const ScopedThreadPause::Plan& plan, Failure& failure, Collect
     if (!was_refused) work(pause, deadline, argument);
   };
   HiddenChild collector;
-  if (!collector.Start(CLONE_VM | CLONE_FS | CLONE_FILES, collect)) return FailToClone(failure), true;
+  if (!collector.Start(CLONE_VM | CLONE_FS | (shares_files ? CLONE_FILES : 0), collect))
+    return FailToClone(failure), true;
   prctl(PR_SET_PTRACER, collector.pid());
   may_attach = true;
   const bool has_ended = collector.Wait(Deadline(2 * seconds + 1));
@@ -51,7 +60,8 @@ bool TryCollector(const ScopedThreadPause::Plan& plan, Failure& failure, Collect
 
 bool HasOtherThreads() {
   const bool never_had_any = &__libc_single_threaded != nullptr && __libc_single_threaded != 0;
-  return !never_had_any && parked_threads == nullptr && !IsOnlyThread(OwnThread());
+  PrivateVector<pid_t> tids;
+  return !never_had_any && parked_threads == nullptr && !(ListThreads(PidInProc(), tids) && tids.size() == 1);
 }
 
 bool IsPausedByScanner(pid_t pid) {
@@ -72,7 +82,9 @@ bool IsPausedByScanner(pid_t pid) {
 // are tried again without a sign of it. Each try takes a new collector, whose end lets go of all threads.
 bool RunCollector(Sleepers* sleepers, uint64_t seconds, Failure& failure, CollectorWork work, void* argument) {
   constexpr int kUnexplainedRefusals = 5;
-  const auto [pid, tid] = OwnThread();
+  const pid_t pid = getpid(), tid = static_cast<pid_t>(syscall(SYS_gettid));
+  // Its numbers would mean other processes here.
+  if (PidInProc() != pid) return failure.Set("The threads cannot be listed. Mount a /proc of this pid namespace.");
   const Deadline deadline(seconds);
   for (int unexplained = 0; !TryCollector({pid, tid, sleepers, seconds}, failure, work, argument); failure = {}) {
     if (deadline.HasPassed() || (!IsPausedByScanner(pid) && ++unexplained > kUnexplainedRefusals)) break;

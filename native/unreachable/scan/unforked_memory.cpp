@@ -8,6 +8,7 @@
 #include <new>
 
 #include "unreachable/mark/written_pages.h"
+#include "unreachable/threads/thread_status.h"
 
 namespace mdtool {
 namespace {
@@ -46,7 +47,7 @@ class PageCopier {
     return preadv64(memory_.descriptor(), &room, 1, static_cast<off64_t>(page)) == static_cast<ssize_t>(room.iov_len);
   }
 
-  const File memory_{"/proc/self/mem", O_RDONLY};
+  const File memory_{ThreadFile("mem").path, O_RDONLY};
   WrittenPages pages_;
   size_t bytes_left_ = WithinMemoryLimits(kBudgetBytes);
 };

@@ -150,8 +150,6 @@ bool ScopedThreadPause::Pause(const Deadline& deadline, Failure& failure) {
     for (const pid_t tid : tids) {
       const auto is_it = [&](const Thread& thread) { return thread.id.tid == tid; };
       if (tid == plan_.caller_tid || std::any_of(threads_.begin(), threads_.begin() + known, is_it)) continue;
-      // /proc can be that of another pid namespace, whose numbers mean other processes here.
-      if (syscall(SYS_tgkill, plan_.pid, tid, 0) != 0 && errno == ESRCH) continue;
       Thread thread{};
       thread.id = {plan_.pid, tid};
       thread.state = State::kGone;

@@ -26,6 +26,11 @@ ThreadFile::ThreadFile(ThreadId thread, const char* name) {
   snprintf(path, sizeof path, "/proc/%d/task/%d/%s", thread.pid, thread.tid, name);
 }
 
+// /proc/self shows no memory once the first thread has ended, but it is all that an emulator has.
+ThreadFile::ThreadFile(const char* name) {
+  snprintf(path, sizeof path, "/proc/%s/%s", syscall(SYS_gettid) == getpid() ? "self" : "thread-self", name);
+}
+
 ThreadFile::ThreadFile(ThreadId thread, const char* folder, int number) {
   snprintf(path, sizeof path, "/proc/%d/task/%d/%s%d", thread.pid, thread.tid, folder, number);
 }
@@ -45,11 +50,6 @@ bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids) {
       offset += entry->d_reclen;
     }
   }
-}
-
-bool IsOnlyThread(ThreadId thread) {
-  PrivateVector<pid_t> tids;
-  return ListThreads(thread.pid, tids) && tids.size() == 1 && tids[0] == thread.tid;
 }
 
 std::optional<uint64_t> NumberIn(const ThreadFile& file, const char* label, int base) {

@@ -18,15 +18,14 @@ struct ThreadId {
 // The path of one of a thread's files, such as "status", or "fd/" with a number.
 struct ThreadFile {
   ThreadFile(ThreadId thread, const char* name);
+  // The calling thread's.
+  explicit ThreadFile(const char* name);
   ThreadFile(ThreadId thread, const char* folder, int number);
 
   char path[80];
 };
 
 bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids);
-
-// True if the process has no thread but that one.
-bool IsOnlyThread(ThreadId thread);
 
 // The number after `label` in such a file, if both are there.
 std::optional<uint64_t> NumberIn(const ThreadFile& file, const char* label, int base = 10);

@@ -95,7 +95,12 @@ int main(int, char** argv) {
   usleep(5000);
   if (work == "alarm") ualarm(15000, 0);
   wipe_stack();
-  if (ending == "return") return 0;
+  while (ending == "no-descriptors" && dup(0) >= 0) continue;
+  if (ending == "return" || ending == "no-descriptors") return 0;
+  if (ending == "last-thread") {
+    std::thread([first = pthread_self()] { pthread_join(first, nullptr), exit(0); }).detach();
+    pthread_exit(nullptr);
+  }
   is_over = true;
   if (ending == "_exit") _exit(0);
   if (ending == "quick_exit") quick_exit(0);
