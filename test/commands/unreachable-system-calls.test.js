@@ -57,6 +57,8 @@ t.test('a scan from inside', attaching(), async (t) => {
     t.same([run.status, run.stdout], [0, 'ready\n'], options);
     t.match(run.log, /Threads left asleep/);
   }
+  const { stdout } = await runShimmed(t, program, ['inside', 'register'], { options: 'guard' });
+  t.equal(stdout, 'ready\n', "NoLeaks() is not misled by a sleeping thread's registers");
 });
 
 const withPython = { ...attaching({ python3: '/usr/bin/python3' }), ...onSystemGlibc };

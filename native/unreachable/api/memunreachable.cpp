@@ -38,10 +38,13 @@ void SetUp() {
 
 // Never inlined, so that an exported function's frame stays too small to matter to another thread's scan.
 template <typename Use>
-__attribute__((noinline)) bool Scan(const mdtool::CallerFrame& caller, size_t limit, Use use) {
+__attribute__((noinline)) bool Scan(const mdtool::CallerFrame& caller, size_t limit, Use use,
+                                    bool confirms_leaks = false) {
   SetUp();
   mdtool::Allocator allocator{};
-  return mdtool::ScanThisProcess({mdtool::FindAllocator(allocator) ? &allocator : nullptr, {caller}, limit}, use);
+  mdtool::ScanRequest request{mdtool::FindAllocator(allocator) ? &allocator : nullptr, {caller}, limit};
+  request.confirms_leaks = confirms_leaks;
+  return mdtool::ScanThisProcess(request, use);
 }
 
 // Each leak is followed by an empty line.
@@ -111,9 +114,10 @@ bool LogUnreachableMemory(bool log_contents, size_t limit) {
 
 bool NoLeaks() {
   bool is_clean = false;
-  const bool has_succeeded = Scan(MDTOOL_CALLER_FRAME(), kDefaultLimit, [&](const ScanResult& result) {
+  const auto judge = [&](const ScanResult& result) {
     is_clean = result.totals.unreachable.blocks == 0;
     mdtool::LogLeakRecords(result, true);
-  });
+  };
+  const bool has_succeeded = Scan(MDTOOL_CALLER_FRAME(), kDefaultLimit, judge, true);
   return has_succeeded && is_clean;
 }

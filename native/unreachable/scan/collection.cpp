@@ -160,7 +160,8 @@ uint64_t ScanTimeoutSeconds() {
   return 20 + usage.ru_maxrss / kKibPerSecond;
 }
 
-bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result) {
+bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, bool confirms_leaks,
+                     ScanResult& result) {
   // A thread can be caught in a function that malloc has called, such as sbrk, with the heap half changed.
   constexpr int kAttempts = 3;
   // Asking what a fork leaves out makes the pause longer, so it waits until pages prove to be missing.
@@ -168,8 +169,11 @@ bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, si
   Sleepers sleepers;
   for (int failures = 0;; result.failure = {}) {
     if (Collection(allocator, limit, copies_unforked, sleepers, result).Run(thread)) {
-      if (result.totals.skipped_pages == 0 || copies_unforked) return true;
-      copies_unforked = true;
+      const ScanTotals& totals = result.totals;
+      const bool lacks_pages = totals.skipped_pages > 0 && !std::exchange(copies_unforked, true);
+      const bool lacks_registers = confirms_leaks && totals.unreachable.blocks > 0 && totals.unstopped.asleep > 0 &&
+                                   !std::exchange(sleepers.stops_timed_waits, true);
+      if (!lacks_pages && !lacks_registers) return true;
       result.totals = {};
       result.leaks.clear();
     } else if (result.failure.cause() == Failure::Cause::kThreadRan) {

@@ -13,7 +13,8 @@
 namespace mdtool {
 
 // One at a time, and with cancellation off.
-bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, ScanResult& result);
+bool CollectAndSweep(const Allocator& allocator, const CallingThread& thread, size_t limit, bool confirms_leaks,
+                     ScanResult& result);
 
 // How long each of a scan's processes may take.
 uint64_t ScanTimeoutSeconds();

@@ -49,7 +49,7 @@ __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_t
         "The program's malloc is not glibc's, and has no malloc_iterate to list its blocks. Preload the shim, or run "
         "the program with `mdtool run`.");
   } else {
-    CollectAndSweep(*request.allocator, request.thread, request.limit, result);
+    CollectAndSweep(*request.allocator, request.thread, request.limit, request.confirms_leaks, result);
   }
   if (result.failure.happened()) {
     result.leaks.clear();

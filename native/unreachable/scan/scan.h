@@ -12,6 +12,8 @@ struct ScanRequest {
   CallingThread thread;
   size_t limit;
   const char* trigger = "on request";
+  // The caller gets only a yes or a no, and cannot hear that a leak may be false.
+  bool confirms_leaks = false;
 };
 
 // Logs the totals or the failure, and hands the result to `use` either way. Scans take turns until `use` has returned,

@@ -70,7 +70,8 @@ bool ScopedThreadPause::LeavesAsleep(Thread& thread, bool can_stop) const {
   if (effect == StopEffect::kNone) return false;
   const PrivateVector<pid_t>& restless = plan_.sleepers->restless;
   const bool is_restless = std::count(restless.begin(), restless.end(), thread.id.tid) != 0;
-  if (can_stop && effect == StopEffect::kRestartsTimeout && (is_restless || thread.was_running)) return false;
+  const bool may_restart = is_restless || thread.was_running || plan_.sleepers->stops_timed_waits;
+  if (can_stop && effect == StopEffect::kRestartsTimeout && may_restart) return false;
   if (can_stop && effect == StopEffect::kCutsTransfer && is_restless) return false;
   // The counters come before the call that they vouch for.
   const std::optional<uint64_t> returns = CountOfReturns(thread.id, seen->call);

@@ -24,6 +24,8 @@ struct Sleepers {
   PrivateVector<pid_t> restless;
   UnstoppedThreads unstopped{};  // In the last try.
   int tries = 0;
+  // At the price that their timeouts begin anew.
+  bool stops_timed_waits = false;
 };
 
 class ScopedThreadPause {

@@ -18,7 +18,9 @@
 #include <time.h>
 #include <unistd.h>
 
-_Bool LogUnreachableMemory(_Bool contents, size_t limit) __attribute__((weak));
+#include "wipe_stack.h"
+
+_Bool NoLeaks(void) __attribute__((weak));
 
 enum { BYTES = 4 << 20, PERIOD = 251 };
 static unsigned char pattern[BYTES];
@@ -65,8 +67,17 @@ static void transfer(const char* call) {
   }
 }
 
+// The only pointer to a block is in a register that /proc does not show.
+static void wait_with_block(void) {
+  const int epoll = epoll_create1(0);
+  register void* block __asm__("r13") = malloc(444);
+  struct epoll_event event;
+  for (wipe_stack();; expect("register", epoll_wait(epoll, &event, 1, 600000), 0)) __asm__ volatile("" : "+r"(block));
+}
+
 static void* repeat(void* name) {
   const char* call = name;
+  if (IS("register")) wait_with_block();
   if (strstr("write writev send sendmsg sendfile stalled", call) != NULL) transfer(call);
   // The only pointer to a block, and some in the thread's cache of freed ones.
   void* volatile own = malloc(333);
@@ -96,7 +107,7 @@ int main(int argc, char** argv) {
   for (int word = 1 + is_inside; word < argc; word++) start(repeat, argv[word]);
   usleep(50000);
   puts("ready");
-  for (int scan = 0; is_inside && scan < 100; scan++) expect("a scan", LogUnreachableMemory(0, 0), 1);
+  for (int scan = 0; is_inside && scan < 100; scan++) expect("NoLeaks", NoLeaks(), 1);
   if (!is_inside) poll(&(struct pollfd){STDIN_FILENO, POLLIN}, 1, -1);
   if (timeouts > 0) puts("timed out");
   _exit(0);
