@@ -55,21 +55,20 @@ void IsolateCopy(int descriptor_to_keep = -1);
 // Past the shim's stand-in for pthread_sigmask. `old` may be null, or `mask` itself.
 void ChangeSignalMask(int how, const sigset_t& mask, sigset_t* old = nullptr);
 
+// With the kernel's own small masks, since it is used on signal stacks that may be nearly full.
 class ScopedBlockedSignals {
  public:
   ScopedBlockedSignals() {
-    sigset_t all;
-    sigfillset(&all);
-    ChangeSignalMask(SIG_SETMASK, all, &before_);
+    // glibc's own two, by which it cancels a thread and changes its user, stay open.
+    const uint64_t all = ~(uint64_t{3} << 31);
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, &before_, sizeof before_);
   }
-  ~ScopedBlockedSignals() { ChangeSignalMask(SIG_SETMASK, before_); }
+  ~ScopedBlockedSignals() { syscall(SYS_rt_sigprocmask, SIG_SETMASK, &before_, nullptr, sizeof before_); }
   ScopedBlockedSignals(const ScopedBlockedSignals&) = delete;
   ScopedBlockedSignals& operator=(const ScopedBlockedSignals&) = delete;
 
-  const sigset_t& before() const { return before_; }
-
  private:
-  sigset_t before_{};
+  uint64_t before_ = 0;
 };
 
 }  // namespace mdtool

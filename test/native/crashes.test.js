@@ -70,6 +70,12 @@ t.test('an abort inside the allocator does not hang', host.requires, async (t) =
   t.match([signal, errors.length, errors[0]], ['SIGABRT', 1, { detector: 'allocator', message: /invalid size/ }]);
 });
 
+t.test('an abort on a signal stack that is nearly full', host.requires, async (t) => {
+  const program = await compile('crashes.c', { flags: ['-w', '-fno-builtin', '-Wl,-z,now'] });
+  const { signal, errors } = await runShimmed(t, program, ['small-stack'], { options: `${CHECKS} guard_pages` });
+  t.match([signal, errors.length, errors[0]], ['SIGABRT', 1, { signal: 'SIGABRT' }]);
+});
+
 const dumpsHere =
   process.platform === 'linux' && /^core\n$/.test(readFileSync('/proc/sys/kernel/core_pattern', 'utf8'));
 

@@ -82,17 +82,20 @@ int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope
   return next_libc.sigaction(signal, &ours, nullptr);
 }
 
-// The program's action for a signal that is being delivered.
-struct sigaction TakeAction(int signal) {
-  const ScopedErrnoRestore errno_restore;
+__attribute__((noinline)) void ResetToDefault(int signal, const ScopedLinks& scope) {
+  struct sigaction reset = links[signal].program;
+  reset.sa_handler = SIG_DFL;
+  Install(signal, reset, scope);
+}
+
+// For a signal that is being delivered. The way to a tombstone keeps its frames small: an abort in a handler comes on
+// what is left of the program's signal stack.
+__attribute__((noinline)) sighandler_t TakeHandler(int signal) {
   const ScopedLinks scope;
-  const struct sigaction action = links[signal].program;
-  if (IsHandler(action) && (action.sa_flags & kOneShotFlag) != 0) {
-    struct sigaction reset = action;
-    reset.sa_handler = SIG_DFL;
-    Install(signal, reset, scope);
-  }
-  return action;
+  const struct sigaction& action = links[signal].program;
+  const sighandler_t handler = action.sa_handler;
+  if (IsHandler(action) && (action.sa_flags & kOneShotFlag) != 0) ResetToDefault(signal, scope);
+  return handler;
 }
 
 __attribute__((noinline)) Handler HandlerToCall(int signal, siginfo_t* info, void* context) {
@@ -107,9 +110,9 @@ __attribute__((noinline)) Handler HandlerToCall(int signal, siginfo_t* info, voi
     return nullptr;
   }
   if (const Handler lasting = links[signal].lasting_handler) return lasting;
-  const struct sigaction action = TakeAction(signal);
-  if (IsHandler(action)) return action.sa_sigaction;
-  if (action.sa_handler == SIG_DFL || !was_sent()) hooks.in_place_of_default(delivery);
+  const sighandler_t handler = TakeHandler(signal);
+  if (handler != SIG_DFL && handler != SIG_IGN) return reinterpret_cast<Handler>(reinterpret_cast<void (*)()>(handler));
+  if (handler == SIG_DFL || !was_sent()) hooks.in_place_of_default(delivery);
   return nullptr;
 }
 

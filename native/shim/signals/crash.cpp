@@ -160,22 +160,23 @@ void ReportAndDie(const Delivery& delivery) {
   // The first process of a container has the handler for its guard pages, and does not die of a signal that is sent.
   if (getpid() == 1 && delivery.info->si_code <= 0) return;
   const ScopedBlockedSignals blocked;
-  siginfo_t info = *delivery.info;
-  if (info.si_code <= 0 && info.si_pid == getpid() && last_fault.signal == delivery.signal) {
-    info.si_code = last_fault.code;
-    info.si_addr = last_fault.address;
-  }
   if (IsKnownProcess() && !is_reporting) {
     if (crashing_process.exchange(getpid()) == getpid()) AwaitDeathIfCrashing();
     is_reporting = true;
     const auto report = [&] {
       const ScopedBlockedSignals blocked_again;
+      siginfo_t info = *delivery.info;
+      if (info.si_code <= 0 && info.si_pid == getpid() && last_fault.signal == delivery.signal) {
+        info.si_code = last_fault.code;
+        info.si_addr = last_fault.address;
+      }
       Report({delivery.signal, &info, delivery.context});
     };
     own_stack == nullptr ? report() : CallOnStack(own_stack + kStackBytes, report);
   }
-  const struct sigaction by_default = {};
-  next_libc.sigaction(delivery.signal, &by_default, nullptr);
+  // libc's sigaction would take much more stack.
+  static constexpr uint64_t kDefaultAction[4] = {};
+  syscall(SYS_rt_sigaction, delivery.signal, kDefaultAction, nullptr, sizeof(uint64_t));
   if (!IsRepeatable(*delivery.info)) syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), delivery.signal);
 }
 

@@ -51,6 +51,27 @@ static void fault_allocator(void) {
 
 static void recover(int signal) { siglongjmp(recovery, signal); }
 
+// As Rust does for a stack overflow. Beside the kernel's two frames, the signal stack has little room.
+static char* signal_stack_top;
+static size_t delivery_bytes;
+static void measure(int signal) { delivery_bytes = signal_stack_top - (char*)__builtin_frame_address(0); }
+static void fault_abort(int signal) { abort(); }
+
+static void abort_on_small_stack(void) {
+  enum { BYTES = 1 << 17, GUARD_BYTES = 1 << 16, SPARE_BYTES = 1000 };
+  char* memory = mmap(NULL, GUARD_BYTES + BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  mprotect(memory, GUARD_BYTES, PROT_NONE);
+  stack_t stack = {.ss_sp = memory + GUARD_BYTES, .ss_size = BYTES};
+  signal_stack_top = memory + GUARD_BYTES + BYTES;
+  sigaltstack(&stack, NULL);
+  sigaction(SIGUSR1, &(struct sigaction){.sa_handler = measure, .sa_flags = SA_ONSTACK}, NULL);
+  raise(SIGUSR1);
+  stack.ss_size = 2 * delivery_bytes + SPARE_BYTES;
+  sigaltstack(&stack, NULL);
+  sigaction(SIGSEGV, &(struct sigaction){.sa_handler = fault_abort, .sa_flags = SA_ONSTACK}, NULL);
+  fault_null(NULL);
+}
+
 static void pass_on(int number) {
   signal(number, SIG_DFL);
   raise(number);
@@ -110,6 +131,7 @@ int main(int argc, char** argv) {
       if (sigsetjmp(recovery, 1) == 0) fault_null(NULL);
     }
   }
+  if (WAY("small-stack")) abort_on_small_stack();
   if (WAY("bus")) raise(SIGBUS);
   if (WAY("ill")) raise(SIGILL);
   if (WAY("fpe")) raise(SIGFPE);
