@@ -8,7 +8,7 @@ const CHECKS = 'guard free_track backtrace guard_pages';
 /** These have code of their own for each architecture. */
 const JUMPS = 'sigsuspend c11 jump-unblocks jump-blocks jump-from-fault coroutine blocked-coroutine setcontext';
 const OTHER_WAYS = `ppoll pselect epoll_pwait open-wait handler handler-blocks handler-context fault-handler old-forms
-  system-call ignored thread pending spawn exec wild-pointers`;
+  system-call ignored thread pending spawn exec wild-pointers called-directly unseen-unblock`;
 
 async function compare(t, args, { target = host, flags = [] } = {}) {
   const program = await compile('signal_masks.c', { target, flags: ['-w', ...flags] });

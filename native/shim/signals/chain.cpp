@@ -123,11 +123,20 @@ __attribute__((noinline)) void AfterHandler(const Delivery& delivery, HandlerMas
   if (hooks.default_follows != nullptr && hooks.default_follows(delivery)) hooks.in_place_of_default(delivery);
 }
 
+// A program that got our handler from the kernel may call it with the signal's number alone.
+bool AreFromKernel(const siginfo_t* info, const void* context) {
+  constexpr uintptr_t kMostBytesApart = 512;
+  const auto first = reinterpret_cast<uintptr_t>(info), second = reinterpret_cast<uintptr_t>(context);
+  const uintptr_t distance = first > second ? first - second : second - first;
+  return first != 0 && second != 0 && distance >= sizeof(siginfo_t) && distance <= kMostBytesApart;
+}
+
 // Most handlers get a tail call, so that the program finds no frame of ours below them.
 void OnSignal(int signal, siginfo_t* info, void* context) {
   const Handler handler = HandlerToCall(signal, info, context);
   if (handler == nullptr) return;
-  if (links[signal].hooks.default_follows == nullptr && !HandlerMask::IsNeeded()) return handler(signal, info, context);
+  const bool has_work_after = links[signal].hooks.default_follows != nullptr || HandlerMask::IsNeeded();
+  if (!has_work_after || !AreFromKernel(info, context)) return handler(signal, info, context);
   const Delivery delivery{signal, info, static_cast<ucontext_t*>(context)};
   HandlerMask mask(delivery);
   handler(signal, info, context);

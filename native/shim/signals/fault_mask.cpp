@@ -41,7 +41,7 @@ SignalMask ChangeKernelMask(int how, SignalMask mask) {
 SignalMask KernelMask() { return ChangeKernelMask(SIG_BLOCK, 0); }
 
 // On 32-bit x86, a context holds only the first word of a mask.
-HiddenMask Split(SignalMask mask) { return {mask & kFaults, mask & ~(kFaults | kNeverBlocked) & UINTPTR_MAX}; }
+HiddenMask Split(SignalMask mask) { return {mask & kFaults, mask & ~(kFaults | kNeverBlocked) & UINTPTR_MAX, false}; }
 
 SignalMask HiddenBehind(SignalMask kernel_mask) { return Split(kernel_mask).rest == hidden.rest ? hidden.faults : 0; }
 
@@ -50,6 +50,7 @@ void Record(HiddenMask mask) {
   hidden.faults = mask.faults;
   std::atomic_signal_fence(std::memory_order_seq_cst);
   hidden.rest = mask.rest;
+  hidden.is_in_doubt = mask.is_in_doubt;
 }
 
 void Hide(SignalMask kernel_mask, SignalMask inherited) {
@@ -123,7 +124,11 @@ void NoteRestoredMask(sigset_t& saved) {
   Record(Stash::Take(saved));
 }
 
+void NoteJump() { hidden.is_in_doubt = true; }
+
 bool IsHidden(const Delivery& delivery) {
+  // To take a fault for blocked kills the program.
+  if (hidden.is_in_doubt) return false;
   if ((hidden.faults & BitOf(delivery.signal)) == 0 || !IsHiding() || EndsWait(delivery)) return false;
   return HiddenBehind(MaskIn(delivery.context->uc_sigmask)) != 0;
 }

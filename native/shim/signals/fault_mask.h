@@ -41,6 +41,8 @@ class ScopedTrueMask {
 // sigset_t's 128 bytes, so what is hidden travels in the last.
 void NoteSavedMask(sigset_t& saved);
 void NoteRestoredMask(sigset_t& saved);
+// For a jump that restores no mask.
+void NoteJump();
 
 // True if the signal has come only because it is hidden.
 bool IsHidden(const Delivery& delivery);
@@ -53,6 +55,8 @@ void MakePending(const Delivery& delivery);
 struct HiddenMask {
   SignalMask faults;
   SignalMask rest;
+  // A jump has left a handler or a blocked stretch, and its target may have unblocked them unseen.
+  bool is_in_doubt;
 };
 
 // Around the call of a handler of the program's. Its mask may come from sigaction, or from a wait such as sigsuspend.

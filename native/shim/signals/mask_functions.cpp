@@ -65,8 +65,9 @@ DEFINE_HAND_OVER(__sigsetjmp, (sigjmp_buf place, int saves_mask),
                  if (saves_mask != 0) NoteSavedMask(place->__saved_mask))
 DEFINE_HAND_OVER(setjmp, (jmp_buf place), NoteSavedMask(place->__saved_mask))
 
-#define DEFINE_JUMP(name) \
-  DEFINE_HAND_OVER(name, (sigjmp_buf place), if (place->__mask_was_saved != 0) NoteRestoredMask(place->__saved_mask))
+#define DEFINE_JUMP(name)                    \
+  DEFINE_HAND_OVER(name, (sigjmp_buf place), \
+                   place->__mask_was_saved != 0 ? NoteRestoredMask(place->__saved_mask) : NoteJump())
 DEFINE_JUMP(longjmp)
 DEFINE_JUMP(_longjmp)
 DEFINE_JUMP(siglongjmp)

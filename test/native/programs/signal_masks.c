@@ -164,6 +164,26 @@ int main(int argc, char** argv) {
     if (WAY("exec")) execv(argv[0], child);
     posix_spawn(&pid, argv[0], NULL, NULL, child, environ), wait(NULL);
   }
+  if (WAY("called-directly")) {
+    void (*kernels_action[4])(int, long, long);
+    signal(SIGUSR1, on_signal), block(), syscall(SYS_rt_sigaction, SIGUSR1, NULL, kernels_action, 8);
+    kernels_action[0](SIGUSR1, 0, 0);
+  }
+#ifdef __x86_64__
+  // The shim cannot see this call, which leaves the kernel's mask as it was.
+  if (WAY("unseen-unblock")) {
+    for (handle(SIGSEGV, jump_out, &none); rounds < 2; rounds++) {
+      if (sigsetjmp(place, 0) == 0) null[0] = 1;
+      register long bytes __asm__("r10") = 8;
+      long call = SYS_rt_sigprocmask;
+      __asm__ volatile("syscall"
+                       : "+a"(call)
+                       : "D"(SIG_SETMASK), "S"(&none), "d"(0), "r"(bytes)
+                       : "rcx", "r11", "memory");
+    }
+    unblock(), touch();
+  }
+#endif
   if (WAY("wild-pointers")) {
     block(), touch();
     printf("%zd %d\n", writev(1, (void*)8, 1), errno == EFAULT);
