@@ -6,8 +6,8 @@ const MASK = '***';
 const SECRET_PART = new RegExp(
   [
     'passw(?:or)?d|passphrase|passcode|secret|credential|token(?!iz)|cookie|webhook',
-    '(?<!by|com)pass$|pwd$|(?:^|api|access|app|auth|encryption|license|master|private|signing|ssh)keys?$',
-    '^(?:pw|passin|passout|creds?|o?auth|authorization|bearer|jwt|pat|pin|otp|psk|sig|signature|session|j?sessionid)$',
+    '(?<!by|com)pass$|pwd$|auth$|(?:^|api|access|app|auth|crypt|encryption|hmac|license|master|private|sign|signing|ssh)keys?$',
+    '^(?:pw|passin|passout|creds?|authorization|bearer|jwt|pat|pin|otp|psk|sig|signature|session|j?sessionid)$',
   ].join('|'),
 );
 /** `--password-file` and `--key-size` only speak of a secret, and `--no-password` takes no value. */
@@ -45,6 +45,8 @@ const SHAPES = [
   /(:\/\/)(?:[^\s/:]*:(?!\d+\/)\S{0,4096}|[^\s/]+)(?=@)/g,
   // user:password@tcp(host)/db
   /((?:^|[\s='"])[\w.-]+:)(?!\/\/)[^\s@]+(?=@\w)/g,
+  // Oracle's user/password@//host
+  /((?:^|[\s='"])[\w.-]+\/)[^\s@/]+(?=@\/\/)/g,
   /(\bBearer\s+)[\w.~+/=-]+/gi,
   /(hooks\.slack\.com\/\w+\/|\/api\/webhooks\/|api\.telegram\.org\/bot)[\w/:-]+/g,
   /()(?<![\w-])(?:gh[pousr]_|github_pat_|glpat-|xox[a-z]-|sk-|[sr]k_(?:live|test)_|whsec_|npm_|pypi-|hf_)[\w-]{16,}/g,

@@ -26,6 +26,7 @@ const COMMANDS = [
   ['sh', '-c', `API_KEY=«x» ./app --token '«a b»' -v && curl -H "Authorization: «Basic x»" "http://h/?sig=«x»" | wc`],
   ['curl', '-d', '{"user":"me","password":"«a, b»","n":1}'],
   ['TOKEN=«x»'],
+  ['app', '--masterauth', '«x»', '--hmackey=«x»', 'me/«x»@//host:1521/db', '/password:«x»'],
 ];
 
 t.test('secrets are masked, and the rest stays', async (t) => {
