@@ -102,13 +102,16 @@ int ChangeProgramMask(MaskFunction next, int how, const sigset_t* set, sigset_t*
 }
 
 // A child of vfork must not change its parent's record.
-ScopedTrueMask::ScopedTrueMask() : hides_again_(IsHiding() && !SharesParentsMemory()) {
+ScopedTrueMask::ScopedTrueMask()
+    : hides_again_(IsHiding() && !SharesParentsMemory()), was_in_doubt_(hidden.faults != 0 && hidden.is_in_doubt) {
   if (const SignalMask faults = HiddenFaults()) ChangeKernelMask(SIG_BLOCK, faults);
   if (hides_again_) hidden.faults = 0;
 }
 
 ScopedTrueMask::~ScopedTrueMask() {
-  if (hides_again_) HideFaults();
+  if (!hides_again_) return;
+  HideFaults();
+  hidden.is_in_doubt = was_in_doubt_;
 }
 
 void NoteSavedMask(sigset_t& saved) {

@@ -35,6 +35,7 @@ class ScopedTrueMask {
 
  private:
   const bool hides_again_;
+  const bool was_in_doubt_;
 };
 
 // For a mask that libc is about to save, and for one that it is about to restore. It uses only the first 8 of a

@@ -180,6 +180,7 @@ int main(int argc, char** argv) {
                        : "+a"(call)
                        : "D"(SIG_SETMASK), "S"(&none), "d"(0), "r"(bytes)
                        : "rcx", "r11", "memory");
+      sigprocmask(SIG_BLOCK, NULL, &blocked);
     }
     unblock(), touch();
   }
