@@ -40,12 +40,15 @@ t.test('scans do not put a timeout off', attaching(), async (t) => {
   t.has(await finish(), { status: 0, stdout: 'ready\ntimed out\n' });
 });
 
-t.test('a signal that the process ignores stays unnoticed', attaching(), async (t) => {
+t.test('a signal that the process ignores during the pause stays unnoticed', attaching(), async (t) => {
+  // The large mapping makes the pause long. Once woken, the stalled write keeps the tracer, but not the scan.
   for (const calls of [SLEEPING.slice(1), SLEEPING]) {
-    const { pid, child, finish } = await startCalls(t, calls);
-    const signals = setInterval(() => child.kill('SIGWINCH'), 1);
+    const { pid, child, finish } = await startCalls(t, ['large', ...calls]);
+    const signals = setInterval(() => child.kill('SIGWINCH'), 5);
     t.teardown(() => clearInterval(signals));
-    for (let done = 0; done < SCANS; done++) await scan(pid);
+    await scan(pid);
+    clearInterval(signals);
+    await scan(pid);
     t.has(await finish(), { status: 0, stdout: 'ready\n' }, calls.join(' '));
   }
 });

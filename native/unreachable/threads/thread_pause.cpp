@@ -286,9 +286,18 @@ void ScopedThreadPause::Finish(Thread& thread, bool gives_up) {
   if (!rest) thread.state = State::kGone;
 }
 
+// A sleeper that an ignored signal has woken is on its way to fail with EINTR, also if another thread takes the signal.
+void ScopedThreadPause::CatchWokenSleepers() {
+  for (Thread& thread : threads_) {
+    if (thread.state == State::kAsleep && thread.is_traced && !BlockedCallOf(thread.id)) Interrupt(thread);
+  }
+}
+
 // Only a stopped thread can be let go. The kernel lets go of the others when the tracer ends.
-void ScopedThreadPause::ReleaseAll(const Deadline& stop_deadline, const Deadline& transfer_deadline) {
+void ScopedThreadPause::Resume() {
+  const Deadline stop_deadline(1), transfer_deadline(plan_.transfer_seconds);
   for (long pause_us = 10;; pause_us = std::min(pause_us + 10, 10'000L)) {
+    CatchWokenSleepers();
     bool is_pending = false;
     for (Thread& thread : threads_) {
       if (!thread.is_traced || thread.state == State::kGone) continue;
@@ -299,26 +308,18 @@ void ScopedThreadPause::ReleaseAll(const Deadline& stop_deadline, const Deadline
       // The next scan must not find them traced. Their timeouts begin anew.
       const bool can_repeat = thread.state == State::kAsleep && thread.sleep.effect == StopEffect::kRestartsTimeout;
       if (can_repeat && stop_deadline.HasPassed()) Interrupt(thread);
-      if (thread.state == State::kStopped) Release(thread);
+      if (thread.state == State::kStopped) {
+        Release(thread);
+        // Until now, such signals could come.
+        if (thread.id.tid == plan_.pid) CatchWokenSleepers();
+      }
       const bool is_finishing = thread.state == State::kFinishing;
       if (is_finishing && transfer_deadline.HasPassed()) ptrace(PTRACE_INTERRUPT, thread.id.tid, nullptr, nullptr);
       const bool is_stopping = thread.state == State::kStopping && (can_repeat || !stop_deadline.HasPassed());
       is_pending |= (is_finishing || is_stopping) && !StatusOf(thread.id).has_ended;
     }
-    if (!is_pending) return;
+    if (!is_pending) break;
     SleepMicroseconds(pause_us);
-  }
-}
-
-void ScopedThreadPause::Resume() {
-  const Deadline transfer_deadline(plan_.transfer_seconds);
-  // A sleeper that such a signal has woken is on its way to fail with EINTR, also if another thread takes the signal.
-  // More of them can come until the first thread is let go.
-  for (int round = 0; round < 2; ++round) {
-    for (Thread& thread : threads_) {
-      if (thread.state == State::kAsleep && thread.is_traced && !BlockedCallOf(thread.id)) Interrupt(thread);
-    }
-    ReleaseAll(Deadline(1), transfer_deadline);
   }
   threads_.clear();
 }

@@ -99,7 +99,7 @@ class ScopedThreadPause {
   static bool WaitForStop(Thread& thread, const Deadline& deadline, Failure& failure);
   static void Release(Thread& thread);
   static void Finish(Thread& thread, bool gives_up);
-  void ReleaseAll(const Deadline& stop_deadline, const Deadline& transfer_deadline);
+  void CatchWokenSleepers();
   void Resume();
 
   const Plan plan_;

@@ -77,6 +77,8 @@ static void wait_with_block(void) {
 
 static void* repeat(void* name) {
   const char* call = name;
+  if (IS("large"))
+    return memset(mmap(NULL, 16 * BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 1, 16 * BYTES);
   if (IS("register")) wait_with_block();
   if (strstr("write writev send sendmsg sendfile stalled", call) != NULL) transfer(call);
   // The only pointer to a block, and some in the thread's cache of freed ones.
