@@ -100,7 +100,7 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
     const names = files.map((file) => file.path);
     t.same(
       new Set(names.map((name) => name.split('/')[0])),
-      new Set(['README.md', 'package.json', 'bin', 'dist', 'docs', 'native', 'schemas']),
+      new Set(['CHANGELOG.md', 'README.md', 'package.json', 'bin', 'dist', 'docs', 'native', 'schemas']),
     );
     run([...INSTALL, '--prefer-offline', '--prefix', file('from-pack'), path.join(sources, filename)]);
     await useEveryPart(t, user, file('from-pack'));

@@ -15,7 +15,7 @@ t.test('in Chromium', attaching(withChromium), async (t) => {
     writeReport([], { db: file(name), format, output: file(`${name}.${format}`) });
 
   const env = { LD_PRELOAD: await shimFor(), LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' };
-  await heap((await startTarget(t, program, ['map'], env)).pid, { db: file('snapshot') });
+  await heap((await startTarget(t, program, ['map'], env)).pid, { db: file('snapshot'), contents: true });
   const snapshot = await written('snapshot');
 
   const { pid, child, printed } = await startTarget(t, program, ['singleton']);

@@ -58,7 +58,7 @@ static void measure(int signal) { delivery_bytes = signal_stack_top - (char*)__b
 static void fault_abort(int signal) { abort(); }
 
 static void abort_on_small_stack(void) {
-  enum { BYTES = 1 << 17, GUARD_BYTES = 1 << 16, SPARE_BYTES = 1000 };
+  enum { BYTES = 1 << 17, GUARD_BYTES = 1 << 16, SPARE_BYTES = 1400 };
   char* memory = mmap(NULL, GUARD_BYTES + BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   mprotect(memory, GUARD_BYTES, PROT_NONE);
   stack_t stack = {.ss_sp = memory + GUARD_BYTES, .ss_size = BYTES};
