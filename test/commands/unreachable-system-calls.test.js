@@ -65,7 +65,7 @@ t.test('a scan from inside', attaching(), async (t) => {
 });
 
 const withPython = { ...attaching({ python3: '/usr/bin/python3' }), ...onSystemGlibc };
-t.test('python3 writes all to a slow pipe under run --every', withPython, async (t) => {
+t.test('python3 writes all to a slow pipe under run --every', { ...withPython }, async (t) => {
   const command = ['/usr/bin/python3', '-u', '-c', 'import sys; sys.stdout.buffer.write(bytes(1000000))'];
   const { child, ended } = workspace(t).start(['run', '--every', '50ms', '--', ...command]);
   child.stdout.pause();
