@@ -1,8 +1,9 @@
 // What this process was started with, before Node changed it. The first lines of bin/run.js note what Node wipes, and
 // /proc has the rest.
 import { isUtf8 } from 'node:buffer';
-import { constants as fileConstants, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { constants as fileConstants } from 'node:fs';
 import { constants } from 'node:os';
+import { listProc, procLink, readProc } from './proc.js';
 
 const NOTE_PREFIX = 'MDTOOL_INHERITED_';
 /** The first line of bin/run.js sets it, and it means nothing. */
@@ -31,16 +32,7 @@ let outlived: NodeJS.Signals[] = [];
 /** Undefined in a program that uses the library: what that passes on is its own business. */
 export const inheritance = () => noted;
 
-/** /proc may not be mounted, and what it lists may be gone. */
-function orElse<Value>(fallback: Value, read: () => Value): Value {
-  try {
-    return read();
-  } catch {
-    return fallback;
-  }
-}
-
-const readProc = (name: string) => orElse('', () => readFileSync(`/proc/${name}`, 'latin1'));
+const readOwn = (name: string) => readProc('self', name, 'latin1') ?? '';
 
 /** Words that each end in a NUL, from text with one character for each byte. */
 const wordsOf = (text: string) =>
@@ -57,7 +49,7 @@ export function valueIn(entry: Buffer, name: string): Buffer | undefined {
 /** The environment to pass on. Node has replaced every byte that is not UTF-8, and hides a name that has one. */
 export function environment(): Buffer[] {
   if (noted) return noted.environment;
-  const atStart = wordsOf(readProc('self/environ'));
+  const atStart = wordsOf(readOwn('environ'));
   const unchanged = new Map(atStart.map((entry) => [entry.toString(), entry]));
   const visible = Object.entries(process.env).flatMap(([name, value]) =>
     value === undefined ? [] : (unchanged.get(`${name}=${value}`) ?? Buffer.from(`${name}=${value}`)),
@@ -69,19 +61,19 @@ export const variableOf = (name: string) => environment().flatMap((entry) => val
 
 /** The bytes that the words were decoded from, if they end this process's own command line. */
 export function bytesOfCommand(command: string[]): Buffer[] {
-  const given = wordsOf(readProc('self/cmdline')).slice(-command.length);
+  const given = wordsOf(readOwn('cmdline')).slice(-command.length);
   const areThese = command.every((word, index) => given[index]?.toString() === word);
   return areThese ? given : command.map((word) => Buffer.from(word));
 }
 
 // flags:	02100001
 const flagsOf = (descriptor: number) =>
-  parseInt(/^flags:\s+(\d+)$/m.exec(readProc(`self/fdinfo/${descriptor}`))?.[1] ?? '0', 8);
+  parseInt(/^flags:\s+(\d+)$/m.exec(readOwn(`fdinfo/${descriptor}`))?.[1] ?? '0', 8);
 
 /** Each open descriptor, lowest first, with what it is, such as `pipe:[16696]`. */
 function descriptorsOf(pid: number | 'self'): { number: number; target: string }[] {
-  return orElse([], () => readdirSync(`/proc/${pid}/fd`))
-    .map((name) => ({ number: Number(name), target: orElse('', () => readlinkSync(`/proc/${pid}/fd/${name}`)) }))
+  return listProc(pid, 'fd')
+    .map((name) => ({ number: Number(name), target: procLink(pid, `fd/${name}`) ?? '' }))
     .filter(({ target }) => target !== '')
     .sort((a, b) => a.number - b.number);
 }
@@ -114,7 +106,7 @@ const signalsIn = (status: string, field: 'SigIgn' | 'SigBlk') =>
 
 function signalsFrom(status: string): Inheritance['signals'] {
   // dash catches SIGCHLD before it reads a line. A parent that ignores it has passed that on, unless it took care not to.
-  const childSignal = signalsIn(readProc(`${process.ppid}/status`), 'SigIgn') & bitOf(constants.signals.SIGCHLD);
+  const childSignal = signalsIn(readProc(process.ppid, 'status') ?? '', 'SigIgn') & bitOf(constants.signals.SIGCHLD);
   return { ignored: signalsIn(status, 'SigIgn') | childSignal, blocked: signalsIn(status, 'SigBlk') };
 }
 
@@ -128,7 +120,7 @@ function takeNote(name: string): string | undefined {
 function environmentAtStart(): Buffer[] {
   const parts = [];
   for (let part; (part = takeNote(`ENVIRONMENT_${parts.length}`));) parts.push(part);
-  const text = parts.length > 0 ? Buffer.from(parts.join(''), 'base64').toString('latin1') : readProc('self/environ');
+  const text = parts.length > 0 ? Buffer.from(parts.join(''), 'base64').toString('latin1') : readOwn('environ');
   const isOurs = (entry: string) => entry.startsWith(SHEBANG_VARIABLE) || entry.startsWith(NOTE_PREFIX);
   return (text === '' ? environment() : wordsOf(text)).filter((entry) => !isOurs(entry.toString()));
 }

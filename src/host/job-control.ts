@@ -1,18 +1,11 @@
 // A shell sees only mdtool, so mdtool stops when the program does, and at no other time.
-import { readdirSync, readFileSync } from 'node:fs';
+import { listProc, readProc } from '../base/proc.js';
 
 /** Not SIGTTOU: under `stty tostop` a message of mdtool's own raises it, and with a listener would do so for ever. */
 const STOP_SIGNALS = ['SIGTSTP', 'SIGTTIN'] as const;
 
-function isStopped(pid: number): boolean {
-  try {
-    const tasks = `/proc/${pid}/task`;
-    return readdirSync(tasks).some((tid) => /^State:\s+T/im.test(readFileSync(`${tasks}/${tid}/status`, 'latin1')));
-  } catch {
-    // It has ended.
-    return false;
-  }
-}
+const isStopped = (pid: number) =>
+  listProc(pid, 'task').some((tid) => /^State:\s+T/im.test(readProc(pid, `task/${tid}/status`) ?? ''));
 
 export class JobControl {
   /** `send` tells the launcher of a signal. */

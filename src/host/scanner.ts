@@ -1,30 +1,15 @@
 // Starts the scanner on a running process.
 import { spawn } from 'node:child_process';
-import { existsSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { PassThrough } from 'node:stream';
-import { maskedWords } from '../base/secrets.js';
 import { shieldsHelpers } from '../base/inheritance.js';
+import { procLink, readProc } from '../base/proc.js';
+import { maskedWords } from '../base/secrets.js';
 import { UserError } from '../base/user-error.js';
 
 /** The scanner's limit counts single leaks, and could cut a group short, so it is asked for all. */
 const EVERY_LEAK = String(2 ** 31 - 1);
-
-function readProc(pid: number, name: string): string | undefined {
-  try {
-    return readFileSync(`/proc/${pid}/${name}`, 'utf8');
-  } catch {
-    return undefined;
-  }
-}
-
-function linkOf(link: string): string | undefined {
-  try {
-    return readlinkSync(link);
-  } catch {
-    return undefined;
-  }
-}
 
 /** Tells a process from a later one with its pid. Undefined once it has ended. */
 export function startTimeOf(pid: number): string | undefined {
@@ -58,8 +43,8 @@ const CODE_MAPPING = /^\S+ ..x. \S+ \S+ \S+ +(\/.*?)( \(deleted\))?$/gm;
 /** The files that have code mapped: each as the process knows it, and where it can be read from here. */
 export function modulesOf(pid: number): { path: string; file: string }[] {
   const files = new Map<string, string>();
-  const isProgram = (module: string) => linkOf(`/proc/${pid}/exe`) === `${module} (deleted)`;
-  const hasOurFiles = linkOf(`/proc/${pid}/ns/mnt`) === linkOf('/proc/self/ns/mnt');
+  const isProgram = (module: string) => procLink(pid, 'exe') === `${module} (deleted)`;
+  const hasOurFiles = procLink(pid, 'ns/mnt') === procLink('self', 'ns/mnt');
   for (const [, module = '', isDeleted] of readProc(pid, 'maps')?.matchAll(CODE_MAPPING) ?? []) {
     // What is now at the path of a deleted file is another build.
     if (!isDeleted) files.set(module, hasOurFiles ? module : `/proc/${pid}/root${module}`);

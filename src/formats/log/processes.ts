@@ -81,7 +81,7 @@ export class ProcessLog extends LogDraft {
     this.listTime = time;
   }
 
-  noteReport(address: Address, error: MemoryError | null): CountedReport {
+  noteReport(address: Address, error: MemoryError): CountedReport {
     const report = { error, count: 1 };
     if (this.reportCount++ >= MAX_COUNTED_REPORTS) return report;
     const reports = this.reportsByAddress.get(address);
