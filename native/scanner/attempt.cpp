@@ -100,7 +100,7 @@ class Attempt {
     }
     const int status = tracer.status();
     if (!WIFSIGNALED(status)) return !failure_.happened();
-    return failure_.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", WTERMSIG(status));
+    return FailForSignal(WTERMSIG(status), failure_);
   }
 
   // False with no failure at a bad moment.
@@ -198,6 +198,10 @@ class Attempt {
 };
 
 }  // namespace
+
+bool FailForSignal(int signal_number, Failure& failure) {
+  return failure.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", signal_number);
+}
 
 // NOLINTNEXTLINE(clang-analyzer-core.StackAddressEscape): each attempt has a process of its own.
 void AttemptScan(const ScanOrder& order, Progress& progress) { Attempt(order, progress).Run(); }

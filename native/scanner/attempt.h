@@ -28,4 +28,7 @@ struct Progress {
 
 void AttemptScan(const ScanOrder& order, Progress& progress);
 
+// For a process of the scanner's whose death has no known cause. Gives false.
+bool FailForSignal(int signal_number, Failure& failure);
+
 }  // namespace mdtool

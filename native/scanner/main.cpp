@@ -93,7 +93,7 @@ void ExplainDeath(int signal_number, Progress& progress) {
         "process. Scan again, or start the program with `mdtool run`.",
         signal_number);
   } else {
-    progress.failure.Set("The scanner died of signal %d. Check that no sandbox or limit hinders it.", signal_number);
+    FailForSignal(signal_number, progress.failure);
   }
 }
 

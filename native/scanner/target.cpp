@@ -9,6 +9,7 @@
 #include <climits>
 #include <cstdlib>
 
+#include "base/program_name.h"
 #include "symbols/printable.h"
 #include "unreachable/threads/thread_status.h"
 
@@ -16,8 +17,6 @@ extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifie
 
 namespace mdtool {
 namespace {
-
-std::string BaseName(const std::string& path) { return path.substr(path.rfind('/') + 1); }
 
 // As it was given to exec.
 std::string ExecutedPath(const Target& target) {
@@ -34,10 +33,11 @@ std::string ExecutedPath(const Target& target) {
 // counts only where a file bears it out, as python3.11 does python3.
 std::string NameOfProgram(const Target& target) {
   const std::string words = TextOfFile(target.ProcPath("cmdline"));
-  const std::string name = BaseName(words.substr(0, words.find('\0')));
+  const std::string name = BaseName(words.c_str());
   char path[PATH_MAX] = {};
   const std::string file = readlink(target.ProcPath("exe").c_str(), path, sizeof path - 1) > 0 ? BaseName(path) : "";
-  const bool is_borne_out = !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(ExecutedPath(target)));
+  const bool is_borne_out =
+      !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(ExecutedPath(target).c_str()));
   return is_borne_out ? name : file.substr(0, file.rfind(" (deleted)"));
 }
 
@@ -49,8 +49,7 @@ std::string TextOfFile(const std::string& path) {
 }
 
 uint64_t NumberAfter(const std::string& text, const char* label) {
-  const size_t position = text.find(label);
-  return position == std::string::npos ? 0 : strtoull(&text[position + strlen(label)], nullptr, 10);
+  return NumberAfter(text.c_str(), label, 10).value_or(0);
 }
 
 bool Target::Open(Failure& failure) {

@@ -12,15 +12,6 @@
 #include "base/files.h"
 
 namespace mdtool {
-namespace {
-
-std::optional<uint64_t> NumberAfter(const TextBuffer& text, const char* label, int base = 10) {
-  const char* found = strstr(text.data(), label);
-  if (found == nullptr) return {};
-  return strtoull(found + strlen(label), nullptr, base);
-}
-
-}  // namespace
 
 ThreadFile::ThreadFile(ThreadId thread, const char* name) {
   snprintf(path, sizeof path, "/proc/%d/task/%d/%s", thread.pid, thread.tid, name);
@@ -52,17 +43,25 @@ bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids) {
   }
 }
 
+std::optional<uint64_t> NumberAfter(const char* text, const char* label, int base) {
+  const char* found = strstr(text, label);
+  if (found == nullptr) return {};
+  return strtoull(found + strlen(label), nullptr, base);
+}
+
 std::optional<uint64_t> NumberIn(const ThreadFile& file, const char* label, int base) {
   TextBuffer text;
   if (!ReadFile(file.path, text)) return {};
-  return NumberAfter(text, label, base);
+  return NumberAfter(text.data(), label, base);
 }
 
 ThreadStatus StatusOf(ThreadId thread) {
   TextBuffer text;
   if (!ReadFile(ThreadFile(thread, "status").path, text)) return {errno == ENOENT || errno == ESRCH, false, 0, 0, 0};
   const auto has = [&](const char* words) { return strstr(text.data(), words) != nullptr; };
-  const auto number = [&](const char* label, int base = 10) { return NumberAfter(text, label, base).value_or(0); };
+  const auto number = [&](const char* label, int base = 10) {
+    return NumberAfter(text.data(), label, base).value_or(0);
+  };
   return {has("\nState:\tZ") || has("\nState:\tX"), has("\nState:\tS"), static_cast<pid_t>(number("\nTracerPid:")),
           number("\nvoluntary_ctxt_switches:") + number("\nnonvoluntary_ctxt_switches:"), number("\nSigCgt:", 16)};
 }

@@ -27,7 +27,8 @@ struct ThreadFile {
 
 bool ListThreads(pid_t pid, PrivateVector<pid_t>& tids);
 
-// The number after `label` in such a file, if both are there.
+// The number after `label` in a text, or in such a file, if both are there.
+std::optional<uint64_t> NumberAfter(const char* text, const char* label, int base);
 std::optional<uint64_t> NumberIn(const ThreadFile& file, const char* label, int base = 10);
 
 struct ThreadStatus {
