@@ -25,6 +25,8 @@
 namespace mdtool {
 namespace {
 
+constexpr uintptr_t kLeastPageBytes = 4096;
+
 // The first byte of the buffer that lies on a page that the shim has closed, or 0.
 uintptr_t FirstClosedByte(iovec buffer) {
   const auto start = reinterpret_cast<uintptr_t>(buffer.iov_base);
@@ -36,7 +38,6 @@ uintptr_t FirstClosedByte(iovec buffer) {
 
 // The kernel answers a wild pointer with EFAULT, so the shim must not crash on it. A guard page is for it to report.
 bool MayRead(const void* start, size_t bytes) {
-  constexpr uintptr_t kLeastPageBytes = 4096;
   const auto address = reinterpret_cast<uintptr_t>(start);
   const uintptr_t own_page = AlignDown(reinterpret_cast<uintptr_t>(__builtin_frame_address(0)), kLeastPageBytes);
   for (uintptr_t page = AlignDown(address, kLeastPageBytes); page < address + bytes; page += kLeastPageBytes) {
@@ -123,8 +124,13 @@ void CheckPointer(const void* pointer, bool is_write, const CallerFrame& caller)
 }  // namespace
 
 void CheckWordsForKernel(char* const* words, const CallerFrame& caller) {
-  for (; FirstSpan() != nullptr && MayRead(words, sizeof *words) && *words != nullptr; ++words) {
-    CheckPointer(*words, kSends, caller);
+  if (FirstSpan() == nullptr) return;
+  for (char* const* word = words;; ++word) {
+    // MayRead takes a system call, so it is asked once for each page.
+    const bool enters_page =
+        word == words || (reinterpret_cast<uintptr_t>(word + 1) - 1) % kLeastPageBytes < sizeof *word;
+    if ((enters_page && !MayRead(word, sizeof *word)) || *word == nullptr) return;
+    CheckPointer(*word, kSends, caller);
   }
 }
 
