@@ -78,11 +78,11 @@ int ExecList(decltype(ExecPath)* exec, const char* path, const char* first, va_l
 template <typename... Rest>
 int Spawn(decltype(LibcFunctions::posix_spawn) spawn, pid_t* pid, const char* path, Rest... rest) {
   const bool is_named = ShouldName(path);
-  pid_t child = 0;
-  const int error = WithTrueSignals([&](const LibcFunctions&) { return spawn(&child, path, rest...); });
-  if (error == 0 && pid != nullptr) *pid = child;
+  pid_t own_pid = 0;
+  if (pid == nullptr) pid = &own_pid;
+  const int error = WithTrueSignals([&](const LibcFunctions&) { return spawn(pid, path, rest...); });
   const ScopedErrnoRestore errno_restore;
-  if (error == 0 && is_named) LogWriter(Priority::kInfo).Line("Spawned process %d from %s", child, path);
+  if (error == 0 && is_named) LogWriter(Priority::kInfo).Line("Spawned process %d from %s", *pid, path);
   return error;
 }
 

@@ -53,11 +53,6 @@ void Record(HiddenMask mask) {
   hidden.is_in_doubt = mask.is_in_doubt;
 }
 
-void Hide(SignalMask kernel_mask, SignalMask inherited) {
-  Record(Split(kernel_mask | inherited));
-  if ((kernel_mask & kFaults) != 0) ChangeKernelMask(SIG_UNBLOCK, kFaults);
-}
-
 // In the last bytes of a saved mask.
 struct Stash {
   static constexpr uint64_t kMagic = 0x9e6c63d0876a9a47;
@@ -94,7 +89,11 @@ void StartHidingFaults() {
 
 SignalMask HiddenFaults() { return hidden.faults != 0 && IsHiding() ? HiddenBehind(KernelMask()) : 0; }
 
-void HideFaults(SignalMask inherited) { Hide(KernelMask(), inherited); }
+void HideFaults(SignalMask inherited) {
+  const SignalMask kernel_mask = KernelMask();
+  Record(Split(kernel_mask | inherited));
+  if ((kernel_mask & kFaults) != 0) ChangeKernelMask(SIG_UNBLOCK, kFaults);
+}
 
 int ChangeProgramMask(MaskFunction next, int how, const sigset_t* set, sigset_t* old) {
   const bool has_faults = hidden.faults != 0 || (set != nullptr && (MaskIn(*set) & kFaults) != 0);

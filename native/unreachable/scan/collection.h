@@ -3,7 +3,7 @@
 //   2. The collector pauses the other threads, takes their registers and the mappings, forks the sweeper, lets the
 //      threads go, and ends. With no other thread, or only parked ones, the caller does that itself. glibc cannot
 //      be disabled, so the collector first lets each thread run out of its code.
-//   3. The caller enables the allocator. The program goes on while the sweeper works in its copy, and sends the result.
+//   3. The allocator is enabled again. The program goes on while the sweeper works in its copy, and sends the result.
 #pragma once
 
 #include "unreachable/scan/allocator.h"
