@@ -114,7 +114,7 @@ function signalsFrom(status: string): Inheritance['signals'] {
 function takeNote(name: string): string | undefined {
   const value = process.env[NOTE_PREFIX + name];
   Reflect.deleteProperty(process.env, NOTE_PREFIX + name);
-  return value === '' ? undefined : value;
+  return value;
 }
 
 function environmentAtStart(): Buffer[] {
@@ -138,15 +138,17 @@ function outlive(signals: bigint): void {
 /** Call it before anything opens a file or uses a standard stream. From then on, an ignored signal does no harm. */
 export function noteInheritance(): void {
   const [status, openFiles, links] = ['SIGNALS', 'OPEN_FILES', 'DESCRIPTORS'].map(takeNote);
-  const descriptors = links?.match(/\d+(?= |$)/g)?.map(Number) ?? descriptorsFromBeforeNode();
-  const signals = status === undefined ? undefined : signalsFrom(status);
+  // An empty list is an answer too: every descriptor was closed.
+  const descriptors =
+    links === undefined ? descriptorsFromBeforeNode() : (links.match(/\d+(?= |$)/g) ?? []).map(Number);
+  const signals = status ? signalsFrom(status) : undefined;
   if (signals) outlive(signals.ignored | signals.blocked);
   noted = {
     environment: environmentAtStart(),
     descriptors,
     nonblocking: [0, 1, 2].filter((descriptor) => flagsOf(descriptor) & fileConstants.O_NONBLOCK),
     signals,
-    openFiles: openFiles === undefined ? undefined : Number(openFiles),
+    openFiles: openFiles ? Number(openFiles) : undefined,
   };
 }
 

@@ -61,8 +61,14 @@ const CASES = {
     shows: [/^descriptor 1 .* nonblocking\ndescriptor 2 .*\d$/m],
   },
   'closed streams': {
-    script: '"$@" ./print <&- >&- 2>&-',
-    shows: [/^variable .*\n(?!variable|descriptor [012] )/m],
+    script: '"$@" ./print <&- >&- 2>&- 3<data',
+    shows: [/^variable .*\ndescriptor 3 /m],
+    wipedByNode: /^descriptor [012] /,
+  },
+  'no descriptor at all': {
+    // Whatever started the tests may have left some open.
+    script: `${after('os.closerange(0, os.sysconf("SC_OPEN_MAX"))')} "$@" ./print`,
+    shows: [/^variable .*\n(?!variable|descriptor )/m],
     wipedByNode: /^descriptor [012] /,
   },
   'arguments, byte for byte': {
