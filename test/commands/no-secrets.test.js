@@ -1,6 +1,6 @@
 // A program's memory and the secrets in its arguments reach no output and no file.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import t from 'tap';
 import { heap, run, unreachable } from '../../dist/src/index.js';
 import { attaching, scannerPath, startTarget } from '../support/live-target.js';
@@ -83,6 +83,17 @@ t.test("run's result and its refusals mask the command", { ...needs }, async (t)
   t.same((await run(['true', '--token=hunter2'], { db: file('db') })).command, ['true', '--token=***']);
   t.match(mdtool(['run', 'API_KEY=hunter2', 'true']).stderr, 'API_KEY=*** was not found');
   t.match(mdtool(['run', 'curl https://me:hunter2@host']).stderr, 'curl https://***@host was not found');
+});
+
+t.test('a command that is taken for the name of a program stays out of the log', { ...needs }, async (t) => {
+  const space = workspace(t);
+  for (const slip of ['API_KEY=hunter2', 'mysql -phunter2 db', 'pg://me:hunter2@host/db']) {
+    t.match(space.mdtool(['run', '--keep', 'raw', '--', 'nohup', slip]), { status: 127, stderr: /No errors or leaks/ });
+  }
+  t.same(filesWithSecret(space), []);
+
+  symlinkSync('/bin/true', space.file('a b=c'));
+  t.match(space.mdtool(['run', '--', 'sh', '-c', 'LD_PRELOAD= "./a b=c"']).stderr, 'a b=c', 'a real program is named');
 });
 
 t.test('a title is not logged as the name of a program or a thread', { ...needs }, async (t) => {

@@ -22,6 +22,14 @@ namespace {
 
 bool ShouldName(const char* path) { return options.verbose && path != nullptr && IsWantedProgram(path); }
 
+// A name that is no file can be a slip, such as `TOKEN=x` or a whole command in quotes, so only its start is logged.
+void LogExecOn(const char* path) {
+  const ScopedErrnoRestore errno_restore;
+  const int plain = static_cast<int>(strcspn(path, "=: \t\n"));
+  const bool is_whole = path[plain] == '\0' || access(path, F_OK) == 0;
+  LogWriter(Priority::kInfo).Line("Calling exec on %.*s%s", is_whole ? INT_MAX : plain, path, is_whole ? "" : "***");
+}
+
 template <typename Call>
 int WithTrueSignals(Call call) {
   const LibcFunctions& next = NextLibc();
@@ -37,7 +45,7 @@ int Exec(const char* path, char* const* words, Call call) {
   const bool is_named = ShouldName(path);
   const bool is_told = is_named || (options.verbose && ShimIsActive());
   if (is_named) {
-    LogWriter(Priority::kInfo).Line("Calling exec on %s", path);
+    LogExecOn(path);
   } else if (is_told) {
     LogWriter(Priority::kInfo).Line("Calling exec");
   }
