@@ -45,9 +45,11 @@ bool TakeDamage(Block block, const Pattern& guard, std::optional<Damage>& damage
 }
 
 bool FindFaults(Block block, bool with_inherited, PresentPages& pages, Faults& faults) {
-  if (!pages.Hold(block.front())) return false;
+  const auto is_left_out = [&] { return !with_inherited && block.is_inherited(); };
+  // A guarded block's header is not on its page, which would take a system call to probe.
+  if ((block.slot() != nullptr && is_left_out()) || !pages.Hold(block.front())) return false;
   const ScopedReadable front(block.front());
-  if (!with_inherited && block.is_inherited()) return false;
+  if (is_left_out()) return false;
   if (!block.HasLiveTag()) {
     faults.bad_tag = block.tag();
     return true;

@@ -10,10 +10,9 @@ template <typename Node>
 Node* EnsureNode(std::atomic<Node*>& link) {
   Node* node = link.load();
   if (node != nullptr) return node;
-  auto* fresh = static_cast<Node*>(MapPrivate(sizeof(Node)));
-  if (link.compare_exchange_strong(node, fresh)) return fresh;
-  UnmapPrivate(fresh);
-  return node;
+  // Nodes share mappings, of which a process has only so many. One that loses the race is never touched.
+  auto* fresh = static_cast<Node*>(AllocateForever(sizeof(Node)));
+  return link.compare_exchange_strong(node, fresh) ? fresh : node;
 }
 
 uint64_t StartOfNext(uint64_t address, uint64_t span) { return (address / span + 1) * span; }

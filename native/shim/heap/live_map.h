@@ -55,8 +55,9 @@ class LiveMap {
   static constexpr size_t kGranule = 2 * sizeof(void*);
   static constexpr size_t kWordBits = CHAR_BIT * sizeof(uintptr_t);
   static constexpr size_t kWordSpan = kGranule * kWordBits;
-  static constexpr size_t kFanOut = 2048;
-  static constexpr uint64_t kLeafSpan = 1 << 26;
+  static constexpr size_t kFanOut = 4096;
+  // Every exit and exec reads each leaf from end to end, at a page fault for each 4 KiB.
+  static constexpr uint64_t kLeafSpan = 1 << 24;
   static constexpr uint64_t kBranchSpan = kLeafSpan * kFanOut;
   static constexpr uint64_t kTreeSpan = kBranchSpan * kFanOut;
 
