@@ -2,9 +2,11 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import path from 'node:path';
 import t from 'tap';
+import { findProgram } from '../dist/src/base/paths.js';
 import { attaching, startTarget } from './support/live-target.js';
 import { root, workspace } from './support/mdtool.js';
 import { programFile } from './support/native.js';
+import { requires } from './support/requires.js';
 import { isRoot, withSetpriv } from './support/privileges.js';
 import { heapDump, trace } from './support/samples.js';
 
@@ -113,5 +115,13 @@ t.test('an installed mdtool works', attaching({ git: 'git', gcc: 'cc', ...withSe
     const strictly = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--types', 'node'];
     succeed([path.join(root, 'node_modules/.bin/tsc'), ...strictly, 'use.mts']);
     t.equal(run([process.execPath, 'use.mjs']).stdout, '400\n', 'the library, with its types');
+  });
+
+  await t.test("with BusyBox's env, as on Alpine", requires({ bubblewrap: 'bwrap', busybox: 'busybox' }), async (t) => {
+    const alpine = ['bwrap', '--dev-bind', '/', '/', '--bind', findProgram('busybox'), '/usr/bin/env'];
+    const ingest = [...alpine, file('sources/bin/run.js'), 'ingest', '--db', 'alpine.db', 'heap.txt'];
+    t.throws(() => succeed(ingest), /invalid option -- 'S'/, 'as it was built elsewhere');
+    succeed([...alpine, 'npm', 'run', 'prepare'], { cwd: sources });
+    t.match(succeed(ingest).stdout, '400 B');
   });
 });
