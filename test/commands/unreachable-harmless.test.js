@@ -54,10 +54,13 @@ function harmTo(pid) {
   return [...held, ...childrenOf(pid).map((child) => `child ${child}`)];
 }
 
-/** A scanner may outlive what was killed, to clean up. */
+/** A scanner's tracer outlives what was killed, and may even begin its pause only then. */
 async function lastingHarmTo(pid) {
-  for (let tries = 0; tries < SETTLE_TRIES && harmTo(pid).length > 0; tries++) await sleep(10);
-  return harmTo(pid);
+  for (let tries = 0; ; tries++) {
+    const harm = harmTo(pid);
+    if (harm.length === 0 || tries === SETTLE_TRIES) return harm;
+    await sleep(10);
+  }
 }
 
 async function checkSignalsArrived(t, target) {
@@ -78,11 +81,12 @@ t.test('the scanner is killed at any moment', attaching(), async (t) => {
   const harm = [];
   let killed = 0;
   for (let round = 0; round < KILLS; round++) {
-    const child = begin({ detached: true });
+    // The tracer holds the pipe too, so `close` comes once it has ended.
+    const child = begin({ detached: true, stdio: ['ignore', 'ignore', 'ignore', 'pipe'] });
     // Most of the moments fall early, where the threads are paused. A timer is too coarse for them.
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, scanMs * (round / KILLS) ** 2);
     process.kill(round % 2 ? child.pid : -child.pid, ['SIGKILL', 'SIGKILL', 'SIGINT'][round % 3]);
-    if ((await once(child, 'exit'))[0] !== 0) killed++;
+    if ((await once(child, 'close'))[0] !== 0) killed++;
     harm.push(...(await lastingHarmTo(target.pid)));
     if (harm.length > 0) break;
   }
