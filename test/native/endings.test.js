@@ -2,9 +2,11 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import t from 'tap';
+import { findProgram } from '../../dist/src/base/paths.js';
 import { startChild } from '../support/child.js';
 import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
+import { requires } from '../support/requires.js';
 import { DEFAULT_CHECKS, runShimmed } from '../support/shimmed.js';
 import { host, onEachTarget } from '../support/targets.js';
 
@@ -30,6 +32,8 @@ onEachTarget(t, async (t, target) => {
     [['reraise'], 'SIGINT'],
     [['one-shot'], 'SIGTERM'],
     [['small-stack'], 10],
+    [['stale-stack'], 'SIGTERM'],
+    [['unmapped-stack'], 'SIGHUP'],
   ];
   for (const [args, end] of ways) {
     const run = await runShimmed(t, program, args, { options: WITH_FILES, target });
@@ -45,6 +49,18 @@ onEachTarget(t, async (t, target) => {
   const shimmed = await runShimmed(t, reader, args, { options: DEFAULT_CHECKS, target });
   t.equal(shimmed.stdout, bare.stdout, 'the program sees only its own dispositions');
 });
+
+t.test(
+  'Ruby, which frees its signal stack, still ends by the signal',
+  requires({ 'g++': 'g++', ruby: 'ruby' }),
+  async (t) => {
+    const script = ['--disable-gems', '-e', 'Process.kill :TERM, $$; sleep 5'];
+    const { signal, errors } = await runShimmed(t, findProgram('ruby'), script, {
+      options: 'guard free_track guard_pages',
+    });
+    t.same([signal, errors], ['SIGTERM', []]);
+  },
+);
 
 t.test('an ending at an awkward moment', host.requires, async (t) => {
   const program = await endings();

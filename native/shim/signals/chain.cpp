@@ -33,6 +33,7 @@ struct Link {
 Link links[NSIG];
 SpinLock links_lock;
 bool has_started;
+std::atomic<bool> program_has_signal_stack;
 
 // A child that the shim was not told of, as from vfork, has dispositions of its own but may share this memory. It only
 // reads the links, and the lock's holder may not be there to release it.
@@ -67,11 +68,15 @@ bool MustHear(int signal, const struct sigaction& wanted) {
   return IsHandler(wanted);
 }
 
+// For a handler of ours that stands in for the default. The thread's stack may be a coroutine's, and too small. But a
+// signal stack of the program's may be gone, as Ruby's is when it ends, and a fatal signal would bare need none. An
+// overflow leaves no choice, and a request must not overrun a coroutine that goes on afterwards.
+bool UsesSignalStack(int signal) { return !program_has_signal_stack || signal == SIGSEGV || signal >= SIGRTMIN; }
+
 int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
   if (!MustHear(signal, wanted) || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
   struct sigaction ours = {};
-  // Go requires that every handler use the signal stack.
-  ours.sa_flags = SA_RESTART | SA_ONSTACK;
+  ours.sa_flags = SA_RESTART | (UsesSignalStack(signal) ? SA_ONSTACK : 0);
   if (IsHandler(wanted)) ours = wanted;
   ours.sa_sigaction = OnSignal;
   ours.sa_flags = (ours.sa_flags | SA_SIGINFO) & ~kOneShotFlag;
@@ -159,6 +164,12 @@ bool Reinstall(int signal) {
   return Read(signal, action) == 0 && Install(signal, action, scope) == 0;
 }
 
+void ReinstallAll() {
+  for (int signal = 1; signal < NSIG; ++signal) {
+    if (IsLinked(signal)) Reinstall(signal);
+  }
+}
+
 }  // namespace
 
 bool ChainSignal(int signal, SignalHooks hooks) {
@@ -196,6 +207,11 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
   return 0;
 }
 
+void NoteProgramSignalStack() {
+  const ScopedErrnoRestore errno_restore;
+  if (!program_has_signal_stack.exchange(true) && !is_sandboxed) ReinstallAll();
+}
+
 void DieBy(int signal) {
   const struct sigaction by_default = {};
   sigset_t only;
@@ -231,10 +247,7 @@ void UnchainSignals() {
 void ReleaseChainLock() { links_lock.Unlock(); }
 
 void ResetChainAfterFork() {
-  if (is_sandboxed || (getpid() != 1 && getppid() != 1)) return;
-  for (int signal = 1; signal < NSIG; ++signal) {
-    if (IsLinked(signal)) Reinstall(signal);
-  }
+  if (!is_sandboxed && (getpid() == 1 || getppid() == 1)) ReinstallAll();
 }
 
 }  // namespace mdtool

@@ -32,6 +32,9 @@ bool IsChained(int signal);
 // sigaction, as the program knows it.
 int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action);
 
+// Call it once the program has set one, on any thread.
+void NoteProgramSignalStack();
+
 // Ends the process as the kernel would have, for a signal whose default is fatal.
 [[noreturn]] void DieBy(int signal);
 

@@ -14,6 +14,7 @@
 #include "shim/entry/next_libc.h"
 #include "shim/entry/sandbox.h"
 #include "shim/heap/thread_state.h"
+#include "shim/signals/chain.h"
 #include "shim/signals/fault_mask.h"
 #include "unwind/signal_context.h"
 
@@ -139,8 +140,8 @@ MDTOOL_EXPORT int sigaltstack(const stack_t* stack, stack_t* old) noexcept {
   if (const int result = NextLibc().sigaltstack(stack, old); result != 0) return result;
   if (old != nullptr && own_stack != nullptr && old->ss_sp == own_stack) *old = {nullptr, SS_DISABLE, 0};
   stack_t current{};
-  if (stack != nullptr && next_libc.sigaltstack(nullptr, &current) == 0 && current.ss_flags == SS_DISABLE)
-    UseOwnStack();
+  if (stack == nullptr || next_libc.sigaltstack(nullptr, &current) != 0) return 0;
+  current.ss_flags == SS_DISABLE ? UseOwnStack() : NoteProgramSignalStack();
   return 0;
 }
 

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/time.h>
 #include <sys/wait.h>
@@ -85,6 +86,14 @@ int main(int argc, char** argv) {
     static char stack[20 << 10];
     sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
     handle(SIGUSR1, leave, SA_ONSTACK), raise(SIGUSR1);
+  }
+  if (is("stale-stack")) {
+    const stack_t stack = {.ss_sp = malloc(16384), .ss_size = 16384};
+    sigaltstack(&stack, NULL), free(stack.ss_sp), raise(SIGTERM);
+  }
+  if (is("unmapped-stack")) {
+    const stack_t stack = {.ss_sp = mmap(NULL, 65536, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), .ss_size = 65536};
+    sigaltstack(&stack, NULL), signal(SIGHUP, SIG_DFL), raise(SIGHUP);
   }
   if (is("in-malloc")) signal_soon(SIGTERM), churn();
   if (is("handler-in-malloc")) handle(SIGINT, leave, 0), signal_soon(SIGINT), churn();
