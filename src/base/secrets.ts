@@ -55,8 +55,8 @@ const SHAPES = [
   /()(?<![A-Za-z\d/])(?=(?:[A-Za-z]*\d){3})[A-Za-z\d]{32,}[\w+/=-]*/g,
 ];
 
-/** `password=` in a query or a connection string, `"token":` in JSON, `X-Api-Key:` in a header. */
-const NAME = /(?<![\w.-])([\w.-]+)["']?\]?\s*(=|:(?!\/\/|:))\s*/g;
+/** `password=` in a query or a connection string, `"token":` in JSON, `X-Api-Key:` in a header, `pw =>` in code. */
+const NAME = /(?<![\w.-])([\w.-]+)["']?\]?\s*(=|:(?!\/\/|:))(?:[>=](?=[\s"']))?\s*/g;
 const QUOTED_VALUE = /^(?:"(?:[^"\\]|\\.)*(?=")|'[^']*(?='))/s;
 const BARE_VALUE = { '=': /^[^\s&;"']+/, ':': /^(?:(?:basic|bearer|digest|negotiate|token) +)?[^\s&;"',}]+/i };
 

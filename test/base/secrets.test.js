@@ -24,6 +24,7 @@ const COMMANDS = [
   ],
   ['app', '«-----BEGIN RSA PRIVATE KEY-----\nx\n»', 'https://hooks.slack.com/services/«T0/B0/x»'],
   ['sh', '-c', `API_KEY=«x» ./app --token '«a b»' -v && curl -H "Authorization: «Basic x»" "http://h/?sig=«x»" | wc`],
+  ['ruby', '-e', `connect(:password => '«x y»', port => 1); pw «:=» "«x»"`],
   ['curl', '-d', '{"user":"me","password":"«a, b»","n":1}'],
   ['TOKEN=«x»'],
   ['app', '--masterauth', '«x»', '--hmackey=«x»', 'me/«x»@//host:1521/db', '/password:«x»'],
