@@ -25,7 +25,8 @@ export async function writeStream(stream: NodeJS.WritableStream, pieces: Pieces)
   try {
     await pipeline(batched(pieces), stream, { end: false });
   } catch (error) {
-    if (codeOf(error) !== 'EPIPE') throw cannotWrite('the output', error);
+    // Standard error holds no result, and its failure must not change the status of `run`.
+    if (codeOf(error) !== 'EPIPE' && stream !== process.stderr) throw cannotWrite('the output', error);
   }
 }
 
