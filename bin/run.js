@@ -13,7 +13,9 @@ if [ "$1" = run ] && [ -r /proc/self/stat ]; then
   export MDTOOL_INHERITED_OPEN_FILES="$(ulimit -Sn)"
   export MDTOOL_INHERITED_DESCRIPTORS=
   for mdtool_link in "/proc/$mdtool_pid/fd/"*; do
-    if [ -h "$mdtool_link" ] && ! [ "$mdtool_link" -ef "$0" ]; then
+    # sh has this file open, at 10 or above.
+    [ "${mdtool_link#"/proc/$mdtool_pid/fd/"}" -ge 10 ] && [ "$mdtool_link" -ef "$0" ] && continue
+    if [ -h "$mdtool_link" ]; then
       MDTOOL_INHERITED_DESCRIPTORS="$MDTOOL_INHERITED_DESCRIPTORS $mdtool_link"
     fi
   done
@@ -26,6 +28,8 @@ if [ "$1" = run ] && [ -r /proc/self/stat ]; then
     export "MDTOOL_INHERITED_ENVIRONMENT_$mdtool_count=$mdtool_part"
     mdtool_count=$((mdtool_count + 1))
   done
+  # These are meant for the program, which gets them from the copy.
+  [ "$mdtool_count" = 0 ] || unset NODE_OPTIONS NODE_DEBUG
   # Node would read the program's messages.
   unset NODE_CHANNEL_FD
 fi

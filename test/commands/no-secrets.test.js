@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import t from 'tap';
 import { heap, run, unreachable } from '../../dist/src/index.js';
 import { attaching, scannerPath, startTarget } from '../support/live-target.js';
-import { cleanEnv, workspace } from '../support/mdtool.js';
+import { cleanEnv, entryPoint, workspace } from '../support/mdtool.js';
 import { compile, linkFlagsFor } from '../support/native.js';
 import { host } from '../support/targets.js';
 
@@ -83,6 +83,15 @@ t.test("run's result and its refusals mask the command", { ...needs }, async (t)
   t.same((await run(['true', '--token=hunter2'], { db: file('db') })).command, ['true', '--token=***']);
   t.match(mdtool(['run', 'API_KEY=hunter2', 'true']).stderr, 'API_KEY=*** was not found');
   t.match(mdtool(['run', 'curl https://me:hunter2@host']).stderr, 'curl https://***@host was not found');
+});
+
+t.test("a program's debug settings do not make mdtool print its command", { ...needs }, async (t) => {
+  const env = { DEBUG: '*', NODE_DEBUG: '*', API_TOKEN: 'hunter2' };
+  const result = workspace(t).execute(entryPoint, ['run', '--', 'sh', '-c', 'echo "$DEBUG$NODE_DEBUG"', ...ARGUMENTS], {
+    env,
+  });
+  t.has(result, { status: 0, stdout: '**\n' });
+  t.notMatch(result.stderr, SECRET);
 });
 
 t.test('a command that is taken for the name of a program stays out of the log', { ...needs }, async (t) => {

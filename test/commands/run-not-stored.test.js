@@ -108,3 +108,20 @@ t.test('--every still tells what grows', { ...needs }, async (t) => {
   t.match(stderr, /^The heap of run_growth[^]*session_cache/m);
   t.notMatch(stderr, 'mdtool diff');
 });
+
+t.test('a working folder that has been removed', { ...needs }, async (t) => {
+  const { shell, file } = workspace(t);
+  const result = shell(`mkdir gone; cd gone; rmdir ../gone; mdtool run --keep ${file('raw')} -- ${await cases()} leak`);
+  t.match(result, { status: 0, stderr: /123 B unreachable[^]*could not be stored/ });
+});
+
+t.test('a report that cannot be written leaves the status to the program', { ...needs }, async (t) => {
+  const { shell, json } = workspace(t);
+  t.equal(shell("mdtool run -- sh -c 'exit 7' 2>/dev/full").status, 7);
+  t.ok(json(['captures']).captures.length > 0, 'the findings are stored');
+  t.match(
+    shell('mdtool run --json -- true >/dev/full'),
+    { status: 2, stderr: /Cannot write/ },
+    'JSON must not get lost',
+  );
+});

@@ -52,6 +52,10 @@ const CASES = {
       "$@" ./print <(echo) 12< <(echo)`,
     shows: [/^descriptor 5 .* offset 4 /m, /^descriptor 700 /m, /^descriptor 12 type 10000 /m],
   },
+  "mdtool's own file as the input": {
+    script: `"$@" ./print <'${entryPoint}'`,
+    shows: [/^descriptor 0 type 100000 /m],
+  },
   'both ends of a pipe, and an event': {
     script: `${after('for fd in [*os.pipe(), os.eventfd(0)]: os.set_inheritable(fd, True)')} "$@" ./print`,
     shows: [/^descriptor 3 type 10000 .*\ndescriptor 4 type 10000 .*\ndescriptor 5 /m],
@@ -142,6 +146,19 @@ t.test('an environment that is too large to copy still arrives', requires(tools)
   const script = 'for name in {a..j}; do export large_$name=$(printf %0100000d 0); done; "$@" ./print';
   const large = inherited(script, file('mdtool'), 'run', '--').filter((line) => /^variable large_.=0+$/.test(line));
   t.equal(large.length, 10);
+});
+
+t.test("NODE_OPTIONS is the program's alone", requires(tools), async (t) => {
+  const { file, inherited } = await prepared(t);
+  const script = 'NODE_OPTIONS="--require ./elsewhere.js" "$@" ./print';
+  t.strictSame(inherited(script, file('mdtool'), 'run', '--'), inherited(script));
+});
+
+t.test('a user with no account and no HOME', requires({ ...tools, bubblewrap: 'bwrap' }), async (t) => {
+  const { file, inherited } = await prepared(t);
+  const script = `bwrap --dev-bind / / --unshare-user --uid 54321 \\
+    env -u HOME XDG_CACHE_HOME="\${XDG_CACHE_HOME:-$HOME/.cache}" "$@" ./print`;
+  t.strictSame(inherited(script, file('mdtool'), 'run', '--'), inherited(script));
 });
 
 t.test('the library passes on the environment as its caller left it', requires(tools), async (t) => {
