@@ -3,7 +3,7 @@ import t from 'tap';
 import { workspace } from '../support/mdtool.js';
 import { compile, shimFor } from '../support/native.js';
 import { runShimmed } from '../support/shimmed.js';
-import { host, onEachTarget } from '../support/targets.js';
+import { host, onEachTarget, x86 } from '../support/targets.js';
 
 const CHECKS = 'guard free_track backtrace';
 const crashes = (target) => compile('crashes.c', { target, flags: ['-w', '-fno-builtin'] });
@@ -63,6 +63,15 @@ t.test('a crash shows the damage that led to it, and the trace', host.requires, 
     aborted.errors.map(({ kind }) => kind),
     ['rear-guard'],
   );
+});
+
+t.test('a null pointer is not near a stack that lies at the top of 32 bits', x86.requires, async (t) => {
+  const launch = (...words) => {
+    const { command, args, env } = x86.launch(...words);
+    return { command: 'setarch', args: ['-R', command, ...args], env };
+  };
+  const { errors } = await runShimmed(t, await crashes(x86), ['null'], { options: CHECKS, target: { ...x86, launch } });
+  t.match(errors, [{ cause: /null pointer/ }]);
 });
 
 t.test('an abort inside the allocator does not hang', host.requires, async (t) => {

@@ -25,7 +25,10 @@ namespace {
 // An address this close to null, to a block or to a fill is taken for a field of it.
 constexpr uintptr_t kNearBytes = 4096;
 
-bool IsNear(uintptr_t address, uintptr_t other, uintptr_t bytes) { return address - other + bytes < 2 * bytes; }
+// It must not wrap: a 32-bit stack can lie within a frame of the address space's end, and so of null.
+bool IsNear(uintptr_t address, uintptr_t other, uintptr_t bytes) {
+  return std::max(address, other) - std::min(address, other) < bytes;
+}
 bool IsFill(uintptr_t address, uint8_t fill) { return IsNear(address, fill * (UINTPTR_MAX / 0xff), kNearBytes); }
 
 const char* SignalName(int signal) {
