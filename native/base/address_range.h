@@ -13,4 +13,7 @@ struct AddressRange {
   size_t size() const { return end - begin; }
 };
 
+// It does not wrap, so the end of the address space is far from null.
+inline size_t Distance(uintptr_t a, uintptr_t b) { return a > b ? a - b : b - a; }
+
 }  // namespace mdtool

@@ -17,6 +17,9 @@ struct Definition {
   // Null where there is no definition.
   Function function() const;
 
+  // For one that is there.
+  bool Contains(uintptr_t pc) const { return pc - reinterpret_cast<uintptr_t>(function()) < symbol->st_size; }
+
   template <typename Pointer>
   void AssignTo(Pointer& pointer) const {
     pointer = reinterpret_cast<Pointer>(function());

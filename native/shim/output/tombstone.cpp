@@ -7,6 +7,7 @@
 #include <cinttypes>
 #include <initializer_list>
 
+#include "base/address_range.h"
 #include "base/exported_functions.h"
 #include "base/log.h"
 #include "shim/heap/live_map.h"
@@ -25,10 +26,7 @@ namespace {
 // An address this close to null, to a block or to a fill is taken for a field of it.
 constexpr uintptr_t kNearBytes = 4096;
 
-// It must not wrap: a 32-bit stack can lie within a frame of the address space's end, and so of null.
-bool IsNear(uintptr_t address, uintptr_t other, uintptr_t bytes) {
-  return std::max(address, other) - std::min(address, other) < bytes;
-}
+bool IsNear(uintptr_t address, uintptr_t other, uintptr_t bytes) { return Distance(address, other) < bytes; }
 bool IsFill(uintptr_t address, uint8_t fill) { return IsNear(address, fill * (UINTPTR_MAX / 0xff), kNearBytes); }
 
 const char* SignalName(int signal) {

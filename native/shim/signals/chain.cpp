@@ -3,6 +3,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/address_range.h"
 #include "base/hidden_child.h"
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
@@ -132,7 +133,7 @@ __attribute__((noinline)) void AfterHandler(const Delivery& delivery, HandlerMas
 bool AreFromKernel(const siginfo_t* info, const void* context) {
   constexpr uintptr_t kMostBytesApart = 512;
   const auto first = reinterpret_cast<uintptr_t>(info), second = reinterpret_cast<uintptr_t>(context);
-  const uintptr_t distance = first > second ? first - second : second - first;
+  const size_t distance = Distance(first, second);
   return first != 0 && second != 0 && distance >= sizeof(siginfo_t) && distance <= kMostBytesApart;
 }
 
@@ -164,9 +165,9 @@ bool Reinstall(int signal) {
   return Read(signal, action) == 0 && Install(signal, action, scope) == 0;
 }
 
-void ReinstallAll() {
+void ReinstallAll(int spared = 0) {
   for (int signal = 1; signal < NSIG; ++signal) {
-    if (IsLinked(signal)) Reinstall(signal);
+    if (signal != spared && IsLinked(signal)) Reinstall(signal);
   }
 }
 
@@ -238,11 +239,7 @@ ScopedIgnoredFaults::~ScopedIgnoredFaults() {
   if (is_ignored_) Reinstall(SIGSEGV);
 }
 
-void UnchainSignals() {
-  for (int signal = 1; signal < NSIG; ++signal) {
-    if (signal != SIGSEGV && IsLinked(signal)) Reinstall(signal);
-  }
-}
+void UnchainSignals() { ReinstallAll(SIGSEGV); }
 
 void ReleaseChainLock() { links_lock.Unlock(); }
 

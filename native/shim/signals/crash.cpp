@@ -151,8 +151,7 @@ bool IsFromAbort(const Delivery& delivery) {
   });
   UnmapPrivate(stack);
   const Definition abort = DefinitionIn(LibcModule(), "abort");
-  const auto start = reinterpret_cast<uintptr_t>(abort.function());
-  return std::any_of(pcs, pcs + depth, [&](uintptr_t pc) { return pc - start < abort.symbol->st_size; });
+  return std::any_of(pcs, pcs + depth, [&](uintptr_t pc) { return abort.Contains(pc); });
 }
 
 // The process dies once the handler has returned, so that its core dump shows the thread where it crashed.

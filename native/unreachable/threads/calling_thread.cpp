@@ -38,9 +38,7 @@ FrameRange FramesOfExit(const CallerFrame& caller) {
   CatchUpWithLoader();
   const size_t depth = WalkWithCachedRules(caller, pcs, kMostFrames).depth;
   const Definition exit = DefinitionIn(LibcModule(), "exit");
-  const auto is_in_exit = [&](uintptr_t pc) {
-    return pc - reinterpret_cast<uintptr_t>(exit.function()) < exit.symbol->st_size;
-  };
+  const auto is_in_exit = [&](uintptr_t pc) { return exit.Contains(pc); };
   const size_t at = std::find_if(pcs, pcs + depth, is_in_exit) - pcs;
   if (at == 0 || at + 1 >= depth) return {};
   const auto is_in_libc = [&](uintptr_t pc) { return CallSiteAt(pc).module == CallSiteAt(pcs[at]).module; };
