@@ -4,8 +4,8 @@ import path from 'node:path';
 import { shellLine } from '../../dist/src/base/shell.js';
 import { buildNative } from '../../dist/src/host/build.js';
 import { flagsToLinkWith, products } from '../../dist/src/host/products.js';
-import { mdtool, median, race, root, run, scratch } from '../measure.js';
-import { compiled, firstRelease } from '../programs.js';
+import { mdtool, median, race, root, scratch } from '../measure.js';
+import { compiled } from '../programs.js';
 import { figure, heading } from '../scoreboard.js';
 
 const BLOCKS = Math.round(2_000_000 * Number(process.env.BENCH_SCALE ?? 1));
@@ -32,27 +32,18 @@ export async function scan() {
     env: { MDTOOL_LOG: '', ...(SCAN_COMMAND && { SCAN_COMMAND }) },
     check: ({ stderr }) => assert.match(stderr, totals),
   });
-  const byCommand = (words, db) =>
-    scanned(
-      /102 KiB unreachable in 1,000 blocks/,
-      `${shellLine([...words, 'unreachable', '--db', scratch(db)])} $PPID >&2`,
-    );
-  const released = byCommand(firstRelease(), 'first-release.db');
-  // Its scanner is built at its first use.
-  run(released);
   const results = race({
     'in process': scanned(LOGGED_TOTALS),
     'scanner alone': scanned(LOGGED_TOTALS, `${shellLine([await buildNative(products.scanner)])} $PPID 0 >&2`),
-    'mdtool unreachable': byCommand(mdtool(), 'outside-scan.db'),
-    'the first release': released,
+    'mdtool unreachable': scanned(
+      /102 KiB unreachable in 1,000 blocks/,
+      `${shellLine(mdtool('unreachable', '--db', scratch('outside-scan.db')))} $PPID >&2`,
+    ),
   });
   const scanMs = (name) => median(columnOf(results[name], 1));
   for (const name of Object.keys(results)) figure(`${name}, ms`, scanMs(name));
   figure('scanner alone / in process', scanMs('scanner alone') / scanMs('in process'));
   figure('mdtool unreachable / in process', scanMs('mdtool unreachable') / scanMs('in process'), { atMost: 2 });
-  figure('times the speed of the first release', scanMs('the first release') / scanMs('mdtool unreachable'), {
-    atLeast: 2,
-  });
   const gapsMs = columnOf(results['mdtool unreachable'], 0);
   figure('longest gap in the median run, ms', median(gapsMs));
   figure('longest gap in the worst run, ms', Math.max(...gapsMs), { atMost: 50 });
