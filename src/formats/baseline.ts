@@ -18,7 +18,8 @@ const isCount = (value: unknown): value is number => Number.isSafeInteger(value)
 const isText = (value: unknown): value is string => typeof value === 'string';
 const isName = (value: unknown) => value === null || isText(value);
 const isKind = (value: unknown): value is CaptureKind => KINDS.includes(value);
-const isFrame = (frame: unknown) => isObject(frame) && [frame.function, frame.file, frame.library].every(isName);
+const isFrame = (frame: unknown) =>
+  isObject(frame) && [frame.function, frame.file, frame.library, frame.symbol ?? null].every(isName);
 const isStack = (value: unknown): value is Frame[] => Array.isArray(value) && value.every(isFrame);
 const isList = (value: unknown): value is unknown[] => Array.isArray(value);
 
@@ -42,9 +43,9 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
     return owner[name];
   };
   const leakOf = (leak: unknown, place: string): BaselineLeak => ({
-    fingerprint: field(leak, place, 'fingerprint', isText),
     bytes: field(leak, place, 'bytes', isCount),
     referencedBytes: field(leak, place, 'referencedBytes', isCount),
+    minSize: field(leak, place, 'minSize', isCount),
     frames: field(leak, place, 'frames', isStack).map((frame) => (isText(frame.pc) ? frame : { ...frame, pc: NO_PC })),
     type: field(leak, place, 'type', (type) => type === undefined || isText(type)),
   });

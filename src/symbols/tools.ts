@@ -1,4 +1,4 @@
-// Finds and runs llvm-symbolizer or addr2line.
+// Finds the tools of LLVM and binutils, and runs a symbolizer.
 import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, mkdtempSync, openSync, readdirSync, readSync, rmSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
@@ -28,11 +28,11 @@ function newestIn(folder: string, pattern = /./): string[] {
   }
 }
 
-function* placesOfLlvmSymbolizer(): Generator<string> {
+function* placesOfLlvmTool(tool: string): Generator<string> {
   const { env } = process;
-  const name = `llvm-symbolizer${EXTENSION}`;
+  const name = tool + EXTENSION;
   yield name;
-  for (const folder of (env.PATH ?? '').split(path.delimiter)) yield* newestIn(folder, /^llvm-symbolizer-[\d.]+$/);
+  for (const folder of (env.PATH ?? '').split(path.delimiter)) yield* newestIn(folder, new RegExp(`^${tool}-[\\d.]+$`));
   const sdks = [
     env.ANDROID_HOME,
     env.ANDROID_SDK_ROOT,
@@ -52,15 +52,15 @@ function* placesOfLlvmSymbolizer(): Generator<string> {
   }
 }
 
-export function findLlvmSymbolizer(findProgram: FindProgram): string | undefined {
-  for (const place of placesOfLlvmSymbolizer()) {
+export function findLlvmTool(tool: string, findProgram: FindProgram): string | undefined {
+  for (const place of placesOfLlvmTool(tool)) {
     const program = findProgram(place);
     if (program) return program;
   }
   return undefined;
 }
 
-export const findAddr2line = (findProgram: FindProgram) => findProgram(`addr2line${EXTENSION}`);
+export const findGnuTool = (tool: string, findProgram: FindProgram) => findProgram(tool + EXTENSION);
 
 export class ToolFailure extends Error {}
 

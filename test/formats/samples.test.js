@@ -1,5 +1,5 @@
-// Each input in test/samples/FORMAT/ has its expected JSON beside it. Stored databases and baselines rely on the
-// digests and fingerprints there, so a change to one is a break.
+// Each input in test/samples/FORMAT/ has its expected JSON beside it. Stored databases rely on the digests there, and
+// code hosts' alerts on the fingerprints, so a change to one is a break.
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';

@@ -1,9 +1,9 @@
 import type { RuleUse, SuppressionRule } from '../../model/check.js';
-import { asFoundLater, type ErrorReport } from '../../model/report.js';
+import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { blameOf, isWrapper, tellingStacks } from '../stacks/blame.js';
 import { GENERATED_CODE } from '../stacks/fingerprint.js';
-import { functionOf, storedNameOf } from '../stacks/frames.js';
+import { functionOf } from '../stacks/frames.js';
 
 /**
  * LeakSanitizer's patterns: a substring, with `*` for any text, and `^` and `$` for the ends.
@@ -27,7 +27,7 @@ export function compilePattern(pattern: string): (text: string) => boolean {
 }
 
 const namesOf = (frame: Frame) =>
-  [frame.function, storedNameOf(frame), frame.file, frame.library].filter((name) => typeof name === 'string');
+  [frame.function, frame.symbol, frame.file, frame.library].filter((name) => typeof name === 'string');
 
 /** No real name holds `$ < `, so no plain pattern that could match is taken for a call path. */
 const CALLED_FROM = /(?<=\$) < /;
@@ -92,10 +92,10 @@ export class Suppressor {
   ruleForError(error: ErrorReport): RuleUse | undefined {
     const { kind, stacks } = error;
     const names = ['', ...Object.values(stacks).flat().flatMap(namesOf)];
-    const paths = [error, asFoundLater(error)].map((form) => callPathOf(blamedStackOf(form)));
+    const path = callPathOf(blamedStackOf(error));
     const matches = (index: number) => {
       const pathTest = this.pathTests.get(index);
-      return pathTest ? paths.some(pathTest) : names.some(this.nameTests.get(index)!);
+      return pathTest ? pathTest(path) : names.some(this.nameTests.get(index)!);
     };
     return this.rules.find(
       ({ type, pattern }, index) => (type === 'error' || type === kind) && (pattern === kind || matches(index)),
@@ -117,20 +117,22 @@ const spelled = (name: string) => `^${name.replace(/\\*[\p{C}\p{Zl}\p{Zp}]+|\$ <
 
 /** Enough to get out of a program's own allocation wrappers, and still a line that can be read. */
 const MAX_UNNAMED_STEPS = 4;
+const MANGLED_RUST = /^_ZN.*17h[\da-f]{16}E|^_R[A-Z]/;
 
 /**
  * A plain pattern would match every stack that passes through the frame, which for `main` is all of them. A frame with
- * no name may be a wrapper that the whole program allocates through, so its callers are given too.
+ * no name may be a wrapper that the whole program allocates through, so its callers are given too. So may one whose Rust
+ * name is mangled, and Rust's wrappers lie many deep.
  */
 function callPathPatternFor(stack: Frame[]): string | null {
   const steps: string[] = [];
-  for (const frame of fromBlamed(stack).slice(0, MAX_UNNAMED_STEPS)) {
+  for (const frame of fromBlamed(stack)) {
     const { library } = frame;
     if (isWrapper(frame) || (frame.function ?? library) === null) break;
     // The addresses of generated code are others in the next run.
     const name = frame.function === null && GENERATED_CODE.test(library!) ? library! : functionOf(frame);
     steps.push(spelled(name.replaceAll('*', '\\*')));
-    if (frame.function !== null) break;
+    if (frame.function === null ? steps.length >= MAX_UNNAMED_STEPS : !MANGLED_RUST.test(frame.function)) break;
   }
   return steps.length === 0 ? null : [...steps, '*'].join(' < ');
 }

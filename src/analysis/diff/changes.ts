@@ -2,13 +2,13 @@
 import type { Amounts, Diff, RestChange, ScanGrowth, StackChange } from '../../model/diff.js';
 import { NO_STACK } from '../../model/stack.js';
 import {
-  addTo,
   AMOUNT_FIELDS,
   amountsOf,
   bytesWithHeld,
   isSomething,
   NOTHING,
   remainderOf,
+  sumByFingerprint,
   totalOf,
   type FoldedLeak,
 } from '../stacks/fold.js';
@@ -17,17 +17,11 @@ import type { FoldedCapture } from '../stacks/folded-capture.js';
 const NOTHING_SHARED =
   'The first and the last capture have no stack in common. If they are of two builds, symbolize each with its own: stacks then match by function.';
 
-/** One capture's leaks with one path key, summed. Two call sites in one function make two such leaks. */
-export interface GroupTotal extends Amounts {
-  /** The largest of them. */
-  leak: FoldedLeak;
-}
-
 /** The amounts are after minus before. A side that lacks the group is null. */
 export interface GroupChange extends Amounts {
-  pathKey: string;
-  before: GroupTotal | null;
-  after: GroupTotal | null;
+  fingerprint: string;
+  before: FoldedLeak | null;
+  after: FoldedLeak | null;
 }
 
 export interface CaptureDiff {
@@ -38,33 +32,25 @@ export interface CaptureDiff {
   changes: GroupChange[];
 }
 
-/** By path key. */
-type Totals = Map<string, GroupTotal>;
+/** By fingerprint. */
+type Totals = Map<string, FoldedLeak>;
 
-function totalsOf(capture: FoldedCapture): Totals {
-  const totals = new Map<string, GroupTotal>();
-  for (const leak of capture.leaks) {
-    const pathKey = capture.pathKeyOf(leak);
-    let total = totals.get(pathKey);
-    if (!total) totals.set(pathKey, (total = { ...NOTHING, leak }));
-    addTo(total, leak);
-  }
-  return totals;
-}
+const totalsOf = (capture: FoldedCapture): Totals =>
+  sumByFingerprint(capture.leaks, (leak) => capture.fingerprintOf(leak));
 
 /** Most growth first. */
 function changesBetween(old: Totals, current: Totals): GroupChange[] {
   const changes: GroupChange[] = [];
-  for (const pathKey of new Set([...current.keys(), ...old.keys()])) {
-    const [before, after] = [old.get(pathKey) ?? null, current.get(pathKey) ?? null];
-    const change = { pathKey, ...NOTHING, before, after };
+  for (const fingerprint of new Set([...current.keys(), ...old.keys()])) {
+    const [before, after] = [old.get(fingerprint) ?? null, current.get(fingerprint) ?? null];
+    const change = { fingerprint, ...NOTHING, before, after };
     for (const field of AMOUNT_FIELDS) change[field] = (after ?? NOTHING)[field] - (before ?? NOTHING)[field];
     if (AMOUNT_FIELDS.some((field) => change[field] !== 0)) changes.push(change);
   }
   return changes.sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a) || b.blocks - a.blocks);
 }
 
-/** What grew and what shrank between two captures of any kind, by path key. */
+/** What grew and what shrank between two captures of any kind, by fingerprint. */
 export function diffCaptures(earlier: FoldedCapture, later: FoldedCapture): CaptureDiff {
   return {
     bytes: later.head.bytes - earlier.head.bytes,
@@ -87,7 +73,7 @@ export const growsEveryTime = (series: number[]) =>
   series.length > 2 && series.slice(1).every((bytes, index) => bytes > series[index]!);
 
 function followed(change: GroupChange, totals: Totals[]): Followed {
-  const series = totals.map((one) => bytesWithHeld(one.get(change.pathKey) ?? NOTHING));
+  const series = totals.map((one) => bytesWithHeld(one.get(change.fingerprint) ?? NOTHING));
   return { ...change, status: statusOf(change), series, everyTime: growsEveryTime(series) };
 }
 
@@ -104,15 +90,15 @@ function largest(changes: Followed[], top: number): Set<Followed> {
 
 function expanded(change: Followed, first: FoldedCapture, last: FoldedCapture): StackChange {
   const { status, before, after, series, everyTime } = change;
-  const { frames, ...leak } = after ? last.quote(after.leak) : first.quote(before!.leak);
+  const { frames, ...leak } = after ? last.quote(after) : first.quote(before!);
   const sides = { before: before && amountsOf(before), after: after && amountsOf(after) };
   return { status, ...leak, ...amountsOf(change), ...sides, series, everyTime, frames };
 }
 
 function sharesNoStack(before: Totals, after: Totals): boolean {
-  const stacksOf = (totals: Totals) => [...totals].filter(([, { leak }]) => leak.stack !== NO_STACK);
+  const stacksOf = (totals: Totals) => [...totals].filter(([, { stack }]) => stack !== NO_STACK);
   const old = stacksOf(before);
-  return old.length > 0 && stacksOf(after).length > 0 && !old.some(([pathKey]) => after.has(pathKey));
+  return old.length > 0 && stacksOf(after).length > 0 && !old.some(([fingerprint]) => after.has(fingerprint));
 }
 
 /** The changes from the first capture to the last, with each stack's bytes in every capture between them. */
@@ -143,7 +129,7 @@ export function changesOver(captures: FoldedCapture[], top = Infinity): Omit<Dif
 /** Follows the groups of one process from scan to scan. */
 export class GrowthTracker {
   private previous: FoldedCapture | null = null;
-  /** The path keys that have grown at every scan. Null until there have been two. */
+  /** The fingerprints that have grown at every scan. Null until there have been two. */
   private steady: Set<string> | null = null;
 
   /** `limit`: how many groups an answer lists. */
@@ -156,9 +142,9 @@ export class GrowthTracker {
     if (!previous) return null;
     const { bytes, blocks, changes } = diffCaptures(previous, scan);
     const grown = changes.filter((change) => bytesWithHeld(change) > 0);
-    const steady = new Set(grown.map(({ pathKey }) => pathKey).filter((one) => this.steady?.has(one) ?? true));
+    const steady = new Set(grown.map(({ fingerprint }) => fingerprint).filter((one) => this.steady?.has(one) ?? true));
     this.steady = steady;
-    grown.sort((a, b) => Number(steady.has(b.pathKey)) - Number(steady.has(a.pathKey)));
+    grown.sort((a, b) => Number(steady.has(b.fingerprint)) - Number(steady.has(a.fingerprint)));
     return {
       before: previous.head.id,
       after: scan.head.id,
@@ -167,8 +153,8 @@ export class GrowthTracker {
       grownCount: grown.length,
       grown: grown.slice(0, this.limit).map((change) => ({
         ...amountsOf(change),
-        everyTime: steady.has(change.pathKey),
-        leak: { ...scan.expand(change.after!.leak), ...amountsOf(change.after!) },
+        everyTime: steady.has(change.fingerprint),
+        leak: scan.expand(change.after!),
       })),
     };
   }

@@ -58,7 +58,8 @@ function isRustLibrary({ function: name, file }: Frame): boolean {
 const known = new WeakMap<Frame, boolean>();
 
 function hasWrapperName(frame: Frame): boolean {
-  const name = qualifiedName(frame.function ?? '');
+  if (frame.function === null) return isRustLibrary(frame);
+  const name = qualifiedName(frame.function);
   return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name)) || isRustLibrary(frame);
 }
 

@@ -1,109 +1,97 @@
-// Baselines keep fingerprints, so a change to the keys or to the hash breaks every stored one.
-import type { Capture } from '../../model/capture.js';
-import { NO_PC, type Frame, type StackId } from '../../model/stack.js';
-import { libraryName, storedNameOf, withoutCloneSuffix, type FrameTable } from './frames.js';
-import { demangleRust } from './rust-names.js';
+// The identity of a stack. Code hosts know their alerts by it, so a change to the keys or the hash reopens them all.
+import type { LeakReport } from '../../model/report.js';
+import type { Frame } from '../../model/stack.js';
+import { stacklessKey } from './fold.js';
+import { libraryName, withoutCloneSuffix } from './frames.js';
 import { depthInsideLibc, isGlibc } from './start-up.js';
 
 /** Code made at run time lies somewhere else in each run. */
 export const GENERATED_CODE = /^(?:<anonymous:|<unknown>|\[anon:)|jit-(?:code-|zygote-)?cache/;
 
 /** What stays the same about a frame from run to run. */
-function keyOf(frame: Frame, name: string | null, isAbsolute: boolean): string {
+function keyOf({ function: name, library, pc }: Frame, unmapped: string[]): string {
   // No library here: another build may rename it, or pack it into an APK.
   if (name !== null) return `function ${withoutCloneSuffix(name)}`;
-  if (frame.library !== null && GENERATED_CODE.test(frame.library)) return 'generated';
+  if (library !== null && GENERATED_CODE.test(library)) return 'generated';
   // A loader moves code by whole pages, so the offset in the page survives.
-  if ((isAbsolute && frame.pc !== NO_PC) || frame.library === null)
-    return `page ${frame.pc.slice(2).padStart(3, '0').slice(-3)}`;
-  return `code ${libraryName(frame.library)} ${frame.pc}`;
+  if (library === null || unmapped.includes(libraryName(library)))
+    return `page ${pc.slice(2).padStart(3, '0').slice(-3)}`;
+  return `code ${libraryName(library)} ${pc}`;
 }
 
-/** Stirs a word into the 64-bit hash that lies at `at` and `at + 1`. */
-function stir(hashes: Int32Array, at: number, word: number): void {
-  let high = Math.imul(hashes[at]! ^ word, 0x85ebca6b) + 0x7f4a7c15;
+/** Mixes a word into a 64-bit hash. */
+function mix(hash: Int32Array, word: number): void {
+  let high = Math.imul(hash[0]! ^ word, 0x85ebca6b) + 0x7f4a7c15;
   high ^= high >>> 15;
-  let low = Math.imul(hashes[at + 1]! ^ high, 0xc2b2ae35);
+  let low = Math.imul(hash[1]! ^ high, 0xc2b2ae35);
   low ^= low >>> 13;
-  hashes[at] = high + low;
-  hashes[at + 1] = low;
+  hash[0] = high + low;
+  hash[1] = low;
 }
 
 function hashOf(text: string): Int32Array {
   const hash = new Int32Array(2);
-  for (let index = 0; index < text.length; index++) stir(hash, 0, text.charCodeAt(index));
-  stir(hash, 0, text.length);
+  for (let index = 0; index < text.length; index++) mix(hash, text.charCodeAt(index));
+  mix(hash, text.length);
   return hash;
 }
 
 const HEX_BYTES = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
-function hexOf(hashes: Int32Array, at: number): string {
-  let hex = '';
-  for (let byte = 0; byte < 8; byte++) hex += HEX_BYTES[(hashes[at + (byte >> 2)]! >>> (8 * (byte & 3))) & 0xff]!;
-  return hex;
+const hexOfWord = (word: number) =>
+  HEX_BYTES[word & 0xff]! +
+  HEX_BYTES[(word >>> 8) & 0xff]! +
+  HEX_BYTES[(word >>> 16) & 0xff]! +
+  HEX_BYTES[word >>> 24]!;
+
+const hexOf = (hash: Int32Array) => hexOfWord(hash[0]!) + hexOfWord(hash[1]!);
+
+interface HashedFrame {
+  high: number;
+  low: number;
+  isGlibc: boolean;
 }
 
-/** For blocks with no stack. */
-export function sizeFingerprint(size: number, type?: string): string {
-  return hexOf(hashOf(type === undefined ? `size ${size}` : `size ${size} type ${type}`), 0);
+function hashedFrame(key: string, isGlibc: boolean): HashedFrame {
+  const hash = hashOf(key);
+  return { high: hash[0]!, low: hash[1]!, isGlibc };
 }
 
-/** Hashes every call path in one pass down the tree: a node's hash is its parent's, stirred with its own frames. */
-export function stackFingerprints(
-  { sites, tree }: Pick<Capture, 'sites' | 'tree'>,
-  frames: FrameTable,
-): (stack: StackId) => string {
-  // Frame by frame and outermost first, so that a call hashes alike whether or not it was inlined.
-  const siteWords = sites.map((site, id) =>
-    frames
-      .ofSite(id)
-      .toReversed()
-      .flatMap((frame) => [...hashOf(keyOf(frame, storedNameOf(frame), site.pcBase === 'absolute'))]),
-  );
-  const hashes = new Int32Array(2 * tree.parents.length);
-  for (let node = 1; node < tree.parents.length; node++) {
-    const parent = tree.parents[node]!;
-    hashes[2 * node] = hashes[2 * parent]!;
-    hashes[2 * node + 1] = hashes[2 * parent + 1]!;
-    for (const word of siteWords[tree.sites[node]!]!) stir(hashes, 2 * node, word);
+const IN_GLIBC = hashedFrame('glibc', true);
+
+/** Gives fingerprints that are the same in another run and on another machine. Stacks share frames, so it hashes each once. */
+export class Fingerprinter {
+  private readonly known = new WeakMap<Frame, HashedFrame>();
+  private readonly hash = new Int32Array(2);
+
+  /** `unmapped` names the libraries whose frames have process addresses, since nothing says where they were loaded. */
+  constructor(readonly unmapped: string[] = []) {}
+
+  ofLeak(leak: Pick<LeakReport, 'minSize' | 'type'>, frames: Frame[]): string {
+    return frames.length > 0 ? this.ofStack(frames) : hexOf(hashOf(stacklessKey(leak.minSize, leak.type)));
   }
-  return (stack) => hexOf(hashes, 2 * stack);
-}
 
-const IN_GLIBC = hashOf('glibc');
-
-/**
- * Makes the keys by which baselines and diffs match stacks. Unlike a fingerprint, a key is the same on another machine:
- * it leaves out libc's start-up frames, and of a call into glibc it keeps only that there was one. Keys are made from
- * frames whenever they are needed, so no baseline holds one.
- */
-export function pathKeys(absoluteFrames = new Set<Frame>()): (frames: Frame[]) => string {
-  const known = new WeakMap<Frame, Int32Array>();
-  const wordsOf = (frame: Frame) => {
-    let words = known.get(frame);
-    if (!words) {
-      // A released baseline has Rust's names mangled.
-      const name = frame.function && demangleRust(frame.function);
-      known.set(frame, (words = hashOf(keyOf(frame, name, absoluteFrames.has(frame)))));
-    }
-    return words;
-  };
-  const libraries = new Map<string | null, boolean>();
-  const isInGlibc = ({ library }: Frame) =>
-    libraries.get(library) ?? libraries.set(library, isGlibc(library)).get(library);
-  const hash = new Int32Array(2);
-  return (frames) => {
+  /** Leaves out libc's start-up frames, and of a call into glibc keeps only that there was one. */
+  ofStack(frames: Frame[]): string {
     const depth = depthInsideLibc(frames);
     // Where libc allocates for itself, only its own frames tell one stack from another.
     const path = depth === 0 ? frames : frames.slice(0, depth);
-    let previous: Int32Array | undefined;
-    hash.fill(0);
+    let previous: HashedFrame | undefined;
+    this.hash[0] = this.hash[1] = 0;
     for (const frame of path) {
-      const words = depth > 0 && isInGlibc(frame) ? IN_GLIBC : wordsOf(frame);
-      if (words !== IN_GLIBC || previous !== IN_GLIBC) for (const word of words) stir(hash, 0, word);
-      previous = words;
+      let hashed = this.hashed(frame);
+      if (depth > 0 && hashed.isGlibc) hashed = IN_GLIBC;
+      if (hashed === IN_GLIBC && previous === IN_GLIBC) continue;
+      mix(this.hash, hashed.high);
+      mix(this.hash, hashed.low);
+      previous = hashed;
     }
-    return hexOf(hash, 0);
-  };
+    return hexOf(this.hash);
+  }
+
+  private hashed(frame: Frame): HashedFrame {
+    let hashed = this.known.get(frame);
+    if (!hashed) this.known.set(frame, (hashed = hashedFrame(keyOf(frame, this.unmapped), isGlibc(frame.library))));
+    return hashed;
+  }
 }

@@ -39,7 +39,7 @@ export interface FoldedLeak extends LeakFigures {
   stack: StackId;
 }
 
-function emptyLeak({ stack, size, address, contents, type, preview }: BlockGroup): FoldedLeak {
+function emptyLeak({ stack, size, address, contents, type }: BlockGroup): FoldedLeak {
   return {
     stack,
     bytes: 0,
@@ -52,15 +52,15 @@ function emptyLeak({ stack, size, address, contents, type, preview }: BlockGroup
     address: address ?? null,
     contents: contents ?? null,
     ...(type !== undefined && { type }),
-    ...(preview !== undefined && { preview }),
   };
 }
 
-/** Equal for what folds into one leak. Stack ids are positive, which leaves the negative keys for sizes. */
-function foldKey(stack: StackId, size: number, type?: string): number | string {
-  if (stack !== NO_STACK) return stack;
-  return type === undefined ? -1 - size : `${size} ${type}`;
-}
+/** Blocks with no stack are told apart by their size and type. */
+export const stacklessKey = (size: number, type?: string) =>
+  type === undefined ? `size ${size}` : `size ${size} type ${type}`;
+
+const foldKey = (stack: StackId, size: number, type?: string) =>
+  stack === NO_STACK ? stacklessKey(size, type) : stack;
 
 /** A native process flags all its blocks as the zygote's, so the flag matters only if some blocks lack it. */
 export const isAppHeap = (groups: BlockGroup[]) => groups.some(({ zygote }) => zygote === false);
@@ -78,9 +78,32 @@ export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): Fold
     leak.referencedBlocks += group.referencedBlocks ?? 0;
     leak.minSize = Math.min(leak.minSize, group.size);
     leak.maxSize = Math.max(leak.maxSize, group.size);
+    if (group.preview !== undefined) leak.preview ??= group.preview;
     if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
   }
   return [...leaks.values()].sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
+}
+
+/** Sums the leaks that have one fingerprint, as two call sites in one function do. The first gives the stack. */
+export function sumByFingerprint(
+  leaks: FoldedLeak[],
+  fingerprintOf: (leak: FoldedLeak) => string,
+): Map<string, FoldedLeak> {
+  const totals = new Map<string, FoldedLeak>();
+  for (const leak of leaks) {
+    const fingerprint = fingerprintOf(leak);
+    const total = totals.get(fingerprint);
+    totals.set(fingerprint, total ? sumOf(total, leak) : leak);
+  }
+  return totals;
+}
+
+function sumOf(first: FoldedLeak, other: FoldedLeak): FoldedLeak {
+  const sum = { ...first, zygoteBytes: first.zygoteBytes + other.zygoteBytes };
+  addTo(sum, other);
+  sum.minSize = Math.min(first.minSize, other.minSize);
+  sum.maxSize = Math.max(first.maxSize, other.maxSize);
+  return sum;
 }
 
 /** The groups that make up the `count` largest leaks. */

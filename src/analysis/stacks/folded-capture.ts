@@ -8,11 +8,20 @@ import {
 import type { HeldRow, Holder } from '../../model/heap.js';
 import type { QuotedLeak } from '../../model/leaks.js';
 import type { CaptureHead, ErrorReport, LeakReport, ReachableReport } from '../../model/report.js';
-import { NO_SOURCE, NO_STACK, type Frame, type SourceLines, type StackId } from '../../model/stack.js';
+import { NO_PC, NO_SOURCE, type Frame, type Site, type SourceLines } from '../../model/stack.js';
 import { blameOf } from './blame.js';
-import { pathKeys, sizeFingerprint, stackFingerprints } from './fingerprint.js';
+import { Fingerprinter, GENERATED_CODE } from './fingerprint.js';
 import { foldLeaks, type FoldedLeak } from './fold.js';
-import { FrameTable } from './frames.js';
+import { FrameTable, libraryName } from './frames.js';
+
+function unmappedLibraries(sites: Site[]): string[] {
+  const names = new Set<string>();
+  for (const { pc, pcBase, library, function: name } of sites) {
+    if (pcBase !== 'absolute' || pc === NO_PC || name !== null) continue;
+    if (library !== null && !GENERATED_CODE.test(library)) names.add(libraryName(library));
+  }
+  return [...names];
+}
 
 /** A capture as reports see it. Its leaks are figures alone, and a report expands only those that it shows. */
 export class FoldedCapture {
@@ -22,9 +31,8 @@ export class FoldedCapture {
   /** Empty unless it is a heap snapshot. */
   readonly holders: Holder[];
   readonly frames: FrameTable;
+  readonly fingerprinter: Fingerprinter;
   private readonly paths: Pick<StoredCapture, 'sites' | 'tree'>;
-  private fingerprints?: (stack: StackId) => string;
-  private keys?: (frames: Frame[]) => string;
 
   constructor(
     capture: StoredCapture,
@@ -33,6 +41,7 @@ export class FoldedCapture {
     const { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details } = capture;
     this.paths = { sites: capture.sites, tree: capture.tree };
     this.frames = new FrameTable(this.paths);
+    this.fingerprinter = new Fingerprinter(unmappedLibraries(capture.sites));
     this.groups = capture.groups;
     this.holders = capture.holders ?? [];
     this.leaks = foldLeaks(capture.groups);
@@ -42,25 +51,29 @@ export class FoldedCapture {
       this.head.reachable = details.largestReachable.map((one) => this.expandReachable(one));
   }
 
-  fingerprintOf({ stack, minSize, type }: FoldedLeak): string {
-    if (stack === NO_STACK) return sizeFingerprint(minSize, type);
-    this.fingerprints ??= stackFingerprints(this.paths, this.frames);
-    return this.fingerprints(stack);
-  }
-
-  /** What baselines and diffs match a leak by. */
-  pathKeyOf(leak: FoldedLeak): string {
-    if (leak.stack === NO_STACK) return this.fingerprintOf(leak);
-    this.keys ??= pathKeys(
-      new Set(this.paths.sites.flatMap(({ pcBase }, site) => (pcBase === 'absolute' ? this.frames.ofSite(site) : []))),
-    );
-    return this.keys(this.frames.ofStack(leak.stack));
+  fingerprintOf(leak: FoldedLeak, frames = this.frames.ofStack(leak.stack)): string {
+    return this.fingerprinter.ofLeak(leak, frames);
   }
 
   expand(leak: FoldedLeak): LeakReport {
-    const { stack, ...figures } = leak;
-    const frames = this.frames.ofStack(stack);
-    return { fingerprint: this.fingerprintOf(leak), ...figures, blame: blameOf(frames), frames };
+    const frames = this.frames.ofStack(leak.stack);
+    // Field by field, which is several times as fast as leaving `stack` out of a spread.
+    return {
+      fingerprint: this.fingerprintOf(leak, frames),
+      bytes: leak.bytes,
+      blocks: leak.blocks,
+      referencedBytes: leak.referencedBytes,
+      referencedBlocks: leak.referencedBlocks,
+      minSize: leak.minSize,
+      maxSize: leak.maxSize,
+      zygoteBytes: leak.zygoteBytes,
+      address: leak.address,
+      contents: leak.contents,
+      ...(leak.type !== undefined && { type: leak.type }),
+      ...(leak.preview !== undefined && { preview: leak.preview }),
+      blame: blameOf(frames),
+      frames,
+    };
   }
 
   /** Also reads the text of the blamed line. */

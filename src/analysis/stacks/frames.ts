@@ -1,12 +1,19 @@
 // The frames of a capture's stacks, and their names.
 import type { Capture } from '../../model/capture.js';
-import { NO_PC, sitesOf, type Frame, type Site, type SiteId, type StackId } from '../../model/stack.js';
-import { demangleRust } from './rust-names.js';
+import { NO_PC, NO_STACK, type Frame, type Site, type SiteId, type StackId } from '../../model/stack.js';
+
+/** Every frame asks, and there are few libraries. */
+const libraryNames = new Map<string, string>();
 
 /** A library without its install path: `/data/app/~~x==/base.apk!libp.so` gives `libp.so`. */
 export function libraryName(library: string): string {
-  const file = library.replace(/ \(deleted\)$/, '').replace(/^\[anon:.*(\/.+)\]$/, '$1');
-  return file.slice(Math.max(file.lastIndexOf('/'), file.lastIndexOf('!')) + 1) || library;
+  let name = libraryNames.get(library);
+  if (name === undefined) {
+    const file = library.replace(/ \(deleted\)$/, '').replace(/^\[anon:.*(\/.+)\]$/, '$1');
+    name = file.slice(Math.max(file.lastIndexOf('/'), file.lastIndexOf('!')) + 1) || library;
+    libraryNames.set(library, name);
+  }
+  return name;
 }
 
 /** Removes what a compiler adds to its copies of a function: `.isra.0`, `.llvm.8812`, ` [clone .cold]`. */
@@ -46,24 +53,11 @@ export function functionOf(frame: Frame): string {
   return frame.pc === NO_PC ? libraryOf(frame) : `${libraryOf(frame)}+${frame.pc}`;
 }
 
-const storedNames = new WeakMap<Frame, string>();
-
-/** A frame's function as its capture has it. Fingerprints and suppression files hold Rust's names in that form. */
-export const storedNameOf = (frame: Frame) => storedNames.get(frame) ?? frame.function;
-
-export function demangled(frame: Frame): Frame {
-  if (frame.function === null) return frame;
-  const name = demangleRust(frame.function);
-  if (name === frame.function) return frame;
-  const readable = { ...frame, function: name };
-  storedNames.set(readable, frame.function);
-  return readable;
-}
-
 /** The one place where a site becomes frames, innermost first. */
 function framesOfSite(site: Site): Frame[] {
-  if (site.frames) return site.frames.map((frame) => ({ pc: site.pc, library: site.library, ...frame }));
-  return [{ pc: site.pc, library: site.library, function: site.function, file: null, line: null }];
+  const { pc, library, symbol } = site;
+  if (site.frames) return site.frames.map((frame) => ({ pc, library, ...frame }));
+  return [{ pc, library, function: site.function, file: null, line: null, ...(symbol && { symbol }) }];
 }
 
 /** Expands a capture's stacks on demand. Stacks share their frame objects, so a frame can be a cache's key. */
@@ -75,12 +69,14 @@ export class FrameTable {
   }
 
   ofSite(site: SiteId): Frame[] {
-    return (this.bySite[site] ??= framesOfSite(this.capture.sites[site]!).map(demangled));
+    return (this.bySite[site] ??= framesOfSite(this.capture.sites[site]!));
   }
 
   ofStack(stack: StackId): Frame[] {
     const frames: Frame[] = [];
-    for (const site of sitesOf(this.capture.tree, stack)) for (const frame of this.ofSite(site)) frames.push(frame);
+    const { parents, sites } = this.capture.tree;
+    for (let node = stack; node !== NO_STACK; node = parents[node]!)
+      for (const frame of this.ofSite(sites[node]!)) frames.push(frame);
     return frames;
   }
 }

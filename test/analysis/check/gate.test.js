@@ -163,3 +163,9 @@ t.test('patterns match as the equal regular expression does', async (t) => {
   t.doesNotThrow(() => fc.assert(agrees, { numRuns: 3000 }));
   t.notOk(compilePattern(`${'a*'.repeat(500)}b`)('a'.repeat(100_000)));
 });
+
+t.test('a write that was caught is matched by its own call path', async (t) => {
+  const captures = [{ errors: [{ kind: 'rear-guard', access: 'write', failure: ['fill'], allocation: ['make'] }] }];
+  t.equal(outcome(captures, { rules: 'rear-guard:^fill$ < *' }), 'pass');
+  t.equal(outcome(captures, { rules: 'rear-guard:^make$ < *' }), 'fail');
+});

@@ -77,3 +77,22 @@ t.test('the blame passes over allocator wrappers, and nothing else', async (t) =
   }
   t.equal(leakAt('malloc').blame, null);
 });
+
+t.test("blame skips Rust's library, and nothing that only looks like it", async (t) => {
+  const isSkipped = (name) => leaksOf([{ stack: [name, 'main'] }])[0].blame === 1;
+  const library = [
+    'alloc::raw_vec::finish_grow',
+    '__rustc::__rdl_alloc',
+    '<alloc::rc::Rc<app::Node>>::new',
+    '<u8 as alloc::vec::spec_from_elem::SpecFromElem>::from_elem',
+    '<[u8]>::to_vec',
+  ];
+  const own = [
+    '<app::Node as core::clone::Clone>::clone',
+    '<alloc::vec::Vec<u8> as app::Load>::load',
+    'core::net::connect(int)',
+    'alloc::pool::grow() const',
+    '<unknown>',
+  ];
+  t.same([...library, ...own].filter(isSkipped), library);
+});

@@ -41,7 +41,7 @@ t.test('baselines and diffs match whatever libc a stack ran on', async (t) => {
     for (const other of others) {
       const [a, b] = [captureOf(first), captureOf(other)];
       t.same([outcomeOf(a, b), outcomeOf(b, a), diffCaptures(a, b).changes], ['pass', 'pass', []], name);
-      t.not(leaksOf([{ stack: first }])[0].fingerprint, leaksOf([{ stack: other }])[0].fingerprint);
+      t.equal(leaksOf([{ stack: first }])[0].fingerprint, leaksOf([{ stack: other }])[0].fingerprint);
       t.equal(outcomeOf(a, captureOf(first, other)), 'fail', 'the bytes are allowed once');
     }
   }
@@ -60,10 +60,11 @@ t.test("the program's own frames still tell stacks apart", async (t) => {
   for (const [known, other] of pairs) t.equal(outcomeOf(captureOf(known), captureOf(other)), 'fail');
 });
 
-t.test('a baseline with absolute addresses still matches by fingerprint', async (t) => {
-  const loadedAt = (pc) => captureOf([{ pc, pcBase: 'absolute' }]);
+t.test('a baseline matches absolute addresses by their offset in the page, and no others', async (t) => {
+  const loadedAt = (pc) => captureOf([{ pc, pcBase: 'absolute' }, { library: '/lib/libmapped.so' }]);
   t.equal(outcomeOf(loadedAt('0x7f001234'), loadedAt('0x7e555234')), 'pass');
   t.equal(outcomeOf(loadedAt('0x7f001234'), loadedAt('0x7f001238')), 'fail');
+  t.equal(outcomeOf(captureOf([{ pc: '0x7f001234' }]), captureOf([{ pc: '0x7e555234' }])), 'fail');
 });
 
 t.test("text ends at main or the thread's function, and hides nothing else", async (t) => {
