@@ -43,15 +43,8 @@ export default class Diff extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Diff);
     const format = formatOf(flags);
-    const { writeDiff } = await import('../src/operations/diff.js');
-    const file = await writeDiff(await expandWildcards(argv), {
-      ...flags,
-      ...this.operationOptions(flags),
-      onOutput: () => {
-        this.print('');
-      },
-      format,
-    });
-    if (file !== null) this.tell(`Wrote ${file}`);
+    const { diffOutput } = await import('../src/operations/diff.js');
+    const options = { ...flags, ...this.operationOptions(flags), format };
+    await this.printOutput(await diffOutput(await expandWildcards(argv), options));
   }
 }

@@ -1,8 +1,12 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { sourceFlag } from '../src/cli/flags.js';
+import { hasColor } from '../src/cli/print.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 import { GROUPINGS } from '../src/model/leaks.js';
+
+const TOP_STACKS = 10;
+const TOP_TABLE_ROWS = 20;
 
 const filterFlag = (what: string) =>
   Flags.string({
@@ -46,13 +50,12 @@ export default class Leaks extends MdtoolCommand {
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Leaks);
-    const { writeLeaks } = await import('../src/operations/leaks.js');
-    await writeLeaks(await expandWildcards(argv), {
-      ...flags,
-      ...this.operationOptions(flags),
-      onOutput: () => {
-        this.print('');
-      },
-    });
+    const { leaks } = await import('../src/operations/leaks.js');
+    const { jsonRows } = await import('../src/reports/exports/json.js');
+    const { leaksText } = await import('../src/reports/text/leaks.js');
+    const topOfText = flags.by === 'stack' ? TOP_STACKS : TOP_TABLE_ROWS;
+    const top = flags.top ?? (flags.json ? undefined : topOfText);
+    const result = await leaks(await expandWildcards(argv), { ...flags, ...this.operationOptions(flags), top });
+    await this.printPieces(flags.json ? jsonRows(result) : leaksText(result, hasColor(process.stdout)));
   }
 }

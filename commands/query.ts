@@ -28,7 +28,17 @@ export default class Query extends MdtoolCommand {
 
   async run(): Promise<void> {
     const { args, flags } = await this.parse(Query);
-    const { writeQuery } = await import('../src/operations/query.js');
-    await writeQuery(args.sql, flags.format ?? (flags.json ? 'json' : 'table'), this.operationOptions(flags));
+    const { withCursor } = await import('../src/operations/query.js');
+    const { queryFormats } = await import('../src/reports/query-formats.js');
+    const format = queryFormats[flags.format ?? (flags.json ? 'json' : 'table')];
+    await withCursor(args.sql, this.operationOptions(flags), async (cursor) => {
+      const pieces = format(cursor);
+      try {
+        await this.printPieces(pieces);
+      } finally {
+        // A reader that has left must not keep the statement open.
+        pieces[Symbol.iterator]().return?.();
+      }
+    });
   }
 }

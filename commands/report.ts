@@ -47,17 +47,8 @@ export default class Report extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Report);
     const format = formatOf(flags);
-    const { writeReport } = await import('../src/operations/report.js');
-    const file = await writeReport(await expandWildcards(argv), {
-      ...this.operationOptions(flags),
-      format,
-      output: flags.output,
-      top: flags.top,
-      source: flags.source,
-      onOutput: () => {
-        this.print('');
-      },
-    });
-    if (file !== null) this.tell(`Wrote ${file}`);
+    const { reportOutput } = await import('../src/operations/report.js');
+    const options = { ...flags, ...this.operationOptions(flags), format };
+    await this.printOutput(await reportOutput(await expandWildcards(argv), options));
   }
 }

@@ -3,9 +3,12 @@
 import { createRequire } from 'node:module';
 import { Command, Flags } from '@oclif/core';
 import { printable, printableJson } from '../base/printable.js';
+import type { Output } from '../operations/shared/output.js';
 import type { OperationOptions } from '../operations/shared/with-store.js';
+import type { Pieces } from '../reports/format.js';
 import { formatBytes } from '../reports/units.js';
 import { writeMessage } from './exit.js';
+import { writeOutput, writeStream } from './print.js';
 
 import type * as CliProgress from 'cli-progress';
 
@@ -112,6 +115,19 @@ export abstract class MdtoolCommand extends Command {
   protected print(text: string, stream: NodeJS.WriteStream = process.stdout): void {
     this.progress.clear();
     stream.write(text);
+  }
+
+  /** Writes text that may be too long for one string. */
+  protected printPieces(pieces: Pieces, stream: NodeJS.WriteStream = process.stdout): Promise<void> {
+    this.progress.clear();
+    return writeStream(stream, pieces);
+  }
+
+  /** Prints the output, or writes its file and says so. */
+  protected async printOutput(output: Output): Promise<void> {
+    this.progress.clear();
+    const file = await writeOutput(output, process.stdout);
+    if (file !== null) this.tell(`Wrote ${file}`);
   }
 
   /** Prints the result as JSON under `--json`, else as text. */

@@ -5,11 +5,12 @@ import { sourceFiles } from '../input/source-files.js';
 import type { Diff } from '../model/diff.js';
 import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/index.js';
 import type { Store } from '../store/store.js';
+import { demangleCapture } from '../symbols/demangle.js';
 import type { SourceOptions } from './report.js';
 import { doubtsAbout, referencesInOrder, seriesOf, type NamedCaptures } from './shared/diff-series.js';
 import { withoutMapsFiles } from './shared/maps-files.js';
 import { withLocalNames } from './shared/name-captures.js';
-import { writeOutput, type OutputOptions } from './shared/output.js';
+import { outputFile, type Output, type OutputOptions } from './shared/output.js';
 import { selectCaptures } from './shared/select.js';
 import { requireChoice, withStore, type CaptureReference } from './shared/with-store.js';
 
@@ -34,7 +35,7 @@ async function compare(store: Store, references: CaptureReference[], options: Di
   const series = seriesOf(named, options.onMessage);
   const stored = series.map(({ id }) => store.loadCapture(id));
   const aligned = alignCaptures(evenlyNamed(stored, await withLocalNames(stored, options)));
-  const folded = aligned.captures.map((capture) => new FoldedCapture(capture, sourceLines));
+  const folded = aligned.captures.map((capture) => new FoldedCapture(demangleCapture(capture), sourceLines));
   const changes = changesOver(folded, options.top);
   // A warning that names the cause makes the one on its symptom needless.
   const warnings = [...doubtsAbout(series), ...(aligned.warnings.length > 0 ? aligned : changes).warnings];
@@ -46,14 +47,15 @@ export function diff(references: CaptureReference[], options: DiffOptions = {}):
   return withStore(options, (store) => compare(store, references, options));
 }
 
-/** Returns the file's name, or null for standard output. */
-export async function writeDiff(
-  references: CaptureReference[],
-  options: WriteDiffOptions = {},
-): Promise<string | null> {
+/** Reads what a diff in one of the formats needs. */
+export async function diffOutput(references: CaptureReference[], options: WriteDiffOptions): Promise<Output> {
   requireChoice('format', options.format, Object.keys(diffFormats));
   const format: DiffFormat = diffFormats[options.format ?? 'text'];
-  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) =>
-    format.render(await compare(store, references, { ...options, top: options.top ?? format.defaultTop }), color),
-  );
+  return withStore(options, async (store) => {
+    const result = await compare(store, references, { ...options, top: options.top ?? format.defaultTop });
+    return {
+      file: outputFile(options.output ?? format.defaultFile, [store.path, ...references]),
+      render: (color) => format.render(result, color),
+    };
+  });
 }

@@ -7,11 +7,10 @@ import type { QueryCursor, QueryResult, QueryValue } from '../model/documents.js
 import { rowsUnder } from '../model/heap.js';
 import { NO_STACK, type StackId } from '../model/stack.js';
 import { addressOfHalves, CALLS, MEMALIGN, REALLOC } from '../model/trace.js';
-import { queryFormats, type QueryFormatName } from '../reports/query-formats.js';
 import { QueryDatabase, type ViewRows } from '../store/query-database.js';
 import type { Store } from '../store/store.js';
 import { readEventChunks, readEventStacks } from '../store/traces.js';
-import { writeStream } from './shared/output.js';
+import { demangleCapture } from '../symbols/demangle.js';
 import { withStore, type OperationOptions } from './shared/with-store.js';
 
 type Rows = Iterable<QueryValue[]>;
@@ -19,7 +18,7 @@ type Rows = Iterable<QueryValue[]>;
 const stackId = (stack: StackId) => (stack === NO_STACK ? null : stack);
 
 function* leakRows(capture: StoredCapture): Rows {
-  const folded = new FoldedCapture(capture);
+  const folded = new FoldedCapture(demangleCapture(capture));
   for (const leak of folded.leaks) {
     const { fingerprint, frames, blame } = folded.expand(leak);
     const frame = frames[blame ?? 0];
@@ -92,7 +91,7 @@ function* frameRows(store: Store, capture: StoredCapture): Rows {
     const stackOf = readEventStacks(store, capture.id);
     for (let event = 1; event <= (capture.details.events ?? 0); event++) stacks.add(stackOf(event));
   }
-  const frames = new FrameTable(capture);
+  const frames = new FrameTable(demangleCapture(capture));
   for (const stack of stacks) {
     for (const [depth, frame] of frames.ofStack(stack).entries()) {
       yield [stack, depth, frame.pc, frame.library, frame.function, frame.file, frame.line];
@@ -148,7 +147,8 @@ function viewRows(store: Store): ViewRows {
   };
 }
 
-function withCursor<T>(sql: string, options: OperationOptions, use: (cursor: QueryCursor) => Promise<T> | T) {
+/** As `query`, but the rows are read as `use` asks for them, since there can be millions. */
+export function withCursor<T>(sql: string, options: OperationOptions, use: (cursor: QueryCursor) => Promise<T> | T) {
   return withStore(options, async (store) => {
     const database = new QueryDatabase(viewRows(store));
     try {
@@ -162,17 +162,4 @@ function withCursor<T>(sql: string, options: OperationOptions, use: (cursor: Que
 /** Runs one SELECT statement over the views of docs/reference/scripting.md. */
 export function query(sql: string, options: OperationOptions = {}): Promise<QueryResult> {
   return withCursor(sql, options, ({ columns, rows }) => ({ columns, rows: [...rows] }));
-}
-
-/** The same, streamed to standard output. */
-export function writeQuery(sql: string, format: QueryFormatName, options: OperationOptions = {}): Promise<void> {
-  return withCursor(sql, options, async (cursor) => {
-    const pieces = queryFormats[format](cursor);
-    try {
-      await writeStream(process.stdout, pieces);
-    } finally {
-      // A reader that has left must not keep the statement open.
-      pieces[Symbol.iterator]().return?.();
-    }
-  });
 }

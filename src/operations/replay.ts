@@ -21,6 +21,7 @@ import {
   readLedgersBackFrom,
   readTraceSummary,
 } from '../store/traces.js';
+import { demangleCapture } from '../symbols/demangle.js';
 import { selectCaptures } from './shared/select.js';
 import { withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
@@ -40,7 +41,7 @@ function liveGroupsAt(store: Store, trace: StoredCapture, event: number): BlockG
 /** A trace's capture as it would be had it ended at `event`. */
 function endedAt(store: Store, trace: StoredCapture, event: number): StoredCapture {
   const groups = liveGroupsAt(store, trace, event);
-  return { ...trace, groups, ...totalOf(groups) };
+  return { ...demangleCapture(trace), groups, ...totalOf(groups) };
 }
 
 /** For a trace with stacks: adds the rankings by stack, and the stack of each block that the replay mentions. */
@@ -56,7 +57,7 @@ function addStacks(store: Store, replay: Replay): void {
   const mentions = [...largestBlocks, ...(history?.steps ?? []), ...(history?.live ?? [])];
   for (const mention of mentions) mention.stack = stackOf(mention.event);
 
-  const frames = new FrameTable(trace);
+  const frames = new FrameTable(demangleCapture(trace));
   const named = new Set([...live.top, ...peak.top, ...shortLived.top, ...mentions].map(({ stack }) => stack!));
   replay.byStack = { live, peak, shortLived };
   replay.stacks = Object.fromEntries(Array.from(named, (stack) => [stack, frames.ofStack(stack)]));

@@ -5,7 +5,8 @@ import { profileWarnings } from '../reports/exports/common.js';
 import type { ReportFormat } from '../reports/format.js';
 import { reportFormats, type ReportFormatName } from '../reports/index.js';
 import type { Store } from '../store/store.js';
-import { writeOutput, type OutputOptions } from './shared/output.js';
+import { demangleCapture } from '../symbols/demangle.js';
+import { outputFile, type Output, type OutputOptions } from './shared/output.js';
 import { selectCaptures } from './shared/select.js';
 import { requireChoice, withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
@@ -28,7 +29,7 @@ export async function foldCaptures(
 ): Promise<FoldedCapture[]> {
   const sourceLines = sourceFiles(options.source);
   const ids = await selectCaptures(store, references, options);
-  return ids.map((id) => new FoldedCapture(store.loadCapture(id), sourceLines));
+  return ids.map((id) => new FoldedCapture(demangleCapture(store.loadCapture(id)), sourceLines));
 }
 
 /** The document of `report --format json`, whole and in memory. With no references, it covers all captures. */
@@ -47,18 +48,18 @@ export function reportOf(captures: FoldedCapture[]): Report {
   };
 }
 
-/** Writes a report piece by piece. Returns the file's name, or null for standard output. */
-export async function writeReport(
-  references: CaptureReference[] = [],
-  options: WriteReportOptions = {},
-): Promise<string | null> {
+/** Reads what a report in one of the formats needs. */
+export async function reportOutput(references: CaptureReference[], options: WriteReportOptions): Promise<Output> {
   requireChoice('format', options.format, Object.keys(reportFormats));
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
-  return writeOutput(references, { ...options, output: options.output ?? format.defaultFile }, async (store, color) => {
+  return withStore(options, async (store) => {
     const captures = await foldCaptures(store, references, options);
     if (format.isProfile)
       for (const warning of profileWarnings(captures.map(({ head }) => head))) options.onMessage?.(warning);
     const traces = format.showsTraces ? (await import('./replay.js')).traceDetails(store, captures) : undefined;
-    return format.render(captures, { top: options.top, color, traces });
+    return {
+      file: outputFile(options.output ?? format.defaultFile, [store.path, ...references]),
+      render: (color) => format.render(captures, { top: options.top, color, traces }),
+    };
   });
 }

@@ -4,7 +4,7 @@ import t from 'tap';
 import { readBaseline } from '../../dist/src/formats/baseline.js';
 import { readSuppressions } from '../../dist/src/formats/suppressions.js';
 import { check } from '../../dist/src/operations/check.js';
-import { writeReport } from '../../dist/src/operations/report.js';
+import { writeReport } from '../../dist/src/write.js';
 import { root, workspace } from '../support/mdtool.js';
 import { schemaErrors } from '../support/schemas.js';
 

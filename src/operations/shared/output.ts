@@ -1,11 +1,10 @@
-// Writes a result to standard output or to a file.
+// Writes a result to a file, or to the stream that the caller gives.
 import { createWriteStream, existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { UserError } from '../../base/user-error.js';
 import { batched, type Pieces } from '../../reports/format.js';
 import { wantsColor } from '../../reports/terminal.js';
-import type { Store } from '../../store/store.js';
-import { withStore, type CaptureReference, type OperationOptions } from './with-store.js';
+import type { CaptureReference, OperationOptions } from './with-store.js';
 
 const CAUSES: Record<string, string> = {
   ENOENT: 'its folder does not exist',
@@ -18,15 +17,17 @@ const CAUSES: Record<string, string> = {
   EFBIG: 'it exceeds the limit on the size of a file',
 };
 
+const STDERR_FD = 2;
+
 const codeOf = (error: unknown) => (error as NodeJS.ErrnoException).code;
 
 /** Writes no faster than the reader reads, and stops quietly when it leaves, as `head` does. */
-export async function writeStream(stream: NodeJS.WritableStream, pieces: Pieces): Promise<void> {
+export async function writeStream(stream: NodeJS.WritableStream & { fd?: number }, pieces: Pieces): Promise<void> {
   try {
     await pipeline(batched(pieces), stream, { end: false });
   } catch (error) {
     // Standard error holds no result, and its failure must not change the status of `run`.
-    if (codeOf(error) !== 'EPIPE' && stream !== process.stderr) throw cannotWrite('the output', error);
+    if (codeOf(error) !== 'EPIPE' && stream.fd !== STDERR_FD) throw cannotWrite('the output', error);
   }
 }
 
@@ -53,13 +54,6 @@ export async function writeFile(file: string, pieces: Pieces): Promise<void> {
   }
 }
 
-/** Refuses an output that would destroy one of the files that it is made from. */
-function refuseToOverwrite(file: string, inputs: string[]): void {
-  if (!existsSync(file) || !statSync(file).isFile()) return;
-  const input = inputs.find((path) => existsSync(path) && realpathSync(path) === realpathSync(file));
-  if (input !== undefined) throw new UserError(`Cannot write ${file}: this command reads it. Name another --output.`);
-}
-
 function cannotWrite(name: string, error: unknown): unknown {
   if (!(error instanceof Error && 'syscall' in error)) return error;
   return new UserError(`Cannot write ${name}: ${CAUSES[codeOf(error) ?? ''] ?? error.message}. Name another --output.`);
@@ -68,24 +62,26 @@ function cannotWrite(name: string, error: unknown): unknown {
 export interface OutputOptions extends OperationOptions {
   /** A file, or `-` for standard output. Each format has its default. */
   output?: string;
-  /** Called once the input is read and before anything is written, to take a progress bar down. */
-  onOutput?: () => void;
 }
 
-/** Writes what `read` gives, after the store is closed. Returns the file's name, or null for standard output. */
-export async function writeOutput(
-  references: CaptureReference[],
-  options: OutputOptions,
-  read: (store: Store, color: boolean) => Promise<Pieces>,
-): Promise<string | null> {
-  const file = options.output === undefined || options.output === '-' ? null : options.output;
-  const pieces = await withStore(options, async (store) => {
-    const result = await read(store, file === null && wantsColor(process.stdout, process.env));
-    // Checked after the read, which may have created the database.
-    if (file !== null) refuseToOverwrite(file, [store.path, ...references.map(String)]);
-    return result;
-  });
-  options.onOutput?.();
-  await (file === null ? writeStream(process.stdout, pieces) : writeFile(file, pieces));
+/** A result that has been read, and is yet to be written. */
+export interface Output {
+  /** Null for standard output. */
+  file: string | null;
+  render: (color: boolean) => Pieces;
+}
+
+/** Refuses a file that the output is made from. Ask after the reading, which may have created the database. */
+export function outputFile(output: string | undefined, inputs: CaptureReference[]): string | null {
+  if (output === undefined || output === '-') return null;
+  if (!existsSync(output) || !statSync(output).isFile()) return output;
+  if (inputs.map(String).some((input) => existsSync(input) && realpathSync(input) === realpathSync(output)))
+    throw new UserError(`Cannot write ${output}: this command reads it. Name another --output.`);
+  return output;
+}
+
+/** Writes to the output's file, or else to `stream`. Returns the file's name. */
+export async function writeOutput({ file, render }: Output, stream: NodeJS.WriteStream): Promise<string | null> {
+  await (file === null ? writeStream(stream, render(wantsColor(stream, process.env))) : writeFile(file, render(false)));
   return file;
 }
