@@ -1,7 +1,7 @@
 // The library API: what the commands do, as functions. docs/reference/scripting.md is its manual.
 export { listCaptures, removeCaptures } from './operations/captures.js';
 export { check, type CheckOptions } from './operations/check.js';
-export { diff, writeDiff, type DiffOptions, type WriteDiffOptions } from './operations/diff.js';
+export { diff, type DiffOptions, type WriteDiffOptions } from './operations/diff.js';
 export {
   explainOptions,
   listOptions,
@@ -14,12 +14,13 @@ export { ingest } from './operations/ingest.js';
 export { leaks, type LeaksOptions } from './operations/leaks.js';
 export { query } from './operations/query.js';
 export { replay, traceAt, type ReplayOptions, type TraceReference } from './operations/replay.js';
-export { report, writeReport, type SourceOptions, type WriteReportOptions } from './operations/report.js';
+export { report, type SourceOptions, type WriteReportOptions } from './operations/report.js';
 export { run, runAndCheck, type RunOptions } from './operations/run.js';
 export { shim, type ShimPaths } from './operations/shim.js';
 export { symbolize } from './operations/symbolize.js';
 export { unreachable, type UnreachableOptions } from './operations/unreachable.js';
 export { watchUnreachable, type WatchOptions } from './operations/watch-unreachable.js';
+export { writeDiff, writeReport } from './write.js';
 export { UserError } from './base/user-error.js';
 
 // Every type that those take or give, at any depth.

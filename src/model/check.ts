@@ -16,7 +16,7 @@ export interface RuleUse extends SuppressionRule {
   matches: number;
 }
 
-export type BaselineLeak = Pick<LeakReport, 'fingerprint' | 'bytes' | 'referencedBytes' | 'frames' | 'type'>;
+export type BaselineLeak = Pick<LeakReport, 'bytes' | 'referencedBytes' | 'minSize' | 'frames' | 'type'>;
 
 export interface BaselineCapture extends Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program' | 'details'> {
   bytes: number;

@@ -34,6 +34,8 @@ export interface Site {
   /** The `(offset 0x…)` of a frame line; in a dump, where the ELF header is likely to lie in the mapped file. */
   mapOffset: number | null;
   function: string | null;
+  /** As in a frame. It is never stored. */
+  symbol?: string;
   functionOffset: number | null;
   buildId: string | null;
   /** What symbolization found, innermost first. */
@@ -41,7 +43,7 @@ export interface Site {
 }
 
 /** A call at a site: an inlined one, or the function that holds them. */
-export type SourceFrame = Pick<Frame, 'function' | 'file' | 'line'>;
+export type SourceFrame = Pick<Frame, 'function' | 'file' | 'line' | 'symbol'>;
 
 /** One line of a stack in a report. A site with inlined calls gives several. */
 export interface Frame {
@@ -50,6 +52,8 @@ export interface Frame {
   function: string | null;
   file: string | null;
   line: number | null;
+  /** The mangled name, where `function` was demangled from one. */
+  symbol?: string;
 }
 
 /** An index into a capture's `sites`. */

@@ -11,6 +11,7 @@ import { checkText, type CheckTextOptions } from '../reports/text/check.js';
 import { wordedCheck } from '../reports/wording/check.js';
 import { readInputs } from '../store/amend-captures.js';
 import type { Store } from '../store/store.js';
+import { demangleFrames } from '../symbols/demangle.js';
 import { foldCaptures } from './report.js';
 import { withoutMapsFiles } from './shared/maps-files.js';
 import { resolveReferences } from './shared/select.js';
@@ -43,6 +44,7 @@ export async function checker(options: CheckOptions): Promise<Checker> {
     throw new UserError(`maxLeakedBytes must be a whole number from 0 up, not ${maxLeakedBytes}.`);
   const ruleFiles = await Promise.all([...new Set(options.suppressions)].map(readSuppressions));
   const baseline = options.baseline === undefined ? undefined : await readBaseline(options.baseline);
+  if (baseline) demangleFrames(baseline.flatMap(({ leaks }) => leaks.map(({ frames }) => frames)));
   const policy = { baseline, rules: ruleFiles.flatMap(({ rules }) => rules), maxLeakedBytes };
   return async (store, references, losses) => {
     const judged = await withoutMapsFiles(store, references, options);

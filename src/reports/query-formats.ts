@@ -44,5 +44,3 @@ function* asJson({ columns, rows }: QueryCursor): Iterable<string> {
 }
 
 export const queryFormats = { table: asTable, csv: asCsv, json: asJson };
-
-export type QueryFormatName = keyof typeof queryFormats;

@@ -109,7 +109,7 @@ export interface Section {
 
 function listOf(capture: FoldedCapture, top: number, repeats?: Repeats): BlockList {
   const { head, frames } = capture;
-  const countOf = (leak: FoldedLeak) => repeats?.count(head, capture.pathKeyOf(leak)) ?? 1;
+  const countOf = (leak: FoldedLeak) => repeats?.count(head, capture.fingerprintOf(leak)) ?? 1;
   const all = repeats ? capture.leaks.filter(countOf) : capture.leaks;
   const leaks = all
     .slice(0, top)
@@ -185,7 +185,7 @@ export function distinctFindings(all: Findings[]): { shown: Findings[]; repeats?
   if (new Set(all.map(({ head }) => head.pid)).size < 2) return { shown: sorted };
   const repeats = new Repeats();
   const shown = sorted.filter(({ head, capture, log }) => {
-    const keys = [...head.errors.map(errorKey), ...capture.leaks.map((leak) => capture.pathKeyOf(leak))];
+    const keys = [...head.errors.map(errorKey), ...capture.leaks.map((leak) => capture.fingerprintOf(leak))];
     for (const key of keys) repeats.add(head, key);
     const hasOwnWords = head.losses.some(mayHideFindings) && head.errors.length === 0;
     return keys.length === 0 || hasOwnWords || log?.head.blocks || keys.some((key) => repeats.count(head, key) > 0);

@@ -1,7 +1,6 @@
 // Reads one file, folder or pipe, and stores its captures.
 
 import { resolve } from 'node:path';
-import { demangled } from '../../analysis/stacks/frames.js';
 import { CrashCopies } from '../../formats/crash-copies.js';
 import { UnusableInput, type CaptureSink } from '../../formats/format.js';
 import { formatOf } from '../../formats/index.js';
@@ -13,6 +12,7 @@ import { lossOf, type Loss } from '../../model/loss.js';
 import { inputLossSentence, lossSentence } from '../../reports/wording/losses.js';
 import { recordInput } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
+import { demangleFrames } from '../../symbols/demangle.js';
 import { Intake, traceSink, type IntakeOptions } from './intake.js';
 import { mapsFilesAmong } from './maps-files.js';
 import type { CaptureReference, OperationOptions } from './with-store.js';
@@ -31,8 +31,7 @@ function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['s
   if (!onSighting) return undefined;
   return (sighting) => {
     const { pid, program } = sighting;
-    if (sighting.type === 'error')
-      for (const stack of Object.values(sighting.error.stacks)) stack.splice(0, stack.length, ...stack.map(demangled));
+    if (sighting.type === 'error') demangleFrames(Object.values(sighting.error.stacks));
     onSighting(sighting.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(sighting.loss) } : sighting);
   };
 }

@@ -13,6 +13,7 @@ import { paragraph } from '../../reports/text/layout.js';
 import { textFormat } from '../../reports/text/report.js';
 import { notLeakingAdvice } from '../../reports/wording/advice.js';
 import { worded } from '../../reports/wording/losses.js';
+import { demangleCapture } from '../../symbols/demangle.js';
 import { writeStream } from './output.js';
 import { withStore, type OperationOptions } from './with-store.js';
 
@@ -69,7 +70,7 @@ export async function storeScan(scan: RunningScan, settings: ScanSettings): Prom
       const { nameQuietly } = await import('./name-captures.js');
       await nameQuietly(store, [id], (_, named) => (sites = named));
     }
-    const whole = new FoldedCapture({ ...capture, id, sites });
+    const whole = new FoldedCapture(demangleCapture({ ...capture, id, sites }));
     return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id, sites }) };
   });
 }

@@ -11,6 +11,7 @@ import type { SnapshotFacts } from '../../model/heap.js';
 import { worded } from '../../reports/wording/losses.js';
 import type { Store } from '../../store/store.js';
 import { DebugFiles } from '../../symbols/debug-files.js';
+import { demangleCapture } from '../../symbols/demangle.js';
 import { builtProduct } from '../shim.js';
 import { withStore, type OperationOptions } from './with-store.js';
 
@@ -70,7 +71,7 @@ export class SnapshotTaker {
       if (this.options.symbols?.length)
         await nameQuietly(store, [id], (_, named) => (sites = named), this.options.symbols);
     }
-    return new FoldedCapture({ ...capture, id, sites }, sourceFiles());
+    return new FoldedCapture(demangleCapture({ ...capture, id, sites }), sourceFiles());
   }
 
   close(): Promise<void> {

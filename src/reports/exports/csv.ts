@@ -62,18 +62,19 @@ function* rowsOf(capture: FoldedCapture): Iterable<Row> {
     yield { record: 'error', message: errorHeading(error), ...figures, ...facts, ...stackCells(mainStack(error)) };
   }
   for (const leak of capture.leaks) {
+    const frames = capture.frames.ofStack(leak.stack);
     yield {
       record: 'leak',
       bytes: leak.bytes,
       blocks: leak.blocks,
       referenced_bytes: leak.referencedBytes,
       referenced_blocks: leak.referencedBlocks,
-      fingerprint: capture.fingerprintOf(leak),
+      fingerprint: capture.fingerprintOf(leak, frames),
       min_size: leak.minSize,
       max_size: leak.maxSize,
       address: leak.address,
       message: leakClues(leak).join(', '),
-      ...stackCells(capture.frames.ofStack(leak.stack)),
+      ...stackCells(frames),
     };
   }
   const unlisted = unlistedIn(capture);

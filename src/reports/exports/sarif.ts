@@ -17,9 +17,9 @@ import type {
   Stack,
 } from 'sarif';
 import { blameOf } from '../../analysis/stacks/blame.js';
-import { pathKeys } from '../../analysis/stacks/fingerprint.js';
+import { Fingerprinter } from '../../analysis/stacks/fingerprint.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
-import { libraryName, storedNameOf, withoutCloneSuffix } from '../../analysis/stacks/frames.js';
+import { libraryName, withoutCloneSuffix } from '../../analysis/stacks/frames.js';
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { packageRoot } from '../../base/paths.js';
 import { printable, printableJson } from '../../base/printable.js';
@@ -104,7 +104,7 @@ interface Finding {
 /** Leaves out lines and process addresses, so that an alert outlives edits and runs. */
 function errorFingerprint({ kind, call, stacks }: ErrorReport): string {
   const keyOf = (frame: Frame) => {
-    const name = storedNameOf(frame);
+    const name = frame.function;
     return name === null ? frame.library && `${libraryName(frame.library)} ${frame.pc}` : withoutCloneSuffix(name);
   };
   const paths = Object.values(stacks).map((frames) => frames.map(keyOf));
@@ -123,7 +123,7 @@ function errorFinding(error: ErrorReport): Finding {
     rule: error.kind,
     text: `${errorHeading(error)}. ${meaning} ${next}`,
     fingerprint: errorFingerprint(asFoundLater(error)),
-    pathKey: pathKeys()(mainStack(error)),
+    pathKey: new Fingerprinter().ofStack(mainStack(error)),
     frames: mainStack(error),
     stacks: labelledStacks(error),
     figures: { count: error.count, size: error.size, ...knownFacts(error) },
@@ -148,7 +148,6 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
       rule,
       text: `${[what, ...leakClues(leak)].join('. ')}.`,
       fingerprint,
-      pathKey: capture.pathKeyOf(leak),
       frames,
       stacks: blamed && [{ label: 'Allocated at', frames }],
       figures,

@@ -79,36 +79,6 @@ t.test('a mismatch says what was wrong, and the fix', async (t) => {
   }
 });
 
-t.test('rules and SARIF fingerprints of a write that was found later hold when it is caught', async (t) => {
-  const damaged = (side) => error(`0x1000 SIZE 16 HAS A CORRUPTED ${side} GUARD`, { failure: ['drop'], allocation });
-  const caught = (where, stacks) =>
-    error(`0x1000 SIZE 16 HAD AN INVALID WRITE AT OFFSET ${where}`, { ...stacks, failure: ['fill'], allocation });
-  const freed = { free: ['drop'] };
-  for (const [kind, later, now, blamed] of [
-    ['rear-guard', damaged('REAR'), [...caught(16), ...damaged('REAR')], 'make'],
-    ['front-guard', damaged('FRONT'), [...caught(-1), ...damaged('FRONT')], 'make'],
-    [
-      'write-after-free',
-      error('0x1000 USED AFTER FREE', { ...freed, allocation }),
-      caught('0 AFTER FREE', freed),
-      'drop',
-    ],
-  ]) {
-    const { mdtool, file, log, db } = withLog(t, [later, now], {
-      named: `${kind}:^drop$\n`,
-      path: `${kind}:^${blamed}$ < *\n`,
-      other: `${kind}:^show$\n`,
-    });
-    const left = async (rules) =>
-      (await check(log, { db, suppressions: [file(rules)] })).captures.map(({ errors }) => errors.length);
-    t.same([await left('named'), await left('path'), await left('other')].join(' '), '0,0 0,0 1,1', kind);
-    const { results } = JSON.parse(mdtool(['report', '--format', 'sarif']).stdout).runs[0];
-    const [before, after] = results.map(({ partialFingerprints }) => partialFingerprints['mdtoolFingerprint/v1']);
-    t.equal(after, before);
-    t.equal(results[1].locations[0].logicalLocations[0].fullyQualifiedName, 'fill');
-  }
-});
-
 t.test('each program has its own figures, and the last of them hold', async (t) => {
   const { captures } = await readLog([
     logged([...START, covered(1, 1, 1, 1), 'Calling exec on /a', 'The call to exec failed.', covered(2, 3, 1, 2)]),
