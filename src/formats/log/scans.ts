@@ -8,9 +8,6 @@ import type { FrameLine } from '../lines/frames.js';
 import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './messages.js';
 import { BoundedMap } from './processes.js';
 
-/** How many blocks of a group are searched for text. Among more, some would look like text by chance. */
-const PREVIEW_CANDIDATES = 8;
-
 const WORD_BYTES = 8;
 /** Text after a block's first word is more often chance, so it must be longer. */
 const MIN_CHARACTERS = { atStart: 4, later: 8 };
@@ -77,34 +74,9 @@ class Scan extends CaptureDraft {
   explanation: string | null = null;
   readonly leaks: ScanLeak[] = [];
   readonly reachable: (Amount & { backtrace: Backtrace })[] = [];
-  /** By size and type: the first leak with no stack, which takes in the later ones. */
-  private readonly stackless = new Map<string, ScanLeak>();
 
   constructor(pid: number | null, order: number) {
     super('unreachable', pid, order);
-  }
-
-  add(leak: ScanLeak): void {
-    this.settleLast();
-    this.leaks.push(leak);
-  }
-
-  /** A scan from outside lists several leaks of each size and type that have no stack. They fold as they come. */
-  private settleLast(): void {
-    const leak = this.leaks.at(-1);
-    if (!leak || this.details.trigger !== 'outside') return;
-    const { group } = leak;
-    let first = leak;
-    if (leak.backtrace.frames.length === 0) {
-      const key = `${group.size} ${group.type ?? ''}`;
-      first = this.stackless.get(key) ?? leak;
-      this.stackless.set(key, first);
-    }
-    if (first === leak || first.group.blocks < PREVIEW_CANDIDATES) first.group.preview ??= previewOf(group.contents);
-    if (first === leak) return;
-    first.addSimilar(group);
-    first.addReferenced({ bytes: group.referencedBytes, blocks: group.referencedBlocks });
-    this.leaks.pop();
   }
 
   whyNoResult(): Loss {
@@ -113,7 +85,8 @@ class Scan extends CaptureDraft {
   }
 
   protected conclude() {
-    this.settleLast();
+    if (this.details.trigger === 'outside')
+      for (const { group } of this.leaks) group.preview = previewOf(group.contents);
     const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
     // A cut stack among these hides no finding, so it is no loss.
     const reachable = this.reachable.map(({ backtrace, ...amount }) => ({ ...amount, stack: this.stackOf(backtrace) }));
@@ -191,7 +164,7 @@ export class ScanState {
       case 'scan-leak': {
         const scan = listing?.scan ?? this.unlistedScan(origin);
         const leak = new ScanLeak(message.size, message.address);
-        scan.add(leak);
+        scan.leaks.push(leak);
         scan.record(origin);
         this.listings.set(origin.threadKey, { scan, leak });
         this.lastLister = origin;

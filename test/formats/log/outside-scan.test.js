@@ -1,8 +1,9 @@
 import t from 'tap';
+import { foldLeaks } from '../../../dist/src/analysis/stacks/fold.js';
 import { previewOf } from '../../../dist/src/formats/log/scans.js';
 import { logged, readLog } from '../../support/logs.js';
 
-t.test('leaks with no stack fold by size and type as they are read', async (t) => {
+t.test('leaks with no stack fold by size and type', async (t) => {
   const leak = (address, ...details) => [`  24 bytes unreachable at ${address}`, ...details];
   const lines = [
     'collecting thread info for process 70...',
@@ -22,7 +23,12 @@ t.test('leaks with no stack fold by size and type as they are read', async (t) =
   t.has(captures, [{ program: 'shop', partial: false }]);
   t.has(captures[0].details, { trigger: 'outside', pausedMicroseconds: 812, usableSizesOf: 'glibc' });
   t.same(
-    captures[0].groups.map(({ blocks, referencedBlocks, type, preview }) => [blocks, referencedBlocks, type, preview]),
+    foldLeaks(captures[0].groups).map(({ blocks, referencedBlocks, type, preview }) => [
+      blocks,
+      referencedBlocks,
+      type,
+      preview,
+    ]),
     [
       [2, 1, 'Cart<char const*>', undefined],
       [2, 0, undefined, 'type: x'],
