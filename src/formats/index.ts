@@ -1,5 +1,6 @@
 import { crashes } from './crash/reader.js';
-import type { EmbeddedFormat, Format } from './format.js';
+import type { EmbeddedFormat } from './embedded-format.js';
+import type { Format } from './format.js';
 import { heapDumps } from './heapdump/reader.js';
 import { mallocDebugLog } from './log/reader.js';
 import { textWith } from './router.js';

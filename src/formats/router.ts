@@ -5,17 +5,14 @@ import { lossOf } from '../model/loss.js';
 import { Captures } from './captures.js';
 import {
   MAX_GAP_LINES,
-  UnusableInput,
   type BulkReader,
-  type CaptureSink,
   type EmbeddedFormat,
-  type Format,
   type FormatReader,
-  type ReadResult,
   type RecordReader,
   type RoutedText,
   type Wrapping,
-} from './format.js';
+} from './embedded-format.js';
+import { UnusableInput, type CaptureSink, type Format, type ReadResult } from './format.js';
 import { AnchorSearch, recordAnchorsIn, type RecordAnchor } from './lines/anchors.js';
 import { GREP_COLOR_ANCHOR, linesWithin, plainLine } from './lines/clean.js';
 import { LogLines } from './lines/log-lines.js';

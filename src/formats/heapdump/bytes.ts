@@ -1,5 +1,5 @@
 // What is read straight from bytes: a dump's anchors, and its lines as a device spells them.
-import { code, hasText, isDigit, skipSpaces, type RecordAnchor } from '../lines/anchors.js';
+import { after, code, hasText, isDigit, skipSpaces, type RecordAnchor } from '../lines/anchors.js';
 import { afterLineEnd, CR, LF, NO_MATCH } from '../lines/pieces.js';
 import type { Dump, DumpRecord } from './dump.js';
 
@@ -15,12 +15,6 @@ const [Z, SZ, NUM, BT] = ['z ', '  sz ', '  num ', '  bt'].map((text) => Buffer.
   Buffer,
 ];
 const HEX_VALUES = Int8Array.from({ length: 256 }, (_, byte) => '0123456789abcdef'.indexOf(String.fromCharCode(byte)));
-
-/** The position after `word`, if it stands at `at`. */
-export function after(word: Uint8Array, bytes: Uint8Array, at: number): number {
-  for (let index = 0; index < word.length; index++) if (bytes[at + index] !== word[index]) return NO_MATCH;
-  return at + word.length;
-}
 
 /** Reads a record exactly as a device spells it, and makes no string. Any other line is left to `parseRecord`. */
 class RecordBytes implements DumpRecord {

@@ -6,8 +6,10 @@ import { CallTreeBuilder } from '../call-tree-builder.js';
 import { BuildIds } from '../lines/frames.js';
 import { LineTally } from '../lines/pieces.js';
 import type { Mapping } from '../maps.js';
-import { DescribedStacks } from './frames.js';
-import { MEDIA_SERVER } from './syntax.js';
+import { DescribedStacks } from './described-stacks.js';
+
+/** The `version` of the media server's dumps. */
+export const MEDIA_SERVER = 'media server';
 
 /** Numbers each distinct pc. A dump repeats a few thousand of them millions of times, so none becomes a BigInt. */
 export class PcTable {

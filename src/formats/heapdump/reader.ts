@@ -1,15 +1,15 @@
 // The heap dump format: decides which lines are a dump's, and where each dump ends.
 import type { ReadCapture } from '../../model/capture.js';
 import type { Place } from '../captures.js';
-import type { EmbeddedFormat, ReadContext, RecordReader } from '../format.js';
+import type { EmbeddedFormat, ReadContext, RecordReader } from '../embedded-format.js';
 import { linesWithin, plainLine, withoutRemark } from '../lines/clean.js';
 import { LineTally, NO_MATCH } from '../lines/pieces.js';
 import { isBoundary, isDroppedMark, isFiller, isLogLine, isPrefix } from '../lines/prefix.js';
 import { chooseMaps, parseMapping } from '../maps.js';
 import { DUMP_ANCHORS, ExactLines, startsExactly } from './bytes.js';
 import { captureOf, lacksLibraries } from './capture.js';
-import { Dump, type DumpRecord } from './dump.js';
-import { PrintedFrames } from './frames.js';
+import { Dump, MEDIA_SERVER, type DumpRecord } from './dump.js';
+import { PrintedFrames } from './printed-frames.js';
 import {
   DAMAGED_RECORD,
   DIFF_PROBLEM,
@@ -20,7 +20,6 @@ import {
   ITEM_STARTS,
   MAX_FRAMES,
   mayBeWrapped,
-  MEDIA_SERVER,
   mentionsDump,
   NO_MAPS,
   parseMediaRecord,

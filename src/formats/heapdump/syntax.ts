@@ -1,7 +1,7 @@
 // The lines of a dump as devices write them, and as people and tools change them.
 import { turnOnCommand } from '../../debug-options/device-commands.js';
 import { isSeparator } from '../lines/prefix.js';
-import type { Dump, DumpRecord } from './dump.js';
+import { MEDIA_SERVER, type Dump, type DumpRecord } from './dump.js';
 
 /** Malloc debug keeps at most 256. */
 export const MAX_FRAMES = 4096;
@@ -75,8 +75,6 @@ function recordOf(zygote: boolean, size: number, num: number, stack: string | un
   }
   return { zygote, size, num, pcHalves, depth: words.length, isCut };
 }
-
-export const MEDIA_SERVER = 'media server';
 
 const LABEL_END = String.raw`[ :=*]+`;
 const COUNT = String.raw`(\d{1,3}(?:,\d{3}){1,4}|\d{1,15})`;

@@ -1,5 +1,5 @@
 // Finds the lines worth reading without making strings of the others.
-import { LF } from './pieces.js';
+import { LF, NO_MATCH } from './pieces.js';
 
 /** Any seven bytes in a row hold one aligned 32-bit word, so a search can step a word at a time. */
 const ANCHOR_BYTES = 7;
@@ -119,4 +119,10 @@ export function skipSpaces(bytes: Buffer, from: number, step: 1 | -1): number {
 export function hasText(bytes: Buffer, at: number, text: string): boolean {
   for (let index = 0; index < text.length; index++) if (bytes[at + index] !== text.charCodeAt(index)) return false;
   return true;
+}
+
+/** The position after `word`, if it stands at `at`. */
+export function after(word: Uint8Array, bytes: Uint8Array, at: number): number {
+  for (let index = 0; index < word.length; index++) if (bytes[at + index] !== word[index]) return NO_MATCH;
+  return at + word.length;
 }

@@ -1,7 +1,7 @@
 // The trace format: the records of `record_allocs`.
 import { lossOf } from '../../model/loss.js';
 import { FREE, THREAD_DONE, TraceEvents } from '../../model/trace.js';
-import { MAX_GAP_LINES, type EmbeddedFormat, type ReadContext, type RoutedText } from '../format.js';
+import { MAX_GAP_LINES, type EmbeddedFormat, type ReadContext, type RoutedText } from '../embedded-format.js';
 import { CR, LF, wholeLineBytes } from '../lines/pieces.js';
 import {
   hasOptionalFields,

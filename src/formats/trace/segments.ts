@@ -6,11 +6,16 @@ import { packedBytesFor, packEventsInto } from '../event-packing.js';
 import { plainLine } from '../lines/clean.js';
 import { afterLineEnd, CR, LF } from '../lines/pieces.js';
 import { isFiller } from '../lines/prefix.js';
-import type { ParseRequest } from './parse-worker.js';
 import { READ_AHEAD_BYTES, readStrictRecord, readTolerantRecord, REJECTED, writerOf } from './record.js';
 
 export const SEGMENT_BYTES = 1 << 20;
 const MAX_EVENTS = Math.ceil(SEGMENT_BYTES / '1:free 0x0\n'.length) + 1;
+
+/** What the worker is sent. */
+export interface ParseRequest {
+  memory: SegmentMemory;
+  length: number;
+}
 
 /** Lines that gave no event or, with `writer`, the place from which the records' prefix names another one. */
 export interface Break {

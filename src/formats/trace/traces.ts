@@ -6,7 +6,7 @@ import { lossOf, type Loss } from '../../model/loss.js';
 import { TraceEvents, type TraceSink } from '../../model/trace.js';
 import type { Captures, Place } from '../captures.js';
 import { packEvents, unpackEvents } from '../event-packing.js';
-import { MAX_GAP_LINES } from '../format.js';
+import { MAX_GAP_LINES } from '../embedded-format.js';
 import { plainLine } from '../lines/clean.js';
 import { LineTally } from '../lines/pieces.js';
 import { isBoundary, isDroppedMark, isFiller, isLogLine, isSeparator } from '../lines/prefix.js';

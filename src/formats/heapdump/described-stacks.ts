@@ -1,12 +1,9 @@
 // The names that `bt_info` lines and printed frames give to a record's pcs.
-import { addressOf, parseAddress, type SiteId, type StackId } from '../../model/stack.js';
+import { parseAddress, type SiteId, type StackId } from '../../model/stack.js';
 import { CallTreeBuilder } from '../call-tree-builder.js';
-import { FrameLineParser } from '../lines/frames.js';
+import { after } from '../lines/anchors.js';
 import { NO_MATCH } from '../lines/pieces.js';
 import type { FrameInfo } from '../maps.js';
-import { after } from './bytes.js';
-import type { Dump } from './dump.js';
-import { MAX_FRAMES } from './syntax.js';
 
 // Nothing is escaped and a name can hold braces and quotes, so only the whole of `" 1c} {"` parts two groups.
 const BETWEEN_GROUPS = /(?<="\s[0-9a-f]{1,16}\})\s+(?=\{")/;
@@ -91,67 +88,5 @@ export class DescribedStacks {
       this.known.set(key, (frame = { id: this.frames.push({ pc, info }) - 1, spelling: Buffer.from(spelling) }));
     this.latest.set(pc, frame);
     return frame.id;
-  }
-}
-
-// Frames that a tool has printed under a record, innermost first:
-//   #00  pc 00012282  /system/lib/libc.so (malloc+9)
-//   b6ecd282 /system/lib/libc.so malloc bionic/malloc.cpp:27
-
-const NUMBERED_START = /#\d{1,4} /;
-const NAMED = /(?<![\w.:-])(?:0x)?([\da-f]{1,16}):? +(\/\S+|\?\?\?) +(.*)$/i;
-const LOCATION = / +(?:at +)?(?:\S+:[\d?]+|\?\?\?)$/;
-const UNKNOWN: FrameInfo = { library: null, elfAddress: '0x0', function: null, functionOffset: null };
-
-/** Collects the frames under the latest record. */
-export class PrintedFrames {
-  private readonly parser = new FrameLineParser();
-  private frames: FrameInfo[] = [];
-
-  /** Takes the line if it is the record's next frame, and `isOwn` accepts the text before it. */
-  read(line: string, dump: Dump, isOwn: (lead: string) => boolean): boolean {
-    if (this.frames.length >= MAX_FRAMES) return false;
-    const numbered = NUMBERED_START.test(line) ? this.parser.find(line) : null;
-    const frame = numbered
-      ? numbered.message.index === this.frames.length &&
-        isOwn(numbered.lead) && { ...UNKNOWN, site: numbered.message.site }
-      : this.named(line, dump, isOwn);
-    if (frame) this.frames.push(frame);
-    return Boolean(frame);
-  }
-
-  /** Gives the frames to their record. */
-  close(dump: Dump): void {
-    const { frames } = this;
-    if (frames.length === 0) return;
-    this.frames = [];
-    const { records } = dump;
-    let pcs: SiteId[] = Array.from(records.lastSites);
-    // With more frames than pcs, nothing tells which is which.
-    if (frames.length > pcs.length) pcs = frames.map(() => records.pcs.intern(0, 0));
-    dump.described.addFrames(
-      records.count - 1,
-      pcs,
-      pcs.map((_, index) => frames[index] ?? UNKNOWN),
-    );
-  }
-
-  private named(line: string, { records }: Dump, isOwn: (lead: string) => boolean): FrameInfo | null {
-    const pc = records.lastSites[this.frames.length];
-    const match = pc === undefined || line.length > 1 << 14 ? null : NAMED.exec(line);
-    if (!match || BigInt(`0x${match[1]!}`) !== records.pcs.at(pc!) || !isOwn(line.slice(0, match.index))) return null;
-    const known = (name: string) => (/^\?*$/.test(name) ? null : name);
-    return {
-      ...UNKNOWN,
-      site: {
-        pc: addressOf(records.pcs.at(pc!)),
-        pcBase: 'absolute',
-        library: known(match[2]!),
-        mapOffset: null,
-        function: known(match[3]!.replace(/ +/g, ' ').replace(LOCATION, '')),
-        functionOffset: null,
-        buildId: null,
-      },
-    };
   }
 }
