@@ -1,5 +1,5 @@
 // What the router and the formats within a text know of each other.
-import type { TextInput } from '../input/text-input.js';
+import type { TextInput } from '../input/text.js';
 import type { Captures } from './captures.js';
 import type { CaptureSink } from './format.js';
 import type { RecordAnchor } from './lines/anchors.js';

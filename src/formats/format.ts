@@ -1,5 +1,6 @@
 import { UserError } from '../base/user-error.js';
-import type { TextInput } from '../input/text-input.js';
+import type { ByteInput } from '../input/input.js';
+import type { TextInput } from '../input/text.js';
 import type { ReadCapture } from '../model/capture.js';
 import type { Sighting, WrittenFile } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
@@ -40,9 +41,16 @@ export interface ReadResult {
   lines: number;
 }
 
-/** A kind of file. */
+/** A kind of file, known by its first bytes. */
 export interface Format {
-  recognize(head: string): boolean;
+  /** `start` is unpacked, and not decoded. */
+  recognize(start: Buffer): boolean;
   /** Throws a UserError for input that cannot be used at all. */
+  read(input: ByteInput, sink: CaptureSink): Promise<ReadResult>;
+}
+
+/** A kind of text, known by its first lines. */
+export interface TextFormat {
+  recognize(head: string): boolean;
   read(input: TextInput, sink: CaptureSink): Promise<ReadResult>;
 }

@@ -5,6 +5,7 @@ import { heapDumps } from './heapdump/reader.js';
 import { mallocDebugLog } from './log/reader.js';
 import { textWith } from './router.js';
 import { studioExportOf } from './studio-export.js';
+import { anyTextOf } from './text.js';
 import { traces } from './trace/reader.js';
 import { strayStackFileFormat } from './trace/stack-file.js';
 
@@ -16,9 +17,7 @@ export const studioExportFormat = studioExportOf(textFormat);
 /** For what the shim and the scanner log: a block's contents are shown there, and can spell a record. */
 export const nativeLogFormat = textWith([mallocDebugLog, crashes]);
 
-/** Formats that fill a file of their own, and are known by its start. */
-const fileFormats: Format[] = [strayStackFileFormat, studioExportFormat];
+/** The first that recognizes a stream's first bytes reads it. Text takes any, so a binary format stands before it. */
+export const formats: Format[] = [anyTextOf([strayStackFileFormat, studioExportFormat, textFormat])];
 
-export function formatOf(head: string): Format {
-  return fileFormats.find((format) => format.recognize(head)) ?? textFormat;
-}
+export const formatOf = (start: Buffer): Format => formats.find((format) => format.recognize(start))!;

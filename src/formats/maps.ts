@@ -1,6 +1,6 @@
 // A process's memory map, from a dump or from a copy of /proc/PID/maps or smaps.
 import { DEVICE_COMMANDS } from '../debug-options/device-commands.js';
-import type { TextInput } from '../input/text-input.js';
+import type { TextInput } from '../input/text.js';
 import { addressOf, type Address, type Site } from '../model/stack.js';
 import { plainLine } from './lines/clean.js';
 import { isBoundary, isFiller } from './lines/prefix.js';
@@ -109,8 +109,7 @@ export class MemoryMap {
   }
 }
 
-export interface MapsFile {
-  name: string;
+export interface MapsFile extends Pick<TextInput, 'name' | 'decoding'> {
   mappings: Mapping[];
 }
 
@@ -149,7 +148,7 @@ export async function readMapsFile(input: TextInput): Promise<MapsFile | null> {
     chunks.push(chunk);
   }
   const mappings = mappingsIn(Buffer.concat(chunks).toString().split(LINE_END));
-  return mappings && { name: input.name, mappings };
+  return mappings && { name: input.name, decoding: input.decoding, mappings };
 }
 
 /** Of one or more files, the one that has code at most of `pcs`. Else the reason why none will do. */

@@ -1,6 +1,7 @@
 // Sends each line of a text to the format that it belongs to. It knows the formats only by their interface.
 import { setTimeout } from 'node:timers/promises';
-import type { TextInput } from '../input/text-input.js';
+import { BAD_BYTE, badLineProblem } from '../input/decode.js';
+import type { TextInput } from '../input/text.js';
 import { lossOf } from '../model/loss.js';
 import { Captures } from './captures.js';
 import {
@@ -12,7 +13,7 @@ import {
   type RoutedText,
   type Wrapping,
 } from './embedded-format.js';
-import { UnusableInput, type CaptureSink, type Format, type ReadResult } from './format.js';
+import { UnusableInput, type CaptureSink, type ReadResult, type TextFormat } from './format.js';
 import { AnchorSearch, recordAnchorsIn, type RecordAnchor } from './lines/anchors.js';
 import { GREP_COLOR_ANCHOR, linesWithin, plainLine } from './lines/clean.js';
 import { LogLines } from './lines/log-lines.js';
@@ -42,7 +43,7 @@ function positionOf(byte: number, bytes: Buffer, from: number): number {
 }
 
 /** Any text, in which these formats are looked for. */
-export function textWith(formats: EmbeddedFormat[]): Format {
+export function textWith(formats: EmbeddedFormat[]): TextFormat {
   let search: AnchorSearch | undefined;
   return {
     recognize: () => true,
@@ -151,6 +152,7 @@ class Router implements RoutedText {
   }
 
   private async route({ bytes, kind }: Piece): Promise<void> {
+    this.checkBadBytes(bytes);
     if (kind === 'lines') {
       if (this.bulk?.isIdle()) {
         await this.bulk.flush();
@@ -165,6 +167,19 @@ class Router implements RoutedText {
       this.releaseHeld();
       if (kind === 'last') await this.readLastLine(bytes);
       else this.readOverlong(bytes);
+    }
+  }
+
+  /** One bad byte in place of a space would hide a message or a record from its reader. */
+  private checkBadBytes(bytes: Buffer): void {
+    const { decoding } = this.input;
+    if (!decoding?.hasBadBytes) return;
+    const isRead = (line: string) =>
+      this.log.recognize(line) !== undefined || this.recordReaders.some((reader) => reader.mentionsRecord(line));
+    for (let at = 0; !decoding.problem && (at = bytes.indexOf(BAD_BYTE, at)) >= 0;) {
+      const start = bytes.lastIndexOf(LF, at) + 1;
+      const line = bytes.toString('utf8', start, (at = positionOf(LF, bytes, at)));
+      if (isRead(line.replaceAll(BAD_BYTE, ' ')) && !isRead(line)) decoding.problem = badLineProblem(line);
     }
   }
 
@@ -290,6 +305,7 @@ class Router implements RoutedText {
     if (this.hasOverlongLine)
       sink.note(`A line longer than ${LINE_LIMIT} was read in pieces; a message across two is missed.`);
     const problems = explanations.flatMap((each) => each.problems ?? []);
+    if (input.decoding?.problem) problems.push(input.decoding.problem);
     if (isEmpty && problems.length > 0) throw new UnusableInput(`${input.name} ${problems.join(' It also ')}`);
     for (const problem of problems) sink.loss(lossOf('unread-part', { detail: `That part ${problem}` }));
     for (const note of explanations.flatMap((each) => each.notes ?? [])) sink.note(note);

@@ -2,10 +2,10 @@
 import { finished } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
 import { UserError } from '../base/user-error.js';
-import type { TextInput } from '../input/text-input.js';
+import type { TextInput } from '../input/text.js';
 import type { ReadCapture } from '../model/capture.js';
 import { lossOf, type Loss } from '../model/loss.js';
-import type { Format } from './format.js';
+import type { TextFormat } from './format.js';
 
 interface Entry {
   header?: { pid?: unknown; tid?: unknown; tag?: unknown; timestamp?: { seconds?: unknown; nanos?: unknown } | null };
@@ -62,7 +62,7 @@ async function* textOf(input: TextInput, onCut: (loss: Loss) => void): AsyncGene
   yield Buffer.from(lines.join(''));
 }
 
-export const studioExportOf = (text: Format): Format => ({
+export const studioExportOf = (text: TextFormat): TextFormat => ({
   recognize: (head) => /^\s*\{\s*"(?:metadata|logcatMessages)"/.test(head) && /"logcatMessages"\s*:\s*\[/.test(head),
 
   read(input, sink) {
@@ -74,6 +74,6 @@ export const studioExportOf = (text: Format): Format => ({
       sink.capture(cut === undefined ? found : { ...found, losses: [...found.losses, cut] });
     };
     // The head only has to show that this is a log.
-    return text.read({ name: input.name, head: 'I/Studio: ', chunks, damage: null }, { ...sink, capture });
+    return text.read({ name: input.name, head: 'I/Studio: ', chunks, decoding: input.decoding }, { ...sink, capture });
   },
 });

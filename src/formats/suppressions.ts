@@ -1,5 +1,6 @@
 import { UserError } from '../base/user-error.js';
-import { readTextFile } from '../input/text-file.js';
+import { BAD_BYTE } from '../input/decode.js';
+import { readTextFile } from '../input/text.js';
 import type { SuppressionRule } from '../model/check.js';
 
 const OWN_TYPES: Record<SuppressionRule['type'], true> = {
@@ -52,11 +53,15 @@ export function parseSuppressions(text: string, file: string): { rules: Suppress
   return { rules, notes: types ? [`${file} has rules for other sanitizers, which do nothing here: ${types}.`] : [] };
 }
 
-export async function readSuppressions(file: string) {
-  const { chunks, guessedSample } = await readTextFile('The suppression file', file);
-  const { rules, notes } = parseSuppressions(Buffer.concat(chunks).toString(), file);
-  if (guessedSample !== undefined && rules.some(({ pattern }) => /\P{ASCII}/u.test(pattern))) {
-    notes.push(`${file} is not UTF-8 and was read as Windows-1252, as in "${guessedSample}". Save it as UTF-8.`);
+export async function readSuppressions(file: string, encoding?: string) {
+  const { chunks, decoding } = await readTextFile('The suppression file', file, encoding);
+  if (decoding.problem) throw new UserError(`The suppression file ${file} ${decoding.problem}`);
+  const text = Buffer.concat(chunks).toString();
+  // A comment may be in any code page.
+  const bad = text.split('\n').findIndex((line) => line.includes(BAD_BYTE) && !line.trim().startsWith('#'));
+  if (decoding.hasBadBytes && bad >= 0) {
+    const fix = 'Save the file as UTF-8, or name its encoding with --encoding.';
+    throw new UserError(`${file}, line ${bad + 1}: the rule does not decode. ${fix}`);
   }
-  return { rules, notes };
+  return parseSuppressions(text, file);
 }

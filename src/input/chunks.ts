@@ -7,6 +7,9 @@ export const NEWLINE = 0x0a;
 
 export const CHUNK_BYTES = 1 << 20;
 
+/** How much of a stream is looked at to tell its kind. */
+export const START_BYTES = 1 << 16;
+
 /** How long a live pipe gets, from its first bytes, to give a fuller start. */
 const PATIENCE_MS = 250;
 
@@ -57,6 +60,7 @@ export async function peek(
   stream: AsyncIterable<Buffer>,
   wantedBytes: number,
   willDo?: (start: Buffer) => boolean,
+  patienceMs = PATIENCE_MS,
 ): Promise<Peeked> {
   const iterator = stream[Symbol.asyncIterator]();
   const held: Buffer[] = [];
@@ -74,7 +78,7 @@ export async function peek(
       pending = undefined;
       held.push(result.value);
       heldBytes += result.value.length;
-      if (willDo) patience ??= new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE_MS, null)));
+      if (willDo) patience ??= new Promise((resolve) => (timer = setTimeout(resolve, patienceMs, null)));
     }
   } finally {
     clearTimeout(timer);

@@ -1,7 +1,7 @@
 // Lists the files of a folder, says why one cannot be read, and puts dumps in the order in which they were taken.
 import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
-import type { Problem } from './text-input.js';
+import type { Problem } from './input.js';
 
 const MISSING = 'does not exist. Check the path; a file on a device must be fetched first, with `adb pull`.';
 const FORBIDDEN = 'cannot be read: permission denied. Make it readable, for example with `chmod +r`.';

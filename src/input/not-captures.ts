@@ -2,15 +2,12 @@
 import { statSync } from 'node:fs';
 import path from 'node:path';
 import { DEVICE_COMMANDS } from '../debug-options/device-commands.js';
-import type { Problem } from './text-input.js';
+import type { Problem } from './input.js';
 
 const GIVE_TEXT = 'Give a logcat, a bug report, a tombstone, a heap dump or a record_allocs trace.';
 const RUN_IT = 'To check a Linux program, use `mdtool run --check -- PROGRAM`.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";
-
-/** How much of a file's start tells its kind. */
-export const KIND_BYTES = 512;
 
 /** Binary files that are likely to be given by mistake, by their first bytes in hex. */
 const KNOWN_KINDS = [
@@ -48,6 +45,7 @@ const KNOWN_KINDS = [
 const MAX_CONTROL_SHARE = 0.02;
 /** A shorter sample can look random by chance, and is too short to hold a finding. */
 const MIN_RANDOM_BYTES = 96;
+const MAX_RANDOM_BYTES = 512;
 
 /** JSON, NDJSON, HTML, CSV, SARIF, speedscope and folded stacks. They quote findings, which must not count again. */
 const REPORT_START = new RegExp(
@@ -84,8 +82,8 @@ function isProtobufTombstone(start: Buffer): boolean {
   return start[at + length] === 0x1a && /^[ -~]+$/.test(start.toString('latin1', at, at + length));
 }
 
-/** Null for text. Otherwise what the file is and what to do. */
-export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Problem | null {
+/** What the file is and what to do, if its first bytes tell. */
+export function knownKindProblem(start: Buffer): Problem | null {
   const known = KNOWN_KINDS.find(
     ({ magic, offset = 0 }) => start.toString('hex', offset, offset + magic.length / 2) === magic,
   );
@@ -93,7 +91,11 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Pr
     const remark = `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
     return known.fix === UNPACK || known.fix === COPY_AGAIN ? remark : { holdsNoFindings: remark };
   }
-  if (isProtobufTombstone(start)) return PROTOBUF_TOMBSTONE;
+  return isProtobufTombstone(start) ? PROTOBUF_TOMBSTONE : null;
+}
+
+/** Null for text. `head` is `start` as text. */
+export function binaryProblem(start: Buffer, head: string): Problem | null {
   if (head === '' && start.length > 4 && start.every((byte) => byte === 0)) {
     return 'holds only zero bytes, as a crash or a full disk leaves. Save it again.';
   }
@@ -101,7 +103,7 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Pr
   // eslint-disable-next-line no-control-regex -- these are what is being counted
   const controls = head.match(/[\x01-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
   // A crash or a log rotation can leave long runs of zeros in good text, and some writers end each line with one.
-  const zeros = Math.max(0, zeroRuns - head.split('\n').length);
+  const zeros = Math.max(0, (head.match(/\0[^\0]/g)?.length ?? 0) - head.split('\n').length);
   if (controls + zeros <= MAX_CONTROL_SHARE * head.length) return null;
   const remark = `is a binary file, not text. ${GIVE_TEXT} Save a log without logcat's -B option.`;
   if (looksRandom(start)) return `${remark} If it is encrypted or compressed, unpack it first.`;
@@ -111,7 +113,7 @@ export function binaryProblem(start: Buffer, head: string, zeroRuns: number): Pr
 
 /** Encrypted and compressed data have nearly as many different byte values as random data has. */
 function looksRandom(start: Buffer): boolean {
-  const sample = start.subarray(0, KIND_BYTES);
+  const sample = start.subarray(0, MAX_RANDOM_BYTES);
   const byChance = 256 * (1 - (255 / 256) ** sample.length);
   return sample.length >= MIN_RANDOM_BYTES && new Set(sample).size > 0.85 * byChance;
 }

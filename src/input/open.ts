@@ -6,9 +6,10 @@ import { lossOf, type Loss } from '../model/loss.js';
 import { unpack } from './archive/unpack.js';
 import { CHUNK_BYTES, fileChunks, openPipe, untilAborted } from './chunks.js';
 import { listFolder, systemProblem } from './files.js';
+import { refusing, remarkOf, type ByteInput, type Context, type Packed, type Problem } from './input.js';
 import { Budget, LIMITS, type Limits } from './limits.js';
 import { isOwnDatabase, OWN_DATABASE } from './not-captures.js';
-import { refusing, remarkOf, type Context, type Packed, type Problem, type TextInput } from './text-input.js';
+import { asText, type TextInput } from './text.js';
 
 /** Up to this many files with one remark are each named by themselves. */
 const MAX_NAMED_FILES = 5;
@@ -66,11 +67,11 @@ export interface OpenOptions {
   onSkipped: (name: string, reason: string) => void;
   /** Called for each skipped member that could hold findings. */
   onLoss?: (loss: Loss) => void;
-  /** After the last source: a doubt about text that was read, such as a guessed code page, in whole sentences. */
+  /** After the last source: a doubt about text that was read, such as bytes that did not decode, in whole sentences. */
   onNote?: (text: string) => void;
   /** Ends a live pipe at once, as though its writer had closed it. */
   signal?: AbortSignal | undefined;
-  /** The code page of text that has no byte-order mark and is not UTF-16 or UTF-32. */
+  /** The encoding of text that has no byte-order mark. */
   encoding?: string | undefined;
   /** The database in use, which is never opened as an input. */
   database?: string | undefined;
@@ -80,10 +81,10 @@ export interface OpenOptions {
 type Opening = OpenOptions & Pick<Context, 'skip' | 'note'>;
 
 /**
- * The texts in a file, a named pipe, a folder or `-` (standard input), unpacked and decoded.
+ * The inputs in a file, a named pipe, a folder or `-` (standard input), unpacked.
  * A source can be read only until the next one is asked for.
  */
-export async function* openInputs(path: string, options: OpenOptions): AsyncIterable<TextInput> {
+export async function* openInputs(path: string, options: OpenOptions): AsyncIterable<ByteInput> {
   const name = path === '-' ? 'standard input' : path;
   const refuse = refusing(name);
   const [skipped, notes] = [new Remarks(name), new Remarks(name)];
@@ -94,8 +95,8 @@ export async function* openInputs(path: string, options: OpenOptions): AsyncIter
   let isEmpty = true;
   try {
     for await (const source of await inputsAt(path, name, { ...options, skip, note: notes.add })) {
-      isEmpty = false;
       yield source;
+      isEmpty &&= source.isRefused;
     }
   } catch (error) {
     refuse(systemProblem(error));
@@ -108,7 +109,15 @@ export async function* openInputs(path: string, options: OpenOptions): AsyncIter
   for (const { subject, sentences } of notes.summary()) options.onNote?.(`${subject}: ${sentences}`);
 }
 
-async function inputsAt(path: string, name: string, opening: Opening): Promise<AsyncIterable<TextInput>> {
+/** The same for a caller that can use only text. */
+export async function* openTexts(path: string, options: OpenOptions): AsyncIterable<[TextInput, ByteInput]> {
+  for await (const input of openInputs(path, options)) {
+    const text = await asText(input);
+    if (text) yield [text, input];
+  }
+}
+
+async function inputsAt(path: string, name: string, opening: Opening): Promise<AsyncIterable<ByteInput>> {
   const status = path === '-' ? fstatSync(0) : await stat(path);
   if (path === '-') {
     if (status.isDirectory()) refusing(name)('is a folder. Give its path instead.');

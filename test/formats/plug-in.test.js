@@ -1,10 +1,14 @@
-// A format that the others know nothing of, to hold the interface to what docs/internals/readers.md promises.
+// Formats that the others know nothing of, to hold the interfaces to what docs/internals/readers.md promises.
+import { execFileSync } from 'node:child_process';
+import { gzipSync } from 'node:zlib';
 import t from 'tap';
 import { embeddedFormats } from '../../dist/src/formats/index.js';
 import { FrameLineParser } from '../../dist/src/formats/lines/frames.js';
 import { textWith } from '../../dist/src/formats/router.js';
 import { NO_STACK } from '../../dist/src/model/stack.js';
+import { zipOf } from '../input/zip-of.js';
 import { frame, leak, logged } from '../support/logs.js';
+import { cleanEnv, workspace } from '../support/mdtool.js';
 import { read } from '../support/read.js';
 
 function withPoison(seen) {
@@ -57,4 +61,50 @@ t.test('with only its capture, nobody says that nothing was found', async (t) =>
   const { captures, notes } = await read(withPoison([]), textOf(poisoned(90)));
   t.equal(captures.length, 1);
   t.strictSame(notes, []);
+});
+
+/** Adds a format to the table, and ingests a file. Its magic begins like UTF-16, and each byte after that is a block's size. */
+const ingestWithSizes = `
+  import { buffer } from 'node:stream/consumers';
+  import { formats } from '${new URL('../../dist/src/formats/index.js', import.meta.url)}';
+  import { ingest } from '${new URL('../../dist/src/index.js', import.meta.url)}';
+  formats.unshift({
+    recognize: (start) => start.toString('hex', 0, 4) === 'fffe0153',
+    async read({ name, chunks }, sink) {
+      const sizes = [...(await buffer(chunks)).subarray(4)];
+      sink.capture({
+        ...{ kind: 'heapdump', source: name, digest: sizes.join(), pid: null, program: null, details: {} },
+        ...{ bytes: sizes.reduce((sum, size) => sum + size), blocks: sizes.length },
+        groups: sizes.map((size) => ({ stack: ${NO_STACK}, size, bytes: size, blocks: 1 })),
+        ...{ sites: [], tree: { parents: new Int32Array(1), sites: new Int32Array(1) }, errors: [], losses: [], notes: [] },
+      });
+      return { lines: 0 };
+    },
+  });
+  console.log(JSON.stringify(await ingest([process.argv[1]], { db: process.argv[2] })));`;
+
+t.test('a binary format is one entry in a table, and gets its bytes untouched from any container', async (t) => {
+  // Text would lose its zeros, CRs, escapes and invalid bytes.
+  const sizes = Buffer.from([0xff, 0xfe, 0x01, 0x53, 13, 10, 0, 0, 27, 91, 109, 200]);
+  const log = textOf(logged(leak(1, 1, 24)));
+  const zip = zipOf(
+    Object.entries({ sizes: gzipSync(sizes), log, elf: '\x7fELF' }).map(([name, content]) => ({ name, content })),
+  );
+  const ingested = (bytes, isPiped) => {
+    const { file } = workspace(t, { input: bytes });
+    const flags = ['--input-type=module', '-e', ingestWithSizes, '--', isPiped ? '-' : file('input'), file('db')];
+    return JSON.parse(execFileSync(process.execPath, flags, { env: cleanEnv, input: isPiped ? bytes : '' })).files[0];
+  };
+  const totalsOf = ({ captures }) => captures.map(({ kind, bytes, blocks, partial }) => [kind, bytes, blocks, partial]);
+  for (const isPiped of [false, true]) {
+    for (const bytes of [sizes, gzipSync(sizes)])
+      t.strictSame(totalsOf(ingested(bytes, isPiped)), [['heapdump', 450, 8, false]]);
+    const mixed = ingested(zip, isPiped);
+    t.strictSame(totalsOf(mixed), [
+      ['heapdump', 450, 8, false],
+      ['log', 24, 1, false],
+    ]);
+    t.match(mixed.notes, [/elf: It is a binary file \(an ELF/]);
+  }
+  t.strictSame(totalsOf(ingested(gzipSync(sizes).subarray(0, -4), false)), [['heapdump', 450, 8, true]]);
 });

@@ -12,12 +12,12 @@ const repeated = (bytes, count) => Buffer.concat(Array(count).fill(bytes));
 const gzipOf = (fill, mebibytes, options) => repeated(gzipSync(Buffer.alloc(4 * MIB, fill), options), mebibytes / 4);
 
 const readEach = `
-  import { openInputs } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
+  import { openTexts } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
   const outcomes = [];
   for (const file of process.argv.slice(1)) {
     let bytes = 0;
     try {
-      for await (const { chunks } of openInputs(file, {})) for await (const chunk of chunks) bytes += chunk.length;
+      for await (const [{ chunks }] of openTexts(file, {})) for await (const chunk of chunks) bytes += chunk.length;
       outcomes.push('read ' + bytes);
     } catch (error) {
       outcomes.push(String(error));

@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { closeSync, mkdirSync, openSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync, symlinkSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { openInputs } from '../../dist/src/input/open.js';
+import { openTexts } from '../../dist/src/input/open.js';
 import { cleanEnv, workspace } from '../support/mdtool.js';
 import { requires } from '../support/requires.js';
 import { readAll, readBytes, textOf } from './read-all.js';
@@ -22,7 +22,6 @@ t.test('every encoding and packing gives the same text', async (t) => {
     marked: (text) => `\ufeff${text}`,
     utf16: (text) => utf16(`\ufeff${text}`),
     utf16BigEndian: (text) => utf16(`\ufeff${text}`).swap16(),
-    utf16Unmarked: utf16,
     gzip: (text) => gzipSync(`\ufeff${text}`),
     twoGzips: (text) => Buffer.concat([gzipSync(text.slice(0, 2)), gzipSync(text.slice(2))]),
     zip: (text) => zipOf([{ name: 'a', content: text }]),
@@ -42,34 +41,29 @@ t.test('an empty file is text, and so is one that is padded with zeros', async (
   const zeros = Buffer.alloc(3 << 20);
   for (const encoding of ['utf8', 'utf16le']) {
     const text = Buffer.from(short, encoding);
-    t.match(await readBytes(t, Buffer.concat([zeros, text, zeros])), {
+    t.match(await readBytes(t, Buffer.concat([zeros, text, zeros]), { encoding }), {
       sources: [{ head: short }],
       notes: { length: 0 },
     });
-    const { sources, notes } = await readBytes(t, Buffer.concat([text, zeros, text]));
+    const { sources, notes } = await readBytes(t, Buffer.concat([text, zeros, text]), { encoding });
     t.equal(sources[0].text, short + short);
     t.match(notes, [/^input: It has a run of zero bytes.*Lines may be missing/]);
   }
 });
 
-t.test('what follows a gzip costs none of its text', async (t) => {
+t.test('zeros after a gzip are padding, and anything else there is damage', async (t) => {
   const after = (...rest) => readBytes(t, Buffer.concat([gzipSync(short), ...rest.map((bytes) => Buffer.from(bytes))]));
-  const padded = await after('\0\0\0\r\n', gzipSync(short), '\n');
-  t.strictSame([padded.sources[0].text, padded.sources[0].damage, padded.notes], [short + short, null, []]);
-  const followed = await after('-- sent from my phone');
-  t.strictSame([followed.sources[0].text, followed.sources[0].damage], [short, null]);
-  t.match(followed.skipped, [/other data after the end of its gzip data/]);
+  for (const zeros of [1, 8, 9, 3 << 20]) {
+    const padding = Buffer.alloc(zeros);
+    t.match((await after(padding)).sources, [{ text: short, damage: null }]);
+    t.match((await after(padding, gzipSync(short))).sources, [{ text: short, damage: /other data follows its end/ }]);
+  }
+  await t.rejects(after('-- sent from my phone'), { message: /cut off or corrupt/ });
+  t.match((await readBytes(t, Buffer.concat([gzipSync(long), Buffer.from(short)]))).sources, [{ damage: /corrupt/ }]);
   t.match((await after([0x1f, 0x8b])).sources, [{ text: short, damage: /cut off/ }]);
   const flipped = gzipSync(short);
   flipped[flipped.length - 8] ^= 1;
-  t.match((await readBytes(t, flipped)).sources, [{ text: short, damage: /checksum is wrong/ }]);
-});
-
-t.test("a gzip's optional header fields are passed over", async (t) => {
-  const plain = gzipSync(short);
-  const header = Buffer.from(plain.subarray(0, 10)).fill(2 | 4 | 8 | 16, 3, 4);
-  const gzip = Buffer.concat([header, Buffer.from('\x03\0a\0bname\0comment\0cc'), plain.subarray(10)]);
-  t.match((await readBytes(t, gzip)).sources, [{ text: short, damage: null }]);
+  t.match((await readBytes(t, flipped)).sources, [{ text: short, damage: /corrupt \(incorrect data check/ }]);
 });
 
 t.test('an archive that was copied as text is refused with that cause', async (t) => {
@@ -108,19 +102,17 @@ t.test('a bug report gives its main text first, and one note for all its binary 
   );
 });
 
-t.test('zip64 is read, also with padding after it or without its directory', requires({ zip: 'zip' }), async (t) => {
+t.test('zip64 is read', requires({ zip: 'zip' }), async (t) => {
   const { folder, file } = workspace(t, { a: short, b: short });
   execFileSync('zip', ['-q', '-fz', 'both.zip', 'a', 'b'], { cwd: folder });
-  const zip = readFileSync(file('both.zip'));
-  const forms = [zip, Buffer.concat([zip, Buffer.alloc(70_000)]), zip.subarray(0, zip.indexOf('PK\x01\x02'))];
-  for (const [index, bytes] of forms.entries()) {
-    const { sources, skipped } = await readBytes(t, bytes);
-    t.match(
-      sources,
-      [0, 1].map(() => ({ text: short, damage: null })),
-    );
-    t.equal(skipped.length, index === 2 ? 1 : 0);
-  }
+  const { sources, skipped } = await readAll(file('both.zip'));
+  t.strictSame(
+    [...sources.map(({ text, damage }) => [text, damage]), ...skipped],
+    [
+      [short, null],
+      [short, null],
+    ],
+  );
 });
 
 t.test("mdtool's own database and reports are not read as input", async (t) => {
@@ -161,15 +153,17 @@ t.test('the members of a zip', async (t) => {
   t.match(skipped, [/picture: It is a binary/, /secret: It is encrypted/, /bzipped: .*method 12/]);
 });
 
-t.test('a zip that is cut off gives what it holds', async (t) => {
+t.test('a zip that is cut off is refused, or skipped as a loss within another', async (t) => {
   for (const flags of [0, SIZES_FOLLOW]) {
-    for (const method of [0, 8]) {
-      const zip = zipOf(['a', 'b'].map((name) => ({ name, content: long, flags, method })));
-      const { sources, skipped } = await readBytes(t, zip.subarray(0, -5000));
-      t.ok(sources[0].text === long && sources[0].damage === null);
-      t.ok(sources[1].text.length > long.length / 2 && long.startsWith(sources[1].text.slice(0, -3)));
-      t.match([sources[1].damage, ...skipped], [/cut off/, /members may be missing/]);
-    }
+    const cut = zipOf(['a', 'b'].map((name) => ({ name, content: long, flags }))).subarray(0, -5000);
+    await t.rejects(readBytes(t, cut), { name: 'UserError', message: /zip that is cut off.*zip -FF/ });
+    const losses = [];
+    const outer = zipOf([
+      { name: 'cut', content: cut },
+      { name: 'whole', content: short },
+    ]);
+    await readBytes(t, outer, { onLoss: (loss) => losses.push(loss) });
+    t.match(losses, [{ kind: 'skipped-file', subject: /cut$/ }]);
   }
 });
 
@@ -220,11 +214,13 @@ t.test('standard input, piped or redirected', async (t) => {
 t.test('a live pipe is handed over before its head is full', requires({ coreutils: 'mkfifo' }), async (t) => {
   const pipe = workspace(t).file('pipe');
   execFileSync('mkfifo', [pipe]);
-  const sources = openInputs(pipe, {});
+  const sources = openTexts(pipe, {});
   const first = sources.next();
   const writer = await open(pipe, 'w');
   await writer.write('early\n');
-  const { value: source } = await first;
+  const {
+    value: [source],
+  } = await first;
   t.equal(source.head, 'early\n');
   await writer.write('late\n');
   await writer.close();

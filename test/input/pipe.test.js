@@ -9,12 +9,12 @@ import { requires } from '../support/requires.js';
 
 const abortsOnceOpen = `
   import { text } from 'node:stream/consumers';
-  import { openInputs } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
+  import { openTexts } from '${new URL('../../dist/src/input/open.js', import.meta.url)}';
   const stop = new AbortController();
   if (process.argv[2]) setTimeout(() => stop.abort(), 20);
-  for await (const source of openInputs(process.argv[1], { signal: stop.signal })) {
+  for await (const [source, input] of openTexts(process.argv[1], { signal: stop.signal })) {
     setTimeout(() => stop.abort(), 20);
-    console.log(JSON.stringify([await text(source.chunks), source.damage]));
+    console.log(JSON.stringify([await text(source.chunks), input.damage]));
   }`;
 
 /** The writer stays open, so this returns only if nothing keeps the reading process alive. */

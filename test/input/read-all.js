@@ -1,28 +1,28 @@
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { openInputs } from '../../dist/src/input/open.js';
+import { openTexts } from '../../dist/src/input/open.js';
 import { lossSentence } from '../../dist/src/reports/wording/losses.js';
 import { workspace } from '../support/mdtool.js';
 
 export const textOf = async (source) => (await buffer(source.chunks)).toString();
 
-/** All that `openInputs` gives and says, with names relative to the input's folder. */
+/** All that `openTexts` gives and says, with names relative to the input's folder. */
 export async function readAll(name, options = {}) {
   const found = { sources: [], skipped: [], notes: [], progress: [] };
   const relative = (text) => text.replaceAll(path.dirname(name) + path.sep, '').replaceAll(path.sep, '/');
-  const sources = openInputs(name, {
+  const sources = openTexts(name, {
     onSkipped: (file, reason) => found.skipped.push(relative(`${file}: ${reason}`)),
     onNote: (note) => found.notes.push(relative(note)),
     onProgress: (...step) => found.progress.push(step),
     ...options,
   });
-  for await (const source of sources) {
+  for await (const [source, input] of sources) {
     const text = await textOf(source);
     found.sources.push({
       name: relative(source.name),
       head: source.head,
       text,
-      damage: source.damage && lossSentence(source.damage),
+      damage: input.damage && lossSentence(input.damage),
     });
   }
   return found;

@@ -8,12 +8,12 @@ export const propertyRuns = (count) => ({ seed: 8, numRuns: soaked(count) });
 const foreign = ['größe', '管理员', '上海', '一', '你好', '《内存》', 'ひらがな', 'утечка', '😀'];
 const word = fc.oneof(fc.stringMatching(/^[!-~]{1,12}$/), fc.constantFrom(...foreign));
 const line = fc.array(word, { maxLength: 6 }).map((words) => `${words.join(' ')}\n`);
-/** Lines in any script, and a line of a capture, by which text without a mark is recognized. */
-export const texts = fc
+/** Lines in any script, and a line of a capture. */
+const texts = fc
   .tuple(fc.array(line, { maxLength: 2 }), fc.array(line, { maxLength: 8 }))
   .map(([before, after]) => [...before, '812: malloc 0x7a1c2e4010 48\n', ...after].join(''));
 
-export const encodings = ['utf8', 'utf16le', 'utf16be', 'utf32le', 'utf32be'];
+const encodings = ['utf8', 'utf16le', 'utf16be', 'utf32le', 'utf32be'];
 
 export const savedText = fc
   .record({
@@ -26,7 +26,8 @@ export const savedText = fc
   })
   .map(({ text, encoding, addBOM, lineEnd, space, padding }) => {
     const typed = text.replaceAll(' ', space).replaceAll('\n', lineEnd);
-    return { text, bytes: Buffer.concat([iconv.encode(typed, encoding, { addBOM }), Buffer.alloc(padding)]) };
+    const bytes = Buffer.concat([iconv.encode(typed, encoding, { addBOM }), Buffer.alloc(padding)]);
+    return { text, bytes, named: addBOM || encoding === 'utf8' ? undefined : encoding };
   });
 
 export const cuts = fc.array(fc.nat(), { maxLength: 20 });

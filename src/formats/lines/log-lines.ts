@@ -124,6 +124,12 @@ export class LogLines implements LineContext {
     return this.recent.endsWithMessage(thread);
   }
 
+  recognize(text: string): MessageShape | undefined {
+    let message;
+    for (const listener of this.listeners) message ??= listener.recognize?.(text);
+    return message;
+  }
+
   private pause(): void {
     this.unwrapper.flushIfWhole();
     for (const listener of this.listeners) listener.pause?.();
@@ -150,12 +156,6 @@ export class LogLines implements LineContext {
       this.unwrapper.flush();
       this.hand(text, text);
     } else for (const line of linesWithin(text)) this.unwrapper.take(undecorated(line));
-  }
-
-  private recognize(text: string): MessageShape | undefined {
-    let message;
-    for (const listener of this.listeners) message ??= listener.recognize?.(text);
-    return message;
   }
 
   private hand(text: string, raw: string): void {

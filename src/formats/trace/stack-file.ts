@@ -3,13 +3,13 @@ import { createHash } from 'node:crypto';
 import { pipeline } from 'node:stream/promises';
 import split from 'split2';
 import { UserError } from '../../base/user-error.js';
-import { openInputs } from '../../input/open.js';
-import { fileBeside, type TextInput } from '../../input/text-input.js';
+import { fileBeside, type Input } from '../../input/input.js';
+import { openTexts } from '../../input/open.js';
 import { lossOf } from '../../model/loss.js';
 import { NO_STACK, type Site, type SiteId, type StackId } from '../../model/stack.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
 import { CallTreeBuilder } from '../call-tree-builder.js';
-import type { CaptureSink, Format } from '../format.js';
+import type { CaptureSink, TextFormat } from '../format.js';
 import { BuildIds, FrameLineParser } from '../lines/frames.js';
 
 // mdtool trace stacks v1
@@ -117,8 +117,8 @@ async function readStackFile(path: string): Promise<TraceStacks | string> {
     parser.line(line);
   };
   try {
-    for await (const input of openInputs(path, { onSkipped: () => undefined })) {
-      await pipeline(input.chunks, split(parse, { maxLength: MAX_LINE_BYTES }).resume());
+    for await (const [text, input] of openTexts(path, { onSkipped: () => undefined })) {
+      await pipeline(text.chunks, split(parse, { maxLength: MAX_LINE_BYTES }).resume());
       if (input.damage) return 'its compressed data is cut off or corrupt';
     }
     return parser.finish();
@@ -130,7 +130,7 @@ async function readStackFile(path: string): Promise<TraceStacks | string> {
 }
 
 /** Gives the function that starts a file's traces, with the stacks of the file beside it if there is one. */
-export async function traceStarter(input: TextInput, sink: CaptureSink): Promise<() => TraceSink> {
+export async function traceStarter(input: Input, sink: CaptureSink): Promise<() => TraceSink> {
   const path = fileBeside(input, '.stacks');
   if (path === undefined) return () => sink.trace();
   const stacks = await readStackFile(path);
@@ -162,7 +162,7 @@ function pairedTrace(sink: CaptureSink, path: string, stacks: TraceStacks | stri
 }
 
 /** A stack file that came without its trace. Its frames must not pass for a log's. */
-export const strayStackFileFormat: Format = {
+export const strayStackFileFormat: TextFormat = {
   recognize: (head) => head.startsWith('mdtool trace stacks v'),
 
   read({ name }, sink) {

@@ -1,24 +1,27 @@
-import { asText } from '../as-text.js';
-import { NEWLINE, peek } from '../chunks.js';
-import type { Packed, Problem, TextInput } from '../text-input.js';
+// Takes off each layer of gzip and zip.
+import { lossOf } from '../../model/loss.js';
+import { NEWLINE, peek, START_BYTES } from '../chunks.js';
+import { refusing, type ByteInput, type Packed, type Problem } from '../input.js';
 import type { Watcher } from './inflate.js';
 import type { ZipMember } from './zip.js';
 
-const SAMPLE_BYTES = 1 << 16;
+const MAGIC_BYTES = 4;
+const INTERRUPTED = lossOf('interrupted');
+const NOTHING_UNPACKS = 'is cut off or corrupt, and none of it unpacks. Copy it again.';
+const NO_DIRECTORY = 'is a zip that is cut off or corrupt. Copy it again, or mend it with `zip -FF`.';
 const CONVERTED =
   'was damaged by a transfer as text, which turned each LF byte into CR LF. Copy it again as binary: ' +
   'with `adb pull` or `adb exec-out`, not `adb shell cat`.';
-const TRAILING_DATA = 'is other data after the end of its gzip data, and was not read.';
 /** In a bug report, this member holds the name of the one with the logs. */
 const MAIN_ENTRY = 'main_entry.txt';
 
-/** Takes off each layer of gzip and zip, and gives the texts inside. */
-export async function* unpack(packed: Packed): AsyncGenerator<TextInput> {
-  const { start, chunks } = await peek(packed.chunks, 4);
-  const magic = start.toString('hex');
+export async function* unpack(packed: Packed): AsyncGenerator<ByteInput> {
+  const willDo = packed.isLive ? (bytes: Buffer) => bytes.length >= MAGIC_BYTES : undefined;
+  const { start, chunks } = await peek(packed.chunks, START_BYTES, willDo);
+  const magic = start.toString('hex', 0, MAGIC_BYTES);
   const isZip = ['504b0304', '504b0506', '504b0708'].includes(magic);
   if (!isZip && !magic.startsWith('1f8b08')) {
-    yield* asText({ ...packed, chunks });
+    yield* unpacked({ ...packed, chunks }, start);
     return;
   }
   const { layers } = packed.context.budget.limits;
@@ -26,9 +29,42 @@ export async function* unpack(packed: Packed): AsyncGenerator<TextInput> {
     packed.refuse(`is packed more than ${layers} layers deep. Unpack it first.`);
     return;
   }
-  const sample = await peek(chunks, SAMPLE_BYTES, packed.isLive ? () => true : undefined);
-  if (hasOnlyCrLf(sample.start)) packed.damage.cause = CONVERTED;
-  yield* (isZip ? membersOf : gzipContent)({ ...packed, chunks: sample.chunks });
+  if (hasOnlyCrLf(start)) packed.damage.cause = CONVERTED;
+  yield* (isZip ? membersOf : gzipContent)({ ...packed, chunks });
+}
+
+/** Bytes that are in no further container. Gives nothing if none of them can be trusted. */
+function* unpacked(packed: Packed, start: Buffer): Generator<ByteInput> {
+  const { name, path, isLive, damage, context } = packed;
+  const isDamaged = () => damage.loss !== null && !context.signal?.aborted;
+  if (isDamaged() && (start.length === 0 || damage.cause !== undefined)) {
+    packed.refuse(damage.cause ?? NOTHING_UNPACKS);
+    return;
+  }
+  async function* chunks() {
+    yield* packed.chunks;
+    if (isDamaged() && damage.cause !== undefined) refusing(name)(damage.cause);
+  }
+  yield {
+    name,
+    path,
+    isLive,
+    context,
+    start,
+    chunks: chunks(),
+    isRefused: false,
+    endsBetweenRecords: false,
+    allowReuse() {
+      if (packed.file) packed.file.reusesChunks = true;
+    },
+    refuse(problem) {
+      this.isRefused = true;
+      packed.refuse(problem);
+    },
+    get damage() {
+      return context.signal?.aborted && (!this.endsBetweenRecords || damage.loss !== null) ? INTERRUPTED : damage.loss;
+    },
+  };
 }
 
 /** In compressed data, one LF in 256 follows a CR. Text that is merely stored has few high bytes. */
@@ -46,25 +82,22 @@ function watcherOf({ layers, context }: Packed, damage: Packed['damage']): Watch
   };
 }
 
-async function* gzipContent(packed: Packed): AsyncGenerator<TextInput> {
-  const { gunzip } = await import('./inflate.js');
-  const chunks = gunzip(packed.chunks, watcherOf(packed, packed.damage), () => {
-    packed.context.skip(`the end of ${packed.name}`, TRAILING_DATA);
-  });
+async function* gzipContent(packed: Packed): AsyncGenerator<ByteInput> {
+  const { inflate } = await import('./inflate.js');
+  const chunks = inflate('gzip', packed.chunks, watcherOf(packed, packed.damage));
   yield* unpack({ ...packed, chunks, file: undefined, layers: packed.layers + 1 });
 }
 
-async function* membersOf(archive: Packed): AsyncGenerator<TextInput> {
+async function* membersOf(archive: Packed): AsyncGenerator<ByteInput> {
   const { context } = archive;
   const { listZip, spool } = await import('./zip.js');
   const file = archive.file ?? (await spool(archive.name, archive.chunks, context.budget));
   try {
-    const { members, isDamaged } = await listZip(file, context.budget);
-    if (isDamaged && (members.length === 0 || archive.damage.cause !== undefined)) {
-      archive.refuse(archive.damage.cause ?? 'is a zip that is cut off or corrupt. Copy it again.');
+    const members = await listZip(file, context.budget);
+    if (members === null) {
+      archive.refuse(archive.damage.cause ?? NO_DIRECTORY);
       return;
     }
-    if (isDamaged) context.skip(`the end of ${archive.name}`, 'is cut off or corrupt, so members may be missing.');
     for (const member of await mainEntryFirst(members, archive)) {
       const name = `${archive.name}!/${member.name}`;
       const refuse = (problem: Problem) => {

@@ -4,8 +4,8 @@ import { resolve } from 'node:path';
 import { CrashCopies } from '../../formats/crash-copies.js';
 import { UnusableInput, type CaptureSink } from '../../formats/format.js';
 import { formatOf } from '../../formats/index.js';
+import type { ByteInput } from '../../input/input.js';
 import { openInputs } from '../../input/open.js';
-import type { TextInput } from '../../input/text-input.js';
 import type { CaptureId } from '../../model/capture.js';
 import type { IngestedCapture, IngestedFile, InputRecord } from '../../model/documents.js';
 import { lossOf, type Loss } from '../../model/loss.js';
@@ -54,9 +54,9 @@ export function ingestFile(
     let lines = 0;
     let isPipe = file === '-';
     let unusable: UnusableInput | undefined;
-    const crashCopies = new CrashCopies<TextInput>();
-    const sequences = new WeakMap<TextInput, CaptureId[]>();
-    const finish = (intake: Intake, source: TextInput) => {
+    const crashCopies = new CrashCopies<ByteInput>();
+    const sequences = new WeakMap<ByteInput, CaptureId[]>();
+    const finish = (intake: Intake, source: ByteInput) => {
       const added = intake.finish();
       if (added.length === 0) return;
       const sequence = sequences.get(source) ?? [];
@@ -87,7 +87,7 @@ export function ingestFile(
       isPipe ||= intake.isLive;
       if (source.isLive) options.onPipe?.(true);
       try {
-        const read = await formatOf(source.head).read(source, {
+        const read = await formatOf(source.start).read(source, {
           capture: (capture) => {
             if (!isMember || !crashCopies.hold(capture, source)) intake.add(capture);
           },
@@ -113,7 +113,7 @@ export function ingestFile(
       }
       if (source.damage) lose(source.damage);
     }
-    const intakes = new Map<TextInput, Intake>();
+    const intakes = new Map<ByteInput, Intake>();
     for (const { capture, member } of crashCopies.held) {
       if (!intakes.has(member)) intakes.set(member, new Intake(store, member, options));
       intakes.get(member)!.add(capture);

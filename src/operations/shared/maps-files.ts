@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { UserError } from '../../base/user-error.js';
 import { readMapsFile, type MapsFile } from '../../formats/maps.js';
-import { openInputs } from '../../input/open.js';
+import { openTexts } from '../../input/open.js';
 import type { Store } from '../../store/store.js';
 import type { CaptureReference, OperationOptions } from './with-store.js';
 
@@ -26,8 +26,8 @@ async function* textsOf(store: Store, reference: CaptureReference, { encoding }:
   let hasSkipped = false as boolean;
   const onSkipped = () => (hasSkipped = true);
   try {
-    for await (const source of openInputs(String(reference), { encoding, database: store.path, onSkipped }))
-      yield await readMapsFile(source);
+    for await (const [text] of openTexts(String(reference), { encoding, database: store.path, onSkipped }))
+      yield await readMapsFile(text);
   } catch (error) {
     // Ingesting the same input reports this.
     if (!(error instanceof UserError)) throw error;

@@ -1,30 +1,40 @@
-// A stream of text, and the bytes that it is unpacked from.
+// A stream of bytes for a format to read, and the packed bytes that it comes from.
 import { existsSync } from 'node:fs';
 import { UserError } from '../base/user-error.js';
 import type { Loss } from '../model/loss.js';
 import type { SeekableFile } from './chunks.js';
 import type { Budget } from './limits.js';
 
-/** One stream of text: a file, standard input, or a member of an archive, unpacked and decoded. */
-export interface TextInput {
+/** A file, standard input, or a member of an archive. */
+export interface Input {
   /** For messages and for a capture's `source`. */
   name: string;
-  /** The regular file that holds this text and no other, if there is one. */
+  /** The regular file that holds this input and no other, if there is one. */
   path?: string | undefined;
   /** A pipe, whose writer may take its time. */
-  isLive?: boolean;
-  /** The start of the text, for recognizing its format: up to 64 KiB, or what a live pipe has given so far. */
-  head: string;
-  /** The whole text as UTF-8, the head included, split anywhere. It can be read once. */
+  isLive?: boolean | undefined;
+  /** All of it from the first byte, split anywhere. It can be read once. */
   chunks: AsyncIterable<Buffer>;
   /** The reader promises to keep no part of a chunk once it asks for the next. Fresh memory is slow to touch. */
-  allowReuse?: () => void;
-  /** Once `chunks` has ended: set if the text was interrupted, or the compressed data around it cut off or corrupt. */
+  allowReuse?: (() => void) | undefined;
+}
+
+/** Unpacked, and not decoded. */
+export interface ByteInput extends Input {
+  /** Up to 64 KiB. A live pipe that is slow gives fewer, but at least 4 unless it ends. */
+  start: Buffer;
+  /** Turns it down: an error for a file that the user named, and a note for a member of a folder or an archive. */
+  refuse(problem: Problem): void;
+  isRefused: boolean;
+  /** Set by a format that can tell. An interrupt has then cut nothing off. */
+  endsBetweenRecords: boolean;
+  /** Once `chunks` has ended: set if the input was interrupted, or the compressed data around it cut off or corrupt. */
   readonly damage: Loss | null;
+  context: Context;
 }
 
 /** The file that is named like this input's file, plus `suffix`. Either may have been compressed since. */
-export function fileBeside({ path }: TextInput, suffix: string): string | undefined {
+export function fileBeside({ path }: Input, suffix: string): string | undefined {
   if (path === undefined) return undefined;
   const unpacked = path.replace(/\.gz$/, '');
   return [path + suffix, unpacked + suffix, `${unpacked}${suffix}.gz`].find((name) => existsSync(name));
@@ -59,7 +69,7 @@ export interface Packed {
   /** A pipe, whose writer may take its time. */
   isLive: boolean;
   layers: number;
-  /** Shared with the layer that unpacks `chunks`. With a `cause`, any damage means that no text can be trusted. */
+  /** Shared with the layer that unpacks `chunks`. With a `cause`, any damage means that no byte can be trusted. */
   damage: { loss: Loss | null; cause?: string | undefined };
   refuse: (problem: Problem) => void;
   context: Context;
