@@ -76,7 +76,7 @@ const jsonFlag = { json: Flags.boolean({ summary: 'Print one JSON document.', he
 /** For the commands that take captures. */
 export const captureFlags = {
   encoding: Flags.string({
-    summary: 'The code page of input that is not Unicode, such as gbk or cp850.',
+    summary: 'The encoding of text with no byte-order mark, such as gbk.',
     helpValue: 'NAME',
   }),
   symbols: Flags.string({

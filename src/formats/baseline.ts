@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { UserError } from '../base/user-error.js';
-import { readTextFile } from '../input/text-file.js';
+import { readTextFile } from '../input/text.js';
 import type { CaptureKind } from '../model/capture.js';
 import type { BaselineCapture, BaselineLeak } from '../model/check.js';
 import { REPORT_SCHEMA_VERSION } from '../model/report.js';
@@ -59,7 +59,9 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
     leaks: field(capture, place, 'leaks', isList).map((leak, index) => leakOf(leak, `${place}leaks[${index}].`)),
   });
 
-  const { chunks } = await readTextFile('The baseline', file);
+  const { chunks, decoding } = await readTextFile('The baseline', file);
+  if (decoding.hasBadBytes || decoding.problem)
+    throw unusable('is not UTF-8 and has no byte-order mark, and --encoding does not apply to it');
   const fitsString = chunks.reduce((sum, { length }) => sum + length, 0) <= maxStringBytes;
   let document: unknown;
   try {

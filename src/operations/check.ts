@@ -42,7 +42,9 @@ export async function checker(options: CheckOptions): Promise<Checker> {
   // Nothing exceeds NaN, so it would pass every leak.
   if (maxLeakedBytes !== undefined && !(Number.isSafeInteger(maxLeakedBytes) && maxLeakedBytes >= 0))
     throw new UserError(`maxLeakedBytes must be a whole number from 0 up, not ${maxLeakedBytes}.`);
-  const ruleFiles = await Promise.all([...new Set(options.suppressions)].map(readSuppressions));
+  const ruleFiles = await Promise.all(
+    [...new Set(options.suppressions)].map((file) => readSuppressions(file, options.encoding)),
+  );
   const baseline = options.baseline === undefined ? undefined : await readBaseline(options.baseline);
   if (baseline) demangleFrames(baseline.flatMap(({ leaks }) => leaks.map(({ frames }) => frames)));
   const policy = { baseline, rules: ruleFiles.flatMap(({ rules }) => rules), maxLeakedBytes };

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { UserError } from '../base/user-error.js';
-import { NotAnInput } from '../input/text-input.js';
+import { NotAnInput } from '../input/input.js';
 import type { IngestResult } from '../model/documents.js';
 import { lossOf, type Loss } from '../model/loss.js';
 import { recordInput } from '../store/amend-captures.js';

@@ -100,7 +100,7 @@ async function requireGoodOptions(launcher: string, shim: string, checks: string
   let complaint = log.toString().trim();
   const ignore = () => undefined as never;
   await nativeLogFormat.read(
-    { name: 'the log', head: '', chunks: Readable.from([log]), damage: null },
+    { name: 'the log', head: '', chunks: Readable.from([log]) },
     {
       ...{ capture: ignore, trace: ignore, alsoRead: ignore, note: ignore },
       loss: ({ kind, detail }) => (complaint = kind === 'bad-option' ? detail! : complaint),

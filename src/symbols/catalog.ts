@@ -92,11 +92,10 @@ export class Catalog {
   private async addZip(file: string): Promise<void> {
     const handle = await open(file);
     this.handles.push(handle);
-    const { members, isDamaged } = await listZip({ handle, size: (await handle.stat()).size });
-    if (isDamaged && members.length === 0) {
-      throw new UserError(`${file} is not an ELF file, an APK or a zip, so it has no symbols to give.`);
+    const members = await listZip({ handle, size: (await handle.stat()).size });
+    if (members === null) {
+      throw new UserError(`${file} is not an ELF file, an APK or a zip, or is cut off, so it has no symbols to give.`);
     }
-    if (isDamaged) this.warn(`${file} is cut off or damaged, so some of its libraries may be missing.`);
     const bytes = members.reduce((sum, member) => sum + ('read' in member ? member.bytes : 0), 0);
     for (const member of members) {
       const name = `${file}!/${member.name}`;

@@ -85,9 +85,11 @@ t.test('--db wins over MDTOOL_DB, which wins over the default', async (t) => {
   t.same(present(), ['from-flag.db', 'from-env.db']);
 });
 
-t.test('a guessed code page is noted, and --encoding names the right one', async (t) => {
-  const { json } = workspace(t, { log: Buffer.from(leakLog(9, [30]).replace('player', '\xe8\xe3\xf0\xe0'), 'latin1') });
-  t.match(json(['ingest', 'log']).files[0].notes, [/--encoding/]);
+t.test('a name in a code page is refused, and --encoding names the right one', async (t) => {
+  const { mdtool, json } = workspace(t, {
+    log: Buffer.from(leakLog(9, [30]).replace('player', '\xe8\xe3\xf0\xe0'), 'latin1'),
+  });
+  t.match(mdtool(['ingest', 'log']), { status: 2, stderr: /--encoding/ });
   t.match(json(['report', 'log', '--encoding', 'windows-1251']).captures, [{ program: 'игра', bytes: 30 }]);
 });
 

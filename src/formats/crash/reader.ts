@@ -3,7 +3,7 @@ import { UserError } from '../../base/user-error.js';
 import { NO_CRASH_FACTS, type StackRole } from '../../model/capture.js';
 import type { Frame, Site } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
-import type { EmbeddedFormat, ReadContext } from '../format.js';
+import type { EmbeddedFormat, ReadContext } from '../embedded-format.js';
 import { FrameLineParser } from '../lines/frames.js';
 import type { LineContext, LogListener } from '../lines/log-lines.js';
 import { isPrefix, threadOfLead, type Thread } from '../lines/prefix.js';

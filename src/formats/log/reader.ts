@@ -1,7 +1,7 @@
 // The log format: malloc debug's messages and libmemunreachable's scans.
 import { UserError } from '../../base/user-error.js';
 import type { Origin } from '../captures.js';
-import type { EmbeddedFormat, ReadContext } from '../format.js';
+import type { EmbeddedFormat, ReadContext } from '../embedded-format.js';
 import { FrameLineParser, type FrameLine } from '../lines/frames.js';
 import { findMessage, type Found } from '../lines/grammar.js';
 import type { LineContext, LogListener } from '../lines/log-lines.js';

@@ -1,7 +1,7 @@
 // Takes the captures and traces of one input to the store.
 import { isDeepStrictEqual } from 'node:util';
 import { Replayer } from '../../analysis/replay/replayer.js';
-import type { TextInput } from '../../input/text-input.js';
+import type { ByteInput } from '../../input/input.js';
 import type { CaptureId, ReadCapture } from '../../model/capture.js';
 import { lossOf, type Loss, type LossKind } from '../../model/loss.js';
 import type { TraceSummary } from '../../model/replay.js';
@@ -37,7 +37,7 @@ export class Intake {
 
   constructor(
     readonly store: Store,
-    private readonly source: TextInput,
+    private readonly source: ByteInput,
     private readonly options: IntakeOptions,
   ) {
     this.isLive = source.isLive === true;

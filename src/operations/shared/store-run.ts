@@ -90,6 +90,8 @@ export async function storeRun(store: Store, log: string, facts: RunFacts, optio
     try {
       const { ingested } = await ingestFile(store, origin.file, {
         ...options,
+        // A path on Linux can be any bytes, which is no reason to refuse what the shim wrote.
+        encoding: 'utf-8',
         repeats,
         complete: (capture) => completed(capture, origin, facts, system),
         onWritten: (file) => written.push(file),

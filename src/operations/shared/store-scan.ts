@@ -35,7 +35,7 @@ async function readScan({ output, failure }: RunningScan, source: string): Promi
     throw new Error('A scan has no traces and no other files.');
   };
   await nativeLogFormat.read(
-    { name: source, head: '', chunks: output, damage: null },
+    { name: source, head: '', chunks: output },
     {
       capture: (capture) => captures.push(capture),
       note: () => undefined,

@@ -21,7 +21,7 @@ export interface OperationOptions {
   db?: string;
   /** Binaries, folders, APKs and zips to name the selected captures' frames from. The names are stored. */
   symbols?: string[];
-  /** The code page of input that is not Unicode, such as `gbk` or `windows-1251`. */
+  /** The encoding of text with no byte-order mark, such as `gbk` or `windows-1251`. */
   encoding?: string;
   /** Ends the reading of a pipe as though its writer had closed it. What has come is stored. */
   signal?: AbortSignal;
