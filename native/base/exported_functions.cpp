@@ -1,119 +1,60 @@
 #include "base/exported_functions.h"
 
-#include <dlfcn.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
 
 #include <cstring>
 
 #include "base/align.h"
+#include "base/dynamic_symbols.h"
 
 namespace mdtool {
 namespace {
 
 using Symbol = ElfW(Sym);
 
-// A module's dynamic symbol table.
-class Exports {
- public:
-  Exports(uintptr_t load_bias, const ElfW(Dyn) * dynamic) : load_bias_(load_bias), dynamic_(dynamic) {}
-  explicit Exports(const link_map* module) : Exports(module->l_addr, module->l_ld) {}
-
-  template <typename Visit>
-  void ForEachVersion(const char* name, Visit visit) const {
-    const auto* symbols = Table<Symbol>(DT_SYMTAB);
-    const auto* names = Table<char>(DT_STRTAB);
-    if (symbols == nullptr || names == nullptr) return;
-    ForEachCandidate(name, [&](uint32_t index) {
-      const Symbol& symbol = symbols[index];
-      if (symbol.st_shndx != SHN_UNDEF && strcmp(names + symbol.st_name, name) == 0) visit(symbol, index);
-    });
-  }
-
-  // The version that a program is linked with today, or null.
-  const Symbol* Find(const char* name) const {
-    constexpr uint16_t kOldVersion = 0x8000;
-    const Symbol* found = nullptr;
-    ForEachVersion(name, [&](const Symbol& symbol, uint32_t index) {
-      const auto* versions = Table<uint16_t>(DT_VERSYM);
-      if (versions == nullptr || (versions[index] & kOldVersion) == 0) found = &symbol;
-    });
-    return found;
-  }
-
-  // Calls `visit` with the name of each symbol that the loader looks up for the module, and the place of its address.
-  template <typename Visit>
-  void ForEachImport(Visit visit) const {
-#if defined(__i386__)
-    using Relocation = Elf32_Rel;
-    constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_REL, DT_RELSZ}};
-    constexpr int kSymbolShift = 8;
-#else
-    using Relocation = Elf64_Rela;
-    constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
-    constexpr int kSymbolShift = 32;
-#endif
-    const auto* symbols = Table<Symbol>(DT_SYMTAB);
-    const auto* names = Table<char>(DT_STRTAB);
-    for (const auto& [table, bytes] : kTables) {
-      const auto* first = Table<Relocation>(table);
-      for (const Relocation *next = first, *end = first + Value(bytes) / sizeof *first; next != end; ++next) {
-        const Symbol& symbol = symbols[next->r_info >> kSymbolShift];
-        if (symbol.st_name == 0) continue;
-        visit(names + symbol.st_name, *reinterpret_cast<Function*>(load_bias_ + next->r_offset));
-      }
-    }
-  }
-
- private:
-  // The start of DT_GNU_HASH. A Bloom filter, the buckets and the chains follow.
-  struct GnuHashHeader {
-    uint32_t bucket_count;
-    uint32_t first_symbol;
-    uint32_t filter_words;
-    uint32_t filter_shift;
-  };
-
-  // 0 if the dynamic section has no such entry.
-  uintptr_t Value(ElfW(Sxword) tag) const {
-    for (const ElfW(Dyn)* entry = dynamic_; entry != nullptr && entry->d_tag != DT_NULL; ++entry) {
-      if (entry->d_tag == tag) return entry->d_un.d_ptr;
-    }
-    return 0;
-  }
-
+struct OwnMemory {
   template <typename T>
-  const T* Table(ElfW(Sxword) tag) const {
-    // The loader relocates these entries, unless the section is read-only, as the vDSO's is.
-    const uintptr_t address = Value(tag);
-    return reinterpret_cast<const T*>(address != 0 && address < load_bias_ ? address + load_bias_ : address);
+  static T ValueAt(uintptr_t address) {
+    return *reinterpret_cast<const T*>(address);
   }
-
-  template <typename Visit>
-  void ForEachCandidate(const char* name, Visit visit) const {
-    const auto* header = Table<GnuHashHeader>(DT_GNU_HASH);
-    if (header == nullptr) {
-      // Few modules have only the older table. Its second word counts the symbols.
-      const auto* older = Table<uint32_t>(DT_HASH);
-      for (uint32_t index = 1; older != nullptr && index < older[1]; ++index) visit(index);
-      return;
-    }
-    if (header->bucket_count == 0) return;
-    uint32_t hash = 5381;
-    for (; *name != 0; ++name) hash = hash * 33 + static_cast<unsigned char>(*name);
-    const auto* buckets =
-        reinterpret_cast<const uint32_t*>(reinterpret_cast<const uintptr_t*>(header + 1) + header->filter_words);
-    const uint32_t* chains = buckets + header->bucket_count;
-    for (uint32_t index = buckets[hash % header->bucket_count]; index != 0; ++index) {
-      visit(index);
-      const bool ends_chain = (chains[index - header->first_symbol] & 1) != 0;
-      if (ends_chain) break;
-    }
+  static bool HasStringAt(uintptr_t address, const char* text) {
+    return strcmp(reinterpret_cast<const char*>(address), text) == 0;
   }
-
-  const uintptr_t load_bias_;
-  const ElfW(Dyn) * const dynamic_;
 };
+constexpr OwnMemory kOwnMemory;
+
+DynamicSymbols<OwnMemory> SymbolsOf(const link_map* module) {
+  return {kOwnMemory, module->l_addr, reinterpret_cast<uintptr_t>(module->l_ld)};
+}
+
+const Symbol* SymbolAt(uintptr_t address) { return reinterpret_cast<const Symbol*>(address); }
+
+// Calls `visit` with the name of each symbol that the loader looks up for the module, and the place of its address.
+template <typename Visit>
+void ForEachImport(const link_map* module, Visit visit) {
+#if defined(__i386__)
+  using Relocation = Elf32_Rel;
+  constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_REL, DT_RELSZ}};
+  constexpr int kSymbolShift = 8;
+#else
+  using Relocation = Elf64_Rela;
+  constexpr int kTables[][2] = {{DT_JMPREL, DT_PLTRELSZ}, {DT_RELA, DT_RELASZ}};
+  constexpr int kSymbolShift = 32;
+#endif
+  const auto dynamic = SymbolsOf(module);
+  const Symbol* symbols = SymbolAt(dynamic.Table(DT_SYMTAB));
+  const auto* names = reinterpret_cast<const char*>(dynamic.Table(DT_STRTAB));
+  if (symbols == nullptr || names == nullptr) return;
+  for (const auto& [table, bytes] : kTables) {
+    const auto* first = reinterpret_cast<const Relocation*>(dynamic.Table(table));
+    for (const Relocation *next = first, *end = first + dynamic.Value(bytes) / sizeof *first; next != end; ++next) {
+      const Symbol& symbol = symbols[next->r_info >> kSymbolShift];
+      if (symbol.st_name == 0) continue;
+      visit(names + symbol.st_name, *reinterpret_cast<Function*>(module->l_addr + next->r_offset));
+    }
+  }
+}
 
 Function FunctionOf(uintptr_t load_bias, const Symbol* symbol) {
   if (symbol == nullptr) return nullptr;
@@ -124,22 +65,22 @@ Function FunctionOf(uintptr_t load_bias, const Symbol* symbol) {
 
 Definition FirstDefinitionFrom(const link_map* module, const char* name) {
   for (; module != nullptr; module = module->l_next) {
-    if (const Symbol* symbol = Exports(module).Find(name)) return {module, symbol};
+    if (const Symbol* symbol = DefinitionIn(module, name).symbol) return {module, symbol};
   }
   return {};
 }
+
+}  // namespace
 
 Function FindInModule(const dl_phdr_info& module, const char* name) {
   for (size_t index = 0; index < module.dlpi_phnum; ++index) {
     const ElfW(Phdr)& segment = module.dlpi_phdr[index];
     if (segment.p_type != PT_DYNAMIC) continue;
-    const Exports exports(module.dlpi_addr, reinterpret_cast<const ElfW(Dyn)*>(module.dlpi_addr + segment.p_vaddr));
-    return FunctionOf(module.dlpi_addr, exports.Find(name));
+    const DynamicSymbols symbols(kOwnMemory, module.dlpi_addr, module.dlpi_addr + segment.p_vaddr);
+    return FunctionOf(module.dlpi_addr, SymbolAt(symbols.Find(name)));
   }
   return nullptr;
 }
-
-}  // namespace
 
 Function Definition::function() const { return module == nullptr ? nullptr : FunctionOf(module->l_addr, symbol); }
 
@@ -153,7 +94,9 @@ Definition NextDefinition(const char* name) {
   return first.module != OwnModule() && first.module != _r_debug.r_map ? first : Definition{};
 }
 
-Definition DefinitionIn(const link_map* module, const char* name) { return {module, Exports(module).Find(name)}; }
+Definition DefinitionIn(const link_map* module, const char* name) {
+  return {module, SymbolAt(SymbolsOf(module).Find(name))};
+}
 
 const link_map* OwnModule() {
   const link_map* module = _r_debug.r_map;
@@ -161,12 +104,12 @@ const link_map* OwnModule() {
   return module;
 }
 
-const link_map* LibcModule() { return FirstDefinition("gnu_get_libc_version").module; }
+const link_map* LibcModule() { return FirstDefinition(kGlibcSymbol).module; }
 
 void BindOwnCallsToLibc() {
   const link_map* libc = LibcModule();
   const auto protect = reinterpret_cast<int (*)(uintptr_t, size_t, int)>(DefinitionIn(libc, "mprotect").function());
-  Exports(OwnModule()).ForEachImport([&](const char* name, Function& target) {
+  ForEachImport(OwnModule(), [&](const char* name, Function& target) {
     if (strcmp(name, "malloc") == 0 || strcmp(name, "free") == 0) return;
     const Definition wanted = DefinitionIn(libc, name);
     if (wanted.symbol == nullptr || ELF32_ST_TYPE(wanted.symbol->st_info) != STT_FUNC) return;
@@ -177,7 +120,7 @@ void BindOwnCallsToLibc() {
 }
 
 void FindAllVersions(const link_map* module, const char* name, PrivateVector<const Symbol*>& symbols) {
-  Exports(module).ForEachVersion(name, [&](const Symbol& symbol, uint32_t) { symbols.push_back(&symbol); });
+  SymbolsOf(module).ForEachVersion(name, [&](uintptr_t symbol, bool) { symbols.push_back(SymbolAt(symbol)); });
 }
 
 void FindExportedFunctions(const char* name, PrivateVector<Function>& functions) {
@@ -192,20 +135,6 @@ void FindExportedFunctions(const char* name, PrivateVector<Function>& functions)
         return 0;
       },
       &search);
-}
-
-const void* ModuleOf(Function function) {
-  Dl_info info{};
-  return dladdr(reinterpret_cast<void*>(function), &info) != 0 ? info.dli_fbase : nullptr;
-}
-
-Function ExportOf(const void* module, const char* name) {
-  PrivateVector<Function> definitions;
-  FindExportedFunctions(name, definitions);
-  for (const Function definition : definitions) {
-    if (ModuleOf(definition) == module) return definition;
-  }
-  return nullptr;
 }
 
 }  // namespace mdtool

@@ -10,6 +10,9 @@ namespace mdtool {
 
 using Function = void (*)();
 
+// No other module exports it.
+constexpr char kGlibcSymbol[] = "gnu_get_libc_version";
+
 struct Definition {
   const link_map* module;
   const ElfW(Sym) * symbol;
@@ -37,7 +40,8 @@ const link_map* OwnModule();
 const link_map* LibcModule();
 
 // A program may define a function that has the name of one of libc's, such as `clone`, and means something else by it.
-// This makes this library's own calls go to libc, also past its own stand-ins. Only the allocator stays the program's.
+// This makes this library's own calls go to libc, also past its own interposers. Only the allocator stays the
+// program's.
 void BindOwnCallsToLibc();
 
 // Every version of a symbol in one module, also those that only old programs are linked with.
@@ -47,16 +51,7 @@ void FindAllVersions(const link_map* module, const char* name, PrivateVector<con
 // It takes the loader's lock.
 void FindExportedFunctions(const char* name, PrivateVector<Function>& functions);
 
-// Stands for the module that holds a function. Null if none does.
-const void* ModuleOf(Function function);
-
-// That module's own definition, or null.
-Function ExportOf(const void* module, const char* name);
-
-template <typename Pointer>
-bool FindExportOf(const void* module, const char* name, Pointer& pointer) {
-  pointer = reinterpret_cast<Pointer>(ExportOf(module, name));
-  return pointer != nullptr;
-}
+// For a module that dl_iterate_phdr is visiting. Null if it has no such definition.
+Function FindInModule(const dl_phdr_info& module, const char* name);
 
 }  // namespace mdtool

@@ -52,7 +52,7 @@ class HiddenChild {
 // In a copy of the process, which must not keep the program's pipes and sockets open, nor leave a core.
 void IsolateCopy(int descriptor_to_keep = -1);
 
-// Past the shim's stand-in for pthread_sigmask. `old` may be null, or `mask` itself.
+// Past the shim's interposer of pthread_sigmask. `old` may be null, or `mask` itself.
 void ChangeSignalMask(int how, const sigset_t& mask, sigset_t* old = nullptr);
 
 // With the kernel's own small masks, since it is used on signal stacks that may be nearly full.

@@ -44,9 +44,8 @@ auto Call(Arguments... arguments) {
 }
 
 template <auto kFunction, typename Result, typename... Arguments>
-void Borrow(uintptr_t address, Result (*&wrapper)(Arguments...)) {
-  borrowed.*kFunction = reinterpret_cast<Result (*)(Arguments...)>(address);
-  if (address != 0) wrapper = Call<kFunction, Arguments...>;
+void Wrap(Result (*&function)(Arguments...)) {
+  if (function != nullptr) function = Call<kFunction, Arguments...>;
 }
 
 }  // namespace
@@ -61,18 +60,17 @@ void BorrowThread(const ProcessState& process) {
   *reinterpret_cast<uintptr_t*>(borrowed_thread_pointer) = borrowed_thread_pointer;
 }
 
-Allocator BorrowAllocator(const RemoteImage& image) {
-  Allocator allocator{};
-  Borrow<&Allocator::iterate>(image.Find("malloc_iterate"), allocator.iterate);
-  Borrow<&Allocator::backtrace>(image.Find("malloc_backtrace"), allocator.backtrace);
-  Borrow<&Allocator::iterate_quarantine>(image.Find("mdtool_iterate_quarantine"), allocator.iterate_quarantine);
-  Borrow<&Allocator::alignment_of>(image.Find("mdtool_alignment_of"), allocator.alignment_of);
-  Borrow<&Allocator::iterate_stacks>(image.Find("mdtool_iterate_stacks"), allocator.iterate_stacks);
-  return allocator;
-}
-
-void BorrowGuardedBlocks(const RemoteImage& shim, Allocator& allocator) {
-  Borrow<&Allocator::iterate_guarded>(shim.Find("mdtool_iterate_guarded"), allocator.iterate_guarded);
+void BorrowFunctions(Allocator& allocator) {
+  borrowed = allocator;
+  Wrap<&Allocator::iterate_guarded>(allocator.iterate_guarded);
+  // The walker of glibc's heap is the scanner's own code.
+  if (allocator.prepare != nullptr) return;
+  allocator.disable = allocator.enable = nullptr;
+  Wrap<&Allocator::iterate>(allocator.iterate);
+  Wrap<&Allocator::backtrace>(allocator.backtrace);
+  Wrap<&Allocator::iterate_quarantine>(allocator.iterate_quarantine);
+  Wrap<&Allocator::alignment_of>(allocator.alignment_of);
+  Wrap<&Allocator::iterate_stacks>(allocator.iterate_stacks);
 }
 
 }  // namespace mdtool

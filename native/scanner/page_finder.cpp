@@ -1,10 +1,7 @@
 #include "scanner/page_finder.h"
 
-#include <fcntl.h>
 #include <sys/ioctl.h>
-#include <unistd.h>
 
-#include <algorithm>
 #include <cinttypes>
 
 namespace mdtool {
@@ -24,9 +21,6 @@ constexpr uint64_t kIsGuard = 1 << 8;
 
 }  // namespace
 
-PageFinder::PageFinder(const Target& target)
-    : target_(target), pagemap_(target.ProcPath("pagemap").c_str(), O_RDONLY) {}
-
 bool PageFinder::AddWritten(const Mapping& mapping, std::vector<AddressRange>& runs) {
   const size_t known = runs.size();
   // A kernel refuses a category that it does not know.
@@ -37,7 +31,7 @@ bool PageFinder::AddWritten(const Mapping& mapping, std::vector<AddressRange>& r
   return IsUntouched(mapping) || ReadEntries(mapping, runs);
 }
 
-bool PageFinder::AskForRuns(const Mapping& mapping, uint64_t unwanted, std::vector<AddressRange>& runs) const {
+bool PageFinder::AskForRuns(const Mapping& mapping, uint64_t unwanted, std::vector<AddressRange>& runs) {
   ScanRegion regions[256];
   ScanRequest request{};
   request.size = sizeof request;
@@ -47,7 +41,7 @@ bool PageFinder::AskForRuns(const Mapping& mapping, uint64_t unwanted, std::vect
   request.inverted = request.required = unwanted | (mapping.has_file && !mapping.is_shared ? kIsFile : 0);
   request.any_of = kIsPresent | kIsSwapped;
   for (request.start = mapping.range.begin; request.start < request.end; request.start = request.walk_end) {
-    const int count = ioctl(pagemap_.descriptor(), _IOWR('f', 16, ScanRequest), &request);
+    const int count = ioctl(pagemap_.file().descriptor(), _IOWR('f', 16, ScanRequest), &request);
     if (count < 0) return false;
     for (int i = 0; i < count; ++i) {
       runs.push_back({static_cast<uintptr_t>(regions[i].start), static_cast<uintptr_t>(regions[i].end)});
@@ -69,21 +63,12 @@ bool PageFinder::IsUntouched(const Mapping& mapping) {
   return NumberAfter(sums, mapping.is_shared ? "\nRss:" : "\nAnonymous:") == 0 && NumberAfter(sums, "\nSwap:") == 0;
 }
 
-bool PageFinder::ReadEntries(const Mapping& mapping, std::vector<AddressRange>& runs) const {
-  constexpr uint64_t kPresentOrSwapped = uint64_t{3} << 62, kFilePage = uint64_t{1} << 61, kGuard = uint64_t{1} << 58;
-  const uint64_t unwanted = kGuard | (mapping.is_shared ? 0 : kFilePage);
-  const size_t page_bytes = getpagesize();
-  uint64_t entries[4096];
-  for (uintptr_t page = mapping.range.begin; page < mapping.range.end;) {
-    const size_t count = std::min<size_t>(std::size(entries), (mapping.range.end - page) / page_bytes);
-    const auto bytes = static_cast<ssize_t>(count * sizeof *entries);
-    const auto offset = static_cast<off64_t>(page / page_bytes * sizeof *entries);
-    if (pread64(pagemap_.descriptor(), entries, bytes, offset) != bytes) return false;
-    for (size_t i = 0; i < count; ++i, page += page_bytes) {
-      if ((entries[i] & kPresentOrSwapped) == 0 || (entries[i] & unwanted) != 0) continue;
-      if (runs.empty() || runs.back().end != page || page == mapping.range.begin) runs.push_back({page, page});
-      runs.back().end += page_bytes;
-    }
+bool PageFinder::ReadEntries(const Mapping& mapping, std::vector<AddressRange>& runs) {
+  for (uintptr_t page = mapping.range.begin; page < mapping.range.end; page += pagemap_.page_bytes()) {
+    if (!pagemap_.Load(page)) return false;
+    if (!pagemap_.IsWritten(page, mapping.is_shared)) continue;
+    if (runs.empty() || runs.back().end != page || page == mapping.range.begin) runs.push_back({page, page});
+    runs.back().end += pagemap_.page_bytes();
   }
   return true;
 }

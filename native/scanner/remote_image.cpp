@@ -22,15 +22,8 @@ std::vector<ElfW(Phdr)> SegmentsOfLibrary(const Target& target, uintptr_t start)
 
 // What the kernel started: the program, or the loader if that was run as a command.
 RemoteImage FirstImage(const Target& target) {
-  const std::string vector = TextOfFile(target.ProcPath("auxv"));
-  uintptr_t headers = 0, count = 0;
-  ElfW(auxv_t) entry;
-  for (size_t offset = 0; offset + sizeof entry <= vector.size(); offset += sizeof entry) {
-    memcpy(&entry, &vector[offset], sizeof entry);
-    if (entry.a_type == AT_PHDR) headers = entry.a_un.a_val;
-    if (entry.a_type == AT_PHNUM) count = static_cast<uint16_t>(entry.a_un.a_val);
-  }
-  const auto segments = ReadSegments(target, headers, count);
+  const uintptr_t headers = target.AuxiliaryValue(AT_PHDR);
+  const auto segments = ReadSegments(target, headers, static_cast<uint16_t>(target.AuxiliaryValue(AT_PHNUM)));
   uintptr_t load_bias = AlignDown(headers, getpagesize()), dynamic_section = 0;
   for (const auto& segment : segments) {
     if (segment.p_type == PT_PHDR) load_bias = headers - segment.p_vaddr;
@@ -43,61 +36,15 @@ RemoteImage FirstImage(const Target& target) {
 
 RemoteImage::RemoteImage(const Target& target, std::string name, uintptr_t load_bias, uintptr_t dynamic_section,
                          std::vector<ElfW(Phdr)> segments)
-    : target_(&target), name_(std::move(name)), load_bias_(load_bias), segments_(std::move(segments)) {
-  for (size_t i = 0; i < kMaxSteps; ++i) {
-    const auto entry = target.ValueAt<ElfW(Dyn)>(dynamic_section + i * sizeof(ElfW(Dyn)));
-    if (entry.d_tag == DT_NULL) break;
-    // glibc adds the bias in place where it can write; musl never does.
-    const uintptr_t address = entry.d_un.d_ptr + (entry.d_un.d_ptr < load_bias ? load_bias : 0);
-    if (entry.d_tag == DT_SYMTAB) symbols_ = address;
-    if (entry.d_tag == DT_STRTAB) strings_ = address;
-    if (entry.d_tag == DT_GNU_HASH) gnu_hash_ = address;
-    if (entry.d_tag == DT_HASH) old_hash_ = address;
-    if (entry.d_tag == DT_DEBUG) loader_state_ = entry.d_un.d_ptr;
-  }
-}
+    : target_(&target),
+      name_(std::move(name)),
+      load_bias_(load_bias),
+      segments_(std::move(segments)),
+      symbols_(target, load_bias, dynamic_section) {}
 
 uintptr_t RemoteImage::Find(const char* symbol) const {
-  return gnu_hash_ != 0 ? FindByGnuHash(symbol) : FindByOldHash(symbol);
-}
-
-uintptr_t RemoteImage::AddressIfNamed(uint32_t index, const char* symbol) const {
-  const auto entry = target_->ValueAt<ElfW(Sym)>(symbols_ + index * sizeof(ElfW(Sym)));
-  const bool is_it = entry.st_shndx != SHN_UNDEF && target_->StringAt(strings_ + entry.st_name) == symbol;
-  return is_it ? load_bias_ + entry.st_value : 0;
-}
-
-uintptr_t RemoteImage::FindByGnuHash(const char* symbol) const {
-  struct Header {
-    uint32_t bucket_count, first_symbol, filter_words, filter_shift;
-  };
-  const auto header = target_->ValueAt<Header>(gnu_hash_);
-  if (header.bucket_count == 0) return 0;
-  uint32_t hash = 5381;
-  for (const char* next = symbol; *next != '\0'; ++next) hash = hash * 33 + *next;
-  const uintptr_t buckets = gnu_hash_ + sizeof header + header.filter_words * sizeof(uintptr_t);
-  const uint32_t first = EntryOf(buckets, hash % header.bucket_count);
-  for (uint32_t index = first; index != 0 && index - first < kMaxSteps; ++index) {
-    if (const uintptr_t address = AddressIfNamed(index, symbol)) return address;
-    const bool is_last = (EntryOf(buckets, header.bucket_count + index - header.first_symbol) & 1) != 0;
-    if (is_last) break;
-  }
-  return 0;
-}
-
-uintptr_t RemoteImage::FindByOldHash(const char* symbol) const {
-  const uint32_t bucket_count = EntryOf(old_hash_, 0);
-  if (bucket_count == 0) return 0;
-  uint32_t hash = 0;
-  for (const char* next = symbol; *next != '\0'; ++next) {
-    hash = (hash << 4) + *next;
-    hash = (hash ^ (hash >> 24 & 0xf0)) & 0x0fffffff;
-  }
-  uint32_t index = EntryOf(old_hash_, 2 + hash % bucket_count);
-  for (size_t step = 0; index != 0 && step < kMaxSteps; ++step, index = EntryOf(old_hash_, 2 + bucket_count + index)) {
-    if (const uintptr_t address = AddressIfNamed(index, symbol)) return address;
-  }
-  return 0;
+  const uintptr_t entry = symbols_.Find(symbol);
+  return entry == 0 ? 0 : load_bias_ + target_->ValueAt<ElfW(Sym)>(entry).st_value;
 }
 
 AddressRange RemoteImage::Code() const {

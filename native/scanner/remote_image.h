@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "base/dynamic_symbols.h"
 #include "scanner/target.h"
 #include "unwind/loaded_image.h"
 
@@ -20,20 +21,15 @@ class RemoteImage {
   const std::string& name() const { return name_; }
   bool is_program() const { return name_.empty(); }
   // Where the loader keeps its list, or 0.
-  uintptr_t loader_state() const { return loader_state_ != 0 ? loader_state_ : Find("_r_debug"); }
+  uintptr_t loader_state() const { return symbols_.Value(DT_DEBUG) != 0 ? symbols_.Value(DT_DEBUG) : Find("_r_debug"); }
   LoadedImage loaded() const { return {name_.c_str(), load_bias_, segments_.data(), segments_.size()}; }
 
  private:
-  uintptr_t FindByGnuHash(const char* symbol) const;
-  uintptr_t FindByOldHash(const char* symbol) const;
-  uintptr_t AddressIfNamed(uint32_t index, const char* symbol) const;
-  uint32_t EntryOf(uintptr_t table, size_t index) const { return target_->ValueAt<uint32_t>(table + 4 * index); }
-
   const Target* target_;
   std::string name_;
   uintptr_t load_bias_;
   std::vector<ElfW(Phdr)> segments_;
-  uintptr_t symbols_ = 0, strings_ = 0, gnu_hash_ = 0, old_hash_ = 0, loader_state_ = 0;
+  DynamicSymbols<Target> symbols_;
 };
 
 // In the order in which the loader looks for a symbol. Empty for a static program.

@@ -18,17 +18,6 @@ extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifie
 namespace mdtool {
 namespace {
 
-// As it was given to exec.
-std::string ExecutedPath(const Target& target) {
-  const std::string vector = TextOfFile(target.ProcPath("auxv"));
-  ElfW(auxv_t) entry;
-  for (size_t at = 0; at + sizeof entry <= vector.size(); at += sizeof entry) {
-    memcpy(&entry, &vector[at], sizeof entry);
-    if (entry.a_type == AT_EXECFN) return target.StringAt(entry.a_un.a_val);
-  }
-  return "";
-}
-
 // Servers write a title over their name, such as "nginx: worker process", and a title can hold anything. So the name
 // counts only where a file bears it out, as python3.11 does python3.
 std::string NameOfProgram(const Target& target) {
@@ -36,8 +25,8 @@ std::string NameOfProgram(const Target& target) {
   const std::string name = BaseName(words.c_str());
   char path[PATH_MAX] = {};
   const std::string file = readlink(target.ProcPath("exe").c_str(), path, sizeof path - 1) > 0 ? BaseName(path) : "";
-  const bool is_borne_out =
-      !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(ExecutedPath(target).c_str()));
+  const std::string executed = target.StringAt(target.AuxiliaryValue(AT_EXECFN));
+  const bool is_borne_out = !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(executed.c_str()));
   return is_borne_out ? name : file.substr(0, file.rfind(" (deleted)"));
 }
 
@@ -129,6 +118,16 @@ std::string Target::StringAt(uintptr_t address) const {
     if (length < size) return text;
   }
   return "";
+}
+
+uintptr_t Target::AuxiliaryValue(uintptr_t type) const {
+  const std::string vector = TextOfFile(ProcPath("auxv"));
+  ElfW(auxv_t) entry;
+  for (size_t at = 0; at + sizeof entry <= vector.size(); at += sizeof entry) {
+    memcpy(&entry, &vector[at], sizeof entry);
+    if (entry.a_type == type) return entry.a_un.a_val;
+  }
+  return 0;
 }
 
 }  // namespace mdtool

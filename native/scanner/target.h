@@ -40,6 +40,9 @@ class Target {
   }
   // Empty if it cannot be read or is too long.
   std::string StringAt(uintptr_t address) const;
+  bool HasStringAt(uintptr_t address, const char* text) const { return StringAt(address) == text; }
+  // As getauxval gives it.
+  uintptr_t AuxiliaryValue(uintptr_t type) const;
 
   bool FailForEnd(Failure& failure) const;
 

@@ -1,15 +1,11 @@
 #include "scanner/target_allocator.h"
 
 #include "scanner/borrowed_code.h"
-#include "shim/entry/shim_state.h"
 #include "symbols/printable.h"
-#include "unreachable/glibc/heap.h"
-#include "unreachable/scudo/memory.h"
+#include "unreachable/api/find_allocator.h"
 
 namespace mdtool {
 namespace {
-
-bool IsGlibc(const RemoteImage& image) { return image.Find("gnu_get_libc_version") != 0; }
 
 const char* NameOfAllocator(const RemoteImage& image) {
   constexpr struct {
@@ -36,10 +32,19 @@ bool Refuse(const Target& target, const RemoteImage& image, Failure& failure) {
                      image.is_program() ? target.program() : PrintableCopy(image.name()), fix);
 }
 
-void UseOwnInterface(const RemoteImage& image, TargetAllocator& allocator) {
-  allocator.interface = BorrowAllocator(image);
+std::vector<AddressRange> CodeOf(const RemoteImage& provider, const std::vector<RemoteImage>& images,
+                                 const Allocator& allocator) {
+  if (allocator.prepare != nullptr) return {allocator.code};
+  std::vector<AddressRange> code;
   // Linked into the program, its code cannot be told from the rest. A copy that proves torn is taken again.
-  if (!image.is_program()) allocator.code.push_back(image.Code());
+  if (!provider.is_program()) code.push_back(provider.Code());
+  if (provider.Find(kShimStateSymbol) == 0) return code;
+  // The shim takes its memory from glibc.
+  for (const RemoteImage& image : images) {
+    const auto find = [&](const char* name) { return image.Find(name); };
+    if (find(kGlibcSymbol) != 0) code.push_back(glibc::AllocatorCode(find));
+  }
+  return code;
 }
 
 }  // namespace
@@ -57,40 +62,28 @@ bool TargetAllocator::IsChanging(const Target& target) const {
 
 bool FindTargetAllocator(const Target& target, const std::vector<RemoteImage>& images, TargetAllocator& allocator,
                          Failure& failure) {
-  const auto libc = std::find_if(images.begin(), images.end(), IsGlibc);
-  const AddressRange glibc_code =
-      glibc::AllocatorCode([&](const char* name) { return libc == images.end() ? 0 : libc->Find(name); });
-  const RemoteImage* passing_shim = nullptr;
-  for (const RemoteImage& image : images) {
-    if (image.Find("malloc") == 0) continue;
-    if (const uintptr_t state = image.Find(kShimStateSymbol)) {
-      if (target.ValueAt<uint32_t>(state + offsetof(ShimState, version)) != ShimState::kVersion) {
-        return failure.Set("Process %d runs under the shim of another version of mdtool. Scan it with that version.",
-                           target.pid());
-      }
-      allocator.shim_state = state;
-      if (target.ValueAt<uint8_t>(state + offsetof(ShimState, is_active)) == 0) {
-        passing_shim = &image;
-        continue;
-      }
-      UseOwnInterface(image, allocator);
-      allocator.code.push_back(glibc_code);
-    } else if (image.Find("malloc_iterate") != 0) {
-      UseOwnInterface(image, allocator);
-      if (image.Find("__scudo_print_stats") != 0) allocator.interface.usable_sizes_of = kScudoName;
-    } else if (IsGlibc(image)) {
-      allocator.interface = glibc::HeapWalker();
-      allocator.code.push_back(glibc_code);
-    } else {
-      return Refuse(target, image, failure);
-    }
-    if (passing_shim != nullptr) BorrowGuardedBlocks(*passing_shim, allocator.interface);
-    return true;
+  const auto is_shim_active = [&](uintptr_t state) {
+    allocator.shim_state = state;
+    return target.ValueAt<uint8_t>(state + offsetof(ShimState, is_active)) != 0;
+  };
+  const auto provider = std::find_if(images.begin(), images.end(), [&](const RemoteImage& image) {
+    return ProvidesMalloc([&](const char* name) { return image.Find(name); }, is_shim_active, allocator.interface);
+  });
+  if (allocator.shim_state != 0 &&
+      target.ValueAt<uint32_t>(allocator.shim_state + offsetof(ShimState, version)) != ShimState::kVersion) {
+    return failure.Set("Process %d runs under the shim of another version of mdtool. Scan it with that version.",
+                       target.pid());
   }
-  return failure.Set(
-      "Process %d has no shared C library: it is statically linked, or has only just started. Link it dynamically "
-      "against glibc, or try again.",
-      target.pid());
+  if (provider == images.end()) {
+    return failure.Set(
+        "Process %d has no shared C library: it is statically linked, or has only just started. Link it dynamically "
+        "against glibc, or try again.",
+        target.pid());
+  }
+  if (allocator.interface.iterate == nullptr) return Refuse(target, *provider, failure);
+  allocator.code = CodeOf(*provider, images, allocator.interface);
+  BorrowFunctions(allocator.interface);
+  return true;
 }
 
 }  // namespace mdtool

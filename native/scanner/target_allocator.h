@@ -1,4 +1,4 @@
-// Finds out who provides the target's malloc, and how its blocks can be listed in a copy.
+// The target's allocator, made fit to list its blocks in a copy.
 #pragma once
 
 #include "scanner/remote_image.h"
