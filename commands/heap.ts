@@ -35,7 +35,7 @@ export default class Heap extends MdtoolCommand {
     const pid = parsePid(args.pid);
     const options = { ...this.operationOptions(flags), contents: flags.contents, json: flags.json, top: flags.top };
     const series = seriesOptions(flags);
-    const { writeHeap, writeHeapSeries } = await import('../src/operations/heap.js');
-    await (series ? writeHeapSeries(pid, { ...options, ...series }) : writeHeap(pid, options));
+    const { printSnapshot, printSnapshotSeries } = await import('../src/cli/print-snapshots.js');
+    await (series ? printSnapshotSeries(pid, { ...options, ...series }) : printSnapshot(pid, options));
   }
 }

@@ -29,13 +29,8 @@ export default class Unreachable extends MdtoolCommand {
     const pid = parsePid(args.pid);
     const options = { ...this.operationOptions(flags), limit: flags.limit, contents: flags.contents };
     const series = seriesOptions(flags);
-    if (!series) {
-      const { writeScan } = await import('../src/operations/unreachable.js');
-      await writeScan(pid, { ...options, json: flags.json });
-      return;
-    }
-    const { writeWatchJson, writeWatchText } = await import('../src/operations/watch-unreachable.js');
-    const write = flags.json ? writeWatchJson : writeWatchText;
-    await write(pid, { ...options, ...series });
+    const { printScan, printSeriesJson, printSeriesText } = await import('../src/cli/print-leak-scans.js');
+    const printSeries = flags.json ? printSeriesJson : printSeriesText;
+    await (series ? printSeries(pid, { ...options, ...series }) : printScan(pid, { ...options, json: flags.json }));
   }
 }

@@ -12,9 +12,8 @@
 
 #include "base/hidden_child.h"
 #include "scanner/borrowed_code.h"
-#include "scanner/heap/document.h"
+#include "scanner/document.h"
 #include "scanner/memory_copy.h"
-#include "scanner/report.h"
 #include "scanner/target_allocator.h"
 #include "unreachable/mark/sweep.h"
 #include "unreachable/scan/collector.h"
@@ -47,11 +46,22 @@ class Attempt {
       return;
     }
     progress_.stage = Progress::Stage::kSweeping;
-    if (!SweepCopy()) return;
+    const Allocator allocator = FetchingAllocator();
+    const Snapshot snapshot{target_, images_, process_,         allocator,
+                            copy_,   status_, pause_ns_ / 1000, sleepers_.unstopped};
+    Document json(snapshot);
+    ScanResult result;
+    StartSweepTimer();
+    BorrowThread(process_);
+    const bool is_swept = order_.lists_holders
+                              ? WriteHeap(snapshot, order_.symbol_files, order_.with_contents, json, result.failure)
+                              : Sweep(process_, allocator, order_.limit, result);
+    alarm(0);
+    failure_ = result.failure;
+    if (!is_swept) return;
     progress_.stage = Progress::Stage::kPrinting;
-    const Report report{target_, images_, process_.mappings, allocator_.interface, result_, pause_ns_ / 1000};
-    if (order_.lists_holders ? WriteAll(STDOUT_FILENO, heap_document_.data(), heap_document_.size())
-                             : PrintReport(report, order_.with_contents)) {
+    if (!order_.lists_holders) WriteLeaks(snapshot, result, order_.with_contents, json);
+    if (json.Finish()) {
       progress_.stage = Progress::Stage::kDone;
     } else {
       failure_.Set("The result could not be written (%s). Check where standard output goes.", strerror(errno));
@@ -147,7 +157,7 @@ class Attempt {
     return allocator;
   }
 
-  bool SweepCopy() {
+  void StartSweepTimer() const {
     constexpr size_t kBytesPerSecond = 16 << 20;
     sigset_t alarm_only;
     sigemptyset(&alarm_only);
@@ -155,28 +165,6 @@ class Attempt {
     signal(SIGALRM, SIG_DFL);
     sigprocmask(SIG_UNBLOCK, &alarm_only, nullptr);
     alarm(order_.timeout_seconds != 0 ? order_.timeout_seconds : 20 + copy_.bytes() / kBytesPerSecond);
-
-    BorrowThread(process_);
-    const Allocator allocator = FetchingAllocator();
-    if (order_.lists_holders) {
-      const Snapshot snapshot{target_,
-                              images_,
-                              process_,
-                              allocator,
-                              copy_.written(),
-                              status_,
-                              pause_ns_ / 1000,
-                              copy_.skipped_pages(),
-                              sleepers_.unstopped};
-      heap_document_ = DescribeHeap(snapshot, order_.symbol_files, order_.with_contents, result_.failure);
-    }
-    const bool is_swept =
-        order_.lists_holders ? !heap_document_.empty() : Sweep(process_, allocator, order_.limit, result_);
-    alarm(0);
-    result_.totals.skipped_pages += copy_.skipped_pages();
-    result_.totals.unstopped = sleepers_.unstopped;
-    failure_ = result_.failure;
-    return is_swept;
   }
 
   const ScanOrder& order_;
@@ -193,8 +181,6 @@ class Attempt {
   bool is_tracer_left_ = false;
   uint64_t pause_ns_ = 0;
   std::string status_;
-  ScanResult result_;
-  std::string heap_document_;
 };
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "scanner/heap/snapshot.h"
+#include "scanner/snapshot.h"
 #include "unreachable/scan/failure.h"
 
 namespace mdtool {

@@ -7,7 +7,6 @@
 #include <csignal>
 
 #include "base/align.h"
-#include "scanner/free_memory.h"
 #include "scanner/in_parallel.h"
 #include "scanner/page_finder.h"
 
@@ -37,6 +36,23 @@ bool Open(AddressRange range, const Mapping& mapping) {
 bool FailToMap(Failure& failure) {
   return failure.Set("The copy could not be mapped (%s). Check `ulimit -v`, vm.overcommit_memory and vm.max_map_count.",
                      strerror(errno));
+}
+
+// How many more bytes this process can use before the machine, or its control group, runs short.
+uint64_t AvailableBytes() {
+  uint64_t available = NumberAfter(TextOfFile("/proc/meminfo"), "MemAvailable:") << 10;
+  const std::string groups = "\n" + TextOfFile("/proc/self/cgroup");
+  const size_t line = groups.find("\n0::/");
+  if (line == std::string::npos) return available;
+  const size_t start = groups.find('/', line);
+  for (std::string group = groups.substr(start, groups.find('\n', start) - start);; group.resize(group.rfind('/'))) {
+    const std::string files = "/sys/fs/cgroup" + group + "/memory.";
+    if (const uint64_t limit = NumberAfter(TextOfFile(files + "max"), "")) {
+      const uint64_t room = limit + NumberAfter(TextOfFile(files + "stat"), "\ninactive_file ");
+      available = std::min(available, room - std::min(room, NumberAfter(TextOfFile(files + "current"), "")));
+    }
+    if (group.empty()) return available;
+  }
 }
 
 // Cut at the borders of huge pages, so that threads can share the work.

@@ -39,3 +39,22 @@ export function seriesOptions({ every, count }: { every?: string; count?: number
   process.stdout.on('error', stop);
   return { everyMs, count, signal: stopping.signal };
 }
+
+/** Passes on every step, and then calls `finish`: also after a scan that failed, unless it was the first. */
+export async function followSeries<Step>(
+  steps: AsyncIterable<Step>,
+  take: (step: Step) => Promise<void> | void,
+  finish: () => Promise<void> | void,
+): Promise<void> {
+  let hasSteps = false;
+  try {
+    for await (const step of steps) {
+      hasSteps = true;
+      await take(step);
+    }
+  } catch (error) {
+    if (hasSteps) await finish();
+    throw error;
+  }
+  await finish();
+}

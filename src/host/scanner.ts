@@ -2,7 +2,6 @@
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import path from 'node:path';
-import { PassThrough } from 'node:stream';
 import { shieldsHelpers } from '../base/inheritance.js';
 import { procLink, readProc } from '../base/proc.js';
 import { maskedWords } from '../base/secrets.js';
@@ -53,49 +52,38 @@ export function modulesOf(pid: number): { path: string; file: string }[] {
   return Array.from(files, ([module, file]) => ({ path: module, file }));
 }
 
-export interface RunningScan {
-  /** A scan for leaks is in the log form, and a heap snapshot is JSON. */
-  output: AsyncIterable<Buffer>;
-  /** Once the output has been read: null, or why it is no result. */
-  failure: Promise<UserError | null>;
-}
-
-interface ScannerOptions {
+interface ScanRequest {
+  pid: number;
+  /** Asks for a heap snapshot, not for leaks. `symbolFiles` gives, by module, a better file to name its globals from. */
+  heap?: { symbolFiles: Map<string, string> };
   /** Without it, the output has none of the process's memory. */
   contents?: boolean;
   signal?: AbortSignal;
 }
 
-const flagsFor = ({ contents }: ScannerOptions) => (contents ? ['--contents'] : []);
-
-/** Starts a scan for leaks. */
-export function startScanner(scanner: string, pid: number, options: ScannerOptions): RunningScan {
-  return start(scanner, [String(pid), EVERY_LEAK, ...flagsFor(options)], 'leaks', options.signal);
-}
-
-/** `symbolFiles` gives, for the path of a module, a better file to name its globals from. */
-export function startHeapScanner(
+/** Gives what `read` makes of the scanner's output. A scan that fails throws a UserError. */
+export async function runScanner<Result>(
   scanner: string,
-  pid: number,
-  symbolFiles: Map<string, string>,
-  options: ScannerOptions,
-): RunningScan {
-  const words = [String(pid), '--heap', ...flagsFor(options), ...[...symbolFiles].flat()];
-  return start(scanner, words, 'the heap', options.signal);
-}
-
-function start(scanner: string, words: string[], subject: string, signal?: AbortSignal): RunningScan {
+  { pid, heap, contents, signal }: ScanRequest,
+  read: (output: AsyncIterable<Buffer>) => Promise<Result>,
+): Promise<Result> {
+  const words = [String(pid), heap ? '--heap' : EVERY_LEAK];
+  if (contents) words.push('--contents');
+  if (heap) words.push(...[...heap.symbolFiles].flat());
   const child = spawn(scanner, words, { stdio: ['ignore', 'pipe', 'pipe'], signal, detached: shieldsHelpers() });
   let complaint = '';
   child.stderr.setEncoding('utf8').on('data', (text: string) => (complaint += text));
   child.on('error', ({ message }) => (complaint ||= `The scanner could not be run: ${message}.`));
-  const failure = new Promise<UserError | null>((resolve) => {
-    child.on('close', (status, killer) => {
-      const ending = killer ? `was killed by ${killer}` : `exited with ${String(status)}`;
-      const cause = complaint.trim() || `The scanner ${ending}, so nothing is known about ${subject}. Scan again.`;
-      resolve(status === 0 ? null : new UserError(cause));
-    });
+  const result = read(child.stdout);
+  await Promise.allSettled([result, new Promise((resolve) => child.on('close', resolve))]);
+
+  const advice = `so nothing is known about ${heap ? 'the heap' : 'leaks'}. Scan again.`;
+  if (child.exitCode !== 0) {
+    const ending = child.signalCode ? `was killed by ${child.signalCode}` : `exited with ${String(child.exitCode)}`;
+    throw new UserError(complaint.trim() || `The scanner ${ending}, ${advice}`);
+  }
+  return result.catch((cause: unknown) => {
+    if (!(cause instanceof SyntaxError)) throw cause;
+    throw new UserError(`The scanner gave no result for process ${pid}, ${advice}`, { cause });
   });
-  // Node drops the output of a child that ends before anything reads it.
-  return { output: child.stdout.pipe(new PassThrough()), failure };
 }

@@ -1,7 +1,5 @@
 // Where a running process's memory is, and what holds it. schemas/heap.schema.json describes the document.
-import type { CaptureId } from './capture.js';
-import type { CaptureHead } from './report.js';
-import type { Frame, StackId } from './stack.js';
+import type { StackId } from './stack.js';
 
 /** `residentBytes + swappedBytes = liveResidentBytes + freeBytes + mappedBytes + stackBytes + fileBytes` */
 export interface MemoryFigures {
@@ -143,7 +141,8 @@ export interface PartGrowth extends Trend {
 
 /** From the first snapshot of a series to the latest. The lists of changes have the most growth first. */
 export interface HeapGrowth {
-  snapshots: { id: CaptureId; takenAtMs: number }[];
+  /** `id` is that of the capture. */
+  snapshots: { id: number; takenAtMs: number }[];
   /** The holders that changed. */
   growth: HolderGrowth[];
   /** The resident size, and every part of it. */
@@ -154,16 +153,6 @@ export interface HeapGrowth {
 
 /** Undefined until there are two snapshots. */
 export const residentTrendOf = ({ memoryGrowth }: HeapGrowth) => memoryGrowth.find(({ part }) => part === 'resident');
-
-/** The document of `heap --json`. In a series, all but the growth is of the last snapshot. */
-export interface HeapReport extends HeapGrowth {
-  schemaVersion: 1;
-  capture: CaptureHead;
-  memory: MemoryFigures;
-  mappings: MappingTotal[];
-  /** Largest first. Their bytes add up to `liveBytes - unreachableBytes`. */
-  holders: Holder<Frame[]>[];
-}
 
 /** The whole path of the blocks that nothing holds. */
 export const UNREACHABLE_LABEL = '[unreachable]';

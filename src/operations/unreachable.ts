@@ -1,7 +1,8 @@
-// Scans a running process for leaks. What stores and prints the scan is loaded while the scanner works.
+// Scans a running process for leaks. What stores the scan is loaded while the scanner works.
 import { UserError } from '../base/user-error.js';
+import { readScannerOutput } from '../formats/native/scanner.js';
 import { products } from '../host/products.js';
-import { startScanner } from '../host/scanner.js';
+import { runScanner } from '../host/scanner.js';
 import type { Report } from '../model/report.js';
 import { requirePid } from './shared/scan-series.js';
 import type { StoredScan } from './shared/store-scan.js';
@@ -24,9 +25,12 @@ export async function scanProcess(pid: number, options: UnreachableOptions): Pro
   const { limit = DEFAULT_LIMIT } = options;
   requirePid(pid);
   if (!(limit >= 0)) throw new UserError(`The limit must be 0 or more, not ${limit}.`);
-  const scan = startScanner(await builtProduct(products.scanner, options), pid, options);
-  const { storeScan } = await import('./shared/store-scan.js');
-  return storeScan(scan, { ...options, source: `process ${pid}`, limit });
+  const scanner = await builtProduct(products.scanner, options);
+  const [capture, { storeScan }] = await Promise.all([
+    runScanner(scanner, { ...options, pid }, readScannerOutput),
+    import('./shared/store-scan.js'),
+  ]);
+  return storeScan(capture, limit, options);
 }
 
 /** Scans a running Linux process for unreachable memory, stores the capture, and gives its report. */
@@ -34,12 +38,4 @@ export async function unreachable(pid: number, options: UnreachableOptions = {})
   const { stored } = await scanProcess(pid, options);
   const { reportOf } = await import('./report.js');
   return reportOf([stored]);
-}
-
-/** Scans once, and prints the report on standard output. */
-export async function writeScan(pid: number, options: UnreachableOptions & { json?: boolean }): Promise<void> {
-  const { stored } = await scanProcess(pid, options);
-  const { printNotLeakingAdvice, printScan } = await import('./shared/store-scan.js');
-  await printScan(stored, options.json);
-  if (!options.json && stored.head.blocks === 0) await printNotLeakingAdvice(pid);
 }

@@ -147,14 +147,14 @@ t.test('what malloc_trim could give back is what it does', attaching(), async (t
 });
 
 t.test('under the shim, rows have their stacks, and its own memory is no fragmentation', attaching(), async (t) => {
-  const { holders, stacks, memory } = await heapOf(
+  const { holders, frames, memory } = await heapOf(
     t,
     ['map', 50_000],
     await shimmed('guard free_track backtrace guard_pages'),
   );
   const [allocation] = holders[0].children[0].allocations;
   t.equal(allocation.blocks, 50_000);
-  t.match(stacks[allocation.stack], /FillCache/);
+  t.match(allocation.stack.map((index) => frames[index].function).join(), /FillCache/);
   t.ok(
     memory.overheadBytes > 16 * MIB && memory.freeBytes - memory.overheadBytes < 2 * MIB && memory.mappedBytes < MIB,
   );

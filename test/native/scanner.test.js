@@ -8,6 +8,9 @@ import { attaching, scannerPath, startTarget } from '../support/live-target.js';
 import { clangRuntime, compile, scudo, shimFor, withScudo } from '../support/native.js';
 import { loaderCommand } from '../support/other-glibc.js';
 
+const scudoArchive = clangRuntime('scudo_standalone-x86_64.a');
+const scudoLinkedIn = ['-rdynamic', '-Wl,--whole-archive', scudoArchive, '-Wl,--no-whole-archive', '-lstdc++'];
+
 /** Loses a list of 10 blocks, a cycle of 3 and a single one. Gives the pid, and each lost block's size by address. */
 async function startLeaking(t, env = {}, prefix = [], flags = []) {
   const [command, ...args] = [...prefix, await compile('leak_shapes.c', { flags }), 'list,cycle,single', 'wait'];
@@ -24,39 +27,49 @@ async function scan(pid, prefix = []) {
 async function checkScan(t, { pid, lost }, prefix = []) {
   const { status, stdout, stderr } = await scan(pid, prefix);
   t.same({ status, stderr }, { status: 0, stderr: '' });
-  t.match(stdout, new RegExp(` ${pid} I libmemunreachable: Scanning leak_shapes from outside\n`));
-  t.match(stdout, / bytes in 14 allocations unreachable out of /);
-  const heads = [...stdout.matchAll(/bytes unreachable at (\w+)/g)].map(([, address]) => lost.get(`0x${address}`));
-  t.same(heads, [48, 80, 100]);
-  return stdout;
+  t.ok(stdout.startsWith('{"format":"mdtool-scan","version":1,'));
+  const document = JSON.parse(stdout);
+  t.has(document, { command: 'unreachable', pid, program: 'leak_shapes', blocks: 14 });
+  t.same(
+    document.leaks.map(({ address }) => lost.get(address)),
+    [48, 80, 100],
+  );
+  return document;
 }
 
 t.test('walks the heap of glibc', attaching(), async (t) => {
-  t.match(await checkScan(t, await startLeaking(t)), 'Sizes are usable sizes of glibc');
+  t.has(await checkScan(t, await startLeaking(t)), { usableSizesOf: 'glibc' });
 });
 
 t.test('asks the shim, and names its stacks', attaching(), async (t) => {
   const env = { LD_PRELOAD: await shimFor(), LIBC_DEBUG_MALLOC_OPTIONS: 'backtrace' };
-  const log = await checkScan(t, await startLeaking(t, env));
-  t.match(log, /Build id of \S+leak_shapes: [0-9a-f]{40}\n/);
-  t.match(log, /#01 {2}pc \w+ {2}\S+leak_shapes \(lose_single\+\d+\)/);
-  t.notMatch(log, 'usable sizes');
+  const { leaks, frames, usableSizesOf } = await checkScan(t, await startLeaking(t, env));
+  t.match(frames[leaks[2].stack[1]], { library: /leak_shapes$/, buildId: /^[0-9a-f]{40}$/, function: /^lose_single$/ });
+  t.equal(usableSizesOf, null);
 });
 
 t.test('looks past a shim that has no options', attaching(), async (t) => {
-  t.match(await checkScan(t, await startLeaking(t, { LD_PRELOAD: await shimFor() })), 'usable sizes of glibc');
+  t.has(await checkScan(t, await startLeaking(t, { LD_PRELOAD: await shimFor() })), { usableSizesOf: 'glibc' });
 });
 
 t.test('asks Scudo', attaching(withScudo), async (t) => {
-  t.match(await checkScan(t, await startLeaking(t, { LD_PRELOAD: scudo })), 'Sizes are usable sizes of Scudo');
+  t.has(await checkScan(t, await startLeaking(t, { LD_PRELOAD: scudo })), { usableSizesOf: 'Scudo' });
 });
 
 t.test("Scudo's record of a sampled block hides no leak", attaching(withScudo), async (t) => {
   const sampled = { SCUDO_OPTIONS: 'GWP_ASAN_SampleRate=1:GWP_ASAN_MaxSimultaneousAllocations=64' };
   await checkScan(t, await startLeaking(t, { ...sampled, LD_PRELOAD: scudo }));
-  const scudoArchive = clangRuntime('scudo_standalone-x86_64.a');
-  const linkedIn = ['-rdynamic', '-Wl,--whole-archive', scudoArchive, '-Wl,--no-whole-archive', '-lstdc++'];
-  await checkScan(t, await startLeaking(t, sampled, [], linkedIn));
+  await checkScan(t, await startLeaking(t, sampled, [], scudoLinkedIn));
+});
+
+t.test('finds an allocator in a module that has only the older hash table', attaching(withScudo), async (t) => {
+  const flags = [...scudoLinkedIn, '-Wl,--hash-style=sysv'];
+  t.has(await checkScan(t, await startLeaking(t, {}, [], flags)), { usableSizesOf: 'Scudo' });
+});
+
+t.test('reads the pagemap entry by entry on an older kernel', attaching(), async (t) => {
+  const older = ['env', `LD_PRELOAD=${await compile('old_pagemap.c', { flags: ['-shared', '-fPIC'] })}`];
+  await checkScan(t, await startLeaking(t), older);
 });
 
 const canFix = spawnSync('setarch', ['-R', 'true']).status === 0;
@@ -87,7 +100,7 @@ t.test(
     for (const kind of ['vvar', 'device']) {
       const { pid, lines } = await startTarget(t, await compile('on_heap_boundary.c'), [kind]);
       if (lines.includes('unsupported')) t.pass(kind, { skip: 'this system cannot map it there' });
-      else t.match(await scan(pid), { status: 0, stderr: /^$/, stdout: / in 1 allocations? unreachable/ }, kind);
+      else t.match(await scan(pid), { status: 0, stderr: /^$/, stdout: /"blocks":1,"heapBytes"/ }, kind);
     }
   },
 );
@@ -115,8 +128,6 @@ t.test('its sources include <cstdlib> where they use it, which newer headers do 
 
 t.test('finds a program that was given to the loader', attaching(), async (t) => {
   const { pid } = await startLeaking(t, {}, loaderCommand);
-  t.match(
-    spawnSync(await scannerPath(), [String(pid), '0'], { encoding: 'utf8' }).stdout,
-    ' bytes in 14 allocations unreachable',
-  );
+  const { stdout } = spawnSync(await scannerPath(), [String(pid), '0'], { encoding: 'utf8' });
+  t.equal(JSON.parse(stdout).blocks, 14);
 });

@@ -1,9 +1,10 @@
-#include "scanner/heap/document.h"
+// The part of the document that tells where the memory is, and what holds it.
+#include "scanner/document.h"
 
 #include <queue>
 #include <utility>
 
-#include "scanner/heap/json_writer.h"
+#include "base/clock.h"
 #include "scanner/heap/ownership.h"
 #include "scanner/heap/resident.h"
 #include "symbols/demangle.h"
@@ -28,10 +29,10 @@ std::string PreviewOf(AddressRange block, bool is_text) {
   return std::string(best.size() < least_letters ? "" : best.substr(0, kMostLetters));
 }
 
-class Document {
+class HeapWriter {
  public:
-  Document(const Snapshot& snapshot, const BlockIndex& blocks, const Holders& holders, const Ownership& ownership,
-           bool with_contents)
+  HeapWriter(const Snapshot& snapshot, const BlockIndex& blocks, const Holders& holders, const Ownership& ownership,
+             bool with_contents, Document& json)
       : snapshot_(snapshot),
         blocks_(blocks),
         holders_(holders.list()),
@@ -39,27 +40,15 @@ class Document {
         with_contents_(with_contents),
         rows_(ownership.rows()),
         branches_(rows_.size() + holders_.size()),
-        frames_(snapshot.target, snapshot.images, snapshot.process.mappings) {}
+        json_(json) {}
 
-  std::string Write(const ResidentMemory& memory, size_t skipped_pages) {
+  void Write(const ResidentMemory& memory) {
     BuildBranches();
     ChooseRows();
     CountAllocations();
-    const char* allocator = snapshot_.allocator.usable_sizes_of;
-    json_.Object(nullptr, [&] {
-      json_.Number("pid", snapshot_.target.pid());
-      json_.Text("program", snapshot_.target.program());
-      json_.Number("pausedMicroseconds", snapshot_.pause_microseconds);
-      json_.Text("usableSizesOf", allocator == nullptr ? "" : allocator);
-      json_.Number("skippedPages", skipped_pages);
-      json_.Number("sleepingThreads", snapshot_.unstopped.asleep);
-      json_.Number("runningThreads", snapshot_.unstopped.ran);
-      json_.Object("memory", [&] { WriteMemory(memory); });
-      json_.List("mappings", [&] { WriteMappings(memory); });
-      json_.List("holders", [&] { WriteHolders(); });
-      json_.List("stacks", [&] { WriteStacks(); });
-    });
-    return json_.text() + "\n";
+    json_.Object("memory", [&] { WriteMemory(memory); });
+    json_.List("mappings", [&] { WriteMappings(memory); });
+    json_.List("holders", [&] { WriteHolders(); });
   }
 
  private:
@@ -141,19 +130,14 @@ class Document {
     }
   }
 
-  void WriteAmount(Amount amount, const char* bytes = "bytes", const char* blocks = "blocks") {
-    json_.Number(bytes, amount.bytes);
-    json_.Number(blocks, amount.blocks);
-  }
-
   void WriteMemory(const ResidentMemory& memory) {
     Amount live = ownership_.unreachable();
     for (const HolderId id : ranking_) live += BranchOf(id).total;
     json_.Number("residentBytes", memory.resident_bytes);
     json_.Number("swappedBytes", memory.swapped_bytes);
-    WriteAmount(live, "liveBytes", "liveBlocks");
+    json_.Figures(live, "liveBytes", "liveBlocks");
     json_.Number("liveResidentBytes", memory.live_resident_bytes);
-    WriteAmount(ownership_.unreachable(), "unreachableBytes", "unreachableBlocks");
+    json_.Figures(ownership_.unreachable(), "unreachableBytes", "unreachableBlocks");
     json_.Number("freeBytes", memory.free_bytes);
     json_.Number("overheadBytes", memory.overhead_bytes);
     json_.Number("trimmableBytes", memory.trimmable_bytes.value_or(0), memory.trimmable_bytes.has_value());
@@ -172,8 +156,8 @@ class Document {
     }
     for (const auto& mapping : list) {
       json_.Object(nullptr, [&] {
-        json_.Text("name", mapping.first);
-        WriteAmount(mapping.second, "bytes", "count");
+        json_.Text("name", mapping.first.c_str());
+        json_.Figures(mapping.second, "bytes", "count");
       });
     }
   }
@@ -188,10 +172,10 @@ class Document {
   void WriteHolder(const Holder& holder, const Branch& branch, const Sharing& sharing) {
     json_.Object(nullptr, [&] {
       WriteName(holder);
-      json_.Text("library", holder.library);
+      json_.Text("library", holder.library.c_str());
       json_.Number("tid", holder.tid, holder.tid != 0);
       json_.Flag("isNamed", holder.is_named);
-      WriteAmount(branch.total);
+      json_.Figures(branch.total);
       json_.Number("sharedBytes", sharing.bytes);
       json_.List("alsoHeldBy", [&] {
         for (const HolderId other : sharing.others) json_.Object(nullptr, [&] { WriteName(holders_[other]); });
@@ -233,19 +217,18 @@ class Document {
   void WriteRow(const Row& row, const Branch& branch) {
     constexpr const char* kShapes[] = {"other", "object", "object", "array", "text", "data"};
     constexpr const char* kPlaces[] = {"", "thread-local", "", "stack"};
-    const char* type = ownership_.TypeOf(row.shape);
     const bool has_preview = with_contents_ && row.sample != kNoBlock;
     json_.Object(nullptr, [&] {
-      json_.Text("type", type == nullptr ? "" : type);
+      json_.Text("type", ownership_.TypeOf(row.shape));
       json_.Text("shape", kShapes[row.shape.kind]);
-      WriteAmount(branch.total);
-      WriteAmount(row.own, "ownBytes", "ownBlocks");
+      json_.Figures(branch.total);
+      json_.Figures(row.own, "ownBytes", "ownBlocks");
       json_.Number("minSize", row.min_size);
       json_.Number("maxSize", row.max_size);
       json_.Flag("isLinked", row.is_linked);
       json_.Number("offset", row.offset, row.offset != Row::kNoOffset && !(row.is_linked && row.depth == 1));
       json_.Text("place", row.depth == 1 ? kPlaces[static_cast<int>(row.place)] : "");
-      json_.Text("preview", has_preview ? PreviewOf(blocks_[row.sample], row.shape.kind == Shape::kText) : "");
+      json_.Text("preview", has_preview ? PreviewOf(blocks_[row.sample], row.shape.kind == Shape::kText).c_str() : "");
       json_.List("allocations", [&] { WriteAllocations(branch); });
       WriteChildren(branch);
     });
@@ -257,23 +240,10 @@ class Document {
                      [](const auto& a, const auto& b) { return a.second.amount.bytes > b.second.amount.bytes; });
     list.resize(std::min(list.size(), kMostStacksOfRow));
     for (const auto& item : list) {
-      const auto [number, is_new] = stack_numbers_.try_emplace(item.first, stack_samples_.size());
-      if (is_new) stack_samples_.push_back(item.second.sample);
-      json_.Object(nullptr, [&, number = number->second] {
-        json_.Number("stack", number);
-        WriteAmount(item.second.amount);
+      json_.Object(nullptr, [&] {
+        json_.StackOf(blocks_[item.second.sample].begin);
+        json_.Figures(item.second.amount);
       });
-    }
-  }
-
-  void WriteStacks() {
-    for (const BlockId sample : stack_samples_) {
-      uintptr_t pcs[kMaxFrames];
-      const ssize_t depth =
-          snapshot_.allocator.backtrace(reinterpret_cast<void*>(blocks_[sample].begin), pcs, kMaxFrames);
-      TextBuffer text;
-      frames_.Append({pcs, static_cast<size_t>(depth)}, text);
-      json_.Text(nullptr, text.data());
     }
   }
 
@@ -285,28 +255,28 @@ class Document {
   const Rows& rows_;
   std::vector<Branch> branches_;
   std::vector<HolderId> ranking_;
-  RemoteFrames frames_;
-  std::map<size_t, size_t> stack_numbers_;
-  std::vector<BlockId> stack_samples_;
-  JsonWriter json_;
+  Document& json_;
 };
 
 }  // namespace
 
-std::string DescribeHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, bool with_contents,
-                         Failure& failure) {
+bool WriteHeap(const Snapshot& snapshot, const SymbolFiles& symbol_files, bool with_contents, Document& json,
+               Failure& failure) {
+  const uint64_t taken_at_ms = Nanoseconds(CLOCK_REALTIME) / 1'000'000;
   const Allocator& allocator = snapshot.allocator;
   BlockIndex blocks(allocator.is_stale_link, allocator.alignment_of);
-  if (!ListBlocks(snapshot.process, allocator, blocks, failure)) return "";
+  if (!ListBlocks(snapshot.process, allocator, blocks, failure)) return false;
   Marker marker(blocks);
   RootLayout layout;
   Holders holders(snapshot, symbol_files, blocks, marker);
   Ownership ownership(snapshot, blocks, marker, holders);
-  if (marker.failed() || !holders.Find(layout) || !ownership.Assign(layout)) return failure.SetOutOfMemory(), "";
-  InitDemangler();
+  if (marker.failed() || !holders.Find(layout) || !ownership.Assign(layout)) return failure.SetOutOfMemory();
   const ResidentMemory memory = AccountFor(snapshot, blocks, layout);
-  return Document(snapshot, blocks, holders, ownership, with_contents)
-      .Write(memory, snapshot.skipped_pages + layout.skipped_pages + PagesReplaced());
+  json.Begin("heap", layout.skipped_pages + PagesReplaced());
+  json.Number("takenAtMs", taken_at_ms);
+  json.Flag("lacksContents", !with_contents);
+  HeapWriter(snapshot, blocks, holders, ownership, with_contents, json).Write(memory);
+  return true;
 }
 
 }  // namespace mdtool

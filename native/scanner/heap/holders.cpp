@@ -32,11 +32,7 @@ AddressRange ThreadLocalsOf(const ThreadPosition& thread, const std::vector<Remo
 
 Holders::Holders(const Snapshot& snapshot, const SymbolFiles& symbol_files, const BlockIndex& blocks,
                  const Marker& marker)
-    : snapshot_(snapshot),
-      symbol_files_(symbol_files),
-      blocks_(blocks),
-      marker_(marker),
-      modules_(snapshot.target, snapshot.images, snapshot.process.mappings) {}
+    : snapshot_(snapshot), symbol_files_(symbol_files), blocks_(blocks), marker_(marker), modules_(snapshot) {}
 
 bool Holders::Find(RootLayout& layout) {
   layout_ = &layout;
@@ -101,8 +97,7 @@ void Holders::FindThreadParts() {
 const Holders::ImageVariables& Holders::VariablesOf(const RemoteImage& image) {
   const auto [entry, is_new] = variables_.try_emplace(&image);
   ImageVariables& found = entry->second;
-  TextBuffer unused;
-  const Module* module = is_new ? modules_.ModuleAt(image.loaded().Extent().begin, unused) : nullptr;
+  const Module* module = is_new ? modules_.ModuleAt(image.loaded().Extent().begin) : nullptr;
   if (module == nullptr) return found;
   found.path = module->path;
   const auto better = symbol_files_.find(found.path);

@@ -1,8 +1,7 @@
 // Sorts the roots by who they belong to: a global variable, a thread or a mapping.
 #pragma once
 
-#include "scanner/heap/snapshot.h"
-#include "scanner/remote_frames.h"
+#include "scanner/remote_modules.h"
 
 namespace mdtool {
 
@@ -66,7 +65,7 @@ class Holders {
   const BlockIndex& blocks_;
   const Marker& marker_;
   const RootLayout* layout_ = nullptr;
-  RemoteFrames modules_;
+  RemoteModules modules_;
   std::map<const RemoteImage*, ImageVariables> variables_;
   std::map<std::string, HolderId> ids_;
   std::vector<Holder> holders_;

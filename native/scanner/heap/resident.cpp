@@ -4,6 +4,7 @@
 
 #include <utility>
 
+#include "base/exported_functions.h"
 #include "shim/entry/shim_state.h"
 #include "unreachable/glibc/layout.h"
 
@@ -112,7 +113,7 @@ bool UsesGlibcHeap(const Snapshot& snapshot) {
     return image.Find("malloc") != 0 && image.Find(kShimStateSymbol) == 0;
   };
   const auto next = std::find_if(snapshot.images.begin(), snapshot.images.end(), defines);
-  return next != snapshot.images.end() && next->Find("gnu_get_libc_version") != 0;
+  return next != snapshot.images.end() && next->Find(kGlibcSymbol) != 0;
 }
 
 // A private page of a file's, such as its data, counts as the file's.
@@ -144,9 +145,9 @@ ResidentMemory AccountFor(const Snapshot& snapshot, const BlockIndex& blocks, co
   const Ranges block_pages = PagesOf(blocks);
   heap.insert(heap.end(), block_pages.begin(), block_pages.end());
 
-  Ranges rest = Without(snapshot.written, Merged(heap));
+  Ranges rest = Without(snapshot.copy.written(), Merged(heap));
   const Ranges shim = ShimMemory(snapshot, rest);
-  const Ranges in_heap = Without(snapshot.written, rest), in_plain_heap = Without(in_heap, shim);
+  const Ranges in_heap = Without(snapshot.copy.written(), rest), in_plain_heap = Without(in_heap, shim);
   const auto free_bytes_in = [&](const Ranges& ranges) {
     size_t bytes = 0;
     ForEachOutside(ranges, blocks.ranges(), [&](AddressRange range) { bytes += range.size(); });

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "scanner/heap/snapshot.h"
+#include "scanner/snapshot.h"
 
 namespace mdtool {
 

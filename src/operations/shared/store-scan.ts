@@ -1,26 +1,12 @@
-// What becomes of the scanner's output.
-import { randomUUID } from 'node:crypto';
+// Stores what the scanner found, with its frames named.
 import { foldLeaks, groupsOfLargest } from '../../analysis/stacks/fold.js';
 import { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
-import { UserError } from '../../base/user-error.js';
-import { nativeLogFormat } from '../../formats/index.js';
-import type { RunningScan } from '../../host/scanner.js';
-import type { Capture, ReadCapture } from '../../model/capture.js';
-import { lossOf, type Loss } from '../../model/loss.js';
-import { jsonFormat } from '../../reports/exports/json.js';
-import { wantsColor } from '../../reports/terminal.js';
-import { paragraph } from '../../reports/text/layout.js';
-import { textFormat } from '../../reports/text/report.js';
-import { notLeakingAdvice } from '../../reports/wording/advice.js';
+import type { Capture, ReadCapture, StoredCapture } from '../../model/capture.js';
+import { lossOf } from '../../model/loss.js';
 import { worded } from '../../reports/wording/losses.js';
+import type { Store } from '../../store/store.js';
 import { demangleCapture } from '../../symbols/demangle.js';
-import { writeStream } from './output.js';
 import { withStore, type OperationOptions } from './with-store.js';
-
-interface ScanSettings extends OperationOptions {
-  source: string;
-  limit: number;
-}
 
 export interface StoredScan {
   stored: FoldedCapture;
@@ -28,59 +14,31 @@ export interface StoredScan {
   whole: FoldedCapture;
 }
 
-async function readScan({ output, failure }: RunningScan, source: string): Promise<Capture> {
-  const captures: ReadCapture[] = [];
-  const losses: Loss[] = [];
-  const unexpected = () => {
-    throw new Error('A scan has no traces and no other files.');
-  };
-  await nativeLogFormat.read(
-    { name: source, head: '', chunks: output },
-    {
-      capture: (capture) => captures.push(capture),
-      note: () => undefined,
-      loss: (loss) => losses.push(loss),
-      trace: unexpected,
-      alsoRead: unexpected,
-    },
-  );
-  const error = await failure;
-  if (error) throw error;
-  const [capture] = captures;
-  if (captures.length !== 1 || capture?.details.heapBlocks === undefined)
-    throw new UserError(`The scanner gave no result for ${source}, so nothing is known about leaks. Scan again.`);
-  return worded({ ...capture, losses: [...capture.losses, ...losses] });
+export async function storeNamed(store: Store, capture: Capture, symbols: string[] = []): Promise<StoredCapture> {
+  const { id } = await store.transaction(() => store.addCapture(capture));
+  let { sites } = capture;
+  if (sites.some(({ library }) => library !== null)) {
+    const { nameQuietly } = await import('./name-captures.js');
+    // The symbols may cover only some modules, and the others are on this machine.
+    await nameQuietly(store, [id], (_, named) => (sites = named));
+    if (symbols.length > 0) await nameQuietly(store, [id], (_, named) => (sites = named), symbols);
+  }
+  return demangleCapture({ ...capture, id, sites });
 }
 
-function limited(capture: Capture, leakCount: number, limit: number): Capture {
+function limited(capture: Capture, limit: number): Capture {
+  const leakCount = foldLeaks(capture.groups).length;
   if (leakCount <= limit) return capture;
   const loss = lossOf('limited-list', { count: leakCount - limit, found: { count: leakCount } });
   return worded({ ...capture, groups: groupsOfLargest(capture.groups, limit), losses: [...capture.losses, loss] });
 }
 
-export async function storeScan(scan: RunningScan, settings: ScanSettings): Promise<StoredScan> {
-  const capture = await readScan(scan, settings.source);
-  // Two scans that find the same are still two captures.
-  capture.digest = randomUUID();
-  return withStore(settings, async (store) => {
-    const kept = limited(capture, foldLeaks(capture.groups).length, settings.limit);
-    const { id } = await store.transaction(() => store.addCapture(kept));
-    let { sites } = capture;
-    if (sites.length > 0) {
-      const { nameQuietly } = await import('./name-captures.js');
-      await nameQuietly(store, [id], (_, named) => (sites = named));
-    }
-    const whole = new FoldedCapture(demangleCapture({ ...capture, id, sites }));
+export async function storeScan(scan: ReadCapture, limit: number, options: OperationOptions): Promise<StoredScan> {
+  const capture = worded(scan);
+  return withStore(options, async (store) => {
+    const kept = limited(capture, limit);
+    const { id, sites } = await storeNamed(store, kept);
+    const whole = new FoldedCapture({ ...capture, id, sites });
     return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id, sites }) };
   });
-}
-
-/** Prints every leak that was kept. */
-export function printScan(scan: FoldedCapture, json = false): Promise<void> {
-  const options = { top: scan.leaks.length, color: wantsColor(process.stdout, process.env) };
-  return writeStream(process.stdout, (json ? jsonFormat : textFormat).render([scan], options));
-}
-
-export function printNotLeakingAdvice(pid: number): Promise<void> {
-  return writeStream(process.stdout, [`\n${paragraph(notLeakingAdvice(pid), 'Next: ').join('\n')}\n`]);
 }

@@ -1,18 +1,16 @@
 // From a running process to a stored heap snapshot.
-import { text } from 'node:stream/consumers';
 import { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
-import { UserError } from '../../base/user-error.js';
-import { snapshotOf, type ScannerDocument } from '../../formats/heap-snapshot.js';
+import { readScannerOutput } from '../../formats/native/scanner.js';
 import { products } from '../../host/products.js';
-import { modulesOf, startHeapScanner } from '../../host/scanner.js';
+import { modulesOf, runScanner } from '../../host/scanner.js';
 import { sourceFiles } from '../../input/source-files.js';
 import type { Capture } from '../../model/capture.js';
 import type { SnapshotFacts } from '../../model/heap.js';
 import { worded } from '../../reports/wording/losses.js';
 import type { Store } from '../../store/store.js';
 import { DebugFiles } from '../../symbols/debug-files.js';
-import { demangleCapture } from '../../symbols/demangle.js';
 import { builtProduct } from '../shim.js';
+import { storeNamed } from './store-scan.js';
 import { withStore, type OperationOptions } from './with-store.js';
 
 export interface SnapshotOptions extends OperationOptions {
@@ -52,37 +50,17 @@ export class SnapshotTaker {
       const found = await this.debugFiles.find(file);
       if (found !== null) symbolFiles.set(path, found);
     }
-    const takenAtMs = Date.now();
-    const { output, failure } = startHeapScanner(this.scanner, this.pid, symbolFiles, this.options);
-    const json = await text(output);
-    const error = await failure;
-    if (error) throw error;
-    const facts = { takenAtMs, ...(!this.options.contents && { lacksContents: true }), ...(series && { series }) };
-    return worded(snapshotOf(this.parse(json), facts));
+    const request = { ...this.options, pid: this.pid, heap: { symbolFiles } };
+    const capture = await runScanner(this.scanner, request, readScannerOutput);
+    if (series) capture.details.snapshot!.series = series;
+    return worded(capture);
   }
 
   async store(store: Store, capture: Capture): Promise<FoldedCapture> {
-    const { id } = await store.transaction(() => store.addCapture(capture));
-    let { sites } = capture;
-    if (sites.some(({ library }) => library !== null)) {
-      const { nameQuietly } = await import('./name-captures.js');
-      // The symbols may cover only some modules, and the others are on this machine.
-      await nameQuietly(store, [id], (_, named) => (sites = named));
-      if (this.options.symbols?.length)
-        await nameQuietly(store, [id], (_, named) => (sites = named), this.options.symbols);
-    }
-    return new FoldedCapture(demangleCapture({ ...capture, id, sites }), sourceFiles());
+    return new FoldedCapture(await storeNamed(store, capture, this.options.symbols), sourceFiles());
   }
 
   close(): Promise<void> {
     return this.debugFiles.close();
-  }
-
-  private parse(json: string): ScannerDocument {
-    try {
-      return JSON.parse(json) as ScannerDocument;
-    } catch (cause) {
-      throw new UserError(`The scanner gave no result for process ${this.pid}. Try again.`, { cause });
-    }
   }
 }

@@ -1,10 +1,11 @@
-// What the steps of `mdtool heap` share.
+// The process as it was copied: what the steps after the pause share.
 #pragma once
 
 #include <map>
 #include <string>
 #include <vector>
 
+#include "scanner/memory_copy.h"
 #include "scanner/remote_image.h"
 #include "unreachable/mark/roots.h"
 
@@ -18,10 +19,9 @@ struct Snapshot {
   const std::vector<RemoteImage>& images;
   const ProcessState& process;
   const Allocator& allocator;
-  const std::vector<AddressRange>& written;  // As MemoryCopy gives them.
-  std::string status;                        // /proc/PID/status, as of the pause.
+  const MemoryCopy& copy;
+  std::string status;  // /proc/PID/status, as of the pause.
   uint64_t pause_microseconds;
-  size_t skipped_pages;
   UnstoppedThreads unstopped;
 
   // Null where none is loaded. An image's bss is part of it.
