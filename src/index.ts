@@ -9,7 +9,7 @@ export {
   type OptionsExplanation,
   type OptionsTarget,
 } from './operations/explain-options.js';
-export { heap, watchHeap, type HeapOptions, type WatchHeapOptions } from './operations/heap.js';
+export { heap, watchHeap, type HeapOptions, type HeapReport, type WatchHeapOptions } from './operations/heap.js';
 export { ingest } from './operations/ingest.js';
 export { leaks, type LeaksOptions } from './operations/leaks.js';
 export { query } from './operations/query.js';

@@ -10,6 +10,7 @@ import { figure, heading } from '../scoreboard.js';
 
 const BLOCKS = Math.round(2_000_000 * Number(process.env.BENCH_SCALE ?? 1));
 const LOGGED_TOTALS = / 104000 bytes in 1000 allocations unreachable out of /;
+const SCANNER_TOTALS = /"bytes":104000,"blocks":1000,"heapBytes"/;
 
 async function pausedProgram() {
   const flags = [
@@ -34,7 +35,7 @@ export async function scan() {
   });
   const results = race({
     'in process': scanned(LOGGED_TOTALS),
-    'scanner alone': scanned(LOGGED_TOTALS, `${shellLine([await buildNative(products.scanner)])} $PPID 0 >&2`),
+    'scanner alone': scanned(SCANNER_TOTALS, `${shellLine([await buildNative(products.scanner)])} $PPID 0 >&2`),
     'mdtool unreachable': scanned(
       /102 KiB unreachable in 1,000 blocks/,
       `${shellLine(mdtool('unreachable', '--db', scratch('outside-scan.db')))} $PPID >&2`,

@@ -10,7 +10,7 @@ import { host } from '../support/targets.js';
 
 async function scan({ pid }) {
   const { status, stdout, stderr } = spawnSync(await scannerPath(), [String(pid), '100'], { encoding: 'utf8' });
-  const sizes = [...stdout.matchAll(/(\d+) bytes unreachable at/g)].map(([, size]) => Number(size));
+  const sizes = status === 0 ? JSON.parse(stdout).leaks.flatMap(({ size, blocks }) => Array(blocks).fill(size)) : [];
   return { status, stderr, sizes };
 }
 

@@ -42,10 +42,9 @@ async function scanOutside(t, args, env) {
   const { pid, lines } = await startTarget(t, await compile('ended_threads.c'), words, env);
   const { status, stdout, stderr } = spawnSync(await scannerPath(), [String(pid), '100'], { encoding: 'utf8' });
   if (status !== 0) throw new Error(`The scan failed: ${stderr}`);
-  const printed = lines.join('\n');
-  const blocks = Number(/ bytes in (\d+) allocations? unreachable/.exec(stdout)[1]);
-  const sizes = [...stdout.matchAll(/(\d+) bytes unreachable at/g)].map(([, size]) => Number(size));
-  return { printed, log: stdout, blocks, places: placesOf(sizes, printed) };
+  const { blocks, leaks, skippedPages } = JSON.parse(stdout);
+  const sizes = leaks.map(({ size }) => size);
+  return { skippedPages, blocks, places: placesOf(sizes, lines.join('\n')) };
 }
 
 const checkLost = (t, { blocks, places }, expected, label) =>
@@ -106,8 +105,8 @@ t.test('guard pages inside the mapping of a stack', attaching(), async (t) => {
   const args = ['joined', 'marked'];
   const inside = await scanInside(t, args, { options: AT_EXIT });
   if (inside.printed.includes('no guard marks')) return t.pass('MADV_GUARD_INSTALL', { skip: 'needs Linux 6.15' });
-  for (const scan of [inside, await scanOutside(t, args)]) {
-    checkLost(t, scan, PLACES);
-    t.notMatch(scan.log, /pages skipped/);
-  }
+  const outside = await scanOutside(t, args);
+  for (const scan of [inside, outside]) checkLost(t, scan, PLACES);
+  t.notMatch(inside.log, /pages skipped/);
+  t.equal(outside.skippedPages, 0);
 });
