@@ -1,6 +1,7 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
+import { hasColor } from '../src/cli/print.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 
 export default class Check extends MdtoolCommand {
@@ -24,11 +25,14 @@ export default class Check extends MdtoolCommand {
 
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Check);
-    const { check, checkAsText } = await import('../src/operations/check.js');
+    const { check } = await import('../src/operations/check.js');
+    const { checkText } = await import('../src/reports/text/check.js');
+    const { sourceFiles } = await import('../src/input/source-files.js');
     const options = { ...this.operationOptions(flags), ...checkOptions(flags) };
     const result = await check(await expandWildcards(argv), options);
     process.exitCode = CHECK_STATUS[result.outcome];
-    this.printResult(flags, result, () => checkAsText(result, { top: flags.top }, process.stdout));
+    const view = { top: flags.top, color: hasColor(process.stdout), sourceLines: sourceFiles() };
+    this.printResult(flags, result, () => checkText(result, view));
     // A job that keeps standard output in a file still shows why it stopped.
     if (result.outcome !== 'inconclusive') return;
     const doubts = result.captures.flatMap(({ source, doubts }) => doubts.map((doubt) => `${source}: ${doubt}`));

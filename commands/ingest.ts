@@ -24,11 +24,11 @@ export default class Ingest extends MdtoolCommand {
     const { argv, flags } = await this.parse(Ingest);
     const { ingest } = await import('../src/operations/ingest.js');
     const { ingestText } = await import('../src/reports/text/ingest.js');
-    const { sightingPrinter } = await import('../src/reports/text/ingest.js');
+    const { findingPrinter } = await import('../src/reports/text/ingest.js');
     const stream = flags.json ? process.stderr : process.stdout;
     const result = await ingest(await expandWildcards(argv), {
       ...this.operationOptions(flags),
-      onSighting: sightingPrinter(wantsColor(stream, process.env), (text) => {
+      onSighting: findingPrinter(wantsColor(stream, process.env), (text) => {
         this.print(text, stream);
       }),
     });

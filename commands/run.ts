@@ -1,5 +1,4 @@
 import { Args, Flags } from '@oclif/core';
-import { printableJson } from '../src/base/printable.js';
 import { UserError } from '../src/base/user-error.js';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { exitAs } from '../src/cli/exit.js';
@@ -12,8 +11,7 @@ export default class Run extends MdtoolCommand {
     "go to standard output, and the program's output to standard error.\n\n" +
     'The usual options: guard, free_track, backtrace, guard_pages, guard_pages=all, front_guard_pages, verify_deallocation, ' +
     'check_unreachable_on_exit, check_unreachable_on_signal, leak_track, fill, verify_pointers, abort_on_error, backtrace_dump_on_exit, record_allocs.';
-  static override usage =
-    'run [--options OPTIONS] [--program GLOB] [--every TIME] [--check] [--keep DIR] -- PROGRAM...';
+  static override usage = 'run [--with OPTIONS] [--program GLOB] [--every TIME] [--check] [--keep DIR] -- PROGRAM...';
   static override examples = [
     {
       description: 'Look for bad reads and writes, bad frees and leaks',
@@ -21,7 +19,7 @@ export default class Run extends MdtoolCommand {
     },
     {
       description: 'Hunt a bad read, with a guard page for as many blocks as memory allows',
-      command: 'mdtool run --options "guard free_track backtrace guard_pages=all" -- ./tests',
+      command: 'mdtool run --with guard_pages=all -- ./tests',
     },
     {
       description: 'Fail a CI job on what the tests leak',
@@ -32,12 +30,12 @@ export default class Run extends MdtoolCommand {
       command: 'mdtool run --every 10s -- ./server --port 8080',
     },
     {
-      description: 'Look only for leaks, with deeper stacks',
-      command: 'mdtool run --options "check_unreachable_on_exit backtrace=32" -- ./tests',
+      description: 'Record deeper stacks',
+      command: 'mdtool run --with backtrace=32 -- ./tests',
     },
     {
       description: 'Record every allocation with its stack, and keep the files',
-      command: 'mdtool run --options "record_allocs backtrace" --keep raw -- ./tests',
+      command: 'mdtool run --with record_allocs --keep raw -- ./tests',
     },
   ];
   static override strict = false;
@@ -45,9 +43,15 @@ export default class Run extends MdtoolCommand {
     program: Args.string({ description: 'The program and its arguments.', required: true, ignoreStdin: true }),
   };
   static override flags = {
+    with: Flags.string({
+      summary: "More of malloc debug's options, beside the default checks. Repeatable.",
+      helpValue: 'OPTIONS',
+      multiple: true,
+      multipleNonGreedy: true,
+    }),
     options: Flags.string({
       summary:
-        'malloc debug\'s options. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation".',
+        'malloc debug\'s options, in place of the default checks. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation".',
       helpValue: 'OPTIONS',
     }),
     program: Flags.string({
@@ -86,34 +90,27 @@ export default class Run extends MdtoolCommand {
   async run(): Promise<void> {
     const { own, command } = this.splitWords();
     const { flags } = await this.parse(Run, command.length > 0 ? [...own, '--', command[0]!] : own);
-    const { runForFindings, runForVerdict, writeFindings, writeSeries, writeWarnings } =
-      await import('../src/operations/run.js');
+    const stray = flags.check ? undefined : Object.keys(checkFlags).find((name) => name in flags);
+    if (stray) throw new UserError(`--${stray} works only with --check.`);
+    const { runToEnd } = await import('../src/operations/run.js');
+    const { checker } = await import('../src/operations/check.js');
+    const { printCheck, printFindings } = await import('../src/cli/print-run.js');
     const options = {
       ...this.operationOptions(flags),
       options: flags.options,
+      with: flags.with,
       programs: flags.program,
       keep: flags.keep,
       contents: flags.contents,
       divertOutput: flags.json,
       everyMs: flags.every === undefined ? undefined : parseDurationMs(flags.every, '--every'),
     };
-    if (flags.check) {
-      const { checkAsText } = await import('../src/operations/check.js');
-      const finished = await runForVerdict(command, { ...options, ...checkOptions(flags) });
-      const { result, findings: check, notStored } = finished;
-      await writeSeries(finished, flags);
-      if (flags.json) this.print(`${printableJson({ ...check, heap: result.heap, notStored }, 2)}\n`);
-      else
-        this.print(`\n${checkAsText(check, { top: flags.top, showsContents: true }, process.stderr)}`, process.stderr);
-      writeWarnings(finished, options);
-      await exitAs(result.ending.status === 0 ? { status: CHECK_STATUS[check.outcome], signal: null } : result.ending);
-      return;
-    }
-    const stray = Object.keys(checkFlags).find((name) => name in flags);
-    if (stray) throw new UserError(`--${stray} works only with --check.`);
-    const finished = await runForFindings(command, options);
+    const applyPolicy = flags.check ? await checker({ ...options, ...checkOptions(flags) }) : undefined;
+    const finished = await runToEnd(command, options);
+    const check = applyPolicy?.(finished.judged);
     this.print('');
-    await writeFindings(finished, { ...options, json: flags.json, top: flags.top });
-    await exitAs(finished.result.ending);
+    await (check ? printCheck(finished, check, flags) : printFindings(finished, flags));
+    const { ending } = finished.result;
+    await exitAs(check && ending.status === 0 ? { status: CHECK_STATUS[check.outcome], signal: null } : ending);
   }
 }

@@ -2,9 +2,15 @@
 -- These live in a database of their own, in memory, so that no statement can reach the store, and the
 -- store's tables are free to change.
 
+CREATE TABLE processes (
+  id INTEGER PRIMARY KEY, pid INTEGER, parent_id INTEGER, program TEXT, executable TEXT, arguments TEXT, source TEXT,
+  ending TEXT, status INTEGER, signal TEXT,
+  checked_leaks INTEGER, checked_frees INTEGER, checked_writes INTEGER, checked_reads INTEGER
+);
+
 CREATE TABLE captures (
   id INTEGER PRIMARY KEY, kind TEXT, source TEXT, pid INTEGER, program TEXT,
-  bytes INTEGER, blocks INTEGER, partial INTEGER, errors INTEGER, warnings TEXT
+  bytes INTEGER, blocks INTEGER, partial INTEGER, errors INTEGER, warnings TEXT, process_id INTEGER
 );
 
 CREATE TABLE leaks (

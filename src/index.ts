@@ -27,89 +27,19 @@ export { UserError } from './base/user-error.js';
 export type { ExplainedOption, OptionFacts } from './debug-options/explanation.js';
 export type { Recipe, Steps } from './debug-options/recipes.js';
 export type { OptionValue } from './debug-options/table.js';
-export type { Address } from './model/stack.js';
-export type {
-  BlockGroup,
-  Capture,
-  CaptureDetails,
-  CaptureId,
-  CaptureKind,
-  CaptureListing,
-  CaptureSummary,
-  StoredCapture,
-} from './model/capture.js';
-export type {
-  CaptureCheck,
-  CheckOutcome,
-  CheckResult,
-  RuleUse,
-  SuppressionRule,
-  UncoveredLeak,
-  UnsuppressedError,
-} from './model/check.js';
+export type * from './model/capture.js';
+export type * from './model/check.js';
 export type * from './model/diff.js';
-export type * from './model/diff.js';
+export type * from './model/documents.js';
 export type * from './model/heap.js';
-export type { IngestedCapture, IngestedFile, IngestResult } from './model/documents.js';
-export type {
-  CaptureLeaks,
-  Grouping,
-  LeakFilter,
-  LeakRow,
-  Leaks,
-  OwnerRow,
-  QuotedLeak,
-  RestRow,
-  SizeRow,
-  StackRow,
-} from './model/leaks.js';
-export type { Loss, LossKind } from './model/loss.js';
-export type {
-  DamagedByte,
-  ErrorKind,
-  GuardPageCoverage,
-  MemoryError,
-  Mismatch,
-  ReachableStack,
-  StackRole,
-} from './model/capture.js';
-export type { QueryResult, QueryValue } from './model/documents.js';
-export type {
-  AddressEffect,
-  AddressHistory,
-  AddressStep,
-  AllocationTotals,
-  EventMention,
-  LifetimeBucket,
-  Lifetimes,
-  LiveBlock,
-  LiveSet,
-  LiveTotals,
-  Replay,
-  SizeClassActivity,
-  StackRanking,
-  StackTotals,
-  ThreadActivity,
-  TimelinePoint,
-  TraceFigures,
-} from './model/replay.js';
-export type {
-  CaptureHead,
-  CaptureReport,
-  ErrorReport,
-  LeakFigures,
-  LeakReport,
-  ReachableReport,
-  Report,
-} from './model/report.js';
-export type * from './model/documents.js';
-export type { Sighting } from './model/documents.js';
-export type { CallTree, Frame, PcBase, Site, SourceFrame, StackId } from './model/stack.js';
-export type * from './model/documents.js';
+export type * from './model/leaks.js';
+export type { Loss, LossKind, Obstacle } from './model/loss.js';
+export type * from './model/process.js';
+export type * from './model/replay.js';
+export type * from './model/report.js';
+export type * from './model/stack.js';
 export type { Call } from './model/trace.js';
-export type { OperationOptions } from './operations/shared/with-store.js';
-export type { SeriesOptions } from './operations/shared/scan-series.js';
 export type { OutputOptions } from './operations/shared/output.js';
-export type { CaptureReference } from './operations/shared/with-store.js';
-export type { DiffFormatName } from './reports/index.js';
-export type { ReportFormatName } from './reports/index.js';
+export type { SeriesOptions } from './operations/shared/scan-series.js';
+export type { CaptureReference, OperationOptions } from './operations/shared/with-store.js';
+export type { DiffFormatName, ReportFormatName } from './reports/index.js';

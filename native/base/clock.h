@@ -15,6 +15,7 @@ inline uint64_t Nanoseconds(clockid_t clock) {
 }
 
 inline uint64_t MonotonicNanoseconds() { return Nanoseconds(CLOCK_MONOTONIC); }
+inline uint64_t RealMicroseconds() { return Nanoseconds(CLOCK_REALTIME) / 1000; }
 
 // Less than a second. Unlike libc's, it is no cancellation point.
 inline void SleepMicroseconds(long microseconds) {

@@ -23,6 +23,8 @@ namespace {
 // Out of the way of programs that count on the lowest free descriptor, and below the usual limit of 1024.
 constexpr int kSpareDescriptorFloor = 900;
 
+constexpr char kFactTag[] = "mdtool";
+
 char path_pattern[PATH_MAX];
 bool was_opened;
 
@@ -92,9 +94,9 @@ bool AppendToFile(const TextBuffer& text) {
 void ReportFailedWrites() {
   const unsigned count = failed_writes.exchange(0);
   if (count == 0) return;
-  const LogPrefix prefix(getpid(), getpid(), Priority::kError, "malloc_debug");
+  const LogPrefix prefix(getpid(), getpid(), Priority::kInfo, kFactTag);
   TextBuffer text;
-  text.Printf("%s%u earlier writes to this log failed.\n", prefix.text, count);
+  text.Printf("%s{\"fact\":\"loss\",\"kind\":\"unwritten-lines\",\"count\":%u}\n", prefix.text, count);
   if (!AppendToFile(text)) failed_writes += count;
 }
 
@@ -157,6 +159,8 @@ void OpenLog(const char* path) {
   AdoptHeldLog();
 }
 
+bool IsLogPerProcess() { return strstr(path_pattern, "%p") != nullptr; }
+
 void HoldLogOpen() {
   const ScopedErrnoRestore errno_restore;
   if (path_pattern[0] == '\0' || HeldLogDescriptor() >= 0) return;
@@ -195,19 +199,28 @@ void LogWriter::Line(const char* format, ...) {
   message_.VPrintf(format, arguments);
   va_end(arguments);
   if (message_.failed()) ++failed_writes;
-
-  // A pipe keeps a write in one piece only up to PIPE_BUF; a file keeps any append.
-  const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : kReserveBytes / 2;
-  const size_t prefix_length = strlen(prefix_.text);
   const char* line = message_.data();
   do {
     const size_t length = strcspn(line, "\n");
-    if (pending_.size() + prefix_length + length >= batch_bytes) Flush();
-    pending_.Append(prefix_.text, prefix_length);
-    pending_.Append(line, length);
-    pending_.Append("\n", 1);
+    Add(prefix_, line, length);
     line += length;
   } while (*line != '\0' && *++line != '\0');
+}
+
+void LogWriter::FactLine(const TextBuffer& json) {
+  const ScopedErrnoRestore errno_restore;
+  if (json.failed()) ++failed_writes;
+  Add({getpid(), syscall(SYS_gettid), Priority::kInfo, kFactTag}, json.data(), json.size());
+}
+
+void LogWriter::Add(const LogPrefix& prefix, const char* line, size_t length) {
+  // A pipe keeps a write in one piece only up to PIPE_BUF; a file keeps any append.
+  const size_t batch_bytes = path_pattern[0] == '\0' ? PIPE_BUF : kReserveBytes / 2;
+  const size_t prefix_length = strlen(prefix.text);
+  if (pending_.size() + prefix_length + length >= batch_bytes) Flush();
+  pending_.Append(prefix.text, prefix_length);
+  pending_.Append(line, length);
+  pending_.Append("\n", 1);
 }
 
 void LogWriter::Flush() {

@@ -8,6 +8,9 @@ namespace mdtool {
 // Call once, before anything is logged. `path` may be null; `%p` in it stands for the pid.
 void OpenLog(const char* path);
 
+// Whether each pid has a file of its own.
+bool IsLogPerProcess();
+
 // Call before the process may lose the right to open the log, as it does when it becomes another user.
 void HoldLogOpen();
 // The descriptor that holds it open, or -1. It is for writing only, and lasts through exec.
@@ -34,9 +37,13 @@ class LogWriter {
 
   // Each line of the text gets the prefix. A final newline adds no line.
   void Line(const char* format, ...) __attribute__((format(printf, 2, 3)));
+  // Adds a fact, which has a tag of its own.
+  void FactLine(const TextBuffer& json);
   void Flush();
 
  private:
+  void Add(const LogPrefix& prefix, const char* line, size_t length);
+
   const LogPrefix prefix_;
   TextBuffer message_;
   TextBuffer pending_;

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <cinttypes>
 
 #include "symbols/demangle.h"
 #include "symbols/symbol_table.h"
@@ -44,28 +43,6 @@ bool Document::Finish() {
   return print_error_ == 0;
 }
 
-void Document::Number(const char* key, uint64_t value, bool is_known) {
-  Put(key, is_known ? std::to_string(value) : "null");
-}
-
-void Document::Text(const char* key, const char* value) {
-  if (value == nullptr || *value == '\0') return Put(key, "null");
-  Put(key, "\"");
-  for (const char letter : std::string_view(value)) {
-    char escape[8] = {letter};
-    if (static_cast<unsigned char>(letter) < ' ' || letter == '"' || letter == '\\')
-      snprintf(escape, sizeof escape, "\\u%04x", letter);
-    text_ += escape;
-  }
-  text_ += '"';
-}
-
-void Document::Address(const char* key, uintptr_t value) {
-  char text[24];
-  snprintf(text, sizeof text, "\"0x%" PRIxPTR "\"", value);
-  Put(key, text);
-}
-
 void Document::Figures(Amount amount, const char* bytes, const char* blocks) {
   Number(bytes, amount.bytes);
   Number(blocks, amount.blocks);
@@ -84,26 +61,10 @@ void Document::StackOf(uintptr_t block) {
   });
 }
 
-void Document::Put(const char* key, std::string_view value) {
-  if (needs_comma_) text_ += ',';
-  if (key != nullptr) text_.append("\"").append(key).append("\":");
-  text_ += value;
-  needs_comma_ = true;
-}
-
-void Document::Open(const char* key, std::string_view opening) {
-  Put(key, opening);
-  needs_comma_ = false;
-}
-
-void Document::Close(std::string_view closing) {
-  text_ += closing;
-  needs_comma_ = true;
-}
-
 void Document::Print() {
-  if (print_error_ == 0 && !WriteAll(STDOUT_FILENO, text_.data(), text_.size())) print_error_ = errno;
-  text_.clear();
+  if (text().failed()) print_error_ = ENOMEM;
+  if (print_error_ == 0 && !WriteAll(STDOUT_FILENO, text().data(), text().size())) print_error_ = errno;
+  text().Clear();
 }
 
 }  // namespace mdtool

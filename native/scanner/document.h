@@ -3,13 +3,13 @@
 
 #include <unordered_map>
 
+#include "base/json_writer.h"
 #include "scanner/remote_modules.h"
 #include "unreachable/scan/leak_record.h"
 
 namespace mdtool {
 
-// A null key stands for an item of a list.
-class Document {
+class Document : public JsonWriter {
  public:
   explicit Document(const Snapshot& snapshot) : snapshot_(snapshot) {}
 
@@ -18,18 +18,6 @@ class Document {
   // Writes the frames of all stacks, and prints the rest. False, with errno, if not all could be printed.
   bool Finish();
 
-  template <typename Body>
-  void Object(const char* key, Body body) {
-    Open(key, "{");
-    body();
-    Close("}");
-  }
-  template <typename Body>
-  void List(const char* key, Body body) {
-    Open(key, "[");
-    body();
-    Close("]");
-  }
   // A list with a line for each item, since the whole can be longer than a reader's longest string. It is printed
   // as it is written, so only an attempt that can no longer be repeated may write one.
   template <typename Items, typename WriteFields>
@@ -39,16 +27,15 @@ class Document {
       Open(nullptr, "\n\t{");
       write_fields(item);
       Close("}");
-      if (text_.size() >= kBatchBytes) Print();
+      if (text().size() >= kBatchBytes) Print();
     }
     Close("\n]");
   }
 
-  void Number(const char* key, uint64_t value, bool is_known = true);
-  void Flag(const char* key, bool value) { Put(key, value ? "true" : "false"); }
-  // Null for a null or empty text. Bytes that are not UTF-8 are left to the reader's decoder.
-  void Text(const char* key, const char* value);
-  void Address(const char* key, uintptr_t value);
+  // An empty text is null too.
+  void Text(const char* key, const char* value) {
+    JsonWriter::Text(key, value != nullptr && *value == 0 ? nullptr : value);
+  }
   void Figures(Amount amount, const char* bytes = "bytes", const char* blocks = "blocks");
   // Where a block was allocated, as indexes of frames.
   void StackOf(uintptr_t block);
@@ -56,14 +43,9 @@ class Document {
  private:
   static constexpr size_t kBatchBytes = 32 << 10;
 
-  void Put(const char* key, std::string_view value);
-  void Open(const char* key, std::string_view opening);
-  void Close(std::string_view closing);
   void Print();
 
   const Snapshot& snapshot_;
-  std::string text_;
-  bool needs_comma_ = false;
   int print_error_ = 0;
   std::vector<uintptr_t> pcs_;
   std::unordered_map<uintptr_t, size_t> frame_indexes_;

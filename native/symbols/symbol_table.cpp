@@ -118,9 +118,11 @@ class SymbolTable {
     return name;
   }
 
-  bool Has(bool (*matches)(const char* symbol)) const {
-    return std::any_of(functions_.begin(), functions_.end(),
-                       [&](const Function& each) { return matches(each.symbol); });
+  template <typename Test>
+  uintptr_t AddressOf(Test matches) const {
+    const Function* found =
+        std::find_if(functions_.begin(), functions_.end(), [&](const Function& each) { return matches(each.symbol); });
+    return found == functions_.end() ? 0 : found->address;
   }
 
  private:
@@ -180,7 +182,12 @@ void ListVariables(const Module& module, const char* better_file, VariableCallba
 
 bool HasFunction(Module& module, bool (*matches)(const char* symbol)) {
   const SymbolTable* table = SymbolsOf(module);
-  return table != nullptr && table->Has(matches);
+  return table != nullptr && table->AddressOf(matches) != 0;
+}
+
+uintptr_t AddressOfFunction(Module& module, const char* symbol) {
+  const SymbolTable* table = SymbolsOf(module);
+  return table == nullptr ? 0 : table->AddressOf([&](const char* each) { return strcmp(each, symbol) == 0; });
 }
 
 }  // namespace mdtool

@@ -2,7 +2,6 @@
 import path from 'node:path';
 import { UserError } from '../base/user-error.js';
 import { OPTION } from './parse.js';
-import { GUARD_PAGES } from './table.js';
 
 /** Not `fill_on_alloc`: a program that reads memory before it writes it would act differently, and get no report. */
 const DEFAULT_OPTIONS = 'guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation';
@@ -12,18 +11,15 @@ const FILE_OPTIONS = [
   { names: ['backtrace_dump_prefix', 'bt_dmp_pre'], unnamed: 'backtrace_heap' },
 ];
 
-export function chooseOptions(given: string | undefined): string {
+export function chooseOptions(given: string | undefined, added: string[] = []): string {
   if (given?.trim() === '') throw new UserError(`--options is empty. Leave it out for "${DEFAULT_OPTIONS}".`);
-  return [given?.trim(), process.env.LIBC_DEBUG_MALLOC_OPTIONS?.trim()].find(Boolean) ?? DEFAULT_OPTIONS;
+  const base = [given?.trim(), process.env.LIBC_DEBUG_MALLOC_OPTIONS?.trim()].find(Boolean) ?? DEFAULT_OPTIONS;
+  // A later option overrides an earlier one.
+  return [base, added].flat().join(' ').trim();
 }
 
 export function hasOption(options: string, name: RegExp): boolean {
   return [...options.matchAll(OPTION)].some((option) => name.test(option[1]!));
-}
-
-/** Whether guard pages go to as many blocks as memory allows. The later option wins. */
-export function guardsAll(options: string): boolean {
-  return [...options.matchAll(OPTION)].findLast(([, name]) => GUARD_PAGES.includes(name!))?.[2] === 'all';
 }
 
 /** The text for LIBC_DEBUG_MALLOC_OPTIONS. `folder` takes the files that the options do not name. Its path has no white space. */

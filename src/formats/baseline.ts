@@ -6,6 +6,7 @@ import type { CaptureKind } from '../model/capture.js';
 import type { BaselineCapture, BaselineLeak } from '../model/check.js';
 import { REPORT_SCHEMA_VERSION } from '../model/report.js';
 import { NO_PC, type Frame } from '../model/stack.js';
+import { groupedByProcess } from './same-process.js';
 
 /** `JSON.parse` is far faster than a streaming parser, but a string cannot reach 512 MiB. */
 const MAX_STRING_BYTES = 400 << 20;
@@ -49,15 +50,17 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
     frames: field(leak, place, 'frames', isStack).map((frame) => (isText(frame.pc) ? frame : { ...frame, pc: NO_PC })),
     type: field(leak, place, 'type', (type) => type === undefined || isText(type)),
   });
-  const captureOf = (capture: unknown, place: string): BaselineCapture => ({
-    kind: field(capture, place, 'kind', isKind),
-    source: field(capture, place, 'source', isText),
-    pid: field(capture, place, 'pid', (pid): pid is number | null => pid === null || isCount(pid)),
-    program: field(capture, place, 'program', isName),
-    bytes: field(capture, place, 'bytes', isCount),
-    details: field(capture, place, 'details', (it) => it === undefined || isObject(it)) ?? {},
-    leaks: field(capture, place, 'leaks', isList).map((leak, index) => leakOf(leak, `${place}leaks[${index}].`)),
-  });
+  const captureOf = (capture: unknown, place: string) =>
+    ({
+      processId: field(capture, place, 'processId', (id) => id === undefined || isCount(id)) ?? 0,
+      kind: field(capture, place, 'kind', isKind),
+      source: field(capture, place, 'source', isText),
+      pid: field(capture, place, 'pid', (pid): pid is number | null => pid === null || isCount(pid)),
+      program: field(capture, place, 'program', isName),
+      bytes: field(capture, place, 'bytes', isCount),
+      details: field(capture, place, 'details', (it) => it === undefined || isObject(it)) ?? {},
+      leaks: field(capture, place, 'leaks', isList).map((leak, index) => leakOf(leak, `${place}leaks[${index}].`)),
+    }) as BaselineCapture;
 
   const { chunks, decoding } = await readTextFile('The baseline', file);
   if (decoding.hasBadBytes || decoding.problem)
@@ -74,5 +77,9 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
   const version = field(document, '', 'schemaVersion', isCount);
   if (version !== REPORT_SCHEMA_VERSION)
     throw unusable(`has schema version ${version}, and this mdtool reads ${REPORT_SCHEMA_VERSION}`);
-  return field(document, '', 'captures', isList).map((capture, index) => captureOf(capture, `captures[${index}].`));
+  const captures = field(document, '', 'captures', isList).map((one, index) => captureOf(one, `captures[${index}].`));
+  // Older reports have no processes.
+  for (const [index, process] of groupedByProcess(captures).entries())
+    for (const capture of process) capture.processId ||= -1 - index;
+  return captures;
 }

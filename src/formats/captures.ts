@@ -1,12 +1,15 @@
 // Captures while their lines are still coming, and the order in which they reach the sink.
-import { createHash } from 'node:crypto';
-import type { CaptureDetails, CaptureKind, MemoryError, ReadCapture } from '../model/capture.js';
-import { Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
+import { createHash, type Hash } from 'node:crypto';
+import type { DetailsByKind, MemoryError, ReadCapture } from '../model/capture.js';
+import type { Fact } from '../model/fact.js';
+import { effectOf, Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
+import { processOf, type ProcessEnding, type ReadProcess } from '../model/process.js';
 import { NO_STACK, type Site, type SiteId, type StackId } from '../model/stack.js';
 import { CallTreeBuilder } from './call-tree-builder.js';
 import type { CaptureSink } from './format.js';
 import { buildIdsOf, inFullStyle, type FrameLine } from './lines/frames.js';
 import type { Thread } from './lines/prefix.js';
+import { groupedByProcess } from './same-process.js';
 
 /** Sixteen times the most that malloc debug prints. */
 const MAX_FRAMES = 4096;
@@ -85,7 +88,7 @@ export interface Origin extends Thread {
 }
 
 /** Is told of findings while the log is still being read. */
-export type Watcher = CaptureSink['sighting'];
+export type Watcher = CaptureSink['onFinding'];
 
 const HASH_BATCH_CHARS = 1 << 14;
 const MAX_SENTENCES = 20;
@@ -100,6 +103,10 @@ export class Sentences {
     else if (!this.kept.has(text)) this.leftOut++;
   }
 
+  get size(): number {
+    return this.kept.size;
+  }
+
   delete(text: string): void {
     this.kept.delete(text);
   }
@@ -111,30 +118,52 @@ export class Sentences {
 
 export type Findings = Pick<ReadCapture, 'bytes' | 'blocks' | 'errors' | 'groups'>;
 
-/** What a process and a scan share while their lines are still coming. */
-export abstract class CaptureDraft {
+type DraftKind = 'log' | 'unreachable';
+
+/** A process that the input states, while its lines are still coming. */
+export interface ProcessDraft extends ReadProcess {
+  /** Of its first fact. */
+  order: number;
+  log: LogDraft | undefined;
+  scans: CaptureDraft<'unreachable'>[];
+}
+
+/** Each container of a Docker Compose log has pids of its own. */
+export const pidKey = ({ pid, stream }: Pick<Thread, 'pid' | 'stream'>) =>
+  stream === '' ? pid : `${stream} ${pid ?? ''}`;
+export type PidKey = ReturnType<typeof pidKey>;
+
+/** What a log and a scan share while their lines are still coming. */
+export abstract class CaptureDraft<Kind extends DraftKind = DraftKind> {
   program: string | null = null;
-  readonly details: CaptureDetails = {};
+  /** Where the input states it. */
+  process: ProcessDraft | undefined;
+  readonly details: DetailsByKind[Kind] = {};
   readonly notes = new Sentences();
   readonly losses = new Losses();
-  private readonly hash = createHash('sha256');
+  private hash: Hash | undefined;
   private unhashed = '';
   private readonly sites: Site[] = [];
   private readonly siteIds = new Map<string, SiteId>();
   private readonly tree = new CallTreeBuilder();
 
   constructor(
-    private readonly kind: CaptureKind,
+    private readonly kind: Kind,
     public pid: number | null,
     /** Of its first message. */
     public order: number,
   ) {}
 
+  /** It has nothing to tell but that all was well. */
+  get isBlank(): boolean {
+    return this.notes.size === 0 && this.losses.list().every((loss) => effectOf(loss) === 'caveat');
+  }
+
   /** Counts a line into the digest. */
   record({ raw }: Origin): void {
     this.unhashed += `${raw}\n`;
     if (this.unhashed.length < HASH_BATCH_CHARS) return;
-    this.hash.update(this.unhashed);
+    (this.hash ??= createHash('sha256')).update(this.unhashed);
     this.unhashed = '';
   }
 
@@ -157,9 +186,10 @@ export abstract class CaptureDraft {
     );
   }
 
-  finish(source: string): ReadCapture {
+  finish(source: string): ReadCapture<DraftKind> {
     const findings = this.conclude();
-    const { kind, pid, program, details, sites } = this;
+    const { kind, pid, program, process, details, sites } = this;
+    const hash = (this.hash ?? createHash('sha256')).update(this.unhashed).update(kind).update(buildIdsOf(sites));
     return {
       kind,
       source,
@@ -170,9 +200,10 @@ export abstract class CaptureDraft {
       ...findings,
       losses: this.losses.list(),
       notes: this.notes.list(),
-      digest: this.hash.update(this.unhashed).update(kind).update(buildIdsOf(sites)).digest('hex'),
+      digest: hash.update(process?.key ?? '').digest('hex'),
       tree: this.tree.build(),
-    };
+      ...(process && { process }),
+    } as ReadCapture<DraftKind>;
   }
 
   /** The findings, after any last loss among them. */
@@ -186,12 +217,18 @@ function foldKeyOf({ kind, size, call, stacks, signal, detector, cause, message 
 }
 
 /** The `log` capture of one process, to which any format can add errors. */
-export class LogDraft extends CaptureDraft {
+export class LogDraft extends CaptureDraft<'log'> {
+  /** How many reports of malloc debug have begun. Repeats that were only counted are not among them. */
+  reportCount = 0;
   private readonly errorsByKey = new Map<string, { order: number; error: MemoryError }>();
   private last = { order: -1, key: '' };
 
   constructor(pid: number | null, order: number) {
     super('log', pid, order);
+  }
+
+  override get isBlank(): boolean {
+    return super.isBlank && this.reportCount === 0;
   }
 
   /** In the order of their first appearance. */
@@ -232,17 +269,25 @@ export class Captures {
   /** Places that have been reserved. */
   places = 0;
   private readonly waiting: { messagesBefore: number; deliver?: () => void }[] = [];
-  private readonly drafts: CaptureDraft[] = [];
-  private readonly logsByPid = new Map<number | null, LogDraft[]>();
+  /** Those that the input states, parents first. */
+  readonly processes: ProcessDraft[] = [];
+  /** Is told of each fact, since some speak of the log's findings. */
+  onFact: ((fact: Fact, origin: Origin) => void) | undefined;
+  /** How many drafts belong to no stated process. */
+  unclaimedCount = 0;
+  private readonly drafts = new Set<CaptureDraft>();
+  private readonly running = new Map<PidKey, ProcessDraft>();
+  /** Made at the first search, when all lines have been read. */
+  private logsByPid: Map<number | null, LogDraft[]> | undefined;
 
   constructor(
-    private readonly source: string,
+    readonly source: string,
     private readonly sink: CaptureSink,
     private readonly beforeReserving: () => void,
   ) {}
 
   get isEmpty(): boolean {
-    return this.places + this.drafts.length === 0;
+    return this.places + this.drafts.size === 0;
   }
 
   /** For a capture made of records, which begins here. */
@@ -258,17 +303,37 @@ export class Captures {
     };
   }
 
+  setRunning(key: PidKey, process: ProcessDraft | undefined): void {
+    if (process) this.running.set(key, process);
+    else this.running.delete(key);
+  }
+
+  /** The stated process that has this pid now. */
+  runningAt(origin: Pick<Thread, 'pid' | 'stream'>): ProcessDraft | undefined {
+    return this.running.size === 0 ? undefined : this.running.get(pidKey(origin));
+  }
+
   /** For a capture made of log messages. It stays open to other formats until all have ended. */
-  add(draft: CaptureDraft): void {
-    this.drafts.push(draft);
-    if (!(draft instanceof LogDraft)) return;
-    const logs = this.logsByPid.get(draft.pid);
-    if (logs) logs.push(draft);
-    else this.logsByPid.set(draft.pid, [draft]);
+  add(draft: CaptureDraft, process?: ProcessDraft): void {
+    this.discard(draft);
+    this.drafts.add(draft);
+    if (draft instanceof LogDraft) this.index(draft);
+    draft.process = process;
+    if (!process) this.unclaimedCount++;
+    else if (draft instanceof LogDraft) Object.assign((process.log = draft), { program: process.program });
+    else process.scans.push(draft as CaptureDraft<'unreachable'>);
+  }
+
+  discard(draft: CaptureDraft): void {
+    if (this.drafts.delete(draft) && !draft.process) this.unclaimedCount--;
   }
 
   /** The `log` capture of the process that had this pid at message `order`, else its next one. */
   findLog(pid: number | null, order: number): LogDraft | undefined {
+    if (!this.logsByPid) {
+      this.logsByPid = new Map();
+      for (const draft of this.drafts) if (draft instanceof LogDraft) this.index(draft);
+    }
     const logs = this.logsByPid.get(pid)?.sort(byOrder);
     return logs?.findLast((draft) => draft.order <= order) ?? logs?.[0];
   }
@@ -282,11 +347,23 @@ export class Captures {
   }
 
   deliverAll(): void {
-    for (const draft of this.drafts.sort(byOrder)) {
-      this.deliverBefore(draft.order);
-      this.sink.capture(draft.finish(this.source));
+    const drafts = [...this.drafts].sort(byOrder);
+    const captures = drafts.map((draft) => draft.finish(this.source));
+    for (const group of groupedByProcess(captures.filter(({ process }) => !process))) {
+      const program = group.find((capture) => capture.program !== null)?.program ?? null;
+      const process = { ...processOf({ ...group[0]!, program }), ending: crashOf(group) };
+      for (const capture of group) capture.process = process;
+    }
+    for (const process of this.processes) this.sink.process?.(process);
+    for (const [index, capture] of captures.entries()) {
+      this.deliverBefore(drafts[index]!.order);
+      this.sink.capture(capture);
     }
     this.deliverBefore(Infinity);
+  }
+
+  private index(log: LogDraft): void {
+    if (!this.logsByPid?.get(log.pid)?.push(log)) this.logsByPid?.set(log.pid, [log]);
   }
 
   /** Hands over the reserved captures that began before this message. */
@@ -299,3 +376,10 @@ export class Captures {
 }
 
 const byOrder = (a: CaptureDraft, b: CaptureDraft) => a.order - b.order;
+
+/** An app can go on after a report of GWP-ASan or MTE. */
+function crashOf(captures: ReadCapture[]): ProcessEnding | null {
+  const errors = captures.flatMap((capture) => capture.errors);
+  const fatal = errors.findLast(({ signal, detector }) => signal && detector !== 'gwp-asan' && detector !== 'mte');
+  return fatal ? { how: 'killed', signal: fatal.signal! } : null;
+}

@@ -1,23 +1,25 @@
 // A bug report holds one crash in its log and again in a tombstone file, and so can a folder.
 import { createHash } from 'node:crypto';
-import type { MemoryError, ReadCapture } from '../model/capture.js';
+import type { LogDetails, MemoryError, ReadCapture } from '../model/capture.js';
 import type { LossKind } from '../model/loss.js';
 import { sitesOf, type Site, type StackId } from '../model/stack.js';
 import { CallTreeBuilder } from './call-tree-builder.js';
+
+type Log = ReadCapture<'log'>;
 
 /** What a fuller copy of the crash makes good. */
 const LOSSES_OF_A_COPY: LossKind[] = ['missing-tombstone', 'cut-report', 'cut-backtrace'];
 
 const isCrash = ({ signal, detector, message }: MemoryError) => (signal ?? detector ?? message) !== undefined;
 const agree = (a: string | undefined, b: string | undefined) => (a ?? b) === (b ?? a);
-const stackOf = ({ tree, sites }: ReadCapture, stack: StackId) => sitesOf(tree, stack).map((id) => sites[id]!);
+const stackOf = ({ tree, sites }: Log, stack: StackId) => sitesOf(tree, stack).map((id) => sites[id]!);
 
 interface Copy {
-  capture: ReadCapture;
+  capture: Log;
   error: MemoryError;
 }
 
-const copiesIn = (capture: ReadCapture): Copy[] => capture.errors.map((error) => ({ capture, error }));
+const copiesIn = (capture: Log): Copy[] => capture.errors.map((error) => ({ capture, error }));
 
 function areTwins({ capture, error: a }: Copy, { capture: other, error: b }: Copy): boolean {
   if (!isCrash(a) || !isCrash(b)) return a.kind === b.kind && a.address === b.address;
@@ -36,7 +38,7 @@ function fullnessOf({ capture, error }: Copy): number {
 }
 
 /** One capture with the fuller copy of each error. */
-function merged(first: ReadCapture, second: ReadCapture): ReadCapture {
+function merged(first: Log, second: Log): Log {
   const copies = copiesIn(first);
   let isImproved = false;
   for (const copy of copiesIn(second)) {
@@ -57,7 +59,7 @@ function merged(first: ReadCapture, second: ReadCapture): ReadCapture {
     if (!siteIds.has(key)) siteIds.set(key, sites.push(site) - 1);
     return siteIds.get(key)!;
   };
-  const intern = (capture: ReadCapture, stack: StackId) => tree.intern(stackOf(capture, stack).map(idOf));
+  const intern = (capture: Log, stack: StackId) => tree.intern(stackOf(capture, stack).map(idOf));
   const errors = copies.map(({ capture, error }) => {
     const { allocation, free, failure } = error.stacks;
     const stacks = {
@@ -68,7 +70,7 @@ function merged(first: ReadCapture, second: ReadCapture): ReadCapture {
     return { ...error, stacks };
   });
   const groups = lister.groups.map((group) => ({ ...group, stack: intern(lister, group.stack) }));
-  const details = { ...lesser.details, ...fuller.details };
+  const details: LogDetails = { ...lesser.details, ...fuller.details };
   if (!first.details.onlyCrashed || !second.details.onlyCrashed) delete details.onlyCrashed;
   const isNew = (kind: LossKind) =>
     !LOSSES_OF_A_COPY.includes(kind) && !fuller.losses.some((loss) => loss.kind === kind);
@@ -90,16 +92,16 @@ function merged(first: ReadCapture, second: ReadCapture): ReadCapture {
 /** Holds the captures of crashed processes until all members have been read. `Member` is where one came from. */
 export class CrashCopies<Member> {
   readonly held: { capture: ReadCapture; member: Member }[] = [];
-  private readonly byPid = new Map<number, typeof this.held>();
+  private readonly byPid = new Map<number, { capture: Log; member: Member }[]>();
 
   /** False for a capture that can be stored at once. Logs and scans wait behind a crash, to keep their order. */
   hold(capture: ReadCapture, member: Member): boolean {
-    const crashes = copiesIn(capture).filter(({ error }) => isCrash(error));
-    if (capture.pid === null || crashes.length === 0) {
+    if (capture.kind !== 'log' || capture.pid === null || !capture.errors.some(isCrash)) {
       const waits = this.held.length > 0 && (capture.kind === 'log' || capture.kind === 'unreachable');
       if (waits) this.held.push({ capture, member });
       return waits;
     }
+    const crashes = copiesIn(capture).filter(({ error }) => isCrash(error));
     const ofPid = this.byPid.get(capture.pid) ?? [];
     const isCopy = (known: Copy) => isCrash(known.error) && crashes.some((crash) => areTwins(known, crash));
     const twin = ofPid.find((known) => known.member !== member && copiesIn(known.capture).some(isCopy));

@@ -3,14 +3,25 @@ import type { ByteInput } from '../input/input.js';
 import type { TextInput } from '../input/text.js';
 import type { ReadCapture } from '../model/capture.js';
 import type { Sighting, WrittenFile } from '../model/documents.js';
-import type { Loss } from '../model/loss.js';
+import type { Loss, Obstacle } from '../model/loss.js';
+import type { ReadProcess } from '../model/process.js';
 import type { TraceSink, TraceStacks } from '../model/trace.js';
 import type { MapsFile } from './maps.js';
+
+/** What only `run` can tell, on the machine where the programs ran. */
+export interface RunKnowledge {
+  /** Undefined if there is no such program. A relative path starts from `folder`. */
+  inspect(path: string, folder?: string): { obstacle?: Obstacle; startsPrograms: boolean } | undefined;
+  argumentsOf(id: string, program: string): string[] | null;
+}
 
 /** Where a reader puts what it finds. */
 export interface CaptureSink {
   /** Takes finished captures, in the order in which they begin in the input. */
   capture(capture: ReadCapture): void;
+  /** Takes the processes that the input states, parents first, before their captures. Some have none. */
+  process?(process: ReadProcess): void;
+  run?: RunKnowledge | undefined;
   /** Starts a trace, whose events are too many to hand over at once. */
   trace(stacks?: TraceStacks): TraceSink;
   /** Another file was read as a part of this input. */
@@ -29,10 +40,10 @@ export interface CaptureSink {
    */
   whyNothing?: ((text: string, isForeign: boolean) => void) | undefined;
   /** Set for a live pipe, whose user should not have to wait for its end. */
-  sighting?: ((sighting: Sighting | SightedLoss) => void) | undefined;
+  onFinding?: ((finding: Sighting | LiveLoss) => void) | undefined;
 }
 
-export type SightedLoss = { type: 'loss'; loss: Loss } & Pick<Sighting, 'pid' | 'program'>;
+export type LiveLoss = { type: 'loss'; loss: Loss } & Pick<Sighting, 'pid' | 'program'>;
 
 /** The input was read to its end, and holds only something that cannot be used. Others beside it may do better. */
 export class UnusableInput extends UserError {}

@@ -3,6 +3,8 @@ import type { EmbeddedFormat } from './embedded-format.js';
 import type { Format } from './format.js';
 import { heapDumps } from './heapdump/reader.js';
 import { mallocDebugLog } from './log/reader.js';
+import { nativeFacts } from './native/reader.js';
+import { otherTools } from './other-tools.js';
 import { textWith } from './router.js';
 import { studioExportOf } from './studio-export.js';
 import { anyTextOf } from './text.js';
@@ -10,12 +12,10 @@ import { traces } from './trace/reader.js';
 import { strayStackFileFormat } from './trace/stack-file.js';
 
 /** What can stand anywhere in a text. A format that adds to another's captures comes after it. */
-export const embeddedFormats: EmbeddedFormat[] = [mallocDebugLog, crashes, heapDumps, traces];
+export const embeddedFormats: EmbeddedFormat[] = [mallocDebugLog, nativeFacts, crashes, otherTools, heapDumps, traces];
 
 export const textFormat = textWith(embeddedFormats);
 export const studioExportFormat = studioExportOf(textFormat);
-/** For what the shim and the scanner log: a block's contents are shown there, and can spell a record. */
-export const nativeLogFormat = textWith([mallocDebugLog, crashes]);
 
 /** The first that recognizes a stream's first bytes reads it. Text takes any, so a binary format stands before it. */
 export const formats: Format[] = [anyTextOf([strayStackFileFormat, studioExportFormat, textFormat])];

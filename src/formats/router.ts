@@ -88,7 +88,7 @@ class Router implements RoutedText {
     this.bulkReaders = this.readers.flatMap(({ bulk }) => bulk ?? []);
     this.recordAnchors = formats.flatMap(({ recordAnchors = [] }) => recordAnchors);
     const listeners = this.readers.flatMap(({ log }) => log ?? []);
-    this.log = new LogLines(listeners, search, captures, sink.sighting !== undefined);
+    this.log = new LogLines(listeners, search, captures, sink.onFinding !== undefined);
   }
 
   async read(): Promise<ReadResult> {

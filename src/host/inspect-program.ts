@@ -5,6 +5,7 @@ import { bytesOfCommand, variableOf } from '../base/inheritance.js';
 import { isExecutable, placesOf } from '../base/paths.js';
 import { UserError } from '../base/user-error.js';
 import { readElf, type Elf } from '../elf/reader.js';
+import type { Obstacle } from '../model/loss.js';
 import { X86_FLAGS } from './products.js';
 
 /** The kernel's limits. */
@@ -32,8 +33,19 @@ export interface Executable {
   flags: string[];
 }
 
+/** The shim cannot get into a program. */
+class Unpreloadable extends UserError {
+  constructor(
+    readonly obstacle: Obstacle,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
 export function privilegedProgram(title: string, privilege: string): UserError {
-  return new UserError(
+  return new Unpreloadable(
+    'privileged',
     `${title} ${privilege}, and the loader preloads nothing into a privileged program. Run a plain copy, as \`cp\` makes.`,
   );
 }
@@ -82,19 +94,21 @@ function contentOf(file: Buffer): { elf?: ReturnType<typeof readElf>; interprete
 function flagsFor({ machine, bits }: Elf, title: string): string[] {
   if (machine === 'ia32' && process.arch === 'x64') return X86_FLAGS;
   if (machine === process.arch && (machine !== 'x64' || bits === 64)) return [];
-  throw new UserError(
+  throw new Unpreloadable(
+    'other-machine',
     `${title} is built for ${machine} (${bits}-bit), and this machine is ${process.arch}. Run mdtool where the program runs.`,
   );
 }
 
 function requirePreloadable({ interpreter, soname, needed, dynamicStrings }: Elf, title: string): void {
   if (interpreter === null && !soname?.startsWith('ld-linux')) {
-    throw new UserError(
+    throw new Unpreloadable(
+      'static',
       `${title} is statically linked, so the shim cannot be loaded into it. Link it without -static.`,
     );
   }
   if (interpreter?.includes('ld-musl')) {
-    throw new UserError(`${title} is built for musl, and the shim needs glibc. Build it against glibc.`);
+    throw new Unpreloadable('musl', `${title} is built for musl, and the shim needs glibc. Build it against glibc.`);
   }
   if (interpreter?.startsWith('/system/bin/linker')) {
     throw new UserError(`${title} is an Android program. Turn on the device's malloc debug, and give mdtool its log.`);
@@ -118,9 +132,12 @@ function mayMatch(glob: string, name: string): boolean {
 
 /** Follows a command through PATH and `#!`, and refuses a program that the shim cannot get into. */
 export function inspectProgram(command: string[], programs: string[] = []): Executable {
-  const name = command[0]!;
+  return inspect(bytesOfCommand(command)[0]!, command[0]!, programs);
+}
+
+function inspect(bytes: Buffer, name: string, programs: string[]): Executable {
   let title = name;
-  let file = locate(bytesOfCommand(command)[0]!, title);
+  let file = locate(bytes, title);
   for (let depth = 0; depth <= MAX_INTERPRETERS; depth++) {
     const { elf, interpreter } = contentOf(file);
     if (interpreter !== undefined) {
@@ -140,4 +157,32 @@ export function inspectProgram(command: string[], programs: string[] = []): Exec
     return { file, title, flags };
   }
   throw new UserError(`${name} cannot run: its #! lines lead to one script after another.`);
+}
+
+/** A program can start another only through one of these, or through a library that is not libc's. */
+const STARTS_PROGRAMS = /\0(?:f?exec[lv]\w*|posix_spawnp?|system|popen|wordexp|syscall|dlm?open|dlsym)\0/;
+const PLAIN_LIBRARY = /^(?:ld-linux|lib(?:c|m|pthread|rt|gcc_s|stdc\+\+|selinux|acl|attr|gmp|pcre2-8|tinfo)\.so)/;
+
+function inspectChild(file: string, root: Executable) {
+  try {
+    const { file: loaded, flags } = inspect(Buffer.from(file), file, []);
+    const { elf } = contentOf(loaded);
+    const startsPrograms =
+      typeof elf !== 'object' ||
+      !elf?.needed.every((library) => PLAIN_LIBRARY.test(library)) ||
+      STARTS_PROGRAMS.test(elf.dynamicStrings.toString('latin1'));
+    return { startsPrograms, ...(flags.length !== root.flags.length && { obstacle: 'other-machine' as const }) };
+  } catch (error) {
+    return error instanceof Unpreloadable ? { obstacle: error.obstacle, startsPrograms: true } : undefined;
+  }
+}
+
+/** Tells, of a program that a run started without the shim, why that was and whether it can have started others. */
+export function inspectStarted(root: Executable) {
+  const known = new Map<string, ReturnType<typeof inspectChild>>();
+  return (name: string, folder = '/') => {
+    const file = name.includes('/') ? path.resolve(folder, name) : name;
+    if (!known.has(file)) known.set(file, inspectChild(file, root));
+    return known.get(file);
+  };
 }

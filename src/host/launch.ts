@@ -8,6 +8,7 @@ import split from 'split2';
 import { shieldsHelpers } from '../base/inheritance.js';
 import { UserError } from '../base/user-error.js';
 import type { Ending, RunningProcess } from '../model/documents.js';
+import { signalName } from '../model/process.js';
 import { Handover, type Program } from './handover.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
 import { JobControl } from './job-control.js';
@@ -32,6 +33,8 @@ export interface Finished {
   pid: number;
   ending: Ending;
   stillRunning: RunningProcess[];
+  /** Of those and their descendants. */
+  livingPids: number[];
 }
 
 /** Tries the options on a trivial program, and gives the shim's log if it refuses them. */
@@ -56,21 +59,22 @@ export function tryOptions(launcher: string, shim: string, options: string, exec
 }
 
 /** Ctrl-C ends a shell at once, while the server that it started is still at its checks. */
-async function leftBehindBy(launcher: number | undefined, wasSignalled: boolean): Promise<RunningProcess[]> {
+async function leftBehindBy(launcher: number | undefined, wasSignalled: boolean) {
   for (let deadline = Date.now() + (wasSignalled ? GRACE_MS : 0); ;) {
     const living = livingDescendantsOf(launcher);
     if (wasSignalled && living.some(({ program }) => program === SWEEPER)) deadline = Date.now() + GRACE_MS;
     if (living.length === 0 || Date.now() >= deadline) {
-      return living.filter(({ parent }) => parent === launcher).map(({ pid, program }) => ({ pid, program }));
+      const orphans = living.filter(({ parent }) => parent === launcher);
+      return {
+        stillRunning: orphans.map(({ pid, program }) => ({ pid, program })),
+        livingPids: living.map(({ pid }) => pid),
+      };
     }
     await setTimeout(20);
   }
 }
 
-function killedBy(signal: number): Ending {
-  const name = Object.entries(constants.signals).find(([, number]) => number === signal)?.[0];
-  return { status: 128 + signal, signal: { number: signal, name: name ?? `signal ${signal}` } };
-}
+const killedBy = (number: number): Ending => ({ status: 128 + number, signal: { number, name: signalName(number) } });
 
 /** Runs a program to its end, with what this process inherited and the signals that it gets. */
 export async function launch(plan: Launch): Promise<Finished> {
@@ -106,11 +110,11 @@ export async function launch(plan: Launch): Promise<Finished> {
       else if (event === 'failed') problem = getSystemErrorMap().get(-value)?.[1] ?? `error ${value}`;
       else {
         const ending = event === 'exited' ? { status: value, signal: null } : killedBy(value);
-        return { pid, ending, stillRunning: await leftBehindBy(launcher.pid, wasSignalled || event === 'killed') };
+        return { pid, ending, ...(await leftBehindBy(launcher.pid, wasSignalled || event === 'killed')) };
       }
     }
     // SIGKILL for the program's whole group or tree takes the launcher too.
-    if (pid !== 0) return { pid, ending: killedBy(constants.signals.SIGKILL), stillRunning: [] };
+    if (pid !== 0) return { pid, ending: killedBy(constants.signals.SIGKILL), stillRunning: [], livingPids: [] };
     throw new UserError(`${plan.command[0]} could not be started: ${problem}.`);
   } finally {
     for (const signal of FORWARDED) process.off(signal, forward);

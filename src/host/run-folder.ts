@@ -59,16 +59,20 @@ export class RunFolder {
   /** The same folder, by a name that the shim can take. */
   readonly pathForShim: string;
   readonly logName: string;
+  /** Arguments may hold secrets, so this is never in the folder that is kept. */
+  readonly argumentsFile: string;
   private readonly scratch: string;
   private shared: string | undefined;
 
   constructor(keep: string | undefined) {
     this.scratch = scratchFolder();
+    this.argumentsFile = path.join(this.scratch, 'arguments');
     this.path = keep ?? this.scratch;
     this.pathForShim = path.resolve(this.path);
     try {
       mkdirSync(this.path, { recursive: true });
       this.logName = createLog(this.path);
+      writeFileSync(this.argumentsFile, '', { mode: 0o600 });
     } catch (error) {
       this.release();
       throw new UserError(`Cannot keep the files in ${this.path}: ${(error as Error).message}. Name another --keep.`);

@@ -1,6 +1,7 @@
 // The processes of a run that is under way, and which of them holds its memory.
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
 import type { RunningProcess } from '../model/documents.js';
+import type { Fact } from '../model/fact.js';
 import { ownBytesOf } from './scanner.js';
 
 export interface ListedProcess extends RunningProcess {
@@ -37,21 +38,30 @@ export function livingDescendantsOf(ancestor: number | undefined): ListedProcess
   return below(ancestor);
 }
 
-// 12-24 20:39:39.846 25269 25269 I malloc_debug: server: malloc debug enabled
-const LIFE_EVENT =
-  /^\S+ \S+ +(\d+) +\d+ I \w+ *: (?:(.*: malloc debug enabled|Forked a copy of .*|The call to exec failed\.)|(Calling exec.*)|Scanning .* at exit)$/gm;
+// 12-24 20:39:39.846 25269 25269 I mdtool  : {"fact":"fork","id":"1b2c…","n":1}
+const FACT_LINE = /^\S+ \S+ +(\d+) +\d+ I mdtool +: (.*)$/gm;
+
+type LifeState = 'checked' | 'unchecked' | 'ending';
+
 const CHUNK_BYTES = 1 << 16;
 
 /** Follows the log as it grows. Only the shim knows which programs `--program` lets through, and which are ending. */
-class LiveLog {
-  private readonly states = new Map<number, 'checked' | 'unchecked' | 'ending'>();
+export class LiveLog {
+  private readonly states = new Map<number, { state: LifeState; id: string | undefined }>();
   private position = 0;
   private unfinished = '';
 
-  constructor(private readonly file: string) {}
+  constructor(
+    private readonly file: string,
+    private readonly parseFact: (line: string) => Fact | null,
+  ) {}
 
   stateOf(pid: number) {
-    return this.states.get(pid) ?? 'unchecked';
+    return this.states.get(pid)?.state ?? 'unchecked';
+  }
+
+  idOf(pid: number): string | undefined {
+    return this.stateOf(pid) === 'unchecked' ? undefined : this.states.get(pid)!.id;
   }
 
   catchUp(): void {
@@ -65,12 +75,21 @@ class LiveLog {
         const text = this.unfinished + chunk.toString('latin1', 0, length);
         const end = text.lastIndexOf('\n') + 1;
         this.unfinished = text.slice(end).slice(-CHUNK_BYTES);
-        for (const [, pid, starts, execs] of text.slice(0, end).matchAll(LIFE_EVENT))
-          this.states.set(Number(pid), starts ? 'checked' : execs ? 'unchecked' : 'ending');
+        for (const [, pid, json] of text.slice(0, end).matchAll(FACT_LINE))
+          this.take(Number(pid), this.parseFact(json!));
       }
     } finally {
       closeSync(descriptor);
     }
+  }
+
+  private take(pid: number, fact: Fact | null): void {
+    const known = this.states.get(pid);
+    if (fact?.fact === 'start' || fact?.fact === 'fork') this.states.set(pid, { state: 'checked', id: fact.id });
+    else if (!known || !fact || known.id !== fact.id) return;
+    else if (fact.fact === 'exec') known.state = 'unchecked';
+    else if (fact.fact === 'exec-failed') known.state = 'checked';
+    else if (fact.fact === 'scan' && fact.trigger === 'exit') known.state = 'ending';
   }
 }
 
@@ -82,16 +101,12 @@ const SHELL = /^(?:ba|da|a|k|z)?sh$|\.(?:ba)?sh$/;
 
 /** Finds the process that the user means, though the command may be a wrapper that starts it. */
 export class ProcessChooser {
-  private readonly log: LiveLog;
-
   /** `onlyChecked`: `--program` names the processes of interest. */
   constructor(
     private readonly launcher: number,
-    log: string,
+    private readonly log: LiveLog,
     private readonly onlyChecked: boolean,
-  ) {
-    this.log = new LiveLog(log);
-  }
+  ) {}
 
   /** The largest, with the number of those to choose from. Null while there is none, or while `current` is ending. */
   choose(current?: ListedProcess): { chosen: ListedProcess; among: number } | null {
@@ -107,6 +122,11 @@ export class ProcessChooser {
       (SHELL.test(one.program) && living.some(({ parent }) => parent === one.pid) ? WAITING_SHELL_WEIGHT : 1);
     const [largest] = candidates.map((one) => ({ one, weight: weightOf(one) })).sort((a, b) => b.weight - a.weight);
     return largest ? { chosen: largest.one, among: candidates.length } : null;
+  }
+
+  /** Its id in the log, if the shim is in it. */
+  idOf({ pid }: ListedProcess): string | undefined {
+    return this.log.idOf(pid);
   }
 
   /** False once it has begun its scan at exit, has ended, or has become another program. */

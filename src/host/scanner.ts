@@ -52,7 +52,7 @@ export function modulesOf(pid: number): { path: string; file: string }[] {
   return Array.from(files, ([module, file]) => ({ path: module, file }));
 }
 
-interface ScanRequest {
+export interface ScanRequest {
   pid: number;
   /** Asks for a heap snapshot, not for leaks. `symbolFiles` gives, by module, a better file to name its globals from. */
   heap?: { symbolFiles: Map<string, string> };

@@ -1,6 +1,7 @@
 // A capture: what one log, scan, dump, trace or heap snapshot holds.
 import type { Holder, SnapshotFacts } from './heap.js';
 import type { Loss } from './loss.js';
+import type { GuardPageCoverage, ProcessId, ReadProcess } from './process.js';
 import type { Address, CallTree, Site, StackId } from './stack.js';
 
 export type ErrorKind =
@@ -85,8 +86,6 @@ export interface MemoryError extends CrashFacts {
   stacks: Record<StackRole, StackId>;
 }
 
-export type CaptureKind = 'log' | 'unreachable' | 'heapdump' | 'trace' | 'heap';
-
 /** Blocks that a capture lists together: a dump's record, a scan's leak, or a log's leaks of one stack and size. */
 export interface BlockGroup {
   stack: StackId;
@@ -107,17 +106,6 @@ export interface BlockGroup {
   preview?: string;
 }
 
-/** `exited` means with no exit checks: the process made the system call itself, or could not reach the log. */
-export type ProcessEnding = { how: 'killed'; signal: string } | { how: 'exited' | 'running' };
-
-/** How many of a program's allocations had a guard page, and how many of the stacks that made them ever got one. */
-export interface GuardPageCoverage {
-  guardedAllocations: number;
-  allocations: number;
-  guardedStacks: number;
-  stacks: number;
-}
-
 /** The blocks of one allocation stack that a scan found reachable. They are no leak. */
 export interface ReachableStack {
   bytes: number;
@@ -125,64 +113,104 @@ export interface ReachableStack {
   stack: StackId;
 }
 
-/** What only some kinds of capture tell. */
-export interface CaptureDetails {
-  /** The input's form, such as `v1.2`, `media server` or `legacy`. */
-  version?: string;
+/** What a tombstone or a dump says of the device. */
+export interface DeviceFacts {
   buildFingerprint?: string;
   abi?: string;
-  /** The most frames that a stack can have. */
-  backtraceSize?: number;
-  /** Scans: the whole heap, reachable or not. */
-  heapBytes?: number;
-  heapBlocks?: number;
-  /** Scans at exit under `verbose`, where much was still reachable. Largest first. */
-  largestReachable?: ReachableStack[];
-  /** Scans: there is no result, so the zero totals mean nothing. */
-  failed?: boolean;
-  /** Scans on Linux: what began the scan. */
-  trigger?: 'exit' | 'request' | 'outside';
-  /** Scans on Linux: the allocator whose usable sizes these are. Without it, they are the requested ones. */
-  usableSizesOf?: string;
-  /** Scans from outside: how long the threads stood still. */
-  pausedMicroseconds?: number;
-  /** Heap snapshots of `run`: the words that the process was started with, with secrets masked. */
-  commandLine?: string[];
-  /** Heap snapshots. */
-  snapshot?: SnapshotFacts;
-  /** The same in a process's log and in its last scan under the shim. */
+}
+
+/** What the log and the scans of a process share. */
+interface ProcessDetails extends DeviceFacts {
+  /** Under the shim: the same in a process's log and in its last scan. */
   scanKey?: string;
-  /** Logs: a scan at exit tells what leaked, so the listed blocks are only still allocated. */
-  scannedAtExit?: boolean;
-  /** Logs of `run`: the process was to be scanned at exit, and was not. */
-  missedExitScan?: boolean;
-  /** With the loss `no-exit-checks`: the run ended by a signal or with a status other than 0. */
-  runFailed?: boolean;
-  /** With the loss `no-exit-checks`: how the process ended, where `run` saw it. */
-  ending?: ProcessEnding;
-  /** Logs of the shim under `verbose`: the program was checked up to its exit, or up to its `exec` of another. */
-  checkedUntil?: 'exit' | 'exec';
-  /** Logs of the shim under `verbose`: the program's file. */
-  executable?: string;
-  /** Logs of the shim under `verbose`, with guard pages on. Only in a guarded block is a bad read seen. */
-  guardPages?: GuardPageCoverage;
-  /** Logs and scans of `run`: an installed program, such as a compiler, that the user's command started in its turn. */
+  /** Under `run`: an installed program that the user's command started, with none of the user's code in its findings. */
   systemChild?: boolean;
-  /** Logs: only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */
+}
+
+export interface LogDetails extends ProcessDetails {
+  /** `legacy` for Android 6 and older. */
+  version?: string;
+  /** A scan at exit tells what leaked, so the listed blocks are only still allocated. */
+  scannedAtExit?: boolean;
+  /** Only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */
   onlyCrashed?: boolean;
-  /** Traces. */
-  events?: number;
-  threads?: number;
-  peakBytes?: number;
-  peakEvent?: number;
-  hasStacks?: boolean;
-  /** Logs: the signals that the process said it would answer, and the allocator's statistics, line by line. */
+  /** Only in a guarded block is a bad read seen. */
+  guardPages?: GuardPageCoverage;
+  /** The signals that the process said it would answer. */
   signalHints?: string[];
+  /** Line by line. */
   allocatorStats?: string[];
 }
 
-export interface CaptureSummary {
-  kind: CaptureKind;
+/** How a scan on Linux measured. */
+export interface Measurement {
+  /** What began it. */
+  trigger?: 'exit' | 'request' | 'outside';
+  /** The allocator whose usable sizes these are. Without it, they are the requested ones. */
+  usableSizesOf?: string;
+  /** From outside: how long the threads stood still. */
+  pausedMicroseconds?: number;
+}
+
+export interface ScanDetails extends ProcessDetails, Measurement {
+  /** There is no result, so the zero totals mean nothing. */
+  failed?: boolean;
+  /** The whole heap, reachable or not. */
+  heapBytes?: number;
+  heapBlocks?: number;
+  /** At exit under `verbose`, where much was still reachable. Largest first. */
+  largestReachable?: ReachableStack[];
+}
+
+export interface DumpDetails extends DeviceFacts {
+  /** Such as `v1.2` or `media server`. */
+  version?: string;
+  /** The most frames that a stack can have. */
+  backtraceSize?: number;
+}
+
+export interface TraceFacts {
+  events: number;
+  threads: number;
+  peakBytes: number;
+  peakEvent: number;
+  hasStacks?: boolean;
+}
+
+export interface SnapshotDetails extends Measurement {
+  snapshot: SnapshotFacts;
+  /** Under `run`: the words that the process was started with, with secrets masked. */
+  commandLine?: string[];
+}
+
+export interface DetailsByKind {
+  log: LogDetails;
+  unreachable: ScanDetails;
+  heapdump: DumpDetails;
+  trace: TraceFacts;
+  heap: SnapshotDetails;
+}
+
+export type CaptureKind = keyof DetailsByKind;
+export type CaptureDetails = DetailsByKind[CaptureKind];
+
+/** A kind with its details. */
+export type Kinded<Kind extends CaptureKind = CaptureKind> = {
+  [One in Kind]: { kind: One; details: DetailsByKind[One] };
+}[Kind];
+
+/** The details of a capture if it is of one of these kinds. */
+export const detailsOf = <Kind extends CaptureKind>(capture: Kinded, ...kinds: Kind[]) =>
+  (kinds as CaptureKind[]).includes(capture.kind) ? (capture.details as DetailsByKind[Kind]) : undefined;
+
+/** The whole heap that a scan saw. */
+export const heapBytesOf = (capture: Kinded) => detailsOf(capture, 'unreachable')?.heapBytes ?? 0;
+
+/** For a capture that is known to be a heap snapshot. */
+export const snapshotOf = (capture: Kinded) => detailsOf(capture, 'heap')!.snapshot;
+
+/** What a reader knows of a capture, whatever its kind. */
+export interface CaptureFacts {
   /** The file as the user named it, with `!/member` after an archive. */
   source: string;
   pid: number | null;
@@ -190,17 +218,20 @@ export interface CaptureSummary {
   /** Leaked (log), unreachable (scan) or live (dump, trace, heap snapshot), each block once. */
   bytes: number;
   blocks: number;
+  losses: Loss[];
+  /** Sentences on what else the input says, such as that malloc debug was on, or that an option was refused. */
+  notes: string[];
+}
+
+/** What follows from the losses. */
+export interface Warnings {
   /** Cut off, lines lost, or details for only some blocks. */
   partial: boolean;
   /** The losses as sentences, for people only. */
   warnings: string[];
-  losses: Loss[];
-  /** Sentences on what else the input says, such as that malloc debug was on, or that an option was refused. */
-  notes: string[];
-  details: CaptureDetails;
 }
 
-export interface Capture extends CaptureSummary {
+export interface CaptureContents {
   /** A hash of the input that this capture came from. Equal digests mean the same capture. */
   digest: string;
   sites: Site[];
@@ -214,20 +245,29 @@ export interface Capture extends CaptureSummary {
   holders?: Holder[];
 }
 
-/** A capture as a reader gives it, before its losses are put into words. */
-export type ReadCapture = Omit<Capture, 'partial' | 'warnings'>;
-
 export type CaptureId = number;
 
-export interface StoredCapture extends Capture {
+export interface CaptureIds {
   id: CaptureId;
+  processId: ProcessId;
 }
 
+export type CaptureSummary<Kind extends CaptureKind = CaptureKind> = Kinded<Kind> & CaptureFacts & Warnings;
+
+/** A capture as a reader gives it, before its losses are put into words. Without a process, it gets one of its own. */
+export type ReadCapture<Kind extends CaptureKind = CaptureKind> = Kinded<Kind> &
+  CaptureFacts &
+  CaptureContents & { process?: ReadProcess };
+
+export type Capture<Kind extends CaptureKind = CaptureKind> = ReadCapture<Kind> & Warnings;
+
+export type StoredCapture = CaptureSummary & CaptureContents & CaptureIds;
+
 /** A stored capture without its stacks. */
-export interface CaptureListing extends CaptureSummary {
-  id: CaptureId;
-  /** Error reports, repeats included. */
-  errorCount: number;
-  /** Those of them that are of the kind `crash`. */
-  crashCount: number;
-}
+export type CaptureListing<Kind extends CaptureKind = CaptureKind> = CaptureSummary<Kind> &
+  CaptureIds & {
+    /** Error reports, repeats included. */
+    errorCount: number;
+    /** Those of them that are of the kind `crash`. */
+    crashCount: number;
+  };

@@ -1,7 +1,8 @@
 // What `check` reads, and the document of `check --json`, which schemas/check.schema.json describes field by field.
-import type { CaptureSummary, ErrorKind } from './capture.js';
+import type { CaptureFacts, CaptureIds, CaptureSummary, ErrorKind, Kinded } from './capture.js';
 import type { Loss } from './loss.js';
-import type { CaptureHead, ErrorReport, LeakReport } from './report.js';
+import type { Checked, ProcessReport } from './process.js';
+import type { ErrorReport, LeakReport } from './report.js';
 
 export interface SuppressionRule {
   /** `error` stands for every kind of error. */
@@ -18,10 +19,8 @@ export interface RuleUse extends SuppressionRule {
 
 export type BaselineLeak = Pick<LeakReport, 'bytes' | 'referencedBytes' | 'minSize' | 'frames' | 'type'>;
 
-export interface BaselineCapture extends Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program' | 'details'> {
-  bytes: number;
-  leaks: BaselineLeak[];
-}
+export type BaselineCapture = Kinded &
+  Pick<CaptureFacts & CaptureIds, 'processId' | 'source' | 'pid' | 'program' | 'bytes'> & { leaks: BaselineLeak[] };
 
 export type CheckOutcome = 'pass' | 'fail' | 'inconclusive';
 
@@ -38,7 +37,8 @@ export interface UnsuppressedError extends ErrorReport {
   suppression: string;
 }
 
-export interface CaptureCheck extends Omit<CaptureHead, 'errors'> {
+/** What a check adds to a capture. */
+export interface CheckFindings {
   /** Skipped: it has no errors, and its blocks were not judged. */
   outcome: CheckOutcome | 'skipped';
   /** Why its blocks were not judged. Null where they were. */
@@ -59,15 +59,20 @@ export interface CaptureCheck extends Omit<CaptureHead, 'errors'> {
   leaks: UncoveredLeak[];
 }
 
+export type CaptureCheck = CaptureSummary & CaptureIds & CheckFindings;
+
 export interface CheckResult {
   schemaVersion: 1;
   outcome: CheckOutcome;
+  /** What every process was checked for. A pass says nothing of the rest. */
+  checked: Checked;
   maxLeakedBytes: number;
   /** Sentences on why the check as a whole cannot pass. */
   doubts: string[];
   /** What the inputs held or may have held, and no capture does. */
   losses: Loss[];
   notes: string[];
+  processes: ProcessReport[];
   captures: CaptureCheck[];
   rules: RuleUse[];
 }

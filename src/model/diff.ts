@@ -1,7 +1,8 @@
 // What grew between captures.
 import type { CaptureId, CaptureListing } from './capture.js';
-import type { QuotedLeak } from './leaks.js';
-import type { LeakFigures, LeakReport, Report } from './report.js';
+import type { Amounts, QuotedLeak } from './leaks.js';
+import type { ProcessReport } from './process.js';
+import type { LeakReport, Report } from './report.js';
 
 /** The amounts are last minus first. The rest describes the stack's largest leak, in the last capture that has it. */
 export interface StackChange extends QuotedLeak {
@@ -26,6 +27,7 @@ export interface RestChange {
 
 export interface Diff {
   schemaVersion: 1;
+  processes: ProcessReport[];
   captures: CaptureListing[];
   /** Last minus first. */
   bytes: number;
@@ -37,8 +39,6 @@ export interface Diff {
   /** Most growth first. */
   changes: (StackChange | RestChange)[];
 }
-
-export type Amounts = Pick<LeakFigures, 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks'>;
 
 /** The amounts are what the group has gained since the scan before. */
 export interface GrownGroup extends Amounts {

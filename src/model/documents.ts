@@ -2,12 +2,11 @@
 import type { CaptureId, CaptureListing } from './capture.js';
 import type { HeapGrowth } from './heap.js';
 import type { Loss } from './loss.js';
+import type { ReadProcess } from './process.js';
 import type { ErrorReport } from './report.js';
 
-export interface IngestedCapture extends CaptureListing {
-  /** False where the database held this capture already. */
-  isNew: boolean;
-}
+/** `isNew` is false where the database held this capture already. */
+export type IngestedCapture = CaptureListing & { isNew: boolean };
 
 /** What came of one file, folder or standard input. */
 export interface IngestedFile {
@@ -32,6 +31,7 @@ export interface WrittenFile {
   file: string;
   pid: number | null;
   program: string | null;
+  process?: ReadProcess | undefined;
   /** The losses in that file that only the log reports. */
   losses: Loss[];
 }
@@ -59,7 +59,7 @@ export interface RunSeries extends RunningProcess, HeapGrowth {}
 export interface RunResult {
   /** With its secrets masked. */
   command: string[];
-  /** As given, or the defaults. */
+  /** As given, or the defaults, with those of `with`. */
   options: string;
   /** The globs that chose the programs to check. With none, all were. */
   programs: string[];

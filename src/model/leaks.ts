@@ -1,11 +1,14 @@
 // The document of `leaks --json`, which schemas/leaks.schema.json describes field by field.
 import type { CaptureListing } from './capture.js';
-import type { Amounts } from './diff.js';
-import type { LeakReport } from './report.js';
+import type { Loss } from './loss.js';
+import type { ProcessReport } from './process.js';
+import type { LeakFigures, LeakReport } from './report.js';
 import type { Frame } from './stack.js';
 
 export const GROUPINGS = ['stack', 'function', 'library', 'size'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
+
+export type Amounts = Pick<LeakFigures, 'bytes' | 'blocks' | 'referencedBytes' | 'referencedBlocks'>;
 
 export interface LeakFilter {
   /** Keeps stacks in which some frame's library path holds one of these. */
@@ -51,12 +54,12 @@ export interface RestRow {
 
 export type LeakRow = StackRow | OwnerRow | SizeRow | RestRow;
 
-export interface CaptureLeaks extends CaptureListing {
-  rows: LeakRow[];
-}
+export type CaptureLeaks = CaptureListing & { rows: LeakRow[] };
 
 export interface Leaks {
   schemaVersion: 1;
   by: Grouping;
+  processes: ProcessReport[];
   captures: CaptureLeaks[];
+  losses: Loss[];
 }

@@ -1,4 +1,5 @@
-// What was not read or not checked. Verdicts come from these alone, and src/reports/wording/losses.ts words them.
+// What was not read or not checked. src/reports/wording/losses.ts puts it into words.
+import type { ProcessEnding } from './process.js';
 
 /**
  * - `cut`: part of the input is missing, so the capture is partial and may lack findings.
@@ -24,6 +25,14 @@ const LOSS_EFFECTS = {
   'logcat-stopped': 'unchecked',
   'not-enabled': 'unchecked',
   'bad-option': 'unchecked',
+  'other-tool': 'unchecked',
+  // Runs.
+  'lost-facts': 'cut',
+  'removed-log': 'unchecked',
+  'truncated-log': 'unchecked',
+  'unfinished-run': 'unchecked',
+  'unseen-children': 'unchecked',
+  'unkept-leaks': 'unchecked',
   // Logs.
   'cut-line': 'cut',
   'cut-backtrace': 'cut',
@@ -44,17 +53,18 @@ const LOSS_EFFECTS = {
   'no-exit-checks': 'unchecked',
   'shim-not-loaded': 'unchecked',
   'own-malloc': 'unchecked',
+  'own-new': 'unchecked',
   'unchecked-library': 'unchecked',
   'other-namespace': 'unchecked',
   'unwritten-file': 'unchecked',
-  'removed-log': 'unchecked',
-  'probably-launcher': 'caveat',
   'own-operators': 'caveat',
+  'own-pools': 'caveat',
   // Scans.
   'scan-failed': 'cut',
   'scan-refused': 'cut',
   'scan-unfinished': 'cut',
   'missing-summary': 'cut',
+  'empty-heap': 'unchecked',
   'short-list': 'list',
   'limited-list': 'list',
   'skipped-pages': 'caveat',
@@ -81,6 +91,9 @@ const LOSS_EFFECTS = {
 
 export type LossKind = keyof typeof LOSS_EFFECTS;
 
+/** Why the shim cannot get into a program. `environment`: it was started without the shim's variables. */
+export type Obstacle = 'environment' | 'static' | 'privileged' | 'other-machine' | 'musl';
+
 export interface Loss {
   kind: LossKind;
   /** How many lines, records, leaks or files it concerns, or else how often it happened. */
@@ -94,6 +107,9 @@ export interface Loss {
   /** What the input said there would be, and what it held. */
   stated?: { count?: number | undefined; bytes?: number };
   found?: { count: number; bytes?: number };
+  /** How the process ended, where that is the cause. */
+  ending?: ProcessEnding;
+  obstacle?: Obstacle;
 }
 
 export const lossOf = (kind: LossKind, facts: Partial<Loss> = {}): Loss => ({ kind, count: 1, ...facts });

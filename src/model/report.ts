@@ -1,6 +1,8 @@
 // The document of `report --format json`, which schemas/report.schema.json describes field by field.
-import type { CaptureId, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
+import type { CaptureIds, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
 import type { Holder } from './heap.js';
+import type { Loss } from './loss.js';
+import type { ProcessReport } from './process.js';
 import type { Address, Frame } from './stack.js';
 
 export const REPORT_SCHEMA_VERSION = 1;
@@ -43,35 +45,27 @@ export interface ReachableReport extends Pick<LeakReport, 'bytes' | 'blocks' | '
 }
 
 /** All of a capture's report but its leaks, which can be too many to expand at once. */
-export interface CaptureHead extends CaptureSummary {
-  id: CaptureId;
-  errors: ErrorReport[];
-  /** `details.largestReachable`, with its frames. */
-  reachable?: ReachableReport[];
-}
+export type CaptureHead = CaptureSummary &
+  CaptureIds & {
+    errors: ErrorReport[];
+    /** `details.largestReachable`, with its frames. */
+    reachable?: ReachableReport[];
+  };
 
-export interface CaptureReport extends CaptureHead {
+export type CaptureReport = CaptureHead & {
   leaks: LeakReport[];
   /** Heap snapshots. */
   holders?: Holder<Frame[]>[];
-}
+};
 
 export interface Report {
   schemaVersion: typeof REPORT_SCHEMA_VERSION;
+  processes: ProcessReport[];
   captures: CaptureReport[];
+  /** What the inputs held or may have held, and no capture does. */
+  losses: Loss[];
 }
 
 /** Whether the failure stack is the bad access itself, and not a later check that found its damage. */
 export const isCaughtAccess = ({ kind, access }: Pick<ErrorReport, 'kind' | 'access'>) =>
   access !== null || kind === 'use-after-free' || kind === 'heap-overflow' || kind === 'heap-underflow';
-
-/**
- * A write that a guard page caught, as guard bytes or the fill of a freed block would have shown it. One bug can be
- * found either way, and rules and fingerprints must hold for both. Any other error stays as it is.
- */
-export function asFoundLater(error: ErrorReport): ErrorReport {
-  const { kind, access, stacks } = error;
-  if (access !== 'write' || !(kind === 'write-after-free' || kind.endsWith('guard'))) return error;
-  const found = kind === 'write-after-free' ? { failure: [] } : { free: [], failure: stacks.free };
-  return { ...error, access: null, stacks: { ...stacks, ...found } };
-}

@@ -12,7 +12,7 @@ export function removeCaptures(ids: CaptureId[] | 'all', options: OperationOptio
   return withStore(options, (store) =>
     store.transaction(() => {
       const removed = ids === 'all' ? store.listCaptures() : [...new Set(ids)].map((id) => store.describeCapture(id));
-      for (const { id } of removed) store.removeCapture(id);
+      if (removed.length > 0) store.removeCaptures(removed.map(({ id }) => id));
       if (store.exists) pruneInputs(store, ids === 'all');
       return removed;
     }),

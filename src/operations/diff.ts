@@ -1,6 +1,7 @@
 import { alignCaptures, evenlyNamed } from '../analysis/diff/align.js';
 import { changesOver } from '../analysis/diff/changes.js';
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { Verdict } from '../analysis/verdict.js';
 import { sourceFiles } from '../input/source-files.js';
 import type { Diff } from '../model/diff.js';
 import { diffFormats, type DiffFormat, type DiffFormatName } from '../reports/index.js';
@@ -29,7 +30,7 @@ async function compare(store: Store, references: CaptureReference[], options: Di
   const named: NamedCaptures[] = [];
   const compared = await withoutMapsFiles(store, references, options);
   for (const reference of await referencesInOrder(compared, options.onMessage)) {
-    const ids = await selectCaptures(store, [reference], options, references);
+    const { ids } = await selectCaptures(store, [reference], options, references);
     named.push({ name: String(reference), captures: ids.map((id) => store.describeCapture(id)) });
   }
   const series = seriesOf(named, options.onMessage);
@@ -37,9 +38,15 @@ async function compare(store: Store, references: CaptureReference[], options: Di
   const aligned = alignCaptures(evenlyNamed(stored, await withLocalNames(stored, options)));
   const folded = aligned.captures.map((capture) => new FoldedCapture(demangleCapture(capture), sourceLines));
   const changes = changesOver(folded, options.top);
+  const all = named.flatMap(({ captures }) => captures);
+  const known = store.listProcesses(series.map(({ processId }) => processId));
+  const { processes } = new Verdict(
+    all.filter(({ processId }) => known.some(({ id }) => id === processId)),
+    { processes: known },
+  );
   // A warning that names the cause makes the one on its symptom needless.
-  const warnings = [...doubtsAbout(series), ...(aligned.warnings.length > 0 ? aligned : changes).warnings];
-  return { schemaVersion: 1, captures: series, ...changes, warnings };
+  const warnings = [...doubtsAbout(series, processes), ...(aligned.warnings.length > 0 ? aligned : changes).warnings];
+  return { schemaVersion: 1, processes, captures: series, ...changes, warnings };
 }
 
 /** The document of `diff --json`: what grew and what shrank from the first capture to the last. */

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { growthAlong, HeapGrowthTracker } from '../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { UserError } from '../base/user-error.js';
+import { snapshotOf } from '../model/capture.js';
 import type { HeapGrowth, Holder, MappingTotal, MemoryFigures } from '../model/heap.js';
 import type { CaptureHead } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
@@ -68,7 +69,7 @@ export async function* heapSeries(pid: number, options: WatchHeapOptions): Async
 export function heapReportOf(step: HeapStep | undefined): HeapReport {
   if (!step) throw new UserError('The series was stopped before its first snapshot.');
   const { snapshot, growth } = step;
-  const { memory, mappings } = snapshot.head.details.snapshot!;
+  const { memory, mappings } = snapshotOf(snapshot.head);
   return { schemaVersion: 1, capture: snapshot.head, memory, mappings, holders: snapshot.expandHolders(), ...growth };
 }
 

@@ -1,6 +1,7 @@
 import { isAppHeap } from '../analysis/stacks/fold.js';
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { leakRows } from '../analysis/stacks/leak-rows.js';
+import { Verdict } from '../analysis/verdict.js';
 import { sourceFiles } from '../input/source-files.js';
 import { GROUPINGS, type Grouping, type LeakFilter, type Leaks } from '../model/leaks.js';
 import type { Store } from '../store/store.js';
@@ -21,7 +22,8 @@ async function group(store: Store, references: CaptureReference[], options: Leak
   const { by = 'stack', top } = options;
   requireChoice('by', by, GROUPINGS);
   const sourceLines = sourceFiles(options.source);
-  const stored = (await selectCaptures(store, references, options)).map((id) => store.loadCapture(id));
+  const selection = await selectCaptures(store, references, options);
+  const stored = selection.ids.map((id) => store.loadCapture(id));
   const captures = (await withLocalNames(stored, options)).map((named) => {
     const capture = new FoldedCapture(demangleCapture(named), sourceLines);
     const listing = store.describeCapture(capture.head.id);
@@ -32,7 +34,8 @@ async function group(store: Store, references: CaptureReference[], options: Leak
       notes.push('Some frames have no name, and `--function` cannot match those.');
     return { ...listing, notes, rows: leakRows(capture, by, options, top) };
   });
-  return { schemaVersion: 1, by, captures };
+  const { processes, losses } = new Verdict(captures, selection);
+  return { schemaVersion: 1, by, processes, captures, losses };
 }
 
 /** The document of `leaks --json`. With no references, it covers all captures, each on its own. */

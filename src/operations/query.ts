@@ -1,21 +1,32 @@
 // Read-only SQL over the documented views.
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { FrameTable } from '../analysis/stacks/frames.js';
+import { Verdict } from '../analysis/verdict.js';
 import { unpackEvents } from '../formats/event-packing.js';
-import type { CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import { detailsOf, type CaptureId, type CaptureListing, type StoredCapture } from '../model/capture.js';
 import type { QueryCursor, QueryResult, QueryValue } from '../model/documents.js';
 import { rowsUnder } from '../model/heap.js';
+import { CHECKS, type ProcessReport } from '../model/process.js';
 import { NO_STACK, type StackId } from '../model/stack.js';
 import { addressOfHalves, CALLS, MEMALIGN, REALLOC } from '../model/trace.js';
 import { QueryDatabase, type ViewRows } from '../store/query-database.js';
 import type { Store } from '../store/store.js';
 import { readEventChunks, readEventStacks } from '../store/traces.js';
 import { demangleCapture } from '../symbols/demangle.js';
+import { storedContext } from './shared/select.js';
 import { withStore, type OperationOptions } from './shared/with-store.js';
 
 type Rows = Iterable<QueryValue[]>;
 
 const stackId = (stack: StackId) => (stack === NO_STACK ? null : stack);
+
+function processRow({ id, pid, parentId, program, executable, source, ending, checked, ...more }: ProcessReport) {
+  const { how = null, status = null, signal = null } = (ending ?? {}) as Record<string, QueryValue | undefined>;
+  return [
+    ...[id, pid, parentId, program, executable, more.arguments && JSON.stringify(more.arguments), source],
+    ...[how, status, signal, ...CHECKS.map((check) => Number(checked[check]))],
+  ];
+}
 
 function* leakRows(capture: StoredCapture): Rows {
   const folded = new FoldedCapture(demangleCapture(capture));
@@ -45,8 +56,9 @@ function* errorRows({ errors }: StoredCapture): Rows {
   }
 }
 
-function snapshotRows({ id, details: { snapshot } }: CaptureListing): QueryValue[][] {
-  if (!snapshot) return [];
+function snapshotRows({ id, kind, details }: CaptureListing): QueryValue[][] {
+  if (kind !== 'heap') return [];
+  const { snapshot } = details;
   const { memory } = snapshot;
   return [
     [
@@ -87,9 +99,9 @@ function* frameRows(store: Store, capture: StoredCapture): Rows {
   ]);
   for (const { row } of capture.holders?.flatMap((holder) => [...rowsUnder(holder)]) ?? [])
     for (const { stack } of row.allocations) stacks.add(stack);
-  if (capture.details.hasStacks) {
+  if (capture.kind === 'trace' && capture.details.hasStacks) {
     const stackOf = readEventStacks(store, capture.id);
-    for (let event = 1; event <= (capture.details.events ?? 0); event++) stacks.add(stackOf(event));
+    for (let event = 1; event <= capture.details.events; event++) stacks.add(stackOf(event));
   }
   const frames = new FrameTable(demangleCapture(capture));
   for (const stack of stacks) {
@@ -100,7 +112,9 @@ function* frameRows(store: Store, capture: StoredCapture): Rows {
 }
 
 function* eventRows(store: Store, id: CaptureId): Generator<QueryValue[]> {
-  const stackOf = store.describeCapture(id).details.hasStacks ? readEventStacks(store, id) : () => NO_STACK;
+  const stackOf = detailsOf(store.describeCapture(id), 'trace')?.hasStacks
+    ? readEventStacks(store, id)
+    : () => NO_STACK;
   for (const { firstEvent, events: packed } of readEventChunks(store, id)) {
     const events = unpackEvents(packed);
     for (let i = 0; i < events.count; i++) {
@@ -130,10 +144,11 @@ function viewRows(store: Store): ViewRows {
     };
   return {
     tables: {
+      processes: () => new Verdict(listings, storedContext(store)).processes.map(processRow),
       captures: () =>
-        listings.map(({ id, kind, source, pid, program, bytes, blocks, partial, errorCount, warnings }) => [
+        listings.map(({ id, kind, source, pid, program, bytes, blocks, partial, errorCount, warnings, processId }) => [
           ...[id, kind, source, pid, program, bytes, blocks],
-          ...[Number(partial), errorCount, warnings.join(' ') || null],
+          ...[Number(partial), errorCount, warnings.join(' ') || null, processId],
         ]),
       leaks: ofEachCapture(leakRows),
       blocks: ofEachCapture(blockRows),

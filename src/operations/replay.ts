@@ -32,7 +32,7 @@ function takeBlocksLiveAt(store: Store, id: CaptureId, event: number, taker: Blo
 
 /** A trace's blocks that are live after one of its events, by stack and size. The stacks are nodes of its tree. */
 function liveGroupsAt(store: Store, trace: StoredCapture, event: number): BlockGroup[] {
-  if (event === trace.details.events) return trace.groups;
+  if (trace.kind !== 'trace' || event === trace.details.events) return trace.groups;
   const tally = new GroupTally(trace.details.hasStacks ? readEventStacks(store, trace.id) : () => NO_STACK);
   takeBlocksLiveAt(store, trace.id, event, tally);
   return tally.result();
@@ -108,14 +108,14 @@ export async function traceAt(
 ): Promise<StoredCapture & { atEvent: number }> {
   const at = parseMoment(options.at);
   return withStore(options, async (store) => {
-    const trace = store.loadCapture((await selectTrace(store, capture, options)).id);
+    const trace = await selectTrace(store, capture, options);
     const atEvent = eventAt(at, trace);
-    return { ...endedAt(store, trace, atEvent), atEvent };
+    return { ...endedAt(store, store.loadCapture(trace.id), atEvent), atEvent };
   });
 }
 
-function eventAt(at: number | 'peak' | undefined, { source, details }: CaptureSummary): number {
-  const { events = 0, peakEvent = 0 } = details;
+function eventAt(at: number | 'peak' | undefined, { source, details }: CaptureSummary<'trace'>): number {
+  const { events, peakEvent } = details;
   const event = at === 'peak' ? peakEvent : (at ?? events);
   if (event > events) throw new UserError(`--at ${event} is past the end of ${source}, at event ${events}.`);
   return event;
@@ -144,10 +144,14 @@ function parseBlockAddress(text: string): Address {
   return address;
 }
 
-async function selectTrace(store: Store, capture: TraceReference, options: OperationOptions): Promise<CaptureListing> {
+async function selectTrace(
+  store: Store,
+  capture: TraceReference,
+  options: OperationOptions,
+): Promise<CaptureListing<'trace'>> {
   const references = [capture].flat();
-  const ids = await selectCaptures(store, references, options);
-  const traces = ids.map((id) => store.describeCapture(id)).filter(({ kind }) => kind === 'trace');
+  const { ids } = await selectCaptures(store, references, options);
+  const traces = ids.map((id) => store.describeCapture(id)).filter((one) => one.kind === 'trace');
   if (traces.length === 1) return traces[0]!;
   const named = references.join(' with ');
   const name = named === '' ? store.path : /^\d+$/.test(named) ? `Capture ${named}` : named;
@@ -165,8 +169,9 @@ async function selectTrace(store: Store, capture: TraceReference, options: Opera
 /** For each trace among `captures`: its replay, the blocks that were live at its peak, and their owners over time. */
 export function traceDetails(store: Store, captures: FoldedCapture[]): Map<CaptureId, TraceDetails> {
   const details = new Map<CaptureId, TraceDetails>();
-  for (const { head, sourceLines } of captures.filter(({ head }) => head.kind === 'trace')) {
-    const replay = replayAt(store, head, head.details.events ?? 0);
+  for (const { head, sourceLines } of captures) {
+    if (head.kind !== 'trace') continue;
+    const replay = replayAt(store, head, head.details.events);
     const peak = new FoldedCapture(endedAt(store, store.loadCapture(head.id), replay.peakEvent), sourceLines);
     const owners = head.details.hasStacks
       ? ownerTimeline(replay, readEventChunks(store, head.id), readEventStacks(store, head.id), peak.frames)

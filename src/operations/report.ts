@@ -1,4 +1,5 @@
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { verdictOn, type Verdict } from '../analysis/verdict.js';
 import { sourceFiles } from '../input/source-files.js';
 import { REPORT_SCHEMA_VERSION, type Report } from '../model/report.js';
 import { profileWarnings } from '../reports/exports/common.js';
@@ -7,7 +8,7 @@ import { reportFormats, type ReportFormatName } from '../reports/index.js';
 import type { Store } from '../store/store.js';
 import { demangleCapture } from '../symbols/demangle.js';
 import { outputFile, type Output, type OutputOptions } from './shared/output.js';
-import { selectCaptures } from './shared/select.js';
+import { selectCaptures, type Selection } from './shared/select.js';
 import { requireChoice, withStore, type CaptureReference, type OperationOptions } from './shared/with-store.js';
 
 export interface SourceOptions extends OperationOptions {
@@ -22,29 +23,36 @@ export interface WriteReportOptions extends SourceOptions, OutputOptions {
   top?: number;
 }
 
-export async function foldCaptures(
-  store: Store,
-  references: CaptureReference[],
-  options: SourceOptions,
-): Promise<FoldedCapture[]> {
+/** Captures, with the verdict on them. */
+export interface Judged {
+  captures: FoldedCapture[];
+  verdict: Verdict;
+}
+
+export function judge(store: Store, selection: Selection, options: SourceOptions): Judged {
   const sourceLines = sourceFiles(options.source);
-  const ids = await selectCaptures(store, references, options);
-  return ids.map((id) => new FoldedCapture(demangleCapture(store.loadCapture(id)), sourceLines));
+  const captures = selection.ids.map((id) => new FoldedCapture(demangleCapture(store.loadCapture(id)), sourceLines));
+  return { captures, verdict: verdictOn(captures, selection) };
 }
 
 /** The document of `report --format json`, whole and in memory. With no references, it covers all captures. */
-export async function report(references: CaptureReference[] = [], options: OperationOptions = {}): Promise<Report> {
-  return reportOf(await withStore(options, (store) => foldCaptures(store, references, options)));
+export function report(references: CaptureReference[] = [], options: OperationOptions = {}): Promise<Report> {
+  return withStore(options, async (store) => {
+    const { captures, verdict } = judge(store, await selectCaptures(store, references, options), options);
+    return reportOf(captures, verdict);
+  });
 }
 
-export function reportOf(captures: FoldedCapture[]): Report {
+export function reportOf(captures: FoldedCapture[], { processes, losses } = verdictOn(captures)): Report {
   return {
     schemaVersion: REPORT_SCHEMA_VERSION,
+    processes,
     captures: captures.map((capture) => ({
       ...capture.head,
       leaks: capture.leaks.map((leak) => capture.expand(leak)),
       ...(capture.head.kind === 'heap' && { holders: capture.expandHolders() }),
     })),
+    losses,
   };
 }
 
@@ -53,13 +61,14 @@ export async function reportOutput(references: CaptureReference[], options: Writ
   requireChoice('format', options.format, Object.keys(reportFormats));
   const format: ReportFormat = reportFormats[options.format ?? 'text'];
   return withStore(options, async (store) => {
-    const captures = await foldCaptures(store, references, options);
+    const selection = await selectCaptures(store, references, options);
+    const { captures, verdict } = judge(store, selection, options);
     if (format.isProfile)
       for (const warning of profileWarnings(captures.map(({ head }) => head))) options.onMessage?.(warning);
     const traces = format.showsTraces ? (await import('./replay.js')).traceDetails(store, captures) : undefined;
     return {
       file: outputFile(options.output ?? format.defaultFile, [store.path, ...references]),
-      render: (color) => format.render(captures, { top: options.top, color, traces }),
+      render: (color) => format.render(captures, { top: options.top, color, traces, verdict }),
     };
   });
 }

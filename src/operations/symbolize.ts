@@ -7,7 +7,7 @@ import { withStore, type CaptureReference, type OperationOptions } from './share
 /** Stores function, file and line for every frame that it can. With no `symbols`, from the libraries' own paths. */
 export function symbolize(references: CaptureReference[] = [], options: OperationOptions = {}): Promise<Symbolization> {
   return withStore(options, async (store) => {
-    const ids = await selectCaptures(store, references, { ...options, symbols: undefined });
+    const { ids } = await selectCaptures(store, references, { ...options, symbols: undefined });
     const captures: SymbolCoverage[] = [];
     const outcome = await nameCaptures(store, ids, options, ({ id, source }, sites) => {
       const named = sites.filter(isNamed).length;

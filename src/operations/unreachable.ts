@@ -1,10 +1,8 @@
 // Scans a running process for leaks. What stores the scan is loaded while the scanner works.
 import { UserError } from '../base/user-error.js';
-import { readScannerOutput } from '../formats/native/scanner.js';
 import { products } from '../host/products.js';
-import { runScanner } from '../host/scanner.js';
 import type { Report } from '../model/report.js';
-import { requirePid } from './shared/scan-series.js';
+import { requirePid, scanOutside } from './shared/scan-series.js';
 import type { StoredScan } from './shared/store-scan.js';
 import type { OperationOptions } from './shared/with-store.js';
 import { builtProduct } from './shim.js';
@@ -27,7 +25,7 @@ export async function scanProcess(pid: number, options: UnreachableOptions): Pro
   if (!(limit >= 0)) throw new UserError(`The limit must be 0 or more, not ${limit}.`);
   const scanner = await builtProduct(products.scanner, options);
   const [capture, { storeScan }] = await Promise.all([
-    runScanner(scanner, { ...options, pid }, readScannerOutput),
+    scanOutside(scanner, { ...options, pid }),
     import('./shared/store-scan.js'),
   ]);
   return storeScan(capture, limit, options);

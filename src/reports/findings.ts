@@ -1,10 +1,14 @@
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import { isStillAllocated, verdictOn } from '../analysis/verdict.js';
+import { detailsOf } from '../model/capture.js';
+import type { ProcessReport } from '../model/process.js';
 import type { CaptureHead } from '../model/report.js';
 
-export interface FindingsHead extends CaptureHead {
+export type FindingsHead = CaptureHead & {
+  process?: ProcessReport;
   /** The process's log, where this is its scan with the log's errors, warnings and notes added. */
   log?: CaptureHead;
-}
+};
 
 /** What gets one verdict: a capture, or a process's log together with its last scan. */
 export interface Findings {
@@ -16,47 +20,40 @@ export interface Findings {
   series?: FoldedCapture[];
 }
 
-function joined(log: FoldedCapture, scan: FoldedCapture): Findings {
-  const [first, second] = [log.head, scan.head];
-  const head = {
-    ...second,
-    log: first,
-    errors: first.errors,
-    partial: first.partial || second.partial,
-    warnings: [...new Set([...first.warnings, ...second.warnings])],
-    losses: [...first.losses, ...second.losses],
-    notes: [...first.notes, ...second.notes],
-    details: { ...first.details, ...second.details },
+function withLog(scan: CaptureHead, log: CaptureHead): FindingsHead {
+  return {
+    ...scan,
+    log,
+    errors: log.errors,
+    partial: log.partial || scan.partial,
+    warnings: [...new Set([...log.warnings, ...scan.warnings])],
+    losses: [...log.losses, ...scan.losses],
+    notes: [...log.notes, ...scan.notes],
   };
-  return { head, capture: scan, log };
 }
 
-const keyOf = ({ head }: FoldedCapture) => head.details.scanKey;
-
 /** Only a scan at exit can overrule a leak list: after an earlier one, the process may have leaked more. */
-const canJoin = ({ head }: FoldedCapture) => head.kind === 'log' && (head.blocks === 0 || head.details.scannedAtExit);
+const canJoin = ({ head }: FoldedCapture) => head.kind === 'log' && (head.blocks === 0 || isStillAllocated(head));
 
-export function findingsIn(captures: FoldedCapture[]): Findings[] {
-  const logs = new Map(captures.filter(canJoin).map((log) => [keyOf(log), log]));
-  const logOfScan = new Map<FoldedCapture, FoldedCapture>();
-  for (const scan of captures.toReversed()) {
-    const log = scan.head.kind === 'unreachable' && keyOf(scan) && logs.get(keyOf(scan));
-    if (!log) continue;
-    logOfScan.set(scan, log);
-    logs.delete(keyOf(scan));
-  }
+export function findingsIn(captures: FoldedCapture[], verdict = verdictOn(captures)): Findings[] {
+  const logOfScan = new Map(captures.filter(canJoin).map((log) => [verdict.decidingScanOf(log.head), log]));
+  logOfScan.delete(undefined);
   const taken = new Set(logOfScan.values());
   return captures
     .filter((capture) => !taken.has(capture))
     .map((capture) => {
-      const log = logOfScan.get(capture);
-      return log ? joined(log, capture) : { head: capture.head, capture };
+      const log = logOfScan.get(capture.head.id);
+      const head = {
+        ...(log ? withLog(capture.head, log.head) : capture.head),
+        process: verdict.processOf(capture.head),
+      };
+      return { head, capture, log };
     });
 }
 
 /** The snapshots of one `--every` are one entry, in the place of the last. */
 export function withSeriesJoined(all: Findings[]): Findings[] {
-  const seriesIdOf = ({ head }: Findings) => head.details.snapshot?.series?.id;
+  const seriesIdOf = ({ head }: Findings) => detailsOf(head, 'heap')?.snapshot.series?.id;
   const byId = new Map<string | undefined, FoldedCapture[]>();
   for (const one of all.toSorted((a, b) => a.head.id - b.head.id)) {
     const id = seriesIdOf(one);

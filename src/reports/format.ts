@@ -1,5 +1,6 @@
 // What a report format is, and how it yields its output in pieces.
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import type { Verdict } from '../analysis/verdict.js';
 import type { CaptureId } from '../model/capture.js';
 import type { OwnerTimeline, Replay } from '../model/replay.js';
 
@@ -17,6 +18,8 @@ export interface RenderOptions {
   /** How many leaks of each capture to show, in the formats that people read. Each has its own default. */
   top?: number;
   color?: boolean;
+  /** Without it, the captures are all that is known. */
+  verdict?: Verdict;
   traces?: Map<CaptureId, TraceDetails>;
 }
 

@@ -5,7 +5,7 @@ import { GENERATED_CODE } from '../analysis/stacks/fingerprint.js';
 import type { FoldedLeak } from '../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { libraryName } from '../analysis/stacks/frames.js';
-import type { CaptureSummary } from '../model/capture.js';
+import { isSystemChild, outcomeOf, type Verdict } from '../analysis/verdict.js';
 import { mayHideFindings } from '../model/loss.js';
 import type { CaptureHead, ErrorReport, LeakFigures } from '../model/report.js';
 import { isJavaFrame, NO_STACK, type Frame, type SourceLines } from '../model/stack.js';
@@ -15,11 +15,11 @@ import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './w
 import { explain } from './wording/errors.js';
 import { growthStory } from './wording/heap.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
-import { byUrgency, outcomeOf, overallVerdict, type Verdict } from './wording/verdict.js';
+import { byUrgency, overallVerdict, type Headline } from './wording/verdict.js';
 
 export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs that match.";
 
-type Process = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program'>;
+type Process = Pick<CaptureHead, 'kind' | 'processId' | 'pid' | 'program'>;
 
 /** Where a frame is, in terms that hold in another process. A loader moves code by whole pages. */
 function placeOf(frame: Frame): string | number | null {
@@ -60,18 +60,18 @@ export class Repeats {
 }
 
 /** Dumps and traces are compared by `diff`, and without a pid two captures may be of one process. */
-function keysOf({ kind, source, pid, program }: Process, finding: string): [key: string, holder: string] {
-  const holder = `${pid ?? ''} ${source}`;
+function keysOf({ kind, processId, pid, program }: Process, finding: string): [key: string, holder: string] {
+  const holder = String(processId);
   const isProcess = pid !== null && (kind === 'log' || kind === 'unreachable');
   return [`${isProcess ? (program ?? '') : holder} ${finding}`, holder];
 }
 
 /** One line for each program. Totals are never added, since a forked child holds its parent's blocks too. */
-export function systemLeakLines(leaking: Pick<CaptureSummary, 'program' | 'pid' | 'bytes'>[]): string[] {
+export function systemLeakLines(leaking: Pick<CaptureHead, 'program' | 'processId' | 'bytes'>[]): string[] {
   return [...new Set(leaking.map(({ program }) => program))].map((program) => {
     const own = leaking.filter((one) => one.program === program);
     const most = own.reduce((bytes, one) => Math.max(bytes, one.bytes), 0);
-    const count = new Set(own.map(({ pid }) => pid)).size;
+    const count = new Set(own.map(({ processId }) => processId)).size;
     const amount =
       count > 1
         ? `up to ${formatBytes(most)} in each of ${formatCount(count)} processes`
@@ -150,9 +150,9 @@ export function sectionOf(
 }
 
 /** A run gives a clean log beside its series of snapshots, and a count of all the `heads` would hide what grew. */
-export function leadingVerdict(shown: Findings[], heads: FindingsHead[]): Verdict {
+export function leadingVerdict(shown: Findings[], heads: FindingsHead[], verdict?: Verdict): Headline {
   const [first, ...others] = shown.filter(({ head }) => outcomeOf(head) !== 'clean');
-  if (!first?.series || others.length > 0) return overallVerdict(heads);
+  if (!first?.series || others.length > 0) return overallVerdict(heads, verdict);
   return { outcome: outcomeOf(first.head), text: growthStory(first.capture, growthAlong(first.series)).sentence };
 }
 
@@ -178,11 +178,9 @@ export const repeatsLeftOut = (count: number) =>
 /** The user's programs come first, then the most urgent. Captures that only repeat earlier findings are left out. */
 export function distinctFindings(all: Findings[]): { shown: Findings[]; repeats?: Repeats } {
   const sorted = all.toSorted(
-    (a, b) =>
-      Number(a.head.details.systemChild ?? false) - Number(b.head.details.systemChild ?? false) ||
-      byUrgency(a.head, b.head),
+    (a, b) => Number(isSystemChild(a.head)) - Number(isSystemChild(b.head)) || byUrgency(a.head, b.head),
   );
-  if (new Set(all.map(({ head }) => head.pid)).size < 2) return { shown: sorted };
+  if (new Set(all.map(({ head }) => head.processId)).size < 2) return { shown: sorted };
   const repeats = new Repeats();
   const shown = sorted.filter(({ head, capture, log }) => {
     const keys = [...head.errors.map(errorKey), ...capture.leaks.map((leak) => capture.fingerprintOf(leak))];

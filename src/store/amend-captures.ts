@@ -1,26 +1,33 @@
 // What becomes known after a capture is stored, and what is known of the inputs that captures came from.
-import type { CaptureId, CaptureSummary } from '../model/capture.js';
+import type { CaptureId, Warnings } from '../model/capture.js';
 import type { InputRecord } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
+import type { Site, SiteId } from '../model/stack.js';
+import { replaceFrames } from './site-frames.js';
 import type { Store } from './store.js';
 
-export type Amendment = { id: CaptureId } & Omit<CaptureSummary, 'kind' | 'bytes' | 'blocks' | 'notes'>;
-
 /** Call it inside a transaction. */
-export function amendCapture(store: Store, { id, source, pid, program, partial, ...more }: Amendment): void {
+export function amendLosses(store: Store, id: CaptureId, { partial, warnings, losses }: Warnings & { losses: Loss[] }) {
   store
     .beginWriting()
-    .prepare(
-      'UPDATE captures SET source = ?, pid = ?, program = ?, partial = ?, warnings = ?, losses = ?, details = ? WHERE id = ?',
-    )
-    .run(
-      source,
-      pid,
-      program,
-      Number(partial),
-      ...[more.warnings, more.losses, more.details].map((value) => JSON.stringify(value)),
-      id,
+    .prepare('UPDATE captures SET partial = ?, warnings = ?, losses = ? WHERE id = ?')
+    .run(Number(partial), JSON.stringify(warnings), JSON.stringify(losses), id);
+}
+
+/** Stores the `frames` of a capture's changed sites in place of any that they had, as one transaction. */
+export function storeFrames(store: Store, id: CaptureId, sites: Site[], changed: SiteId[]): Promise<void> {
+  return store.transaction(() => {
+    if (changed.length === 0) return;
+    const db = store.beginWriting();
+    // Since the sites were read, another process may have removed the capture, or found lines where these have none.
+    store.describeCapture(id);
+    const located = db.prepare('SELECT site_id FROM site_frames WHERE capture_id = ? AND line IS NOT NULL');
+    const hasLines = new Set(located.pluck().all(id));
+    const better = changed.filter(
+      (site) => !hasLines.has(site) || sites[site]!.frames?.some(({ line }) => line !== null),
     );
+    replaceFrames(db, id, sites, better);
+  });
 }
 
 /** Replaces what was known of that path. Call it inside a transaction. */

@@ -19,7 +19,7 @@ type CaptureRow = Omit<CaptureListing, 'partial' | 'warnings' | 'losses' | 'note
   Record<'warnings' | 'losses' | 'notes' | 'details', string> & { partial: number };
 
 const SELECT_LISTING = `
-  SELECT id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details,
+  SELECT id, process_id AS processId, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details,
          (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id) AS errorCount,
          (SELECT coalesce(sum(count), 0) FROM memory_errors WHERE capture_id = captures.id AND kind = 'crash') AS crashCount
   FROM captures`;
@@ -32,7 +32,7 @@ function listingOf(row: CaptureRow): CaptureListing {
     losses: JSON.parse(row.losses) as Loss[],
     notes: JSON.parse(row.notes) as string[],
     details: JSON.parse(row.details) as CaptureDetails,
-  };
+  } as CaptureListing;
 }
 
 export function readListings(db: Database): CaptureListing[] {
@@ -48,7 +48,7 @@ export function readCapture(db: Database, listing: CaptureListing): StoredCaptur
   const { id } = listing;
   return {
     ...listing,
-    digest: db.prepare<[CaptureId], string>('SELECT digest FROM captures WHERE id = ?').pluck().get(id)!,
+    digest: prepared<[CaptureId], string>(db, 'SELECT digest FROM captures WHERE id = ?').pluck().get(id)!,
     sites: readSites(db, id),
     ...readBlocks(db, id),
     errors: readErrors(db, id),
@@ -58,12 +58,11 @@ export function readCapture(db: Database, listing: CaptureListing): StoredCaptur
 /** Rows cross from SQLite as JSON text, in batches: several times faster than one at a time. */
 function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: string): Generator<Row> {
   const BATCH_ROWS = 50_000;
-  const batch = db
-    .prepare<[CaptureId, number, number], string>(
-      `SELECT json_group_array(json_array(${columns}))
+  const batch = prepared<[CaptureId, number, number], string>(
+    db,
+    `SELECT json_group_array(json_array(${columns}))
        FROM (SELECT * FROM ${table} WHERE capture_id = ? AND id >= ? AND id < ? ORDER BY id)`,
-    )
-    .pluck();
+  ).pluck();
   for (let first = 0; ; first += BATCH_ROWS) {
     const rows = JSON.parse(batch.get(id, first, first + BATCH_ROWS)!) as Row[];
     if (rows.length === 0) return;
@@ -72,8 +71,7 @@ function* rowsOf<Row>(db: Database, id: CaptureId, table: string, columns: strin
 }
 
 export function readSymbolNames(db: Database, id: CaptureId): string[] {
-  return db
-    .prepare<[CaptureId], string>('SELECT name FROM symbol_names WHERE capture_id = ? ORDER BY id')
+  return prepared<[CaptureId], string>(db, 'SELECT name FROM symbol_names WHERE capture_id = ? ORDER BY id')
     .pluck()
     .all(id);
 }
@@ -97,10 +95,10 @@ export function readSites(db: Database, id: CaptureId): Site[] {
 }
 
 export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tree' | 'groups' | 'holders'> {
-  const [tree, groups, extras, holders] = db
-    .prepare<[CaptureId], [Uint8Array, Uint8Array, string, string | null]>(
-      'SELECT tree, block_groups, extras, holders FROM capture_blocks WHERE capture_id = ?',
-    )
+  const [tree, groups, extras, holders] = prepared<[CaptureId], [Uint8Array, Uint8Array, string, string | null]>(
+    db,
+    'SELECT tree, block_groups, extras, holders FROM capture_blocks WHERE capture_id = ?',
+  )
     .raw()
     .get(id)!;
   return {
@@ -113,13 +111,13 @@ export function readBlocks(db: Database, id: CaptureId): Pick<StoredCapture, 'tr
 function readErrors(db: Database, id: CaptureId): MemoryError[] {
   type Row = Omit<MemoryError, 'damagedBytes' | 'stacks'> &
     Record<StackRole, StackId> & { damagedBytes: string; facts: string; more: number | null };
-  return db
-    .prepare<[CaptureId], Row>(
-      `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes, more_damaged_bytes AS more,
+  return prepared<[CaptureId], Row>(
+    db,
+    `SELECT kind, address, size, call, count, damaged_bytes AS damagedBytes, more_damaged_bytes AS more,
               allocation_stack_id AS allocation, free_stack_id AS free, failure_stack_id AS failure,
               crash_facts AS facts
        FROM memory_errors WHERE capture_id = ? ORDER BY id`,
-    )
+  )
     .all(id)
     .map(({ allocation, free, failure, damagedBytes, more, facts, ...error }) => ({
       ...error,

@@ -2,26 +2,9 @@ import type { Database } from 'better-sqlite3';
 import type { CaptureId } from '../model/capture.js';
 import type { Site, SiteId } from '../model/stack.js';
 import { readSymbolNames } from './read-capture.js';
-import type { Store } from './store.js';
 
 const COLUMNS = 5;
 const BATCH_ROWS = 32;
-
-/** Stores the `frames` of a capture's changed sites in place of any that they had, as one transaction. */
-export function storeFrames(store: Store, id: CaptureId, sites: Site[], changed: SiteId[]): Promise<void> {
-  return store.transaction(() => {
-    if (changed.length === 0) return;
-    const db = store.beginWriting();
-    // Since the sites were read, another process may have removed the capture, or found lines where these have none.
-    store.describeCapture(id);
-    const located = db.prepare('SELECT site_id FROM site_frames WHERE capture_id = ? AND line IS NOT NULL');
-    const hasLines = new Set(located.pluck().all(id));
-    const better = changed.filter(
-      (site) => !hasLines.has(site) || sites[site]!.frames?.some(({ line }) => line !== null),
-    );
-    replaceFrames(db, id, sites, better);
-  });
-}
 
 export function replaceFrames(db: Database, id: CaptureId, sites: Site[], changed: SiteId[]): void {
   const nameIds = new Map(readSymbolNames(db, id).map((known, index) => [known, index]));

@@ -6,9 +6,11 @@ import Sqlite, { type Database } from 'better-sqlite3';
 import { isDiskFull, mountPointOf } from '../base/disk.js';
 import { packageRoot } from '../base/paths.js';
 import { UserError } from '../base/user-error.js';
-import type { Capture, CaptureId, CaptureListing, StoredCapture } from '../model/capture.js';
+import type { Capture, CaptureId, CaptureIds, CaptureListing, StoredCapture } from '../model/capture.js';
+import { processOf, type Process, type ProcessId, type ReadProcess } from '../model/process.js';
 import type { Site } from '../model/stack.js';
 import { prepared } from './prepared.js';
+import { ProcessWriter, pruneProcesses, readProcesses } from './processes.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
 import { writeCapture } from './write-capture.js';
 
@@ -123,6 +125,7 @@ export interface StoreSettings {
 /** The database. It opens on first use, and the file is created only by a write: a missing one reads as empty. */
 export class Store {
   private connection: Database | undefined;
+  private processWriter: ProcessWriter | undefined;
 
   constructor(
     readonly path: string,
@@ -157,16 +160,35 @@ export class Store {
   }
 
   /** Stores a capture, unless one with its digest is there already. */
-  addCapture(capture: Capture): { id: CaptureId; isNew: boolean } {
+  addCapture(capture: Capture): CaptureIds & { isNew: boolean } {
     const db = this.beginWriting();
-    const known = prepared<[string], CaptureId>(db, 'SELECT id FROM captures WHERE digest = ?').pluck();
-    const knownId = known.get(capture.digest);
-    if (knownId !== undefined) return { id: knownId, isNew: false };
-    return { id: writeCapture(db, capture), isNew: true };
+    const known = prepared<[string], CaptureIds>(
+      db,
+      'SELECT id, process_id AS processId FROM captures WHERE digest = ?',
+    ).get(capture.digest);
+    const processId = this.addProcess(capture.process ?? processOf(capture), { knownAs: known?.processId });
+    return { id: known?.id ?? writeCapture(db, capture, processId), processId, isNew: !known };
   }
 
-  removeCapture(id: CaptureId): void {
-    this.beginWriting().prepare('DELETE FROM captures WHERE id = ?').run(id);
+  /** `knownAs`: the process of one of its captures that is stored already. */
+  addProcess(process: ReadProcess, place?: { knownAs?: ProcessId; firstOfLog?: ProcessId }): ProcessId {
+    const db = this.beginWriting();
+    if (this.processWriter?.db !== db) this.processWriter = new ProcessWriter(db);
+    return this.processWriter.add(process, place);
+  }
+
+  /** With no ids, all. */
+  listProcesses(ids?: ProcessId[]): Process[] {
+    return readProcesses(this.db, ids);
+  }
+
+  removeCaptures(ids: CaptureId[]): void {
+    const db = this.beginWriting();
+    const remove = db.prepare<[CaptureId], ProcessId>('DELETE FROM captures WHERE id = ? RETURNING process_id').pluck();
+    pruneProcesses(
+      db,
+      ids.map((id) => remove.get(id)!),
+    );
   }
 
   listCaptures(): CaptureListing[] {

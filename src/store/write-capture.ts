@@ -46,14 +46,14 @@ function insertRows(db: Database, captureId: number, rows: RowSource): void {
 }
 
 /** Gives the new capture's id. Ids are never reused. */
-export function writeCapture(db: Database, capture: Capture): CaptureId {
+export function writeCapture(db: Database, capture: Capture, processId: number): CaptureId {
   const { digest, kind, source, pid, program, bytes, blocks, sites, tree, groups, errors } = capture;
   const json = [capture.warnings, capture.losses, capture.notes, capture.details].map((value) => JSON.stringify(value));
   const { lastInsertRowid } = prepared(
     db,
-    `INSERT INTO captures (digest, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details)
-     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
-  ).run(digest, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
+    `INSERT INTO captures (digest, process_id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details)
+     VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+  ).run(digest, processId, kind, source, pid, program, bytes, blocks, Number(capture.partial), ...json);
   const id = Number(lastInsertRowid);
 
   insertRows(db, id, {

@@ -1,5 +1,5 @@
 import type { ElfImage } from '../elf/image.js';
-import type { CaptureDetails } from '../model/capture.js';
+import type { DeviceFacts } from '../model/capture.js';
 
 /** What a capture gives away of the system that it came from. */
 export interface Platform {
@@ -29,7 +29,7 @@ function agreed<T>(hints: (T | undefined)[]): T | undefined {
   return distinct.size === 1 ? [...distinct][0] : undefined;
 }
 
-export function platformOf({ abi, buildFingerprint }: CaptureDetails, libraries: string[]): Platform {
+export function platformOf({ abi, buildFingerprint }: DeviceFacts, libraries: string[]): Platform {
   const release = /^[^:]*:(\d+)/.exec(buildFingerprint ?? '')?.[1];
   return {
     machine: machineIn(abi ?? '') ?? agreed(libraries.map(machineIn)),

@@ -1,5 +1,5 @@
 import { isOutOfSpace } from '../base/disk.js';
-import type { CaptureDetails } from '../model/capture.js';
+import type { DeviceFacts } from '../model/capture.js';
 import type { Site, SiteId, SourceFrame } from '../model/stack.js';
 import type { Binary } from './binary.js';
 import { Catalog } from './catalog.js';
@@ -44,7 +44,7 @@ export class SiteNamer {
   }
 
   /** Sets the sites' `frames`, and gives those that changed. */
-  async name(sites: Site[], details: CaptureDetails, faulting: SiteId[]): Promise<SiteId[]> {
+  async name(sites: Site[], details: DeviceFacts, faulting: SiteId[]): Promise<SiteId[]> {
     const changed: SiteId[] = [];
     const libraries = mappedLibraries(sites, new Set(faulting));
     const platform = platformOf(details, [...new Set(libraries.map(({ library }) => library))]);

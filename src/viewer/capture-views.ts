@@ -1,3 +1,4 @@
+import { holdsLiveMemory, isStillAllocated, isCrashReport, isFailedScan } from '../analysis/verdict.js';
 import { hasLoss } from '../model/loss.js';
 import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
@@ -5,7 +6,7 @@ import { formatCount, inBlocks } from '../reports/units.js';
 import { REACHABLE_ADVICE, REACHABLE_TITLE, reachableHeading } from '../reports/wording/advice.js';
 import { seriesTitle } from '../reports/wording/heap.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
-import { captureTitle, captureVerdict, holdsLiveMemory, isStillAllocated } from '../reports/wording/verdict.js';
+import { captureTitle, captureVerdict } from '../reports/wording/verdict.js';
 import { emptyView, h, headline, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
 import { heapView } from './heap/view.js';
@@ -30,13 +31,13 @@ export function titleOf({ head, snapshot }: PageCapture): string {
 }
 
 function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: string[]] {
-  const { kind, details } = head;
-  if (hasLoss(head, 'no-exit-checks', 'probably-launcher'))
+  const { kind } = head;
+  if (hasLoss(head, 'no-exit-checks'))
     return [
       'Leaks are found as a process ends. This one was not checked then, so it may have leaked.',
       ['Run it again, and let it exit or stop it with one Ctrl-C.'],
     ];
-  if (details.failed || verdict.outcome === 'unknown')
+  if (isFailedScan(head) || verdict.outcome === 'unknown')
     return [verdict.text, ['Capture the process again. The warnings above tell what went wrong.']];
   if (kind === 'unreachable')
     return [
@@ -53,7 +54,11 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
       ['Start the process with the `backtrace` option: `mdtool options backtrace` prints the commands.'],
     ];
   return [
-    details.onlyCrashed ? 'A crash report says nothing of leaks.' : 'No leaks were logged.',
+    isCrashReport(head)
+      ? 'A crash report says nothing of leaks.'
+      : head.process?.checked.leaks
+        ? 'No leaks were logged.'
+        : 'Nothing shows that this process was checked for leaks.',
     [
       'A log lists leaks only with `backtrace leak_track`, and only when the process exits normally. On Linux, run `mdtool run -- PROGRAM`.',
     ],

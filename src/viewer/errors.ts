@@ -1,12 +1,13 @@
 // The view of memory errors: a card for each, with a picture of the block.
 
-import { isCaughtAccess, type CaptureHead, type ErrorReport } from '../model/report.js';
+import { isCaughtAccess, type ErrorReport } from '../model/report.js';
+import type { FindingsHead } from '../reports/findings.js';
 import type { PackedError } from '../reports/html/page-data.js';
 import { inProcesses, plural } from '../reports/units.js';
 import { accessOffsetOf, damagePicture, isOfFreedBlock } from '../reports/wording/bytes.js';
 import { isMallocDebugs } from '../reports/wording/crashes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../reports/wording/errors.js';
-import { readsChecked } from '../reports/wording/reads.js';
+import { scopeSentences } from '../reports/wording/scope.js';
 import { emptyView, h, paged, preformatted, remark } from './dom.js';
 import { errorOf, routeValue } from './page.js';
 import { stackView } from './stack.js';
@@ -100,11 +101,14 @@ function errorCard(packed: PackedError, isLinked: boolean): HTMLElement {
   );
 }
 
-export function errorsView(errors: PackedError[], head: CaptureHead): HTMLElement {
+export function errorsView(errors: PackedError[], head: FindingsHead): HTMLElement {
   if (errors.length === 0) {
-    return emptyView(['No memory errors were logged.', ...readsChecked([head])].join(' '), [
-      'Errors are found only by the checks that are on. Use `guard free_track backtrace`: `mdtool options` prints the commands for a device, and on Linux `mdtool run -- PROGRAM` turns them on.',
-    ]);
+    return emptyView(
+      ['No memory errors were logged.', ...scopeSentences(head.process ? [head.process] : [])].join(' '),
+      [
+        'Errors are found only by the checks that are on. Use `guard free_track backtrace`: `mdtool options` prints the commands for a device, and on Linux `mdtool run -- PROGRAM` turns them on.',
+      ],
+    );
   }
   const linked = Number(routeValue('error') ?? -1);
   const cards = h('div');

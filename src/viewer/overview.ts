@@ -3,13 +3,14 @@
 import { groupsOf, withHeldUnderLeaks } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../analysis/stacks/fold.js';
+import { holdsLiveMemory } from '../analysis/verdict.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, inProcesses } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
-import { holdsLiveMemory, kindNameOf, processName } from '../reports/wording/verdict.js';
+import { kindNameOf, processName } from '../reports/wording/verdict.js';
 import { shareChart } from './bars.js';
 import { captureViews, titleOf, warningsOf } from './capture-views.js';
 import { emptyView, h, headline, paged, prose, remark, type Child } from './dom.js';

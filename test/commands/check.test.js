@@ -18,7 +18,7 @@ t.test('the command fails, says what to suppress, and then passes', async (t) =>
   t.match(mdtool(['check', '--suppressions', 'rules', logcat]), { status: 0, stdout: /^PASS/ });
   const { status, stdout, stderr } = mdtool(['check', 'empty.txt', '--json']);
   t.same([status, JSON.parse(stdout).outcome], [2, 'inconclusive'], 'the stored captures do not stand in');
-  t.match(stderr, 'nothing was checked');
+  t.match(stderr, 'empty.txt: It holds no capture, so it was not checked');
 });
 
 t.test('a report is a baseline for leaks and not for errors', async (t) => {

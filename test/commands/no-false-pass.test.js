@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, copyFileSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
-import { leak, logged } from '../support/logs.js';
+import { leak, logged, stated } from '../support/logs.js';
 import { root, workspace } from '../support/mdtool.js';
 import { compile } from '../support/native.js';
 import { requires } from '../support/requires.js';
@@ -165,14 +165,16 @@ t.test('a file that could hold findings and was skipped is listed', async (t) =>
 
 t.test('a line that tells of a failure, or is not understood, is no pass', async (t) => {
   const cases = {
-    'leak-list-failed': ['Unable to list leaks: out of memory'],
-    'exit-checks-skipped': ['Exit checks skipped: a signal ended the process inside malloc.'],
     'unknown-lines': ['A new kind of report'],
     'headless-report': ['Backtrace at time of failure:'],
     'bad-option': ['other: unknown option gaurd'],
   };
-  for (const [kind, lines] of Object.entries(cases)) {
-    const place = workspace(t, { log: CLEAN + text(logged(lines, { pid: 71 })) });
+  const all = [
+    ...Object.entries(cases).map(([kind, messages]) => [kind, logged(messages, { pid: 71 })]),
+    ...['leak-list-failed', 'exit-checks-skipped'].map((kind) => [kind, stated([{ fact: 'loss', kind }], { pid: 71 })]),
+  ];
+  for (const [kind, lines] of all) {
+    const place = workspace(t, { log: CLEAN + text(lines) });
     t.same(outline(verdictOf(place, 'log')), [2, kind]);
   }
 });

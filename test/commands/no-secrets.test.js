@@ -97,7 +97,10 @@ t.test("a program's debug settings do not make mdtool print its command", { ...n
 t.test('a command that is taken for the name of a program stays out of the log', { ...needs }, async (t) => {
   const space = workspace(t);
   for (const slip of ['API_KEY=hunter2', 'mysql -phunter2 db', 'pg://me:hunter2@host/db']) {
-    t.match(space.mdtool(['run', '--keep', 'raw', '--', 'nohup', slip]), { status: 127, stderr: /No errors or leaks/ });
+    t.match(space.mdtool(['run', '--keep', 'raw', '--', 'nohup', slip]), {
+      status: 127,
+      stderr: /No leaks, bad frees/,
+    });
   }
   t.same(filesWithSecret(space), []);
 

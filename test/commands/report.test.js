@@ -46,7 +46,7 @@ t.test('the JSON of every kind of capture fits the schema, and is what the libra
 });
 
 t.test('JSON is whole when there is nothing in it, and safe to print', async (t) => {
-  t.same(JSON.parse(render('json', [])), { schemaVersion: 1, captures: [] });
+  t.same(JSON.parse(render('json', [])), { schemaVersion: 1, processes: [], captures: [], losses: [] });
   t.ok(validate(JSON.parse(render('json', [{}]))));
   const name = 'a\x9b\u202e\n"';
   const text = render('json', [captureSaying(name)]);

@@ -30,7 +30,7 @@ t.test('a large reachable remainder shows its stacks, and a small one does not',
   const stacks =
     /Largest still reachable at exit\s+1\. 1\.95 MiB in 500 blocks \(80%\)\s+> #0 remember .*\n.*calloc\(1, sizeof \*entry\)[^]*2\. 488 KiB in 1 block[^]*Next: [^]*`--every 10s`/;
   const { stderr } = mdtool(['run', await program(), 'large']);
-  t.match(stderr, /^mdtool: No errors or leaks were found/m);
+  t.match(stderr, /^mdtool: No leaks, .* were found/m);
   t.match(stderr, stacks);
   t.match(mdtool(['report']).stdout, stacks);
   t.match(mdtool(['report', '--format', 'markdown']).stdout, /still reachable at exit[^]*1\.95 MiB[^]*> #0 remember /);
@@ -158,7 +158,7 @@ t.test('the scan at exit waits for a scanner that holds a thread', attaching(), 
     return running.finish();
   };
   const name = (await scannerPath()).split('/').at(-1);
-  t.match(await endWhileHeldBy(name), { status: 7, stderr: /^mdtool: No errors or leaks were found/m });
+  t.match(await endWhileHeldBy(name), { status: 7, stderr: /^mdtool: No leaks, .* were found/m });
   t.match(await endWhileHeldBy('debugger'), { status: 7, stderr: /The scan failed: .*is being traced/ });
 });
 

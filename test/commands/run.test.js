@@ -36,14 +36,14 @@ t.test('a clean run says how far reads were checked', { ...needs }, async (t) =>
   const { mdtool } = workspace(t);
   const program = await cases();
   const said = (...flags) => mdtool(['run', ...flags, program, 'keep']).stderr;
-  t.match(said(), /Reads were checked for 100% of allocations \((\d+) of \1\) and 100% of call stacks/);
-  t.match(said('--options', 'guard'), 'Reads were not checked');
-  t.match(said('--options', 'guard_pages'), /No errors were logged.*\n.*Reads were checked for 100%/);
+  t.match(said(), /Guard pages covered 100% of allocations \((\d+) of \1\) and 100% of call stacks/);
+  t.match(said('--options', 'guard'), 'bad reads were not checked');
+  t.match(said('--options', 'guard_pages'), /No bad writes or bad reads were found.*\n.*Guard pages covered 100%/);
 });
 
-t.test('a rule that names the free of an overflowed block holds when the write is caught', { ...needs }, async (t) => {
+t.test('a caught write is logged once, and a rule matches it by its own stacks', { ...needs }, async (t) => {
   const { mdtool, file } = workspace(t, {
-    rules: 'rear-guard:^drop$\n',
+    rules: 'rear-guard:^main$ < *\n',
     'overflow.c': `#include <stdlib.h>
       __attribute__((noinline)) void drop(char* block) { free(block); exit(0); }
       int main(int count, char** words) {
@@ -53,7 +53,9 @@ t.test('a rule that names the free of an overflowed block holds when the write i
       }`,
   });
   const program = await compile(file('overflow.c'));
-  t.match(mdtool(['run', '--check', program]), { status: 1, stderr: /^FAIL: 1 memory error\.$[^]*Written at/m });
+  const caught = mdtool(['run', '--check', '--keep', 'raw', program]);
+  t.match(caught, { status: 1, stderr: /^FAIL: 1 memory error\.$[^]*Written at/m });
+  t.equal(readFileSync(file('raw/log.txt'), 'utf8').match(/\+\+\+ ALLOCATION/g).length, 1);
   t.match(mdtool(['run', '--check', '--suppressions', 'rules', program]), { status: 0, stderr: /^PASS/m });
 });
 
@@ -78,14 +80,14 @@ t.test('children are followed, and the clean ones share a line', { ...needs }, a
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', '--', 'sh', '-c', '$0; $0; $0 leak; $0; exec $0', await cases()]);
   t.match(stderr, /123 B unreachable in 1 block/);
-  t.match(stderr, /No errors or leaks were found in 4 other processes \(sh, run_cases\)/);
+  t.match(stderr, /No leaks, .* were found in 4 other processes \(run_cases\)/);
   t.equal(stderr.match(/^Captures? /gm).length, 1);
 });
 
 t.test('a block that is still pointed to is no leak', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const program = await cases();
-  t.match(mdtool(['run', program, 'keep']).stderr, /No errors or leaks were found.*\n.*reachable.*: 500 B in 1 block/);
+  t.match(mdtool(['run', program, 'keep']).stderr, /No leaks, .* were found.*\n.*reachable.*: 500 B in 1 block/);
   const { stderr } = mdtool(['run', '--options', 'check_unreachable_on_exit leak_track bt', program, 'both']);
   for (const report of [stderr, mdtool(['report', '3', '4']).stdout]) {
     t.match(report, /^123 B unreachable in 1 block\.$[^]*lose_block[^]*Still allocated at exit\s+1\. 500 B/m);
@@ -94,17 +96,17 @@ t.test('a block that is still pointed to is no leak', { ...needs }, async (t) =>
 
 t.test('the options that a report suggests give the stack', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
-  const report = async (options) => mdtool(['run', '--options', options, await cases(), 'leak']).stderr;
-  const [, suggested] = /--options "(.* backtrace_size=123)"/.exec(await report('check_unreachable_on_exit'));
-  t.match(await report(suggested), 'lose_block');
+  const report = async (...flags) => mdtool(['run', ...flags, await cases(), 'leak']).stderr;
+  const [, suggested] = /--with "(.* backtrace_size=123)"/.exec(await report('--options', 'check_unreachable_on_exit'));
+  t.match(await report('--with', suggested), 'lose_block');
 });
 
 t.test('a process that ends with no scan is not called free of leaks', { ...needs }, async (t) => {
   const { mdtool } = workspace(t);
   const { stderr } = mdtool(['run', await cases(), 'quit']);
-  t.match(stderr, /leaks are unknown there: it made the exit system call itself.*\n.*mdtool unreachable PID/);
-  t.match(workspace(t).mdtool(['run', 'sh', '-c', 'kill -KILL $$']).stderr, 'unknown there: SIGKILL killed it');
-  t.notMatch(stderr, 'No errors or leaks');
+  t.match(stderr, 'leaks were not checked: it exited without its exit handlers');
+  t.match(workspace(t).mdtool(['run', 'sh', '-c', 'kill -KILL $$']).stderr, 'not checked: it was killed by SIGKILL');
+  t.notMatch(stderr, 'No leaks');
   t.match(mdtool(['report']).stdout, /^Inconclusive/);
 });
 
@@ -132,7 +134,7 @@ t.test('a crash gives the findings so far, and the same signal', { ...needs }, a
   const result = mdtool(['run', '--', await cases(), 'crash']);
   t.match(result, {
     signal: 'SIGSEGV',
-    stderr: /1 memory error and 1 crash[^]*Leaks are unknown[^]*rear-guard[^]*Raised signal[^]*killed by SIGSEGV/,
+    stderr: /1 memory error and 1 crash[^]*leaks were not checked[^]*rear-guard[^]*Raised signal[^]*killed by SIGSEGV/,
   });
   t.equal(mdtool(['run', '--', 'sh', '-c', 'kill -PIPE $$']).signal, 'SIGPIPE');
 });
@@ -142,7 +144,7 @@ t.test('a crash does not pass the gate because a helper was scanned', { ...needs
   mdtool(['run', '--', 'sh', '-c', '$0; kill -SEGV $$', await cases()]);
   t.match(mdtool(['check']), { status: 1, stdout: /^FAIL: 1 crash/ });
   mdtool(['run', '--db', 'killed.db', '--', 'sh', '-c', '$0; kill -KILL $$', await cases()]);
-  t.match(mdtool(['check', '--db', 'killed.db']), { status: 2, stdout: /^INCONCLUSIVE: .*may have crashed/ });
+  t.match(mdtool(['check', '--db', 'killed.db']), { status: 2, stdout: /^INCONCLUSIVE: It was killed by SIGKILL/ });
 });
 
 t.test('a death by real-time signal is no success', { ...needs }, async (t) => {
@@ -168,7 +170,7 @@ t.test('Ctrl-C gives the leaks of a server, also behind a shell that dies first'
   const { pid, child, printed, ended } = workspace(t).start(command, { detached: true });
   await printed(/ready/);
   process.kill(-pid, 'SIGINT');
-  t.match((await ended).stderr, /123 B unreachable[^]*No errors or leaks were found in 1 other process \(sh\)/);
+  t.match((await ended).stderr, /123 B unreachable[^]*No leaks, .* were found in 1 other process \(sh\)/);
   t.equal(child.signalCode, 'SIGINT');
 });
 

@@ -58,7 +58,7 @@ t.test('a scan from inside', attaching(), async (t) => {
   for (const options of ['guard', undefined]) {
     const run = await runShimmed(t, program, ['inside', 'write', 'short-wait', ...SLEEPING], { options });
     t.same([run.status, run.stdout], [0, 'ready\n'], options);
-    t.match(run.log, /Threads left asleep/);
+    t.match(run.log, /"sleepingThreads":/);
   }
   const { stdout } = await runShimmed(t, program, ['inside', 'register'], { options: 'guard' });
   t.equal(stdout, 'ready\n', "NoLeaks() is not misled by a sleeping thread's registers");

@@ -65,7 +65,7 @@ t.test('with no stacks there are still leads', attaching(), async (t) => {
 
   const { stdout } = mdtool(['unreachable', String(pid), '--contents']);
   t.match(stdout, /Type: shop::Order[^]*Text: "session of café 7"/);
-  const [, advised] = /`mdtool (run --options .*) PROGRAM\.\.\.`/.exec(stdout);
+  const [, advised] = /`mdtool (run --with .*) PROGRAM\.\.\.`/.exec(stdout);
   const rerun = shell(`mdtool ${advised.replace('run', 'run --json')} ${await compile('live_target.cpp')} clues`, {
     input: '',
   });

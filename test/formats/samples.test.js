@@ -19,12 +19,12 @@ function resultOf(format, name) {
         stdio: 'pipe',
       }),
     );
-  const { captures } = mdtool('report', name, '--format', 'json');
+  const { processes, captures } = mdtool('report', name, '--format', 'json');
   if (captures.length === 0) return { digests: [], captures };
   const store = new Database(db, { readonly: true });
   const digests = store.prepare('SELECT digest FROM captures ORDER BY id').pluck().all();
   store.close();
-  return { digests, captures };
+  return { digests, processes, captures };
 }
 
 for (const format of readdirSync(samples).filter((name) => !name.startsWith('.'))) {

@@ -11,7 +11,7 @@ import { compile } from '../support/native.js';
 import { requires } from '../support/requires.js';
 
 const tools = { 'g++': 'g++', python3: '/usr/bin/python3' };
-const SHIM_VARIABLE = /^variable (LD_PRELOAD|LIBC_DEBUG_MALLOC_OPTIONS|MDTOOL_LOG|MDTOOL_PROGRAMS)=/;
+const SHIM_VARIABLE = /^variable (LD_PRELOAD|LIBC_DEBUG_MALLOC_OPTIONS|MDTOOL_LOG|MDTOOL_ARGUMENTS|MDTOOL_PROGRAMS)=/;
 
 /** Runs Python's statements, and then becomes the command. Python itself ignores two signals. */
 const after = (statements) =>

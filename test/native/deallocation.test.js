@@ -12,7 +12,7 @@ async function pairingsOf(t, program, args, settings) {
   const run = await runShimmed(t, program, args, { options: 'verify_deallocation backtrace verbose', ...settings });
   if (run.status !== 0) throw new Error(`${args[0]} ended with ${run.status ?? run.signal}: ${run.stderr}`);
   const reports = [...run.log.matchAll(/\+\+\+ ALLOCATION \S+ (?:SIZE \d+ )?(.*)/g)].map((match) => match[1]);
-  return [...reports, ...(run.log.includes('Deallocations are not verified') ? ['not verified'] : [])];
+  return [...reports, ...(run.log.includes('"own-operators"') ? ['not verified'] : [])];
 }
 
 const cases = (wordBytes) => ({

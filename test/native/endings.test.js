@@ -105,6 +105,6 @@ t.test('checks that cannot finish do not keep the process alive', host.requires,
   impatient.child.kill('SIGINT');
   await Promise.all([patient.ended, impatient.ended]);
   t.same([patient.child.signalCode, impatient.child.signalCode], ['SIGINT', 'SIGINT']);
-  t.match(impatient.log(), 'Exit checks skipped: a second signal');
-  t.match(patient.log(), 'Exit checks skipped: they waited for a lock');
+  t.match(impatient.log(), '"exit-checks-skipped","detail":"a second signal');
+  t.match(patient.log(), '"exit-checks-skipped","detail":"they waited for a lock');
 });

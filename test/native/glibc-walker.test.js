@@ -54,7 +54,7 @@ const glibcSize = (word) => (size) => Math.ceil((size + word) / 16) * 16 - word;
 t.test('the leak shapes over glibc', async (t) => {
   onEachTarget(t, async (t, target) => {
     const { log } = await checkShapes(t, { target }, glibcSize(target.name === 'x86' ? 4 : 8));
-    t.match(log, 'Sizes are usable sizes of glibc');
+    t.match(log, '"usableSizesOf":"glibc"');
   });
 });
 
@@ -63,7 +63,7 @@ t.test('a shim that is only linked passes through', { ...native }, (t) =>
 );
 
 t.test('the leak shapes over Scudo', requires(withScudo), async (t) => {
-  t.match((await checkShapes(t, { preload: scudo })).log, 'Sizes are usable sizes of Scudo');
+  t.match((await checkShapes(t, { preload: scudo })).log, '"usableSizesOf":"Scudo"');
   t.notMatch((await checkShapes(t, { preload: `${await shimFor()} ${scudo}` })).log, 'usable', 'below the shim');
   for (const preload of [scudo, `${await shimFor()} ${scudo}`]) {
     await checkShapes(t, { preload, env: { SCUDO_OPTIONS: 'GWP_ASAN_SampleRate=1' } });
@@ -93,7 +93,7 @@ t.test('a corrupt heap is refused', { ...native }, async (t) => {
   };
   for (const [state, problem] of Object.entries(problems)) {
     const { log } = await run(t, 'heap_states.cpp', [state]);
-    t.match(log, new RegExp(`check failed: Corrupt heap.*${problem}.* at 0x[\\da-f]+\\. Run`), state);
+    t.match(log, new RegExp(`"scan-failed".*Corrupt heap.*${problem}.* at 0x[\\da-f]+\\. Run`), state);
   }
 });
 

@@ -60,7 +60,7 @@ async function expectErrors(t, [name, options, ...errors], settings) {
   return run;
 }
 
-const coverageOf = ({ log }) => /covered (\d+) of (\d+) allocations and (\d+) of (\d+)/.exec(log).slice(1).map(Number);
+const coverageOf = ({ log }) => Object.values(JSON.parse(/"guardPages":(\{.*?\})/.exec(log)[1])).slice(0, 4);
 
 t.test('a bad access is reported at its instruction, and the program goes on', async (t) => {
   onEachTarget(t, async (t, target) => {

@@ -135,7 +135,7 @@ t.test('an exit with no memory left', host.requires, async (t) => {
     t.equal(status, 0);
     // Some systems allow more mappings than the program makes.
     if (leaks.length > 0) t.has(leaks, [{ bytes: 100 }]);
-    else t.match(log, new RegExp(`check failed: .*${cause}.*mdtool unreachable PID`));
+    else t.match(log, new RegExp(`"scan-failed".*${cause}.*mdtool unreachable PID`));
   }
 });
 

@@ -72,7 +72,7 @@ function compareWithBare(t, { package: name, program, script, status = 0, alsoNe
     t.same(outcome(run), outcome(bare));
     t.ok(run.log.includes(`${programName}: malloc debug enabled`), 'the shim was on');
     t.same(run.errors, []);
-    t.same(run.log.match(/Unreachable check failed.*/g), null);
+    t.same(run.log.match(/"scan-failed".*/g), null);
     t.ok(run.captures.length > 1, 'the log was understood');
   });
 }

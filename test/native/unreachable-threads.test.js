@@ -30,7 +30,7 @@ async function scanInside(t, args, { target = host, options } = {}) {
   const words = [await pluginFor(target), ...args, options ? 'exit' : 'scan'];
   const env = target.emulated ? { IS_EMULATED: '1' } : {};
   const run = await runShimmed(t, program, words, { target, options, env });
-  if (run.status !== 0 || run.log.includes('check failed'))
+  if (run.status !== 0 || run.log.includes('"scan-failed"'))
     throw new Error(`The scan failed (${run.signal ?? run.status}): ${run.stderr}${run.log}`);
   const { blocks, leaks } = run.captures.find(({ kind }) => kind === 'unreachable');
   const sizes = leaks.map(({ maxSize }) => maxSize);

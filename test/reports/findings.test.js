@@ -15,12 +15,12 @@ t.test('a log and its scan have one verdict, and reachable blocks one line', asy
   const report = text(log({ errors }), scan({ groups: lost }, { heapBytes: 524, heapBlocks: 2 }));
   t.match(report, /^1 memory error and 24 B unreachable in 1 block\.\nCaptures 1 and 2: /);
   t.match(report, 'Still allocated but reachable, so not leaked: 500 B in 1 block.');
-  t.match(text(log(), scan({}, { scanKey: 'other' })), /^2 captures/);
+  t.match(text(log(), scan({ pid: 8 }, { scanKey: 'other' })), /^2 processes/);
 });
 
 t.test("leak_track's list follows the scan, and is not called leaked", async (t) => {
   t.match(text(log({ groups: kept }), scan({ groups: lost })), /lose[^]*Still allocated at exit[^]*keep/);
-  t.match(text(log({ groups: kept }), scan()), /^No errors, and no unreachable memory\./);
+  t.match(text(log({ groups: kept }), scan()), /^No errors were logged, and no leaks were found\./);
   t.match(text(log({ groups: kept })), /^500 B still allocated in 1 block\./);
   const beforeExit = [log({ groups: kept, details: { scanKey: 'k' } }), scan({}, { trigger: 'request' })];
   t.match(text(...beforeExit), /^2 captures: 1 with leaks/);
@@ -35,7 +35,7 @@ t.test('a failed or missing scan is never clean, and hides no error', async (t) 
 
 t.test('leaks with no stacks get the options for their sizes', async (t) => {
   const sized = (...sizes) => ({ kind: 'unreachable', groups: sizes.map((size) => ({ size })) });
-  t.match(text(scan(sized(24))), '`mdtool run --options "check_unreachable_on_exit backtrace backtrace_size=24" --');
+  t.match(text(scan(sized(24))), '`mdtool run --with "backtrace backtrace_size=24" --');
   t.match(text(scan(sized(0, 9))), 'backtrace backtrace_max_size=9"');
   t.notMatch(text(scan({ groups: lost })), 'backtrace');
   const device = render('text', [sized(192, 320)], { top: 1 });

@@ -14,7 +14,12 @@ for (const version of versions) {
     const kept = readFileSync(path.join(root, `test/fixtures/databases/format-${version}.db.gz`));
     const { file } = workspace(t, { db: gunzipSync(kept), trace });
     const options = { db: file('db') };
-    const { captures } = await report([], options);
+    const { processes, captures } = await report([], options);
+    t.same(
+      captures.map(({ processId }) => processes.findIndex(({ id }) => id === processId)),
+      [0, 1, 2, 3, 3, 3],
+    );
+    t.has(processes[3], { program: 'guestbook', pid: captures[3].pid, checked: { leaks: true, reads: false } });
     t.same(
       captures.map(({ kind, bytes, blocks, errors }) => `${kind} ${bytes} ${blocks} ${errors.length}`),
       [
@@ -56,7 +61,7 @@ t.test('captures of format 1 get their losses', async (t) => {
       'inconclusive',
     ],
     [{ details: missed, source: 'other' }, ['no-exit-checks 1'], 'inconclusive'],
-    [{ details: missed, program: 'sh' }, ['probably-launcher 1'], 'pass'],
+    [{ details: missed, program: 'sh' }, [], 'pass'],
     [{ details: { ...missed, runFailed: true }, program: 'sh' }, ['no-exit-checks 1'], 'inconclusive'],
   ];
   for (const [fields, losses, outcome] of cases) {
@@ -71,4 +76,50 @@ t.test('captures of format 1 get their losses', async (t) => {
     const result = await check([4], { db });
     t.same([result.captures[0].losses.map(({ kind, count }) => `${kind} ${count}`), result.outcome], [losses, outcome]);
   }
+});
+
+t.test('the captures of format 4 get the processes that they were judged by', async (t) => {
+  const db = workspace(t, { db: gunzipSync(readFileSync(path.join(root, 'test/fixtures/databases/format-4.db.gz'))) });
+  const killed = { how: 'killed', signal: 'SIGKILL' };
+  const guardPages = { guardedAllocations: 1, allocations: 2, guardedStacks: 1, stacks: 1 };
+  const atExit = { trigger: 'exit', heapBlocks: 0 };
+  // Its kind, pid and details, and the number of its process.
+  const stored = [
+    ['log', 5, { checkedUntil: 'exec', executable: '/bin/env' }, 0],
+    ['log', 5, { checkedUntil: 'exit', scannedAtExit: true, guardPages }, 1],
+    ['log', 6, { missedExitScan: true, ending: killed }, 2],
+    ['unreachable', 5, { trigger: 'request' }, 1],
+    ['unreachable', 5, atExit, 1],
+    ['unreachable', 5, atExit, 3],
+    ['unreachable', 7, { heapBlocks: 0 }, 4],
+    ['unreachable', null, {}, 5],
+    ['unreachable', null, {}, 6],
+  ];
+  const old = new Sqlite(db.file('db'));
+  old.exec('DELETE FROM inputs; CREATE TEMP TABLE blocks AS SELECT * FROM capture_blocks WHERE capture_id = 4');
+  old.exec('DELETE FROM captures');
+  const insert = old.prepare(
+    `INSERT INTO captures (digest, kind, source, pid, bytes, blocks, partial, warnings, notes, details, losses)
+     VALUES (random(), ?, 'a run', ?, 0, 0, 0, '[]', '[]', ?, ?)`,
+  );
+  for (const [kind, pid, details] of stored) {
+    const losses = details.ending ? [{ kind: 'no-exit-checks', count: 1 }] : [];
+    const { lastInsertRowid } = insert.run(kind, pid, JSON.stringify(details), JSON.stringify(losses));
+    old.exec(`INSERT INTO capture_blocks SELECT ${lastInsertRowid}, tree, block_groups, extras, NULL FROM blocks`);
+  }
+  old.close();
+  const { processes, captures } = await check([], { db: db.file('db') });
+  t.same(
+    captures.map(({ processId }) => processes.findIndex(({ id }) => id === processId)),
+    stored.map((row) => row.at(-1)),
+  );
+  t.has(processes, [
+    { executable: '/bin/env', ending: { how: 'exec' } },
+    { guardPages, checked: { leaks: true, frees: false, reads: true } },
+    { ending: killed, checked: { leaks: false } },
+  ]);
+  t.same(
+    captures.flatMap(({ doubts }) => doubts).map((doubt) => doubt.split(',')[0]),
+    ['It was killed by SIGKILL', 'The scan saw no heap at all'],
+  );
 });

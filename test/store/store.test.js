@@ -71,9 +71,9 @@ t.test('a capture reads back as it was written, across batch boundaries', async 
   const store = openStore(t);
   for (const groupCount of [2, 64, 65, 50_001]) {
     const capture = sampleCapture(`digest-${groupCount}`, groupCount);
-    const { id } = await store.transaction(() => store.addCapture(capture));
+    const { id, processId } = await store.transaction(() => store.addCapture(capture));
     const { groups, ...rest } = store.loadCapture(id);
-    t.strictSame({ ...rest, groups: [] }, { ...capture, groups: [], id, errorCount: 2, crashCount: 0 });
+    t.strictSame({ ...rest, groups: [] }, { ...capture, groups: [], id, processId, errorCount: 2, crashCount: 0 });
     t.ok(JSON.stringify(groups) === JSON.stringify(capture.groups), `${groupCount} groups`);
   }
 });
@@ -90,10 +90,10 @@ t.test('a failed transaction leaves nothing', async (t) => {
 
 t.test('removing a capture removes its rows, and its id is not used again', async (t) => {
   const store = openStore(t);
-  await store.transaction(() => store.removeCapture(store.addCapture(sampleCapture('a')).id));
+  await store.transaction(() => store.removeCaptures([store.addCapture(sampleCapture('a')).id]));
   const tables = store.db.prepare("SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'");
   for (const table of tables.pluck().all()) t.equal(store.db.prepare(`SELECT count(*) FROM ${table}`).pluck().get(), 0);
-  t.same(await store.transaction(() => store.addCapture(sampleCapture('a'))), { id: 2, isNew: true });
+  t.same(await store.transaction(() => store.addCapture(sampleCapture('a'))), { id: 2, processId: 2, isNew: true });
 });
 
 t.test('reading a missing database does not create it', async (t) => {

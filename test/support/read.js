@@ -19,17 +19,19 @@ export function sourceOf(text, chunkBytes = Infinity) {
 
 export async function read(format, text, chunkBytes) {
   const captures = [];
+  const processes = [];
   const notes = [];
   const losses = [];
   const sink = {
     capture: (capture) => captures.push(worded(capture)),
+    process: (process) => processes.push(process),
     note: (note) => notes.push(note),
     loss(loss) {
       losses.push(loss);
       notes.push([loss.subject, lossSentence(loss)].filter(Boolean).join(': '));
     },
   };
-  return { ...(await format.read(sourceOf(text, chunkBytes), sink)), captures, notes, losses };
+  return { ...(await format.read(sourceOf(text, chunkBytes), sink)), captures, processes, notes, losses };
 }
 
 /** The sites of one of a capture's stacks, innermost first. */

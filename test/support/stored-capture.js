@@ -25,7 +25,16 @@ export function folded({ groups = [], errors = [], ...summary } = {}) {
   }));
   const sum = (field) => blockGroups.reduce((total, group) => total + group[field], 0);
   return new FoldedCapture({
-    ...{ id: 1, kind: 'log', source: 'input.txt', pid: 7, program: 'app', bytes: sum('bytes'), blocks: sum('blocks') },
+    ...{
+      id: 1,
+      processId: summary.pid ?? 7,
+      kind: 'log',
+      source: 'input.txt',
+      pid: 7,
+      program: 'app',
+      bytes: sum('bytes'),
+      blocks: sum('blocks'),
+    },
     ...{
       partial: false,
       warnings: [],

@@ -86,7 +86,7 @@ void CheckUnreachable(Trigger trigger, const CallingThread& thread) {
   allocator.alignment_of = AlignmentOf;
   allocator.wants_largest_reachable = is_exit && options.verbose && options.backtrace_frames > 0;
   if (fork_depth != 0) allocator.is_inherited = [](uintptr_t block) { return Block(block).is_inherited(); };
-  ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "at exit" : "on request"},
+  ScanThisProcess({&allocator, thread, is_exit ? SIZE_MAX : kSignalLimit, is_exit ? "exit" : "request"},
                   [&](const ScanResult& result) {
                     LogLeakRecords(result, options.log_contents);
                     LogLargestReachable(result);

@@ -8,8 +8,8 @@
 
 #include "base/export.h"
 #include "base/exported_functions.h"
+#include "base/fact.h"
 #include "base/files.h"
-#include "base/log.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
@@ -76,7 +76,7 @@ void PointLibcToShim() {
   for (const char* name : kOtherNames) {
     if (NextDefinition(name).module == libc) is_done = is_done && PointToShim(libc, name);
   }
-  if (!is_done) LogWriter(Priority::kError).Line("Unable to check RTLD_DEEPBIND libraries: %s", ErrorText(errno));
+  if (!is_done) LogLoss("unchecked-library", ErrorText(errno));
 }
 
 __attribute__((noinline)) void PrepareForDeepBind() {
@@ -86,7 +86,7 @@ __attribute__((noinline)) void PrepareForDeepBind() {
 
 // A new namespace has a libc of its own, and no preloaded library.
 __attribute__((noinline)) void WarnOfNamespace(const char* file) {
-  LogWriter(Priority::kError).Line("Unable to check a library that dlmopen loads: %s", file == nullptr ? "" : file);
+  LogLoss("other-namespace", file == nullptr ? "" : file);
 }
 
 }  // namespace

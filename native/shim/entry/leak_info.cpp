@@ -1,7 +1,7 @@
 // The calls of include/mdtool/malloc_debug.h.
 #include <algorithm>
 
-#include "base/log.h"
+#include "base/fact.h"
 #include "base/scoped_errno.h"
 #include "include/mdtool/malloc_debug.h"
 #include "shim/entry/shim.h"
@@ -31,6 +31,9 @@ uintptr_t* PackRecords(const PrivateVector<HeapRecord>& records, size_t entry_wo
   return words;
 }
 
+constexpr char kNoMemory[] = "get_malloc_leak_info: Out of memory.";
+
+void LogFailure(const char* text) { Fact("note").Text("text", text); }
 void LogRefusal(const char* reason) { LogWriter(Priority::kError).Line("get_malloc_leak_info: %s", reason); }
 
 }  // namespace
@@ -52,12 +55,13 @@ void get_malloc_leak_info(uint8_t** info, size_t* overall_size, size_t* info_siz
   const ScopedShimCall shim_call;
   PrivateVector<HeapRecord> records;
   if (const ListFailure failure = CollectHeapRecords(records)) {
-    return LogRefusal(failure == kOutOfMemory ? "Out of memory." : "Another thread stayed inside malloc.");
+    return LogFailure(failure == kOutOfMemory ? kNoMemory
+                                              : "get_malloc_leak_info: Another thread stayed inside malloc.");
   }
   if (records.empty()) return;
   const size_t entry_words = kHeadWords + options.backtrace_frames;
   *info = reinterpret_cast<uint8_t*>(PackRecords(records, entry_words));
-  if (*info == nullptr) return LogRefusal("Out of memory.");
+  if (*info == nullptr) return LogFailure(kNoMemory);
   *info_size = entry_words * sizeof(uintptr_t);
   *overall_size = *info_size * records.size();
   *total_memory = TotalBytes(records);

@@ -1,10 +1,11 @@
-// The functions beside the allocator's that the shim stands in for, as the program would have had them.
+// The functions beside the allocator's that the shim interposes, as the program would have had them.
 #pragma once
 
 #include <dlfcn.h>
 #include <spawn.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
+#include <sys/wait.h>
 
 #include <csetjmp>
 #include <csignal>
@@ -55,6 +56,11 @@
   X(system, int, (const char*))                                                        \
   X(timer_create, int, (clockid_t, sigevent*, timer_t*))                               \
   X(unshare, int, (int))                                                               \
+  X(wait, pid_t, (int*))                                                               \
+  X(waitpid, pid_t, (pid_t, int*, int))                                                \
+  X(wait3, pid_t, (int*, int, rusage*))                                                \
+  X(wait4, pid_t, (pid_t, int*, int, rusage*))                                         \
+  X(waitid, int, (idtype_t, id_t, siginfo_t*, int))                                    \
   X(read, ssize_t, (int, void*, size_t))                                               \
   X(readv, ssize_t, (int, const iovec*, int))                                          \
   X(pread, ssize_t, (int, void*, size_t, off_t))                                       \

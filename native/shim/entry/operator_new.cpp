@@ -11,12 +11,8 @@
 #include "shim/heap/checked_heap.h"
 #include "shim/heap/deallocation.h"
 
-#if __SIZEOF_SIZE_T__ == 8
-#define SIZE_T "m"
-#else
-#define SIZE_T "j"
-#endif
-#define ALIGN_T "St11align_val_t"
+#define SIZE_T MDTOOL_SIZE_T
+#define ALIGN_T MDTOOL_ALIGN_T
 #define NOTHROW_T "RKSt9nothrow_t"
 
 // Each form of new and of delete: a name, the mangled parameters, the parameters, the arguments, the alignment (0 for

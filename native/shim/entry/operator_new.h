@@ -1,5 +1,13 @@
 #pragma once
 
+// As they are mangled.
+#if __SIZEOF_SIZE_T__ == 8
+#define MDTOOL_SIZE_T "m"
+#else
+#define MDTOOL_SIZE_T "j"
+#endif
+#define MDTOOL_ALIGN_T "St11align_val_t"
+
 namespace mdtool {
 
 // The C++ library's new and delete call malloc and free, so the shim's only hand over to them. But Scudo, jemalloc and

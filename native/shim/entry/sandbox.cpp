@@ -1,5 +1,4 @@
-#include "shim/entry/sandbox.h"
-
+// A program can have the kernel kill it for any system call but a few, as sshd does. The shim's calls count as its own.
 #include <fcntl.h>
 #include <linux/seccomp.h>
 #include <sched.h>
@@ -14,6 +13,7 @@
 #include "base/hidden_child.h"
 #include "base/log.h"
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
 #include "shim/guard_pages/page_access.h"
@@ -61,8 +61,8 @@ bool ChecksWouldSurvive(long number, long first, long second, long filter) {
   return copy.Start(0, try_calls) && copy.Wait(Deadline(2)) && WIFEXITED(copy.status());
 }
 
-void StandBack(bool is_inside_allocator) {
-  if (IsKnownProcess() && !is_inside_allocator) CheckBlocks();
+void StopChecking(bool is_inside_allocator) {
+  if (CurrentProcessKind() == ProcessKind::kTracked && !is_inside_allocator) CheckBlocks();
   LogExitChecksSkipped("the process entered a seccomp sandbox that could kill it for them");
   // A module's first use reads files.
   VisitLoadedImages([](const dl_phdr_info& info) {
@@ -71,19 +71,19 @@ void StandBack(bool is_inside_allocator) {
   });
   HoldBackOnlySmallBlocks();
   options.verbose = false;
-  is_sandboxed = true;
+  owner_kind = ProcessKind::kSandboxed;
   UnchainSignals();
 }
 
 __attribute__((noinline, cold)) void BeforeSandbox(long number, long first, long second, long filter) {
   const bool is_active = ShimIsActive();
-  if (is_sandboxed) return;
+  if (owner_kind == ProcessKind::kSandboxed) return;
   const ScopedErrnoRestore errno_restore;
   const ScopedShimCall call;
   // Most sandboxes forbid opening a file for writing.
   HoldLogOpen();
-  if (!is_active || ChangesFileSystem(number, first) || SharesParentsMemory()) return;
-  if (!ChecksWouldSurvive(number, first, second, filter)) StandBack(call.is_nested());
+  if (!is_active || ChangesFileSystem(number, first) || CurrentProcessKind() == ProcessKind::kVforkChild) return;
+  if (!ChecksWouldSurvive(number, first, second, filter)) StopChecking(call.is_nested());
 }
 
 __attribute__((noinline)) long ChangeMask(long how, long set, long old, long bytes) {

@@ -1,17 +1,15 @@
 #include "shim/entry/shim.h"
 
 #include <pthread.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include "base/export.h"
 #include "base/exported_functions.h"
-#include "base/log.h"
+#include "base/fact.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
 #include "shim/entry/operator_new.h"
-#include "shim/entry/sandbox.h"
 #include "shim/entry/shim_state.h"
 #include "shim/guard_pages/guarded_blocks.h"
 #include "shim/heap/block.h"
@@ -19,6 +17,7 @@
 #include "shim/heap/quarantine.h"
 #include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
+#include "shim/output/process_facts.h"
 #include "shim/output/repeats.h"
 #include "shim/signals/chain.h"
 #include "shim/signals/crash.h"
@@ -33,21 +32,6 @@ namespace mdtool {
 Mode shim_mode;
 
 namespace {
-
-pid_t known_pid;
-// True, in a page that reads as zero in any copy of the process. Null on an old kernel.
-bool* is_original_memory;
-
-void MarkProcess() {
-  known_pid = getpid();
-  AdmitTracer(options.tracer);
-  if (is_original_memory != nullptr) *is_original_memory = true;
-}
-
-bool* MapPageThatForkWipes() {
-  void* page = mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  return page != MAP_FAILED && madvise(page, 1, MADV_WIPEONFORK) == 0 ? static_cast<bool*>(page) : nullptr;
-}
 
 // Nothing is locked before a fork: glibc takes its stdio locks after the handlers have run, and their holder could be
 // waiting in malloc. All that the shim shares is published by one last store, so the child finds it whole.
@@ -68,25 +52,10 @@ void AfterForkInChild() {
   ForgetErrors();
   if (options.has_guard_pages()) RestartSampler();
   thread_state.is_forking = false;
-  MarkProcess();
+  TrackProcess();
+  AdmitTracer(options.tracer);
   ResetChainAfterFork();
-  if (options.verbose) LogWriter(Priority::kInfo).Line("Forked a copy of %s", ProgramName());
-}
-
-void LogStart() {
-  char path[PATH_MAX] = {};
-  const bool has_path = readlink("/proc/self/exe", path, sizeof path - 1) > 0 && strchr(path, '\n') == nullptr;
-  LogWriter log(Priority::kInfo);
-  log.Line("%s: malloc debug enabled", ProgramName());
-  log.Line("Exit checks are pending in %s", has_path ? path : ProgramName());
-}
-
-// These replace signal handling too, and map terabytes that a scan would have to go through.
-bool HasSanitizer() {
-  for (const char* name : {"__asan_init", "__hwasan_init", "__msan_init", "__tsan_init"}) {
-    if (FirstDefinition(name).module != nullptr) return true;
-  }
-  return false;
+  if (options.verbose) LogFork();
 }
 
 bool IsUnderMemcheck() {
@@ -96,22 +65,26 @@ bool IsUnderMemcheck() {
   return false;
 }
 
-bool StayOff(const char* cause) {
-  LogWriter(Priority::kError).Line("%s: %s; malloc debug stays off", ProgramName(), cause);
-  return false;
+// Null if nothing stands in the way.
+const char* WhyStayOff() {
+  // Each sanitizer with a heap has this. They handle signals too, and map terabytes that a scan would have to read.
+  if (FirstDefinition("__sanitizer_get_allocated_size").module != nullptr) return "a sanitizer has replaced malloc";
+  if (IsUnderMemcheck()) return "valgrind has replaced malloc";
+  return InitQuarantine() && InitGuardPages() ? nullptr : "out of memory";
 }
 
 bool Activate() {
-  if (!LoadOptions()) return false;
-  if (HasSanitizer()) return StayOff("a sanitizer has replaced malloc");
-  if (IsUnderMemcheck()) return StayOff("valgrind has replaced malloc");
-  if (!InitQuarantine() || !InitGuardPages()) return StayOff("out of memory");
+  const bool is_wanted = LoadOptions();
+  if (is_wanted || options.verbose) TrackProcess();
+  if (options.verbose) StartNumberingFacts();
+  if (!is_wanted) return false;
+  const char* cause_of_staying_off = WhyStayOff();
+  LogStart(cause_of_staying_off);
+  if (cause_of_staying_off != nullptr) return false;
   InitThreadState();
   InitUnwinder();
   InitCheckedHeap();
-  if (options.verbose) LogStart();
-  is_original_memory = MapPageThatForkWipes();
-  MarkProcess();
+  AdmitTracer(options.tracer);
   ListenForRequests();
   WatchEndingSignals();
   WatchCrashSignals();
@@ -119,9 +92,10 @@ bool Activate() {
 }
 
 // Not in StartShim, which may have been called from inside one of these, with its lock held.
-__attribute__((constructor)) void RegisterHandlers() {
+__attribute__((constructor)) void RegisterHandlers(int /*count*/, char** words) {
   if (!ShimIsActive()) return;
   const ScopedShimCall call;
+  WriteArguments(words);
   FindLoaderListLock();
   pthread_atfork(BeforeFork, AfterForkInParent, AfterForkInChild);
   WatchExits();
@@ -140,12 +114,6 @@ void ReleaseLocksOfOtherThreads() {
   ReleaseUnwinderLock();
   ReleaseLoaderListAfterFork();
 }
-
-bool IsKnownProcess() { return !is_sandboxed && getpid() == known_pid; }
-
-bool SharesParentsMemory() { return !IsKnownProcess() && is_original_memory != nullptr && *is_original_memory; }
-
-bool IsUnknownCopy() { return !IsKnownProcess() && is_original_memory != nullptr && !*is_original_memory; }
 
 // The first malloc can come from anywhere in glibc, with its locks held. So nothing here may translate, lock or load.
 void StartShim() {

@@ -24,14 +24,6 @@ inline Mode CurrentMode() {
 
 inline bool ShimIsActive() { return CurrentMode() == Mode::kActive; }
 
-// False in a child that ran no fork handlers: one from vfork, clone or _Fork. Also in a sandbox, where the shim
-// has to keep as still as in such a child.
-bool IsKnownProcess();
-// True in a child of vfork.
-bool SharesParentsMemory();
-// True in a child of clone or _Fork that has memory of its own. Where the kernel cannot tell, neither is true.
-bool IsUnknownCopy();
-
 // Where they will never run again: in the child of a fork, and at exit.
 void ReleaseLocksOfOtherThreads();
 

@@ -8,26 +8,66 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "base/clock.h"
 #include "base/export.h"
-#include "base/log.h"
+#include "base/fact.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
 #include "shim/guard_pages/system_calls.h"
 #include "shim/heap/exit_checks.h"
+#include "shim/heap/thread_state.h"
 #include "shim/options/options.h"
+#include "shim/output/process_facts.h"
 #include "shim/signals/fault_mask.h"
 
 namespace mdtool {
 namespace {
 
-bool ShouldName(const char* path) { return options.verbose && path != nullptr && IsWantedProgram(path); }
+// A program that is left out matters only if it loses the shim, since it may start others that are wanted.
+bool ShouldName(const char* path, char* const* environment) {
+  return options.verbose && path != nullptr && (IsWantedProgram(path) || !IsPassedOnBy(environment));
+}
 
-// A name that is no file can be a slip, such as `TOKEN=x` or a whole command in quotes, so only its start is logged.
-void LogExecOn(const char* path) {
-  const ScopedErrnoRestore errno_restore;
+void AddProgram(const char* path, char* const* environment, Fact& fact) {
+  // A name that is no file can be a slip, such as `TOKEN=x` or a whole command in quotes, so only its start is logged.
   const int plain = static_cast<int>(strcspn(path, "=: \t\n"));
   const bool is_whole = path[plain] == '\0' || access(path, F_OK) == 0;
-  LogWriter(Priority::kInfo).Line("Calling exec on %.*s%s", is_whole ? INT_MAX : plain, path, is_whole ? "" : "***");
+  TextBuffer shown;
+  shown.Printf("%.*s%s", is_whole ? INT_MAX : plain, path, is_whole ? "" : "***");
+  fact.Text("path", shown.data());
+  PrivateVector<char> folder;
+  if (*path != '/' && folder.resize(PATH_MAX) && syscall(SYS_getcwd, folder.data(), PATH_MAX) > 0)
+    fact.Text("folder", folder.data());
+  if (!IsWantedProgram(path)) fact.Flag("isLeftOut", true);
+  if (!IsPassedOnBy(environment)) fact.Flag("losesShim", true);
+}
+
+// `path` is null for a program that need not be named.
+__attribute__((noinline)) void LogExec(const char* path, char* const* environment) {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedReport reporting;
+  const ProcessKind kind = CurrentProcessKind();
+  Fact fact("exec");
+  if (path != nullptr) AddProgram(path, environment, fact);
+  if (kind == ProcessKind::kVforkChild || kind == ProcessKind::kUntracked) fact.Flag("isInChild", true);
+  if (kind == ProcessKind::kTracked && ShimIsActive()) AddTotals(fact);
+}
+
+__attribute__((noinline)) void LogExecFailed() {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedReport reporting;
+  const Fact fact("exec-failed");
+}
+
+// The child may have spoken already. `since_us` tells it from an earlier process with its pid.
+__attribute__((noinline)) void LogSpawn(pid_t pid, const char* path, char* const* environment, uint64_t since_us) {
+  const ScopedErrnoRestore errno_restore;
+  const ScopedReport reporting;
+  Fact fact("spawn");
+  if (pid != 0) fact.Number("pid", pid);
+  fact.Number("sinceUs", since_us);
+  AddProgram(path, environment, fact);
 }
 
 template <typename Call>
@@ -39,35 +79,32 @@ int WithTrueSignals(Call call) {
 }
 
 template <typename Call>
-int Exec(const char* path, char* const* words, Call call) {
+int Exec(const char* path, char* const* words, char* const* environment, Call call) {
   CheckWordsForKernel(words, MDTOOL_CALLER_FRAME());
   if (ShimIsActive()) CheckBeforeExec();
-  const bool is_named = ShouldName(path);
-  const bool is_told = is_named || (options.verbose && ShimIsActive());
-  if (is_named) {
-    LogExecOn(path);
-  } else if (is_told) {
-    LogWriter(Priority::kInfo).Line("Calling exec");
-  }
+  const bool is_named = ShouldName(path, environment);
+  const bool is_logged = is_named || (options.verbose && ShimIsActive());
+  if (is_logged) LogExec(is_named ? path : nullptr, environment);
   const int result = WithTrueSignals(call);
-  const ScopedErrnoRestore errno_restore;
-  if (is_told) LogWriter(Priority::kInfo).Line("The call to exec failed.");
+  if (is_logged) LogExecFailed();
   return result;
 }
 
 int ExecPath(const char* path, char* const* words, char* const* environment) {
-  return Exec(path, words, [&](const LibcFunctions& next) { return next.execve(path, words, environment); });
+  return Exec(path, words, environment,
+              [&](const LibcFunctions& next) { return next.execve(path, words, environment); });
 }
 
 int ExecName(const char* name, char* const* words, char* const* environment) {
-  return Exec(name, words, [&](const LibcFunctions& next) { return next.execvpe(name, words, environment); });
+  return Exec(name, words, environment,
+              [&](const LibcFunctions& next) { return next.execvpe(name, words, environment); });
 }
 
 template <typename Call>
-int ExecDescriptor(int descriptor, char* const* words, Call call) {
+int ExecDescriptor(int descriptor, char* const* words, char* const* environment, Call call) {
   char link[32], path[PATH_MAX] = {};
   snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
-  return Exec(readlink(link, path, sizeof path - 1) > 0 ? path : link, words, call);
+  return Exec(readlink(link, path, sizeof path - 1) > 0 ? path : link, words, environment, call);
 }
 
 // The words end with a null pointer, which the environment may follow.
@@ -84,22 +121,21 @@ int ExecList(decltype(ExecPath)* exec, const char* path, const char* first, va_l
 }
 
 template <typename... Rest>
-int Spawn(decltype(LibcFunctions::posix_spawn) spawn, pid_t* pid, const char* path, Rest... rest) {
-  const bool is_named = ShouldName(path);
+int Spawn(decltype(LibcFunctions::posix_spawn) spawn, char* const* environment, pid_t* pid, const char* path,
+          Rest... rest) {
+  const bool is_named = ShouldName(path, environment);
+  const uint64_t since_us = is_named ? RealMicroseconds() : 0;
   pid_t own_pid = 0;
   if (pid == nullptr) pid = &own_pid;
-  const int error = WithTrueSignals([&](const LibcFunctions&) { return spawn(pid, path, rest...); });
-  const ScopedErrnoRestore errno_restore;
-  if (error == 0 && is_named) LogWriter(Priority::kInfo).Line("Spawned process %d from %s", *pid, path);
+  const int error = WithTrueSignals([&](const LibcFunctions&) { return spawn(pid, path, rest..., environment); });
+  if (error == 0 && is_named) LogSpawn(*pid, path, environment, since_us);
   return error;
 }
 
 // libc starts this shell by itself, and does not tell its pid. It misses the shim only if the environment has changed.
 __attribute__((noinline)) const LibcFunctions& BeforeShell(const char* command) {
   const LibcFunctions& next = NextLibc();
-  if (command != nullptr && ShouldName("/bin/sh") && !IsPassedOnByEnvironment()) {
-    LogWriter(Priority::kInfo).Line("Spawned process %d from %s", 0, "/bin/sh");
-  }
+  if (command != nullptr && options.verbose && !IsPassedOnBy(environ)) LogSpawn(0, "/bin/sh", environ, 0);
   return next;
 }
 
@@ -123,7 +159,7 @@ MDTOOL_EXPORT int execvpe(const char* name, char* const* words, char* const* env
 }
 
 MDTOOL_EXPORT int fexecve(int descriptor, char* const* words, char* const* environment) noexcept {
-  return ExecDescriptor(descriptor, words,
+  return ExecDescriptor(descriptor, words, environment,
                         [&](const LibcFunctions& next) { return next.fexecve(descriptor, words, environment); });
 }
 
@@ -133,7 +169,7 @@ MDTOOL_EXPORT int execveat(int folder, const char* path, char* const* words, cha
     if (next.execveat != nullptr) return next.execveat(folder, path, words, environment, flags);
     return static_cast<int>(syscall(SYS_execveat, folder, path, words, environment, flags));
   };
-  return *path == '\0' ? ExecDescriptor(folder, words, call) : Exec(path, words, call);
+  return *path == '\0' ? ExecDescriptor(folder, words, environment, call) : Exec(path, words, environment, call);
 }
 
 #define DEFINE_EXEC_LIST(name, exec, has_environment)                         \
@@ -152,7 +188,7 @@ DEFINE_EXEC_LIST(execlp, ExecName, false)
   MDTOOL_EXPORT int name(pid_t* pid, const char* path, const posix_spawn_file_actions_t* actions,             \
                          const posix_spawnattr_t* attributes, char* const* words, char* const* environment) { \
     CheckWordsForKernel(words, MDTOOL_CALLER_FRAME());                                                        \
-    return Spawn(NextLibc().name, pid, path, actions, attributes, words, environment);                        \
+    return Spawn(NextLibc().name, environment, pid, path, actions, attributes, words);                        \
   }
 DEFINE_SPAWN(posix_spawn)
 DEFINE_SPAWN(posix_spawnp)

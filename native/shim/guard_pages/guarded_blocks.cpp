@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
-#include "shim/entry/sandbox.h"
 #include "shim/guard_pages/page_access.h"
 
 namespace mdtool {
@@ -63,7 +63,7 @@ void ReleaseGuardPagesLock() { opening_lock.Unlock(); }
 std::optional<Block> PlaceGuarded(size_t size, size_t alignment, StackKey key, StackId report_stack) {
   const ScopedErrnoRestore errno_restore;
   const size_t page_bytes = getpagesize();
-  if (is_sandboxed || alignment > page_bytes || size > Block::kMaxFreedSize) return {};
+  if (owner_kind == ProcessKind::kSandboxed || alignment > page_bytes || size > Block::kMaxFreedSize) return {};
   const bool is_page_before = options.guard_page_side == GuardPageSide::kFront;
   const size_t to_page_end = AlignUp(size + options.expand_bytes, alignment);
   const size_t used_bytes = is_page_before ? size + options.expand_bytes + Block::kLeastGuardedRearBytes
@@ -94,7 +94,7 @@ void CloseGuarded(Block block, StackId free_stack) {
   slot.saved_at = saved_contents.Save(block);
   block.MarkFreed(free_stack);
   slot.is_freed = true;
-  if (is_sandboxed || !ClosePages(slot.pages)) slot.has_open_pages = true;
+  if (owner_kind == ProcessKind::kSandboxed || !ClosePages(slot.pages)) slot.has_open_pages = true;
   RestSlot(slot);
 }
 

@@ -3,9 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <cinttypes>
 
-#include "base/log.h"
 #include "base/private_memory.h"
 #include "shim/guard_pages/page_access.h"
 #include "shim/options/options.h"
@@ -149,8 +147,7 @@ void CountGuardedFreed(StackKey key, size_t extra_bytes) {
   extra_memory -= extra_bytes;
 }
 
-void LogGuardCoverage() {
-  if (!options.has_guard_pages() || !options.verbose) return;
+void AddGuardCoverage(JsonWriter& json) {
   // Other threads may still be counting, so each part is read before its whole.
   const uint64_t guarded = guarded_allocations;
   const size_t stacks = guarded_stacks;
@@ -158,9 +155,12 @@ void LogGuardCoverage() {
   for (const ThreadSlot* slot = FirstThreadSlot(); slot != nullptr; slot = slot->next) {
     allocations += slot->calls_at_next_sample - slot->calls_to_next_sample;
   }
-  LogWriter(Priority::kInfo)
-      .Line("Guard pages covered %" PRIu64 " of %" PRIu64 " allocations and %zu of %zu call stacks.", guarded,
-            std::max(allocations, guarded), stacks, seen_stacks.load());
+  json.Number("guardedAllocations", guarded);
+  json.Number("allocations", std::max(allocations, guarded));
+  json.Number("guardedStacks", stacks);
+  json.Number("stacks", seen_stacks);
+  if (options.guard_page_side == GuardPageSide::kFront) json.Flag("isFront", true);
+  if (options.guards_all_blocks) json.Flag("isAll", true);
 }
 
 }  // namespace mdtool

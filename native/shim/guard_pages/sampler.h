@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "base/json_writer.h"
 #include "shim/heap/thread_state.h"
 #include "unwind/stack.h"
 
@@ -61,7 +62,7 @@ bool ChooseForGuard(StackKey key, size_t size, bool may_be_slow);
 void CountGuarded(StackKey key, size_t extra_bytes);
 void CountGuardedFreed(StackKey key, size_t extra_bytes);
 
-// For what share of the allocations and of the stacks reads were checked.
-void LogGuardCoverage();
+// How many of the allocations and of the stacks had a guard page.
+void AddGuardCoverage(JsonWriter& json);
 
 }  // namespace mdtool

@@ -15,10 +15,10 @@
 #include "base/exported_functions.h"
 #include "base/hidden_child.h"
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "base/stale_words.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/sandbox.h"
 #include "shim/guard_pages/faults.h"
 #include "shim/guard_pages/guarded_blocks.h"
 
@@ -41,7 +41,8 @@ bool MayRead(const void* start, size_t bytes) {
   const auto address = reinterpret_cast<uintptr_t>(start);
   const uintptr_t own_page = AlignDown(reinterpret_cast<uintptr_t>(__builtin_frame_address(0)), kLeastPageBytes);
   for (uintptr_t page = AlignDown(address, kLeastPageBytes); page < address + bytes; page += kLeastPageBytes) {
-    if (page != own_page && SpanAround(page) == nullptr && !is_sandboxed && !IsReadable(page)) return false;
+    if (page != own_page && SpanAround(page) == nullptr && owner_kind != ProcessKind::kSandboxed && !IsReadable(page))
+      return false;
   }
   return address != 0 && address + bytes >= address;
 }

@@ -6,7 +6,7 @@
 #include <cstdlib>
 
 #include "base/clock.h"
-#include "base/log.h"
+#include "base/fact.h"
 #include "base/stale_words.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/shim.h"
@@ -211,7 +211,6 @@ ALWAYS_INLINE bool Inspect(Block block, const Deallocation& deallocation, const 
   }
   if (!Pattern::FrontGuard(block).IsIntact() || !Pattern::RearGuard(block).IsIntact())
     ReportAndMendGuards(block, context);
-  if (block.slot() != nullptr && block.slot()->has_open_pages) ReportFreeAfterCaughtWrite(block, context);
   VerifyDeallocation(block, deallocation, context);
   return true;
 }
@@ -298,7 +297,7 @@ void* ResizeWithoutCopy(Block block, const NewBlock& wanted, bool may_move, cons
   if (live_map.Add(resized.address()) || (EmptyQuarantine(context) && live_map.Add(resized.address()))) {
     return resized.bytes();
   }
-  LogWriter(Priority::kError).Line("Out of memory while tracking a block that realloc has moved.");
+  Fact("note").Text("text", "Out of memory while tracking a block that realloc has moved.");
   abort();
 }
 

@@ -5,7 +5,7 @@
 #include <cstring>
 
 #include "base/exported_functions.h"
-#include "base/log.h"
+#include "base/fact.h"
 #include "base/scoped_errno.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"
@@ -25,15 +25,8 @@ std::atomic<bool> has_private_operators;
 
 bool StartsWith(const char* text, const char* start) { return strncmp(text, start, strlen(start)) == 0; }
 
-bool IsCxxRuntime(const char* path) {
-  const char* name = basename(path);
-  return StartsWith(name, "libstdc++.") || StartsWith(name, "libc++.") || StartsWith(name, "libc++abi.");
-}
-
 void LogNotVerified(const char* path) {
-  if (!options.verbose) return;
-  LogWriter(Priority::kInfo)
-      .Line("Deallocations are not verified: %s has its own operator new or delete", *path == 0 ? ProgramName() : path);
+  if (options.verbose) LogLoss("own-operators", *path == 0 ? ProgramName() : path);
 }
 
 // A stripped file with the C++ library linked in still has the text of the exception that its new throws.
@@ -91,6 +84,11 @@ bool Pairs(Block block, const Deallocation& deallocation) {
 
 }  // namespace
 
+bool IsCxxRuntime(const char* path) {
+  const char* name = basename(path);
+  return StartsWith(name, "libstdc++.") || StartsWith(name, "libc++.") || StartsWith(name, "libc++abi.");
+}
+
 void StartVerifyingDeallocation(const char* const* names, size_t count) {
   // A program with its own malloc is told so at its end.
   if (!options.verify_deallocation || FirstDefinition("malloc").module != OwnModule()) return;
@@ -109,7 +107,7 @@ void StartVerifyingDeallocation(const char* const* names, size_t count) {
 
 void LogIfNoneWereVerified() {
   LoadedImage program{};
-  if (verifies_deallocation && options.verbose && !has_private_operators && cxx_runtime_code.size() == 0 &&
+  if (verifies_deallocation && !has_private_operators && cxx_runtime_code.size() == 0 &&
       FindLoadedImage(getauxval(AT_ENTRY), program) && HoldsCxxRuntime(program)) {
     LogNotVerified("");
   }

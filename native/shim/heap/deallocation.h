@@ -22,6 +22,8 @@ extern __thread PendingOperator pending_operator __attribute__((visibility("hidd
 extern bool verifies_deallocation __attribute__((visibility("hidden")));
 extern AddressRange cxx_runtime_code __attribute__((visibility("hidden")));
 
+bool IsCxxRuntime(const char* path);
+
 // `names` are those of all forms of the operators.
 void StartVerifyingDeallocation(const char* const* names, size_t count);
 

@@ -1,19 +1,12 @@
 #include "shim/heap/exit_checks.h"
 
-#include <fcntl.h>
-#include <sys/syscall.h>
-#include <sys/wait.h>
-#include <unistd.h>
-
 #include <optional>
 
-#include "base/exported_functions.h"
-#include "base/hidden_child.h"
-#include "base/log.h"
+#include "base/fact.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
+#include "shim/entry/blind_spots.h"
 #include "shim/entry/shim.h"
-#include "shim/guard_pages/sampler.h"
-#include "shim/heap/deallocation.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"
@@ -21,6 +14,7 @@
 #include "shim/heap/thread_state.h"
 #include "shim/output/errors.h"
 #include "shim/output/outputs.h"
+#include "shim/output/process_facts.h"
 #include "shim/output/repeats.h"
 #include "shim/signals/other_threads.h"
 #include "shim/signals/requests.h"
@@ -86,34 +80,6 @@ void CheckLiveBlocks(const ErrorContext& context, bool with_inherited = true) {
   }
 }
 
-// True if a block from `allocate` is one of ours, perhaps with a header of the wrapper's. It is tried in a copy of the
-// process, so that the program does not notice.
-bool OnlyWrapsOurs(void* (*allocate)(size_t)) {
-  constexpr size_t kBytes = 173, kMostOverhead = 512;
-  constexpr int kWraps = 42;
-  auto probe = [&] {
-    IsolateCopy();
-    // A wrapper may print.
-    for (int stream = 0; stream <= STDERR_FILENO; ++stream) open("/dev/null", O_RDWR);
-    const auto address = reinterpret_cast<uintptr_t>(allocate(kBytes));
-    for (uintptr_t start = live_map.FirstFrom(address - kMostOverhead); start != 0 && start <= address;
-         start = live_map.FirstFrom(uint64_t{start} + 1)) {
-      const size_t size = Block(start).size();
-      if (address + kBytes <= start + size && size <= kBytes + kMostOverhead) syscall(SYS_exit_group, kWraps);
-    }
-  };
-  HiddenChild copy;
-  return copy.Start(0, probe) && copy.Wait(Deadline(2)) && WIFEXITED(copy.status()) &&
-         WEXITSTATUS(copy.status()) == kWraps;
-}
-
-void WarnOfOwnMalloc() {
-  const Definition first = FirstDefinition("malloc");
-  if (first.module == OwnModule() || OnlyWrapsOurs(reinterpret_cast<void* (*)(size_t)>(first.function()))) return;
-  const char* name = *first.module->l_name == '\0' ? ProgramName() : first.module->l_name;
-  LogWriter(Priority::kError).Line("Unable to check a program with its own malloc: %s", name);
-}
-
 }  // namespace
 
 void CheckBlocks() {
@@ -121,14 +87,16 @@ void CheckBlocks() {
   EmptyQuarantine(context);
   if (HasGuardsToCheck()) CheckLiveBlocks(context);
   LogRepeats();
-  LogGuardCoverage();
 }
 
 void CheckBeforeExec() {
-  if (!IsKnownProcess() || thread_state.is_in_shim) return;
+  if (CurrentProcessKind() != ProcessKind::kTracked || thread_state.is_in_shim) return;
   const ScopedErrnoRestore errno_restore;
   const ScopedShimCall call;
-  if (fork_depth == 0) return CheckBlocks();
+  if (fork_depth == 0) {
+    LogBlindSpots();
+    return CheckBlocks();
+  }
   // The other blocks of a forked child are copies, which its parent goes on checking.
   if (HasGuardsToCheck()) CheckLiveBlocks({"exit", nullptr, false}, false);
   LogRepeats();
@@ -136,22 +104,24 @@ void CheckBeforeExec() {
 
 void LogExitChecksSkipped(const char* cause) {
   LogRepeats();
-  LogWriter(Priority::kError).Line("Exit checks skipped: %s.", cause);
+  LogLoss("exit-checks-skipped", cause);
 }
 
-void RunExitChecks(const CallingThread& thread, bool is_sure_to_end) {
+void RunExitChecks(const CallingThread& thread, int wait_status, bool is_sure_to_end) {
   // These two may need a lock that another thread holds.
   ServeLastRequests();
   if (options.log_allocator_stats_on_exit) LogAllocatorStats();
   if (is_sure_to_end) StopOtherThreads();
-  WarnOfOwnMalloc();
-  LogIfNoneWereVerified();
+  LogBlindSpots();
   CheckBlocks();
   if (options.leak_track) LogLeaks();
   if (options.check_unreachable_on_exit) CheckUnreachable(Trigger::kExit, thread);
   if (options.record_allocs_entries > 0 && options.record_allocs_on_exit) WriteTrace(Trigger::kExit);
   if (options.backtrace_frames > 0 && options.backtrace_dump_on_exit) WriteHeapDump(Trigger::kExit);
-  if (options.verbose) LogWriter(Priority::kInfo).Line("Exit checks are done.");
+  if (!options.verbose) return;
+  Fact fact("end");
+  AddEnding(wait_status, fact);
+  if (CurrentProcessKind() == ProcessKind::kTracked) AddTotals(fact);
 }
 
 }  // namespace mdtool

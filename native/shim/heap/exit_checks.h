@@ -6,9 +6,9 @@ namespace mdtool {
 
 // All that the options ask for as the process ends. If it `is_sure_to_end`, the other threads run no more.
 // Call it under a ScopedShimCall that is not nested.
-void RunExitChecks(const CallingThread& thread, bool is_sure_to_end);
+void RunExitChecks(const CallingThread& thread, int wait_status, bool is_sure_to_end);
 
-// Checks the guards of the live blocks, empties the list of freed ones, and tells what guard pages covered.
+// Checks the guards of the live blocks, and empties the list of freed ones.
 void CheckBlocks();
 
 // The checks of guards and of freed blocks. Nothing leaks at exec.

@@ -9,8 +9,8 @@
 #include <cstring>
 
 #include "base/exported_functions.h"
+#include "base/fact.h"
 #include "base/hidden_child.h"
-#include "base/log.h"
 #include "shim/entry/shim.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/streams.h"
@@ -104,8 +104,7 @@ ListFailure CollectProgramBlocks(PrivateVector<LiveBlock>& blocks) {
     if (const ListFailure failure = CollectLiveBlocks(blocks)) return failure;
     if (!std::all_of(blocks.begin(), blocks.end(), IsAnothers)) is_exact = MarkRuntimeBuffers(releasers, blocks);
   }
-  if (!is_exact)
-    LogWriter(Priority::kInfo).Line("Unable to tell libc's own buffers apart: some may be listed as leaks.");
+  if (!is_exact) Fact("note").Text("text", "Unable to tell libc's own buffers apart: some may be listed as leaks.");
   blocks.resize(std::remove_if(blocks.begin(), blocks.end(), IsAnothers) - blocks.begin());
   return nullptr;
 }

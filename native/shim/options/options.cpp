@@ -32,13 +32,14 @@ char wanted_globs[PATH_MAX];
 // getenv would not do: `environ` may still be null, and some programs, such as bash, define a getenv of their own.
 class Environment {
  public:
-  Environment() {
+  Environment() : entries_(environ) {
     if (environ == nullptr) ReadFile("/proc/self/environ", initial_);
   }
+  explicit Environment(char* const* entries) : entries_(entries) {}
 
   // Null if the variable is unset or empty.
   const char* Get(const char* name) const {
-    for (char** entry = environ; entry != nullptr && *entry != nullptr; ++entry) {
+    for (char* const* entry = entries_; entry != nullptr && *entry != nullptr; ++entry) {
       if (const char* value = ValueIn(*entry, name)) return value;
     }
     for (size_t at = 0; at < initial_.size(); at += strlen(initial_.data() + at) + 1) {
@@ -54,6 +55,7 @@ class Environment {
     return matches ? entry + length + 1 : nullptr;
   }
 
+  char* const* entries_;
   TextBuffer initial_;
 };
 
@@ -216,6 +218,7 @@ bool LoadOptions() {
   if (has_filters && Configure(environment, level, option_text, error)) {
     if (const char* tracer = environment.Get("MDTOOL_TRACER"))
       std::from_chars(tracer, tracer + strlen(tracer), options.tracer);
+    if (const char* file = environment.Get("MDTOOL_ARGUMENTS")) snprintf(options.arguments_file, PATH_MAX, "%s", file);
     return is_wanted;
   }
   new (&options) Options;
@@ -233,12 +236,14 @@ bool IsWantedProgram(const char* path) {
   return *wanted_globs == 0;
 }
 
-bool IsPassedOnByEnvironment() {
-  const Environment environment;
+bool IsPassedOnBy(char* const* variables) {
+  const Environment environment(variables);
   const char* log = environment.Get("MDTOOL_LOG");
-  return environ != nullptr && IsPreloaded(environment) && environment.Get("LIBC_DEBUG_MALLOC_OPTIONS") != nullptr &&
+  return IsPreloaded(environment) && environment.Get("LIBC_DEBUG_MALLOC_OPTIONS") != nullptr &&
          strcmp(log == nullptr ? "" : log, log_setting) == 0;
 }
+
+const char* VariableOf(const char* name) { return Environment(environ).Get(name); }
 
 const char* ProgramName() { return program_name; }
 

@@ -53,6 +53,8 @@ struct Options {
 
   int tracer = 0;  // MDTOOL_TRACER: the pid of a `run --every`, whose scanner needs leave to pause this process.
 
+  char arguments_file[PATH_MAX] = {};  // MDTOOL_ARGUMENTS: where `run` wants each program's arguments.
+
   // Absolute, so that a program's chdir does not move them.
   char backtrace_dump_prefix[PATH_MAX] = {};
   char record_allocs_file[PATH_MAX] = {};
@@ -72,8 +74,11 @@ bool LoadOptions();
 // Whether LIBC_DEBUG_MALLOC_PROGRAM and the globs in MDTOOL_PROGRAMS, one to a line, let a program be checked.
 bool IsWantedProgram(const char* path);
 
-// Whether a program that is started with the present environment gets the shim, and writes to the same log.
-bool IsPassedOnByEnvironment();
+// Whether a program that is started with these variables gets the shim, and writes to the same log.
+bool IsPassedOnBy(char* const* variables);
+
+// Null if it is unset or empty.
+const char* VariableOf(const char* name);
 
 // The program's name, as messages give it.
 const char* ProgramName();

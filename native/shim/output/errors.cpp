@@ -106,9 +106,9 @@ void AddChangedBytes(const Damage& damage, LogWriter& log) {
   if (damage.changed_count > listed) log.Line("  and %zu more changed bytes", damage.changed_count - listed);
 }
 
-// Stands for the bytes that one bug changes in the blocks of one stack.
-uint64_t DamageKey(Pattern::Kind kind, StackId allocation_stack) {
-  return HashOfParts({static_cast<uint64_t>(kind), allocation_stack});
+// Stands for the bytes that one bug changes in the blocks of one stack, or in one block that has none.
+uint64_t DamageKey(Pattern::Kind kind, StackId allocation_stack, uintptr_t address) {
+  return HashOfParts({static_cast<uint64_t>(kind), allocation_stack, allocation_stack == kNoStack ? address : 0});
 }
 
 Kind KindOf(Pattern::Kind kind) {
@@ -130,8 +130,7 @@ void ReportBadAccess(const BadAccess& access, uint64_t place, Stack stack) {
   const uint64_t key = HashOfParts({static_cast<uint64_t>(Kind::kAccess), access.is_write, place});
   const bool is_new = report.Open({block.address(), key, key, true});
   // The bytes that the same bug changes, in this block or another from its stack, are no second error.
-  if (access.is_write && block.report_stack() != kNoStack)
-    NoteDamageOf(key, DamageKey(KindOf(access), block.report_stack()));
+  if (access.is_write) NoteDamageOf(key, DamageKey(KindOf(access), block.report_stack(), block.address()));
   if (!is_new) return;
   report.log().Line(ALLOCATION " SIZE %zu HAD AN INVALID %s AT OFFSET %td%s", block.address(), block.size(),
                     access.is_write ? "WRITE" : "READ", access.offset, access.is_freed ? " AFTER FREE" : "");
@@ -179,14 +178,12 @@ void Damage::Add(const Pattern& pattern) {
 
 void ReportDamage(const Damage& damage, const ErrorContext& context) {
   const bool is_freed = damage.kind == Pattern::Kind::kFreed;
-  const uint64_t key = DamageKey(damage.kind, damage.allocation_stack);
-  const bool was_caught = IsKnownDamage(key);
-  if (was_caught) {
+  const uint64_t key = DamageKey(damage.kind, damage.allocation_stack, damage.address);
+  if (IsKnownDamage(key)) {
+    // The write that a guard page caught has been counted.
     const Slot* slot = SlotAround(damage.address);
     if (slot == nullptr || !slot->has_open_pages) CountDamage(key);
-    // The one thing that a caught overflow has not told is its free, which a suppression may name.
-    if (is_freed || context.caller == nullptr || context.is_nested || IsKnownDamage(~key)) return;
-    NoteDamageOf(key, ~key);
+    return;
   }
   ErrorReport report(context);
   const StackId failure = is_freed ? kNoStack : report.CaptureFailure();
@@ -209,12 +206,6 @@ void ReportDamage(const Damage& damage, const ErrorContext& context) {
 
 void ReportDamage(Block block, const Pattern& pattern, const ErrorContext& context) {
   ReportDamage(Damage(block, pattern), context);
-}
-
-void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context) {
-  for (const Pattern::Kind kind : {Pattern::Kind::kFrontGuard, Pattern::Kind::kRearGuard}) {
-    if (IsKnownDamage(DamageKey(kind, block.report_stack()))) ReportDamage(Damage(block, kind), context);
-  }
 }
 
 void ReportBadPointer(uintptr_t address, const ErrorContext& context) {

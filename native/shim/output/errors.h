@@ -60,9 +60,6 @@ struct Deallocation {
 
 void ReportMismatch(Block block, const Deallocation& deallocation, const ErrorContext& context);
 
-// A write to a guard page need not have damaged any guard byte.
-void ReportFreeAfterCaughtWrite(Block block, const ErrorContext& context);
-
 // For a pointer that is not live: it is a freed one if the shim still has its block, else unknown.
 __attribute__((cold)) void ReportBadPointer(uintptr_t address, const ErrorContext& context);
 

@@ -1,7 +1,7 @@
 // leak_track's list.
 #include <cinttypes>
 
-#include "base/log.h"
+#include "base/fact.h"
 #include "shim/heap/runtime_buffers.h"
 #include "shim/options/options.h"
 #include "shim/output/heap_records.h"
@@ -13,7 +13,7 @@ namespace mdtool {
 void LogLeaks() {
   LogWriter log(Priority::kError);
   PrivateVector<LiveBlock> leaks;
-  if (const ListFailure failure = CollectProgramBlocks(leaks)) return log.Line("Unable to list leaks: %s", failure);
+  if (const ListFailure failure = CollectProgramBlocks(leaks)) return LogLoss("leak-list-failed", failure);
   SortLargestFirst(leaks);
   for (size_t number = 1; number <= leaks.size(); ++number) {
     const LiveBlock& leak = leaks[number - 1];
@@ -26,6 +26,7 @@ void LogLeaks() {
     constexpr size_t kLeaksPerWrite = 32;
     if (number % kLeaksPerWrite == 0) log.Flush();
   }
+  if (options.verbose) Fact("leak-list", &log).Number("blocks", leaks.size());
 }
 
 }  // namespace mdtool

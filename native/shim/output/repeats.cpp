@@ -2,9 +2,8 @@
 
 #include <algorithm>
 #include <atomic>
-#include <cinttypes>
 
-#include "base/log.h"
+#include "base/fact.h"
 #include "base/private_memory.h"
 #include "unwind/hash_slots.h"
 
@@ -25,8 +24,10 @@ struct Report {
   void LogCount() {
     const uint64_t total = count;
     if (total <= 1 || logged_count.exchange(total) == total) return;
-    LogWriter(Priority::kError)
-        .Line("Error %u at 0x%" PRIxPTR " has happened %" PRIu64 " times.", number, address, total);
+    Fact fact("repeats");
+    fact.Hex("address", address);
+    fact.Number("number", number);
+    fact.Number("count", total);
   }
 
   // A process that is killed has still told at least half of each count.
@@ -50,7 +51,7 @@ class ErrorTable {
   // Null once there are too many.
   Report* Add(uintptr_t address) {
     const uint32_t index = size_ > kMostReports ? size_.load() : size_++;
-    if (index == kMostReports) LogWriter(Priority::kError).Line("No more errors are logged after %u.", kMostReports);
+    if (index == kMostReports) LogLoss("unlogged-errors", "10,000");
     if (index >= kMostReports) return nullptr;
     Report& report = reports_[index];
     report.address = report.last_address = address;
@@ -150,6 +151,11 @@ void CountDamage(uint64_t damage) {
 
 void LogRepeats() {
   if (ErrorTable* errors = table) std::for_each(errors->begin(), errors->end(), [](Report& each) { each.LogCount(); });
+}
+
+size_t LoggedErrorCount() {
+  ErrorTable* errors = table;
+  return errors == nullptr ? 0 : errors->end() - errors->begin();
 }
 
 // The thread that forked may be in the middle of a report, so the old table stays.

@@ -32,6 +32,8 @@ void CountDamage(uint64_t damage);
 // The counts that have risen since they were last logged.
 void LogRepeats();
 
+size_t LoggedErrorCount();
+
 // A fork's child has a log of its own.
 void ForgetErrors();
 

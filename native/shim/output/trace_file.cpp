@@ -5,7 +5,7 @@
 #include <charconv>
 #include <cstring>
 
-#include "base/log.h"
+#include "base/fact.h"
 #include "shim/options/options.h"
 #include "shim/output/output_file.h"
 #include "shim/output/outputs.h"
@@ -98,7 +98,7 @@ void WriteTrace(Trigger trigger) {
     file.Publish();
   }
   if (file.error() != 0) return LogCannotWrite(ErrorText(file.error()));
-  if (options.verbose) LogWriter(Priority::kInfo).Line("Wrote the trace to file: %s", file.path());
+  if (options.verbose) Fact("trace").Text("path", file.path());
 }
 
 }  // namespace mdtool

@@ -5,10 +5,10 @@
 
 #include "base/address_range.h"
 #include "base/hidden_child.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/sandbox.h"
 #include "shim/entry/shim.h"
 #include "shim/options/options.h"
 #include "shim/signals/fault_mask.h"
@@ -53,7 +53,7 @@ class ScopedLinks {
 
  private:
   const ScopedBlockedSignals blocked_;
-  const bool may_change_ = IsKnownProcess();
+  const bool may_change_ = CurrentProcessKind() == ProcessKind::kTracked;
 };
 
 void OnSignal(int signal, siginfo_t* info, void* context);
@@ -182,7 +182,9 @@ bool ChainSignal(int signal, SignalHooks hooks) {
   return false;
 }
 
-bool IsChained(int signal) { return has_started && !is_sandboxed && signal > 0 && signal < NSIG; }
+bool IsChained(int signal) {
+  return has_started && owner_kind != ProcessKind::kSandboxed && signal > 0 && signal < NSIG;
+}
 
 int SetProgramAction(int signal, const struct sigaction* action, struct sigaction* old_action) {
   if (!IsChained(signal)) return next_libc.sigaction(signal, action, old_action);
@@ -210,7 +212,7 @@ int SetProgramAction(int signal, const struct sigaction* action, struct sigactio
 
 void NoteProgramSignalStack() {
   const ScopedErrnoRestore errno_restore;
-  if (!program_has_signal_stack.exchange(true) && !is_sandboxed) ReinstallAll();
+  if (!program_has_signal_stack.exchange(true) && owner_kind != ProcessKind::kSandboxed) ReinstallAll();
 }
 
 void DieBy(int signal) {
@@ -244,7 +246,7 @@ void UnchainSignals() { ReinstallAll(SIGSEGV); }
 void ReleaseChainLock() { links_lock.Unlock(); }
 
 void ResetChainAfterFork() {
-  if (!is_sandboxed && (getpid() == 1 || getppid() == 1)) ReinstallAll();
+  if (owner_kind != ProcessKind::kSandboxed && (getpid() == 1 || getppid() == 1)) ReinstallAll();
 }
 
 }  // namespace mdtool

@@ -7,9 +7,11 @@
 
 #include "base/clock.h"
 #include "base/exported_functions.h"
+#include "base/fact.h"
 #include "base/hidden_child.h"
 #include "base/own_stack.h"
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
 #include "shim/guard_pages/faults.h"
@@ -103,6 +105,7 @@ void Report(const Delivery& delivery) {
   Attempt(kStepSeconds, [] { PauseHeap(); });
   thread_state.pause_depth = 1;
   AbandonNextAllocator();
+  if (options.verbose) Attempt(kStepSeconds, [&] { Fact("crash").Number("signal", delivery.signal); });
 
   Tombstone tombstone(delivery);
   // Unwinding can change them, and the thread must go back to where it crashed.
@@ -159,7 +162,7 @@ void ReportAndDie(const Delivery& delivery) {
   // The first process of a container has the handler for its guard pages, and does not die of a signal that is sent.
   if (getpid() == 1 && delivery.info->si_code <= 0) return;
   const ScopedBlockedSignals blocked;
-  if (IsKnownProcess() && !is_reporting) {
+  if (CurrentProcessKind() == ProcessKind::kTracked && !is_reporting) {
     if (crashing_process.exchange(getpid()) == getpid()) AwaitDeathIfCrashing();
     is_reporting = true;
     const auto report = [&] {

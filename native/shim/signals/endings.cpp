@@ -12,9 +12,9 @@
 #include "base/hidden_child.h"
 #include "base/own_stack.h"
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/sandbox.h"
 #include "shim/heap/exit_checks.h"
 #include "shim/heap/streams.h"
 #include "shim/heap/thread_state.h"
@@ -44,6 +44,7 @@ struct Ending {
   int status_or_signal;
 
   bool is_sudden() const { return kind == Kind::kSuddenExit || kind == Kind::kSignal; }
+  int wait_status() const { return kind == Kind::kSignal ? status_or_signal : W_EXITCODE(status_or_signal & 0xff, 0); }
 };
 
 Ending ending;
@@ -109,7 +110,7 @@ void RunChecksOnOwnStack(const CallingThread& thread) {
     sigset_t mask = MaskForEnding();
     if (!ending.is_sudden()) sigorset(&mask, &mask, &afterwards);
     ChangeSignalMask(SIG_SETMASK, mask);
-    RunExitChecks(thread, is_sure_to_end);
+    RunExitChecks(thread, ending.wait_status(), is_sure_to_end);
     // Here, since a signal that came meanwhile would be heard on the way out.
     if (ending.is_sudden()) EndNow(ending);
     ChangeSignalMask(SIG_SETMASK, all);
@@ -145,7 +146,7 @@ void CheckBefore(const Ending& how, const CallingThread& thread) {
 }
 
 bool BeforeProgramHears(const Delivery& delivery) {
-  if (!IsKnownProcess()) return false;
+  if (CurrentProcessKind() != ProcessKind::kTracked) return false;
   // Nobody asked for this one, and the log's own pipe can raise it.
   if (delivery.signal == SIGPIPE) return (ending_thread != 0 && !checks_are_done) || WaitForSafeMoment(delivery);
   const uint64_t now_ns = MonotonicNanoseconds();
@@ -156,7 +157,7 @@ bool BeforeProgramHears(const Delivery& delivery) {
   if (ending_thread == 0 || checks_are_done) {
     return (is_echo && delivery.signal == WaitingSignalNumber()) || WaitForSafeMoment(delivery);
   }
-  // Without the checks the process would be gone by now, so only someone who asks twice is heard.
+  // Without the checks the process would be gone by now, so only a second signal ends it at once.
   if (is_echo) last_signal_ns = before_ns;
   if (before_ns == 0 || is_echo) return true;
   LogExitChecksSkipped("a second signal ended the process before they were done");
@@ -165,8 +166,9 @@ bool BeforeProgramHears(const Delivery& delivery) {
 
 // A child that ran no fork handlers may have inherited the allocator's locks.
 void CheckBeforeSuddenEnd(const Ending& how, const CallingThread& thread) {
-  if (IsKnownProcess()) return CheckBefore(how, thread);
-  if (options.verbose && IsUnknownCopy()) LogExitChecksSkipped("the process was made by _Fork or a bare clone");
+  if (CurrentProcessKind() == ProcessKind::kTracked) return CheckBefore(how, thread);
+  if (options.verbose && CurrentProcessKind() == ProcessKind::kUntrackedCopy)
+    LogExitChecksSkipped("the process was made by _Fork or a bare clone");
 }
 
 void CheckAndDie(const Delivery& delivery) {
@@ -174,17 +176,21 @@ void CheckAndDie(const Delivery& delivery) {
   DieBy(delivery.signal);
 }
 
-bool ChecksAtExit() { return !is_sandboxed && !SharesParentsMemory(); }
+bool ChecksAtExit() {
+  const ProcessKind kind = CurrentProcessKind();
+  return kind != ProcessKind::kSandboxed && kind != ProcessKind::kVforkChild;
+}
 
-void OnExit(int /*status*/, void* /*argument*/) {
+void OnExit(int status, void* /*argument*/) {
   if (!ChecksAtExit()) return;
   // First, since a stream's reader may be another thread.
   FlushStreams();
-  CheckBefore({Ending::Kind::kExit, 0}, {MDTOOL_CALLER_FRAME()});
+  CheckBefore({Ending::Kind::kExit, status}, {MDTOOL_CALLER_FRAME()});
 }
 
-void OnQuickExit(void* /*argument*/) {
-  if (ChecksAtExit()) CheckBefore({Ending::Kind::kExit, 0}, {MDTOOL_CALLER_FRAME()});
+// glibc passes the status too.
+void OnQuickExit(void* /*argument*/, int status) {
+  if (ChecksAtExit()) CheckBefore({Ending::Kind::kExit, status}, {MDTOOL_CALLER_FRAME()});
 }
 
 [[noreturn]] void CheckAndExit(int status, const CallerFrame& caller) {
@@ -206,7 +212,7 @@ void WatchExits() {
   if (!ShimIsActive() || is_watching.load(std::memory_order_relaxed) || is_watching.exchange(true)) return;
   const ScopedShimCall call;
   next_libc.on_exit(OnExit, nullptr);
-  next_libc.__cxa_at_quick_exit(OnQuickExit, nullptr);
+  next_libc.__cxa_at_quick_exit(reinterpret_cast<void (*)(void*)>(reinterpret_cast<void*>(OnQuickExit)), nullptr);
 }
 
 void CheckIfForkEndsProcess() {

@@ -5,8 +5,8 @@
 
 #include <cstring>
 
+#include "base/process_kind.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/sandbox.h"
 
 namespace mdtool {
 namespace {
@@ -20,7 +20,7 @@ constexpr SignalMask kNeverBlocked = BitOf(SIGKILL) | BitOf(SIGSTOP) | BitOf(32)
 bool has_started;
 __thread HiddenMask hidden;
 
-bool IsHiding() { return has_started && !is_sandboxed; }
+bool IsHiding() { return has_started && owner_kind != ProcessKind::kSandboxed; }
 
 // A signal's context has no room for more than this part of a sigset_t.
 SignalMask MaskIn(const sigset_t& set) {
@@ -102,7 +102,8 @@ int ChangeProgramMask(MaskFunction next, int how, const sigset_t* set, sigset_t*
 
 // A child of vfork must not change its parent's record.
 ScopedTrueMask::ScopedTrueMask()
-    : hides_again_(IsHiding() && !SharesParentsMemory()), was_in_doubt_(hidden.faults != 0 && hidden.is_in_doubt) {
+    : hides_again_(IsHiding() && CurrentProcessKind() != ProcessKind::kVforkChild),
+      was_in_doubt_(hidden.faults != 0 && hidden.is_in_doubt) {
   if (const SignalMask faults = HiddenFaults()) ChangeKernelMask(SIG_BLOCK, faults);
   if (hides_again_) hidden.faults = 0;
 }

@@ -10,9 +10,9 @@
 #include "base/export.h"
 #include "base/exported_functions.h"
 #include "base/private_memory.h"
+#include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/sandbox.h"
 #include "shim/heap/thread_state.h"
 #include "shim/signals/chain.h"
 #include "shim/signals/fault_mask.h"
@@ -35,7 +35,7 @@ void UseOwnStack() {
 }
 
 void ReleaseStack(void* memory) {
-  if (is_sandboxed) return;
+  if (owner_kind == ProcessKind::kSandboxed) return;
   stack_t current{};
   const stack_t none{nullptr, SS_DISABLE, 0};
   own_stack = nullptr;
@@ -60,7 +60,7 @@ constexpr int kFaultsShift = 52;
 __attribute__((noinline)) ThreadFunction PrepareNewThread(size_t index) {
   const uint64_t start = starts[index], faults = start >> kFaultsShift;
   const ScopedShimCall call;
-  if (!is_sandboxed) {
+  if (owner_kind != ProcessKind::kSandboxed) {
     // They can also be blocked by its attributes, or as in a thread that libc makes for a timer.
     HideFaults(faults);
     PrepareThread();

@@ -79,8 +79,7 @@ std::string UnreachableMemoryInfo::ToString(bool log_contents) const {
 bool GetUnreachableMemory(UnreachableMemoryInfo& info, size_t limit) {
   if (info.version != 0) {
     SetUp();
-    mdtool::LogWriter(mdtool::Priority::kError, mdtool::kScanLogTag)
-        .Line("Unreachable check failed: UnreachableMemoryInfo has version %zu. Leave it at 0.", info.version);
+    mdtool::LogScanFailure("The version of UnreachableMemoryInfo is not 0. Leave it at 0.");
     return false;
   }
   return Scan(MDTOOL_CALLER_FRAME(), limit, [&](const ScanResult& result) {

@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <cinttypes>
 
-#include "base/log.h"
+#include "base/fact.h"
 #include "symbols/frame_text.h"
 
 namespace mdtool {
 namespace {
+
+constexpr char kScanLogTag[] = "libmemunreachable";
 
 #if defined(__x86_64__)
 constexpr char kAbi[] = "x86_64";
@@ -28,25 +30,6 @@ void AppendAmount(const char* verb, const char* adjective, const Amount& amount,
 StackId StackOfLeak(const LeakRecord& leak) {
   if (leak.stack != kNoStack) return static_cast<StackId>(leak.stack);
   return AdoptStack({leak.frames, std::min(leak.frame_count, LeakRecord::kFrames)});
-}
-
-}  // namespace
-
-void AppendScanStart(pid_t pid, const char* program, const char* trigger, TextBuffer& text) {
-  text.Printf("collecting thread info for process %d...\n", pid);
-  text.Printf("Scanning %.*s %s\n", static_cast<int>(strcspn(program, "\r\n")), program, trigger);
-}
-
-void AppendGap(const ScanTotals& totals, TextBuffer& text) {
-  if (totals.skipped_pages > 0) text.Printf("%zu pages skipped due to segfaults\n", totals.skipped_pages);
-  if (totals.unstopped.asleep > 0) text.Printf("Threads left asleep: %zu\n", totals.unstopped.asleep);
-  if (totals.unstopped.ran > 0) text.Printf("Threads that ran during the copy: %zu\n", totals.unstopped.ran);
-}
-
-void AppendTotals(const ScanTotals& totals, TextBuffer& text) {
-  const Amount &unreachable = totals.unreachable, &live = totals.live;
-  text.Printf("%zu bytes in %zu allocation%s unreachable out of %zu bytes in %zu allocation%s\n", unreachable.bytes,
-              unreachable.blocks, Plural(unreachable.blocks), live.bytes, live.blocks, Plural(live.blocks));
 }
 
 void AppendFigures(const LeakRecord& leak, TextBuffer& text) {
@@ -80,22 +63,34 @@ void AppendContents(const LeakRecord& leak, TextBuffer& text) {
   }
 }
 
+}  // namespace
+
 void LogScanStart(pid_t pid, const char* program, const char* trigger) {
-  TextBuffer text;
-  AppendScanStart(pid, program, trigger, text);
-  LogWriter(Priority::kInfo, kScanLogTag).Line("%s", text.data());
+  LogWriter log(Priority::kInfo, kScanLogTag);
+  log.Line("collecting thread info for process %d...", pid);
+  Fact fact("scan", &log);
+  fact.Text("trigger", trigger);
+  fact.Text("program", program);
 }
 
-void LogScanOutcome(const ScanResult& result) {
+void LogScanFailure(const char* cause) { Fact("scan-failed").Text("cause", cause); }
+
+void LogScanOutcome(const ScanResult& result, const char* usable_sizes_of) {
+  if (result.failure.happened()) return LogScanFailure(result.failure.text());
+  const ScanTotals& totals = result.totals;
+  const Amount &unreachable = totals.unreachable, &live = totals.live;
+  LogWriter(Priority::kInfo, kScanLogTag).Line("unreachable memory detection done");
   LogWriter log(Priority::kError, kScanLogTag);
-  if (result.failure.happened()) return log.Line("Unreachable check failed: %s", result.failure.text());
-  TextBuffer gap, totals;
-  AppendGap(result.totals, gap);
-  AppendTotals(result.totals, totals);
-  if (gap.size() > 0) log.Line("%s", gap.data());
-  log.Flush();
-  LogWriter(Priority::kInfo, kScanLogTag).Line("%s", kScanDone);
-  log.Line("%s", totals.data());
+  {
+    Fact fact("scan-done", &log);
+    fact.Number("blocks", unreachable.blocks);
+    if (usable_sizes_of != nullptr) fact.Text("usableSizesOf", usable_sizes_of);
+    if (totals.unstopped.asleep > 0) fact.Number("sleepingThreads", totals.unstopped.asleep);
+    if (totals.unstopped.ran > 0) fact.Number("runningThreads", totals.unstopped.ran);
+  }
+  if (totals.skipped_pages > 0) log.Line("%zu pages skipped due to segfaults", totals.skipped_pages);
+  log.Line("%zu bytes in %zu allocation%s unreachable out of %zu bytes in %zu allocation%s", unreachable.bytes,
+           unreachable.blocks, Plural(unreachable.blocks), live.bytes, live.blocks, Plural(live.blocks));
 }
 
 void LogLeakRecords(const ScanResult& result, bool with_contents) {
@@ -115,8 +110,11 @@ void LogLargestReachable(const ScanResult& result) {
   LogWriter log(Priority::kInfo, kScanLogTag);
   for (const auto& [stack, amount] : result.totals.largest_reachable) {
     if (stack == kNoStack) break;
-    log.Line("  %zu bytes in %zu allocation%s still reachable, allocated at:", amount.bytes, amount.blocks,
-             Plural(amount.blocks));
+    {
+      Fact fact("reachable", &log);
+      fact.Number("bytes", amount.bytes);
+      fact.Number("blocks", amount.blocks);
+    }
     LogStack(stack, Unwinder::kFast, log);
   }
 }

@@ -8,7 +8,6 @@
 #include <cstring>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/program_name.h"
 #include "base/scoped_errno.h"
 #include "base/stale_words.h"
@@ -51,12 +50,8 @@ __attribute__((noinline)) bool ScanAndUse(const ScanRequest& request, bool has_t
   } else {
     CollectAndSweep(*request.allocator, request.thread, request.limit, request.confirms_leaks, result);
   }
-  if (result.failure.happened()) {
-    result.leaks.clear();
-  } else if (request.allocator != nullptr && request.allocator->usable_sizes_of != nullptr) {
-    LogWriter(Priority::kInfo, kScanLogTag).Line("Sizes are usable sizes of %s", request.allocator->usable_sizes_of);
-  }
-  LogScanOutcome(result);
+  if (result.failure.happened()) result.leaks.clear();
+  LogScanOutcome(result, request.allocator == nullptr ? nullptr : request.allocator->usable_sizes_of);
   use(result, argument);
   return !result.failure.happened();
 }

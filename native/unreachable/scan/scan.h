@@ -11,7 +11,7 @@ struct ScanRequest {
   const Allocator* allocator;
   CallingThread thread;
   size_t limit;
-  const char* trigger = "on request";
+  const char* trigger = "request";  // Or "exit".
   // The caller gets only a yes or a no, and cannot hear that a leak may be false.
   bool confirms_leaks = false;
 };

@@ -1,84 +1,14 @@
-// Decides whether captures pass.
-import type { CaptureId, CaptureSummary } from '../../model/capture.js';
-import type { BaselineCapture, CaptureCheck, CheckResult, SuppressionRule } from '../../model/check.js';
-import type { InputRecord } from '../../model/documents.js';
+// Holds the findings of a verdict against the user's policy: a baseline, suppressions and a limit.
+import { detailsOf, type CaptureId } from '../../model/capture.js';
+import type { BaselineCapture, CheckFindings, CheckResult, SuppressionRule } from '../../model/check.js';
 import { effectOf, mayHideFindings, type Loss } from '../../model/loss.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FoldedCapture } from '../stacks/folded-capture.js';
+import { decidingScans, isCrashReport, scopeOf, verdictOn, type Verdict } from '../verdict.js';
 import { allowancesOf, coverageOf, unlistedBytesOf, type Coverage } from './coverage.js';
 import { suppressionForError, Suppressor } from './suppress.js';
 
 const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
-
-type Origin = Pick<CaptureSummary, 'kind' | 'source' | 'pid' | 'program' | 'details'>;
-
-interface Process<Capture> {
-  log?: Capture;
-  scans: Capture[];
-}
-
-/** Whether `next` is of the same process. The pid cannot tell: pids are reused, and `exec` keeps the pid. */
-function continues({ log, scans }: Process<Origin>, next: Origin): boolean {
-  const last = scans.at(-1);
-  if (next.kind === 'log') return !log && (last?.details.trigger !== 'exit' || isLinked(next, last));
-  if (!last) return true;
-  const isRenamed = last.program !== null && next.program !== null && last.program !== next.program;
-  return last.details.trigger !== 'exit' && !isRenamed;
-}
-
-const isLinked = (log: Origin, scan: Origin) => log.details.scanKey === scan.details.scanKey;
-
-/** Maps each log and each earlier scan to the last scan of its process, since only that scan says what leaked. */
-function decidingScans<Capture extends Origin>(
-  captures: Capture[],
-  sourceOf = ({ source }: Capture) => source,
-): Map<Capture, Capture> {
-  const processes: Process<Capture>[] = [];
-  const latest = new Map<string, Process<Capture>>();
-  for (const capture of captures) {
-    if (capture.pid === null || (capture.kind !== 'log' && capture.kind !== 'unreachable')) continue;
-    const key = `${capture.pid} ${sourceOf(capture)}`;
-    let process = latest.get(key);
-    if (!process || !continues(process, capture)) {
-      latest.set(key, (process = { scans: [] }));
-      processes.push(process);
-    }
-    if (capture.kind === 'log') process.log = capture;
-    else process.scans.push(capture);
-  }
-  const deciding = new Map<Capture, Capture>();
-  for (const { log, scans } of processes) {
-    const last = scans.pop();
-    if (!last) continue;
-    for (const earlier of scans) deciding.set(earlier, last);
-    if (log && (!log.details.scannedAtExit || isLinked(log, last))) deciding.set(log, last);
-  }
-  return deciding;
-}
-
-/**
- * A stored capture keeps the id and the source of the first input that held it, so order comes from `sequences`.
- * Captures that are in none go by their ids.
- */
-function decidingScansByInput<Capture extends Origin & { id: CaptureId }>(
-  captures: Capture[],
-  sequences: CaptureId[][],
-): Map<Capture, Capture> {
-  const byId = new Map(captures.map((capture) => [capture.id, capture]));
-  const listed = new Set(sequences.flat());
-  const deciding = decidingScans(captures.filter(({ id }) => !listed.has(id)).sort((a, b) => a.id - b.id));
-  for (const ids of sequences) {
-    const inOrder = ids.flatMap((id) => byId.get(id) ?? []);
-    for (const [earlier, last] of decidingScans(inOrder, () => '')) {
-      // Inputs that give two scans in opposite orders must not get both of them skipped.
-      let final: Capture | undefined = last;
-      while (final && final !== earlier) final = deciding.get(final);
-      if (final) deciding.delete(last);
-      else deciding.set(earlier, last);
-    }
-  }
-  return deciding;
-}
 
 export interface GatePolicy {
   baseline?: BaselineCapture[];
@@ -88,9 +18,10 @@ export interface GatePolicy {
 }
 
 /** Why a capture's blocks were not judged. */
-export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'only-crashed';
+export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'only-crashed' | 'no-checks';
 
-export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'doubts'> {
+export interface CaptureJudgement extends Omit<CheckFindings, 'skipReason' | 'doubts'> {
+  head: CaptureHead;
   skip: Skip | null;
   /** Why it cannot pass. */
   doubts: (Loss | 'scan-not-named' | 'leaks-not-listed')[];
@@ -98,33 +29,35 @@ export interface CaptureJudgement extends Omit<CaptureCheck, 'skipReason' | 'dou
 }
 
 /** A check's result before it is put into words. */
-export interface Judgement extends Pick<CheckResult, 'outcome' | 'maxLeakedBytes' | 'losses' | 'rules'> {
+export interface Judgement extends Pick<
+  CheckResult,
+  'outcome' | 'checked' | 'maxLeakedBytes' | 'losses' | 'processes' | 'rules'
+> {
   captures: CaptureJudgement[];
   baseline: 'empty' | 'matches-nothing' | null;
 }
 
-const isLive = ({ kind }: Pick<CaptureSummary, 'kind'>) => kind === 'heapdump' || kind === 'trace';
+const isLive = ({ kind }: Pick<CaptureHead, 'kind'>) => kind === 'heapdump' || kind === 'trace';
+const isScannedAtExit = (capture: BaselineCapture | CaptureHead) => detailsOf(capture, 'log')?.scannedAtExit === true;
 
 class Gate {
   readonly suppressor: Suppressor;
   readonly limit: number;
-  private readonly deciding: Map<CaptureHead, CaptureHead>;
   private readonly allowances;
 
   constructor(
-    private readonly heads: CaptureHead[],
+    heads: CaptureHead[],
     private readonly policy: GatePolicy,
-    sequences: CaptureId[][],
+    private readonly verdict: Verdict,
   ) {
     const { rules = [], maxLeakedBytes = 0 } = policy;
     // What a holder keeps is no leak, and so excuses none.
     const baseline = policy.baseline?.filter(({ kind }) => kind !== 'heap') ?? [];
     this.suppressor = new Suppressor(rules);
     this.limit = maxLeakedBytes;
-    this.deciding = decidingScansByInput(heads, sequences);
     // A block that was live in the baseline and is leaked now is a new leak, so only the baseline's leaks excuse leaks.
     const overruled = decidingScans(baseline);
-    const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !one.details.scannedAtExit);
+    const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !isScannedAtExit(one));
     this.allowances = {
       leaked: allowancesOf(leaked, this.suppressor),
       live: allowancesOf(heads.some(isLive) ? baseline : [], this.suppressor),
@@ -133,14 +66,14 @@ class Gate {
 
   judge(capture: FoldedCapture): CaptureJudgement {
     const { head } = capture;
-    if (head.details.snapshot) return this.judgeSnapshot(head, head.details.snapshot.memory.unreachableBytes);
+    if (head.kind === 'heap') return this.judgeSnapshot(head, head.details.snapshot.memory.unreachableBytes);
     const unsuppressed = head.errors.flatMap((error) => {
       const rule = this.suppressor.ruleForError(error);
       if (rule) rule.matches++;
       return rule ? [] : [{ ...error, suppression: suppressionForError(error) }];
     });
     // A log holds the crashes of every app on the device, and a job must not fail over those.
-    const isUnrelated = ({ kind }: ErrorReport) => kind === 'crash' && head.details.onlyCrashed === true;
+    const isUnrelated = ({ kind }: ErrorReport) => kind === 'crash' && isCrashReport(head);
     const errors = unsuppressed.filter((error) => !isUnrelated(error));
     const otherCrashes = unsuppressed.filter(isUnrelated);
     const skip = this.skipOf(head);
@@ -149,12 +82,12 @@ class Gate {
     // A log is still judged for its errors when a scan decides about its leaks.
     const counts = skip === null || (head.kind === 'log' && skip !== 'only-crashed');
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
-    let outcome: CaptureCheck['outcome'] = counts ? 'pass' : 'skipped';
+    let outcome: CheckFindings['outcome'] = counts && skip !== 'no-checks' ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';
     if (errors.length > 0 || coverage.uncoveredBytes > this.limit) outcome = 'fail';
     const suppressedErrors = head.errors.length - unsuppressed.length;
     return {
-      ...head,
+      head,
       outcome,
       skip,
       doubts,
@@ -169,7 +102,7 @@ class Gate {
   /** Only its unreachable bytes count. It has no list of them, so no rule and no baseline can tell which are known. */
   private judgeSnapshot(head: CaptureHead, unreachableBytes: number): CaptureJudgement {
     const unjudged = {
-      ...head,
+      head,
       ...NOT_JUDGED,
       skip: null,
       doubts: [],
@@ -178,13 +111,12 @@ class Gate {
       otherCrashes: [],
       suppressedErrors: 0,
     };
-    const scan = this.heads.findLast(
-      ({ kind, id, pid, program }) =>
-        kind === 'unreachable' && id > head.id && pid === head.pid && program === head.program,
-    );
-    if (scan) return { ...unjudged, outcome: 'skipped', skip: { decidedBy: scan.id } };
+    const decidedBy = this.verdict.decidingScanOf(head);
+    if (decidedBy !== undefined) return { ...unjudged, outcome: 'skipped', skip: { decidedBy } };
     const judged = { ...unjudged, uncoveredBytes: unreachableBytes, unlistedBytes: unreachableBytes };
-    if (unreachableBytes <= this.limit) return { ...judged, outcome: 'pass' };
+    const doubts = head.losses.filter(mayHideFindings);
+    if (unreachableBytes <= this.limit)
+      return { ...judged, doubts, outcome: doubts.length > 0 ? 'inconclusive' : 'pass' };
     const mayBeKnown = this.policy.baseline !== undefined || this.suppressor.rules.length > 0;
     return mayBeKnown
       ? { ...judged, outcome: 'inconclusive', doubts: ['leaks-not-listed'] }
@@ -192,10 +124,11 @@ class Gate {
   }
 
   private skipOf(head: CaptureHead): Skip | null {
-    if (head.kind === 'log' && head.details.onlyCrashed) return 'only-crashed';
-    const scan = this.deciding.get(head);
-    if (scan) return { decidedBy: scan.id };
-    if (head.details.scannedAtExit) return 'scanned-at-exit';
+    if (isCrashReport(head)) return 'only-crashed';
+    const decidedBy = this.verdict.decidingScanOf(head);
+    if (decidedBy !== undefined) return { decidedBy };
+    if (isScannedAtExit(head)) return 'scanned-at-exit';
+    if (head.kind === 'log' && this.verdict.processOf(head).enabled?.length === 0) return 'no-checks';
     return isLive(head) && !this.policy.baseline && this.policy.maxLeakedBytes === undefined ? 'live' : null;
   }
 
@@ -204,7 +137,7 @@ class Gate {
     const losses = head.losses.filter(
       (loss) => mayHideFindings(loss) || (effectOf(loss) === 'list' && !this.totalsSuffice(capture, coverage)),
     );
-    return head.details.scannedAtExit && !this.deciding.has(head) ? ['scan-not-named', ...losses] : losses;
+    return this.skipOf(head) === 'scanned-at-exit' ? ['scan-not-named', ...losses] : losses;
   }
 
   /** A scan with a short list still has exact totals. */
@@ -216,12 +149,12 @@ class Gate {
   }
 
   private caveatOn(head: CaptureHead): CaptureJudgement['caveat'] {
-    const { kind, blocks, details, losses } = head;
-    if (details.onlyCrashed) return null;
-    const isInDoubt = losses.some((loss) => loss.kind !== 'own-operators');
-    if (kind !== 'log' || details.scannedAtExit || details.checkedUntil === 'exec' || isInDoubt) return null;
-    if (this.deciding.has(head)) return blocks > 0 ? 'scanned-before-exit' : null;
-    return blocks === 0 ? 'no-leak-check' : null;
+    const { enabled, checked, ending } = this.verdict.processOf(head);
+    if (head.kind !== 'log' || isCrashReport(head) || isScannedAtExit(head) || head.losses.some(mayHideFindings))
+      return null;
+    if (this.verdict.decidingScanOf(head) !== undefined) return head.blocks > 0 ? 'scanned-before-exit' : null;
+    // Where the log states its options, the verdict names the one that was off.
+    return checked.leaks || enabled !== null || ending?.how === 'exec' ? null : 'no-leak-check';
   }
 }
 
@@ -237,20 +170,19 @@ function baselineState(baseline: BaselineCapture[], checks: CaptureJudgement[]):
 }
 
 /** The check fails if any capture fails. Otherwise it is inconclusive if anything is in doubt, and passes if not. */
-export function gate(
-  captures: FoldedCapture[],
-  policy: GatePolicy = {},
-  { losses, sequences }: InputRecord = { losses: [], sequences: [] },
-): Judgement {
+export function gate(captures: FoldedCapture[], policy: GatePolicy = {}, verdict = verdictOn(captures)): Judgement {
   const heads = captures.map(({ head }) => head);
-  const judge = new Gate(heads, policy, sequences);
+  const { processes, losses } = verdict;
+  const judge = new Gate(heads, policy, verdict);
   const checks = captures.map((capture) => judge.judge(capture));
   const outcomes = new Set(checks.map(({ outcome }) => outcome));
-  const isInDoubt = !outcomes.has('pass') || outcomes.has('inconclusive') || losses.some(mayHideFindings);
+  const isInDoubt = !outcomes.has('pass') || outcomes.has('inconclusive') || verdict.isInDoubt;
   return {
     outcome: outcomes.has('fail') ? 'fail' : isInDoubt ? 'inconclusive' : 'pass',
+    checked: scopeOf(processes, heads).checked,
     maxLeakedBytes: judge.limit,
     losses,
+    processes,
     baseline: policy.baseline ? baselineState(policy.baseline, checks) : null,
     captures: checks,
     rules: judge.suppressor.rules,

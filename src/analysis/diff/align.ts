@@ -112,8 +112,8 @@ function cutTo(depth: number, capture: StoredCapture): StoredCapture {
     stack: tree.intern(sitesOf(capture.tree, group.stack).slice(0, depth)),
   }));
   // The errors' stacks and the reachable ones lay in the old tree, and no comparison needs them.
-  const details = { ...capture.details, largestReachable: undefined };
-  return { ...capture, groups, errors: [], details, tree: tree.build() };
+  const cut = { ...capture, groups, errors: [], tree: tree.build() };
+  return cut.kind === 'unreachable' ? { ...cut, details: { ...cut.details, largestReachable: undefined } } : cut;
 }
 
 const hasStacks = ({ groups }: StoredCapture) => groups.some(({ stack }) => stack !== NO_STACK);
@@ -127,7 +127,7 @@ function withEqualDepth(captures: StoredCapture[]): Aligned {
     const warning = `Capture ${bare.id} has no stacks, so all blocks are compared by size.`;
     return { captures: captures.map((capture) => cutTo(0, capture)), warnings: [warning] };
   }
-  const depths = new Set(stacked.flatMap(({ details }) => (details.backtraceSize ? [details.backtraceSize] : [])));
+  const depths = new Set(stacked.flatMap(({ kind, details }) => (kind === 'heapdump' && details.backtraceSize) || []));
   if (depths.size < 2) return { captures, warnings: [] };
   const depth = Math.min(...depths);
   const warning = `The captures have different backtrace sizes, so only the innermost ${depth} frames are compared.`;

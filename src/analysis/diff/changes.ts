@@ -1,5 +1,6 @@
 // What grew and what shrank, between two captures or along a series.
-import type { Amounts, Diff, RestChange, ScanGrowth, StackChange } from '../../model/diff.js';
+import type { Diff, RestChange, ScanGrowth, StackChange } from '../../model/diff.js';
+import type { Amounts } from '../../model/leaks.js';
 import { NO_STACK } from '../../model/stack.js';
 import {
   AMOUNT_FIELDS,
@@ -102,7 +103,10 @@ function sharesNoStack(before: Totals, after: Totals): boolean {
 }
 
 /** The changes from the first capture to the last, with each stack's bytes in every capture between them. */
-export function changesOver(captures: FoldedCapture[], top = Infinity): Omit<Diff, 'schemaVersion' | 'captures'> {
+export function changesOver(
+  captures: FoldedCapture[],
+  top = Infinity,
+): Omit<Diff, 'schemaVersion' | 'processes' | 'captures'> {
   const [first, last] = [captures[0]!, captures.at(-1)!];
   const totals = captures.map(totalsOf);
   const all = changesBetween(totals[0]!, totals.at(-1)!).map((change) => followed(change, totals));

@@ -1,4 +1,5 @@
 // Which holders and which parts of the resident size grow along a series of heap snapshots.
+import { snapshotOf } from '../../model/capture.js';
 import {
   holderLabel,
   identityOf,
@@ -36,7 +37,7 @@ export class HeapGrowthTracker {
   private readonly histories = new Map<string, HolderHistory>();
 
   add({ head, holders }: FoldedCapture): void {
-    const at = this.snapshots.push({ ...head.details.snapshot!, id: head.id }) - 1;
+    const at = this.snapshots.push({ ...snapshotOf(head), id: head.id }) - 1;
     for (const holder of holders) {
       const key = holderLabel(holder);
       const { bytes = [], blocks = [] } = this.histories.get(key) ?? {};

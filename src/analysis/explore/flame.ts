@@ -1,6 +1,6 @@
 // Lays a flame graph out from the stacks themselves, and only as deep as its boxes can be seen.
-import type { Amounts } from '../../model/diff.js';
 import { bytesWithHeld, NOTHING } from '../stacks/fold.js';
+import type { Amounts } from '../../model/leaks.js';
 import { functionsOf, type FunctionId, type OpenRow } from './heap.js';
 
 export const MEASURES = {

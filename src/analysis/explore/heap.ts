@@ -1,5 +1,6 @@
 // A heap as the HTML report holds it, and the rows of its table.
-import type { Amounts, StackChange } from '../../model/diff.js';
+import type { StackChange } from '../../model/diff.js';
+import type { Amounts } from '../../model/leaks.js';
 import type { LeakFigures } from '../../model/report.js';
 import { NO_STACK, type Address, type Frame, type SourceLines, type StackId } from '../../model/stack.js';
 import { addTo, bytesWithHeld, NOTHING } from '../stacks/fold.js';

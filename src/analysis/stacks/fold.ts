@@ -1,6 +1,6 @@
 // Folds the blocks that share a stack, and adds up their figures.
 import type { BlockGroup } from '../../model/capture.js';
-import type { Amounts } from '../../model/diff.js';
+import type { Amounts } from '../../model/leaks.js';
 import type { LeakFigures } from '../../model/report.js';
 import { NO_STACK, type StackId } from '../../model/stack.js';
 

@@ -38,7 +38,8 @@ export class FoldedCapture {
     capture: StoredCapture,
     readonly sourceLines: SourceLines = NO_SOURCE,
   ) {
-    const { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details } = capture;
+    const { id, processId, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details } =
+      capture;
     this.paths = { sites: capture.sites, tree: capture.tree };
     this.frames = new FrameTable(this.paths);
     this.fingerprinter = new Fingerprinter(unmappedLibraries(capture.sites));
@@ -46,8 +47,9 @@ export class FoldedCapture {
     this.holders = capture.holders ?? [];
     this.leaks = foldLeaks(capture.groups);
     const errors = capture.errors.map((error) => this.expandError(error));
-    this.head = { id, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes, details, errors };
-    if (details.largestReachable)
+    const summary = { id, processId, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes };
+    this.head = { ...summary, details, errors } as CaptureHead;
+    if (kind === 'unreachable' && details.largestReachable)
       this.head.reachable = details.largestReachable.map((one) => this.expandReachable(one));
   }
 

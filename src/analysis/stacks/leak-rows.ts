@@ -1,6 +1,5 @@
 import type { BlockGroup } from '../../model/capture.js';
-import type { Amounts } from '../../model/diff.js';
-import type { Grouping, LeakFilter, LeakRow, OwnerRow, RestRow, SizeRow } from '../../model/leaks.js';
+import type { Amounts, Grouping, LeakFilter, LeakRow, OwnerRow, RestRow, SizeRow } from '../../model/leaks.js';
 import type { Frame } from '../../model/stack.js';
 import { ownerOf } from './blame.js';
 import { addTo, bytesWithHeld, foldLeaks, isAppHeap, isSomething, NOTHING, remainderOf, totalOf } from './fold.js';

@@ -330,7 +330,7 @@ class CrashParser implements LogListener {
   private add<Report extends Witness>(witness: Report, { lead }: CrashLine): Report {
     witness.isMention = !isPrefix(lead);
     this.witnesses.push(witness);
-    if (this.context.sink.sighting) this.unshown.add(witness);
+    if (this.context.sink.onFinding) this.unshown.add(witness);
     return witness;
   }
 
@@ -370,10 +370,10 @@ class CrashParser implements LogListener {
     }
   }
 
-  private showOnce(key: string, sighting: Parameters<NonNullable<ReadContext['sink']['sighting']>>[0]): void {
+  private showOnce(key: string, finding: Parameters<NonNullable<ReadContext['sink']['onFinding']>>[0]): void {
     const { sink } = this.context;
-    if (!sink.sighting || this.shown.has(key)) return;
+    if (!sink.onFinding || this.shown.has(key)) return;
     this.shown.add(key);
-    sink.sighting(sighting);
+    sink.onFinding(finding);
   }
 }

@@ -160,7 +160,7 @@ interface Amount {
 }
 
 /** One check of LSan. */
-export class LeakReport extends CaptureDraft {
+export class LeakReport extends CaptureDraft<'unreachable'> {
   summary: Amount | null = null;
   omitted = 0;
   readonly leaks: (Amount & { stack: Backtrace })[] = [];

@@ -1,5 +1,5 @@
 // One report of a crash. A death can have several: see deaths.ts.
-import type { CaptureDetails, CrashFacts, ErrorKind, StackRole } from '../../model/capture.js';
+import type { DeviceFacts, CrashFacts, ErrorKind, StackRole } from '../../model/capture.js';
 import type { Address } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
@@ -20,7 +20,7 @@ export class Witness {
   program: string | null = null;
   verdict: Verdict | null = null;
   readonly facts: Pick<CrashFacts, 'access' | 'signal' | 'message' | 'faultAddress'> = {};
-  readonly details: Pick<CaptureDetails, 'buildFingerprint' | 'abi'> = {};
+  readonly details: DeviceFacts = {};
   readonly stacks: Partial<Record<StackRole, Backtrace>> = {};
   /** Less likely causes, which are not kept. */
   otherCauses = 0;

@@ -1,6 +1,6 @@
 // A dump in memory while it is being read.
 import type { Hash } from 'node:crypto';
-import type { BlockGroup, CaptureDetails } from '../../model/capture.js';
+import type { BlockGroup, DumpDetails } from '../../model/capture.js';
 import type { CallTree, SiteId } from '../../model/stack.js';
 import { CallTreeBuilder } from '../call-tree-builder.js';
 import { BuildIds } from '../lines/frames.js';
@@ -154,7 +154,7 @@ class Records {
 /** One dump, as far as it has been read. */
 export class Dump {
   /** With no `version` if the title is missing. */
-  readonly details: CaptureDetails = {};
+  readonly details: DumpDetails = {};
   /** What the header claims. */
   statedBytes?: number;
   statedRecords?: number;

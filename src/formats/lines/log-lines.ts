@@ -9,6 +9,8 @@ import { splitJoined, Unwrapper, type MessageShape } from './repair.js';
 export interface LogListener {
   /** True while a line without an anchor could matter. */
   readonly wantsEveryLine: boolean;
+  /** It sees each line first, and no other listener sees one that it takes. */
+  readonly ownsItsLines?: boolean;
   /** Takes a clean line with its prefix; `raw` is for digests. Gives its thread if it held one of its messages. */
   line(text: string, raw: string, context: LineContext): Thread | null;
   /** The message in a line, without acting on it. It lets wrapped lines be joined. */
@@ -39,6 +41,9 @@ const PLAIN_LINE = new RegExp(
     String.raw`\+\+\+ [\w/.:-]+ leaked block of size \d+ at \w+ \(leak \d+ of \d+\))$`,
 );
 
+/** A repair would spoil the escapes in its JSON. */
+const FACT_LINE = /^[\d :.-]{20,60}I mdtool {2}: \{.*\}\r?$/s;
+
 const afterLine = (bytes: Buffer, at: number) => bytes.indexOf(LF, at) + 1 || bytes.length;
 
 /** Gives listeners the lines of a log that can matter, as they were logged. The others never become strings. */
@@ -67,6 +72,7 @@ export class LogLines implements LineContext {
     private readonly counter: { readonly messages: number },
     isLive: boolean,
   ) {
+    listeners.sort((a, b) => Number(b.ownsItsLines ?? false) - Number(a.ownsItsLines ?? false));
     // `splitLines` throws the error.
     this.splitter.on('error', () => undefined);
     if (isLive) this.quiet = setTimeout(this.pause.bind(this), QUIET_MS);
@@ -152,15 +158,19 @@ export class LogLines implements LineContext {
   }
 
   private readLine(text: string): void {
-    if (PLAIN_LINE.test(text)) {
+    if (PLAIN_LINE.test(text) || FACT_LINE.test(text)) {
+      const line = text.trimEnd();
       this.unwrapper.flush();
-      this.hand(text, text);
+      this.hand(line, line);
     } else for (const line of linesWithin(text)) this.unwrapper.take(undecorated(line));
   }
 
   private hand(text: string, raw: string): void {
     let thread: Thread | null = null;
-    for (const listener of this.listeners) thread = listener.line(text, raw, this) ?? thread;
+    for (const listener of this.listeners) {
+      thread = listener.line(text, raw, this) ?? thread;
+      if (thread && listener.ownsItsLines) break;
+    }
     if (thread) this.recent.addMessage(thread);
     else this.recent.add(text);
   }

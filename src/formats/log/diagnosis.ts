@@ -6,16 +6,6 @@ import { asBrief, threadOfLine } from '../lines/prefix.js';
 import { beginsLikeMaps } from '../maps.js';
 import type { Clue, ContextMessage } from './messages.js';
 
-export const NEAR_MISS_ANCHORS = [
-  'malloc_debug',
-  'CORRUPTED',
-  'AFTER FREE',
-  'UNKNOWN POINTER',
-  'block of size',
-  'bytes in',
-  'bytes un',
-];
-
 const LIKE_A_FINDING = new RegExp(
   [
     String.raw`\+\+\+ (?:RE)?ALLOC|ALLOCATION 0x[\da-fA-F]`,

@@ -158,14 +158,6 @@ export class Finding {
   private addError(error: MemoryError, address: Address, failure: Backtrace | undefined): void {
     const { log, order } = this;
     const isCaught = error.detector !== undefined;
-    const origin = `${error.kind} ${error.stacks.allocation === NO_STACK ? error.address : error.stacks.allocation}`;
-    const write = isCaught ? undefined : log.caughtWrites.get(origin);
-    if (write) {
-      // The guard bytes tell of the same write again. What is new is the free, which a suppression may name.
-      if (write.stacks.free === NO_STACK) write.stacks.free = error.stacks.failure;
-      log.noteReport(address, write);
-      return;
-    }
     const place = [error.address, error.offset, ...(failure?.frames.slice(1).map(({ key }) => key) ?? [])].join();
     // `count++` reads and then writes. It is one bug, and the write's kind is the one that rules name.
     const read = error.access === 'write' && log.lastCaughtRead?.place === place ? log.lastCaughtRead.report : null;
@@ -176,7 +168,6 @@ export class Finding {
     if (read) read.error = null;
     const report = log.noteReport(address, kept);
     if (error.access === 'read') log.lastCaughtRead = { place, report };
-    if (isCaught && error.kind.endsWith('guard')) log.caughtWrites.set(origin, kept);
   }
 
   private stacksForEarlier(backtraces: Backtraces): Backtraces {

@@ -1,11 +1,13 @@
+import type { Fact } from '../../model/fact.js';
 import { Losses, lossOf, mayHideFindings, type Loss } from '../../model/loss.js';
-import { Sentences, type Origin, type Watcher } from '../captures.js';
+import { parseAddress } from '../../model/stack.js';
+import { Sentences, type Captures, type Origin, type Watcher } from '../captures.js';
 import type { CaptureSink } from '../format.js';
 import type { FrameLine } from '../lines/frames.js';
 import { SCAN_INSTEAD } from './diagnosis.js';
 import { Finding } from './finding.js';
 import type { ErrorHeadline, LeakHeadline, MallocMessage } from './malloc-messages.js';
-import { BoundedMap, ENABLED_NOTE, ForkExecTracker, ProcessLogs, STATS_NOTE, type ProcessLog } from './processes.js';
+import { BoundedMap, ProcessLogs, STATS_NOTE, type ProcessLog } from './processes.js';
 
 /** What one thread has begun to say. */
 interface ThreadState {
@@ -42,22 +44,20 @@ const nameOf = (program: string | null, pid: number | null) =>
 /** Sorts malloc debug's messages into findings by thread, and findings into process logs by process. */
 export class MallocDebugState {
   hasBadOption = false;
-  private readonly logs = new ProcessLogs();
+  private readonly logs: ProcessLogs;
   private readonly threads = new BoundedMap<string, ThreadState>(({ finding }) => finding?.close(false));
   /** By pid and tid, since chatty speaks for a thread under a tag of its own. */
   private readonly byThreadId = new BoundedMap<string, ThreadState>();
-  private readonly forksAndExecs = new ForkExecTracker(this.logs);
   /** Those of processes that make no capture. */
   readonly losses = new Losses();
   readonly notes = new Sentences();
 
   constructor(
+    private readonly captures: Captures,
     private readonly watcher: Watcher,
     private readonly onWritten: CaptureSink['written'],
-  ) {}
-
-  get logCount(): number {
-    return this.logs.all.length;
+  ) {
+    this.logs = new ProcessLogs(captures);
   }
 
   take(message: MallocMessage, origin: Origin): void {
@@ -99,18 +99,12 @@ export class MallocDebugState {
         this.close(origin);
         break;
       case 'enabled': {
-        const log = this.activeLog(origin, message.program, (known) => !known.active && !known.isForked);
-        if (message.legacyLevel === null) this.note(log, ENABLED_NOTE);
+        const log = this.activeLog(origin, message.program, (known) => !known.active);
+        if (message.legacyLevel === null) this.note(log, 'malloc debug was enabled.', true);
         else {
-          this.note(log, `malloc debug was enabled at level ${message.legacyLevel}.`);
+          this.note(log, `malloc debug was enabled at level ${message.legacyLevel}.`, true);
           log.details.version = 'legacy';
         }
-        break;
-      }
-      case 'stays-off': {
-        const log = this.activeLog(origin, message.program, (known) => !known.active && !known.isForked);
-        this.lose(log, lossOf('not-enabled', { detail: message.cause }));
-        this.forksAndExecs.heardFrom(origin.pid);
         break;
       }
       case 'leak-count': {
@@ -131,21 +125,8 @@ export class MallocDebugState {
         finding?.expectNoFrames();
         break;
       }
-      case 'loss': {
-        const { kind, detail, count = 1 } = message;
-        if (this.isOwnLine(origin)) this.lose(this.activeLog(origin, null), { kind, count, ...(detail && { detail }) });
-        break;
-      }
-      case 'error-count':
-        if (!this.isOwnLine(origin)) break;
-        this.close(origin);
-        this.activeLog(origin, null).takeCount(message);
-        break;
-      case 'life':
-        if (this.isOwnLine(origin)) this.forksAndExecs.take(message, origin);
-        break;
-      case 'written-file':
-        if (this.isOwnLine(origin)) this.takeWrittenFile(message, origin);
+      case 'written-dump':
+        if (this.isOwnLine(origin)) this.takeWrittenFile(message.file, false, origin);
         break;
       case 'signal-hint': {
         // Hints are printed at start-up, so after a leak list, or for a second time, they are the next process log's.
@@ -178,6 +159,29 @@ export class MallocDebugState {
         break;
       case 'option-usage':
         this.confirmOptionError(thread);
+    }
+  }
+
+  takeFact(fact: Fact<'loss' | 'note' | 'repeats' | 'leak-list' | 'trace'>, origin: Origin): void {
+    switch (fact.fact) {
+      case 'loss': {
+        const { kind, subject, detail, count = 1, program = null } = fact;
+        const log = this.activeLog(origin, program, (known) => kind !== 'not-enabled' || !known.active);
+        this.lose(log, { kind, count, ...(subject && { subject }), ...(detail && { detail }) });
+        break;
+      }
+      case 'note':
+        this.note(this.logs.of(origin, null), `malloc debug said: ${fact.text}`);
+        break;
+      case 'repeats':
+        this.close(origin);
+        this.activeLog(origin, null).takeCount({ ...fact, address: parseAddress(fact.address) });
+        break;
+      case 'leak-list':
+        if (fact.blocks > 0) this.activeLog(origin, null).leakList ??= { total: fact.blocks, listed: 0, lastIndex: 0 };
+        break;
+      case 'trace':
+        this.takeWrittenFile(fact.path, true, origin);
     }
   }
 
@@ -236,7 +240,7 @@ export class MallocDebugState {
     for (const { finding } of this.threads.values()) finding?.show();
   }
 
-  /** Ties a process's process log to the scan that the shim has begun in it. */
+  /** Ties a process's log to the scan that has begun in it. */
   linkScan(scanKey: string, isAtExit: boolean, origin: Origin): void {
     const log = this.logs.latest(origin);
     // After its scan at exit, the pid is another process's.
@@ -254,17 +258,16 @@ export class MallocDebugState {
     thread.finding = null;
   }
 
-  /** The process logs that make captures. Of the rest, only notes and losses are kept. */
-  finish(): ProcessLog[] {
+  /** A log that does not show that malloc debug was on makes no capture. Only its notes and losses are kept. */
+  finish(): void {
     for (const { finding } of this.threads.values()) finding?.close(false);
-    this.forksAndExecs.finish();
-    for (const log of this.logs.all.filter(({ active }) => !active)) {
+    for (const log of this.logs.inferred.filter(({ active }) => !active)) {
+      this.captures.discard(log);
       const subject = nameOf(log.program, log.pid);
       for (const loss of log.losses.list().filter(mayHideFindings)) this.losses.add({ ...loss, subject });
       for (const hint of log.details.signalHints ?? []) log.notes.add(`malloc debug said: ${hint}`);
       for (const note of log.notes.list()) this.notes.add(`${subject}: ${note}`);
     }
-    return this.logs.all.filter(({ active }) => active);
   }
 
   /** For words that other programs could log too. */
@@ -272,11 +275,11 @@ export class MallocDebugState {
     return origin.tag === null ? this.logs.latest(origin)?.active === true : isOwnTag(origin.tag);
   }
 
-  private takeWrittenFile({ file, isTrace }: { file: string; isTrace: boolean }, origin: Origin): void {
+  private takeWrittenFile(file: string, isTrace: boolean, origin: Origin): void {
     const log = this.logs.of(origin, null);
     if (!isTrace) this.note(log, `malloc debug said: Dumping to file: ${file.replace(/[. ]{0,8}$/, '')}.`, true);
     const losses = isTrace && log.hasFullTrace ? [lossOf('full-trace')] : [];
-    this.onWritten?.({ file, pid: log.pid, program: log.program, losses });
+    this.onWritten?.({ file, pid: log.pid, program: log.program, process: log.process, losses });
     if (isTrace) log.hasFullTrace = false;
     log.record(origin);
   }
@@ -298,6 +301,7 @@ export class MallocDebugState {
       log.countLeak(headline, origin.time);
       this.showIfListed(log);
     }
+    if (headline.type === 'error') log.reportCount++;
     if (banner) log.order = Math.min(log.order, banner.order);
     const finding = new Finding(log, headline, (banner ?? origin).order, banner !== null, this.watcher);
     finding.earlier = earlier;
@@ -315,7 +319,7 @@ export class MallocDebugState {
 
   /** Every process under the shim's `verbose` says the routine things, so its capture does not keep them. */
   private note(log: ProcessLog, text: string, isRoutine = false): void {
-    if (!(isRoutine && log.awaitsExitChecks)) log.notes.add(text);
+    if (!(isRoutine && log.process)) log.notes.add(text);
     this.watcher?.({ type: 'note', pid: log.pid, program: log.program, text });
   }
 

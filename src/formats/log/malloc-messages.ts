@@ -1,11 +1,4 @@
-import type {
-  DamagedByte,
-  ErrorKind,
-  GuardPageCoverage,
-  MemoryError,
-  Mismatch,
-  StackRole,
-} from '../../model/capture.js';
+import type { DamagedByte, ErrorKind, MemoryError, Mismatch, StackRole } from '../../model/capture.js';
 import type { LossKind } from '../../model/loss.js';
 import { parseAddress, type Address } from '../../model/stack.js';
 import { BUILD_ID_LINE } from '../lines/frames.js';
@@ -45,29 +38,16 @@ export type FindingMessage =
 
 export type ProcessMessage =
   | { type: 'enabled'; program: string; legacyLevel: string | null }
-  | { type: 'stays-off'; program: string; cause: string }
   | { type: 'leak-count'; program: string | null; total: number }
   /** `ambiguous`: other programs could log the same words. */
   | { type: 'status'; text: string; ambiguous: boolean; loss?: LossKind; fillsTrace?: boolean; isRoutine?: boolean }
-  /** The shim's word that something was not checked. */
-  | { type: 'loss'; kind: LossKind; detail?: string; count?: number }
-  /** The shim logs an error once. `number` tells the reports on one address apart, from 1. */
-  | { type: 'error-count'; address: Address; number: number; count: number }
-  | { type: 'written-file'; file: string; isTrace: boolean }
+  | { type: 'written-dump'; file: string }
   | { type: 'option-error'; program: string; text: string }
   | { type: 'signal-hint'; text: string }
   | { type: 'allocator-stats' }
   | { type: 'option-usage' };
 
-/** What the shim says of a process's life, under `verbose`. */
-export type LifeMessage =
-  | { type: 'life'; event: 'checks-done' | 'exec-failed' }
-  | { type: 'life'; event: 'forked'; program: string }
-  | { type: 'life'; event: 'guard-pages'; coverage: GuardPageCoverage }
-  | { type: 'life'; event: 'checks-pending' | 'exec'; path: string }
-  | { type: 'life'; event: 'spawned'; path: string; pid: number };
-
-export type MallocMessage = FindingMessage | ProcessMessage | LifeMessage;
+export type MallocMessage = FindingMessage | ProcessMessage;
 
 export interface BuildIdMessage {
   type: 'build-id';
@@ -171,81 +151,14 @@ function status(
   return rule(anchor, `(${wording})`, ([text]) => ({ type: 'status', text: text!, ambiguous: false, ...traits }));
 }
 
-function loss(kind: LossKind, anchor: string, wording: string): MallocRule {
-  return rule(anchor, wording, ([detail]) => ({ type: 'loss', kind, detail: detail!.replace(/[. ]{0,8}$/, '') }));
-}
-
 /** The `+++ <program>` that opens a leak line. Markdown can eat the plus signs. */
 const LEAKER = String.raw`(?:\+\+\+(?!\+)(.{0,256}?)|(?<!\S)([^\s+]\S*))`;
 const REST = '.{0,500}';
 const PATH = '(.{0,4096})';
 
-/** These go first, since a path can end like any other message. */
-const shimRules: MallocRule[] = [
-  rule('Exit checks', `Exit checks are pending in ${PATH}`, ([path]) => ({
-    type: 'life',
-    event: 'checks-pending',
-    path: path!,
-  })),
-  rule('Exit checks', 'Exit checks are done', () => ({ type: 'life', event: 'checks-done' })),
-  rule('Forked a copy', `Forked a copy of ${PATH}`, ([program]) => ({
-    type: 'life',
-    event: 'forked',
-    program: program!,
-  })),
-  rule('Calling exec', `Calling exec(?: on ${PATH})?`, ([path]) => ({ type: 'life', event: 'exec', path: path! })),
-  rule('call to exec', 'The call to exec failed', () => ({ type: 'life', event: 'exec-failed' })),
-  rule('Spawned process', `Spawned process ${NUMBER} from ${PATH}`, ([pid, path]) => ({
-    type: 'life',
-    event: 'spawned',
-    pid: Number(pid),
-    path: path!,
-  })),
-  rule(
-    'Guard pages',
-    `Guard pages covered ${NUMBER} of ${NUMBER} allocations and ${NUMBER} of ${NUMBER} call stacks`,
-    (fields) => {
-      const [guardedAllocations = 0, allocations = 0, guardedStacks = 0, stacks = 0] = fields.map(Number);
-      return {
-        type: 'life',
-        event: 'guard-pages',
-        coverage: { guardedAllocations, allocations, guardedStacks, stacks },
-      };
-    },
-  ),
-  rule('Wrote the trace', `Wrote the trace to file: ${PATH}`, ([file]) => ({
-    type: 'written-file',
-    file: file!,
-    isTrace: true,
-  })),
-  rule('Dumping', `Dumping to file: ${PATH}`, ([file]) => ({ type: 'written-file', file: file!, isTrace: false })),
-  rule('earlier writes', `${NUMBER} earlier writes to this log failed`, ([count]) => ({
-    type: 'loss',
-    kind: 'unwritten-lines',
-    count: Number(count),
-  })),
-  rule('has happened', `Error ${NUMBER} at ${POINTER} has happened ${NUMBER} times`, ([number, address, count]) => ({
-    type: 'error-count',
-    address: parseAddress(address!),
-    number: Number(number),
-    count: Number(count),
-  })),
-  loss('unlogged-errors', 'No more errors', `No more errors are logged after ${NUMBER}`),
-  loss('exit-checks-skipped', 'Exit checks', `Exit checks skipped: (${REST})`),
-  loss('leak-list-failed', 'list leaks', `Unable to list leaks: (${REST})`),
-  loss('unchecked-library', 'DEEPBIND', `Unable to check RTLD_DEEPBIND libraries: (${REST})`),
-  loss('other-namespace', 'dlmopen', `Unable to check a library that dlmopen loads: ${PATH}`),
-  loss('own-malloc', 'own malloc', `Unable to check a program with its own malloc: ${PATH}`),
-  loss('own-operators', 'Deallocations', `Deallocations are not verified: ${PATH} has its own operator new or delete`),
-  rule('stays off', `${PROGRAM} ([a-z ]{1,40}); malloc debug stays off`, ([program, cause]) => ({
-    type: 'stays-off',
-    program: program!,
-    cause: cause!,
-  })),
-];
-
 export const mallocRules: MallocRule[] = [
-  ...shimRules,
+  // This goes first, since a path can end like any other message.
+  rule('Dumping', `Dumping to file: ${PATH}`, ([file]) => ({ type: 'written-dump', file: file! })),
   // +++ demo leaked block of size 48 at 0x7a1c2e4010 (leak 1 of 3)
   rule(
     'leaked ',
@@ -353,11 +266,9 @@ export const mallocRules: MallocRule[] = [
   }),
   status('M_LOG_STATS', String.raw`mallopt\(M_LOG_STATS, 0\) call failed`),
   status('malloc ', 'malloc debug cannot be enabled alongside ASAN', { loss: 'not-enabled' }),
-  status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not|Out of|Another) ${REST}`),
+  status('get_malloc_leak_info', `get_malloc_leak_info: (?:At least one|Allocations not) ${REST}`),
   status('tracked', `No tracked pointer found for ${POINTER}`),
   status('hash_index', String.raw`(?:Pointer ${POINTER} )?hash_index \d+ does not (?:exist|have matching frame data)`),
-  status('buffers', `Unable to tell libc's own buffers apart: ${REST}`),
-  status('tracking', 'Out of memory while tracking a block that realloc has moved'),
   status('Unable ', `Unable to create file: ${PATH}`, { ambiguous: true, loss: 'unwritten-file' }),
   status('Unable ', `Unable to (?:set up .{1,60} function|open /proc/self/pagemap): ${REST}`, {
     ambiguous: true,

@@ -1,10 +1,7 @@
 // The messages of scans and of the rest of the system, and the list of all rules.
-import type { CaptureDetails } from '../../model/capture.js';
-import { lossOf, type Loss } from '../../model/loss.js';
 import { parseAddress, type Address } from '../../model/stack.js';
 import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
 import { NUMBER, POINTER, rule, type Rule } from '../lines/grammar.js';
-import { NEAR_MISS_ANCHORS } from './diagnosis.js';
 import { buildIdRule, mallocRules, type BuildIdMessage, type MallocMessage } from './malloc-messages.js';
 
 export interface Amount {
@@ -22,27 +19,15 @@ export interface ScanProblem {
   ambiguous: boolean;
 }
 
-/** The Linux detector's word on what it scans, and why. */
-export interface ScanSubject {
-  type: 'scan-subject';
-  program: string;
-  trigger: 'exit' | 'request' | 'outside';
-}
-
 export type ScanMessage =
   | ScanProblem
-  | ScanSubject
-  | { type: 'scan-failure'; explanation: string }
   | { type: 'scan-step'; pid: number; first: boolean }
   | { type: 'scan-process'; pid: number; program: string }
   /** The log form tells of the whole heap; the string form does not. */
   | { type: 'scan-summary'; unreachable: Amount; heap: Amount | null }
-  | { type: 'scan-details'; details: CaptureDetails }
-  | { type: 'scan-loss'; loss: Loss }
-  | { type: 'scan-type'; name: string }
   | { type: 'scan-abi'; abi: string }
   | { type: 'scan-leak'; size: number; address: Address }
-  | { type: 'scan-referenced' | 'scan-similar' | 'scan-reachable'; amount: Amount }
+  | { type: 'scan-referenced' | 'scan-similar'; amount: Amount }
   | { type: 'scan-contents' }
   | { type: 'scan-row'; address: Address; hex: string };
 type ScanRule = Rule<ScanMessage>;
@@ -65,28 +50,6 @@ function problem(effect: ScanProblem['effect'], anchor: string, wording: string,
 const RANGE = String.raw`0x[\da-f]{1,16}-0x[\da-f]{1,16}`;
 
 const scanRules: ScanRule[] = [
-  // These two go first, since their free text can end like any other message.
-  rule('Unreachable', 'Unreachable check failed: (.{1,1000})', ([text]) => ({
-    type: 'scan-failure',
-    explanation: text!.replace(/[. ]{0,8}$/, '.'),
-  })),
-  rule('Scanning', 'Scanning (.{1,4096}) (?:at (exit)|on (request)|from (outside))', ([program, ...triggers]) => ({
-    type: 'scan-subject',
-    program: program!,
-    trigger: triggers.join('') as ScanSubject['trigger'],
-  })),
-  rule('usable sizes', String.raw`Sizes are usable sizes of (\w{1,20})`, ([usableSizesOf]) => ({
-    type: 'scan-details',
-    details: { usableSizesOf },
-  })),
-  rule('Threads were paused', `Threads were paused for ${NUMBER} us`, ([microseconds]) => ({
-    type: 'scan-details',
-    details: { pausedMicroseconds: Number(microseconds) },
-  })),
-  rule('Threads ', `Threads (?:left (asleep)|that ran during the copy): ${NUMBER}`, ([asleep, count]) => ({
-    type: 'scan-loss',
-    loss: lossOf(asleep ? 'sleeping-threads' : 'running-threads', { count: Number(count) }),
-  })),
   rule('unreachable', `${NUMBER} bytes unreachable at ${POINTER}`, ([size, address]) => ({
     type: 'scan-leak',
     size: Number(size),
@@ -98,10 +61,6 @@ const scanRules: ScanRule[] = [
   })),
   rule('unreachable', `and ${NUMBER} similar unreachable ${ALLOCATIONS}`, (fields) => ({
     type: 'scan-similar',
-    amount: amountOf(fields),
-  })),
-  rule('still reachable', `${NUMBER} ${ALLOCATIONS} still reachable, allocated at:`, (fields) => ({
-    type: 'scan-reachable',
     amount: amountOf(fields),
   })),
   rule('contents:', String.raw`(?:first \w{1,4} bytes of )?contents:`, () => ({ type: 'scan-contents' })),
@@ -157,11 +116,6 @@ export const scanDetailRules: ScanRule[] = [
       hex: bytes!.replace(/ (?:ffffff)?/g, ''),
     }),
   ),
-  // Other programs log `type:` too, so it counts only as the first word of the detector's message.
-  rule(null, String.raw`type: (?<=(?:^ ?|libmemunreachable ?(?:\( ?\d{1,7}\))?: )type: )(.{1,4096})`, ([name]) => ({
-    type: 'scan-type',
-    name: name!,
-  })),
   rule(null, String.raw`ABI: '(\w{1,20})'`, ([abi]) => ({ type: 'scan-abi', abi: abi! })),
 ];
 
@@ -229,6 +183,17 @@ const contextRules: ContextRule[] = [
 export type Message = MallocMessage | ScanMessage | BuildIdMessage | FrameLine | ContextMessage;
 
 export const RULES: Rule<Message>[] = [buildIdRule, ...mallocRules, ...scanRules, ...contextRules];
+
+/** For lines that look like a finding and are none. */
+const NEAR_MISS_ANCHORS = [
+  'malloc_debug',
+  'CORRUPTED',
+  'AFTER FREE',
+  'UNKNOWN POINTER',
+  'block of size',
+  'bytes in',
+  'bytes un',
+];
 
 /** Every line that matters holds one of these, unless `LogParser.wantsEveryLine` is true. */
 export const ANCHORS = [FRAME_ANCHOR, ...NEAR_MISS_ANCHORS, ...RULES.flatMap(({ anchors }) => anchors)];

@@ -1,9 +1,9 @@
-// What is known of each process in a log.
+// What malloc debug logged in each process.
 import type { BlockGroup, MemoryError } from '../../model/capture.js';
 import type { Address, StackId } from '../../model/stack.js';
-import { LogDraft, type Origin } from '../captures.js';
+import { LogDraft, pidKey, type Captures, type Origin, type PidKey } from '../captures.js';
 import { BuildIds, type FrameLine } from '../lines/frames.js';
-import type { LeakHeadline, LifeMessage } from './malloc-messages.js';
+import type { LeakHeadline } from './malloc-messages.js';
 
 /** Twice the number of ids that Android gives out by default. */
 const MAX_ENTRIES = 65_536;
@@ -26,7 +26,6 @@ export class BoundedMap<Key, Value> extends Map<Key, Value> {
   }
 }
 
-export const ENABLED_NOTE = 'malloc debug was enabled.';
 export const STATS_NOTE = 'The allocator was asked for its statistics, which it logs under its own tag.';
 const MAX_STATS_LINES = 500;
 /** A process is gone well within this time of listing its leaks. */
@@ -45,23 +44,21 @@ export interface CountedReport {
 export class ProcessLog extends LogDraft {
   /** Whether the log shows that malloc debug was on. Without that, zero totals would be a false all-clear. */
   active = false;
-  /** The shim has promised to say how this program ends. */
-  awaitsExitChecks = false;
-  isForked = false;
   /** Its trace has reached the limit of `record_allocs` since it was last written. */
   hasFullTrace = false;
   /** The leak list that the process prints as it exits. */
   leakList: { total: number; listed: number; lastIndex: number } | null = null;
   leakedBytes = 0;
-  /** The writes outside a block that a guard page caught, by their kind and where the block was allocated. */
-  readonly caughtWrites = new Map<string, MemoryError>();
   /** The last read that a guard page caught, and its place: the byte, and the callers of the function that read it. */
   lastCaughtRead: { place: string; report: CountedReport } | undefined;
-  /** When the last leak was listed, or the last check made. */
+  /** When the last leak was listed. */
   private listTime: number | null = null;
   private readonly reportsByAddress = new Map<Address, CountedReport[]>();
-  private reportCount = 0;
   private readonly groups = new Map<string, BlockGroup>();
+
+  override get isBlank(): boolean {
+    return super.isBlank && this.leakList === null;
+  }
 
   /** False if the leak can only belong to a later process log with the same pid. */
   canList({ index, total }: LeakHeadline): boolean {
@@ -75,15 +72,9 @@ export class ProcessLog extends LogDraft {
     return time !== null && this.listTime !== null && time - this.listTime > EXIT_MS;
   }
 
-  /** The shim has made its last checks. */
-  endAt(time: number | null): void {
-    this.details.checkedUntil = 'exit';
-    this.listTime = time;
-  }
-
   noteReport(address: Address, error: MemoryError): CountedReport {
     const report = { error, count: 1 };
-    if (this.reportCount++ >= MAX_COUNTED_REPORTS) return report;
+    if (this.reportCount > MAX_COUNTED_REPORTS) return report;
     const reports = this.reportsByAddress.get(address);
     if (reports) reports.push(report);
     else this.reportsByAddress.set(address, [report]);
@@ -126,7 +117,6 @@ export class ProcessLog extends LogDraft {
     const { listed = 0, total = 0 } = this.leakList ?? {};
     if (listed < total)
       this.lose('missing-leaks', { count: total - listed, stated: { count: total }, found: { count: listed } });
-    if (this.awaitsExitChecks) this.notes.delete(ENABLED_NOTE);
     if (this.details.allocatorStats) this.notes.delete(STATS_NOTE);
     return {
       ...super.conclude(),
@@ -138,29 +128,34 @@ export class ProcessLog extends LogDraft {
 }
 
 type Process = Pick<Origin, 'pid' | 'stream'>;
-const keyOf = ({ pid, stream }: Process) => (stream === '' ? pid : `${stream} ${pid ?? ''}`);
 
 /** The process logs of a text, and which of them each pid stands for at present. */
 export class ProcessLogs {
-  readonly all: ProcessLog[] = [];
+  /** Those whose process the input does not state. */
+  readonly inferred: ProcessLog[] = [];
   /** Where the log shows no pid, this is the process log that spoke last. */
-  private readonly byPid = new Map<number | string | null, ProcessLog>();
+  private readonly byPid = new Map<PidKey, ProcessLog>();
   private readonly byProgram = new Map<string, ProcessLog>();
   /** Processes that lost lines before they had a process log. Most never get one. */
-  private readonly lossy = new BoundedMap<number | string | null, true>();
+  private readonly lossy = new BoundedMap<PidKey, true>();
+
+  constructor(private readonly captures: Captures) {}
 
   latest(process: Process): ProcessLog | undefined {
-    return this.byPid.get(keyOf(process));
+    return this.statedLog(process) ?? this.byPid.get(pidKey(process));
   }
 
   /** The process's latest process log, or a new one if the message does not fit that. */
   of(origin: Origin, program: string | null, fits?: (log: ProcessLog) => boolean): ProcessLog {
-    const key = keyOf(origin);
+    const stated = this.statedLog(origin);
+    if (stated) return stated;
+    const key = pidKey(origin);
     let log = this.byPid.get(key);
     const isKnownByName = origin.pid === null && program !== null;
     if (isKnownByName && log?.program && log.program !== program) log = this.byProgram.get(program);
     if (!log || fits?.(log) === false) {
-      this.all.push((log = new ProcessLog(origin.pid, origin.order)));
+      this.inferred.push((log = new ProcessLog(origin.pid, origin.order)));
+      this.captures.add(log);
       if (this.lossy.delete(key)) log.lose('dropped-lines');
     }
     log.program ??= program;
@@ -171,104 +166,21 @@ export class ProcessLogs {
 
   markLoss(origin: Origin): void {
     const log = this.latest(origin);
-    if (!log) this.lossy.set(keyOf(origin), true);
+    if (!log) this.lossy.set(pidKey(origin), true);
     log?.lose('dropped-lines');
     log?.record(origin);
   }
 
   /** Whatever has this pid next is another process. */
   retire(process: Process): void {
-    this.byPid.delete(keyOf(process));
-    this.lossy.delete(keyOf(process));
-  }
-}
-
-interface Start {
-  path: string;
-  pid: number | null;
-  origin: Origin;
-}
-
-/** Most forked copies only prepare an `exec`. To leave one out must not make a run's share look larger than it was. */
-function hasCoverageToTell({ details: { guardPages, checkedUntil } }: ProcessLog): boolean {
-  if (!guardPages) return false;
-  return guardPages.allocations > (checkedUntil === 'exec' ? guardPages.guardedAllocations : 0);
-}
-
-/** Follows processes through fork and exec, to find those that were not checked, or not to their end. */
-export class ForkExecTracker {
-  /** By pid: the programs that were started and have not yet said that the shim is in them. */
-  private readonly awaited = new Map<number | null, Start>();
-  private readonly neverCame: Start[] = [];
-
-  constructor(private readonly logs: ProcessLogs) {}
-
-  take(message: LifeMessage, origin: Origin): void {
-    if (message.event === 'forked') {
-      this.giveUpOn(origin.pid);
-      const child = this.logs.of(origin, message.program, () => false);
-      child.isForked = child.awaitsExitChecks = true;
-    }
-    const log = this.logs.latest(origin);
-    log?.record(origin);
-    switch (message.event) {
-      case 'checks-pending':
-        if (log) [log.awaitsExitChecks, log.details.executable] = [true, message.path];
-        this.heardFrom(origin.pid);
-        break;
-      case 'guard-pages':
-        // The figures are running totals, so after an `exec` that failed, the later ones hold.
-        if (log) log.details.guardPages = message.coverage;
-        break;
-      case 'checks-done':
-        log?.endAt(origin.time);
-        break;
-      case 'exec':
-        if (log) log.details.checkedUntil ??= 'exec';
-        this.giveUpOn(origin.pid);
-        // A program that the user left out is not named.
-        if (message.path !== '') this.awaited.set(origin.pid, { ...message, pid: origin.pid, origin });
-        break;
-      case 'exec-failed':
-        if (log?.details.checkedUntil === 'exec') delete log.details.checkedUntil;
-        this.awaited.delete(origin.pid);
-        break;
-      case 'spawned':
-        // The child can be quicker to speak than its parent.
-        if (this.logs.latest({ ...origin, pid: message.pid })?.wasOverAt(origin.time) === false) break;
-        this.giveUpOn(message.pid);
-        this.awaited.set(message.pid, { ...message, origin });
-    }
+    this.byPid.delete(pidKey(process));
+    this.lossy.delete(pidKey(process));
   }
 
-  /** The shim is in the program that was started with this pid, though it may stay off. */
-  heardFrom(pid: number | null): void {
-    this.awaited.delete(pid);
-  }
-
-  /** Gives a process log to each program that the shim did not get into. */
-  finish(): void {
-    for (const log of this.logs.all) {
-      if (hasCoverageToTell(log)) log.active = true;
-      if (!log.awaitsExitChecks || log.details.checkedUntil) continue;
-      if (!log.losses.list().some(({ kind }) => kind === 'exit-checks-skipped')) log.lose('no-exit-checks');
-      log.active = true;
-    }
-    for (const { path, pid, origin } of [...this.neverCame, ...this.awaited.values()]) {
-      const log = new ProcessLog(pid, origin.order);
-      log.program = path.slice(path.lastIndexOf('/') + 1);
-      log.active = true;
-      log.lose('shim-not-loaded', { detail: path });
-      log.record(origin);
-      this.logs.all.push(log);
-    }
-  }
-
-  /** The pid is another process's now. */
-  private giveUpOn(pid: number | null): void {
-    const start = this.awaited.get(pid);
-    if (start) this.neverCame.push(start);
-    this.awaited.delete(pid);
+  private statedLog(origin: Process): ProcessLog | undefined {
+    const process = this.captures.runningAt(origin);
+    if (process && !process.log) this.captures.add(new ProcessLog(process.pid, process.order), process);
+    return process?.log instanceof ProcessLog ? process.log : undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 // The log format: malloc debug's messages and libmemunreachable's scans.
 import { UserError } from '../../base/user-error.js';
+import type { Fact } from '../../model/fact.js';
 import type { Origin } from '../captures.js';
 import type { EmbeddedFormat, ReadContext } from '../embedded-format.js';
 import { FrameLineParser, type FrameLine } from '../lines/frames.js';
@@ -22,8 +23,9 @@ import { BoundedMap, ProcessBuildIds } from './processes.js';
 import { ScanState } from './scans.js';
 import { SecondCopies } from './second-copies.js';
 
-/** How far a scan's ABI, type or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
+/** How far a scan's ABI or contents, or statistics, may trail the line that announces them, with other threads' lines between. */
 const DETAIL_WINDOW_LINES = 64;
+/** The processes that the shim states under `verbose` do not count. */
 const MAX_CAPTURES = 50_000;
 
 /** A prefix with one of the two tags, in any layout. */
@@ -62,9 +64,10 @@ class LogParser implements LogListener {
   private isInCopy = false;
 
   constructor(private readonly context: ReadContext) {
-    const { sink } = context;
-    this.mallocDebug = new MallocDebugState(sink.sighting, sink.written);
-    this.scans = new ScanState(sink.sighting);
+    const { sink, captures } = context;
+    this.mallocDebug = new MallocDebugState(captures, sink.onFinding, sink.written);
+    this.scans = new ScanState(captures, sink.onFinding);
+    captures.onFact = this.takeFact.bind(this);
   }
 
   get wantsEveryLine(): boolean {
@@ -98,7 +101,7 @@ class LogParser implements LogListener {
 
   end(): void {
     for (const { origin } of this.mentions.values()) this.diagnosis.mentions.add(origin.raw);
-    for (const draft of [...this.mallocDebug.finish(), ...this.scans.scans]) this.context.captures.add(draft);
+    this.mallocDebug.finish();
   }
 
   explain(isEmpty: boolean) {
@@ -200,10 +203,6 @@ class LogParser implements LogListener {
     if (message.type === 'frame') this.takeFrame(message, origin);
     else if (message.type === 'build-id') {
       this.buildIds.set(origin.pid, message.path, message.buildId);
-    } else if (message.type === 'scan-subject') {
-      const scanKey = this.scans.takeSubject(message, origin);
-      if (scanKey !== null && message.trigger !== 'outside')
-        this.mallocDebug.linkScan(scanKey, message.trigger === 'exit', origin);
     } else if (isScanMessage(message)) {
       if (message.type === 'scan-process') this.diagnosis.hasMeminfo = true;
       if (message.type === 'scan-leak') this.mallocDebug.close(origin);
@@ -216,10 +215,40 @@ class LogParser implements LogListener {
       this.scans.close(origin);
       this.mallocDebug.take(message, origin);
     }
-    if (this.mallocDebug.logCount + this.scans.scans.length > MAX_CAPTURES) {
+    if (this.context.captures.unclaimedCount > MAX_CAPTURES) {
       throw new UserError(
         `${this.context.input.name} holds more than ${MAX_CAPTURES} runs and scans. Split it, or keep one process with \`adb logcat --pid\`.`,
       );
+    }
+  }
+
+  /** A fact speaks for its thread's lines under the other tags. */
+  private takeFact(fact: Fact, stated: Origin): void {
+    const under = (tag: string) => this.originOf({ ...stated, tag }, stated.raw);
+    switch (fact.fact) {
+      case 'scan':
+      case 'scan-failed':
+      case 'scan-done':
+      case 'reachable': {
+        const origin = under('libmemunreachable');
+        if (fact.id === undefined && this.copies.isCopy(fact, origin)) break;
+        if (fact.fact !== 'scan') this.scans.takeFact(fact, origin);
+        else this.mallocDebug.linkScan(this.scans.takeStart(fact, origin), fact.trigger === 'exit', origin);
+        break;
+      }
+      case 'loss':
+      case 'note':
+      case 'repeats':
+      case 'leak-list':
+      case 'trace': {
+        const origin = under('malloc_debug');
+        if (fact.id !== undefined || !this.copies.isCopy(fact, origin)) this.mallocDebug.takeFact(fact, origin);
+        break;
+      }
+      case 'end':
+        this.scans.forget(under('libmemunreachable'));
+        break;
+      default:
     }
   }
 

@@ -1,37 +1,13 @@
 // Builds the captures of unreachable-memory scans.
 import { createHash } from 'node:crypto';
 import type { BlockGroup } from '../../model/capture.js';
+import type { Fact } from '../../model/fact.js';
 import { lossOf, type Loss } from '../../model/loss.js';
 import { NO_STACK, type Address } from '../../model/stack.js';
-import { Backtrace, CaptureDraft, type Origin, type Watcher } from '../captures.js';
+import { Backtrace, CaptureDraft, type Captures, type Origin, type Watcher } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
-import type { Amount, ScanMessage, ScanProblem, ScanSubject } from './messages.js';
+import type { Amount, ScanMessage, ScanProblem } from './messages.js';
 import { BoundedMap } from './processes.js';
-
-const WORD_BYTES = 8;
-/** Text after a block's first word is more often chance, so it must be longer. */
-const MIN_CHARACTERS = { atStart: 4, later: 8 };
-const TEXT = /^(?:[\t\n\r]|[^\p{C}\ufffd])+$/u;
-
-/** An aligned address of four or six bytes can spell letters. */
-function isPointer(bytes: Buffer, length: number): boolean {
-  if ((length !== 4 && length !== 6) || bytes[0]! % WORD_BYTES !== 0) return false;
-  return bytes.subarray(length, WORD_BYTES).every((byte) => byte === 0);
-}
-
-/** The first string that begins at a word of these bytes, which are given in hex. */
-export function previewOf(contents = ''): string | undefined {
-  const contentBytes = Buffer.from(contents, 'hex');
-  for (let at = 0; at < contentBytes.length; at += WORD_BYTES) {
-    const bytes = contentBytes.subarray(at);
-    const end = bytes.indexOf(0);
-    // Where the bytes end before the string does, they can end within a character.
-    const text = end < 0 ? bytes.toString().replace(/\ufffd$/, '') : bytes.toString('utf8', 0, end);
-    if (text.length < (at === 0 ? MIN_CHARACTERS.atStart : MIN_CHARACTERS.later)) continue;
-    if (TEXT.test(text) && !isPointer(bytes, end)) return text;
-  }
-  return undefined;
-}
 
 const MAX_CONTENTS_BYTES = 32;
 
@@ -64,7 +40,7 @@ class ScanLeak {
 }
 
 /** One pass of libmemunreachable over one process. */
-class Scan extends CaptureDraft {
+class Scan extends CaptureDraft<'unreachable'> {
   summary: Amount | null = null;
   /** The string form has been seen: its summary, or its word that the scan failed. */
   printed = false;
@@ -79,14 +55,16 @@ class Scan extends CaptureDraft {
     super('unreachable', pid, order);
   }
 
+  override get isBlank(): boolean {
+    return super.isBlank && this.summary?.blocks === 0 && this.leaks.length === 0;
+  }
+
   whyNoResult(): Loss {
     if (this.explanation !== null) return lossOf('scan-failed', { detail: this.explanation });
     return this.failure === null ? lossOf('scan-unfinished') : lossOf('scan-refused', { detail: this.failure });
   }
 
   protected conclude() {
-    if (this.details.trigger === 'outside')
-      for (const { group } of this.leaks) group.preview = previewOf(group.contents);
     const groups = this.leaks.map(({ group, backtrace }) => ({ ...group, stack: this.intern(backtrace) }));
     // A cut stack among these hides no finding, so it is no loss.
     const reachable = this.reachable.map(({ backtrace, ...amount }) => ({ ...amount, stack: this.stackOf(backtrace) }));
@@ -96,6 +74,8 @@ class Scan extends CaptureDraft {
     const covered = sum('blocks') + sum('referencedBlocks');
     const { summary } = this;
     if (summary) {
+      // On Linux the detector knows its allocator, so there an empty heap is a true one.
+      if (this.details.heapBlocks === 0 && !this.details.trigger) this.lose('empty-heap');
       if (covered < summary.blocks || sum('bytes') + sum('referencedBytes') < summary.bytes) {
         this.lose('short-list', { count: Math.max(1, summary.blocks - covered), stated: { count: summary.blocks } });
       }
@@ -118,11 +98,11 @@ const MAX_REACHABLE_STACKS = 100;
 
 /** Sorts libmemunreachable's messages into scans. */
 export class ScanState {
-  readonly scans: Scan[] = [];
+  private lastScan: Scan | undefined;
   /** By the scanned pid, and by those of the helper processes that log a scan's steps. */
   private readonly latestScans = new BoundedMap<number | null, Scan>();
   /** By thread: the scan that it began last. The shim logs all of a scan from one thread, and two can overlap. */
-  private readonly begun = new Map<string, Scan>();
+  private readonly begun = new BoundedMap<string, Scan>();
   /** By thread: the scan that it is listing, and the leak or the reachable stack that it has got to. */
   private readonly listings = new BoundedMap<string, { scan: Scan; leak: ScanLeak | null; reachable?: Backtrace }>();
   /** The latest `MEMINFO in pid` heading, which names the process for the scan under it. */
@@ -131,9 +111,12 @@ export class ScanState {
   /** Of the latest leak listed. */
   private lastLister: Origin | null = null;
 
-  constructor(private readonly watcher: Watcher) {}
+  constructor(
+    private readonly captures: Captures,
+    private readonly watcher: Watcher,
+  ) {}
 
-  take(message: Exclude<ScanMessage, ScanSubject>, origin: Origin): void {
+  take(message: ScanMessage, origin: Origin): void {
     const listing = this.listings.get(origin.threadKey);
     switch (message.type) {
       case 'scan-process':
@@ -153,14 +136,6 @@ export class ScanState {
       case 'scan-problem':
         this.takeProblem(message, origin);
         return;
-      case 'scan-failure': {
-        const known = this.begun.get(origin.threadKey);
-        const scan = awaitsResult(known) && known.failure === null ? known : this.begin(origin.pid, origin);
-        scan.failure = scan.explanation = message.explanation;
-        this.showFailure(scan);
-        scan.record(origin);
-        return;
-      }
       case 'scan-leak': {
         const scan = listing?.scan ?? this.unlistedScan(origin);
         const leak = new ScanLeak(message.size, message.address);
@@ -170,26 +145,6 @@ export class ScanState {
         this.lastLister = origin;
         return;
       }
-      case 'scan-reachable': {
-        const scan = this.shimScanOf(origin);
-        if (!scan?.summary) return;
-        const backtrace = new Backtrace(true);
-        if (scan.reachable.length < MAX_REACHABLE_STACKS) scan.reachable.push({ ...message.amount, backtrace });
-        scan.record(origin);
-        this.listings.set(origin.threadKey, { scan, leak: null, reachable: backtrace });
-        return;
-      }
-      case 'scan-details':
-      case 'scan-loss': {
-        const scan = this.shimScanOf(origin);
-        if (message.type === 'scan-loss') scan?.losses.add(message.loss);
-        else if (scan) Object.assign(scan.details, message.details);
-        scan?.record(origin);
-        return;
-      }
-      case 'scan-type':
-        if (listing?.leak) listing.leak.group.type = message.name;
-        break;
       case 'scan-abi':
         if (listing) listing.scan.details.abi ??= message.abi;
         break;
@@ -207,17 +162,47 @@ export class ScanState {
     listing?.scan.record(origin);
   }
 
-  /** Returns the scan's key, or null if the words are another program's. */
-  takeSubject({ program, trigger }: ScanSubject, origin: Origin): string | null {
+  /** Returns the scan's key. */
+  takeStart({ program, trigger }: Fact<'scan'>, origin: Origin): string {
     const known = this.begun.get(origin.threadKey);
     const fits = awaitsResult(known) && known.failure === null && !known.details.trigger;
-    if (!fits && origin.tag !== 'libmemunreachable') return null;
     const scan = fits ? known : this.begin(origin.pid, origin);
     const scanKey = createHash('sha256').update(origin.raw).digest('hex').slice(0, SCAN_KEY_DIGITS);
     scan.program = program;
     Object.assign(scan.details, { trigger, scanKey });
     scan.record(origin);
+    this.captures.add(scan, this.captures.runningAt(origin));
     return scanKey;
+  }
+
+  takeFact(fact: Fact<'scan-failed' | 'scan-done' | 'reachable'>, origin: Origin): void {
+    let scan = this.shimScanOf(origin);
+    // Two processes in different pid namespaces can have one pid, and scan at the same time.
+    const last = this.captures.runningAt(origin)?.scans.at(-1);
+    if (last instanceof Scan && scan?.process !== last.process) this.begun.set(origin.threadKey, (scan = last));
+    if (fact.fact === 'scan-failed') {
+      if (!awaitsResult(scan) || scan.failure !== null) scan = this.begin(origin.pid, origin);
+      scan.failure = scan.explanation = fact.cause;
+      this.showFailure(scan);
+    } else if (scan && fact.fact === 'scan-done') {
+      const { usableSizesOf, sleepingThreads, runningThreads } = fact;
+      if (usableSizesOf) scan.details.usableSizesOf = usableSizesOf;
+      if (sleepingThreads) scan.lose('sleeping-threads', { count: sleepingThreads });
+      if (runningThreads) scan.lose('running-threads', { count: runningThreads });
+    } else if (scan && fact.fact === 'reachable') {
+      const { bytes, blocks } = fact;
+      const backtrace = new Backtrace(true);
+      if (scan.reachable.length < MAX_REACHABLE_STACKS) scan.reachable.push({ bytes, blocks, backtrace });
+      this.listings.set(origin.threadKey, { scan, leak: null, reachable: backtrace });
+    }
+    scan?.record(origin);
+  }
+
+  /** The thread has logged the last line of its process. */
+  forget({ pid, threadKey }: Origin): void {
+    this.latestScans.delete(pid);
+    this.begun.delete(threadKey);
+    this.listings.delete(threadKey);
   }
 
   /** False if the thread is not listing a leak. */
@@ -281,7 +266,7 @@ export class ScanState {
     const shimScan = this.shimScanOf(origin);
     let scan = shimScan ?? this.latestScans.get(pid ?? origin.pid);
     // A helper process can fail before it has named the process that it scans.
-    if (!scan && isOwn && pid === null) scan = this.scans.at(-1);
+    if (!scan && isOwn && pid === null) scan = this.lastScan;
     if (!isOwn && origin.tag !== null) return;
     if (shimScan && effect === 'gap') scan = shimScan;
     else if (!awaitsResult(scan)) {
@@ -321,7 +306,7 @@ export class ScanState {
 
   private begin(pid: number | null, origin: Origin): Scan {
     const scan = new Scan(pid, origin.order);
-    this.scans.push(scan);
+    this.captures.add((this.lastScan = scan));
     this.latestScans.set(pid, scan);
     this.begun.set(origin.threadKey, scan);
     return scan;

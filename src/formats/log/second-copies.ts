@@ -1,4 +1,5 @@
 // A bug report holds the log twice, and so does a file to which `adb logcat -d` was appended twice.
+import type { Fact } from '../../model/fact.js';
 import type { Origin } from '../captures.js';
 import { hashOfText } from '../lines/frames.js';
 import { isHeadline, type Message } from './messages.js';
@@ -42,7 +43,8 @@ interface History {
   isInNewFinding: boolean;
 }
 
-function hashOf(message: Message): number {
+function hashOf(message: Message | Fact): number {
+  if ('fact' in message) return hashOfText(JSON.stringify(message));
   if (message.type === 'frame') return message.hash;
   // These two are the bulk of a long log, and have a quicker way.
   if (message.type === 'leak') return hashOfText(message.address) + (message.index ?? 0);
@@ -60,14 +62,14 @@ export class SecondCopies {
     this.section++;
   }
 
-  isCopy(message: Message, { threadKey, pid, time }: Origin): boolean {
+  isCopy(message: Message | Fact, { threadKey, pid, time }: Origin): boolean {
     if (time === null || pid === null) return false;
     const history = this.historyAt(threadKey, time);
     const hash = hashOf(message) + time;
     const known = history.earlier?.get(hash);
     if (known && known.pass !== history.pass) Object.assign(known, { pass: history.pass, matched: 0 });
     const isKnown = known !== undefined && known.matched++ < known.count;
-    if (isHeadline(message)) history.isInNewFinding = !isKnown;
+    if ('type' in message && isHeadline(message)) history.isInNewFinding = !isKnown;
     if (isKnown && !history.isInNewFinding) {
       this.count++;
       return true;

@@ -1,5 +1,5 @@
 // Makes a capture of what the scanner prints: a scan for leaks, or a heap snapshot.
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { BlockGroup, ReadCapture } from '../../model/capture.js';
 import { holderLabel, rowsUnder, UNREACHABLE_LABEL, type HeldRow, type Holder } from '../../model/heap.js';
 import { lossOf } from '../../model/loss.js';
@@ -29,7 +29,7 @@ export async function readScannerOutput(output: AsyncIterable<Buffer>): Promise<
     pid,
     program,
     losses: [
-      skippedPagesOf(document),
+      lossOf('skipped-pages', { count: document.skippedPages }),
       lossOf('sleeping-threads', { count: document.sleepingThreads }),
       lossOf('running-threads', { count: document.runningThreads }),
       ...findings.losses,
@@ -46,13 +46,7 @@ export async function readScannerOutput(output: AsyncIterable<Buffer>): Promise<
     sites: stacks.sites,
     tree: stacks.tree.build(),
     errors: [],
-  };
-}
-
-/** A scan for leaks has this loss in the same form as one from inside, or on a device. */
-function skippedPagesOf({ command, skippedPages: count }: ScannerDocument) {
-  const isQuoted = command === 'unreachable' && count > 0;
-  return lossOf('skipped-pages', isQuoted ? { detail: `${count} pages skipped due to segfaults` } : { count });
+  } as ReadCapture;
 }
 
 const UNKNOWN_SITE: Site = {
@@ -99,7 +93,7 @@ function leaksOf({ bytes, blocks, heapBytes, heapBlocks, leaks }: LeakDocument, 
   }));
   const listed = groups.reduce((sum, group) => sum + group.blocks + group.referencedBlocks!, 0);
   const losses = [lossOf('short-list', { count: blocks - listed, stated: { count: blocks } })];
-  const details = { scanKey: randomBytes(8).toString('hex'), heapBytes, heapBlocks };
+  const details = { heapBytes, heapBlocks };
   return { bytes, blocks, groups, losses, details };
 }
 

@@ -1,9 +1,11 @@
 // Decides which captures a diff compares, since one file can hold many.
 import { statSync } from 'node:fs';
 import path from 'node:path';
+import { decidingScans, isFailedScan, isStillAllocated, uncheckedForLeaks } from '../../analysis/verdict.js';
 import { UserError } from '../../base/user-error.js';
 import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
-import type { CaptureListing } from '../../model/capture.js';
+import { detailsOf, type CaptureListing } from '../../model/capture.js';
+import type { ProcessReport } from '../../model/process.js';
 import { captureTitle, KIND_NAMES } from '../../reports/wording/verdict.js';
 import type { CaptureReference } from './with-store.js';
 
@@ -22,10 +24,9 @@ const isOneProcess = (captures: CaptureListing[]) =>
 
 /** A process's scans tell its leaks better than its log does. */
 function withoutScannedLogs(captures: CaptureListing[]): CaptureListing[] {
-  const scanned = new Set(captures.filter(({ kind }) => kind === 'unreachable').map(({ pid }) => pid));
+  const deciding = decidingScans(captures);
   return captures.filter(
-    ({ kind, pid, blocks, details }) =>
-      !(kind === 'log' && scanned.has(pid) && (blocks === 0 || details.scannedAtExit)),
+    (one) => !(one.kind === 'log' && deciding.has(one) && (one.blocks === 0 || isStillAllocated(one))),
   );
 }
 
@@ -44,7 +45,7 @@ function ambiguous({ name, captures }: NamedCaptures): UserError {
 }
 
 function requireComparable(series: CaptureListing[]): void {
-  const failed = series.find(({ details }) => details.failed);
+  const failed = series.find(isFailedScan);
   if (failed) throw new UserError(`${titleOf(failed)}, failed, so it has nothing to compare. Name the others by id.`);
   const snapshot = series.find(({ kind }) => kind === 'heap');
   const stacked = series.find(({ kind }) => kind !== 'heap');
@@ -134,14 +135,17 @@ export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void):
 }
 
 /** Sentences on why these captures may not be alike enough. */
-export function doubtsAbout(series: CaptureListing[]): string[] {
+export function doubtsAbout(series: CaptureListing[], processes: ProcessReport[]): string[] {
   const distinct = (values: (string | null | undefined)[]) => [...new Set(values.filter(Boolean))];
   const kinds = distinct(series.map(({ kind }) => KIND_NAMES[kind]));
   const programs = distinct(series.map(({ program }) => program));
   const repeated = series.find(({ id }, index) => series.findIndex((other) => other.id === id) < index);
   const partial = series.find((capture) => capture.partial);
-  const sizings = distinct(series.map(({ details }) => details.usableSizesOf ?? 'requested'));
+  const sizings = distinct(series.map((one) => detailsOf(one, 'unreachable', 'heap')?.usableSizesOf ?? 'requested'));
+  const [unchecked] = uncheckedForLeaks(series, processes);
   return [
+    unchecked &&
+      `Nothing shows that the process of capture ${unchecked.id} was checked for leaks, so its zero proves nothing.`,
     repeated && `Capture ${repeated.id} is compared with itself: it was named twice, or two files have one content.`,
     kinds.length > 1 && `The kinds differ (${kinds.join(', ')}), so they may not cover the same blocks.`,
     programs.length > 1 && `The programs differ: ${programs.join(', ')}.`,

@@ -9,6 +9,7 @@ import { openInputs } from '../../input/open.js';
 import type { CaptureId } from '../../model/capture.js';
 import type { IngestedCapture, IngestedFile, InputRecord } from '../../model/documents.js';
 import { lossOf, type Loss } from '../../model/loss.js';
+import type { ProcessId } from '../../model/process.js';
 import { inputLossSentence, lossSentence } from '../../reports/wording/losses.js';
 import { recordInput } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
@@ -25,14 +26,22 @@ export const isCompanion = (store: Store, path?: string) =>
 
 export interface FileOptions extends OperationOptions, IntakeOptions {
   onWritten?: CaptureSink['written'];
+  run?: CaptureSink['run'];
 }
 
-function sightingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['sighting'] {
+export interface ReadFile {
+  ingested: IngestedFile;
+  record: InputRecord;
+  /** Those that it states. Some have no capture. */
+  processIds: ProcessId[];
+}
+
+function findingsTo(onSighting: OperationOptions['onSighting']): CaptureSink['onFinding'] {
   if (!onSighting) return undefined;
-  return (sighting) => {
-    const { pid, program } = sighting;
-    if (sighting.type === 'error') demangleFrames(Object.values(sighting.error.stacks));
-    onSighting(sighting.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(sighting.loss) } : sighting);
+  return (finding) => {
+    const { pid, program } = finding;
+    if (finding.type === 'error') demangleFrames(Object.values(finding.error.stacks));
+    onSighting(finding.type === 'loss' ? { type: 'note', pid, program, text: lossSentence(finding.loss) } : finding);
   };
 }
 
@@ -42,7 +51,7 @@ export function ingestFile(
   file: string,
   options: FileOptions,
   named: CaptureReference[] = [file],
-): Promise<{ ingested: IngestedFile; record: InputRecord }> {
+): Promise<ReadFile> {
   // A database that will be refused is refused before the input is read.
   if (store.exists) store.hasCapture(0);
   return store.transaction(async () => {
@@ -51,6 +60,7 @@ export function ingestFile(
     const whyForeign: string[] = [];
     const captures = new Map<CaptureId, IngestedCapture>();
     const record: InputRecord = { losses: [], sequences: [] };
+    let processIds: ProcessId[] = [];
     let lines = 0;
     let isPipe = file === '-';
     let unusable: UnusableInput | undefined;
@@ -58,6 +68,7 @@ export function ingestFile(
     const sequences = new WeakMap<ByteInput, CaptureId[]>();
     const finish = (intake: Intake, source: ByteInput) => {
       const added = intake.finish();
+      processIds = processIds.concat(intake.processIds);
       if (added.length === 0) return;
       const sequence = sequences.get(source) ?? [];
       if (sequence.length === 0) record.sequences.push(sequence);
@@ -80,7 +91,7 @@ export function ingestFile(
       const intake = new Intake(store, source, options);
       const isMember = source.name !== file && source.name !== 'standard input';
       const lose = (loss: Loss) => {
-        const named = { subject: source.name, ...loss };
+        const named = { subject: options.source ?? source.name, ...loss };
         record.losses.push(named);
         notes.push(inputLossSentence(named));
       };
@@ -91,6 +102,10 @@ export function ingestFile(
           capture: (capture) => {
             if (!isMember || !crashCopies.hold(capture, source)) intake.add(capture);
           },
+          process: (process) => {
+            intake.addProcess(process);
+          },
+          run: options.run,
           trace: (stacks) => traceSink(intake, stacks),
           alsoRead: (path) => companions.set(store, (companions.get(store) ?? new Set<string>()).add(resolve(path))),
           note: (text) => notes.push(text),
@@ -98,7 +113,7 @@ export function ingestFile(
           written: options.onWritten,
           mapsFiles: () => mapsFilesAmong(store, named, options),
           whyNothing: (text, isForeign) => (isForeign ? whyForeign : whyNothing).push(text),
-          sighting: source.isLive ? sightingsTo(options.onSighting) : undefined,
+          onFinding: source.isLive ? findingsTo(options.onSighting) : undefined,
         });
         lines += read.lines;
         finish(intake, source);
@@ -122,7 +137,13 @@ export function ingestFile(
     if (unusable && captures.size === 0) throw unusable;
     recordInput(store, isPipe ? null : resolve(file), record);
     if (captures.size === 0) notes.push(...(whyNothing.length > 0 ? whyNothing : whyForeign));
-    const { losses } = record;
-    return { ingested: { file, lines, captures: [...captures.values()], notes: [...new Set(notes)], losses }, record };
+    const ingested = {
+      file,
+      lines,
+      captures: [...captures.values()],
+      notes: [...new Set(notes)],
+      losses: record.losses,
+    };
+    return { ingested, record, processIds };
   });
 }

@@ -3,16 +3,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { Replayer } from '../../analysis/replay/replayer.js';
 import type { ByteInput } from '../../input/input.js';
 import type { CaptureId, ReadCapture } from '../../model/capture.js';
-import { lossOf, type Loss, type LossKind } from '../../model/loss.js';
+import { hasLoss, lossOf, type Loss } from '../../model/loss.js';
+import type { ProcessId, ReadProcess } from '../../model/process.js';
 import type { TraceSummary } from '../../model/replay.js';
 import { NO_STACK } from '../../model/stack.js';
 import type { TraceEnding, TraceSink, TraceStacks } from '../../model/trace.js';
 import { worded } from '../../reports/wording/losses.js';
-import { amendCapture } from '../../store/amend-captures.js';
+import { amendLosses } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
 import { TraceSpool, TraceWriter, writeEventStacks } from '../../store/traces.js';
-
-const KNOWN_TO_RUN = new Set<LossKind>(['no-exit-checks', 'probably-launcher', 'full-trace', 'removed-log']);
 
 interface Added {
   id: CaptureId;
@@ -21,6 +20,8 @@ interface Added {
 
 export interface IntakeOptions {
   signal?: AbortSignal | undefined;
+  /** What the input is said to be, where that is not its name. */
+  source?: string;
   /** Lets the caller add what it knows of a capture and the input does not say. */
   complete?: (capture: ReadCapture) => ReadCapture;
   /** How often each digest has come. Sources that share this map keep their equal captures apart. */
@@ -30,6 +31,8 @@ export interface IntakeOptions {
 /** Takes one source's captures to the store. Those of a pipe wait for its end, so that it never holds the write lock. */
 export class Intake {
   readonly isLive: boolean;
+  /** Those that the input states. */
+  readonly processIds: ProcessId[] = [];
   private readonly added: (Added & { losses: Loss[] })[] = [];
   private readonly waiting: (() => void)[] = [];
   private readonly spools: TraceSpool[] = [];
@@ -44,6 +47,11 @@ export class Intake {
     this.repeats = options.repeats ?? new Map<string, number>();
   }
 
+  addProcess(process: ReadProcess): void {
+    process.source = this.options.source ?? process.source;
+    this.write(() => this.processIds.push(this.store.addProcess(process, { firstOfLog: this.processIds[0] })));
+  }
+
   add(read: ReadCapture, onStored?: (added: Added) => void): void {
     // Two equal dumps in one file are two captures, and still the same two when the file comes again.
     const repeat = this.repeats.get(read.digest) ?? 0;
@@ -53,13 +61,12 @@ export class Intake {
     const isCut = capture.kind === 'trace' && this.isLive && this.options.signal?.aborted && !this.source.damage;
     const losses = isCut ? [...capture.losses, lossOf('interrupted')] : capture.losses;
     const digest = repeat === 0 ? capture.digest : `${capture.digest}-${repeat}`;
-    const write = () => {
-      const added = this.store.addCapture(worded({ ...capture, digest, losses }));
+    const source = this.options.source ?? capture.source;
+    this.write(() => {
+      const added = this.store.addCapture(worded({ ...capture, source, digest, losses }));
       this.added.push({ ...added, losses });
       onStored?.(added);
-    };
-    if (this.isLive) this.waiting.push(write);
-    else write();
+    });
   }
 
   newSpool(): TraceSpool {
@@ -84,14 +91,17 @@ export class Intake {
     for (const spool of this.spools) spool.close();
   }
 
+  private write(write: () => void): void {
+    if (this.isLive) this.waiting.push(write);
+    else write();
+  }
+
   private revise(id: CaptureId, read: Loss[]): void {
-    const stored = this.store.describeCapture(id);
-    // Only `run` can know these losses, so reading the file again must not remove them.
-    const fromRun = stored.losses.filter(
-      ({ kind }) => KNOWN_TO_RUN.has(kind) && !read.some((loss) => loss.kind === kind),
-    );
-    const losses = [...read, ...fromRun];
-    if (!isDeepStrictEqual(losses, stored.losses)) amendCapture(this.store, worded({ ...stored, losses }));
+    const stored = this.store.describeCapture(id).losses;
+    // Only `run` knew these, from the log and from the program's file.
+    const fromRun = stored.filter(({ kind, obstacle }) => kind === 'full-trace' || obstacle);
+    const losses = [...read.filter(({ kind }) => !hasLoss({ losses: fromRun }, kind)), ...fromRun];
+    if (!isDeepStrictEqual(losses, stored)) amendLosses(this.store, id, worded({ losses }));
   }
 }
 
@@ -126,7 +136,7 @@ export function traceSink(intake: Intake, expectedStacks?: TraceStacks): TraceSi
   };
 }
 
-function captureOf(ending: TraceEnding, { figures, end }: TraceSummary): ReadCapture {
+function captureOf(ending: TraceEnding, { figures, end }: TraceSummary): ReadCapture<'trace'> {
   const { events, threads, peakBytes, peakEvent } = figures;
   return {
     ...ending,

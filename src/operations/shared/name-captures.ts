@@ -1,13 +1,21 @@
 import { existsSync } from 'node:fs';
 import { findProgram } from '../../base/paths.js';
 import { UserError } from '../../base/user-error.js';
-import type { CaptureId, CaptureListing, StoredCapture } from '../../model/capture.js';
+import {
+  type Kinded,
+  detailsOf,
+  type CaptureId,
+  type CaptureListing,
+  type StoredCapture,
+} from '../../model/capture.js';
 import type { Site } from '../../model/stack.js';
-import { storeFrames } from '../../store/site-frames.js';
+import { storeFrames } from '../../store/amend-captures.js';
 import type { Store } from '../../store/store.js';
 import { faultingSites } from '../../symbols/mapped-library.js';
 import { SiteNamer } from '../../symbols/site-namer.js';
 import type { OperationOptions } from './with-store.js';
+
+const deviceOf = (capture: Kinded) => detailsOf(capture, 'log', 'unreachable', 'heapdump') ?? {};
 
 /** Stores what the symbols tell of some captures, and passes each one's sites on. */
 export async function nameCaptures(
@@ -24,7 +32,7 @@ export async function nameCaptures(
       const sites = store.loadSites(id);
       const faulting = capture.errorCount > 0 ? faultingSites(store.loadCapture(id)) : [];
       // A symbolizer can take minutes, so the write lock is taken only when it has answered.
-      await storeFrames(store, id, sites, await namer.name(sites, capture.details, faulting));
+      await storeFrames(store, id, sites, await namer.name(sites, deviceOf(capture), faulting));
       onNamed?.(capture, sites);
     }
     return { warnings: [...namer.warnings], failed: namer.hasFailed };
@@ -66,7 +74,7 @@ export async function withLocalNames(captures: StoredCapture[], options: Operati
     for (const [index, capture] of captures.entries()) {
       if (!mayBeNamedHere(capture)) continue;
       const sites = capture.sites.map((site) => ({ ...site }));
-      await namer.name(sites, capture.details, faultingSites(capture));
+      await namer.name(sites, deviceOf(capture), faultingSites(capture));
       named[index] = { ...capture, sites };
     }
   } catch (error) {

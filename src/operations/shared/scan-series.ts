@@ -1,7 +1,10 @@
 // What `unreachable` and `heap` share: they look at a running process, once or again and again.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../base/user-error.js';
-import { startTimeOf } from '../../host/scanner.js';
+import { readScannerOutput } from '../../formats/native/scanner.js';
+import { runScanner, startTimeOf, type ScanRequest } from '../../host/scanner.js';
+import type { ReadCapture } from '../../model/capture.js';
+import { processOf } from '../../model/process.js';
 import type { OperationOptions } from './with-store.js';
 
 const MAX_PID = 2 ** 31 - 1;
@@ -12,6 +15,13 @@ const POLL_MS = 200;
 export function requirePid(pid: number): void {
   if (!Number.isInteger(pid) || pid < 1 || pid > MAX_PID)
     throw new UserError(`${pid} is no process id. \`pgrep NAME\` finds a program's.`);
+}
+
+/** All scans of one running program get one process. `key` is its id in the log of a run, where it has one. */
+export async function scanOutside(scanner: string, request: ScanRequest, key?: string): Promise<ReadCapture> {
+  const startTime = startTimeOf(request.pid);
+  const capture = await runScanner(scanner, request, readScannerOutput);
+  return { ...capture, process: processOf(capture, key ?? [request.pid, startTime, capture.program].join(' ')) };
 }
 
 export interface SeriesOptions extends OperationOptions {

@@ -15,7 +15,7 @@ export interface StoredScan {
 }
 
 export async function storeNamed(store: Store, capture: Capture, symbols: string[] = []): Promise<StoredCapture> {
-  const { id } = await store.transaction(() => store.addCapture(capture));
+  const { id, processId } = await store.transaction(() => store.addCapture(capture));
   let { sites } = capture;
   if (sites.some(({ library }) => library !== null)) {
     const { nameQuietly } = await import('./name-captures.js');
@@ -23,7 +23,7 @@ export async function storeNamed(store: Store, capture: Capture, symbols: string
     await nameQuietly(store, [id], (_, named) => (sites = named));
     if (symbols.length > 0) await nameQuietly(store, [id], (_, named) => (sites = named), symbols);
   }
-  return demangleCapture({ ...capture, id, sites });
+  return demangleCapture({ ...capture, id, processId, sites });
 }
 
 function limited(capture: Capture, limit: number): Capture {
@@ -37,8 +37,8 @@ export async function storeScan(scan: ReadCapture, limit: number, options: Opera
   const capture = worded(scan);
   return withStore(options, async (store) => {
     const kept = limited(capture, limit);
-    const { id, sites } = await storeNamed(store, kept);
-    const whole = new FoldedCapture({ ...capture, id, sites });
-    return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id, sites }) };
+    const { id, processId, sites } = await storeNamed(store, kept);
+    const whole = new FoldedCapture({ ...capture, id, processId, sites });
+    return { whole, stored: kept === capture ? whole : new FoldedCapture({ ...kept, id, processId, sites }) };
   });
 }

@@ -1,15 +1,15 @@
 // From a running process to a stored heap snapshot.
 import { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
-import { readScannerOutput } from '../../formats/native/scanner.js';
 import { products } from '../../host/products.js';
-import { modulesOf, runScanner } from '../../host/scanner.js';
+import { modulesOf } from '../../host/scanner.js';
 import { sourceFiles } from '../../input/source-files.js';
-import type { Capture } from '../../model/capture.js';
+import type { Capture, ReadCapture } from '../../model/capture.js';
 import type { SnapshotFacts } from '../../model/heap.js';
 import { worded } from '../../reports/wording/losses.js';
 import type { Store } from '../../store/store.js';
 import { DebugFiles } from '../../symbols/debug-files.js';
 import { builtProduct } from '../shim.js';
+import { scanOutside } from './scan-series.js';
 import { storeNamed } from './store-scan.js';
 import { withStore, type OperationOptions } from './with-store.js';
 
@@ -44,15 +44,16 @@ export class SnapshotTaker {
     return withStore(this.options, (store) => this.store(store, capture));
   }
 
-  async scan(series?: SnapshotFacts['series']): Promise<Capture> {
+  /** `key` is the process's id in the log of a run. */
+  async scan(series?: SnapshotFacts['series'], key?: string): Promise<Capture<'heap'>> {
     const symbolFiles = new Map<string, string>();
     for (const { path, file } of modulesOf(this.pid)) {
       const found = await this.debugFiles.find(file);
       if (found !== null) symbolFiles.set(path, found);
     }
     const request = { ...this.options, pid: this.pid, heap: { symbolFiles } };
-    const capture = await runScanner(this.scanner, request, readScannerOutput);
-    if (series) capture.details.snapshot!.series = series;
+    const capture = (await scanOutside(this.scanner, request, key)) as ReadCapture<'heap'>;
+    if (series) capture.details.snapshot.series = series;
     return worded(capture);
   }
 

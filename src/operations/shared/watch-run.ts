@@ -5,8 +5,9 @@ import { HeapGrowthTracker } from '../../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { maskedName } from '../../base/secrets.js';
 import { UserError } from '../../base/user-error.js';
+import { parseFact } from '../../formats/native/facts.js';
 import { products } from '../../host/products.js';
-import { ProcessChooser, type ListedProcess } from '../../host/run-processes.js';
+import { LiveLog, ProcessChooser, type ListedProcess } from '../../host/run-processes.js';
 import { commandLineOf } from '../../host/scanner.js';
 import type { Capture, CaptureSummary } from '../../model/capture.js';
 import type { RunSeries } from '../../model/documents.js';
@@ -71,7 +72,9 @@ export class RunWatcher {
   }
 
   start(launcher: number, log: string): void {
-    this.watching = this.watch(new ProcessChooser(launcher, log, this.options.programs.length > 0));
+    this.watching = this.watch(
+      new ProcessChooser(launcher, new LiveLog(log, parseFact), this.options.programs.length > 0),
+    );
   }
 
   /** Waits for a snapshot that is under way, whose copy outlives the program. */
@@ -122,12 +125,12 @@ export class RunWatcher {
     const commandLine = commandLineOf(series.process.pid);
     let capture;
     try {
-      capture = await taker.scan({ id: series.id, number: series.count + 1 });
+      capture = await taker.scan({ id: series.id, number: series.count + 1 }, chooser.idOf(series.process));
     } catch (error) {
       if (chooser.isRunning(series.process)) throw error;
       return false;
     }
-    const liveBytesOf = (head?: CaptureSummary) => head?.details.snapshot?.memory.liveBytes ?? 0;
+    const liveBytesOf = (head?: CaptureSummary) => head?.bytes ?? 0;
     // Its destructors have run, or it is another program by now. That would hide all that had grown.
     if (liveBytesOf(capture) < liveBytesOf(series.last?.head) && !chooser.isRunning(series.process)) return false;
     if (commandLine) capture.details.commandLine = commandLine;

@@ -28,7 +28,7 @@ export interface OperationOptions {
   /** Called with true when the reading of a pipe begins, and with false when it has ended. */
   onPipe?: (isReading: boolean) => void;
   /** Called with each finding in a log that comes through a pipe, as soon as it is whole. */
-  onSighting?: (sighting: Sighting) => void;
+  onSighting?: (finding: Sighting) => void;
   /** Called as a file is read. The total is null for a pipe. */
   onProgress?: (file: string, doneBytes: number, totalBytes: number | null) => void;
   /** Called with a sentence that the user should see, and that is no part of the result. */

@@ -1,11 +1,12 @@
 // What the exports share: the names of frames, and the doubts about a capture.
 import { blameOf } from '../../analysis/stacks/blame.js';
+import { outcomeOf } from '../../analysis/verdict.js';
 import type { ErrorKind, StackRole } from '../../model/capture.js';
 import { isCaughtAccess, type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { errorHeading } from '../wording/errors.js';
 import { describeFrame } from '../wording/leaks.js';
-import { captureTitle, captureVerdict, outcomeOf, overallVerdict } from '../wording/verdict.js';
+import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
 
 /** Damage is found long after it is done, so the stack that found it tells the least. */
 const TELLING_STACK: Partial<Record<ErrorKind, StackRole>> = {

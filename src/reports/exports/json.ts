@@ -1,13 +1,14 @@
 // JSON output with one line for each leak or row.
 
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { verdictOn } from '../../analysis/verdict.js';
 import { printableJson } from '../../base/printable.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
-import type { ReportFormat } from '../format.js';
+import { jsonArray, type ReportFormat } from '../format.js';
 import { oncePerFrame } from './common.js';
 
-/** A row has a `kind` or a `status`. A capture has a `kind` too, but also an `id`. */
-const isRow = (value: object) => ('kind' in value || 'status' in value) && !('id' in value);
+/** A row has a `kind` or a `status`, or is a process. A capture has a `kind` too, but also an `id`. */
+const isRow = (value: object) => 'checked' in value || (('kind' in value || 'status' in value) && !('id' in value));
 
 function* pieces(value: unknown, indent: string): Iterable<string> {
   if (typeof value !== 'object' || value === null || isRow(value) || Object.keys(value).length === 0) {
@@ -46,8 +47,14 @@ function* leakLines(capture: FoldedCapture): Iterable<string> {
 }
 
 /** The document of a report, and after its captures the fields of `more`. */
-export function* reportJson(captures: FoldedCapture[], more: object = {}): Iterable<string> {
-  yield `{\n  "schemaVersion": ${REPORT_SCHEMA_VERSION},\n  "captures": [`;
+export function* reportJson(
+  captures: FoldedCapture[],
+  { processes, losses } = verdictOn(captures),
+  more: object = {},
+): Iterable<string> {
+  yield `{\n  "schemaVersion": ${REPORT_SCHEMA_VERSION},\n  "processes": `;
+  yield* jsonArray(processes, (process) => `    ${printableJson(process)}`);
+  yield ',\n  "captures": [';
   for (const [index, capture] of captures.entries()) {
     const openHead = printableJson(capture.head, 2).slice(0, -'\n}'.length);
     yield `${index > 0 ? ',' : ''}\n${openHead},\n  "leaks": [`.replaceAll('\n', '\n    ');
@@ -59,8 +66,7 @@ export function* reportJson(captures: FoldedCapture[], more: object = {}): Itera
     }
     yield '\n    }';
   }
-  const rest = printableJson(more, 2);
-  yield `${captures.length > 0 ? '\n  ]' : ']'}${rest === '{}' ? '\n}' : `,${rest.slice(1)}`}\n`;
+  yield `${captures.length > 0 ? '\n  ]' : ']'},${printableJson({ losses, ...more }, 2).slice(1)}\n`;
 }
 
-export const jsonFormat: ReportFormat = { render: (captures) => reportJson(captures) };
+export const jsonFormat: ReportFormat = { render: (captures, { verdict }) => reportJson(captures, verdict) };

@@ -135,11 +135,11 @@ function* sectionBlocks(
   for (const step of advice) yield `**Next:** ${prose(step)}`;
 }
 
-function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
-  const all = findingsIn(captures);
+function* blocks(captures: FoldedCapture[], { top = DEFAULT_TOP, verdict }: RenderOptions): Iterable<string> {
+  const all = findingsIn(captures, verdict);
   const { shown, processesWith, leftOut } = distinctErrors(withSeriesJoined(all));
   const heads = all.map(({ head }) => head);
-  yield `## mdtool: ${plain(leadingVerdict(shown, heads).text)}`;
+  yield `## mdtool: ${plain(leadingVerdict(shown, heads, verdict).text)}`;
   if (all.length === 0) yield prose(NO_CAPTURES_ADVICE);
   for (const findings of shown) {
     const { head, capture, series } = findings;
@@ -155,6 +155,6 @@ function* blocks(captures: FoldedCapture[], top: number): Iterable<string> {
   yield* leftOut.map(prose);
 }
 
-export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {
-  for (const block of blocks(captures, top)) if (block) yield `${block}\n\n`;
+export function* render(captures: FoldedCapture[], options: RenderOptions): Iterable<string> {
+  for (const block of blocks(captures, options)) if (block) yield `${block}\n\n`;
 }

@@ -3,6 +3,7 @@ import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printableJson } from '../../base/printable.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
 import { findingsIn } from '../findings.js';
+import type { RenderOptions } from '../format.js';
 import { unlistedIn } from '../shares.js';
 import { captureVerdict, overallVerdict } from '../wording/verdict.js';
 import { oncePerFrame } from './common.js';
@@ -24,8 +25,11 @@ function* captureLines(capture: FoldedCapture): Iterable<string> {
   if (unlisted) yield line({ record: 'unlisted', capture: id, ...unlisted });
 }
 
-export function* render(captures: FoldedCapture[]): Iterable<string> {
-  const { outcome, text } = overallVerdict(findingsIn(captures).map(({ head }) => head));
+export function* render(captures: FoldedCapture[], { verdict }: RenderOptions): Iterable<string> {
+  const { outcome, text } = overallVerdict(
+    findingsIn(captures, verdict).map(({ head }) => head),
+    verdict,
+  );
   yield line({ record: 'report', schemaVersion: REPORT_SCHEMA_VERSION, outcome, verdict: text });
   for (const capture of captures) yield* captureLines(capture);
 }

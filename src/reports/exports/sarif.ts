@@ -21,17 +21,20 @@ import { Fingerprinter } from '../../analysis/stacks/fingerprint.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { libraryName, withoutCloneSuffix } from '../../analysis/stacks/frames.js';
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
+import { holdsLiveMemory, outcomeOf } from '../../analysis/verdict.js';
 import { packageRoot } from '../../base/paths.js';
 import { printable, printableJson } from '../../base/printable.js';
 import { UNREACHABLE_LABEL } from '../../model/heap.js';
-import { asFoundLater, type CaptureHead, type ErrorReport } from '../../model/report.js';
+import { mayHideFindings } from '../../model/loss.js';
+import { inputLossSentence } from '../wording/losses.js';
+import { type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { jsonArray, type RenderOptions } from '../format.js';
 import { UNLISTED, unlistedIn, type Share } from '../shares.js';
 import { inBlocks } from '../units.js';
 import { errorHeading, explain, labelledStacks } from '../wording/errors.js';
 import { heldPath, leakClues, leakHeading, restOfLeaks } from '../wording/leaks.js';
-import { captureTitle, holdsLiveMemory, outcomeOf, overallVerdict, stateOf } from '../wording/verdict.js';
+import { captureTitle, overallVerdict, stateOf } from '../wording/verdict.js';
 import { blamedFrame, frameName, mainStack, oncePerFrame, titledVerdict } from './common.js';
 import { ruleDescriptors, RULES } from './sarif-rules.js';
 
@@ -122,7 +125,7 @@ function errorFinding(error: ErrorReport): Finding {
   return {
     rule: error.kind,
     text: `${errorHeading(error)}. ${meaning} ${next}`,
-    fingerprint: errorFingerprint(asFoundLater(error)),
+    fingerprint: errorFingerprint(error),
     pathKey: new Fingerprinter().ofStack(mainStack(error)),
     frames: mainStack(error),
     stacks: labelledStacks(error),
@@ -166,7 +169,7 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
   }
 }
 
-const isInconclusive = (head: CaptureHead) => head.details.failed === true || outcomeOf(head) === 'unknown';
+const isInconclusive = (head: CaptureHead) => outcomeOf(head) === 'unknown';
 
 /** A result, since viewers show a run without any as clean, whatever its notifications say. */
 const inconclusive = (text: string): Finding => ({ rule: 'inconclusive', text, fingerprint: 'inconclusive' });
@@ -212,10 +215,9 @@ function* findingsOf(capture: FoldedCapture, top: number): Iterable<Finding> {
   yield* leakFindings(capture, top);
 }
 
-function* results(captures: FoldedCapture[], top: number): Iterable<Result> {
+function* results(captures: FoldedCapture[], top: number, doubts: string[]): Iterable<Result> {
   const alertHashOf = alertHashes();
-  if (captures.length === 0) {
-    const finding = inconclusive(overallVerdict([]).text);
+  for (const finding of doubts.map(inconclusive)) {
     yield resultOf(finding, alertHashOf(finding));
   }
   for (const capture of captures) {
@@ -224,20 +226,24 @@ function* results(captures: FoldedCapture[], top: number): Iterable<Result> {
   }
 }
 
-function invocationOf(heads: CaptureHead[]): Invocation {
+function invocationOf(heads: CaptureHead[], doubts: string[]): Invocation {
   const toolExecutionNotifications = heads.flatMap((head) =>
     head.warnings.map((text): Notification => ({
       level: 'warning',
       message: message(`${captureTitle(head)}: ${text}`),
     })),
   );
-  return { executionSuccessful: heads.length > 0 && !heads.some(isInconclusive), toolExecutionNotifications };
+  return { executionSuccessful: doubts.length === 0 && !heads.some(isInconclusive), toolExecutionNotifications };
 }
 
 /** One run for all captures: a code host takes one run of a tool from an upload. */
-export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: RenderOptions): Iterable<string> {
+export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP, verdict }: RenderOptions): Iterable<string> {
   const { version } = JSON.parse(readFileSync(new URL('package.json', packageRoot), 'utf8')) as { version: string };
   const heads = captures.map(({ head }) => head);
+  const doubts =
+    heads.length === 0
+      ? [overallVerdict([]).text]
+      : (verdict?.losses.filter(mayHideFindings).map(inputLossSentence) ?? []);
   const totals = heads.map(({ id, kind, source, bytes, blocks, partial, details }) => ({
     id,
     kind,
@@ -245,15 +251,15 @@ export function* render(captures: FoldedCapture[], { top = DEFAULT_TOP }: Render
     bytes,
     blocks,
     partial,
-    guardPages: details.guardPages,
+    guardPages: kind === 'log' ? details.guardPages : undefined,
   }));
   const run: Run = {
     tool: { driver: { name: 'mdtool', version, rules: ruleDescriptors } },
     originalUriBaseIds: sourceRoots(),
-    invocations: [invocationOf(heads)],
+    invocations: [invocationOf(heads, doubts)],
     properties: { captures: totals },
   };
   yield `{"$schema":"${SCHEMA}","version":"2.1.0","runs":[${printableJson(run).slice(0, -1)},"results":`;
-  yield* jsonArray(results(captures, top), printableJson);
+  yield* jsonArray(results(captures, top, doubts), printableJson);
   yield '}]}\n';
 }

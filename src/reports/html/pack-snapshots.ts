@@ -3,10 +3,11 @@ import { growthAlong } from '../../analysis/diff/heap-growth.js';
 import type { PageRow } from '../../analysis/explore/holder-tree.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { outcomeOf } from '../../analysis/verdict.js';
+import { snapshotOf } from '../../model/capture.js';
 import { holderLabel, identityOf, isSumOfSmall, rowsUnder, type HeldRow, type HolderGrowth } from '../../model/heap.js';
 import { measurementOf } from '../wording/advice.js';
 import { growthStory, snapshotAdvice, snapshotNotes, snapshotStory } from '../wording/heap.js';
-import { outcomeOf } from '../wording/verdict.js';
 import { packedBytes } from './document.js';
 import type { FramePacker } from './pack-heap.js';
 import type { PageCapture, PageSeries } from './page-data.js';
@@ -71,9 +72,9 @@ function packSeries(series: FoldedCapture[]) {
   const whole = growthAlong(series);
   const { growth, memoryGrowth, mappingGrowth } = whole;
   const packed: PageSeries = {
-    snapshots: series.map(({ head: { id, details } }) => {
-      const { takenAtMs, memory } = details.snapshot!;
-      return { id, takenAtMs, memory };
+    snapshots: series.map(({ head }) => {
+      const { takenAtMs, memory } = snapshotOf(head);
+      return { id: head.id, takenAtMs, memory };
     }),
     largest: largestHolders(series, growth),
     changes: growth.toSorted((a, b) => Math.abs(b.bytes) - Math.abs(a.bytes)).slice(0, LISTED_CHANGES),

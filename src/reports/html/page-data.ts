@@ -7,7 +7,7 @@ import type { HeapGrowth, HolderGrowth, MemoryFigures, PartGrowth } from '../../
 import type { OwnerTimeline, Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
-import type { Verdict } from '../wording/verdict.js';
+import type { Headline } from '../wording/verdict.js';
 
 /** An index into the page's `heaps`. */
 export type HeapId = number;
@@ -46,7 +46,7 @@ export interface PageSnapshot {
 export interface PageCapture {
   /** With no errors in it: those are in `errors`. */
   head: FindingsHead;
-  verdict: Verdict;
+  verdict: Headline;
   /** Sentences that put the total in its place, and that say what to do next. */
   context: string[];
   advice: string[];
@@ -63,7 +63,7 @@ export interface PageCapture {
 export type Priority = { capture: number } & ({ error: number } | { row: number });
 
 export interface PageData {
-  verdict: Verdict;
+  verdict: Headline;
   frames: PackedFrames;
   heaps: PackedHeap[];
   /** Most urgent first. The page of a diff has none. */

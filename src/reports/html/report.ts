@@ -3,6 +3,7 @@ import type { PackedHeap } from '../../analysis/explore/heap.js';
 import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { holdsLiveMemory, uncheckedForLeaks } from '../../analysis/verdict.js';
 import type { Diff } from '../../model/diff.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
@@ -13,7 +14,7 @@ import { distinctErrors, sectionOf } from '../section.js';
 import { formatCount, inBlocks } from '../units.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
-import { captureVerdict, holdsLiveMemory, overallVerdict, type Verdict } from '../wording/verdict.js';
+import { captureVerdict, overallVerdict, type Headline } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
 import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
 import { packSnapshots } from './pack-snapshots.js';
@@ -96,13 +97,13 @@ function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verd
 }
 
 /** A run gives a clean log beside its trace or its snapshots, and a count of captures would hide what they tell. */
-function soleStory(captures: PageCapture[]): Verdict | undefined {
+function soleStory(captures: PageCapture[]): Headline | undefined {
   const [first, ...others] = captures.filter(({ verdict }) => verdict.outcome !== 'clean');
   return others.length === 0 && (first?.trace ?? first?.snapshot) ? first.verdict : undefined;
 }
 
-export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions): Iterable<string> {
-  const all = findingsIn(folded);
+export function* render(folded: FoldedCapture[], { top, traces, verdict }: RenderOptions): Iterable<string> {
+  const all = findingsIn(folded, verdict);
   const { shown: findings, processesWith, leftOut } = distinctErrors(withSeriesJoined(all));
   const packer = new FramePacker();
   const sources: HeapEntries[] = [];
@@ -128,7 +129,12 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
   });
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
-  const verdict = soleStory(captures) ?? overallVerdict(all.map(({ head }) => head));
+  const headline =
+    soleStory(captures) ??
+    overallVerdict(
+      all.map(({ head }) => head),
+      verdict,
+    );
   const priorities = prioritiesOf(
     findings.flatMap((one, index) => {
       const { memory, trace, snapshot } = captures[index]!;
@@ -137,18 +143,19 @@ export function* render(folded: FoldedCapture[], { top, traces }: RenderOptions)
       return [...candidatesIn(one, blocks, heaps[trace?.peak ?? memory]!, index)];
     }),
   );
-  yield* documentOf({ verdict, frames: packer.packed, heaps, captures, priorities, leftOut });
+  yield* documentOf({ verdict: headline, frames: packer.packed, heaps, captures, priorities, leftOut });
 }
 
 export function diffHtml(diff: Diff): Iterable<string> {
   const packer = new FramePacker();
-  const { schemaVersion, captures, bytes, blocks, warnings, counts } = diff;
+  const { schemaVersion, processes, captures, bytes, blocks, warnings, counts } = diff;
+  const isInDoubt = uncheckedForLeaks(captures, processes).length > 0;
   return documentOf({
-    verdict: { outcome: bytes > 0 ? 'leaks' : 'clean', text: diffVerdict(diff) },
+    verdict: { outcome: bytes > 0 ? 'leaks' : isInDoubt ? 'unknown' : 'clean', text: diffVerdict(diff) },
     heaps: packHeaps([changesOf(diff)], packer, BUDGET_BYTES),
     frames: packer.packed,
     captures: [],
     priorities: [],
-    diff: { schemaVersion, captures, bytes, blocks, warnings, counts },
+    diff: { schemaVersion, processes, captures, bytes, blocks, warnings, counts },
   });
 }

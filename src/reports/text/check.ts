@@ -1,3 +1,4 @@
+import { holdsLiveMemory, isSystemChild, scopeOf } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
 import { NO_SOURCE, type SourceLines } from '../../model/stack.js';
@@ -7,9 +8,8 @@ import { formatBytes, formatCount, inProcesses, plural } from '../units.js';
 import { contentsAdvice, NO_CAPTURES_ADVICE } from '../wording/advice.js';
 import { errorHeading, explain } from '../wording/errors.js';
 import { leakClues, leakHeading } from '../wording/leaks.js';
-import { lossSentence, ownOperatorsSentences } from '../wording/losses.js';
-import { readsChecked } from '../wording/reads.js';
-import { captureTitle, errorTotals, holdsLiveMemory } from '../wording/verdict.js';
+import { blindSpotSentences, nothingFound, processCount, scopeSentences } from '../wording/scope.js';
+import { captureTitle, errorTotals } from '../wording/verdict.js';
 import { contentsLines, errorStackLines, FRAMES_FROM_BLAME, stackLines } from './entries.js';
 import { closingLines, indented, paragraph } from './layout.js';
 
@@ -19,7 +19,7 @@ const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
 const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) && check.kind !== 'heap' ? 'live memory' : 'leaks');
 const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
 
-function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): string {
+function verdict({ outcome, processes, captures, doubts, maxLeakedBytes }: CheckResult): string {
   if (outcome === 'inconclusive')
     return printable(`INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`);
   // Exact, since a rounded figure can look equal to the limit.
@@ -27,9 +27,13 @@ function verdict({ outcome, captures, doubts, maxLeakedBytes }: CheckResult): st
   const [worst] = captures.toSorted((a, b) => b.uncoveredBytes - a.uncoveredBytes);
   if (outcome === 'pass') {
     const isCovered = captures.some((one) => one.suppressedErrors + one.suppressedBytes + one.knownBytes > 0);
-    if (worst && captures.some(({ leaks, uncoveredBytes }) => leaks.length + uncoveredBytes > 0))
-      return `PASS: no memory errors to report, and ${amountOf(worst)}, within ${limit}.`;
-    return `PASS: no memory errors or leaks${isCovered ? ' but the suppressed and the known' : ''}.`;
+    const hasLeaks = captures.some(({ leaks, uncoveredBytes }) => leaks.length + uncoveredBytes > 0);
+    const judgesLive = captures.some((one) => one.outcome === 'pass' && nounOf(one) === 'live memory');
+    const parts = [
+      nothingFound(scopeOf(processes, captures), hasLeaks ? ['frees', 'writes', 'reads'] : undefined),
+      hasLeaks ? `${amountOf(worst!)}, within ${limit}` : judgesLive && 'no live memory was found',
+    ].filter(Boolean);
+    return `PASS: ${parts.join(', and ') || 'nothing was found'}${isCovered ? ', but for the suppressed and the known' : ''}.`;
   }
   const over = captures.filter(({ uncoveredBytes }) => uncoveredBytes > maxLeakedBytes).length;
   const parts = errorTotals(captures.flatMap(({ errors }) => errors));
@@ -96,7 +100,7 @@ function* captureLines(check: CaptureCheck, view: View): Iterable<string> {
   if (hasOnlyRepeats && check.outcome === 'fail' && check.unlistedBytes === 0) return;
   const crashes = check.otherCrashes.filter((crash) => view.repeats.count(check, errorKey(crash)) > 0);
   if (check.outcome === 'skipped' && crashes.length === 0 && check.otherCrashes.length > 0) return;
-  const toldOnce = check.losses.filter(({ kind }) => kind === 'own-operators').map((loss) => lossSentence(loss));
+  const toldOnce = blindSpotSentences([check]);
   const remarks = [
     ...paragraph(summaryOf(check)),
     ...check.doubts.flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),
@@ -130,6 +134,17 @@ function* suppressionLines(checks: CaptureCheck[], view: View): Iterable<string>
   for (const { file, line, type, pattern } of unused) yield printable(`  ${file}:${line}: ${type}:${pattern}`);
 }
 
+/** A process counts unless all its captures were skipped, or one is in doubt. */
+function countOfChecked({ processes, captures }: CheckResult): string {
+  const judged = new Set(captures.flatMap((one) => (one.outcome === 'skipped' ? [] : [one.processId])));
+  const unchecked = captures.filter((one) => one.outcome === 'inconclusive' || !judged.has(one.processId));
+  const count = processes.length - new Set(unchecked.map(({ processId }) => processId)).size;
+  const all = processes.some(({ pid }) => pid !== null)
+    ? processCount(processes.length)
+    : plural(processes.length, 'capture');
+  return `Checked ${formatCount(count)} of ${all}.`;
+}
+
 export interface CheckTextOptions {
   top?: number;
   color?: boolean;
@@ -145,7 +160,7 @@ export function checkText(
 ): string {
   const paint = palette(color);
   const rank = ({ outcome }: CaptureCheck) => ['fail', 'inconclusive', 'pass', 'skipped'].indexOf(outcome);
-  const isSystem = ({ details }: CaptureCheck) => Number(details.systemChild ?? false);
+  const isSystem = (check: CaptureCheck) => Number(isSystemChild(check));
   const isSystemLeak = (check: CaptureCheck) =>
     isSystem(check) > 0 && check.outcome === 'fail' && check.errors.length === 0;
   const system = systemLeakLines(
@@ -165,17 +180,17 @@ export function checkText(
     for (const error of [...check.errors, ...check.otherCrashes]) view.repeats.add(check, errorKey(error));
     for (const leak of failingLeaks(check, result)) view.repeats.add(check, leak.fingerprint);
   }
-  const judged = result.captures.filter(({ outcome }) => outcome !== 'skipped').length;
   const advice = showsContents
     ? contentsAdvice(checks.map((head) => ({ head, leaks: failingLeaks(head, result) })))
     : [];
   const lines = [
     paint.bold(paint[TONES[result.outcome]](verdict(result))),
     ...(result.captures.length === 0
-      ? paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan)
-      : [`Checked ${formatCount(judged)} of ${plural(result.captures.length, 'capture')}.`]),
-    ...paragraph(readsChecked(result.captures).join(' ')),
-    ...ownOperatorsSentences(result.captures).flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
+      ? paragraph(result.losses.length > 0 ? '' : NO_CAPTURES_ADVICE, 'Next: ', paint.cyan)
+      : paragraph(
+          [countOfChecked(result), ...(result.outcome === 'pass' ? scopeSentences(result.processes) : [])].join(' '),
+        )),
+    ...blindSpotSentences(result.captures).flatMap((warning) => paragraph(warning, 'Warning: ', paint.yellow)),
     ...result.doubts
       .slice(result.outcome === 'inconclusive' ? 1 : 0)
       .flatMap((doubt) => paragraph(doubt, 'Inconclusive: ', paint.yellow)),

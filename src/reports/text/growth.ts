@@ -1,4 +1,5 @@
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
+import { heapBytesOf } from '../../model/capture.js';
 import type { GrownGroup, ScanGrowth } from '../../model/diff.js';
 import type { CaptureHead, LeakReport } from '../../model/report.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
@@ -40,7 +41,7 @@ const LEAST_RESIDENT_GROWTH = 1 << 20;
 /** Points to `command` where the process has grown, and its leaks do not explain it. */
 export function heldGrowthAdvice(first: ProcessSize, last: ProcessSize, command: string): string[] {
   const leaked = last.head.bytes - first.head.bytes;
-  const reachable = (last.head.details.heapBytes ?? 0) - (first.head.details.heapBytes ?? 0) - leaked;
+  const reachable = heapBytesOf(last.head) - heapBytesOf(first.head) - leaked;
   const resident = (last.ownBytes ?? 0) - (first.ownBytes ?? Infinity);
   const leaks = leaked > 0 ? `the leaks by only ${formatBytes(leaked)}` : 'no leak has';
   const since = (what: string, bytes: number) =>

@@ -2,6 +2,7 @@
 import { growthAlong } from '../../analysis/diff/heap-growth.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
+import { snapshotOf } from '../../model/capture.js';
 import {
   lastStepOf,
   NOT_STORED,
@@ -121,7 +122,7 @@ export function heapSeriesText(
   const steps = [
     ![first, id].includes(NOT_STORED) &&
       `\`mdtool diff ${first} ${id}\` shows the paths that grew, and \`mdtool report ${id}\` the last snapshot.`,
-    advisesContents && holders.length > 0 && last.head.details.snapshot!.lacksContents && PREVIEW_ADVICE,
+    advisesContents && holders.length > 0 && snapshotOf(last.head).lacksContents && PREVIEW_ADVICE,
   ].filter((step) => typeof step === 'string');
   return `\n${[...lines, ...closingLines([], steps, paint)].join('\n')}\n`;
 }

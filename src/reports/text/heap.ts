@@ -3,6 +3,7 @@ import { totalOf } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import { printable } from '../../base/printable.js';
+import { snapshotOf } from '../../model/capture.js';
 import { isSumOfSmall, type HeldRow, type Holder, type MemoryPart, type SnapshotFacts } from '../../model/heap.js';
 import type { Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
@@ -163,7 +164,7 @@ export function* snapshotLines(
   else yield* [paint.bold(printable(story.sentence)), ...paragraph(story.advice)];
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   const lines = new HolderLines(capture, paint);
-  const lists = [holderList(capture, lines, top, paint), mappingLines(head.details.snapshot!, paint)];
+  const lists = [holderList(capture, lines, top, paint), mappingLines(snapshotOf(head), paint)];
   for (const list of part === 'mapped' ? lists.reverse() : lists) yield* list;
   yield '';
   if (hasTitle) yield printable(captureTitle(head));

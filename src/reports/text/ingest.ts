@@ -1,4 +1,5 @@
 // What `ingest` and `captures` print.
+import { isFailedScan } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureListing } from '../../model/capture.js';
 import type { IngestedCapture, IngestedFile, IngestResult, Sighting } from '../../model/documents.js';
@@ -13,15 +14,15 @@ import { table } from './layout.js';
 /** `2 memory errors, 684 B leaked in 3 blocks` */
 function findingsOf(capture: CaptureListing): string {
   const { kind, blocks, errorCount, crashCount, partial, details } = capture;
-  if (details.failed) return 'the scan failed';
+  if (isFailedScan(capture)) return 'the scan failed';
   const parts = [];
-  if (details.events !== undefined) parts.push(plural(details.events, 'event'));
+  if (kind === 'trace') parts.push(plural(details.events, 'event'));
   if (errorCount > crashCount) parts.push(plural(errorCount - crashCount, 'memory error'));
   if (crashCount > 0) parts.push(crashCountOf(crashCount));
   if (blocks > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
-  if (hasLoss(capture, 'no-exit-checks', 'probably-launcher')) parts.push('no checks at exit');
-  if (hasLoss(capture, 'shim-not-loaded', 'own-malloc')) parts.push('not checked');
+  if (hasLoss(capture, 'no-exit-checks')) parts.push('no checks at exit');
+  if (hasLoss(capture, 'shim-not-loaded', 'own-malloc', 'own-new', 'empty-heap')) parts.push('not checked');
   return parts.join(', ') + (partial ? ' (partial)' : '');
 }
 
@@ -43,23 +44,23 @@ export function removedText({ removed }: { removed: CaptureListing[] }): string 
 }
 
 /** Prints findings as they come. An error that repeats is shown once, and counted in the result. */
-export function sightingPrinter(color: boolean, print: (text: string) => void): (sighting: Sighting) => void {
+export function findingPrinter(color: boolean, print: (text: string) => void): (finding: Sighting) => void {
   const paint = palette(color);
   const shown = new Set<string>();
-  return (sighting) => {
-    const who = printable(processName(sighting) || 'A process');
-    if (sighting.type === 'note') {
-      print(`${who}: ${printable(sighting.text)}\n`);
-    } else if (sighting.type === 'error') {
-      const { kind, size, call, stacks } = sighting.error;
-      const key = JSON.stringify([sighting.pid, kind, size, call, stacks]);
+  return (finding) => {
+    const who = printable(processName(finding) || 'A process');
+    if (finding.type === 'note') {
+      print(`${who}: ${printable(finding.text)}\n`);
+    } else if (finding.type === 'error') {
+      const { kind, size, call, stacks } = finding.error;
+      const key = JSON.stringify([finding.pid, kind, size, call, stacks]);
       if (shown.has(key)) return;
-      const [, ...lines] = errorLines(sighting.error, shown.size, paint, NO_SOURCE);
+      const [, ...lines] = errorLines(finding.error, shown.size, paint, NO_SOURCE);
       shown.add(key);
       print(`${who}:\n${lines.join('\n')}\n\n`);
     } else {
       print(
-        `${who}: ${inBlocks(sighting.bytes, sighting.blocks)} ${sighting.type === 'scan' ? 'unreachable' : 'leaked'}.\n`,
+        `${who}: ${inBlocks(finding.bytes, finding.blocks)} ${finding.type === 'scan' ? 'unreachable' : 'leaked'}.\n`,
       );
     }
   };

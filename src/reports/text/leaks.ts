@@ -1,7 +1,9 @@
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { libraryName } from '../../analysis/stacks/frames.js';
+import { decidingScans, isCrashReport, uncheckedForLeaks } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
+import type { CaptureHead } from '../../model/report.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { namingAdvice, NO_CAPTURES_ADVICE, totalsContextOf } from '../wording/advice.js';
@@ -71,11 +73,15 @@ function adviceFor(capture: CaptureLeaks): string[] {
   return advice;
 }
 
-function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Iterable<string> {
+function headline(head: CaptureHead, isUnchecked: boolean): string {
+  if (isCrashReport(head)) return 'A crash report says nothing of leaks.';
+  if (head.kind !== 'log' || head.blocks > 0) return captureVerdict(head).text;
+  return isUnchecked ? 'Nothing shows that this process was checked for leaks.' : 'No leaks were logged.';
+}
+
+function* captureLines(capture: CaptureLeaks, isUnchecked: boolean, by: Grouping, paint: Palette): Iterable<string> {
   const head = { ...capture, errors: [] };
-  const isSilentOnLeaks = capture.kind === 'log' && capture.blocks === 0;
-  const silence = capture.details.onlyCrashed ? 'A crash report says nothing of leaks.' : 'No leaks were logged.';
-  yield paint.bold(isSilentOnLeaks ? silence : captureVerdict(head).text);
+  yield paint.bold(headline(head, isUnchecked));
   yield printable(captureTitle(head));
   yield* paragraph(totalsContextOf(head).join(' '));
   for (const warning of capture.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
@@ -84,17 +90,17 @@ function* captureLines(capture: CaptureLeaks, by: Grouping, paint: Palette): Ite
 }
 
 /** Such a log would say "no leaks" just above its process's leaks. */
-function isSpokenFor({ kind, blocks, errorCount, partial, warnings, details }: CaptureLeaks, scanKeys: Set<unknown>) {
-  const hasNothing = blocks + errorCount + warnings.length === 0 && !partial;
-  return kind === 'log' && hasNothing && scanKeys.has(details.scanKey);
+function isSpokenFor({ kind, blocks, errorCount, losses }: CaptureLeaks, hasScan: boolean) {
+  return kind === 'log' && hasScan && blocks + errorCount + losses.length === 0;
 }
 
-export function* leaksText({ by, captures }: Leaks, color: boolean): Iterable<string> {
+export function* leaksText({ by, processes, captures }: Leaks, color: boolean): Iterable<string> {
   const paint = palette(color);
   if (captures.length === 0) yield `No captures.\n${paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan).join('\n')}\n`;
-  const scanKeys = new Set(captures.flatMap(({ kind, details }) => (kind === 'unreachable' && details.scanKey) || []));
-  for (const [index, capture] of captures.filter((one) => !isSpokenFor(one, scanKeys)).entries()) {
+  const deciding = decidingScans(captures);
+  const unchecked = new Set(uncheckedForLeaks(captures, processes));
+  for (const [index, capture] of captures.filter((one) => !isSpokenFor(one, deciding.has(one))).entries()) {
     if (index > 0) yield `\n${paint.dim(RULE)}\n`;
-    for (const line of captureLines(capture, by, paint)) yield `${line}\n`;
+    for (const line of captureLines(capture, unchecked.has(capture), by, paint)) yield `${line}\n`;
   }
 }

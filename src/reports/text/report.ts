@@ -1,4 +1,5 @@
 import { printable } from '../../base/printable.js';
+import { detailsOf } from '../../model/capture.js';
 import type { SourceLines } from '../../model/stack.js';
 import { findingsIn, withSeriesJoined, type Findings, type FindingsHead } from '../findings.js';
 import type { RenderOptions, ReportFormat } from '../format.js';
@@ -15,7 +16,7 @@ import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare } from '../units.js';
 import { contentsAdvice, contextOf, NO_CAPTURES_ADVICE, REACHABLE_ADVICE } from '../wording/advice.js';
 import { seriesTitle } from '../wording/heap.js';
-import { captureTitle, captureVerdict, processName, type Verdict } from '../wording/verdict.js';
+import { captureTitle, captureVerdict, processName, type Headline } from '../wording/verdict.js';
 import { errorLines, leakLines, reachableLines } from './entries.js';
 import { storedSeriesLines } from './heap-growth.js';
 import { snapshotLines } from './heap.js';
@@ -26,7 +27,7 @@ export const DEFAULT_TOP = 10;
 const MIN_ERRORS_SHOWN = 20;
 const TONES = { errors: 'red', leaks: 'red', unknown: 'yellow', live: 'cyan', clean: 'green' } as const;
 
-function verdictLine({ outcome, text }: Verdict, paint: Palette): string {
+function verdictLine({ outcome, text }: Headline, paint: Palette): string {
   return paint.bold(paint[TONES[outcome]](text));
 }
 
@@ -76,7 +77,7 @@ function* sectionBody(section: Section, top: number, paint: Palette, hasSeries?:
   // The list of `leak_track` holds the same blocks.
   const showsReachable = head.reachable && section.lists.length === 1;
   if (showsReachable) yield* reachableLines(head, top, paint);
-  const stats = head.details.allocatorStats;
+  const stats = detailsOf(head.log ?? head, 'log')?.allocatorStats;
   if (stats) yield* ['', paint.bold('Allocator statistics'), ...indented(stats.map((line) => printable(line)))];
   yield* closingLines(head.notes, showsReachable && hasSeries !== true ? [...advice, REACHABLE_ADVICE] : advice, paint);
 }
@@ -108,7 +109,7 @@ export function* findingsText(
       : snapshotLines(first.capture, paint, options.top);
     return;
   }
-  yield verdictLine(leadingVerdict(shown, heads), paint);
+  yield verdictLine(leadingVerdict(shown, heads, options.verdict), paint);
   if (heads.length === 0) yield* paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan);
   if (shown.length > 1) yield* ['', overview(shown)];
   // One line is enough for all processes.
@@ -138,7 +139,7 @@ export function* findingsText(
 
 export const textFormat = {
   *render(captures, options) {
-    const all = findingsIn(captures);
+    const all = findingsIn(captures, options.verdict);
     const entries = withSeriesJoined(all);
     const distinct = distinctFindings(entries);
     const heads = all.map(({ head }) => head);

@@ -1,6 +1,7 @@
 // What `run --every` says. While the program runs that is a line at a time, since it shares the terminal.
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
+import { snapshotOf } from '../../model/capture.js';
 import type { RunningProcess, RunSeries } from '../../model/documents.js';
 import { lastStepOf, residentTrendOf } from '../../model/heap.js';
 import type { RenderOptions } from '../format.js';
@@ -49,7 +50,7 @@ function whatGrew({ growth, memoryGrowth }: RunSeries): string {
 
 /** `mdtool: Snapshot 2 of server (pid 7): 90.0 MiB resident, +8.00 MiB. Grew: cache +7.50 MiB.` */
 export function snapshotLine(series: RunSeries, { head }: FoldedCapture): string {
-  const { residentBytes, liveBytes } = head.details.snapshot!.memory;
+  const { residentBytes, liveBytes } = snapshotOf(head).memory;
   const lead = `mdtool: Snapshot ${series.snapshots.length} of ${nameOf(series)}: ${formatBytes(residentBytes)} resident`;
   const resident = residentTrendOf(series);
   if (!resident) return printable(`${lead}, with ${formatBytes(liveBytes)} in live blocks.`);

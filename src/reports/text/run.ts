@@ -1,11 +1,21 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import {
+  holdsLiveMemory,
+  isExitScan,
+  isFailedScan,
+  isSystemChild,
+  scopeOf,
+  type Verdict,
+} from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
 import { shellLine } from '../../base/shell.js';
-import { guardsAll, hasOption } from '../../debug-options/for-run.js';
+import { hasOption } from '../../debug-options/for-run.js';
+import { detailsOf, heapBytesOf } from '../../model/capture.js';
 import type { RunResult } from '../../model/documents.js';
-import { hasLoss, mayHideFindings, type LossKind } from '../../model/loss.js';
+import { mayHideFindings, type LossKind } from '../../model/loss.js';
+import type { ProcessReport } from '../../model/process.js';
 import type { CaptureHead } from '../../model/report.js';
-import { capturesOf, findingsIn, type Findings, type FindingsHead } from '../findings.js';
+import { capturesOf, findingsIn, type Findings } from '../findings.js';
 import type { RenderOptions } from '../format.js';
 import { distinctFindings, LEAVE_OUT_ADVICE, systemLeakLines } from '../section.js';
 import { palette } from '../terminal.js';
@@ -14,13 +24,12 @@ import { REACHABLE_ADVICE, REACHABLE_TITLE, reachableAtExit } from '../wording/a
 import {
   CRASH_SIGNALS,
   lossSentence,
-  ownOperatorsSentences,
   SCAN_WHILE_RUNNING,
   SIGNALS_THAT_SCAN,
   whyNoExitChecks,
 } from '../wording/losses.js';
-import { readsChecked } from '../wording/reads.js';
-import { byUrgency, holdsLiveMemory, processName } from '../wording/verdict.js';
+import { BLIND_SPOTS, blindSpotSentences, capitalized, nothingFound, scopeSentences } from '../wording/scope.js';
+import { byUrgency, processName } from '../wording/verdict.js';
 import { reachableLines } from './entries.js';
 import { closingLines } from './layout.js';
 import { DEFAULT_TOP, findingsText } from './report.js';
@@ -37,58 +46,51 @@ const WHAT_LEAKS_ARE =
   'Note: Every block that was live at exit counts as leaked, even if the program still pointed to it. ' +
   '`check_unreachable_on_exit` tells the two apart.';
 
-/** `3 other processes (sh, make)`. A process that calls exec has a capture for each program. */
-function processesOf(heads: CaptureHead[], areOthers: boolean): string {
-  const count = new Set(heads.map(({ pid }) => pid)).size;
-  const names = listed([...new Set(heads.flatMap(({ program }) => program ?? []))]);
+/** `3 other processes (sh, make)` */
+function processesOf(processes: ProcessReport[], areOthers: boolean): string {
+  const { length: count } = processes;
+  const names = listed([...new Set(processes.flatMap(({ program }) => program ?? []))]);
   return `${formatCount(count)} ${areOthers ? 'other ' : ''}${count === 1 ? 'process' : 'processes'}${names && ` (${names})`}`;
 }
 
-const missedChecks = (head: CaptureHead) => hasLoss(head, 'no-exit-checks');
-const wasMissed = (head: CaptureHead) => hasLoss(head, 'shim-not-loaded');
-const endsProcess = (head: CaptureHead) => head.details.trigger === 'exit' || missedChecks(head) || wasMissed(head);
-
-/** Lines on the processes with nothing to show. Only a scan at exit lets one be called free of leaks. */
-function quietLines(quiet: CaptureHead[], areOthers: boolean, { options }: RunResult) {
-  // A process's last program tells how it ended, and a scan on request does not.
-  const byEnd = quiet.toSorted((a, b) => Number(endsProcess(a)) - Number(endsProcess(b)));
-  const fates = new Map(byEnd.map((head) => [head.pid, head]));
-  const whose = (test: (fate: CaptureHead) => boolean) => quiet.filter(({ pid }) => test(fates.get(pid)!));
-  const scanned = whose(({ details }) => details.trigger === 'exit');
-  const unscanned = whose(missedChecks);
-  const unchecked = whose((fate) => !endsProcess(fate));
-  const missed = quiet.filter(wasMissed);
-  const lines: string[] = [];
-  if (scanned.length > 0) {
-    lines.push(`No errors or leaks were found in ${processesOf(scanned, areOthers)}, with \`${options}\`.`);
-    // Totals are never added, since a forked child holds its parent's blocks too.
-    if (fates.size === 1 && !areOthers) lines.push(...scanned.flatMap(reachableAtExit));
-  }
-  if (unchecked.length > 0) {
-    const what = hasOption(options, /^leak_track$/) ? 'errors or leaks' : 'errors';
-    lines.push(`No ${what} were logged in ${processesOf(unchecked, areOthers)}, with \`${options}\`.`);
-  }
-  const reads = readsChecked(quiet, { guardsAll: guardsAll(options) });
-  const causeOf = ({ pid }: CaptureHead) => whyNoExitChecks(fates.get(pid)!.details);
-  for (const cause of new Set(unscanned.map(causeOf))) {
-    const who = processesOf(
-      unscanned.filter((head) => causeOf(head) === cause),
-      areOthers || lines.length > 0,
-    );
-    lines.push(`No errors were logged in ${who}, but leaks are unknown there: ${cause}.`);
-  }
-  if (unscanned.length > 0) lines.push(SCAN_WHILE_RUNNING);
-  if (reads.length > 0) lines.push(reads.join(' '));
-  lines.push(...ownOperatorsSentences(quiet));
-  if (missed.length > 0) {
-    const paths = new Set(missed.flatMap(({ losses }) => losses.map(({ detail }) => detail!)));
-    lines.push(lossSentence({ kind: 'shim-not-loaded', count: paths.size, detail: listed([...paths]) }));
-  }
-  return { lines, isConclusive: unscanned.length + missed.length === 0 };
+function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
+  const groups = new Map<string, Item[]>();
+  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
+  return groups;
 }
 
-/** These get a line each for all processes. */
-const TOLD_ONCE: LossKind[] = ['no-exit-checks', 'shim-not-loaded', 'own-operators'];
+/** One line for each set of checks. A process that only became another program is not counted. */
+function cleanLines(clean: ProcessReport[], areOthers: boolean): string[] {
+  const ended = clean.filter(({ ending }) => ending?.how !== 'exec');
+  const groups = groupedBy(ended, (process) => nothingFound(scopeOf([process], [])) || 'nothing was checked');
+  return Array.from(groups, ([found, some]) => `${capitalized(found)} in ${processesOf(some, areOthers)}.`);
+}
+
+/** One line for each cause. */
+function uncheckedLines(quiet: CaptureHead[], verdict: Verdict, areOthers: boolean): string[] {
+  const losses = quiet.flatMap((head) => head.losses.map((loss) => ({ loss, process: verdict.processOf(head) })));
+  const unended = losses.filter(({ loss }) => loss.kind === 'no-exit-checks');
+  const lines = Array.from(
+    groupedBy(unended, ({ loss }) => whyNoExitChecks(loss.ending)),
+    ([cause, some]) => {
+      const who = processesOf(
+        some.map(({ process }) => process),
+        areOthers,
+      );
+      return `No errors were logged in ${who}, but leaks were not checked: ${some.length > 1 ? 'each' : 'it'} ${cause}.`;
+    },
+  );
+  if (unended.some(({ loss }) => loss.ending?.how === 'running')) lines.push(SCAN_WHILE_RUNNING);
+  const missed = new Set(losses.flatMap(({ loss }) => (loss.kind === 'shim-not-loaded' ? lossSentence(loss) : [])));
+  const more =
+    missed.size > FINDINGS_SHOWN
+      ? [`${formatCount(missed.size - FINDINGS_SHOWN)} more programs were not checked.`]
+      : [];
+  return [...lines, ...[...missed].slice(0, FINDINGS_SHOWN), ...more];
+}
+
+/** These get a line each for all processes, or are the whole log's. */
+const TOLD_ONCE: LossKind[] = ['no-exit-checks', 'shim-not-loaded', 'removed-log', 'truncated-log', ...BLIND_SPOTS];
 
 function hasNothingToShow({ head, log }: Findings): boolean {
   const { kind, errors, blocks, losses, notes } = head;
@@ -104,12 +106,13 @@ function withoutRepeatedScans(all: Findings[]): Findings[] {
       head.pid,
       head.bytes,
       head.blocks,
-      head.details.failed,
+      isFailedScan(head),
       capture.leaks.map(({ address }) => address),
     ]);
-  const atExit = new Set(all.filter(({ head }) => head.details.trigger === 'exit' && head.blocks > 0).map(resultOf));
+  const atExit = new Set(all.filter(({ head }) => isExitScan(head) && head.blocks > 0).map(resultOf));
   return all.filter(
-    (one) => one.head.details.trigger !== 'request' || one.log !== undefined || !atExit.has(resultOf(one)),
+    (one) =>
+      detailsOf(one.head, 'unreachable')?.trigger !== 'request' || one.log !== undefined || !atExit.has(resultOf(one)),
   );
 }
 
@@ -120,18 +123,7 @@ export function signalHint(program: string, pid: number, options: string): strin
   return `mdtool: ${program} has pid ${pid}. Send malloc debug's signals there, not to mdtool${example}.`;
 }
 
-/** A process that calls exec has a result for each program, and counts once, by the worst. */
-function onePerProcess(heads: FindingsHead[]): FindingsHead[] {
-  const worst = new Map<unknown, FindingsHead>();
-  for (const head of heads.toReversed().sort(byUrgency)) {
-    const key = holdsLiveMemory(head) || (head.details.trigger === 'request' && head.blocks > 0) ? head : head.pid;
-    if (!worst.has(key)) worst.set(key, head);
-  }
-  return [...worst.values()];
-}
-
-const isOnlySystemLeak = ({ head }: Findings) =>
-  head.details.systemChild === true && head.blocks > 0 && head.errors.length === 0;
+const isOnlySystemLeak = ({ head }: Findings) => isSystemChild(head) && head.blocks > 0 && head.errors.length === 0;
 
 /** Of the processes with nothing else to show, the user's own that kept the most. */
 function* remainderLines(
@@ -140,28 +132,29 @@ function* remainderLines(
   { top = DEFAULT_TOP, color = false, hasSeries }: RunTextOptions,
 ): Iterable<string> {
   const [head] = quiet
-    .filter(({ reachable, details }) => reachable && !details.systemChild)
-    .sort((a, b) => b.details.heapBytes! - a.details.heapBytes!);
+    .filter((one) => one.reachable && !isSystemChild(one))
+    .sort((a, b) => heapBytesOf(b) - heapBytesOf(a));
   if (!head) return;
   const paint = palette(color);
   // For a lone process, the total stands above.
-  const whose = ` in ${processName(head)}, of ${formatBytes(head.details.heapBytes!)}`;
+  const whose = ` in ${processName(head)}, of ${formatBytes(heapBytesOf(head))}`;
   yield* reachableLines(head, top, paint, REACHABLE_TITLE + (isAlone ? '' : whose));
   if (!hasSeries) yield* closingLines([], [REACHABLE_ADVICE], paint);
 }
 
 /** `hasSeries`: the run was made with `--every`, so that is no advice. */
-type RunTextOptions = RenderOptions & { hasSeries?: boolean };
+type RunTextOptions = RenderOptions & { verdict: Verdict; hasSeries?: boolean };
 
 /** The processes with findings in full, and the others in a line. */
 export function* runText(result: RunResult, captures: FoldedCapture[], options: RunTextOptions): Iterable<string> {
-  const all = withoutRepeatedScans(findingsIn(captures));
+  const { verdict } = options;
+  const all = withoutRepeatedScans(findingsIn(captures, verdict));
   const notable = all
     .filter((findings) => !hasNothingToShow(findings))
     .sort((a, b) => byUrgency(a.head, b.head) || b.head.bytes - a.head.bytes);
   const { shown, repeats } = distinctFindings(notable.filter((findings) => !isOnlySystemLeak(findings)));
   if (notable.length > 0) {
-    const heads = onePerProcess(all.map(({ head }) => head));
+    const heads = all.map(({ head }) => head);
     yield '\n';
     for (const line of findingsText({ shown: shown.slice(0, FINDINGS_SHOWN), repeats }, heads, options))
       yield `${line}\n`;
@@ -180,24 +173,27 @@ export function* runText(result: RunResult, captures: FoldedCapture[], options: 
       `memory errors or crashes. \`mdtool report ID...\` shows each: ${listed(ids)}.\n`
     );
   }
-  // The shell that became the faulty program is no other process.
-  const faulty = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.pid])));
-  const quiet = all
-    .filter(hasNothingToShow)
-    .flatMap(({ head }) => (faulty.has(head.pid) && !head.losses.some(mayHideFindings) ? [] : [head]));
-  const { lines, isConclusive } = quietLines(quiet, faulty.size > 0, result);
+  const quiet = all.filter(hasNothingToShow).map(({ head }) => head);
+  const shownIds = new Set(notable.flatMap(({ head }) => (holdsLiveMemory(head) ? [] : [head.processId])));
+  const doubted = new Set(quiet.flatMap(({ losses, processId }) => (losses.some(mayHideFindings) ? [processId] : [])));
+  const clean = verdict.processes.filter(({ id }) => !shownIds.has(id) && !doubted.has(id));
+  const isAlone = verdict.processes.filter(({ ending }) => ending?.how !== 'exec').length === 1;
+  const lines = cleanLines(clean, shownIds.size > 0);
+  const scope = lines.length > 0 ? [scopeSentences(clean).join(' '), ...blindSpotSentences(quiet)] : [];
+  // Totals are never added, since a forked child holds its parent's blocks too.
+  if (isAlone && lines.length > 0) lines.push(...quiet.flatMap(reachableAtExit));
+  lines.push(...uncheckedLines(quiet, verdict, shownIds.size + lines.length > 0), ...scope.filter(Boolean));
   const system = systemLeakLines(notable.filter(isOnlySystemLeak).map(({ head }) => head));
   if (system.length > 0) lines.unshift(...system, `\`mdtool report\` shows those leaks. ${LEAVE_OUT_ADVICE}`);
   if (lines.length > 0 && notable.length > 0) yield '\n';
   const { signal } = result.ending;
   const isAllWell =
     notable.length === 0 &&
-    isConclusive &&
-    result.losses.length === 0 &&
+    doubted.size === 0 &&
+    !verdict.isInDoubt &&
     (!signal || SIGNALS_THAT_SCAN.includes(signal.name));
   const { green } = palette(isAllWell && options.color === true);
   for (const line of lines) yield `${green(printable(`mdtool: ${line}`))}\n`;
-  const isAlone = new Set(all.map(({ head }) => head.pid)).size === 1;
   for (const line of remainderLines(quiet, isAlone, options)) yield `${line}\n`;
 }
 
@@ -215,15 +211,17 @@ export const notStoredText = ({ cause, log }: NotStored) =>
 export function runWarnings(result: RunResult): string[] {
   const { command, programs, ending, captures, stillRunning, folder, fullDisk, notes } = result;
   const warnings = [...notes];
+  // A loss says why.
+  const isEmpty = captures.length + result.losses.length === 0;
   if (fullDisk !== undefined) {
     warnings.push(
       `The log's disk is full, so findings may be missing. Free some space on ${fullDisk}, or name another folder with --keep.`,
     );
-  } else if (captures.length === 0 && programs.length > 0) {
+  } else if (isEmpty && programs.length > 0) {
     warnings.push(
       `No program matched ${programs.join(' or ')}, so nothing was checked. --program takes a file's name.`,
     );
-  } else if (captures.length === 0) {
+  } else if (isEmpty) {
     warnings.push(
       'No process logged anything, so nothing was checked. Does LIBC_DEBUG_MALLOC_PROGRAM name another program?',
     );

@@ -1,6 +1,8 @@
 // What to do next. Options and commands stand in backticks.
+import { isExitScan, isStillAllocated, outcomeOf } from '../../analysis/verdict.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
-import type { CaptureDetails, CaptureSummary, ErrorKind } from '../../model/capture.js';
+import { detailsOf, heapBytesOf, type CaptureSummary, type ErrorKind, type Measurement } from '../../model/capture.js';
+import type { ProcessReport } from '../../model/process.js';
 import {
   isCaughtAccess,
   type CaptureHead,
@@ -9,10 +11,10 @@ import {
   type ReachableReport,
 } from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
+import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, formatShare, inBlocks } from '../units.js';
 import { isMallocDebugs, SANITIZE } from './crashes.js';
-import { readsChecked } from './reads.js';
-import { isStillAllocated, outcomeOf } from './verdict.js';
+import { scopeSentences } from './scope.js';
 
 const PAGE_BYTES = 4096;
 const MALLOC_ALIGNMENT = 16;
@@ -43,17 +45,17 @@ function smallestGlibcRequest(usableSize: number): number {
   return smallest <= 24 ? 0 : smallest;
 }
 
-function runAdvice({ trigger, usableSizesOf }: CaptureDetails, leaks: LeakFigures[], max: number): string {
+function runAdvice({ trigger, usableSizesOf }: Measurement, leaks: LeakFigures[], max: number): string {
   const request = usableSizesOf === 'glibc' ? smallestGlibcRequest : usableSizesOf ? smallestRequest : Number;
   const min = leaks.reduce((least, { minSize }) => Math.min(least, request(minSize)), Infinity);
   // With usable sizes on request, the program called the library itself, and will again.
-  const scan = `check_unreachable_on_${trigger === 'request' && !usableSizesOf ? 'signal' : 'exit'}`;
-  return `\`mdtool run --options "${scan} ${sizeOptions(min, max)}" -- PROGRAM...\``;
+  const scan = trigger === 'request' && !usableSizesOf ? 'check_unreachable_on_signal ' : '';
+  return `\`mdtool run --with "${scan}${sizeOptions(min, max)}" -- PROGRAM...\``;
 }
 
 /** `leaks` are those with no stack, whether the report shows them or not. */
-export function sizeOptionsAdvice({ details, program }: CaptureHead, leaks: LeakFigures[]): string[] {
-  if (leaks.length === 0) return [];
+export function sizeOptionsAdvice({ kind, details, program }: CaptureHead, leaks: LeakFigures[]): string[] {
+  if (kind !== 'unreachable' || leaks.length === 0) return [];
   const min = leaks.reduce((least, { minSize }) => Math.min(least, minSize), Infinity);
   const max = leaks.reduce((most, { maxSize }) => Math.max(most, maxSize), 0);
   const lead = `To see where the leaks with no stack were allocated, record stacks for ${min === max ? 'their size' : 'their sizes'} alone`;
@@ -70,9 +72,7 @@ export function sizeOptionsAdvice({ details, program }: CaptureHead, leaks: Leak
 }
 
 /** For the first of these that lists leaks without their bytes. On request, a program decides that for itself. */
-export function contentsAdvice(
-  scans: { head: Pick<CaptureSummary, 'kind' | 'pid' | 'details'>; leaks: LeakFigures[] }[],
-): string[] {
+export function contentsAdvice(scans: { head: CaptureSummary; leaks: LeakFigures[] }[]): string[] {
   const { head } =
     scans.find(
       ({ head: { kind, details }, leaks }) =>
@@ -82,12 +82,13 @@ export function contentsAdvice(
         leaks.every(({ contents }) => contents === null),
     ) ?? {};
   if (!head) return [];
-  const command = head.details.trigger === 'exit' ? 'run' : `unreachable ${head.pid ?? 'PID'}`;
+  const command = isExitScan(head) ? 'run' : `unreachable ${head.pid ?? 'PID'}`;
   return [`To see the leaked bytes, secrets included, use \`mdtool ${command} --contents\`.`];
 }
 
 /** The one line on what a scan at exit found reachable. */
-export function reachableAtExit({ details, bytes, blocks }: CaptureHead): string[] {
+export function reachableAtExit({ kind, details, bytes, blocks }: CaptureHead): string[] {
+  if (kind !== 'unreachable') return [];
   const { trigger, heapBytes = 0, heapBlocks = 0 } = details;
   if (trigger !== 'exit' || heapBlocks <= blocks) return [];
   return [`Still allocated but reachable, so not leaked: ${inBlocks(heapBytes - bytes, heapBlocks - blocks)}.`];
@@ -103,11 +104,11 @@ export const REACHABLE_ADVICE =
 
 /** `1.22 MiB in 20,000 blocks (97%)`, of all that is reachable. */
 export const reachableHeading = ({ bytes, blocks }: ReachableReport, head: CaptureHead) =>
-  `${inBlocks(bytes, blocks)} (${formatShare(bytes, (head.details.heapBytes ?? 0) - head.bytes)})`;
+  `${inBlocks(bytes, blocks)} (${formatShare(bytes, heapBytesOf(head) - head.bytes)})`;
 
 /** Sentences that explain what a capture's total means. */
 export function totalsContextOf(head: CaptureHead): string[] {
-  const { heapBytes, heapBlocks, peakBytes, peakEvent, events, failed, trigger } = head.details;
+  const { heapBytes, heapBlocks, failed, trigger } = detailsOf(head, 'unreachable') ?? {};
   const sentences: string[] = [];
   if (head.kind === 'heapdump')
     sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
@@ -115,7 +116,8 @@ export function totalsContextOf(head: CaptureHead): string[] {
     sentences.push('Live memory is what was not yet freed when the trace ended: it need not be leaked.');
   if (head.kind === 'heap')
     sentences.push('Each stack is the path by which a holder keeps live memory. Only what is unreachable is leaked.');
-  if (peakBytes !== undefined && peakEvent && events !== undefined) {
+  if (head.kind === 'trace' && head.details.peakEvent) {
+    const { peakBytes, peakEvent, events } = head.details;
     sentences.push(
       `The peak was ${formatBytes(peakBytes)}, at event ${formatCount(peakEvent)} of ${formatCount(events)}.`,
     );
@@ -133,7 +135,7 @@ export function totalsContextOf(head: CaptureHead): string[] {
 
 /** Sentences on how a scan measured. */
 export function measurementOf(head: CaptureHead): string[] {
-  const { usableSizesOf, pausedMicroseconds } = head.details;
+  const { usableSizesOf, pausedMicroseconds } = detailsOf(head, 'unreachable', 'heap') ?? {};
   const sentences: string[] = [];
   if (usableSizesOf && head.blocks > 0)
     sentences.push(`Sizes are the usable sizes of ${usableSizesOf}: the program may have asked for a little less.`);
@@ -142,10 +144,12 @@ export function measurementOf(head: CaptureHead): string[] {
   return sentences;
 }
 
-/** The same, and what a verdict with no errors is worth. */
-export const contextOf = (head: CaptureHead): string[] => [
+/** The same, and what a clean verdict is worth. */
+export const contextOf = (head: FindingsHead): string[] => [
   ...totalsContextOf(head),
-  ...(head.errors.length === 0 ? readsChecked([head]) : []),
+  ...(outcomeOf(head) === 'clean' && head.process && (head.log ?? head).kind === 'log'
+    ? scopeSentences([head.process])
+    : []),
 ];
 
 /** A block ends at a guard page only as nearly as its alignment allows. */
@@ -155,13 +159,13 @@ function staysInAlignmentGap({ kind, size, damagedBytes, moreDamagedBytes }: Err
 }
 
 /** How to see the instruction behind damage that was found later. */
-function badWriteAdvice(error: ErrorReport, { executable, guardPages }: CaptureDetails): string {
-  if (executable === undefined) return `To stop at a bad write as it happens, ${SANITIZE}.`;
+function badWriteAdvice(error: ErrorReport, process?: ProcessReport): string {
+  if (!process?.executable) return `To stop at a bad write as it happens, ${SANITIZE}.`;
   if (error.kind === 'front-guard')
-    return `To catch a write before a block as it happens, add the option \`front_guard_pages=all\`.`;
+    return 'To catch a write before a block as it happens, add `--with front_guard_pages=all`.';
   if (staysInAlignmentGap(error))
     return 'A write that stays within the padding after a block reaches no guard page. To see its line, build with `-fsanitize=address`.';
-  return `To catch a bad write as it happens, add the option \`guard_pages${guardPages ? '=all' : ''}\`.`;
+  return `To catch a bad write as it happens, add \`--with guard_pages${process.guardPages ? '=all' : ''}\`.`;
 }
 
 function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[] {
@@ -181,27 +185,21 @@ function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[
 }
 
 /** What to do next about a capture, given the stacks of the leaks that the report shows. */
-export function adviceFor(head: CaptureHead, leakStacks: Frame[][]): string[] {
+export function adviceFor(head: FindingsHead, leakStacks: Frame[][]): string[] {
   const advice = stackAdvice(head, leakStacks);
   if (head.kind === 'heapdump') {
     advice.push(
       `To find a leak, repeat the suspect action, take another dump, and see the stacks that grew: \`mdtool diff ${head.id} NEW_DUMP\`.`,
     );
-  } else if (
-    head.kind === 'log' &&
-    outcomeOf(head) === 'clean' &&
-    !head.details.scanKey &&
-    head.details.checkedUntil !== 'exec'
-  ) {
-    const errors = head.details.guardPages ? 'Errors in blocks with no guard page' : 'Errors';
+  } else if (head.kind === 'log' && outcomeOf(head) === 'clean' && !head.details.scanKey && !head.process?.executable) {
     advice.push(
-      `This covers only the checks that were on. ${errors} need \`guard\` or \`free_track\`; leaks need \`leak_track\` and an exit.`,
+      'This covers only the checks that were on. Errors need `guard` or `free_track`; leaks need `leak_track` and an exit.',
     );
   }
   const foundLater = head.errors.filter(
     (error) => BAD_WRITES.includes(error.kind) && !isCaughtAccess(error) && isMallocDebugs(error),
   );
-  advice.push(...new Set(foundLater.map((error) => badWriteAdvice(error, head.details))));
+  advice.push(...new Set(foundLater.map((error) => badWriteAdvice(error, head.process))));
   const frames = [...leakStacks, ...head.errors.flatMap(({ stacks }) => Object.values(stacks))].flat();
   return [...advice, ...namingAdvice([head], frames)];
 }

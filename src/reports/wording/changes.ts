@@ -26,7 +26,9 @@ export function changeCounts({ counts, captures }: Pick<Diff, 'counts' | 'captur
 
 /** For heap snapshots, whose totals are only their live blocks. */
 export function residentChange({ captures }: Pick<Diff, 'captures'>): string {
-  const [before, after] = [captures[0], captures.at(-1)].map((capture) => capture?.details.snapshot?.memory);
+  const [before, after] = [captures[0], captures.at(-1)].map(
+    (capture) => capture?.kind === 'heap' && capture.details.snapshot.memory,
+  );
   if (!before || !after) return '';
   const [old, now] = [partsOf(before), partsOf(after)];
   const changes = MEMORY_PARTS.filter((part) => now[part] !== old[part])

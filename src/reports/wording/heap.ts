@@ -3,7 +3,7 @@ import { ownerOf } from '../../analysis/stacks/blame.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { libraryName } from '../../analysis/stacks/frames.js';
 import { shellLine } from '../../base/shell.js';
-import type { CaptureSummary } from '../../model/capture.js';
+import { detailsOf, snapshotOf, type CaptureSummary } from '../../model/capture.js';
 import {
   isSumOfSmall,
   MEMORY_PARTS,
@@ -179,19 +179,15 @@ function mappingAdvice(name: string, program: string | null): string {
 }
 
 /** `mappings` has the one that matters first. */
-function adviceOn(
-  { part, holder }: Story,
-  { pid, program, details }: CaptureSummary,
-  mappings: { name: string }[],
-): string {
+function adviceOn({ part, holder }: Story, head: CaptureSummary, mappings: { name: string }[]): string {
   if (holder) return holderAdvice(holder, 2 * (holder.sharedBytes ?? 0) > holder.bytes);
   switch (part) {
     case 'unreachable':
-      return `Nothing can free them: \`mdtool unreachable ${pid ?? 'PID'}\` lists them.`;
+      return `Nothing can free them: \`mdtool unreachable ${head.pid ?? 'PID'}\` lists them.`;
     case 'free':
-      return fragmentationAdvice(details.snapshot!.memory);
+      return fragmentationAdvice(snapshotOf(head).memory);
     case 'mapped':
-      return mappingAdvice(mappings[0]?.name ?? '', program);
+      return mappingAdvice(mappings[0]?.name ?? '', head.program);
     case 'stacks':
       return 'Look for threads that never end or are never joined, deep recursion and large local arrays.';
     case 'files':
@@ -216,7 +212,7 @@ export interface StoryText {
 
 /** The sentence that accounts for the resident size. */
 export function snapshotStory({ head, holders }: FoldedCapture): StoryText {
-  const { memory, mappings } = head.details.snapshot!;
+  const { memory, mappings } = snapshotOf(head);
   const { residentBytes, swappedBytes, liveBytes, liveResidentBytes } = memory;
   const parts = partsOf(memory);
   const story = storyOf(parts, holders);
@@ -275,8 +271,8 @@ export function growthStory(
 }
 
 /** What the figures of the holders do not show by themselves. */
-export function snapshotNotes({ details }: CaptureSummary): string[] {
-  const { liveBytes, liveResidentBytes } = details.snapshot!.memory;
+export function snapshotNotes(head: CaptureSummary): string[] {
+  const { liveBytes, liveResidentBytes } = snapshotOf(head).memory;
   if (liveResidentBytes >= MOSTLY_RESIDENT * liveBytes) return [];
   const untouched = formatBytes(liveBytes - liveResidentBytes);
   return [
@@ -297,16 +293,16 @@ export function snapshotAdvice(
     .flatMap((holder) => [...rowsUnder(holder)])
     .flatMap(({ row }) => row.allocations.filter(matters))
     .flatMap(({ stack }) => ownerOf(frames.ofStack(stack)) ?? []);
-  const { snapshot, usableSizesOf, commandLine } = head.details;
+  const { snapshot, usableSizesOf, commandLine } = detailsOf(head, 'heap')!;
   const pid = head.pid ?? 'PID';
-  const { unreachableBytes } = snapshot!.memory;
+  const { unreachableBytes } = snapshot.memory;
   const stripped = new Set(
     shown.flatMap(({ kind, isNamed, library }) =>
       kind === 'global' && !isNamed && library ? [libraryName(library)] : [],
     ),
   );
   return [
-    !snapshot!.series && `To see what grows, run \`mdtool heap ${pid} --every 30s\`.`,
+    !snapshot.series && `To see what grows, run \`mdtool heap ${pid} --every 30s\`.`,
     unreachableBytes > 0 &&
       part !== 'unreachable' &&
       `${formatBytes(unreachableBytes)} is unreachable, and so leaked. \`mdtool unreachable ${pid}\` lists it.`,
@@ -316,7 +312,7 @@ export function snapshotAdvice(
     part === 'held' &&
       usableSizesOf !== undefined &&
       `To see the lines that allocated the blocks, start the program under the shim: \`mdtool run --every 30s -- ${commandLine ? shellLine(commandLine) : 'PROGRAM...'}\``,
-    shown.length > 0 && snapshot!.lacksContents && PREVIEW_ADVICE,
+    shown.length > 0 && snapshot.lacksContents && PREVIEW_ADVICE,
     ...namingAdvice([head], owners),
   ].filter((step) => typeof step === 'string');
 }

@@ -1,11 +1,11 @@
 // The words for frames and leaks.
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { libraryName, withoutTemplateArguments } from '../../analysis/stacks/frames.js';
+import { holdsLiveMemory, isStillAllocated } from '../../analysis/verdict.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
-import { holdsLiveMemory, isStillAllocated } from './verdict.js';
 
 const LONG_NAME = 100;
 

@@ -1,8 +1,8 @@
 // Options and commands stand in backticks.
 import { DEVICE_COMMANDS } from '../../debug-options/device-commands.js';
-import type { CaptureDetails, CaptureSummary } from '../../model/capture.js';
-import { makesPartial, type Loss, type LossKind } from '../../model/loss.js';
-import { formatCount, listed, plural } from '../units.js';
+import { makesPartial, type Loss, type LossKind, type Obstacle } from '../../model/loss.js';
+import type { ProcessEnding } from '../../model/process.js';
+import { formatCount, plural } from '../units.js';
 
 export const SIGNALS_THAT_SCAN = ['SIGHUP', 'SIGINT', 'SIGPIPE', 'SIGTERM'];
 export const CRASH_SIGNALS = ['SIGABRT', 'SIGBUS', 'SIGFPE', 'SIGILL', 'SIGSEGV'];
@@ -11,15 +11,30 @@ export const SCAN_WHILE_RUNNING = '`mdtool unreachable PID` scans a process whil
 const COPY_AGAIN = 'Copy it again once it ends with END.';
 const LARGER_BUFFER = `enlarge its buffer with \`${DEVICE_COMMANDS.enlargeLog}\` and run again`;
 
-/** Half a sentence on a process that missed its exit checks. */
-export function whyNoExitChecks({ ending }: CaptureDetails): string {
-  if (ending?.how === 'running') return 'it was still running';
-  if (ending?.how === 'exited') return 'it made the exit system call itself, as Go programs do, or lost the log';
-  if (ending?.how !== 'killed')
-    return 'it crashed, was killed, is still running, lost the log, or made the exit system call itself';
-  return SIGNALS_THAT_SCAN.includes(ending.signal)
-    ? `${ending.signal} killed it before its checks were done, as a second signal does`
-    : `${ending.signal} killed it, which leaves no chance to scan`;
+/** What a process did that missed its exit checks. It follows `it`. */
+export function whyNoExitChecks(ending?: ProcessEnding): string {
+  if (ending?.how === 'running') return 'was still running when the run ended';
+  if (ending?.how === 'exited') return 'exited without its exit handlers, as a Go program does';
+  if (ending?.how !== 'killed') return 'did not log its end';
+  return `was killed by ${ending.signal}${SIGNALS_THAT_SCAN.includes(ending.signal) ? ' before its checks were done' : ''}`;
+}
+
+const KEEP_VARIABLES = 'Pass on `LD_PRELOAD`, `LIBC_DEBUG_MALLOC_OPTIONS` and the `MDTOOL_` variables';
+
+const OBSTACLES: Record<Obstacle, string> = {
+  environment: `its environment lacks the shim's variables. ${KEEP_VARIABLES}`,
+  static: 'it is statically linked. Link it without `-static`, or leave it out with `--program`',
+  privileged: 'it is setuid or setgid. Run a plain copy, or leave it out with `--program`',
+  'other-machine':
+    'it is built for another word size or processor than the command. Run it by itself, or leave it out with `--program`',
+  musl: 'it is built for musl. Build it against glibc, or leave it out with `--program`',
+};
+
+function whyNotLoaded({ obstacle, ending }: Loss): string {
+  if (obstacle) return OBSTACLES[obstacle];
+  return ending?.how === 'killed'
+    ? `it was killed by ${ending.signal} before the shim had started in it`
+    : 'the shim never started in it. `mdtool run` on that program alone tells why';
 }
 
 const recordsHeld = ({ found, stated }: Loss) =>
@@ -30,7 +45,7 @@ function linesThat(what: string, { count, at, detail }: Loss): string {
   return count === 1 ? `1 line ${what}, ${first}.` : `${count} lines ${what}; the first is ${first}.`;
 }
 
-type Wording = string | ((loss: Loss & { detail: string; subject: string }, details: CaptureDetails) => string);
+type Wording = string | ((loss: Loss & { detail: string; subject: string }) => string);
 
 const SENTENCES: Record<LossKind, Wording> = {
   'cut-archive': 'The compressed data is cut off, so only its start was read.',
@@ -51,6 +66,18 @@ const SENTENCES: Record<LossKind, Wording> = {
   'not-enabled': ({ detail }) => `malloc debug stayed off, so nothing was checked: ${detail}.`,
   'bad-option': ({ detail }) =>
     `${detail}. This turned all of malloc debug off, so nothing was checked. Correct the options and run it again.`,
+  'other-tool': ({ detail }) =>
+    `${detail} reported a finding, and mdtool does not read its reports. Look at that output.`,
+
+  'lost-facts': 'Lines of the log are missing or damaged, so findings may be missing too.',
+  'removed-log':
+    'The log was removed during the run, with any findings that it held. Keep it out of reach with `--keep FOLDER`.',
+  'truncated-log': 'The log was truncated during the run, and has lost its start with any findings that it held.',
+  'unfinished-run': 'The log stops before the end of its run, so later findings are missing.',
+  'unseen-children': ({ detail }) =>
+    `${detail} was started without the shim's variables, so no program that it started was checked. ${KEEP_VARIABLES}.`,
+  'unkept-leaks': ({ count }) =>
+    `One program leaked in so many processes that the leaks of ${formatCount(count)} more were not kept. Leave it out with \`--program\`.`,
 
   'cut-line': 'A line of a report is cut off or could not be read.',
   'cut-backtrace': 'Some backtraces are cut off or have lost frames.',
@@ -74,26 +101,22 @@ const SENTENCES: Record<LossKind, Wording> = {
     `The process had more than ${detail} different errors, and the rest were not logged.`,
   'exit-checks-skipped': ({ detail }) => `The checks at exit were skipped, so findings may be missing: ${detail}.`,
   'leak-list-failed': ({ detail }) => `The leaks could not be listed, so nothing is known about them: ${detail}.`,
-  'no-exit-checks': (_, details) =>
-    details.ending?.how === 'killed' && CRASH_SIGNALS.includes(details.ending.signal)
-      ? `Leaks are unknown: ${whyNoExitChecks(details)}.`
-      : `It was not checked at its end, so it may have leaked${details.runFailed ? ', and may have crashed' : ''}: ` +
-        `${whyNoExitChecks(details)}. ${SCAN_WHILE_RUNNING}`,
-  'shim-not-loaded': ({ detail, count }) =>
-    `${detail} ${count > 1 ? 'were' : 'was'} not checked. The shim cannot get into a program that is static, setuid or of ` +
-    'another word size, or whose environment was cleared. Change that, or leave it out with `--program`.',
+  'no-exit-checks': ({ ending }) =>
+    `It ${whyNoExitChecks(ending)}, so its leaks were not checked.${ending?.how === 'running' ? ` ${SCAN_WHILE_RUNNING}` : ''}`,
+  'shim-not-loaded': (loss) => `${loss.detail} was not checked: ${whyNotLoaded(loss)}.`,
   'own-malloc': ({ detail }) =>
     `It was not checked, since ${detail} defines its own \`malloc\`, as a program with jemalloc or mimalloc linked in ` +
     'does. Build it without that allocator, or link the allocator as a shared library.',
+  'own-new': ({ detail }) =>
+    `No block from \`new\` was checked, since ${detail} has an \`operator new\` that does not call \`malloc\`. Build it without that operator.`,
+  'own-pools': ({ subject, detail }) =>
+    `${subject} keeps small objects in pools of its own, where no error or leak is seen.${detail && ` Set \`${detail}\` to check each one.`}`,
   'unchecked-library': ({ detail }) => `Libraries opened with RTLD_DEEPBIND were not checked: ${detail}.`,
   'other-namespace': ({ detail }) =>
     `${detail} was not checked: \`dlmopen\` gives it a \`malloc\` of its own. Use \`dlopen\`.`,
   'own-operators': ({ detail }) =>
     `A mismatched \`delete\` or \`free\` is not seen where a program has its own \`operator new\` or \`operator delete\`, as in ${detail}.`,
-  'removed-log':
-    'The log was removed during the run, with any findings that it held. Keep it out of reach with `--keep FOLDER`.',
   'unwritten-file': ({ detail }) => `A dump or a trace could not be written: ${detail}.`,
-  'probably-launcher': 'The process was not scanned at exit. It probably went on to another program by `exec`.',
 
   'scan-failed': ({ detail }) => `The scan failed: ${detail}`,
   'scan-refused': ({ detail }) =>
@@ -101,6 +124,7 @@ const SENTENCES: Record<LossKind, Wording> = {
     `detach any debugger, and on a device run \`${DEVICE_COMMANDS.becomeRoot}\` and \`${DEVICE_COMMANDS.stopEnforcing}\`.`,
   'scan-unfinished': 'The scan began, but the log holds no result. It failed, or the log ends too soon.',
   'missing-summary': "The scan's summary line is missing, so the totals count only the listed leaks.",
+  'empty-heap': 'The scan saw no heap at all, so nothing is known about leaks. The allocator did not list its blocks.',
   'short-list': ({ stated }) =>
     `The listed leaks cover only some of the ${stated!.count!} unreachable blocks: ` +
     'the list reached its limit, was not logged, or lost lines. The totals cover them all.',
@@ -145,27 +169,20 @@ const SENTENCES: Record<LossKind, Wording> = {
     `The trace is shown without stacks, since ${subject} cannot be used: ${detail}.`,
 };
 
-export function lossSentence(loss: Loss, details: CaptureDetails = {}): string {
+export function lossSentence(loss: Loss): string {
   const wording = SENTENCES[loss.kind];
-  return typeof wording === 'string' ? wording : wording({ detail: '', subject: '', ...loss }, details);
-}
-
-/** Every process of a program logs that it has its own operators, and a build runs hundreds. This says it once. */
-export function ownOperatorsSentences(captures: Pick<CaptureSummary, 'losses'>[]): string[] {
-  const losses = captures.flatMap(({ losses }) => losses.filter(({ kind }) => kind === 'own-operators'));
-  const detail = listed([...new Set(losses.map((loss) => loss.detail!))]);
-  return losses.length > 0 ? [lossSentence({ ...losses[0]!, detail })] : [];
+  return typeof wording === 'string' ? wording : wording({ detail: '', subject: '', ...loss });
 }
 
 /** For a loss that belongs to an input, and to none of its captures. */
 export const inputLossSentence = (loss: Loss) => `${loss.subject!}: ${lossSentence(loss)}`;
 
 /** Adds what follows from a capture's losses. */
-export function worded<Read extends Pick<CaptureSummary, 'losses' | 'details'>>(capture: Read) {
-  const { losses, details } = capture;
+export function worded<Read extends { losses: Loss[] }>(capture: Read) {
+  const { losses } = capture;
   return {
     ...capture,
     partial: losses.some(makesPartial),
-    warnings: [...new Set(losses.map((loss) => lossSentence(loss, details)))],
+    warnings: [...new Set(losses.map(lossSentence))],
   };
 }

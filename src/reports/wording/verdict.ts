@@ -1,14 +1,24 @@
-import type { CaptureKind, CaptureSummary } from '../../model/capture.js';
+// The first line of a report, and the verdict on each of its entries.
+import {
+  holdsLiveMemory,
+  isCrashReport,
+  isFailedScan,
+  isStillAllocated,
+  outcomeOf,
+  OUTCOMES,
+  scopeOf,
+  type Outcome,
+  type Verdict,
+} from '../../analysis/verdict.js';
+import { detailsOf, type CaptureKind, type CaptureSummary } from '../../model/capture.js';
 import { hasLoss, mayHideFindings } from '../../model/loss.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
+import { inputLossSentence } from './losses.js';
+import { capitalized, nothingFound, processCount } from './scope.js';
 
-/** Most urgent first. `live` memory is neither a finding nor proof that there is none. */
-const OUTCOMES = ['errors', 'leaks', 'unknown', 'live', 'clean'] as const;
-export type Outcome = (typeof OUTCOMES)[number];
-
-export interface Verdict {
+export interface Headline {
   outcome: Outcome;
   text: string;
 }
@@ -21,8 +31,8 @@ export const KIND_NAMES: Record<CaptureKind, string> = {
   heap: 'heap snapshot',
 };
 
-export const kindNameOf = ({ kind, details }: CaptureSummary) =>
-  kind === 'log' && details.onlyCrashed ? 'crash report' : KIND_NAMES[kind];
+export const kindNameOf = (capture: CaptureSummary) =>
+  isCrashReport(capture) ? 'crash report' : KIND_NAMES[capture.kind];
 
 const STATES: Record<CaptureKind, string> = {
   log: 'leaked',
@@ -32,10 +42,6 @@ const STATES: Record<CaptureKind, string> = {
   heap: 'live',
 };
 
-/** The list of `leak_track`, where a scan has told the true leaks. */
-export const isStillAllocated = ({ kind, details, blocks }: CaptureSummary) =>
-  kind === 'log' && details.scannedAtExit === true && blocks > 0;
-
 /** What a capture's `bytes` are. */
 export const stateOf = (capture: CaptureSummary) =>
   isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
@@ -43,20 +49,8 @@ export const stateOf = (capture: CaptureSummary) =>
 /** `684 B leaked in 3 blocks` */
 export function amountOf(capture: CaptureSummary): string {
   const amount = `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
-  const unreachableBytes = capture.details.snapshot?.memory.unreachableBytes;
+  const unreachableBytes = detailsOf(capture, 'heap')?.snapshot.memory.unreachableBytes;
   return unreachableBytes ? `${amount}, ${formatBytes(unreachableBytes)} of it unreachable` : amount;
-}
-
-export const holdsLiveMemory = (capture: CaptureSummary) =>
-  capture.kind === 'heapdump' || capture.kind === 'trace' || capture.kind === 'heap' || isStillAllocated(capture);
-
-export function outcomeOf(head: CaptureHead): Outcome {
-  const { errors, blocks, bytes, losses, details } = head;
-  if (errors.length > 0) return 'errors';
-  if (details.failed) return 'unknown';
-  if (holdsLiveMemory(head)) return 'live';
-  if (blocks > 0 || bytes > 0) return 'leaks';
-  return losses.some((loss) => loss.kind === 'probably-launcher' || mayHideFindings(loss)) ? 'unknown' : 'clean';
 }
 
 export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
@@ -81,20 +75,24 @@ export function errorTotals(errors: ErrorReport[], { showsDistinct = false } = {
   ];
 }
 
-function cleanFindings({ kind, log, details }: FindingsHead): string {
-  if (kind !== 'log') return log ? 'No errors, and no unreachable memory' : 'No unreachable memory';
-  // Its scan may be left out of the report, and may have leaks.
-  return details.scanKey || details.checkedUntil === 'exec'
-    ? 'No errors were logged'
-    : 'No errors or leaks were logged';
+function cleanFindings(head: FindingsHead): string {
+  const { kind, log, process } = head;
+  if (kind !== 'log' && !log) return 'No unreachable memory';
+  // The leaks of a process are not its log's to speak of, where a scan that stands apart has found some.
+  const among = kind === 'log' && head.details.scanKey ? (['frees', 'writes', 'reads'] as const) : undefined;
+  return capitalized(
+    (process && nothingFound(scopeOf([process], [head, log ?? head]), among)) || 'no errors were logged',
+  );
 }
 
 function findings(head: FindingsHead, outcome: Outcome): string {
-  const { failed } = head.details;
+  const failed = isFailedScan(head);
   if (outcome === 'unknown' && failed) return 'The scan failed, so nothing is known about leaks';
   if (outcome === 'unknown' && hasLoss(head, 'shim-not-loaded', 'own-malloc', 'not-enabled'))
     return 'Inconclusive: the program was not checked';
-  if (outcome === 'unknown' && hasLoss(head, 'no-exit-checks', 'probably-launcher'))
+  if (outcome === 'unknown' && hasLoss(head, 'own-new')) return 'Inconclusive: no block from `new` was checked';
+  if (outcome === 'unknown' && hasLoss(head, 'empty-heap')) return 'Inconclusive: the scan saw no heap';
+  if (outcome === 'unknown' && hasLoss(head, 'no-exit-checks'))
     return 'Inconclusive: no errors were logged, but there were no checks at exit';
   if (outcome === 'unknown') return 'Inconclusive: nothing found in the part that was captured';
   if (outcome === 'clean') return cleanFindings(head);
@@ -105,34 +103,49 @@ function findings(head: FindingsHead, outcome: Outcome): string {
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }
 
-export function captureVerdict(head: FindingsHead): Verdict {
+export function captureVerdict(head: FindingsHead): Headline {
   const outcome = outcomeOf(head);
   return { outcome, text: `${findings(head, outcome)}.` };
 }
 
-function countOf(heads: FindingsHead[]): string {
+const isOfProcess = (head: FindingsHead) => head.pid !== null && !holdsLiveMemory(head);
+
+/** A process counts once for all its clean captures, and not at all if it only became another program. */
+function countedIn(heads: FindingsHead[]): FindingsHead[] {
+  const isClean = (head: FindingsHead) => outcomeOf(head) === 'clean' && head.process?.enabled;
+  const counted = new Set(heads.flatMap((head) => (isOfProcess(head) && !isClean(head) ? [head.processId] : [])));
+  const kept = heads.toReversed().filter((head) => {
+    if (!isClean(head)) return true;
+    const isNew = !counted.has(head.processId) && head.process?.ending?.how !== 'exec';
+    counted.add(head.processId);
+    return isNew;
+  });
+  return kept.length > 0 ? kept.reverse() : heads;
+}
+
+function countOf(heads: FindingsHead[], uncaptured: number): string {
   const joined = heads.filter(({ log }) => log).length;
-  const pids = new Set(
-    heads.map(({ pid, details, losses }) =>
-      details.trigger === 'exit' ||
-      details.checkedUntil ||
-      details.onlyCrashed ||
-      hasLoss({ losses }, 'no-exit-checks', 'exit-checks-skipped', 'shim-not-loaded', 'not-enabled')
-        ? pid
-        : null,
-    ),
-  );
-  if (pids.size === heads.length && !pids.has(null)) return `${formatCount(heads.length)} processes`;
-  if (joined === 0) return plural(heads.length, 'capture');
-  if (joined === heads.length) return `${formatCount(joined)} processes`;
-  return `${plural(heads.length, 'result')} from ${plural(heads.length + joined, 'capture')}`;
+  const areProcesses =
+    heads.every(isOfProcess) && new Set(heads.map(({ processId }) => processId)).size === heads.length;
+  if (areProcesses) return processCount(heads.length + uncaptured);
+  const results = plural(heads.length + uncaptured, 'result');
+  return joined + uncaptured === 0
+    ? plural(heads.length, 'capture')
+    : `${results} from ${plural(heads.length + joined, 'capture')}`;
 }
 
 /** Counts captures and never adds their totals: two of them can hold the same blocks. */
-export function overallVerdict(heads: FindingsHead[]): Verdict {
+export function overallVerdict(all: FindingsHead[], verdict?: Verdict): Headline {
+  const heads = countedIn(all);
   const [worst] = heads.toSorted(byUrgency);
   if (!worst) return { outcome: 'unknown', text: 'No captures, so nothing was checked.' };
-  if (heads.length === 1) return captureVerdict(worst);
+  const doubt = verdict?.losses.find(mayHideFindings);
+  if (doubt && outcomeOf(worst) === 'clean')
+    return { outcome: 'unknown', text: `Inconclusive: ${inputLossSentence(doubt)}` };
+  const captured = new Set(all.map(({ processId }) => processId));
+  const uncaptured =
+    verdict?.processes.filter(({ id, ending }) => !captured.has(id) && ending?.how !== 'exec').length ?? 0;
+  if (heads.length + uncaptured === 1) return captureVerdict(worst);
 
   const labels = heads.map((head) => {
     const outcome = outcomeOf(head);
@@ -149,10 +162,10 @@ export function overallVerdict(heads: FindingsHead[]): Verdict {
     clean: 'with nothing found',
   };
   const counts = Object.entries(phrases).flatMap(([label, phrase]) => {
-    const count = labels.filter((one) => one === label).length;
+    const count = labels.filter((one) => one === label).length + (label === 'clean' ? uncaptured : 0);
     return count > 0 ? [`${formatCount(count)} ${phrase}`] : [];
   });
-  return { outcome: outcomeOf(worst), text: `${countOf(heads)}: ${counts.join(', ')}.` };
+  return { outcome: outcomeOf(worst), text: `${countOf(heads, uncaptured)}: ${counts.join(', ')}.` };
 }
 
 /** `mixer (pid 930)`, or as much of it as is known. */

@@ -1,6 +1,7 @@
 // The charts that account for a process's resident size: in one snapshot, and along a series.
 import { holderNodes } from '../../analysis/explore/holder-tree.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
+import { snapshotOf } from '../../model/capture.js';
 import {
   holderLabel,
   MEMORY_PARTS,
@@ -35,7 +36,7 @@ function divisionChart(caption: string, title: string, shares: Share[], href?: s
 }
 
 export function residentCharts(head: CaptureHead, { holders }: PageSnapshot): HTMLElement {
-  const { memory, mappings } = head.details.snapshot!;
+  const { memory, mappings } = snapshotOf(head);
   const { residentBytes, swappedBytes, trimmableBytes, mappedBytes } = memory;
   const bytesOf = partsOf(memory);
   const parts = MEMORY_PARTS.filter((part) => bytesOf[part] > 0)

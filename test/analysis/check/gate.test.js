@@ -38,13 +38,14 @@ t.test("a process's last scan decides, and only for that process", async (t) => 
   t.same(uncovered([exitLog(lost(500)), scan([lost(8)]), exitScan([lost(16)])]), [0, 0, 16]);
   t.same(uncovered([scan([lost(8)]), log(lost(500))]), [8, 0]);
   t.same(uncovered([log(lost(500)), scan([], { pid: 8 })]), [500, 0]);
-  t.equal(outcome([exitLog(), exitScan([lost(8)]), exitLog(), exitScan([])]), 'fail', 'a pid used again');
+  const later = [exitLog(), exitScan([])].map((capture) => ({ ...capture, processId: 99 }));
+  t.equal(outcome([exitLog(), exitScan([lost(8)]), ...later]), 'fail', 'a pid used again');
   t.equal(outcome([{ ...exitLog(), errors: [{ kind: 'rear-guard' }] }, exitScan([])]), 'fail');
 });
 
 t.test('what is not known is no pass', async (t) => {
   const missed = { losses: [{ kind: 'no-exit-checks', count: 1 }] };
-  const crashed = { ...missed, details: { runFailed: true } };
+  const crashed = { losses: [{ ...missed.losses[0], ending: { how: 'killed', signal: 'SIGSEGV' } }] };
   const failed = scan([], { partial: true, details: { failed: true } });
   const cases = {
     nothing: [],
@@ -58,7 +59,7 @@ t.test('what is not known is no pass', async (t) => {
   };
   for (const [name, captures] of Object.entries(cases)) t.equal(outcome(captures), 'inconclusive', name);
   t.equal(outcome([{ ...missed, program: 'sh' }, exitScan([], { pid: 8 })]), 'inconclusive');
-  const launcher = { program: 'env', details: { checkedUntil: 'exec' } };
+  const launcher = { program: 'env' };
   t.equal(outcome([launcher, exitScan([])]), 'pass', 'it became the scanned program');
   t.equal(outcome([{ partial: false, warnings: ['one', 'two'] }]), 'pass', 'sentences decide nothing');
   t.equal(outcome([{ ...log(lost(8)), partial: true }], { limit: 99 }), 'inconclusive');

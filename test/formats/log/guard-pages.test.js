@@ -3,15 +3,26 @@ import t from 'tap';
 import { check, report } from '../../../dist/src/index.js';
 import { checkText } from '../../../dist/src/reports/text/check.js';
 import { explain } from '../../../dist/src/reports/wording/errors.js';
-import { BANNER, frame, logged, readLog } from '../../support/logs.js';
+import { BANNER, frame, logged, readLog, stated } from '../../support/logs.js';
 import { workspace } from '../../support/mdtool.js';
 import { schemaErrors } from '../../support/schemas.js';
 
-const START = ['app: malloc debug enabled', 'Exit checks are pending in /bin/app'];
-const DONE = 'Exit checks are done.';
-const OWN_OPERATORS = 'Deallocations are not verified: /bin/app has its own operator new or delete';
-const covered = (...figures) =>
-  `Guard pages covered ${figures[0]} of ${figures[1]} allocations and ${figures[2]} of ${figures[3]} call stacks.`;
+const ENABLED = 'app: malloc debug enabled';
+const started = (checks) => [
+  { fact: 'start', program: 'app', executable: '/bin/app', parentPid: 1, timeUs: 5, checks },
+  ENABLED,
+];
+const START = started(['frees', 'writes', 'reads']);
+const OWN_OPERATORS = { fact: 'loss', kind: 'own-operators', detail: '/bin/app' };
+const covered = (guardedAllocations, allocations, guardedStacks, stacks) => ({
+  guardPages: { guardedAllocations, allocations, guardedStacks, stacks },
+});
+
+/** The lines of one process: Android's messages, and facts, which get its id and their numbers. */
+function linesOf(messages, pid, id = String(pid)) {
+  let n = 0;
+  return messages.flatMap((one) => (one.fact ? stated([{ ...one, id, n: ++n }], { pid }) : logged([one], { pid })));
+}
 
 const PCS = { make: '1100', drop: '1200', fill: '1300', show: '1400' };
 const line = (name, index) =>
@@ -29,7 +40,7 @@ const allocation = ['make'];
 
 /** A workspace whose file `log` holds these processes, each a list of messages. */
 function withLog(t, processes, files = {}) {
-  const lines = processes.flatMap((messages, index) => logged(messages, { pid: 70 + index }));
+  const lines = processes.flatMap((messages, index) => linesOf(messages, 70 + index));
   const space = workspace(t, { log: `${lines.join('\n')}\n`, ...files });
   return { ...space, log: [space.file('log')], db: space.file('mdtool.db') };
 }
@@ -80,39 +91,45 @@ t.test('a mismatch says what was wrong, and the fix', async (t) => {
 });
 
 t.test('each program has its own figures, and the last of them hold', async (t) => {
-  const { captures } = await readLog([
-    logged([...START, covered(1, 1, 1, 1), 'Calling exec on /a', 'The call to exec failed.', covered(2, 3, 1, 2)]),
-    logged(['Forked a copy of app', covered(4, 4, 1, 1), DONE], { pid: 71 }),
-    logged(['Forked a copy of app', covered(5, 5, 1, 1), 'Calling exec'], { pid: 72 }),
-    logged(['Forked a copy of app', covered(6, 900, 1, 1), 'Calling exec'], { pid: 73 }),
-    logged(['Calling exec on /bin/app', ...START, covered(0, 0, 0, 0), DONE]),
+  const fork = { fact: 'fork', copyOf: '70', program: 'app', checks: ['reads'] };
+  const exec = (...figures) => ({ fact: 'exec', ...covered(...figures) });
+  const parent = linesOf([...START, exec(1, 1, 1, 1), { fact: 'exec-failed' }, exec(2, 3, 1, 2)], 70);
+  const { processes } = await readLog([
+    parent.slice(0, -1),
+    linesOf([fork, { fact: 'end', ...covered(4, 4, 1, 1) }], 71),
+    linesOf([fork, exec(5, 5, 1, 1)], 72),
+    linesOf([fork, exec(6, 900, 1, 1)], 73),
+    parent.slice(-1),
+    linesOf([...START, { fact: 'end', ...covered(0, 0, 0, 0) }], 70, 'b'),
   ]);
   t.same(
-    captures.map(({ pid, details }) => `${pid}: ${Object.values(details.guardPages).join(' ')}`),
+    processes.map(({ pid, guardPages }) => `${pid}: ${Object.values(guardPages).join(' ')}`),
     ['70: 2 3 1 2', '71: 4 4 1 1', '73: 6 900 1 1', '70: 0 0 0 0'],
   );
 });
 
 t.test('a clean verdict says how far reads were checked', async (t) => {
+  const guarded = (...figures) => [...START, { fact: 'end', ...covered(...figures) }];
+  const unguarded = (...facts) => [...started(['leaks', 'frees', 'writes']), ...facts, { fact: 'end' }];
   const verdict = async (...processes) => {
-    const { log, db } = withLog(
-      t,
-      processes.map((lines) => [...START, ...lines, DONE]),
-    );
+    const { log, db } = withLog(t, processes);
     return checkText(await check(log, { db })).replace(/\s+/g, ' ');
   };
-  const nearlyAll = await verdict([covered(99_998, 99_999, 3, 3)], [covered(1, 1, 1, 1)]);
+  const nearlyAll = await verdict(guarded(99_998, 99_999, 3, 3), guarded(1, 1, 1, 1));
   t.match(nearlyAll, /^PASS.* 99% of allocations \(99,999 of 100,000\) and 100% of call stacks \(4 of 4\)\./);
   t.notMatch(nearlyAll, 'guard_pages=all');
-  t.match(await verdict([covered(5, 9000, 3, 3)]), /<1% of allocations.*`guard_pages=all`/);
-  t.match(await verdict([]), /^PASS.*Reads were not checked/);
-  t.match(await verdict([covered(1, 1, 1, 1)], []), /100% .* leaves out 1 process with no `guard_pages`/);
-  const unverified = await verdict([OWN_OPERATORS], [OWN_OPERATORS]);
+  t.match(await verdict(guarded(5, 9000, 3, 3)), /<1% of allocations.*`--with guard_pages=all`/);
+  t.match(await verdict(unguarded()), /^PASS.*Bad reads were not checked/);
+  t.match(
+    await verdict(guarded(1, 1, 1, 1), unguarded()),
+    /^PASS: no bad frees or bad writes were found.*Bad reads were not checked in 1 process.*100%/,
+  );
+  const unverified = await verdict(unguarded(OWN_OPERATORS), unguarded(OWN_OPERATORS));
   t.match(unverified, /^PASS/);
   t.equal(unverified.match(/its own `operator new`.*? \/bin\/app/g).length, 1);
 
-  const { mdtool } = withLog(t, [[...START, covered(5, 10, 3, 3), DONE]]);
+  const { mdtool } = withLog(t, [guarded(5, 10, 3, 3)]);
   for (const format of ['text', 'markdown'])
-    t.match(mdtool(['report', 'log', '--format', format]).stdout, 'Reads were checked for 50% of allocations', format);
-  t.notMatch(withLog(t, [START.slice(0, 1)]).mdtool(['report', 'log']).stdout, 'Reads', 'a device has no guard pages');
+    t.match(mdtool(['report', 'log', '--format', format]).stdout, /pages\s+covered\s+50%\s+of\s+allocations/, format);
+  t.notMatch(withLog(t, [[ENABLED]]).mdtool(['report', 'log']).stdout, /read/i, 'a device has no guard pages');
 });

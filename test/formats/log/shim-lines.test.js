@@ -1,5 +1,5 @@
 import t from 'tap';
-import { BANNER, frame, functionsOf, leak, logged, readLog } from '../../support/logs.js';
+import { BANNER, frame, functionsOf, leak, logged, readLog, stated } from '../../support/logs.js';
 import { stackOf } from '../../support/read.js';
 
 const buildId = (hex) => `Build id of /lib/libx.so: ${hex}`;
@@ -54,12 +54,14 @@ const summary = (bytes) => `${bytes} bytes in 0 allocations unreachable out of 9
 t.test('a scan gets its program, and is tied to the log of its process', async (t) => {
   const { captures } = await readLog([
     logged(['demo: malloc debug enabled']),
-    logged(['Scanning music on request'], { tag: 'MediaScanner' }),
-    scanned([COLLECTING, 'Scanning my demo at exit', summary(0), '2 pages skipped due to segfaults']),
+    scanned([COLLECTING]),
+    stated([{ fact: 'scan', trigger: 'exit', program: 'my demo' }]),
+    scanned([summary(0), '2 pages skipped due to segfaults']),
   ]);
   t.equal(captures.length, 2);
   const [log, scan] = captures;
   t.match(scan, { program: 'my demo', partial: false, warnings: [/2 pages/], details: { trigger: 'exit' } });
+  t.equal(scan.process, log.process);
   t.match(scan.details.scanKey, /^[\da-f]{16}$/);
   t.strictSame(log.details, { scanKey: scan.details.scanKey, scannedAtExit: true });
 });
@@ -67,9 +69,12 @@ t.test('a scan gets its program, and is tied to the log of its process', async (
 t.test('a failure has its cause and its fix, also where two scans overlap', async (t) => {
   const why = 'failed to attach to thread 73 of process 70: Operation not permitted. Detach the debugger.';
   const { captures } = await readLog([
-    ...[71, 72].map((tid) => scanned([COLLECTING, 'Scanning demo on request'], tid)),
+    ...[71, 72].flatMap((tid) => [
+      scanned([COLLECTING], tid),
+      stated([{ fact: 'scan', trigger: 'request', program: 'demo' }], { tid }),
+    ]),
     scanned([summary(0)], 71),
-    scanned([`Unreachable check failed: ${why}`], 72),
+    stated([{ fact: 'scan-failed', cause: why }], { tid: 72 }),
   ]);
   t.strictSame(
     captures.map(({ partial, warnings, details }) => [partial, details.failed, warnings]),

@@ -68,7 +68,7 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
       capture: (capture) => captures.push(capture),
       note() {},
       loss() {},
-      sighting: (sighting) => sightings.write(sighting),
+      onFinding: (sighting) => sightings.write(sighting),
     },
   );
   const seen = sightings[Symbol.asyncIterator]();
@@ -92,6 +92,10 @@ t.test('a live pipe shows each finding once, before it ends', async (t) => {
   t.equal((await seen.next()).done, true);
   t.strictSame(
     captures.map(worded),
-    (await readLog(steps.map(([lines]) => lines))).captures.map((it) => ({ ...it, source: 'pipe' })),
+    (await readLog(steps.map(([lines]) => lines))).captures.map((it) => ({
+      ...it,
+      source: 'pipe',
+      process: { ...it.process, source: 'pipe' },
+    })),
   );
 });

@@ -50,7 +50,7 @@ t.test('a scan for leaks, read a byte at a time', async (t) => {
 t.test('what the scan could not see or did not list is a loss', async (t) => {
   const { losses } = await read(printed({ skippedPages: 3, sleepingThreads: 2, runningThreads: 1 }, [LEAK]));
   t.same(losses, [
-    { kind: 'skipped-pages', count: 1, detail: '3 pages skipped due to segfaults' },
+    { kind: 'skipped-pages', count: 3 },
     { kind: 'sleeping-threads', count: 2 },
     { kind: 'running-threads', count: 1 },
     { kind: 'short-list', count: 1, stated: { count: 2 } },

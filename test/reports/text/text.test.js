@@ -9,14 +9,14 @@ const overwritten = (offsets, value) => offsets.map((offset) => ({ offset, value
 t.test('the verdict claims no more than is known', async (t) => {
   const groups = [{ size: 1024, blocks: 2 }];
   t.equal(verdict(), 'No captures, so nothing was checked.');
-  t.equal(verdict({}), 'No errors or leaks were logged.');
+  t.equal(verdict({}), 'No errors were logged.');
   t.match(verdict({ partial: true }), /^Inconclusive/);
   t.match(verdict({ kind: 'unreachable', partial: true, details: { failed: true } }), /^The scan failed/);
   t.equal(verdict({ groups, partial: true }), '2.00 KiB leaked in 2 blocks (partial capture).');
   t.equal(verdict({ kind: 'heapdump', groups }), '2.00 KiB live in 2 blocks.');
   t.equal(
-    verdict({}, { kind: 'unreachable', details: { failed: true } }),
-    '2 captures: 1 inconclusive, 1 with nothing found.',
+    verdict({}, { id: 2, pid: 8, kind: 'unreachable', details: { failed: true } }),
+    '2 processes: 1 inconclusive, 1 with nothing found.',
   );
   t.notMatch(text({ kind: 'heapdump', groups }, { kind: 'heapdump', groups }), '4.00 KiB');
 });
