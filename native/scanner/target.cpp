@@ -7,13 +7,12 @@
 
 #include <cerrno>
 #include <climits>
-#include <cstdlib>
 
 #include "base/program_name.h"
 #include "symbols/printable.h"
 #include "unreachable/threads/thread_status.h"
 
-extern "C" const ElfW(Ehdr) __ehdr_start;  // NOLINT(bugprone-reserved-identifier)
+extern "C" const ElfW(Ehdr) __ehdr_start;
 
 namespace mdtool {
 namespace {

@@ -1,7 +1,6 @@
 #include "scanner/heap/holders.h"
 
 #include <cinttypes>
-#include <tuple>
 #include <utility>
 
 #include "symbols/symbol_table.h"

@@ -74,9 +74,8 @@ bool StandsInForLibc() { return ShimIsActive() && next_allocator.malloc == next_
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT void* malloc(size_t size) noexcept {
@@ -152,7 +151,6 @@ MDTOOL_EXPORT size_t malloc_usable_size(void* pointer) noexcept {
   return ShimIsActive() ? CheckedUsableSize(pointer, MDTOOL_CALLER_FRAME()) : next_allocator.usable_size(pointer);
 }
 
-// NOLINTBEGIN(bugprone-reserved-identifier)
 MDTOOL_EXPORT void* __libc_malloc(size_t size) noexcept {
   return StandsInForLibc() ? CheckedMalloc(size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_malloc(size);
 }
@@ -174,7 +172,5 @@ MDTOOL_EXPORT void __libc_free(void* pointer) noexcept {
   if (pointer == nullptr || startup_heap.Holds(pointer)) return;
   StandsInForLibc() ? CheckedFree(pointer, MDTOOL_CALLER_FRAME()) : next_libc.__libc_free(pointer);
 }
-// NOLINTEND(bugprone-reserved-identifier)
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

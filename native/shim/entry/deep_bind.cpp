@@ -98,7 +98,6 @@ extern "C" MDTOOL_EXPORT void* dlopen(const char* file, int mode) noexcept {
   return mdtool::next_libc.dlopen(file, mode);
 }
 
-// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" MDTOOL_EXPORT void* dlmopen(Lmid_t space, const char* file, int mode) noexcept {
   if (mdtool::ShimIsActive() && space != LM_ID_BASE) mdtool::WarnOfNamespace(file);
   if (mdtool::ShimIsActive() && (mode & RTLD_DEEPBIND) != 0) mdtool::PrepareForDeepBind();

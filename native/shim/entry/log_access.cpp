@@ -24,9 +24,8 @@ bool IsOtherUser(uid_t user) { return user != static_cast<uid_t>(-1) && user != 
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT int setuid(uid_t user) noexcept { return HoldLog(IsOtherUser(user)).setuid(user); }
@@ -77,4 +76,3 @@ MDTOOL_EXPORT void closefrom(int first) noexcept {
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

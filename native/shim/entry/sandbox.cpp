@@ -94,11 +94,10 @@ __attribute__((noinline)) long ChangeMask(long how, long set, long old, long byt
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
 // Like libc's, these take every argument, however many were given. They must keep their `...`: a named parameter's
 // place on the stack may be written to, and is the caller's own variable if it gave fewer.
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT long syscall(long number, ...) noexcept {
@@ -128,4 +127,3 @@ MDTOOL_EXPORT int prctl(int option, ...) noexcept {
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

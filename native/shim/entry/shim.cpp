@@ -132,5 +132,4 @@ void StartShim() {
 }  // namespace mdtool
 
 // A shared AddressSanitizer refuses to start behind another library. The shim passes every call on to it, so it may.
-// NOLINTNEXTLINE(bugprone-reserved-identifier)
 extern "C" MDTOOL_EXPORT const char* __asan_default_options() { return "verify_asan_link_order=0"; }

@@ -1,7 +1,5 @@
 #include "shim/guard_pages/sampler.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 
 #include "base/private_memory.h"

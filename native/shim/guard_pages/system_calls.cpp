@@ -137,9 +137,9 @@ void CheckWordsForKernel(char* const* words, const CallerFrame& caller) {
 
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define DEFINE_TRANSFER(Result, name, is_write, item_bytes, parameters, arguments) \
   extern "C" MDTOOL_EXPORT Result name parameters {                                \
     const iovec room{const_cast<void*>(buffer), count * item_bytes};               \
@@ -233,4 +233,4 @@ DEFINE_CHECKED(setsockopt, "---rn")
 DEFINE_CHECKED(poll, "wn")
 DEFINE_CHECKED(epoll_wait, "-wn")
 #endif
-// NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
+// NOLINTEND(bugprone-macro-parentheses)

@@ -6,7 +6,6 @@
 #include "base/process_kind.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/blind_spots.h"
-#include "shim/entry/shim.h"
 #include "shim/heap/heap_pause.h"
 #include "shim/heap/live_map.h"
 #include "shim/heap/protected_pages.h"

@@ -104,7 +104,6 @@ void ScopedReadable::Close() {
 
 }  // namespace mdtool
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT int mprotect(void* address, size_t length, int protection) noexcept {
@@ -116,4 +115,3 @@ MDTOOL_EXPORT int pkey_mprotect(void* address, size_t length, int protection, in
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -3,7 +3,6 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cstring>
@@ -16,7 +15,7 @@
 #include "shim/heap/streams.h"
 
 // glibc exports this, but no header declares it.
-extern "C" void __libc_freeres();  // NOLINT(bugprone-reserved-identifier)
+extern "C" void __libc_freeres();
 
 namespace mdtool {
 namespace {

@@ -5,14 +5,12 @@
 #include <cstdio>
 
 // glibc exports these, but no header declares them.
-// NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" {
 void _IO_list_lock();
 void _IO_list_unlock();
 void _IO_list_resetlock();
 extern FILE* _IO_list_all;
 }
-// NOLINTEND(bugprone-reserved-identifier)
 
 namespace mdtool {
 

@@ -1,9 +1,7 @@
 // The heap dump, in version 1.2 of Android's format.
 #include <unistd.h>
 
-#include <cerrno>
 #include <cinttypes>
-#include <cstring>
 
 #include "base/log.h"
 #include "shim/options/options.h"

@@ -9,7 +9,6 @@
 #include "base/scoped_errno.h"
 #include "base/spin_lock.h"
 #include "shim/entry/next_libc.h"
-#include "shim/entry/shim.h"
 #include "shim/options/options.h"
 #include "shim/signals/fault_mask.h"
 #include "unwind/walk.h"

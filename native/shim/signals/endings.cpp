@@ -233,7 +233,6 @@ MDTOOL_EXPORT void _exit(int status) { mdtool::CheckAndExit(status, MDTOOL_CALLE
 MDTOOL_EXPORT void _Exit(int status) noexcept { mdtool::CheckAndExit(status, MDTOOL_CALLER_FRAME()); }
 
 // A library's constructor can run before the shim's.
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 MDTOOL_EXPORT int on_exit(void (*handler)(int, void*), void* argument) noexcept {
   mdtool::WatchExits();
   return mdtool::next_libc.on_exit(handler, argument);
@@ -248,10 +247,8 @@ MDTOOL_EXPORT int __cxa_at_quick_exit(void (*handler)(void*), void* module) noex
   mdtool::WatchExits();
   return mdtool::next_libc.__cxa_at_quick_exit(handler, module);
 }
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
 // The parent leaves by libc's own _exit, straight after the fork. It returns only if that fork has failed.
-// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 MDTOOL_EXPORT int daemon(int keeps_folder, int keeps_streams) noexcept {
   mdtool::is_becoming_daemon = true;
   const int result = mdtool::NextLibc().daemon(keeps_folder, keeps_streams);

@@ -1,7 +1,6 @@
 // libc's ways to set a disposition. They call its sigaction directly, so each must be led through the chain.
 #include <atomic>
 #include <cerrno>
-#include <cstdint>
 
 #include "base/export.h"
 #include "shim/entry/next_libc.h"
@@ -47,9 +46,8 @@ int Sigaction(int signal, const struct sigaction* action, struct sigaction* old_
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT int sigaction(int number, const struct sigaction* action, struct sigaction* old_action) noexcept {
@@ -101,4 +99,3 @@ MDTOOL_EXPORT int siginterrupt(int number, int does_interrupt) noexcept {
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

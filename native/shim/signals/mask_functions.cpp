@@ -6,9 +6,9 @@
 #include "shim/entry/next_libc.h"
 #include "shim/signals/fault_mask.h"
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name, bugprone-macro-parentheses)
+// NOLINTBEGIN(bugprone-macro-parentheses)
 extern "C" {
 
 MDTOOL_EXPORT int sigprocmask(int how, const sigset_t* set, sigset_t* old) noexcept {
@@ -79,4 +79,4 @@ DEFINE_HAND_OVER(swapcontext, (ucontext_t * from, ucontext_t* to),
                  (NoteSavedMask(from->uc_sigmask), NoteRestoredMask(to->uc_sigmask)))
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name, bugprone-macro-parentheses)
+// NOLINTEND(bugprone-macro-parentheses)

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <csignal>
-#include <cstring>
 
 #include "base/clock.h"
 #include "base/files.h"

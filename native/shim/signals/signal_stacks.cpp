@@ -1,7 +1,6 @@
 #include "shim/signals/signal_stacks.h"
 
 #include <pthread.h>
-#include <unistd.h>
 
 #include <array>
 #include <atomic>
@@ -107,9 +106,8 @@ void PrepareThreadsForFaults() {
 
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, ThreadFunction function,
@@ -146,4 +144,3 @@ MDTOOL_EXPORT int sigaltstack(const stack_t* stack, stack_t* old) noexcept {
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -15,7 +15,7 @@
 #include "base/scoped_errno.h"
 
 // From glibc 2.32. Unlike /proc, it does not count an emulator's own threads.
-extern "C" char __libc_single_threaded __attribute__((weak));  // NOLINT(bugprone-reserved-identifier)
+extern "C" char __libc_single_threaded __attribute__((weak));
 
 namespace mdtool {
 namespace {
