@@ -23,26 +23,21 @@ void AppendNumber(TextBuffer& text, uintptr_t value, size_t least_digits = 1) {
   text.Append(digits + sizeof digits - count, count);
 }
 
-const char* FunctionOfFrame(StackId id, size_t frame, uintptr_t& offset) {
-  Module* module = StoredModule(id, frame);
-  return module == nullptr ? nullptr : FunctionAt(*module, StackOf(id).pcs[frame] - module->load_bias, offset);
-}
-
 }  // namespace
 
 const ModuleInfo* ModuleOfFrame(StackId id, size_t frame) { return StoredModule(id, frame); }
 
 bool AppendFunctionName(StackId id, size_t frame, TextBuffer& text, uintptr_t& offset) {
-  const char* name = FunctionOfFrame(id, frame, offset);
+  Module* module = StoredModule(id, frame);
+  if (module == nullptr) return false;
+  const char* name = FunctionAt(*module, StackOf(id).pcs[frame] - module->load_bias, offset);
   if (name != nullptr) Append(text, name);
   return name != nullptr;
 }
 
 void AppendFrameLine(StackId id, size_t frame, Unwinder style, TextBuffer& text) {
-  AppendFrameLine(StoredModule(id, frame), StackOf(id).pcs[frame], frame, style, text);
-}
-
-void AppendFrameLine(Module* module, uintptr_t pc, size_t frame, Unwinder style, TextBuffer& text) {
+  Module* module = StoredModule(id, frame);
+  const uintptr_t pc = StackOf(id).pcs[frame];
   const bool is_full = style == Unwinder::kThorough;
   Append(text, "          #");
   AppendNumber<10>(text, frame, is_full ? 1 : 2);
@@ -67,6 +62,13 @@ void AppendFrameLine(Module* module, uintptr_t pc, size_t frame, Unwinder style,
     AppendNumber<10>(text, offset);
   }
   Append(text, ")");
+}
+
+void AppendBuildIds(TextBuffer& text) {
+  for (size_t index = 0; index < ModuleCount(); ++index) {
+    const ModuleInfo& module = ModuleAt(index);
+    if (*module.build_id != 0) text.Printf("Build id of %s: %s\n", module.path, module.build_id);
+  }
 }
 
 void LogStack(StackId id, Unwinder style, LogWriter& log) {

@@ -31,11 +31,13 @@ bool AppendFunctionName(StackId id, size_t frame, TextBuffer& text, uintptr_t& o
 // Appends a frame's line, with no newline, in malloc debug's simple style (kFast) or its full style (kThorough):
 //           #00  pc 0000000000001a2c  /usr/bin/demo (drop(char*)+28)
 void AppendFrameLine(StackId id, size_t frame, Unwinder style, TextBuffer& text);
-// For a stack of another process. `module` may be null.
-void AppendFrameLine(struct Module* module, uintptr_t pc, size_t frame, Unwinder style, TextBuffer& text);
 
-// Logs each frame's line. Before them, once for each module and process, it logs what other readers ignore:
+// Appends a line for each module that a stack has passed through:
 // Build id of /usr/bin/demo: 9f2c51d0
+void AppendBuildIds(TextBuffer& text);
+
+// Logs each frame's line. Before them, once for each module and process, it logs a build id, which other readers
+// ignore.
 void LogStack(StackId id, Unwinder style, LogWriter& log);
 
 }  // namespace mdtool

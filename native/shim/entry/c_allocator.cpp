@@ -7,18 +7,42 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "base/align.h"
 #include "base/export.h"
 #include "base/scoped_errno.h"
 #include "shim/entry/next_allocator.h"
 #include "shim/entry/next_libc.h"
 #include "shim/entry/shim.h"
-#include "shim/entry/startup_heap.h"
 #include "shim/heap/block.h"
 #include "shim/heap/checked_heap.h"
 #include "shim/heap/thread_state.h"
 
 namespace mdtool {
 namespace {
+
+// Serves what libc allocates while the shim is starting, before there is an allocator to ask. Nothing is given back.
+class StartupHeap {
+ public:
+  // Zeroed, or null.
+  void* Allocate(size_t size, size_t alignment) {
+    const auto base = reinterpret_cast<uintptr_t>(bytes_);
+    const size_t offset = AlignUp(base + used_bytes_ + sizeof(size_t), alignment) - base;
+    if (offset >= sizeof bytes_ || size >= sizeof bytes_ - offset) return nullptr;
+    used_bytes_ = offset + size;
+    reinterpret_cast<size_t*>(bytes_ + offset)[-1] = size;
+    return bytes_ + offset;
+  }
+
+  bool Holds(const void* block) const {
+    return reinterpret_cast<uintptr_t>(block) - reinterpret_cast<uintptr_t>(bytes_) < sizeof bytes_;
+  }
+
+  static size_t SizeOf(const void* block) { return static_cast<const size_t*>(block)[-1]; }
+
+ private:
+  char bytes_[1 << 16];
+  size_t used_bytes_;
+};
 
 StartupHeap startup_heap;
 

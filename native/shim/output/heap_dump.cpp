@@ -5,10 +5,10 @@
 
 #include "base/log.h"
 #include "shim/options/options.h"
-#include "shim/output/build_ids.h"
 #include "shim/output/heap_records.h"
 #include "shim/output/output_file.h"
 #include "shim/output/outputs.h"
+#include "symbols/frame_text.h"
 
 namespace mdtool {
 namespace {

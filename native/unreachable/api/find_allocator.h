@@ -39,7 +39,4 @@ bool ProvidesMalloc(Find find, IsShimActive is_shim_active, Allocator& allocator
   return true;
 }
 
-// For this process. False if its blocks cannot be listed.
-bool FindAllocator(Allocator& allocator);
-
 }  // namespace mdtool

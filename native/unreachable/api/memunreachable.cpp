@@ -36,13 +36,24 @@ void SetUp() {
   mdtool::NoteModulesMayHaveChanged();
 }
 
+// False if the blocks of this process cannot be listed.
+bool FindAllocator(mdtool::Allocator& allocator) {
+  mdtool::VisitLoadedImages([&](const dl_phdr_info& module) {
+    const auto find = [&](const char* name) { return reinterpret_cast<uintptr_t>(mdtool::FindInModule(module, name)); };
+    const auto is_active = [](uintptr_t state) { return reinterpret_cast<const mdtool::ShimState*>(state)->is_active; };
+    return mdtool::ProvidesMalloc(find, is_active, allocator);
+  });
+  const bool is_walked = allocator.prepare != nullptr;
+  return is_walked || (allocator.iterate != nullptr && allocator.disable != nullptr && allocator.enable != nullptr);
+}
+
 // Never inlined, so that an exported function's frame stays too small to matter to another thread's scan.
 template <typename Use>
 __attribute__((noinline)) bool Scan(const mdtool::CallerFrame& caller, size_t limit, Use use,
                                     bool confirms_leaks = false) {
   SetUp();
   mdtool::Allocator allocator{};
-  mdtool::ScanRequest request{mdtool::FindAllocator(allocator) ? &allocator : nullptr, {caller}, limit};
+  mdtool::ScanRequest request{FindAllocator(allocator) ? &allocator : nullptr, {caller}, limit};
   request.confirms_leaks = confirms_leaks;
   return mdtool::ScanThisProcess(request, use);
 }
