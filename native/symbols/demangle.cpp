@@ -19,12 +19,9 @@ constexpr size_t kStackBytes = 1 << 20;
 char* Demangled(const char* symbol) {
   // Without the test, a C function named `f` would become `float`.
   if (demangle == nullptr || strncmp(symbol, "_Z", 2) != 0) return nullptr;
-  auto* const stack = static_cast<char*>(MapPrivate(kStackBytes));
-  if (stack == nullptr) return nullptr;
   char* result = nullptr;
   int status = 0;
-  CallOnStack(stack + kStackBytes, [&] { result = demangle(symbol, nullptr, nullptr, &status); });
-  UnmapPrivate(stack);
+  CallOnNewStack([&] { result = demangle(symbol, nullptr, nullptr, &status); }, kStackBytes);
   return result;
 }
 

@@ -7,7 +7,6 @@
 #include "base/exported_functions.h"
 #include "base/hidden_child.h"
 #include "base/own_stack.h"
-#include "base/private_memory.h"
 #include "base/scoped_errno.h"
 #include "shim/guard_pages/guarded_blocks.h"
 #include "shim/output/errors.h"
@@ -17,9 +16,6 @@
 
 namespace mdtool {
 namespace {
-
-// The program's signal stack may be too small for the unwinder and the demangler.
-constexpr size_t kStackBytes = 512 << 10;
 
 // libc reads whole vectors, from an aligned address before the start of a string.
 constexpr uintptr_t kVectorBytes = 256;
@@ -75,9 +71,8 @@ bool HandleGuardPageFault(const Delivery& delivery) {
     const ScopedBlockedSignals blocked;
     const bool is_write = WasWriting(delivery.context->uc_mcontext);
     const auto report = [&] { ReportFault(*block, address, pc, is_write, call.is_nested()); };
-    auto* stack = static_cast<char*>(MapPrivate(kStackBytes));
-    stack == nullptr ? report() : CallOnStack(stack + kStackBytes, report);
-    UnmapPrivate(stack);
+    // The program's signal stack may be too small for the unwinder and the demangler.
+    if (!CallOnNewStack(report)) report();
     goes_on = OpenAfterFault(address, is_write);
   }
   // Only here, where the abort's own handler finds the signal stack as it expects it.

@@ -9,7 +9,8 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
-#include <ctime>
+
+#include "base/clock.h"
 
 namespace mdtool {
 namespace {
@@ -31,10 +32,9 @@ class ScopedFolderLock {
  public:
   explicit ScopedFolderLock(const char* folder) : folder_(folder, O_RDONLY | O_DIRECTORY) {
     constexpr int kAttempts = 500;
-    const timespec interval{0, 1'000'000};
     for (int attempt = 0; attempt < kAttempts; ++attempt) {
       if (flock(folder_.descriptor(), LOCK_EX | LOCK_NB) == 0 || errno != EWOULDBLOCK) return;
-      syscall(SYS_nanosleep, &interval, nullptr);
+      SleepMicroseconds(1000);
     }
   }
   // Closing would not be enough if another thread had forked meanwhile.

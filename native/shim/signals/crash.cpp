@@ -31,7 +31,6 @@ namespace mdtool {
 namespace {
 
 constexpr int kCrashSignals[] = {SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE};
-constexpr size_t kStackBytes = 512 << 10;
 constexpr int kStepSeconds = 3;
 // For the steps whose work grows with the heap. They are given up sooner if they only wait.
 constexpr int kLongStepSeconds = 60;
@@ -147,12 +146,10 @@ bool IsFromAbort(const Delivery& delivery) {
   uintptr_t pcs[kFramesToAbort];
   size_t depth = 0;
   // The program's signal stack may be too small for the unwinder.
-  auto* stack = static_cast<char*>(MapPrivate(kStackBytes));
-  if (stack == nullptr) return false;
-  CallOnStack(stack + kStackBytes, [&] {
+  const bool has_walked = CallOnNewStack([&] {
     WalkInterrupted(InterruptedFrame(delivery.context->uc_mcontext).return_address, pcs, kFramesToAbort, depth);
   });
-  UnmapPrivate(stack);
+  if (!has_walked) return false;
   const Definition abort = DefinitionIn(LibcModule(), "abort");
   return std::any_of(pcs, pcs + depth, [&](uintptr_t pc) { return abort.Contains(pc); });
 }
@@ -174,7 +171,7 @@ void ReportAndDie(const Delivery& delivery) {
       }
       Report({delivery.signal, &info, delivery.context});
     };
-    own_stack == nullptr ? report() : CallOnStack(own_stack + kStackBytes, report);
+    own_stack == nullptr ? report() : CallOnStack(own_stack + kOwnStackBytes, report);
   }
   // libc's sigaction would take much more stack.
   static constexpr uint64_t kDefaultAction[4] = {};
@@ -185,7 +182,7 @@ void ReportAndDie(const Delivery& delivery) {
 }  // namespace
 
 void WatchCrashSignals() {
-  own_stack = static_cast<char*>(MapPrivate(kStackBytes));
+  own_stack = static_cast<char*>(MapPrivate(kOwnStackBytes));
   for (const int signal : kCrashSignals) {
     ChainSignal(signal, {BeforeProgramHears, ReportAndDie, signal == SIGABRT ? IsFromAbort : nullptr});
   }

@@ -34,7 +34,6 @@ constexpr int kEndingSignals[] = {SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 constexpr uint64_t kEchoNanoseconds = 50'000'000;
 
 // The ending thread's own stack may be a small one, or a signal stack.
-constexpr size_t kStackBytes = 512 << 10;
 char* own_stack;
 
 struct Ending {
@@ -117,7 +116,7 @@ void RunChecksOnOwnStack(const CallingThread& thread) {
     if (is_sure_to_end) afterwards = mask;
     next_libc.sigaltstack(&signal_stack, nullptr);
   };
-  own_stack == nullptr ? run() : CallOnStack(own_stack + kStackBytes, run);
+  own_stack == nullptr ? run() : CallOnStack(own_stack + kOwnStackBytes, run);
   checks_are_done = true;
   pthread_setcancelstate(cancel_state, nullptr);
   ChangeSignalMask(SIG_SETMASK, afterwards);
@@ -201,7 +200,7 @@ void OnQuickExit(void* /*argument*/, int status) {
 }  // namespace
 
 void WatchEndingSignals() {
-  own_stack = static_cast<char*>(MapPrivate(kStackBytes));
+  own_stack = static_cast<char*>(MapPrivate(kOwnStackBytes));
   for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie, nullptr});
 }
 
