@@ -24,7 +24,7 @@ struct alignas(16) Slab {
 
 std::atomic<Slab*> current_slab;
 
-// Stands in for mappings in a process that may make no more.
+// The fallback for a process that may make no more mappings.
 class Reserve {
  public:
   static constexpr size_t kSlotBytes = 64 << 10;

@@ -93,7 +93,7 @@ void UnmapFirstStack() {
 }
 
 // If memory runs out after all, the kernel should end the scanner and not the target.
-void BeExpendable() {
+void PreferOomKill() {
   const File score("/proc/self/oom_score_adj", O_WRONLY);
   WriteAll(score.descriptor(), "1000", 4);
   const rlimit none{0, 0};
@@ -102,7 +102,7 @@ void BeExpendable() {
 
 // The order is a copy, since the caller's lies on the first stack.
 void RunAttempt(ScanOrder order, Progress& progress) {  // NOLINT(performance-unnecessary-value-param)
-  BeExpendable();
+  PreferOomKill();
   // The pause is made of short sleeps.
   prctl(PR_SET_TIMERSLACK, 1000);
   UnmapFirstStack();

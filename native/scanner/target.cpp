@@ -18,15 +18,15 @@ namespace mdtool {
 namespace {
 
 // Servers write a title over their name, such as "nginx: worker process", and a title can hold anything. So the name
-// counts only where a file bears it out, as python3.11 does python3.
+// counts only where a file confirms it, as python3.11 does python3.
 std::string NameOfProgram(const Target& target) {
   const std::string words = TextOfFile(target.ProcPath("cmdline"));
   const std::string name = BaseName(words.c_str());
   char path[PATH_MAX] = {};
   const std::string file = readlink(target.ProcPath("exe").c_str(), path, sizeof path - 1) > 0 ? BaseName(path) : "";
   const std::string executed = target.StringAt(target.AuxiliaryValue(AT_EXECFN));
-  const bool is_borne_out = !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(executed.c_str()));
-  return is_borne_out ? name : file.substr(0, file.rfind(" (deleted)"));
+  const bool is_confirmed = !name.empty() && (file.rfind(name, 0) == 0 || name == BaseName(executed.c_str()));
+  return is_confirmed ? name : file.substr(0, file.rfind(" (deleted)"));
 }
 
 }  // namespace

@@ -9,11 +9,11 @@ namespace mdtool {
 struct TargetAllocator {
   // Its functions work only once the copy has been taken.
   Allocator interface {};
-  // No thread may stand here during the copy.
+  // No thread may be executing this during the copy.
   std::vector<AddressRange> code;
   uintptr_t shim_state = 0;
 
-  // For a paused target. The shim can be in mid-change while a thread stands in other code, such as memcpy.
+  // For a paused target. The shim can be in mid-change while a thread is in other code, such as memcpy.
   bool IsChanging(const Target& target) const;
 };
 

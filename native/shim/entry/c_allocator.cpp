@@ -93,7 +93,7 @@ void* Realloc(void* pointer, size_t size, const CallerFrame& caller) {
 }
 
 // A program's own malloc may wrap libc's by its other name. So may a library below the shim, whose calls must go on.
-bool StandsInForLibc() { return ShimIsActive() && next_allocator.malloc == next_libc.__libc_malloc; }
+bool InterposesLibc() { return ShimIsActive() && next_allocator.malloc == next_libc.__libc_malloc; }
 
 }  // namespace
 }  // namespace mdtool
@@ -176,25 +176,25 @@ MDTOOL_EXPORT size_t malloc_usable_size(void* pointer) noexcept {
 }
 
 MDTOOL_EXPORT void* __libc_malloc(size_t size) noexcept {
-  return StandsInForLibc() ? CheckedMalloc(size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_malloc(size);
+  return InterposesLibc() ? CheckedMalloc(size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_malloc(size);
 }
 
 MDTOOL_EXPORT void* __libc_calloc(size_t count, size_t size) noexcept {
-  return StandsInForLibc() ? CheckedCalloc(count, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_calloc(count, size);
+  return InterposesLibc() ? CheckedCalloc(count, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_calloc(count, size);
 }
 
 MDTOOL_EXPORT void* __libc_realloc(void* pointer, size_t size) noexcept {
-  return StandsInForLibc() ? Realloc(pointer, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_realloc(pointer, size);
+  return InterposesLibc() ? Realloc(pointer, size, MDTOOL_CALLER_FRAME()) : next_libc.__libc_realloc(pointer, size);
 }
 
 MDTOOL_EXPORT void* __libc_memalign(size_t alignment, size_t size) noexcept {
-  return StandsInForLibc() ? Memalign(alignment, size, MDTOOL_CALLER_FRAME())
-                           : next_libc.__libc_memalign(alignment, size);
+  return InterposesLibc() ? Memalign(alignment, size, MDTOOL_CALLER_FRAME())
+                          : next_libc.__libc_memalign(alignment, size);
 }
 
 MDTOOL_EXPORT void __libc_free(void* pointer) noexcept {
   if (pointer == nullptr || startup_heap.Holds(pointer)) return;
-  StandsInForLibc() ? CheckedFree(pointer, MDTOOL_CALLER_FRAME()) : next_libc.__libc_free(pointer);
+  InterposesLibc() ? CheckedFree(pointer, MDTOOL_CALLER_FRAME()) : next_libc.__libc_free(pointer);
 }
 
 }  // extern "C"

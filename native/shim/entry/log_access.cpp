@@ -47,7 +47,7 @@ MDTOOL_EXPORT int unshare(int flags) noexcept { return HoldLog((flags & CLONE_NE
 MDTOOL_EXPORT int close(int descriptor) {
   const LibcFunctions& next = NextLibc();
   if (!IsHeldLog(descriptor)) return next.close(descriptor);
-  // As in the bare run.
+  // Without the shim it would not be open.
   errno = EBADF;
   return -1;
 }

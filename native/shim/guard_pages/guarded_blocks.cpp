@@ -95,7 +95,7 @@ void CloseGuarded(Block block, StackId free_stack) {
   block.MarkFreed(free_stack);
   slot.is_freed = true;
   if (owner_kind == ProcessKind::kSandboxed || !ClosePages(slot.pages)) slot.has_open_pages = true;
-  RestSlot(slot);
+  QuarantineSlot(slot);
 }
 
 std::optional<Block> GuardedBlockNear(uintptr_t address) {

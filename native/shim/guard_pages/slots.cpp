@@ -20,10 +20,10 @@ constexpr int kAddressSpaceShift = sizeof(void*) == 8 ? 30 : 27;
 constexpr size_t kAddressSpaceBytes = size_t{1} << kAddressSpaceShift;
 constexpr int kLargestSlotShift = kAddressSpaceShift - 3;
 
-// The freed slots that rest, of the smallest size. Of twice the size, half as many do.
-constexpr size_t kRestingCold = kAddressSpaceBytes >> 16;
-constexpr size_t kRestingHot = kRestingCold / 4;
-constexpr size_t kLeastResting = 2;
+// How many freed slots of the smallest size are quarantined. Of twice the size, half as many are.
+constexpr size_t kQuarantinedCold = kAddressSpaceBytes >> 16;
+constexpr size_t kQuarantinedHot = kQuarantinedCold / 4;
+constexpr size_t kLeastQuarantined = 2;
 
 // Nothing here takes a lock, so that a fork's child finds it whole.
 class UnusedSlots {
@@ -53,7 +53,7 @@ class UnusedSlots {
 };
 
 // A ring. Whoever swaps a slot out owns it.
-class RestingSlots {
+class SlotQuarantine {
  public:
   // Gives the slot that it pushes out, if any.
   Slot* Add(Slot* slot, size_t length) {
@@ -80,7 +80,7 @@ class RestingSlots {
 
 struct SizeClass {
   UnusedSlots unused;
-  RestingSlots hot, cold;
+  SlotQuarantine hot, cold;
 };
 
 SizeClass size_classes[kLargestSlotShift + 1];
@@ -88,7 +88,7 @@ std::atomic<Span*> first_span;
 std::atomic<size_t> mapped_bytes;
 
 size_t RingLength(size_t of_smallest, int slot_shift) {
-  return std::max(kLeastResting, of_smallest * 2 * getpagesize() >> slot_shift);
+  return std::max(kLeastQuarantined, of_smallest * 2 * getpagesize() >> slot_shift);
 }
 
 // Empty if the kernel refuses.
@@ -145,23 +145,23 @@ Slot* TakeSlot(size_t bytes) {
   SizeClass& size_class = size_classes[shift];
   Slot* slot = size_class.unused.Pop();
   while (slot == nullptr && AddSpan(shift)) slot = size_class.unused.Pop();
-  if (slot == nullptr) slot = size_class.hot.TakeOldest(RingLength(kRestingHot, shift));
-  if (slot == nullptr) slot = size_class.cold.TakeOldest(RingLength(kRestingCold, shift));
+  if (slot == nullptr) slot = size_class.hot.TakeOldest(RingLength(kQuarantinedHot, shift));
+  if (slot == nullptr) slot = size_class.cold.TakeOldest(RingLength(kQuarantinedCold, shift));
   if (slot == nullptr || !slot->has_open_pages) return slot;
   if (ClosePages(slot->range)) {
     slot->has_open_pages = false;
     return slot;
   }
-  RestSlot(*slot);
+  QuarantineSlot(*slot);
   return nullptr;
 }
 
 void ReturnSlot(Slot& slot) { size_classes[ShiftOf(slot)].unused.Push(slot); }
 
-void RestSlot(Slot& slot) {
+void QuarantineSlot(Slot& slot) {
   const int shift = ShiftOf(slot);
-  Slot* oldest = slot.is_from_hot_stack ? size_classes[shift].hot.Add(&slot, RingLength(kRestingHot, shift))
-                                        : size_classes[shift].cold.Add(&slot, RingLength(kRestingCold, shift));
+  Slot* oldest = slot.is_from_hot_stack ? size_classes[shift].hot.Add(&slot, RingLength(kQuarantinedHot, shift))
+                                        : size_classes[shift].cold.Add(&slot, RingLength(kQuarantinedCold, shift));
   if (oldest != nullptr) ReturnSlot(*oldest);
 }
 

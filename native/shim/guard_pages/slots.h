@@ -61,6 +61,6 @@ Slot* TakeSlot(size_t bytes);
 void ReturnSlot(Slot& slot);
 
 // Keeps a freed block's slot from use for as long as may be. Those of hot stacks push out only each other.
-void RestSlot(Slot& slot);
+void QuarantineSlot(Slot& slot);
 
 }  // namespace mdtool

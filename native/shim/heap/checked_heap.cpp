@@ -169,7 +169,7 @@ ALWAYS_INLINE void* Create(const NewBlock& wanted, Contents contents) {
   return OutOfMemory();
 }
 
-// After a failure: the bare run would have had the memory that the shim holds back, and wanted no room to grow.
+// After a failure: without the shim the program would have had the quarantined memory, and needed no room to grow.
 __attribute__((noinline, cold)) void* CreateAgain(NewBlock wanted, Contents contents, const ErrorContext& context) {
   if (wanted.size > Block::kMaxSize || !(EmptyQuarantine(context) || wanted.spare_bytes > 0)) return nullptr;
   wanted.spare_bytes = 0;

@@ -61,20 +61,20 @@ bool IsOurs(const struct sigaction& action) { return action.sa_sigaction == OnSi
 
 bool IsHandler(const struct sigaction& action) { return action.sa_handler != SIG_DFL && action.sa_handler != SIG_IGN; }
 
-bool MustHear(int signal, const struct sigaction& wanted) {
+bool MustIntercept(int signal, const struct sigaction& wanted) {
   if (signal == SIGSEGV && options.has_guard_pages()) return true;
   // The first process of a container is not killed by a signal that it does not handle.
   if (wanted.sa_handler == SIG_DFL) return links[signal].hooks.in_place_of_default != nullptr && getpid() != 1;
   return IsHandler(wanted);
 }
 
-// For a handler of ours that stands in for the default. The thread's stack may be a coroutine's, and too small. But a
-// signal stack of the program's may be gone, as Ruby's is when it ends, and a fatal signal would bare need none. An
-// overflow leaves no choice, and a request must not overrun a coroutine that goes on afterwards.
+// For a handler of ours that replaces the default action. The thread's stack may be a coroutine's, and too small. But a
+// signal stack of the program's may be gone, as Ruby's is when it ends, and without the shim a fatal signal would need
+// none. An overflow leaves no choice, and a request must not overrun a coroutine that goes on afterwards.
 bool UsesSignalStack(int signal) { return !program_has_signal_stack || signal == SIGSEGV || signal >= SIGRTMIN; }
 
 int Install(int signal, const struct sigaction& wanted, const ScopedLinks& scope) {
-  if (!MustHear(signal, wanted) || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
+  if (!MustIntercept(signal, wanted) || !scope.may_change()) return next_libc.sigaction(signal, &wanted, nullptr);
   struct sigaction ours = {};
   ours.sa_flags = SA_RESTART | (UsesSignalStack(signal) ? SA_ONSTACK : 0);
   if (IsHandler(wanted)) ours = wanted;

@@ -1,4 +1,4 @@
-// Lets the shim hear a signal first, while the program sets and sees its own disposition as if it were alone.
+// Lets the shim handle a signal first, while the program sets and sees its own disposition as if it were alone.
 // Every handler of the program's is called from here. A signal that it ignores stays ignored in the kernel, and so
 // across exec, but for SIGSEGV under guard pages.
 #pragma once

@@ -48,7 +48,7 @@ struct LastFault {
 };
 __thread LastFault last_fault;
 
-sigjmp_buf way_out;
+sigjmp_buf step_abort;
 int seconds_left;
 
 // Gives up a step that has had its time, or that has only waited for two seconds.
@@ -61,13 +61,13 @@ void OnWatchdog(int /*signal*/) {
   last_cpu_ns = cpu_ns;
   if (!is_reporting || seconds_left == 0 || (--seconds_left > 0 && idle_seconds < 2)) return;
   idle_seconds = 0;
-  siglongjmp(way_out, 1);
+  siglongjmp(step_abort, 1);
 }
 
 // Nothing in a crashed process can be trusted. False if the step has faulted, aborted or hung.
 template <typename Step>
 bool Attempt(int seconds, Step step) {
-  if (sigsetjmp(way_out, 1) != 0) {
+  if (sigsetjmp(step_abort, 1) != 0) {
     seconds_left = 0;
     ReleaseUnwinderLock();
     return false;
@@ -78,7 +78,7 @@ bool Attempt(int seconds, Step step) {
   return true;
 }
 
-void ListenOnlyForTrouble() {
+void UnblockFaultsAndWatchdog() {
   // Off the signal stack, the kernel would take it for free, and put the next signal over the frames on it.
   const stack_t none{nullptr, SS_DISABLE, 0};
   next_libc.sigaltstack(&none, nullptr);
@@ -86,16 +86,16 @@ void ListenOnlyForTrouble() {
   action.sa_handler = OnWatchdog;
   action.sa_flags = SA_RESTART;
   next_libc.sigaction(WatchdogSignal(), &action, nullptr);
-  sigset_t trouble;
-  sigemptyset(&trouble);
-  sigaddset(&trouble, WatchdogSignal());
-  for (const int signal : kCrashSignals) sigaddset(&trouble, signal);
-  ChangeSignalMask(SIG_UNBLOCK, trouble);
+  sigset_t unblocked;
+  sigemptyset(&unblocked);
+  sigaddset(&unblocked, WatchdogSignal());
+  for (const int signal : kCrashSignals) sigaddset(&unblocked, signal);
+  ChangeSignalMask(SIG_UNBLOCK, unblocked);
 }
 
 void Report(const Delivery& delivery) {
-  ListenOnlyForTrouble();
-  const int timer = StartTimer(WatchdogSignal(), 1, &way_out);
+  UnblockFaultsAndWatchdog();
+  const int timer = StartTimer(WatchdogSignal(), 1, &step_abort);
   // This thread may have been adding a stack, with the unwinder's lock held.
   if (thread_state.is_in_shim) ReleaseUnwinderLock();
   const bool stops_at_first_error = options.abort_on_error && thread_state.is_in_shim;
@@ -130,8 +130,8 @@ bool IsRepeatable(const siginfo_t& info) {
          !(info.si_signo == SIGBUS && info.si_code == BUS_MCEERR_AO);
 }
 
-bool BeforeProgramHears(const Delivery& delivery) {
-  if (is_reporting && seconds_left > 0) siglongjmp(way_out, 1);
+bool BeforeProgramHandler(const Delivery& delivery) {
+  if (is_reporting && seconds_left > 0) siglongjmp(step_abort, 1);
   if (HandleGuardPageFault(delivery)) return true;
   if (delivery.info->si_code > 0) last_fault = {delivery.signal, delivery.info->si_code, delivery.info->si_addr};
   return false;
@@ -184,7 +184,7 @@ void ReportAndDie(const Delivery& delivery) {
 void WatchCrashSignals() {
   own_stack = static_cast<char*>(MapPrivate(kOwnStackBytes));
   for (const int signal : kCrashSignals) {
-    ChainSignal(signal, {BeforeProgramHears, ReportAndDie, signal == SIGABRT ? IsFromAbort : nullptr});
+    ChainSignal(signal, {BeforeProgramHandler, ReportAndDie, signal == SIGABRT ? IsFromAbort : nullptr});
   }
   PrepareThreadsForFaults();
 }

@@ -31,7 +31,7 @@ namespace {
 constexpr int kEndingSignals[] = {SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 
 // `timeout`, `sudo` and `npm` pass on a signal that the process has also had through its group.
-constexpr uint64_t kEchoNanoseconds = 50'000'000;
+constexpr uint64_t kDuplicateNanoseconds = 50'000'000;
 
 // The ending thread's own stack may be a small one, or a signal stack.
 char* own_stack;
@@ -82,7 +82,8 @@ void StartWatchdog() {
   StartTimer(WatchdogSignal(), static_cast<long>(ScanTimeoutSeconds()) + 2, &ending);
 }
 
-// The bare run is over by now, so no timer of the program's may end it or call a handler. A second Ctrl-C gets through.
+// Without the shim the process would be gone by now, so no timer of the program's may end it or call a handler.
+// A second Ctrl-C gets through.
 sigset_t MaskForEnding() {
   sigset_t mask;
   sigfillset(&mask);
@@ -110,7 +111,7 @@ void RunChecksOnOwnStack(const CallingThread& thread) {
     if (!ending.is_sudden()) sigorset(&mask, &mask, &afterwards);
     ChangeSignalMask(SIG_SETMASK, mask);
     RunExitChecks(thread, ending.wait_status(), is_sure_to_end);
-    // Here, since a signal that came meanwhile would be heard on the way out.
+    // Here, since a signal that came meanwhile would be delivered on the way out.
     if (ending.is_sudden()) EndNow(ending);
     ChangeSignalMask(SIG_SETMASK, all);
     if (is_sure_to_end) afterwards = mask;
@@ -144,7 +145,7 @@ void CheckBefore(const Ending& how, const CallingThread& thread) {
   checks_are_done = true;
 }
 
-bool BeforeProgramHears(const Delivery& delivery) {
+bool BeforeProgramHandler(const Delivery& delivery) {
   if (CurrentProcessKind() != ProcessKind::kTracked) return false;
   // Nobody asked for this one, and the log's own pipe can raise it.
   if (delivery.signal == SIGPIPE) return (ending_thread != 0 && !checks_are_done) || WaitForSafeMoment(delivery);
@@ -152,13 +153,13 @@ bool BeforeProgramHears(const Delivery& delivery) {
   const bool is_new = !HasWaited(delivery);
   const uint64_t before_ns = is_new ? last_signal_ns.exchange(now_ns) : 0;
   const bool is_typed = delivery.signal == SIGINT && delivery.info->si_code == SI_KERNEL;
-  const bool is_echo = before_ns != 0 && now_ns - before_ns < kEchoNanoseconds && !is_typed;
+  const bool is_duplicate = before_ns != 0 && now_ns - before_ns < kDuplicateNanoseconds && !is_typed;
   if (ending_thread == 0 || checks_are_done) {
-    return (is_echo && delivery.signal == WaitingSignalNumber()) || WaitForSafeMoment(delivery);
+    return (is_duplicate && delivery.signal == WaitingSignalNumber()) || WaitForSafeMoment(delivery);
   }
   // Without the checks the process would be gone by now, so only a second signal ends it at once.
-  if (is_echo) last_signal_ns = before_ns;
-  if (before_ns == 0 || is_echo) return true;
+  if (is_duplicate) last_signal_ns = before_ns;
+  if (before_ns == 0 || is_duplicate) return true;
   LogExitChecksSkipped("a second signal ended the process before they were done");
   EndNow(ending.is_sudden() ? ending : Ending{Ending::Kind::kSignal, delivery.signal});
 }
@@ -201,7 +202,7 @@ void OnQuickExit(void* /*argument*/, int status) {
 
 void WatchEndingSignals() {
   own_stack = static_cast<char*>(MapPrivate(kOwnStackBytes));
-  for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHears, CheckAndDie, nullptr});
+  for (const int signal : kEndingSignals) ChainSignal(signal, {BeforeProgramHandler, CheckAndDie, nullptr});
 }
 
 // Handlers run last to first, so ours comes before the first of any other. The one that runs the libraries' destructors

@@ -48,7 +48,7 @@ void NoteJump();
 // True if the signal has come only because it is hidden.
 bool IsHidden(const Delivery& delivery);
 
-// For a hidden signal that was sent. It is then pending, as in the bare run.
+// For a hidden signal that was sent. It is then pending, as it would be without the shim.
 void MakePending(const Delivery& delivery);
 
 // What is hidden holds only while the rest of the mask stays as it was. Any other mask was set behind the shim's back,

@@ -1,4 +1,4 @@
-// The exit checks take time that the bare run does not have. Its destructors have run, so the other threads must not.
+// The exit checks prolong the process. Its destructors have run by then, so its other threads must not run on.
 #pragma once
 
 namespace mdtool {

@@ -48,12 +48,12 @@ __attribute__((noinline)) void PrepareThread() {
   UseOwnStack();
 }
 
-// A thread starts in a starter, which stands for its function and for the faults that its creator had hidden. Its
+// A thread starts in a trampoline, which stands for its function and for the faults that its creator had hidden. Its
 // argument stays the program's, so that a scan finds it in the thread's descriptor, and the tail call leaves no frame
 // of ours on its stack.
-constexpr size_t kStarterCount = 256;
+constexpr size_t kTrampolineCount = 256;
 // The function, and above it the faults.
-std::atomic<uint64_t> starts[kStarterCount];
+std::atomic<uint64_t> starts[kTrampolineCount];
 constexpr int kFaultsShift = 52;
 
 __attribute__((noinline)) ThreadFunction PrepareNewThread(size_t index) {
@@ -69,22 +69,22 @@ __attribute__((noinline)) ThreadFunction PrepareNewThread(size_t index) {
 }
 
 template <size_t kIndex>
-void* Starter(void* argument) {
+void* Trampoline(void* argument) {
   return PrepareNewThread(kIndex)(argument);
 }
 
 template <size_t... kIndexes>
-constexpr std::array<ThreadFunction, kStarterCount> Starters(std::index_sequence<kIndexes...> /*indexes*/) {
-  return {Starter<kIndexes>...};
+constexpr std::array<ThreadFunction, kTrampolineCount> Trampolines(std::index_sequence<kIndexes...> /*indexes*/) {
+  return {Trampoline<kIndexes>...};
 }
 
-__attribute__((noinline)) ThreadFunction StarterFor(ThreadFunction function, bool inherits_mask) {
-  static constexpr auto kStarters = Starters(std::make_index_sequence<kStarterCount>());
+__attribute__((noinline)) ThreadFunction TrampolineFor(ThreadFunction function, bool inherits_mask) {
+  static constexpr auto kTrampolines = Trampolines(std::make_index_sequence<kTrampolineCount>());
   if (!ShimIsActive()) return function;
   const uint64_t start = reinterpret_cast<uintptr_t>(function) | (inherits_mask ? HiddenFaults() : 0) << kFaultsShift;
-  for (size_t index = 0; index < kStarterCount; ++index) {
+  for (size_t index = 0; index < kTrampolineCount; ++index) {
     uint64_t known = 0;
-    if (starts[index].compare_exchange_strong(known, start) || known == start) return kStarters[index];
+    if (starts[index].compare_exchange_strong(known, start) || known == start) return kTrampolines[index];
   }
   return function;
 }
@@ -112,14 +112,14 @@ extern "C" {
 
 MDTOOL_EXPORT int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, ThreadFunction function,
                                  void* argument) noexcept {
-  const ThreadFunction starter = StarterFor(function, !HasOwnMask(attributes));
-  return next_libc.pthread_create(thread, attributes, starter, argument);
+  const ThreadFunction trampoline = TrampolineFor(function, !HasOwnMask(attributes));
+  return next_libc.pthread_create(thread, attributes, trampoline, argument);
 }
 
-// Its function gives an int, which the starter passes on untouched.
+// Its function gives an int, which the trampoline passes on untouched.
 MDTOOL_EXPORT int thrd_create(pthread_t* thread, ThreadFunction function, void* argument) {
-  const ThreadFunction starter = StarterFor(function, true);
-  return next_libc.thrd_create(thread, starter, argument);
+  const ThreadFunction trampoline = TrampolineFor(function, true);
+  return next_libc.thrd_create(thread, trampoline, argument);
 }
 
 // A timer's function is called as a thread's is, with one word.
@@ -129,8 +129,9 @@ MDTOOL_EXPORT int timer_create(clockid_t clock, sigevent* event, timer_t* timer)
   if (next == nullptr) NextDefinition("timer_create").AssignTo(next);
   if (event == nullptr || event->sigev_notify != SIGEV_THREAD) return next(clock, event, timer);
   sigevent wrapped = *event;
-  const ThreadFunction starter = StarterFor(reinterpret_cast<ThreadFunction>(event->sigev_notify_function), false);
-  wrapped.sigev_notify_function = reinterpret_cast<void (*)(sigval)>(starter);
+  const ThreadFunction trampoline =
+      TrampolineFor(reinterpret_cast<ThreadFunction>(event->sigev_notify_function), false);
+  wrapped.sigev_notify_function = reinterpret_cast<void (*)(sigval)>(trampoline);
   return next(clock, &wrapped, timer);
 }
 

@@ -1,4 +1,4 @@
-// Lets every thread hear of a fault: it gets a signal stack, since its own may have overflowed, and starts with the
+// Lets every thread handle a fault: it gets a signal stack, since its own may have overflowed, and starts with the
 // signals of faults unblocked. The program sees only the signal stack that it set.
 #pragma once
 

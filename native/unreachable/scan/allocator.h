@@ -31,7 +31,7 @@ struct Allocator {
   bool (*prepare)(const ProcessState& process, Failure& failure) = nullptr;
   // The allocator's name, where the sizes are not those that were asked for.
   const char* usable_sizes_of = nullptr;
-  // In place of `disable`: the heap is consistent while no thread stands in this code.
+  // In place of `disable`: the heap is consistent while no thread is executing this code.
   AddressRange code{};
   // Given where a word lies that points at a block's last word, tells if it is only the allocator's leftover.
   bool (*is_stale_link)(uintptr_t address) = nullptr;

@@ -12,7 +12,7 @@ struct ScanRequest {
   CallingThread thread;
   size_t limit;
   const char* trigger = "request";  // Or "exit".
-  // The caller gets only a yes or a no, and cannot hear that a leak may be false.
+  // The caller gets only a yes or a no, and cannot be told that a leak may be false.
   bool confirms_leaks = false;
 };
 

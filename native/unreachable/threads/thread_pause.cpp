@@ -272,7 +272,7 @@ void ScopedThreadPause::Finish(Thread& thread, bool gives_up) {
     ptrace(PTRACE_SYSCALL, tid, nullptr, nullptr);
     return;
   }
-  // An error or a handler would have ended the call in the bare run too.
+  // An error or a handler would have ended the call without the pause too.
   bool is_over = gives_up || thread.stop == Stop::kJobControl ||
                  (thread.held_signal != 0 && (StatusOf(thread.id).caught_signals >> (thread.held_signal - 1) & 1) != 0);
   if (StoppedThread now{}; thread.stop == Stop::kSystemCall && now.Read(tid)) {
