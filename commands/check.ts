@@ -1,8 +1,8 @@
-import { Args, Flags } from '@oclif/core';
+import { Args } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
-import { CHECK_STATUS, checkFlags, checkOptions } from '../src/cli/flags.js';
-import { hasColor } from '../src/cli/print.js';
+import { CHECK_STATUS, checkFlags, checkOptions, countFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
+import { wantsColor } from '../src/reports/terminal.js';
 
 export default class Check extends MdtoolCommand {
   static override summary = 'Fail a CI job on memory errors or new leaks.';
@@ -20,7 +20,7 @@ export default class Check extends MdtoolCommand {
   static override flags = {
     ...captureFlags,
     ...checkFlags,
-    top: Flags.integer({ summary: 'How many errors and leaks of each capture to show: 20.', helpValue: 'N', min: 0 }),
+    top: countFlag('How many errors and leaks of each capture to show: 20.'),
   };
 
   async run(): Promise<void> {
@@ -31,7 +31,7 @@ export default class Check extends MdtoolCommand {
     const options = { ...this.operationOptions(flags), ...checkOptions(flags) };
     const result = await check(await expandWildcards(argv), options);
     process.exitCode = CHECK_STATUS[result.outcome];
-    const view = { top: flags.top, color: hasColor(process.stdout), sourceLines: sourceFiles() };
+    const view = { top: flags.top, color: wantsColor(process.stdout), sourceLines: sourceFiles() };
     this.printResult(flags, result, () => checkText(result, view));
     // A job that keeps standard output in a file still shows why it stopped.
     if (result.outcome !== 'inconclusive') return;

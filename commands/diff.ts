@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
-import { formatOf, sourceFlag } from '../src/cli/flags.js';
+import { countFlag, formatOf, sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 import { diffFormats, type DiffFormatName } from '../src/reports/index.js';
 
@@ -31,11 +31,7 @@ export default class Diff extends MdtoolCommand {
         'Where to write; - is standard output. Else mdtool-diff.html for HTML, and standard output for the rest.',
       helpValue: 'FILE',
     }),
-    top: Flags.integer({
-      summary: 'How many stacks to list of those that grew, and of those that shrank: 10 in text, else all.',
-      helpValue: 'N',
-      min: 0,
-    }),
+    top: countFlag('How many stacks to list of those that grew, and of those that shrank: 10 in text, else all.'),
     ...captureFlags,
     ...sourceFlag,
   };

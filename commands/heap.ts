@@ -1,5 +1,6 @@
 import { Flags } from '@oclif/core';
 import { MdtoolCommand } from '../src/cli/command.js';
+import { countFlag, repeatableFlag } from '../src/cli/flags.js';
 import { parsePid, pidArgument, seriesFlags, seriesOptions } from '../src/cli/watching.js';
 
 export default class Heap extends MdtoolCommand {
@@ -17,17 +18,8 @@ export default class Heap extends MdtoolCommand {
   static override flags = {
     ...seriesFlags,
     contents: Flags.boolean({ summary: 'Keep and show some of the text in the blocks. It may hold secrets.' }),
-    symbols: Flags.string({
-      summary: 'A binary, folder or zip to name globals and frames from. Repeatable.',
-      helpValue: 'PATH',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
-    top: Flags.integer({
-      summary: 'How many holders to show; by default up to 10 large ones. JSON has all.',
-      helpValue: 'N',
-      min: 0,
-    }),
+    symbols: repeatableFlag('PATH', 'A binary, folder or zip to name globals and frames from. Repeatable.'),
+    top: countFlag('How many holders to show; by default up to 10 large ones. JSON has all.'),
   };
 
   async run(): Promise<void> {

@@ -23,12 +23,11 @@ export default class Ingest extends MdtoolCommand {
   async run(): Promise<void> {
     const { argv, flags } = await this.parse(Ingest);
     const { ingest } = await import('../src/operations/ingest.js');
-    const { ingestText } = await import('../src/reports/text/ingest.js');
-    const { findingPrinter } = await import('../src/reports/text/ingest.js');
+    const { findingPrinter, ingestText } = await import('../src/reports/text/ingest.js');
     const stream = flags.json ? process.stderr : process.stdout;
     const result = await ingest(await expandWildcards(argv), {
       ...this.operationOptions(flags),
-      onSighting: findingPrinter(wantsColor(stream, process.env), (text) => {
+      onSighting: findingPrinter(wantsColor(stream), (text) => {
         this.print(text, stream);
       }),
     });

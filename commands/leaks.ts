@@ -1,20 +1,15 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
-import { sourceFlag } from '../src/cli/flags.js';
-import { hasColor } from '../src/cli/print.js';
+import { countFlag, repeatableFlag, sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 import { GROUPINGS } from '../src/model/leaks.js';
+import { wantsColor } from '../src/reports/terminal.js';
 
 const TOP_STACKS = 10;
 const TOP_TABLE_ROWS = 20;
 
 const filterFlag = (what: string) =>
-  Flags.string({
-    summary: `Keep the stacks in which some frame's ${what} holds this text.`,
-    helpValue: 'TEXT',
-    multiple: true,
-    multipleNonGreedy: true,
-  });
+  repeatableFlag('TEXT', `Keep the stacks in which some frame's ${what} holds this text.`);
 
 export default class Leaks extends MdtoolCommand {
   static override summary = 'Total the leaks by stack, function, library or size, largest first.';
@@ -33,11 +28,7 @@ export default class Leaks extends MdtoolCommand {
   };
   static override flags = {
     by: Flags.option({ summary: 'What a row stands for.', options: GROUPINGS, default: 'stack' as const })(),
-    top: Flags.integer({
-      summary: 'How many rows of each capture to list: 10 stacks or 20 other rows in text, all in JSON.',
-      helpValue: 'N',
-      min: 0,
-    }),
+    top: countFlag('How many rows of each capture to list: 10 stacks or 20 other rows in text, all in JSON.'),
     library: filterFlag('library path'),
     function: filterFlag('function name'),
     zygote: Flags.option({
@@ -56,6 +47,6 @@ export default class Leaks extends MdtoolCommand {
     const topOfText = flags.by === 'stack' ? TOP_STACKS : TOP_TABLE_ROWS;
     const top = flags.top ?? (flags.json ? undefined : topOfText);
     const result = await leaks(await expandWildcards(argv), { ...flags, ...this.operationOptions(flags), top });
-    await this.printPieces(flags.json ? jsonRows(result) : leaksText(result, hasColor(process.stdout)));
+    await this.printPieces(flags.json ? jsonRows(result) : leaksText(result, wantsColor(process.stdout)));
   }
 }

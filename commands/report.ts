@@ -1,6 +1,6 @@
 import { Args, Flags } from '@oclif/core';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
-import { formatOf, sourceFlag } from '../src/cli/flags.js';
+import { countFlag, formatOf, sourceFlag } from '../src/cli/flags.js';
 import { expandWildcards } from '../src/cli/wildcards.js';
 import { reportFormats, type ReportFormatName } from '../src/reports/index.js';
 
@@ -36,12 +36,9 @@ export default class Report extends MdtoolCommand {
         'Where to write; - is standard output. Else mdtool-report.html for HTML, mdtool-report.pb.gz for pprof, and standard output for the rest.',
       helpValue: 'FILE',
     }),
-    top: Flags.integer({
-      summary:
-        'How many leaks of each capture to show: 10 in text and Markdown, 1000 in SARIF, as many as fit in HTML. The other formats have them all.',
-      helpValue: 'N',
-      min: 0,
-    }),
+    top: countFlag(
+      'How many leaks of each capture to show: 10 in text and Markdown, 1000 in SARIF, as many as fit in HTML. The other formats have them all.',
+    ),
   };
 
   async run(): Promise<void> {

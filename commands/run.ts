@@ -2,7 +2,14 @@ import { Args, Flags } from '@oclif/core';
 import { UserError } from '../src/base/user-error.js';
 import { captureFlags, MdtoolCommand } from '../src/cli/command.js';
 import { exitAs } from '../src/cli/exit.js';
-import { CHECK_STATUS, checkFlags, checkOptions, parseDurationMs } from '../src/cli/flags.js';
+import {
+  CHECK_STATUS,
+  checkFlags,
+  checkOptions,
+  countFlag,
+  parseDurationMs,
+  repeatableFlag,
+} from '../src/cli/flags.js';
 
 export default class Run extends MdtoolCommand {
   static override summary = 'Run a Linux program under the shim, and show its memory errors, crashes and leaks.';
@@ -43,23 +50,13 @@ export default class Run extends MdtoolCommand {
     program: Args.string({ description: 'The program and its arguments.', required: true, ignoreStdin: true }),
   };
   static override flags = {
-    with: Flags.string({
-      summary: "More of malloc debug's options, beside the default checks. Repeatable.",
-      helpValue: 'OPTIONS',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    with: repeatableFlag('OPTIONS', "More of malloc debug's options, beside the default checks. Repeatable."),
     options: Flags.string({
       summary:
         'malloc debug\'s options, in place of the default checks. Else LIBC_DEBUG_MALLOC_OPTIONS, else "guard free_track backtrace check_unreachable_on_exit guard_pages verify_deallocation".',
       helpValue: 'OPTIONS',
     }),
-    program: Flags.string({
-      summary: "Check only the programs whose name matches, such as 'test_*'. Repeatable.",
-      helpValue: 'GLOB',
-      multiple: true,
-      multipleNonGreedy: true,
-    }),
+    program: repeatableFlag('GLOB', "Check only the programs whose name matches, such as 'test_*'. Repeatable."),
     every: Flags.string({
       summary:
         "Take a heap snapshot of the run's largest process at this interval (in ms, s, m or h), and show what grew.",
@@ -73,7 +70,7 @@ export default class Run extends MdtoolCommand {
         "Keep and show the first 32 bytes of each leak, and with --every the heap's text. They may hold secrets.",
     }),
     keep: Flags.string({ summary: 'Keep the log, dumps and traces in this folder.', helpValue: 'DIR' }),
-    top: Flags.integer({ summary: 'How many leaks of each capture to show; 10 by default.', helpValue: 'N', min: 0 }),
+    top: countFlag('How many leaks of each capture to show; 10 by default.'),
   };
 
   /** As with env and time, the flags end at the program's name. Only oclif's --help needs the `--`. */

@@ -1,5 +1,6 @@
 import { Flags } from '@oclif/core';
 import { MdtoolCommand } from '../src/cli/command.js';
+import { countFlag } from '../src/cli/flags.js';
 import { parsePid, pidArgument, seriesFlags, seriesOptions } from '../src/cli/watching.js';
 
 export default class Unreachable extends MdtoolCommand {
@@ -15,11 +16,7 @@ export default class Unreachable extends MdtoolCommand {
   ];
   static override args = pidArgument;
   static override flags = {
-    limit: Flags.integer({
-      summary: 'How many of the largest leaks to keep and show; 100 by default. The totals cover all.',
-      helpValue: 'N',
-      min: 0,
-    }),
+    limit: countFlag('How many of the largest leaks to keep and show; 100 by default. The totals cover all.'),
     contents: Flags.boolean({ summary: 'Keep and show the first 32 bytes of each leak. They may hold secrets.' }),
     ...seriesFlags,
   };

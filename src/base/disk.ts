@@ -1,5 +1,5 @@
 // The file system that a file is on, or would be on.
-import { existsSync, realpathSync, statfsSync, statSync } from 'node:fs';
+import { existsSync, realpathSync, statfsSync, statSync, type Stats } from 'node:fs';
 import path from 'node:path';
 
 function nearestExisting(file: string): string {
@@ -39,3 +39,12 @@ export function withRoom(folder: string): string {
 
 export const isOutOfSpace = (error: unknown): error is Error =>
   ['ENOSPC', 'EDQUOT'].includes((error as NodeJS.ErrnoException).code ?? '');
+
+/** Undefined for a file that is missing or out of reach. */
+export function statusOf(file: string): Stats | undefined {
+  try {
+    return statSync(file);
+  } catch {
+    return undefined;
+  }
+}

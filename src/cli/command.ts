@@ -3,14 +3,14 @@
 import { createRequire } from 'node:module';
 import { Command, Flags } from '@oclif/core';
 import { printable, printableJson } from '../base/printable.js';
-import type { Output } from '../operations/shared/output.js';
+import { writeOutput, writeStream, type Output } from '../operations/shared/output.js';
 import type { OperationOptions } from '../operations/shared/with-store.js';
 import type { Pieces } from '../reports/format.js';
 import { formatBytes } from '../reports/units.js';
 import { writeMessage } from './exit.js';
-import { writeOutput, writeStream } from './print.js';
 
 import type * as CliProgress from 'cli-progress';
+import { repeatableFlag } from './flags.js';
 
 const PROGRESS_DELAY_MS = 1000;
 
@@ -79,12 +79,7 @@ export const captureFlags = {
     summary: 'The encoding of text with no byte-order mark, such as gbk.',
     helpValue: 'NAME',
   }),
-  symbols: Flags.string({
-    summary: 'A binary, folder, APK or zip to take function names and lines from. Repeatable.',
-    helpValue: 'PATH',
-    multiple: true,
-    multipleNonGreedy: true,
-  }),
+  symbols: repeatableFlag('PATH', 'A binary, folder, APK or zip to take function names and lines from. Repeatable.'),
 };
 
 /**

@@ -27,13 +27,14 @@ export function parseDurationMs(text: string, flag: string): number {
   return Number(amount) * UNIT_MS[unit as keyof typeof UNIT_MS];
 }
 
+/** It takes one value each time that it is given, so that the arguments after it stay arguments. */
+export const repeatableFlag = (helpValue: string, summary: string) =>
+  Flags.string({ summary, helpValue, multiple: true, multipleNonGreedy: true });
+
+export const countFlag = (summary: string) => Flags.integer({ summary, helpValue: 'N', min: 0 });
+
 export const sourceFlag = {
-  source: Flags.string({
-    summary: 'A source tree that has moved since the build, to quote the blamed lines from.',
-    helpValue: 'DIR',
-    multiple: true,
-    multipleNonGreedy: true,
-  }),
+  source: repeatableFlag('DIR', 'A source tree that has moved since the build, to quote the blamed lines from.'),
 };
 
 /** `--json` is short for `--format json`. */
@@ -45,12 +46,7 @@ export function formatOf<Name extends string>(flags: { format?: Name; json?: boo
 
 export const checkFlags = {
   baseline: Flags.string({ summary: 'An earlier JSON report, whose leaks are known.', helpValue: 'REPORT.json' }),
-  suppressions: Flags.string({
-    summary: 'A file of leak:PATTERN and error:PATTERN lines. Repeatable.',
-    helpValue: 'FILE',
-    multiple: true,
-    multipleNonGreedy: true,
-  }),
+  suppressions: repeatableFlag('FILE', 'A file of leak:PATTERN and error:PATTERN lines. Repeatable.'),
   'max-leaked': Flags.string({
     summary: 'What each process may leak beyond those, such as 512 or 64K. 0 by default.',
     helpValue: 'SIZE',

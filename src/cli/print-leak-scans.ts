@@ -14,7 +14,7 @@ import { followSeries } from './watching.js';
 
 /** Prints every leak that was kept. */
 function printInFull(scan: ScanStep['scan'], json = false): Promise<void> {
-  const options = { top: scan.leaks.length, color: wantsColor(process.stdout, process.env) };
+  const options = { top: scan.leaks.length, color: wantsColor(process.stdout) };
   return writeStream(process.stdout, (json ? jsonFormat : textFormat).render([scan], options));
 }
 

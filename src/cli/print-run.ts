@@ -3,11 +3,12 @@ import { printableJson } from '../base/printable.js';
 import { sourceFiles } from '../input/source-files.js';
 import type { CheckResult } from '../model/check.js';
 import type { FinishedRun } from '../operations/run.js';
+import { writeStream } from '../operations/shared/output.js';
 import { reportJson } from '../reports/exports/json.js';
+import { wantsColor } from '../reports/terminal.js';
 import { checkText } from '../reports/text/check.js';
 import { notStoredText, runText, runWarnings } from '../reports/text/run.js';
 import { writeMessage } from './exit.js';
-import { hasColor, writeStream } from './print.js';
 
 interface RunFlags {
   json?: boolean;
@@ -17,7 +18,7 @@ interface RunFlags {
 async function printSeries({ series }: FinishedRun, { top }: RunFlags): Promise<void> {
   if (series.length === 0) return;
   const { runSeriesText } = await import('../reports/text/run-series.js');
-  await writeStream(process.stderr, runSeriesText(series, { top, color: hasColor(process.stderr) }));
+  await writeStream(process.stderr, runSeriesText(series, { top, color: wantsColor(process.stderr) }));
 }
 
 function printWarnings({ result, notStored }: FinishedRun, told: string[] = []): void {
@@ -29,7 +30,7 @@ function printWarnings({ result, notStored }: FinishedRun, told: string[] = []):
 export async function printFindings(finished: FinishedRun, flags: RunFlags): Promise<void> {
   const { result, judged, notStored } = finished;
   const { captures, verdict } = judged;
-  const options = { top: flags.top, color: hasColor(process.stderr), hasSeries: result.heap !== undefined, verdict };
+  const options = { top: flags.top, color: wantsColor(process.stderr), hasSeries: result.heap !== undefined, verdict };
   if (flags.json) await writeStream(process.stdout, reportJson(captures, verdict, { heap: result.heap, notStored }));
   else await writeStream(process.stderr, runText(result, captures, options));
   await printSeries(finished, flags);
@@ -38,7 +39,12 @@ export async function printFindings(finished: FinishedRun, flags: RunFlags): Pro
 
 export async function printCheck(finished: FinishedRun, check: CheckResult, flags: RunFlags): Promise<void> {
   const { result, notStored } = finished;
-  const options = { top: flags.top, color: hasColor(process.stderr), sourceLines: sourceFiles(), showsContents: true };
+  const options = {
+    top: flags.top,
+    color: wantsColor(process.stderr),
+    sourceLines: sourceFiles(),
+    showsContents: true,
+  };
   await printSeries(finished, flags);
   if (flags.json)
     await writeStream(process.stdout, [printableJson({ ...check, heap: result.heap, notStored }, 2), '\n']);

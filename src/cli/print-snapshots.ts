@@ -15,7 +15,7 @@ interface PrintOptions {
 }
 
 const printJson = (step: HeapStep | undefined) => writeStream(process.stdout, jsonRows(heapReportOf(step)));
-const renderOptions = ({ top }: PrintOptions) => ({ top, color: wantsColor(process.stdout, process.env) });
+const renderOptions = ({ top }: PrintOptions) => ({ top, color: wantsColor(process.stdout) });
 const printText = ({ snapshot }: HeapStep, options: PrintOptions) =>
   writeStream(process.stdout, textFormat.render([snapshot], renderOptions(options)));
 

@@ -1,4 +1,5 @@
-import { NO_STACK, type CallTree, type SiteId, type StackId } from '../model/stack.js';
+import { doubled } from '../base/collections.js';
+import { NO_STACK, type CallTree, type Site, type SiteId, type StackId } from '../model/stack.js';
 
 /** Small, since a log has a tree for each of its processes, and most have few stacks or none. */
 const INITIAL_NODES = 8;
@@ -73,8 +74,16 @@ function extended(pathHash: number, site: SiteId): number {
   return mixed ^ (mixed >>> 15);
 }
 
-function doubled(values: Int32Array): Int32Array {
-  const larger = new Int32Array(2 * values.length);
-  larger.set(values);
-  return larger;
+/** The sites of a capture, each kept once, and the call tree over them. */
+export class StackTable {
+  readonly sites: Site[] = [];
+  readonly tree = new CallTreeBuilder();
+  private readonly siteIds = new Map<string, SiteId>();
+
+  /** `key` is equal for equal sites. */
+  idOf(site: Site, key = JSON.stringify(site)): SiteId {
+    let id = this.siteIds.get(key);
+    if (id === undefined) this.siteIds.set(key, (id = this.sites.push(site) - 1));
+    return id;
+  }
 }

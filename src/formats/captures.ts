@@ -1,11 +1,12 @@
 // Captures while their lines are still coming, and the order in which they reach the sink.
 import { createHash, type Hash } from 'node:crypto';
+import { getOrAdd, groupBy } from '../base/collections.js';
 import type { DetailsByKind, MemoryError, ReadCapture } from '../model/capture.js';
 import type { Fact } from '../model/fact.js';
 import { effectOf, Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
 import { processOf, type ProcessEnding, type ReadProcess } from '../model/process.js';
-import { NO_STACK, type Site, type SiteId, type StackId } from '../model/stack.js';
-import { CallTreeBuilder } from './call-tree-builder.js';
+import { NO_STACK, type StackId } from '../model/stack.js';
+import { StackTable } from './call-tree-builder.js';
 import type { CaptureSink } from './format.js';
 import { buildIdsOf, inFullStyle, type FrameLine } from './lines/frames.js';
 import type { Thread } from './lines/prefix.js';
@@ -116,6 +117,7 @@ export class Sentences {
   }
 }
 
+export type Amount = Pick<ReadCapture, 'bytes' | 'blocks'>;
 export type Findings = Pick<ReadCapture, 'bytes' | 'blocks' | 'errors' | 'groups'>;
 
 type DraftKind = 'log' | 'unreachable';
@@ -143,9 +145,7 @@ export abstract class CaptureDraft<Kind extends DraftKind = DraftKind> {
   readonly losses = new Losses();
   private hash: Hash | undefined;
   private unhashed = '';
-  private readonly sites: Site[] = [];
-  private readonly siteIds = new Map<string, SiteId>();
-  private readonly tree = new CallTreeBuilder();
+  private readonly stacks = new StackTable();
 
   constructor(
     private readonly kind: Kind,
@@ -177,18 +177,13 @@ export abstract class CaptureDraft<Kind extends DraftKind = DraftKind> {
   }
 
   protected stackOf(backtrace: Backtrace): StackId {
-    return this.tree.intern(
-      backtrace.frames.map(({ key, site }) => {
-        let id = this.siteIds.get(key);
-        if (id === undefined) this.siteIds.set(key, (id = this.sites.push(site) - 1));
-        return id;
-      }),
-    );
+    return this.stacks.tree.intern(backtrace.frames.map(({ key, site }) => this.stacks.idOf(site, key)));
   }
 
   finish(source: string): ReadCapture<DraftKind> {
     const findings = this.conclude();
-    const { kind, pid, program, process, details, sites } = this;
+    const { kind, pid, program, process, details } = this;
+    const { sites, tree } = this.stacks;
     const hash = (this.hash ?? createHash('sha256')).update(this.unhashed).update(kind).update(buildIdsOf(sites));
     return {
       kind,
@@ -201,7 +196,7 @@ export abstract class CaptureDraft<Kind extends DraftKind = DraftKind> {
       losses: this.losses.list(),
       notes: this.notes.list(),
       digest: hash.update(process?.key ?? '').digest('hex'),
-      tree: this.tree.build(),
+      tree: tree.build(),
       ...(process && { process }),
     } as ReadCapture<DraftKind>;
   }
@@ -317,7 +312,7 @@ export class Captures {
   add(draft: CaptureDraft, process?: ProcessDraft): void {
     this.discard(draft);
     this.drafts.add(draft);
-    if (draft instanceof LogDraft) this.index(draft);
+    if (draft instanceof LogDraft && this.logsByPid) getOrAdd(this.logsByPid, draft.pid, () => []).push(draft);
     draft.process = process;
     if (!process) this.unclaimedCount++;
     else if (draft instanceof LogDraft) Object.assign((process.log = draft), { program: process.program });
@@ -330,20 +325,12 @@ export class Captures {
 
   /** The `log` capture of the process that had this pid at message `order`, else its next one. */
   findLog(pid: number | null, order: number): LogDraft | undefined {
-    if (!this.logsByPid) {
-      this.logsByPid = new Map();
-      for (const draft of this.drafts) if (draft instanceof LogDraft) this.index(draft);
-    }
+    this.logsByPid ??= groupBy(
+      [...this.drafts].filter((draft) => draft instanceof LogDraft),
+      (log) => log.pid,
+    );
     const logs = this.logsByPid.get(pid)?.sort(byOrder);
     return logs?.findLast((draft) => draft.order <= order) ?? logs?.[0];
-  }
-
-  /** The same, else a new one. */
-  logOf(pid: number | null, order: number): LogDraft {
-    let log = this.findLog(pid, order);
-    if (!log) this.add((log = new LogDraft(pid, order)));
-    log.order = Math.min(log.order, order);
-    return log;
   }
 
   deliverAll(): void {
@@ -360,10 +347,6 @@ export class Captures {
       this.sink.capture(capture);
     }
     this.deliverBefore(Infinity);
-  }
-
-  private index(log: LogDraft): void {
-    if (!this.logsByPid?.get(log.pid)?.push(log)) this.logsByPid?.set(log.pid, [log]);
   }
 
   /** Hands over the reserved captures that began before this message. */

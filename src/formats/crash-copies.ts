@@ -1,9 +1,9 @@
 // A bug report holds one crash in its log and again in a tombstone file, and so can a folder.
 import { createHash } from 'node:crypto';
-import type { LogDetails, MemoryError, ReadCapture } from '../model/capture.js';
+import { byRole, type LogDetails, type MemoryError, type ReadCapture } from '../model/capture.js';
 import type { LossKind } from '../model/loss.js';
-import { sitesOf, type Site, type StackId } from '../model/stack.js';
-import { CallTreeBuilder } from './call-tree-builder.js';
+import { sitesOf, type StackId } from '../model/stack.js';
+import { StackTable } from './call-tree-builder.js';
 
 type Log = ReadCapture<'log'>;
 
@@ -51,24 +51,13 @@ function merged(first: Log, second: Log): Log {
   }
   const lister = second.blocks > first.blocks ? second : first;
   const [fuller, lesser] = isImproved ? [second, first] : [first, second];
-  const tree = new CallTreeBuilder();
-  const sites: Site[] = [];
-  const siteIds = new Map<string, number>();
-  const idOf = (site: Site) => {
-    const key = JSON.stringify(site);
-    if (!siteIds.has(key)) siteIds.set(key, sites.push(site) - 1);
-    return siteIds.get(key)!;
-  };
-  const intern = (capture: Log, stack: StackId) => tree.intern(stackOf(capture, stack).map(idOf));
-  const errors = copies.map(({ capture, error }) => {
-    const { allocation, free, failure } = error.stacks;
-    const stacks = {
-      allocation: intern(capture, allocation),
-      free: intern(capture, free),
-      failure: intern(capture, failure),
-    };
-    return { ...error, stacks };
-  });
+  const table = new StackTable();
+  const intern = (capture: Log, stack: StackId) =>
+    table.tree.intern(stackOf(capture, stack).map((site) => table.idOf(site)));
+  const errors = copies.map(({ capture, error }) => ({
+    ...error,
+    stacks: byRole((role) => intern(capture, error.stacks[role])),
+  }));
   const groups = lister.groups.map((group) => ({ ...group, stack: intern(lister, group.stack) }));
   const details: LogDetails = { ...lesser.details, ...fuller.details };
   if (!first.details.onlyCrashed || !second.details.onlyCrashed) delete details.onlyCrashed;
@@ -81,8 +70,8 @@ function merged(first: Log, second: Log): Log {
     details,
     errors,
     groups,
-    sites,
-    tree: tree.build(),
+    sites: table.sites,
+    tree: table.tree.build(),
     losses: [...fuller.losses, ...lesser.losses.filter(({ kind }) => isNew(kind))],
     notes: [...new Set([...first.notes, ...second.notes])],
     digest: createHash('sha256').update(first.digest).update(second.digest).digest('hex'),

@@ -1,25 +1,10 @@
 import { UserError } from '../base/user-error.js';
 import { BAD_BYTE } from '../input/decode.js';
 import { readTextFile } from '../input/text.js';
+import { ERROR_KINDS } from '../model/capture.js';
 import type { SuppressionRule } from '../model/check.js';
 
-const OWN_TYPES: Record<SuppressionRule['type'], true> = {
-  leak: true,
-  error: true,
-  'front-guard': true,
-  'rear-guard': true,
-  'write-after-free': true,
-  'freed-pointer': true,
-  'unknown-pointer': true,
-  'invalid-tag': true,
-  'corrupted-header': true,
-  'use-after-free': true,
-  'heap-overflow': true,
-  'heap-underflow': true,
-  'mismatched-free': true,
-  'other-memory-error': true,
-  crash: true,
-};
+const OWN_TYPES = ['leak', 'error', ...ERROR_KINDS];
 
 /** Those of ASan, TSan and UBSan. They are named, so that a misspelt `leak` is still an error. */
 const SANITIZER_TYPES = new RegExp(
@@ -29,7 +14,7 @@ const SANITIZER_TYPES = new RegExp(
     '(?:shift|implicit|nullability|invalid|float|integer|pointer|nonnull|returns|local|(?:un)?signed)-[a-z-]+)$',
 );
 
-const isOwnType = (type: string): type is SuppressionRule['type'] => Object.hasOwn(OWN_TYPES, type);
+const isOwnType = (type: string): type is SuppressionRule['type'] => OWN_TYPES.includes(type);
 
 // leak:^Cache::fill*
 export function parseSuppressions(text: string, file: string): { rules: SuppressionRule[]; notes: string[] } {
@@ -44,8 +29,7 @@ export function parseSuppressions(text: string, file: string): { rules: Suppress
       throw malformed(`"${entry.slice(0, 60)}" is no rule. Write leak:PATTERN, error:PATTERN or a # comment.`);
     const pattern = rest.trim();
     if (SANITIZER_TYPES.test(type)) foreignTypes.add(type);
-    else if (!isOwnType(type))
-      throw malformed(`"${type}" is no type of rule. The types are ${Object.keys(OWN_TYPES).join(', ')}.`);
+    else if (!isOwnType(type)) throw malformed(`"${type}" is no type of rule. The types are ${OWN_TYPES.join(', ')}.`);
     else if (/^\^?\$?$/.test(pattern)) throw malformed(`the rule has no pattern. To match all, write ${type}:*`);
     else rules.push({ type, pattern, file, line: index + 1 });
   }

@@ -17,6 +17,7 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { getOrAdd } from '../base/collections.js';
 import { withRoom } from '../base/disk.js';
 import { UserError } from '../base/user-error.js';
 import type { WrittenFile } from '../model/documents.js';
@@ -147,8 +148,7 @@ export function locateWritten(written: WrittenFile[]): WrittenFile[] {
       const status = statSync(one.file, { throwIfNoEntry: false });
       // A pipe or a device has its own reader.
       if (!status?.isFile()) return status ? [] : [one];
-      if (!unclaimed.has(one.file)) unclaimed.set(one.file, versionsOf(one.file));
-      const file = unclaimed.get(one.file)!.pop();
+      const file = getOrAdd(unclaimed, one.file, () => versionsOf(one.file)).pop();
       return file === undefined ? [] : [{ ...one, file }];
     })
     .reverse();

@@ -1,5 +1,6 @@
 // The processes of a run that is under way, and which of them holds its memory.
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, readSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readSync } from 'node:fs';
+import { processStatus } from '../base/proc.js';
 import type { RunningProcess } from '../model/documents.js';
 import type { Fact } from '../model/fact.js';
 import { ownBytesOf } from './scanner.js';
@@ -14,24 +15,11 @@ export interface ListedProcess extends RunningProcess {
 
 /** Parents come before their children. */
 export function livingDescendantsOf(ancestor: number | undefined): ListedProcess[] {
-  const all = (existsSync('/proc') ? readdirSync('/proc') : []).flatMap((entry) => {
-    try {
-      // 930 (mixer) S 1 …, where the state is field 3.
-      const [, program, rest] = /^\d+ \((.*)\) (.*)/s.exec(readFileSync(`/proc/${Number(entry)}/stat`, 'utf8'))!;
-      const fields = rest!.split(' ');
-      const [state, parent, threads, startTime, code, stack, exitSignal] = [3, 4, 20, 22, 26, 28, 38].map(
-        (number) => fields[number - 3],
-      );
-      // A process whose main thread has left is a zombie too.
-      if (state === 'Z' && Number(threads) <= 1) return [];
-      const identity = [entry, startTime, code, stack].join();
-      return [
-        { pid: Number(entry), program: program!, parent: Number(parent), isHelper: exitSignal === '0', identity },
-      ];
-    } catch {
-      // It is no process, or has just ended.
-      return [];
-    }
+  const all = (existsSync('/proc') ? readdirSync('/proc') : []).map(Number).flatMap((pid) => {
+    const status = processStatus(pid);
+    if (!status) return [];
+    const { program, parent, startTime, code, stack, exitSignal } = status;
+    return { pid, program, parent, isHelper: exitSignal === '0', identity: [pid, startTime, code, stack].join() };
   });
   const below = (pid: number | undefined): ListedProcess[] =>
     all.filter(({ parent }) => parent === pid).flatMap((child) => [child, ...below(child.pid)]);

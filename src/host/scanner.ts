@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { shieldsHelpers } from '../base/inheritance.js';
-import { procLink, readProc } from '../base/proc.js';
+import { processStatus, procLink, readProc } from '../base/proc.js';
 import { maskedWords } from '../base/secrets.js';
 import { UserError } from '../base/user-error.js';
 
@@ -11,14 +11,7 @@ import { UserError } from '../base/user-error.js';
 const EVERY_LEAK = String(2 ** 31 - 1);
 
 /** Tells a process from a later one with its pid. Undefined once it has ended. */
-export function startTimeOf(pid: number): string | undefined {
-  const stat = readProc(pid, 'stat');
-  // 4321 (a name) S 1 …, where the name can hold anything. The state is field 3.
-  const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ') ?? [];
-  const [state, threads, startTime] = [3, 20, 22].map((number) => fields[number - 3]);
-  // A process whose main thread has left is a zombie too.
-  return (state === 'Z' || state === 'X') && Number(threads) <= 1 ? undefined : startTime;
-}
+export const startTimeOf = (pid: number) => processStatus(pid)?.startTime;
 
 /** What a process has written to, in memory or swapped out. Unlike the resident size, a scan does not raise it. */
 export function ownBytesOf(pid: number): number | undefined {

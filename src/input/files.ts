@@ -1,6 +1,7 @@
 // Lists the files of a folder, says why one cannot be read, and puts dumps in the order in which they were taken.
 import { readdir, realpath, stat } from 'node:fs/promises';
 import path from 'node:path';
+import { groupBy } from '../base/collections.js';
 import type { Problem } from './input.js';
 
 const MISSING = 'does not exist. Check the path; a file on a device must be fetched first, with `adb pull`.';
@@ -89,17 +90,13 @@ export function dumpStemOf(file: string): string | null {
 export function inOrderTaken<Item>(items: readonly Item[], fileOf: (item: Item) => string): Item[] {
   const entries = items.map((item, place) => ({ item, place, ...positionOf(fileOf(item)) }));
   const movedAside = new Set(entries.filter(({ number }) => number !== NEWEST).map(({ series }) => series));
-  const allSeries = new Map<string, typeof entries>();
   for (const entry of entries) {
     // Many other files end in a number, so `FILE.930` counts as a trace at exit only beside a `FILE.oldN`.
     const trace = TRACE_AT_EXIT.exec(entry.series)?.[1];
     if (trace !== undefined && movedAside.has(trace)) Object.assign(entry, { series: trace, isAtExit: true });
-    const members = allSeries.get(entry.series);
-    if (members) members.push(entry);
-    else allSeries.set(entry.series, [entry]);
   }
   const ordered = [...items];
-  for (const members of allSeries.values()) {
+  for (const members of groupBy(entries, ({ series }) => series).values()) {
     const taken = members.toSorted((a, b) => Number(a.isAtExit) - Number(b.isAtExit) || a.number - b.number);
     for (const [index, { place }] of members.entries()) ordered[place] = taken[index]!.item;
   }

@@ -2,6 +2,7 @@
 import { createReadStream, fstatSync } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { groupBy } from '../base/collections.js';
 import { lossOf, type Loss } from '../model/loss.js';
 import { unpack } from './archive/unpack.js';
 import { CHUNK_BYTES, fileChunks, openPipe, untilAborted } from './chunks.js';
@@ -17,21 +18,17 @@ const MAX_PLACES = 12;
 
 /** Gathers what is said about files, since a bug report has hundreds of which the same is true. */
 class Remarks {
-  private readonly groups = new Map<string, { name: string; remark: string }[]>();
+  private readonly all: { name: string; remark: string }[] = [];
 
   constructor(private readonly root: string) {}
 
-  /** `remark` completes the sentence "It …". Remarks that differ only in a quotation count as the same. */
-  readonly add = (name: string, remark: string): void => {
-    const key = remark.replace(/".*"/s, '');
-    const group = this.groups.get(key) ?? [];
-    group.push({ name, remark });
-    this.groups.set(key, group);
-  };
+  /** `remark` completes the sentence "It …". */
+  readonly add = (name: string, remark: string) => this.all.push({ name, remark });
 
   /** Each remark with one file, or with a count of files and where they lie. */
   *summary(): Generator<{ subject: string; sentences: string }> {
-    for (const group of this.groups.values()) {
+    // Remarks that differ only in a quotation count as the same.
+    for (const group of groupBy(this.all, ({ remark }) => remark.replace(/".*"/s, '')).values()) {
       const first = group[0]!;
       if (group.length > MAX_NAMED_FILES) {
         const subject = `${group.length} files in ${this.root} (${this.places(group.map(({ name }) => name))})`;
@@ -46,13 +43,11 @@ class Remarks {
 
   /** "212 in proto/, dumpstate_board.bin" */
   private places(names: string[]): string {
-    const byFolder = new Map<string, string[]>();
-    for (const name of names.map((whole) => this.within(whole))) {
-      const folder = /^(?:[^\\/]*[\\/]){1,3}/.exec(name)?.[0] ?? name;
-      const files = byFolder.get(folder) ?? [];
-      files.push(name);
-      byFolder.set(folder, files);
-    }
+    const folderOf = (name: string) => /^(?:[^\\/]*[\\/]){1,3}/.exec(name)?.[0] ?? name;
+    const byFolder = groupBy(
+      names.map((whole) => this.within(whole)),
+      folderOf,
+    );
     const places = [...byFolder].sort(([, a], [, b]) => b.length - a.length);
     const others = places.splice(MAX_PLACES).reduce((sum, [, files]) => sum + files.length, 0);
     const shown = places.map(([folder, files]) => (files.length === 1 ? files[0] : `${files.length} in ${folder}`));

@@ -1,5 +1,7 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import path from 'node:path';
+import { getOrAdd } from '../base/collections.js';
+import { statusOf } from '../base/disk.js';
 import { UserError } from '../base/user-error.js';
 import type { SourceLines } from '../model/stack.js';
 
@@ -42,11 +44,7 @@ function linesOf(place: string): string[] | null {
 }
 
 function requireFolder(root: string): void {
-  try {
-    if (statSync(root).isDirectory()) return;
-  } catch {
-    // Missing or unreadable: the message below covers both.
-  }
+  if (statusOf(root)?.isDirectory()) return;
   throw new UserError(`--source ${root} is not a folder that can be read. Name the root of the source tree.`);
 }
 
@@ -56,11 +54,9 @@ export function sourceFiles(roots: string[] = []): SourceLines {
   const files = new Map<string, string[] | null>();
   return ({ file, line }) => {
     if (file === null || line === null) return null;
-    if (!files.has(file)) {
-      const firstFound = (found: string[] | null, place: string) => found ?? linesOf(place);
-      files.set(file, placesOf(file, roots).reduce(firstFound, null));
-    }
-    const text = files.get(file)?.[line - 1]?.trim().replaceAll('\t', ' ');
+    const firstFound = (found: string[] | null, place: string) => found ?? linesOf(place);
+    const lines = getOrAdd(files, file, () => placesOf(file, roots).reduce(firstFound, null));
+    const text = lines?.[line - 1]?.trim().replaceAll('\t', ' ');
     if (!text) return null;
     return text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}…` : text;
   };

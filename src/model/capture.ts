@@ -4,20 +4,22 @@ import type { Loss } from './loss.js';
 import type { GuardPageCoverage, ProcessId, ReadProcess } from './process.js';
 import type { Address, CallTree, Site, StackId } from './stack.js';
 
-export type ErrorKind =
-  | 'front-guard'
-  | 'rear-guard'
-  | 'write-after-free'
-  | 'freed-pointer'
-  | 'unknown-pointer'
-  | 'invalid-tag'
-  | 'corrupted-header'
-  | 'use-after-free'
-  | 'heap-overflow'
-  | 'heap-underflow'
-  | 'mismatched-free'
-  | 'other-memory-error'
-  | 'crash';
+export const ERROR_KINDS = [
+  'front-guard',
+  'rear-guard',
+  'write-after-free',
+  'freed-pointer',
+  'unknown-pointer',
+  'invalid-tag',
+  'corrupted-header',
+  'use-after-free',
+  'heap-overflow',
+  'heap-underflow',
+  'mismatched-free',
+  'other-memory-error',
+  'crash',
+] as const;
+export type ErrorKind = (typeof ERROR_KINDS)[number];
 
 export type Detector = 'malloc-debug' | 'gwp-asan' | 'mte' | 'scudo' | 'asan' | 'hwasan' | 'allocator';
 
@@ -50,6 +52,11 @@ export const NO_CRASH_FACTS: Record<keyof CrashFacts, null> = {
 };
 
 export type StackRole = 'allocation' | 'free' | 'failure';
+
+/** The three stacks of an error. */
+export function byRole<Stack>(stackOf: (role: StackRole) => Stack): Record<StackRole, Stack> {
+  return { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
+}
 
 export interface DamagedByte {
   /** From the start of the block: negative in the front guard, `size` and up in the rear guard. */

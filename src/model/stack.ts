@@ -42,6 +42,16 @@ export interface Site {
   frames?: SourceFrame[];
 }
 
+export const UNKNOWN_SITE: Site = {
+  pc: NO_PC,
+  pcBase: 'absolute',
+  library: null,
+  mapOffset: null,
+  function: null,
+  functionOffset: null,
+  buildId: null,
+};
+
 /** A call at a site: an inlined one, or the function that holds them. */
 export type SourceFrame = Pick<Frame, 'function' | 'file' | 'line' | 'symbol'>;
 
@@ -54,6 +64,13 @@ export interface Frame {
   line: number | null;
   /** The mangled name, where `function` was demangled from one. */
   symbol?: string;
+}
+
+/** The one place where a site becomes frames, innermost first. */
+export function framesOfSite(site: Site): Frame[] {
+  const { pc, library, symbol } = site;
+  if (site.frames) return site.frames.map((frame) => ({ pc, library, ...frame }));
+  return [{ pc, library, function: site.function, file: null, line: null, ...(symbol && { symbol }) }];
 }
 
 /** An index into a capture's `sites`. */

@@ -1,5 +1,6 @@
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { isStillAllocated, verdictOn } from '../analysis/verdict.js';
+import { groupBy } from '../base/collections.js';
 import { detailsOf } from '../model/capture.js';
 import type { ProcessReport } from '../model/process.js';
 import type { CaptureHead } from '../model/report.js';
@@ -54,15 +55,15 @@ export function findingsIn(captures: FoldedCapture[], verdict = verdictOn(captur
 /** The snapshots of one `--every` are one entry, in the place of the last. */
 export function withSeriesJoined(all: Findings[]): Findings[] {
   const seriesIdOf = ({ head }: Findings) => detailsOf(head, 'heap')?.snapshot.series?.id;
-  const byId = new Map<string | undefined, FoldedCapture[]>();
-  for (const one of all.toSorted((a, b) => a.head.id - b.head.id)) {
-    const id = seriesIdOf(one);
-    if (id !== undefined && !byId.get(id)?.push(one.capture)) byId.set(id, [one.capture]);
-  }
+  const byId = groupBy(
+    all.toSorted((a, b) => a.head.id - b.head.id),
+    seriesIdOf,
+  );
+  byId.delete(undefined);
   return all.flatMap((one) => {
     const series = byId.get(seriesIdOf(one)) ?? [];
     if (series.length < 2) return one;
-    return one.capture === series.at(-1) ? { ...one, series } : [];
+    return one === series.at(-1) ? { ...one, series: series.map(({ capture }) => capture) } : [];
   });
 }
 

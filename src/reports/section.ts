@@ -6,6 +6,7 @@ import type { FoldedLeak } from '../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { libraryName } from '../analysis/stacks/frames.js';
 import { isSystemChild, outcomeOf, type Verdict } from '../analysis/verdict.js';
+import { getOrAdd } from '../base/collections.js';
 import { mayHideFindings } from '../model/loss.js';
 import type { CaptureHead, ErrorReport, LeakFigures } from '../model/report.js';
 import { isJavaFrame, NO_STACK, type Frame, type SourceLines } from '../model/stack.js';
@@ -46,9 +47,7 @@ export class Repeats {
 
   add(process: Process, finding: string): void {
     const [key, holder] = keysOf(process, finding);
-    const known = this.holders.get(key) ?? { first: holder, all: new Set<string>() };
-    this.holders.set(key, known);
-    known.all.add(holder);
+    getOrAdd(this.holders, key, () => ({ first: holder, all: new Set<string>() })).all.add(holder);
   }
 
   /** How many processes have it, or 0 if another one shows it. */

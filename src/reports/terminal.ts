@@ -1,5 +1,5 @@
 /** Colour is for a terminal, unless the user has turned it off. */
-export function wantsColor(stream: { isTTY?: boolean }, env: Record<string, string | undefined>): boolean {
+export function wantsColor(stream: { isTTY?: boolean }, env = process.env): boolean {
   return stream.isTTY === true && !env.NO_COLOR && env.TERM !== 'dumb';
 }
 

@@ -1,10 +1,8 @@
 import type { Database } from 'better-sqlite3';
 import type { CaptureId } from '../model/capture.js';
 import type { Site, SiteId } from '../model/stack.js';
+import { insertRows } from './prepared.js';
 import { readSymbolNames } from './read-capture.js';
-
-const COLUMNS = 5;
-const BATCH_ROWS = 32;
 
 export function replaceFrames(db: Database, id: CaptureId, sites: Site[], changed: SiteId[]): void {
   const nameIds = new Map(readSymbolNames(db, id).map((known, index) => [known, index]));
@@ -28,11 +26,5 @@ export function replaceFrames(db: Database, id: CaptureId, sites: Site[], change
       values.push(site, depth, idOf(frame.function), idOf(frame.file), frame.line),
     );
   }
-  const insert = (rows: number) =>
-    db.prepare(`INSERT INTO site_frames VALUES ${Array(rows).fill(`(${id}, ?, ?, ?, ?, ?)`).join()}`);
-  const [insertOne, insertBatch] = [insert(1), insert(BATCH_ROWS)];
-  for (let at = 0; at < values.length;) {
-    const isFull = values.length - at >= BATCH_ROWS * COLUMNS;
-    (isFull ? insertBatch : insertOne).run(...values.slice(at, (at += (isFull ? BATCH_ROWS : 1) * COLUMNS)));
-  }
+  insertRows(db, 'site_frames', id, ['site_id', 'depth', 'function_id', 'file_id', 'line'], values);
 }

@@ -2,12 +2,14 @@
 import { statSync } from 'node:fs';
 import { open, writeFile, type FileHandle } from 'node:fs/promises';
 import path from 'node:path';
+import { getOrAdd } from '../base/collections.js';
+import { statusOf } from '../base/disk.js';
 import { UserError } from '../base/user-error.js';
 import { listZip, type ZipMember } from '../input/archive/zip.js';
 import { listFolder, systemProblem } from '../input/files.js';
 import type { Loss } from '../model/loss.js';
 import { Binary } from './binary.js';
-import type { Scratch } from './tools.js';
+import { Scratch } from './tools.js';
 
 const ARCHIVE = /\.(?:apk|aab|aar|zip)$/i;
 const BINARY_NAME = /\.(?:so(?:\.\d+)*|debug|dbg|sym)$|^[^.]+$/;
@@ -29,14 +31,13 @@ export class Catalog {
   readonly singles: Entry[] = [];
   /** What is worth reading when no name leads to a library. */
   readonly searchable: Entry[] = [];
+  /** Holds what is unpacked from zips, until the catalog is closed. */
+  readonly scratch = new Scratch();
   private readonly byName = new Map<string, Entry[]>();
   private readonly files = new Map<string, Entry>();
   private readonly handles: FileHandle[] = [];
 
-  constructor(
-    private readonly scratch: Scratch,
-    private readonly warn: (text: string) => void,
-  ) {}
+  constructor(private readonly warn: (text: string) => void) {}
 
   async add(given: string): Promise<void> {
     try {
@@ -56,15 +57,12 @@ export class Catalog {
 
   /** A file outside the named paths, if it is there. */
   at(file: string): Entry[] {
-    try {
-      return statSync(file).isFile() ? [this.fileEntry(file)] : [];
-    } catch {
-      return [];
-    }
+    return statusOf(file)?.isFile() ? [this.fileEntry(file)] : [];
   }
 
   async close(): Promise<void> {
     await Promise.all(this.handles.map((handle) => handle.close()));
+    this.scratch.remove();
   }
 
   private async addFolder(folder: string): Promise<void> {
@@ -126,12 +124,7 @@ export class Catalog {
 
   private fileEntry(file: string): Entry {
     const full = path.resolve(file);
-    if (!this.files.has(full))
-      this.files.set(
-        full,
-        this.entry(file, () => Promise.resolve(full)),
-      );
-    return this.files.get(full)!;
+    return getOrAdd(this.files, full, () => this.entry(file, () => Promise.resolve(full)));
   }
 
   private entry(name: string, locate: () => Promise<string>): Entry {

@@ -1,7 +1,6 @@
 // Demangles C++ and Rust names with llvm-cxxfilt or c++filt. Without either, names stay mangled.
 import { spawnSync } from 'node:child_process';
 import { shieldsHelpers } from '../base/inheritance.js';
-import { findProgram } from '../base/paths.js';
 import type { Capture } from '../model/capture.js';
 import type { Frame } from '../model/stack.js';
 import { findGnuTool, findLlvmTool } from './tools.js';
@@ -30,8 +29,8 @@ function withoutRustEscapes(name: string): string {
 /** The answers in order. If the tool fails, there are fewer. */
 function askDemangler(symbols: string[]): string[] {
   if (symbols.length === 0) return [];
-  const llvm = findLlvmTool('llvm-cxxfilt', findProgram);
-  const program = llvm ?? findGnuTool('c++filt', findProgram);
+  const llvm = findLlvmTool('llvm-cxxfilt');
+  const program = llvm ?? findGnuTool('c++filt');
   if (!program) return [];
   // -n keeps the leading underscore. With -i, GNU's leaves out Rust's hashes; macOS has LLVM's under that name.
   const words = llvm || process.platform === 'darwin' ? ['-n'] : ['-n', '-i'];

@@ -1,4 +1,5 @@
 // The libraries that a capture's frames lie in.
+import { getOrAdd } from '../base/collections.js';
 import type { Capture } from '../model/capture.js';
 import type { UnnamedLibrary } from '../model/documents.js';
 import { isJavaFrame, NO_STACK, type Site, type SiteId } from '../model/stack.js';
@@ -53,8 +54,7 @@ export function unnamedLibraries(sites: Site[], { tree, groups }: Pick<Capture, 
   const rows = new Map<string | null, UnnamedLibrary>();
   const rowOfSite = sites.map((site) => {
     if (isNamed(site)) return null;
-    const row = rows.get(site.library) ?? { library: site.library, addresses: 0, bytes: 0 };
-    rows.set(site.library, row);
+    const row = getOrAdd(rows, site.library, () => ({ library: site.library, addresses: 0, bytes: 0 }));
     row.addresses++;
     return row;
   });

@@ -42,7 +42,7 @@ async function linkedFrom(catalog: Catalog, binary: Binary): Promise<Binary[]> {
 const richness = ({ elf }: Binary) => 2 * Number(elf.hasDebugInfo) + Number(elf.hasSymbolTable);
 
 /** The distinct builds among `binaries`, each with the best copies that the catalog has. */
-export async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> {
+async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Build[]> {
   const builds: Build[] = [];
   const taken = new Set<Binary>();
   // Files with code go first, since they hold the links to the others.
@@ -58,6 +58,14 @@ export async function buildsOf(catalog: Catalog, binaries: Binary[]): Promise<Bu
     builds.push({ image, symbols: copies.reduce((best, copy) => (richness(copy) > richness(best) ? copy : best)) });
   }
   return builds;
+}
+
+/** A file of the same build with a symbol table, or null if the module has its own or none is found. */
+export async function debugFileOf(catalog: Catalog, moduleFile: string): Promise<string | null> {
+  const module = await catalog.at(moduleFile)[0]?.open();
+  if (!module || module.elf.hasSymbolTable) return null;
+  const [build] = await buildsOf(catalog, [module]);
+  return build?.symbols.elf.hasSymbolTable ? build.symbols.path : null;
 }
 
 export interface Search {

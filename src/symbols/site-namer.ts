@@ -1,3 +1,4 @@
+import { getOrAdd } from '../base/collections.js';
 import { isOutOfSpace } from '../base/disk.js';
 import type { DeviceFacts } from '../model/capture.js';
 import type { Site, SiteId, SourceFrame } from '../model/stack.js';
@@ -8,7 +9,7 @@ import { mappedLibraries, type MappedLibrary } from './mapped-library.js';
 import { findBuild } from './match.js';
 import { platformOf } from './platform.js';
 import { Symbolizer } from './symbolizer.js';
-import { Scratch, ToolFailure, type FindProgram } from './tools.js';
+import { ToolFailure } from './tools.js';
 
 /** The frames to store for a site, or null if the answer adds nothing to what is known. */
 function improvement(site: Site, answer: SourceFrame[], symbols: Binary, address: number): SourceFrame[] | null {
@@ -29,13 +30,10 @@ export class SiteNamer {
   readonly warnings = new Set<string>();
   hasFailed = false;
   private readonly warn = (text: string) => void this.warnings.add(text);
-  private readonly scratch = new Scratch();
-  private readonly catalog = new Catalog(this.scratch, this.warn);
+  private readonly catalog = new Catalog(this.warn);
   private readonly answers = new Map<Binary, Map<number, SourceFrame[]>>();
   private usesOwnPaths = true;
   private symbolizer?: Symbolizer;
-
-  constructor(private readonly findProgram: FindProgram) {}
 
   /** With no such path, libraries are read where the capture says that they were. */
   async addPath(path: string): Promise<void> {
@@ -72,14 +70,12 @@ export class SiteNamer {
   async close(): Promise<void> {
     this.symbolizer?.stop();
     await this.catalog.close();
-    this.scratch.remove();
   }
 
   /** Adds to `changed` as answers come, so that they are kept if the tool dies. */
   private async nameLibrary({ ids, sites }: MappedLibrary, { build, reading }: Fit, changed: SiteId[]): Promise<void> {
     const { image, symbols } = build;
-    const known = this.answers.get(symbols) ?? new Map<number, SourceFrame[]>();
-    this.answers.set(symbols, known);
+    const known = getOrAdd(this.answers, symbols, () => new Map());
     const addresses = sites.map(({ pc }) => reading.addressOf(Number(pc)));
     const questions = [...new Set(addresses)].filter((address) => !known.has(address) && image.segmentAt(address));
 
@@ -96,7 +92,7 @@ export class SiteNamer {
       }
     };
     if (questions.length > 0) {
-      this.symbolizer ??= new Symbolizer(this.findProgram, this.scratch, this.warn);
+      this.symbolizer ??= new Symbolizer(this.catalog.scratch, this.warn);
       let answered = 0;
       for await (const batch of this.symbolizer.lookUp(symbols.path, questions)) {
         for (const frames of batch) known.set(questions[answered++]!, frames);

@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { UserError } from '../base/user-error.js';
 import type { SourceFrame } from '../model/stack.js';
-import { findGnuTool, findLlvmTool, ToolProcess, type FindProgram, type Scratch } from './tools.js';
+import { findGnuTool, findLlvmTool, ToolProcess, type Scratch } from './tools.js';
 
 const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
 
@@ -38,12 +38,11 @@ export class Symbolizer {
   private running?: ToolProcess;
 
   constructor(
-    findProgram: FindProgram,
     private readonly scratch: Scratch,
     warn: (text: string) => void,
   ) {
-    this.llvm = findLlvmTool('llvm-symbolizer', findProgram);
-    const program = this.llvm ?? findGnuTool('addr2line', findProgram);
+    this.llvm = findLlvmTool('llvm-symbolizer');
+    const program = this.llvm ?? findGnuTool('addr2line');
     const advice = 'Install LLVM, or set ANDROID_NDK_HOME.';
     if (!program) throw new UserError(`Neither llvm-symbolizer nor addr2line was found. ${advice}`);
     if (!this.llvm)

@@ -7,6 +7,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { isDiskFull, withRoom } from '../base/disk.js';
 import { shieldsHelpers } from '../base/inheritance.js';
+import { findProgram } from '../base/paths.js';
 
 const EXTENSION = process.platform === 'win32' ? '.exe' : '';
 
@@ -15,8 +16,6 @@ const SILENCE_MS = 5 * 60 * 1000;
 const POLL_MS = 3;
 const READ_BYTES = 1 << 20;
 const KEPT_STDERR = 400;
-
-export type FindProgram = (name: string) => string | undefined;
 
 /** The highest version first. */
 function newestIn(folder: string, pattern = /./): string[] {
@@ -52,7 +51,7 @@ function* placesOfLlvmTool(tool: string): Generator<string> {
   }
 }
 
-export function findLlvmTool(tool: string, findProgram: FindProgram): string | undefined {
+export function findLlvmTool(tool: string): string | undefined {
   for (const place of placesOfLlvmTool(tool)) {
     const program = findProgram(place);
     if (program) return program;
@@ -60,7 +59,7 @@ export function findLlvmTool(tool: string, findProgram: FindProgram): string | u
   return undefined;
 }
 
-export const findGnuTool = (tool: string, findProgram: FindProgram) => findProgram(tool + EXTENSION);
+export const findGnuTool = (tool: string) => findProgram(tool + EXTENSION);
 
 export class ToolFailure extends Error {}
 

@@ -1,5 +1,6 @@
 // The page's data, its address and its theme.
 import { Heap, PageFrames } from '../analysis/explore/heap.js';
+import { byRole } from '../model/capture.js';
 import type { ErrorReport } from '../model/report.js';
 import type { HeapId, PackedError, PageData } from '../reports/html/page-data.js';
 import { h } from './dom.js';
@@ -10,10 +11,10 @@ export const frames = new PageFrames(page.frames);
 const heaps: Heap[] = [];
 export const heapOf = (id: HeapId) => (heaps[id] ??= new Heap(page.heaps[id]!, frames));
 
+export const framesOf = (ids: number[]) => ids.map((id) => frames.all[id]!);
+
 export function errorOf({ stacks, ...error }: PackedError): ErrorReport {
-  const framesOf = (ids: number[]) => ids.map((id) => frames.all[id]!);
-  const { allocation, free, failure } = stacks;
-  return { ...error, stacks: { allocation: framesOf(allocation), free: framesOf(free), failure: framesOf(failure) } };
+  return { ...error, stacks: byRole((role) => framesOf(stacks[role])) };
 }
 
 /** The route is the state of the page. It is kept in the URL's fragment. */

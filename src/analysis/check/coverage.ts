@@ -1,4 +1,5 @@
 // How much of one capture's memory the suppressions and the baseline leave over.
+import { getOrAdd } from '../../base/collections.js';
 import type { BaselineCapture, CaptureCheck, UncoveredLeak } from '../../model/check.js';
 import type { LeakReport } from '../../model/report.js';
 import type { Fingerprinter } from '../stacks/fingerprint.js';
@@ -42,11 +43,8 @@ function mostBytes(captures: BaselineCapture[], suppressor: Suppressor, fingerpr
 
 export function allowancesOf(captures: BaselineCapture[], suppressor: Suppressor): Allowances {
   const known = new Map<string, Map<string, number>>();
-  return (fingerprinter) => {
-    const key = fingerprinter.unmapped.join('/');
-    if (!known.has(key)) known.set(key, mostBytes(captures, suppressor, fingerprinter));
-    return known.get(key)!;
-  };
+  return (fingerprinter) =>
+    getOrAdd(known, fingerprinter.unmapped.join('/'), () => mostBytes(captures, suppressor, fingerprinter));
 }
 
 export function coverageOf(capture: FoldedCapture, suppressor: Suppressor, allowances: Allowances): Coverage {

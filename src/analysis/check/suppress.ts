@@ -1,3 +1,4 @@
+import { getOrAdd } from '../../base/collections.js';
 import type { RuleUse, SuppressionRule } from '../../model/check.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
@@ -103,12 +104,10 @@ export class Suppressor {
   }
 
   private firstLeakRule(name: string): number {
-    let first = this.firstLeakRules.get(name);
-    if (first === undefined) {
+    return getOrAdd(this.firstLeakRules, name, () => {
       const index = this.rules.findIndex(({ type }, at) => type === 'leak' && this.nameTests.get(at)?.(name));
-      this.firstLeakRules.set(name, (first = index < 0 ? this.rules.length : index));
-    }
-    return first;
+      return index < 0 ? this.rules.length : index;
+    });
   }
 }
 

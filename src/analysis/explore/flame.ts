@@ -1,4 +1,5 @@
 // Lays a flame graph out from the stacks themselves, and only as deep as its boxes can be seen.
+import { groupBy } from '../../base/collections.js';
 import { bytesWithHeld, NOTHING } from '../stacks/fold.js';
 import type { Amounts } from '../../model/leaks.js';
 import { functionsOf, type FunctionId, type OpenRow } from './heap.js';
@@ -86,11 +87,8 @@ export function flameOf(all: OpenRow[], query: FlameQuery): FlameBox[] {
   for (let next = zoom.length; whole > 0 && next < boxes.length; next++) {
     const parent = boxes[next]!;
     if (parent.function === null && parent.parent) continue;
-    const byFunction = new Map<FunctionId, OpenRow[]>();
-    for (const row of parent.rows) {
-      const id = functionAt(row, direction, parent.depth);
-      if (id !== undefined && !byFunction.get(id)?.push(row)) byFunction.set(id, [row]);
-    }
+    const byFunction = groupBy(parent.rows, (row) => functionAt(row, direction, parent.depth) ?? null);
+    byFunction.delete(null);
     const children = Array.from(byFunction, ([id, rows]) => ({ id, rows, width: weightOf(rows) / whole }));
     children.sort((a, b) => b.width - a.width);
     const narrow = children.filter(({ width }) => width < leastWidth).flatMap(({ rows }) => rows);

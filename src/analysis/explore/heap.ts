@@ -1,4 +1,5 @@
 // A heap as the HTML report holds it, and the rows of its table.
+import { getOrAdd } from '../../base/collections.js';
 import type { StackChange } from '../../model/diff.js';
 import type { Amounts } from '../../model/leaks.js';
 import type { LeakFigures } from '../../model/report.js';
@@ -191,9 +192,7 @@ export interface RowGroup extends Amounts {
 export function groupsOf(rows: OpenRow[], by: GroupBy): RowGroup[] {
   const groups = new Map<unknown, RowGroup>();
   for (const row of rows) {
-    const key = GROUP_KEYS[by](row);
-    let group = groups.get(key);
-    if (!group) groups.set(key, (group = { ...NOTHING, first: row, stacks: 0 }));
+    const group = getOrAdd(groups, GROUP_KEYS[by](row), () => ({ ...NOTHING, first: row, stacks: 0 }));
     addTo(group, row);
     group.stacks += row.mergedStacks ?? 1;
   }

@@ -1,4 +1,5 @@
 import {
+  byRole,
   NO_CRASH_FACTS,
   type BlockGroup,
   type MemoryError,
@@ -105,10 +106,8 @@ export class FoldedCapture {
   }
 
   private expandError({ stacks, ...error }: MemoryError): ErrorReport {
-    const allocation = this.frames.ofStack(stacks.allocation);
-    const free = this.frames.ofStack(stacks.free);
-    const failure = this.frames.ofStack(stacks.failure);
+    const frames = byRole((role) => this.frames.ofStack(stacks[role]));
     // The error comes first for the order of the fields, and again to keep the facts that it has.
-    return Object.assign({ ...error, ...NO_CRASH_FACTS }, error, { stacks: { allocation, free, failure } });
+    return Object.assign({ ...error, ...NO_CRASH_FACTS }, error, { stacks: frames });
   }
 }

@@ -1,6 +1,6 @@
 // The frames of a capture's stacks, and their names.
 import type { Capture } from '../../model/capture.js';
-import { NO_PC, NO_STACK, type Frame, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import { framesOfSite, NO_PC, NO_STACK, type Frame, type SiteId, type StackId } from '../../model/stack.js';
 
 /** Every frame asks, and there are few libraries. */
 const libraryNames = new Map<string, string>();
@@ -51,13 +51,6 @@ export function functionOf(frame: Frame): string {
   if (frame.function !== null) return withoutCloneSuffix(frame.function);
   if (frame.library === null) return frame.pc;
   return frame.pc === NO_PC ? libraryOf(frame) : `${libraryOf(frame)}+${frame.pc}`;
-}
-
-/** The one place where a site becomes frames, innermost first. */
-function framesOfSite(site: Site): Frame[] {
-  const { pc, library, symbol } = site;
-  if (site.frames) return site.frames.map((frame) => ({ pc, library, ...frame }));
-  return [{ pc, library, function: site.function, file: null, line: null, ...(symbol && { symbol }) }];
 }
 
 /** Expands a capture's stacks on demand. Stacks share their frame objects, so a frame can be a cache's key. */

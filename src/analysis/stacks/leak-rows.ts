@@ -1,3 +1,4 @@
+import { getOrAdd } from '../../base/collections.js';
 import type { BlockGroup } from '../../model/capture.js';
 import type { Amounts, Grouping, LeakFilter, LeakRow, OwnerRow, RestRow, SizeRow } from '../../model/leaks.js';
 import type { Frame } from '../../model/stack.js';
@@ -25,8 +26,7 @@ function byOwner(kind: OwnerRow['kind'], nameOf: (frame: Frame) => string): Grou
       const name = frame && nameOf(frame);
       // Two libraries can each have a function or a file of one name.
       const key = frame && `${frame.library ?? ''}\n${nameOf(frame)}`;
-      let row = rows.get(key);
-      if (!row) rows.set(key, (row = { kind, name, ...NOTHING, stacks: 0, frame, sourceLine: null }));
+      const row = getOrAdd(rows, key, () => ({ kind, name, ...NOTHING, stacks: 0, frame, sourceLine: null }));
       addTo(row, leak);
       if (frame) row.stacks++;
     }

@@ -1,5 +1,5 @@
 // Makes one error of all the reports of one death, and adds it to its process's capture.
-import type { MemoryError, StackRole } from '../../model/capture.js';
+import { byRole, type MemoryError, type StackRole } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { LogDraft, type Backtrace, type Captures } from '../captures.js';
 import { stacksAgree, type Verdict, type Witness } from './witness.js';
@@ -123,8 +123,8 @@ export class Death {
     const verdict: Verdict = this.best(({ verdict }) => (verdict?.kind === 'crash' ? null : verdict)) ??
       this.best(({ verdict }) => verdict) ?? { kind: 'crash' };
     const { address = facts.faultAddress ?? '0x0', size = null, call = null } = verdict;
-    const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
-    return { ...facts, ...verdict, address, size, call, count: 1, damagedBytes: [], stacks };
+
+    return { ...facts, ...verdict, address, size, call, count: 1, damagedBytes: [], stacks: byRole(stackOf) };
   }
 
   /** `reported`: the error of malloc debug that this death only ends. */

@@ -1,5 +1,5 @@
 // The lines of crash reports, and the words by which each is known.
-import { NO_PC, type Site } from '../../model/stack.js';
+import { UNKNOWN_SITE, type Site } from '../../model/stack.js';
 import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
 import { ABORT_ANCHORS, ABORT_START } from './aborts.js';
 
@@ -95,16 +95,6 @@ export function findLine(line: string, isInReport: boolean): CrashLine | null {
   }
   return null;
 }
-
-const UNKNOWN_SITE: Site = {
-  pc: NO_PC,
-  pcBase: 'absolute',
-  library: null,
-  mapOffset: null,
-  function: null,
-  functionOffset: null,
-  buildId: null,
-};
 
 /** For frames that are not in a tombstone's style. */
 export function frameLineOf(index: number, known: Partial<Site>): FrameLine {

@@ -1,7 +1,8 @@
 // The crash format: tombstones, allocators' aborts and sanitizers' reports, bare or in a log.
+import { getOrAdd } from '../../base/collections.js';
 import { UserError } from '../../base/user-error.js';
 import { NO_CRASH_FACTS, type StackRole } from '../../model/capture.js';
-import type { Frame, Site } from '../../model/stack.js';
+import { framesOfSite } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { EmbeddedFormat, ReadContext } from '../embedded-format.js';
 import { FrameLineParser } from '../lines/frames.js';
@@ -41,10 +42,6 @@ interface Writer {
   report: SanitizerReport | GwpAsanReport | LeakReport | null;
   /** It has gone on to the other threads of a tombstone file. */
   isPastThreadRow: boolean;
-}
-
-function framesOf({ pc, library, function: name, frames }: Site): Frame[] {
-  return (frames ?? [{ function: name, file: null, line: null }]).map((call) => ({ pc, library, ...call }));
 }
 
 /** Sorts lines into reports by their writer. At the end, the reports of one death make one error. */
@@ -121,8 +118,7 @@ class CrashParser implements LogListener {
     const byPid = new Map<number | null, LeakReport[]>();
     const fullness = ({ summary, leaks }: LeakReport) => leaks.length + (summary ? 1 : 0);
     for (const report of this.leakReports) {
-      const kept = byPid.get(report.pid) ?? [];
-      byPid.set(report.pid, kept);
+      const kept = getOrAdd(byPid, report.pid, () => []);
       const twin = kept.findLastIndex((known) => known.isCopyOf(report));
       if (twin < 0) kept.push(report);
       else if (fullness(report) > fullness(kept[twin]!)) kept[twin] = report;
@@ -356,7 +352,9 @@ class CrashParser implements LogListener {
     if (!this.unshown.has(witness) || !witness.counts) return;
     const death = new Death(witness);
     const { pid, program } = death;
-    const error = death.errorWith((role) => death.stackOf(role)?.frames.flatMap(({ site }) => framesOf(site)) ?? []);
+    const error = death.errorWith(
+      (role) => death.stackOf(role)?.frames.flatMap(({ site }) => framesOfSite(site)) ?? [],
+    );
     const hasStack = witness.frameCount > 0;
     if (hasStack || witness.type === 'abort-line' || witness.type === 'fatal-signal') this.unshown.delete(witness);
     if (death.isForLeaks || (death.isAbortOnError && this.followsReport(death))) return;

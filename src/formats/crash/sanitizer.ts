@@ -1,7 +1,7 @@
 // The reports of ASan, HWASan and LSan.
 import type { BlockGroup, ErrorKind, StackRole } from '../../model/capture.js';
 import { parseAddress, type Site, type SourceFrame } from '../../model/stack.js';
-import { Backtrace, CaptureDraft, type Findings, type Origin } from '../captures.js';
+import { Backtrace, CaptureDraft, type Amount, type Findings, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
 import { frameLineOf } from './lines.js';
 import { distance, stacksAgree, Witness, type Verdict } from './witness.js';
@@ -152,11 +152,6 @@ export class SanitizerReport extends Witness {
     if (this.bug.includes('malloc_usable_size')) return 'malloc_usable_size';
     return this.stacks.failure?.frames[0]?.site.function?.endsWith('realloc') ? 'realloc' : 'free';
   }
-}
-
-interface Amount {
-  bytes: number;
-  blocks: number;
 }
 
 /** One check of LSan. */

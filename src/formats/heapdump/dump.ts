@@ -1,5 +1,6 @@
 // A dump in memory while it is being read.
 import type { Hash } from 'node:crypto';
+import { doubled } from '../../base/collections.js';
 import type { BlockGroup, DumpDetails } from '../../model/capture.js';
 import type { CallTree, SiteId } from '../../model/stack.js';
 import { CallTreeBuilder } from '../call-tree-builder.js';
@@ -59,9 +60,7 @@ export class PcTable {
   }
 
   private grow(): void {
-    const halves = new Int32Array(2 * this.halves.length);
-    halves.set(this.halves);
-    this.halves = halves;
+    const halves = (this.halves = doubled(this.halves));
     this.slots = new Int32Array(2 * halves.length);
     for (let id = 0; id < this.size; id++) this.slots[this.slotFor(halves[2 * id]!, halves[2 * id + 1]!)] = id + 1;
   }
@@ -108,7 +107,7 @@ class Records {
     this.lastDepth = depth;
 
     const row = FIELDS * this.count++;
-    if (row === this.rows.length) this.grow();
+    if (row === this.rows.length) this.rows = doubled(this.rows);
     this.rows[row] = size;
     this.rows[row + 1] = num;
     this.rows[row + 2] = this.stacks.intern(lastStack, depth);
@@ -142,12 +141,6 @@ class Records {
     hash.update(rows.subarray(0, FIELDS * this.count)).update(this.pcs.bytes());
     hash.update(tree.parents).update(tree.sites);
     return { tree, groups, bytes: numIsCount ? this.sumOfProducts : this.sumOfSizes, blocks: allBlocks };
-  }
-
-  private grow(): void {
-    const rows = new Float64Array(2 * this.rows.length);
-    rows.set(this.rows);
-    this.rows = rows;
   }
 }
 

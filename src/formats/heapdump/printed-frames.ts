@@ -1,7 +1,7 @@
 // Frames that a tool has printed under a record, innermost first:
 //   #00  pc 00012282  /system/lib/libc.so (malloc+9)
 //   b6ecd282 /system/lib/libc.so malloc bionic/malloc.cpp:27
-import { addressOf, type SiteId } from '../../model/stack.js';
+import { addressOf, UNKNOWN_SITE, type SiteId } from '../../model/stack.js';
 import { FrameLineParser } from '../lines/frames.js';
 import type { FrameInfo } from '../maps.js';
 import type { Dump } from './dump.js';
@@ -50,17 +50,8 @@ export class PrintedFrames {
     const match = pc === undefined || line.length > 1 << 14 ? null : NAMED.exec(line);
     if (!match || BigInt(`0x${match[1]!}`) !== records.pcs.at(pc!) || !isOwn(line.slice(0, match.index))) return null;
     const known = (name: string) => (/^\?*$/.test(name) ? null : name);
-    return {
-      ...UNKNOWN,
-      site: {
-        pc: addressOf(records.pcs.at(pc!)),
-        pcBase: 'absolute',
-        library: known(match[2]!),
-        mapOffset: null,
-        function: known(match[3]!.replace(/ +/g, ' ').replace(LOCATION, '')),
-        functionOffset: null,
-        buildId: null,
-      },
-    };
+    const name = known(match[3]!.replace(/ +/g, ' ').replace(LOCATION, ''));
+    const site = { ...UNKNOWN_SITE, pc: addressOf(records.pcs.at(pc!)), library: known(match[2]!), function: name };
+    return { ...UNKNOWN, site };
   }
 }

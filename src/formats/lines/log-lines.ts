@@ -23,8 +23,6 @@ export interface LogListener {
 export interface LineContext {
   /** Who logged it, given the text before its message. */
   threadOf(lead: string): Thread;
-  /** The same for a line whose message is not known. */
-  threadOfLine(text: string): Thread;
   /** Whether that thread's last entry was a message, and not the program's own text. */
   followsMessage(thread: Thread): boolean;
 }
@@ -113,10 +111,6 @@ export class LogLines implements LineContext {
 
   close(): void {
     clearTimeout(this.quiet);
-  }
-
-  threadOfLine(text: string): Thread {
-    return threadOfLine(text) ?? this.recent.latestThread();
   }
 
   threadOf(lead: string): Thread {

@@ -1,6 +1,6 @@
-import { NO_CRASH_FACTS, type DamagedByte, type MemoryError, type StackRole } from '../../model/capture.js';
+import { byRole, NO_CRASH_FACTS, type DamagedByte, type MemoryError, type StackRole } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
-import { NO_STACK, type Address, type Frame } from '../../model/stack.js';
+import { framesOfSite, NO_STACK, type Address } from '../../model/stack.js';
 import { Backtrace, type Watcher } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
 import type { ErrorHeadline, LeakHeadline } from './malloc-messages.js';
@@ -10,10 +10,6 @@ import type { ProcessLog } from './processes.js';
 const MAX_DAMAGED_BYTES = 4096;
 
 type Backtraces = Map<StackRole, Backtrace>;
-
-function frameOf({ site }: FrameLine): Frame {
-  return { pc: site.pc, library: site.library, function: site.function, file: null, line: null };
-}
 
 const LIBC = /(?:^|\/)libc(?:-[\d.]+)?\.so[\d.]*$/;
 
@@ -136,7 +132,7 @@ export class Finding {
     if (!watcher || this.isShown || headline.type === 'leak') return;
     this.isShown = true;
     this.earlier?.show(this.stacksForEarlier(backtraces));
-    const framesOf = (role: StackRole) => backtraces.get(role)?.frames.map(frameOf) ?? [];
+    const framesOf = (role: StackRole) => backtraces.get(role)?.frames.flatMap(({ site }) => framesOfSite(site)) ?? [];
     const error: ErrorReport = { ...NO_CRASH_FACTS, ...this.errorOf(headline, backtraces, framesOf) };
     watcher({ type: 'error', pid: log.pid, program: log.program, error: structuredClone(error) });
   }
@@ -180,10 +176,10 @@ export class Finding {
     // With no header to hold a tag, only the original free tells a double free from a wild pointer.
     const wasFreed = backtraces.has('free') && (headline.kind === 'unknown-pointer' || headline.kind === 'invalid-tag');
     const kind = wasFreed ? 'freed-pointer' : headline.kind;
-    const stacks = { allocation: stackOf('allocation'), free: stackOf('free'), failure: stackOf('failure') };
+
     const more = moreDamagedBytes > 0 && { moreDamagedBytes };
     const caught = headline.caught && { ...headline.caught, detector: 'malloc-debug' as const };
-    return { kind, address, size, call, count, damagedBytes, ...more, ...caught, stacks };
+    return { kind, address, size, call, count, damagedBytes, ...more, ...caught, stacks: byRole(stackOf) };
   }
 
   private unlabelledRole(): StackRole {

@@ -1,13 +1,9 @@
 // The messages of scans and of the rest of the system, and the list of all rules.
 import { parseAddress, type Address } from '../../model/stack.js';
+import type { Amount } from '../captures.js';
 import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
 import { NUMBER, POINTER, rule, type Rule } from '../lines/grammar.js';
 import { buildIdRule, mallocRules, type BuildIdMessage, type MallocMessage } from './malloc-messages.js';
-
-export interface Amount {
-  bytes: number;
-  blocks: number;
-}
 
 export interface ScanProblem {
   type: 'scan-problem';

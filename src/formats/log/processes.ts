@@ -1,4 +1,5 @@
 // What malloc debug logged in each process.
+import { getOrAdd } from '../../base/collections.js';
 import type { BlockGroup, MemoryError } from '../../model/capture.js';
 import type { Address, StackId } from '../../model/stack.js';
 import { LogDraft, pidKey, type Captures, type Origin, type PidKey } from '../captures.js';
@@ -74,10 +75,7 @@ export class ProcessLog extends LogDraft {
 
   noteReport(address: Address, error: MemoryError): CountedReport {
     const report = { error, count: 1 };
-    if (this.reportCount > MAX_COUNTED_REPORTS) return report;
-    const reports = this.reportsByAddress.get(address);
-    if (reports) reports.push(report);
-    else this.reportsByAddress.set(address, [report]);
+    if (this.reportCount <= MAX_COUNTED_REPORTS) getOrAdd(this.reportsByAddress, address, () => []).push(report);
     return report;
   }
 

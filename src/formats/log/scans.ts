@@ -4,9 +4,9 @@ import type { BlockGroup } from '../../model/capture.js';
 import type { Fact } from '../../model/fact.js';
 import { lossOf, type Loss } from '../../model/loss.js';
 import { NO_STACK, type Address } from '../../model/stack.js';
-import { Backtrace, CaptureDraft, type Captures, type Origin, type Watcher } from '../captures.js';
+import { Backtrace, CaptureDraft, type Amount, type Captures, type Origin, type Watcher } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
-import type { Amount, ScanMessage, ScanProblem } from './messages.js';
+import type { ScanMessage, ScanProblem } from './messages.js';
 import { BoundedMap } from './processes.js';
 
 const MAX_CONTENTS_BYTES = 32;

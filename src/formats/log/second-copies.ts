@@ -1,4 +1,5 @@
 // A bug report holds the log twice, and so does a file to which `adb logcat -d` was appended twice.
+import { doubled } from '../../base/collections.js';
 import type { Fact } from '../../model/fact.js';
 import type { Origin } from '../captures.js';
 import { hashOfText } from '../lines/frames.js';
@@ -14,11 +15,7 @@ class HashList {
   private length = 0;
 
   push(hash: number): void {
-    if (this.length === this.hashes.length) {
-      const larger = new Float64Array(4 * this.length);
-      larger.set(this.hashes);
-      this.hashes = larger;
-    }
+    if (this.length === this.hashes.length) this.hashes = doubled(this.hashes);
     this.hashes[this.length++] = hash;
   }
 

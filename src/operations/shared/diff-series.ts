@@ -1,7 +1,8 @@
 // Decides which captures a diff compares, since one file can hold many.
-import { statSync } from 'node:fs';
 import path from 'node:path';
 import { decidingScans, isFailedScan, isStillAllocated, uncheckedForLeaks } from '../../analysis/verdict.js';
+import { groupBy } from '../../base/collections.js';
+import { statusOf } from '../../base/disk.js';
 import { UserError } from '../../base/user-error.js';
 import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
 import { detailsOf, type CaptureListing } from '../../model/capture.js';
@@ -77,23 +78,14 @@ async function filesOfFolder(names: string[]): Promise<string[]> {
     const isOneFolder = names.every((name) => path.dirname(name) === path.dirname(first));
     return isOneFolder && names.some((name) => RUN_LOG.test(path.basename(name))) ? names : [];
   }
-  try {
-    const files = statSync(first).isDirectory() ? await listFolder(first, () => undefined) : [];
-    return files.map(({ name }) => name);
-  } catch {
-    // It is an id, or ingesting it will say what is wrong.
-    return [];
-  }
+  // It may be an id. Else ingesting it will say what is wrong.
+  const files = statusOf(first)?.isDirectory() ? await listFolder(first, () => undefined).catch(() => []) : [];
+  return files.map(({ name }) => name);
 }
 
 /** The heap dumps of the one process that has several among these files. */
 function dumpSeriesAmong(files: string[]): string[] | undefined {
-  const byStem = new Map<string, string[]>();
-  for (const file of files) {
-    const stem = dumpStemOf(file);
-    if (stem !== null) byStem.set(stem, [...(byStem.get(stem) ?? []), file]);
-  }
-  const series = [...byStem].filter(([, dumps]) => dumps.length > 1);
+  const series = [...groupBy(files, dumpStemOf)].filter(([stem, dumps]) => stem !== null && dumps.length > 1);
   if (series.length < 2) return series[0]?.[1];
   const choices = listed(series.map(([stem]) => `${stem}.*`));
   throw new UserError(`Several processes have a series of dumps here. Name the files of one: ${choices}`);

@@ -1,6 +1,7 @@
 // Reads one file, folder or pipe, and stores its captures.
 
 import { resolve } from 'node:path';
+import { getOrAdd } from '../../base/collections.js';
 import { CrashCopies } from '../../formats/crash-copies.js';
 import { UnusableInput, type CaptureSink } from '../../formats/format.js';
 import { formatOf } from '../../formats/index.js';
@@ -129,10 +130,8 @@ export function ingestFile(
       if (source.damage) lose(source.damage);
     }
     const intakes = new Map<ByteInput, Intake>();
-    for (const { capture, member } of crashCopies.held) {
-      if (!intakes.has(member)) intakes.set(member, new Intake(store, member, options));
-      intakes.get(member)!.add(capture);
-    }
+    for (const { capture, member } of crashCopies.held)
+      getOrAdd(intakes, member, () => new Intake(store, member, options)).add(capture);
     for (const [member, intake] of intakes) finish(intake, member);
     if (unusable && captures.size === 0) throw unusable;
     recordInput(store, isPipe ? null : resolve(file), record);

@@ -1,5 +1,5 @@
 // Finds the maps files among the inputs of one command.
-import { statSync } from 'node:fs';
+import { statusOf } from '../../base/disk.js';
 import { UserError } from '../../base/user-error.js';
 import { readMapsFile, type MapsFile } from '../../formats/maps.js';
 import { openTexts } from '../../input/open.js';
@@ -11,13 +11,9 @@ const found = new WeakMap<CaptureReference[], Promise<MapsFile[]>>();
 /** A pipe can be read only once, so it is never searched. */
 function canReadAgain(reference: CaptureReference): boolean {
   if (typeof reference === 'number' || reference === '-') return false;
-  try {
-    const status = statSync(reference);
-    return status.isFile() || status.isDirectory();
-  } catch {
-    // It is an id, or ingesting it says what is wrong.
-    return false;
-  }
+  // With no status it is an id, or ingesting it says what is wrong.
+  const status = statusOf(reference);
+  return status !== undefined && (status.isFile() || status.isDirectory());
 }
 
 /** For each text in a file, a folder or an archive: its mappings, or null if it is no maps file. */

@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { findProgram } from '../../base/paths.js';
 import { UserError } from '../../base/user-error.js';
 import {
   type Kinded,
@@ -24,7 +23,7 @@ export async function nameCaptures(
   { symbols = [], onMessage }: OperationOptions,
   onNamed?: (capture: CaptureListing, sites: Site[]) => void,
 ): Promise<{ warnings: string[]; failed: boolean }> {
-  const namer = new SiteNamer(findProgram);
+  const namer = new SiteNamer();
   try {
     for (const path of symbols) await namer.addPath(path);
     for (const id of ids) {
@@ -69,7 +68,7 @@ function mayBeNamedHere({ sites }: StoredCapture): boolean {
 export async function withLocalNames(captures: StoredCapture[], options: OperationOptions): Promise<StoredCapture[]> {
   if (options.symbols?.length) return captures;
   const named = [...captures];
-  const namer = new SiteNamer(findProgram);
+  const namer = new SiteNamer();
   try {
     for (const [index, capture] of captures.entries()) {
       if (!mayBeNamedHere(capture)) continue;

@@ -82,6 +82,6 @@ export function outputFile(output: string | undefined, inputs: CaptureReference[
 
 /** Writes to the output's file, or else to `stream`. Returns the file's name. */
 export async function writeOutput({ file, render }: Output, stream: NodeJS.WriteStream): Promise<string | null> {
-  await (file === null ? writeStream(stream, render(wantsColor(stream, process.env))) : writeFile(file, render(false)));
+  await (file === null ? writeStream(stream, render(wantsColor(stream))) : writeFile(file, render(false)));
   return file;
 }

@@ -48,7 +48,7 @@ export async function selectCaptures(
   return selection;
 }
 
-export async function resolveReferences(
+async function resolveReferences(
   store: Store,
   references: CaptureReference[],
   options: OperationOptions,

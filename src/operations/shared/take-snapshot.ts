@@ -1,5 +1,6 @@
 // From a running process to a stored heap snapshot.
 import { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { getOrAdd } from '../../base/collections.js';
 import { products } from '../../host/products.js';
 import { modulesOf } from '../../host/scanner.js';
 import { sourceFiles } from '../../input/source-files.js';
@@ -7,7 +8,8 @@ import type { Capture, ReadCapture } from '../../model/capture.js';
 import type { SnapshotFacts } from '../../model/heap.js';
 import { worded } from '../../reports/wording/losses.js';
 import type { Store } from '../../store/store.js';
-import { DebugFiles } from '../../symbols/debug-files.js';
+import { Catalog } from '../../symbols/catalog.js';
+import { debugFileOf } from '../../symbols/match.js';
 import { builtProduct } from '../shim.js';
 import { scanOutside } from './scan-series.js';
 import { storeNamed } from './store-scan.js';
@@ -19,23 +21,25 @@ export interface SnapshotOptions extends OperationOptions {
 
 /** One serves a whole series, so that each module's debug file is looked for once. */
 export class SnapshotTaker {
+  private readonly debugFiles = new Map<string, Promise<string | null>>();
+
   private constructor(
     private readonly pid: number,
     private readonly scanner: string,
-    private readonly debugFiles: DebugFiles,
+    private readonly catalog: Catalog,
     private readonly options: SnapshotOptions,
   ) {}
 
   static async open(pid: number, options: SnapshotOptions): Promise<SnapshotTaker> {
     const scanner = await builtProduct(products.scanner, options);
-    const debugFiles = new DebugFiles((warning) => options.onMessage?.(warning));
+    const catalog = new Catalog((warning) => options.onMessage?.(warning));
     try {
-      for (const path of options.symbols ?? []) await debugFiles.addPath(path);
+      for (const path of options.symbols ?? []) await catalog.add(path);
     } catch (error) {
-      await debugFiles.close();
+      await catalog.close();
       throw error;
     }
-    return new SnapshotTaker(pid, scanner, debugFiles, options);
+    return new SnapshotTaker(pid, scanner, catalog, options);
   }
 
   /** A snapshot that fails throws, and stores nothing. */
@@ -48,7 +52,7 @@ export class SnapshotTaker {
   async scan(series?: SnapshotFacts['series'], key?: string): Promise<Capture<'heap'>> {
     const symbolFiles = new Map<string, string>();
     for (const { path, file } of modulesOf(this.pid)) {
-      const found = await this.debugFiles.find(file);
+      const found = await getOrAdd(this.debugFiles, file, () => debugFileOf(this.catalog, file));
       if (found !== null) symbolFiles.set(path, found);
     }
     const request = { ...this.options, pid: this.pid, heap: { symbolFiles } };
@@ -62,6 +66,6 @@ export class SnapshotTaker {
   }
 
   close(): Promise<void> {
-    return this.debugFiles.close();
+    return this.catalog.close();
   }
 }

@@ -10,6 +10,7 @@ import {
 import { ownerOf } from '../../analysis/stacks/blame.js';
 import { addTo, bytesWithHeld, foldLeaks, isAppHeap, type FoldedLeak } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
+import { getOrAdd } from '../../base/collections.js';
 import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
 import type { Diff, StackChange } from '../../model/diff.js';
 import type { Frame, SourceLines } from '../../model/stack.js';
@@ -47,21 +48,17 @@ export class FramePacker {
   private add({ pc, library, function: name, file, line }: Frame): number {
     const packed: PackedFrame = [pc, this.textId(library), this.textId(name), this.textId(file), line ?? 0, 0];
     const key = packed.join();
-    let id = this.idsByValue.get(key);
-    if (id === undefined) {
-      this.idsByValue.set(key, (id = this.packed.frames.push(packed) - 1));
+    return getOrAdd(this.idsByValue, key, () => {
       this.bytes += key.length + '[""],'.length;
-    }
-    return id;
+      return this.packed.frames.push(packed) - 1;
+    });
   }
 
   private textId(text: string | null): number {
-    let id = this.textIds.get(text);
-    if (id === undefined) {
-      this.textIds.set(text, (id = this.packed.texts.push(text) - 1));
+    return getOrAdd(this.textIds, text, () => {
       this.bytes += packedBytes(text);
-    }
-    return id;
+      return this.packed.texts.push(text) - 1;
+    });
   }
 }
 

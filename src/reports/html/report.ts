@@ -4,6 +4,7 @@ import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { holdsLiveMemory, uncheckedForLeaks } from '../../analysis/verdict.js';
+import { byRole } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
@@ -78,8 +79,7 @@ function packedError({ stacks, ...error }: ErrorReport, packer: FramePacker, sou
     if (blamed) packer.quote(blamed, sourceLines(blamed));
     return frames.map((frame) => packer.idOf(frame));
   };
-  const { allocation, free, failure } = stacks;
-  return { ...error, stacks: { allocation: packed(allocation), free: packed(free), failure: packed(failure) } };
+  return { ...error, stacks: byRole((role) => packed(stacks[role])) };
 }
 
 function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verdict' | 'context'> {

@@ -2,6 +2,7 @@
 import { growthOf, MEASURES, type FlameBox, type Unit } from '../../analysis/explore/flame.js';
 import type { FunctionId, OpenRow } from '../../analysis/explore/heap.js';
 import { functionOf } from '../../analysis/stacks/frames.js';
+import { getOrAdd } from '../../base/collections.js';
 import type { Frame } from '../../model/stack.js';
 import { formatShare } from '../../reports/units.js';
 import { h } from '../dom.js';
@@ -24,10 +25,7 @@ export interface FlameOptions {
 const frameOf = (box: FlameBox) => (box.function === null ? null : frames.all[box.function]!);
 const hues = new Map<string | null, number>();
 
-function hueOf({ library }: Frame): number {
-  if (!hues.has(library)) hues.set(library, HUES[hues.size % HUES.length]!);
-  return hues.get(library)!;
-}
+const hueOf = ({ library }: Frame) => getOrAdd(hues, library, () => HUES[hues.size % HUES.length]!);
 
 function colorOf(box: FlameBox, { isDiff, unit }: FlameOptions): string {
   if (isDiff) {

@@ -5,14 +5,12 @@ import type { Frame } from '../../model/stack.js';
 import { holderName, holderPlace, pointerTo, previewText, sharingOf, stepName } from '../../reports/wording/heap.js';
 import { describeFrame } from '../../reports/wording/leaks.js';
 import { shortName } from '../heap/labels.js';
-import { frames } from '../page.js';
+import { framesOf } from '../page.js';
 
 export const nodeName = ({ holder, row }: HolderNode) => (row ? stepName(row) : holder ? holderName(holder) : 'All');
 
 /** A box has its own figure after its name, so the sizes of the blocks are left to the line under the graph. */
 export const boxName = (node: HolderNode) => (node.row ? nodeName(node).replace(/ \([^()]*\)$/, '') : nodeName(node));
-
-export const framesOf = (ids: number[]) => ids.map((id) => frames.all[id]!);
 
 /** The blamed frame of the stack that allocated the most of a row's own blocks. */
 export const makerOf = (row: PageRow | null): Frame | null => ownerOf(framesOf(row?.allocations[0]?.stack ?? []));

@@ -5,9 +5,9 @@ import { isNotablyShared } from '../../reports/wording/heap.js';
 import { h, paged, type Child } from '../dom.js';
 import { shortName } from '../heap/labels.js';
 import { detailsRow } from '../heap/table.js';
-import { frames, routeValue } from '../page.js';
+import { frames, framesOf, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
-import { boxName, framesOf, makerOf, nodeName, placeOfNode, previewOf, sharingOfNode } from './labels.js';
+import { boxName, makerOf, nodeName, placeOfNode, previewOf, sharingOfNode } from './labels.js';
 
 const ROWS_AT_ONCE = 50;
 const COLUMNS = [
