@@ -23,10 +23,9 @@ export function putNumber(bytes: Uint8Array, at: number, value: number): number 
 }
 
 export class VarintReader {
-  constructor(
-    private readonly bytes: Uint8Array,
-    public at = 0,
-  ) {}
+  at = 0;
+
+  constructor(private readonly bytes: Uint8Array) {}
 
   /** The result has the bits that `putWord` was given, as a signed number. */
   word(): number {

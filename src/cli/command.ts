@@ -113,9 +113,9 @@ export abstract class MdtoolCommand extends Command {
   }
 
   /** Writes text that may be too long for one string. */
-  protected printPieces(pieces: Pieces, stream: NodeJS.WriteStream = process.stdout): Promise<void> {
+  protected printPieces(pieces: Pieces): Promise<void> {
     this.progress.clear();
-    return writeStream(stream, pieces);
+    return writeStream(process.stdout, pieces);
   }
 
   /** Prints the output, or writes its file and says so. */

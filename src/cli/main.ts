@@ -4,9 +4,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { Config, run, settings, type Command, type Interfaces } from '@oclif/core';
-import { closest, distance } from 'fastest-levenshtein';
 import { packageRoot } from '../base/paths.js';
-import { maxTyposIn } from '../base/typos.js';
+import { mistypedName } from '../base/typos.js';
 import { UserError } from '../base/user-error.js';
 import { fail, watchOutput } from './exit.js';
 
@@ -21,9 +20,8 @@ interface ParseError extends Error {
 
 function nearest(word: string, names: string[]): string | undefined {
   const plain = word.toLowerCase();
-  const name = closest(plain, names);
-  const isNear = distance(plain, name) <= maxTyposIn(plain);
-  return names.find((longer) => plain.length > 2 && longer.startsWith(plain)) ?? (isNear ? name : undefined);
+
+  return names.find((longer) => plain.length > 2 && longer.startsWith(plain)) ?? mistypedName(plain, names);
 }
 
 export function unknownCommand(word: string, config: Config): UserError {

@@ -1,6 +1,5 @@
 // Reads an option string, and works out what it sets.
-import { closest, distance } from 'fastest-levenshtein';
-import { maxTyposIn } from '../base/typos.js';
+import { mistypedName } from '../base/typos.js';
 import { OPTION_RULES, type Operand, type OptionRule, type OptionValue, type Setting } from './table.js';
 
 // `guard = 64` is one option. Not `\s`: to a device, a no-break space is part of a word.
@@ -64,9 +63,8 @@ function nameHint(word: string): string {
   const parts = word.split(/[,;:|]/).filter(Boolean);
   const nearest = parts.map((part) => {
     const plain = part.toLowerCase().replaceAll('-', '_');
-    const name = closest(plain, SPELLINGS);
-    if (distance(plain, name) <= maxTyposIn(plain)) return name;
-    return plain.length > 3 ? SPELLINGS.find((spelling) => spelling.includes(plain)) : undefined;
+    const longer = plain.length > 3 ? SPELLINGS.find((spelling) => spelling.includes(plain)) : undefined;
+    return mistypedName(plain, SPELLINGS) ?? longer;
   });
   if (parts.length === 0 || nearest.includes(undefined)) return '`mdtool options` lists all options.';
   return `Did you mean ${nearest.join(' ')}?${parts[0] === word ? '' : ' Only spaces separate options.'}`;

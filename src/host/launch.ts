@@ -6,12 +6,12 @@ import { setTimeout } from 'node:timers/promises';
 import { getSystemErrorMap } from 'node:util';
 import split from 'split2';
 import { shieldsHelpers } from '../base/inheritance.js';
+import { listProc, readProc } from '../base/proc.js';
 import { UserError } from '../base/user-error.js';
 import type { Ending, RunningProcess } from '../model/documents.js';
 import { signalName } from '../model/process.js';
 import { Handover, type Program } from './handover.js';
 import { privilegedProgram, type Executable } from './inspect-program.js';
-import { JobControl } from './job-control.js';
 import { livingDescendantsOf } from './run-processes.js';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT'] as const;
@@ -71,6 +71,39 @@ async function leftBehindBy(launcher: number | undefined, wasSignalled: boolean)
       };
     }
     await setTimeout(20);
+  }
+}
+
+/** Not SIGTTOU: under `stty tostop` a message of mdtool's own raises it, and with a listener would do so for ever. */
+const STOP_SIGNALS = ['SIGTSTP', 'SIGTTIN'] as const;
+
+const isStopped = (pid: number) =>
+  listProc(pid, 'task').some((tid) => /^State:\s+T/im.test(readProc(pid, `task/${tid}/status`) ?? ''));
+
+/** A shell sees only mdtool, so mdtool stops when the program does, and at no other time. */
+class JobControl {
+  /** `send` tells the launcher of a signal. */
+  constructor(
+    private readonly program: number,
+    private readonly send: (signal: NodeJS.Signals) => void,
+  ) {
+    for (const signal of STOP_SIGNALS) process.on(signal, send);
+  }
+
+  /** Returns once mdtool has been continued: by `fg`, or by the launcher when the program runs again. */
+  stopBy(signal: number): void {
+    // If both were stopped at once, this news is read after `fg`.
+    if (isStopped(this.program)) {
+      const listening = STOP_SIGNALS.map((name) => ({ name, listeners: process.listeners(name) }));
+      for (const { name } of listening) process.removeAllListeners(name);
+      process.kill(process.pid, signal);
+      for (const { name, listeners } of listening) for (const listener of listeners) process.on(name, listener);
+    }
+    this.send('SIGCONT');
+  }
+
+  end(): void {
+    for (const signal of STOP_SIGNALS) process.off(signal, this.send);
   }
 }
 

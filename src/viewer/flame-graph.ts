@@ -1,5 +1,5 @@
 // Boxes are buttons, so that the graph works by keyboard and with a screen reader.
-import { h, type Child } from './dom.js';
+import { h } from './dom.js';
 
 const ROW_PIXELS = 22;
 const LEAST_PIXELS = 5;
@@ -34,7 +34,7 @@ export interface FlameStyle<Box> {
   zoomDepth: number;
   lookOf: (box: Box) => BoxLook;
   /** The line under the graph. */
-  detailOf: (box: Box) => Child[];
+  detailOf: (box: Box) => { amount: string; name: string; place: string };
   onZoom: (box: Box) => void;
 }
 
@@ -50,7 +50,9 @@ export function flameGraph<Box extends Placed>(boxes: Box[], style: FlameStyle<B
   const { zoomDepth, lookOf, detailOf, onZoom } = style;
   const detail = h('p', { class: 'flame-detail', tabindex: 0 });
   const describe = (box: Box) => {
-    detail.replaceChildren(h('span', {}, detailOf(box)));
+    const { amount, name, place } = detailOf(box);
+    const where = [h('span', { class: 'name' }, name), ' ', h('span', { class: 'place' }, place)];
+    detail.replaceChildren(h('span', {}, h('b', {}, amount), ' ', where));
   };
   const nodes = boxes.map((box, index) => {
     const { label, color, isMatch, isAside } = lookOf(box);

@@ -3,7 +3,7 @@ import { Heap, PageFrames } from '../analysis/explore/heap.js';
 import { byRole } from '../model/capture.js';
 import type { ErrorReport } from '../model/report.js';
 import type { HeapId, PackedError, PageData } from '../reports/html/page-data.js';
-import { h } from './dom.js';
+import { choice, h } from './dom.js';
 
 export const page = JSON.parse(document.getElementById('data')!.textContent) as PageData;
 export const frames = new PageFrames(page.frames);
@@ -44,6 +44,14 @@ export function recordRoute(changes: Record<string, string | number | null>, isS
   if (isStep) history.pushState(null, '', routeWith(changes));
   else history.replaceState(null, '', routeWith(changes));
 }
+
+/** The buttons that set one key of the route. */
+export const routedChoice = (key: string, label: string, titles: Record<string, string>, redraw: () => void) =>
+  choice(label, titles, routeChoice(key, titles), (value) => {
+    // A zoom is a path, which means nothing in the other direction.
+    recordRoute({ [key]: value, ...(key === 'direction' && { zoom: null }) });
+    redraw();
+  });
 
 const SEARCH_DELAY_MS = 120;
 

@@ -202,10 +202,6 @@ export class Dump {
     return this.described.addRepeated(this.records.count - 1, this.records.lastSites, bytes, start, end);
   }
 
-  describeUnreadable(): string {
-    return this.unreadable.describe('could not be read');
-  }
-
   addUnreadable(text: string, lineNumber: number): void {
     this.unreadable.add(lineNumber, text);
     // The line may have been a record, whose `bt_info` must not name the pcs of the one before.

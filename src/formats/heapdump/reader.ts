@@ -122,7 +122,7 @@ class DumpReader implements RecordReader {
       if (lacksLibraries(dump, capture.sites)) this.unmapped.push({ dump, capture, place });
       else this.deliver(capture, place);
     } else if (dump.unreadable.count > 0)
-      this.problems.add(`holds no whole record of a heap dump. ${dump.describeUnreadable()}`);
+      this.problems.add(`holds no whole record of a heap dump. ${dump.unreadable.describe('could not be read')}`);
     if (!dump.isBlank) this.dump = new Dump();
     this.place = undefined;
     this.dumpTakingRecords = null;

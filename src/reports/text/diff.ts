@@ -16,14 +16,13 @@ import {
 import { heldPath, leakClues } from '../wording/leaks.js';
 import { processName } from '../wording/verdict.js';
 import { stackLines } from './entries.js';
-import { closingLines, indented, paragraph, table } from './layout.js';
+import { closingLines, indented, paragraph, rightAligned, table } from './layout.js';
 
 const FRAMES_FROM_BLAME = 8;
 
 function captureTable({ captures }: Diff): string {
-  const right = (title: string) => ({ title, align: 'right' as const });
   return table(
-    [right('Id'), { title: 'Kind' }, right('Total'), right('Blocks'), { title: 'From' }],
+    [...rightAligned('Id'), { title: 'Kind' }, ...rightAligned('Total', 'Blocks'), { title: 'From' }],
     captures.map((capture) => [
       String(capture.id),
       capture.kind,

@@ -7,7 +7,7 @@ import { sizeOptionsAdvice } from '../wording/advice.js';
 import { signedBlocks } from '../wording/changes.js';
 import { describeFrame, leakClues } from '../wording/leaks.js';
 import { captureVerdict } from '../wording/verdict.js';
-import { indented, paragraph, table } from './layout.js';
+import { indented, paragraph, rightAligned, table } from './layout.js';
 
 function groupName(leak: LeakReport): string {
   const blamed = leak.frames[leak.blame ?? 0];
@@ -16,7 +16,7 @@ function groupName(leak: LeakReport): string {
 
 /** One comparison alone says nothing on which groups grow every time. */
 function growthTable(grown: GrownGroup[], marksSteady: boolean): string[] {
-  const figures = ['Growth', 'Blocks', 'Total'].map((title) => ({ title, align: 'right' as const }));
+  const figures = rightAligned('Growth', 'Blocks', 'Total');
   const rows = grown.map((group) => [
     signed(bytesWithHeld(group), formatBytes),
     signed(group.blocks + group.referencedBlocks, formatCount),

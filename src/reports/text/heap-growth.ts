@@ -24,7 +24,7 @@ import {
 } from '../wording/heap.js';
 import type { RenderOptions } from '../format.js';
 import { DEFAULT_HOLDERS, HolderLines, snapshotLines } from './heap.js';
-import { closingLines, indented, paragraph, table } from './layout.js';
+import { closingLines, indented, paragraph, rightAligned, table } from './layout.js';
 
 /** How many of the holders that grew show their paths at the end. */
 const HOLDERS_WITH_PATHS = 3;
@@ -61,11 +61,7 @@ function growthTable(
     ...holders.slice(0, top).map((holder) => rowOf(holder, `${holderName(holder)}  ${holderPlace(holder)}`)),
   ];
   const figures = ['Growth', ...(isStep ? ['Since first'] : []), 'Total'];
-  const columns = [
-    ...figures.map((title) => ({ title, align: 'right' as const })),
-    { title: 'Grew' },
-    { title: '[Part] or holder' },
-  ];
+  const columns = [...rightAligned(...figures), { title: 'Grew' }, { title: '[Part] or holder' }];
   const lines = rows.length > 0 ? table(columns, rows).split('\n') : ['Nothing grew.'];
   if (holders.length > top) lines.push(`Not shown: ${formatCount(holders.length - top)} more that grew.`);
   return indented(lines);

@@ -31,6 +31,9 @@ export interface Column {
   align?: 'right';
 }
 
+/** Columns of figures. */
+export const rightAligned = (...titles: string[]) => titles.map((title): Column => ({ title, align: 'right' }));
+
 /** A title line and a line for each row, with no final newline. Cells are made printable, so they cannot be coloured. */
 export function table(columns: Column[], rows: string[][]): string {
   const lines = [columns.map(({ title }) => title), ...rows].map((cells) => cells.map(printable));

@@ -10,7 +10,7 @@ import { namingAdvice, NO_CAPTURES_ADVICE, totalsContextOf } from '../wording/ad
 import { describeFrame } from '../wording/leaks.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { leakLines } from './entries.js';
-import { closingLines, indented, paragraph, RULE, table } from './layout.js';
+import { closingLines, indented, paragraph, rightAligned, RULE, table } from './layout.js';
 
 const TITLES: Record<Grouping, string> = { stack: '', function: 'Function', library: 'Library', size: 'Block size' };
 
@@ -51,7 +51,7 @@ function rowTable(capture: CaptureLeaks, by: Grouping, rows: LeakRow[]): string[
     cells(row, labelOf(row, capture)),
     ...(row.kind === 'function' && row.sourceLine ? [[...titles.map(() => ''), `  | ${row.sourceLine}`]] : []),
   ]);
-  const columns = [...titles.map((title) => ({ title, align: 'right' as const })), { title: TITLES[by] }];
+  const columns = [...rightAligned(...titles), { title: TITLES[by] }];
   return indented(table(columns, [...lines, cells(capture, 'in all')]).split('\n'));
 }
 

@@ -20,7 +20,7 @@ import { captureTitle, captureVerdict, processName, type Headline } from '../wor
 import { errorLines, leakLines, reachableLines } from './entries.js';
 import { storedSeriesLines } from './heap-growth.js';
 import { snapshotLines } from './heap.js';
-import { closingLines, indented, paragraph, RULE, table } from './layout.js';
+import { closingLines, indented, paragraph, rightAligned, RULE, table } from './layout.js';
 
 export const DEFAULT_TOP = 10;
 /** A small `--top` must not hide errors. */
@@ -44,7 +44,7 @@ function* errorList({ errors, sourceLines }: Section, limit: number, paint: Pale
 
 /** With no stacks to show, a leak fits on one line. */
 function sizeTable({ head, leaks }: BlockList): string[] {
-  const columns = ['Total', 'Share', 'Blocks', 'Block size'].map((title) => ({ title, align: 'right' as const }));
+  const columns = rightAligned('Total', 'Share', 'Blocks', 'Block size');
   const rows = leaks.map(({ bytes, blocks, minSize }) => [
     formatBytes(bytes),
     formatShare(bytes, head.bytes),

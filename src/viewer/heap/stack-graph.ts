@@ -5,7 +5,6 @@ import { functionOf } from '../../analysis/stacks/frames.js';
 import { getOrAdd } from '../../base/collections.js';
 import type { Frame } from '../../model/stack.js';
 import { formatShare } from '../../reports/units.js';
-import { h } from '../dom.js';
 import { flameGraph, HUES } from '../flame-graph.js';
 import { frames } from '../page.js';
 import { formatsFor, shortName } from './labels.js';
@@ -59,13 +58,8 @@ export function stackGraph(boxes: FlameBox[], options: FlameOptions): HTMLElemen
     detailOf: (box) => {
       const { file, library } = frameOf(box) ?? {};
       const hint = box.function === null && box.parent ? 'The table lists these, and can zoom to each.' : '';
-      return [
-        h('b', {}, amountOf(box)),
-        ' ',
-        h('span', { class: 'name' }, nameOf(box, functionOf)),
-        ' ',
-        h('span', { class: 'place' }, [file, library, hint].filter(Boolean).join(', ')),
-      ];
+      const place = [file, library, hint].filter(Boolean).join(', ');
+      return { amount: amountOf(box), name: nameOf(box, functionOf), place };
     },
   });
 }

@@ -10,9 +10,9 @@ import {
 } from '../../analysis/explore/heap.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { plural } from '../../reports/units.js';
-import { choice, emptyView, h, remark } from '../dom.js';
+import { emptyView, h, remark } from '../dom.js';
 import { FLAME_HELP, leastWidth } from '../flame-graph.js';
-import { recordRoute, routeChoice, routeValue, searchField } from '../page.js';
+import { recordRoute, routeChoice, routedChoice, routeValue, searchField } from '../page.js';
 import { formatsFor, UNITS } from './labels.js';
 import { stackGraph } from './stack-graph.js';
 import { GROUP_TITLES, heapTable } from './table.js';
@@ -111,11 +111,6 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
     );
   }
 
-  const routed = (key: string, label: string, titles: Record<string, string>, alsoChanges = {}) =>
-    choice(label, titles, routeChoice(key, titles), (value) => {
-      recordRoute({ [key]: value, ...alsoChanges });
-      draw();
-    });
   draw();
   return h(
     'div',
@@ -128,9 +123,9 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
         'div',
         { class: 'toolbar' },
         search,
-        routed('unit', 'Measure', units),
-        routed('direction', 'Direction', DIRECTIONS, { zoom: null }),
-        hasZygote && routed('origin', 'Origin', ORIGINS),
+        routedChoice('unit', 'Measure', units, draw),
+        routedChoice('direction', 'Direction', DIRECTIONS, draw),
+        hasZygote && routedChoice('origin', 'Origin', ORIGINS, draw),
       ),
       graph,
       h('p', { class: 'soft small' }, `${isDiff ? DIFF_COLORS : COLORS} ${FLAME_HELP}`),
@@ -138,7 +133,7 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
     h(
       'section',
       { class: 'card' },
-      h('div', { class: 'toolbar' }, !arePaths && routed('by', 'Group by', GROUP_TITLES), status),
+      h('div', { class: 'toolbar' }, !arePaths && routedChoice('by', 'Group by', GROUP_TITLES, draw), status),
       table,
     ),
   );

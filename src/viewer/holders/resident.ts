@@ -15,9 +15,9 @@ import type { PageSeries, PageSnapshot } from '../../reports/html/page-data.js';
 import { formatBytes, formatCount, formatDuration, plural } from '../../reports/units.js';
 import { holderName, holderPlace, PART_NAMES } from '../../reports/wording/heap.js';
 import { barChart, bytesOfAll, shareChart, type Bar, type Share } from '../bars.js';
-import { choice, h, type Child } from '../dom.js';
+import { h, type Child } from '../dom.js';
 import { formatsFor } from '../heap/labels.js';
-import { linkTo, recordRoute, routeChoice } from '../page.js';
+import { linkTo, routeChoice, routedChoice } from '../page.js';
 import { stackedTimeline, type Band } from '../timeline.js';
 
 const BARS = 7;
@@ -124,10 +124,7 @@ export function seriesChart(head: CaptureHead, snapshot: PageSnapshot, series: P
   const hasUntouched = snapshots.some(
     ({ memory }) => memory.liveBytes - memory.liveResidentBytes > NOTICEABLE * memory.residentBytes,
   );
-  const division = choice('Division', DIVISIONS, routeChoice('split', DIVISIONS), (split) => {
-    recordRoute({ split });
-    draw();
-  });
+  const division = routedChoice('split', 'Division', DIVISIONS, draw);
   return h(
     'div',
     {},

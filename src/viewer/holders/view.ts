@@ -10,10 +10,10 @@ import {
 import { isSumOfSmall } from '../../model/heap.js';
 import type { PageSnapshot } from '../../reports/html/page-data.js';
 import { formatShare, inBlocks, plural } from '../../reports/units.js';
-import { choice, emptyView, h, remark, type Child } from '../dom.js';
+import { emptyView, h, remark, type Child } from '../dom.js';
 import { FLAME_HELP, flameGraph, HUES, leastWidth } from '../flame-graph.js';
 import { formatsFor, UNITS } from '../heap/labels.js';
-import { recordRoute, routeChoice, routeValue, searchField } from '../page.js';
+import { recordRoute, routeChoice, routedChoice, routeValue, searchField } from '../page.js';
 import { boxName, cluesOf, nodeName, searchTextOf } from './labels.js';
 import { holderTable } from './table.js';
 
@@ -63,13 +63,7 @@ export function holdersView({ holders, omittedRows }: PageSnapshot): Child[] {
           isMatch: matches.has(node),
           isAside: text !== '' && !towardsMatches.has(node) && !isInMatch(node),
         }),
-        detailOf: ({ node }) => [
-          h('b', {}, amountOf(node)),
-          ' ',
-          h('span', { class: 'name' }, nodeName(node)),
-          ' ',
-          h('span', { class: 'place' }, cluesOf(node).join(', ')),
-        ],
+        detailOf: ({ node }) => ({ amount: amountOf(node), name: nodeName(node), place: cluesOf(node).join(', ') }),
         onZoom: ({ node }) => {
           zoomTo(node);
         },
@@ -96,10 +90,7 @@ export function holdersView({ holders, omittedRows }: PageSnapshot): Child[] {
   }
 
   draw();
-  const measure = choice('Measure', UNITS, routeChoice('unit', UNITS), (unit) => {
-    recordRoute({ unit });
-    draw();
-  });
+  const measure = routedChoice('unit', 'Measure', UNITS, draw);
   const omitted = `To keep this file small, the ${plural(omittedRows, 'smallest row')} count only in the rows above them. The totals are exact. \`--json\` gives every row.`;
   return [
     omittedRows > 0 && remark('Merged', omitted, 'unknown'),
