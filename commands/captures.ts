@@ -17,8 +17,8 @@ export default class Captures extends MdtoolCommand {
     const { listCaptures, removeCaptures } = await import('../src/operations/captures.js');
     const { capturesText, removedText } = await import('../src/reports/text/ingest.js');
     const options = this.operationOptions(flags);
-    const doomed = flags['remove-all'] ? 'all' : flags.remove;
-    if (doomed) this.printResult(flags, { removed: await removeCaptures(doomed, options) }, removedText);
+    const toRemove = flags['remove-all'] ? 'all' : flags.remove;
+    if (toRemove) this.printResult(flags, { removed: await removeCaptures(toRemove, options) }, removedText);
     else this.printResult(flags, { captures: await listCaptures(options) }, capturesText);
   }
 }

@@ -14,7 +14,7 @@ import type { Findings, FindingsHead } from './findings.js';
 import { formatBytes, formatCount, plural } from './units.js';
 import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './wording/advice.js';
 import { explain } from './wording/errors.js';
-import { growthStory } from './wording/heap.js';
+import { growthSummary } from './wording/heap.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
 import { byUrgency, overallVerdict, type Headline } from './wording/verdict.js';
 
@@ -152,7 +152,7 @@ export function sectionOf(
 export function leadingVerdict(shown: Findings[], heads: FindingsHead[], verdict?: Verdict): Headline {
   const [first, ...others] = shown.filter(({ head }) => outcomeOf(head) !== 'clean');
   if (!first?.series || others.length > 0) return overallVerdict(heads, verdict);
-  return { outcome: outcomeOf(first.head), text: growthStory(first.capture, growthAlong(first.series)).sentence };
+  return { outcome: outcomeOf(first.head), text: growthSummary(first.capture, growthAlong(first.series)).sentence };
 }
 
 /** For reports that list each capture's leaks: the most urgent first, less those that only repeat earlier errors. */

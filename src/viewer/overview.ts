@@ -51,7 +51,7 @@ export function navigation(current?: PageCapture, currentView?: string): HTMLEle
   return page.captures.length > 1 ? [captureChoice(current), nav] : [nav];
 }
 
-/** The blocks that tell a capture's story. Most programs free nearly all before they end, so a trace's are its peak's. */
+/** The blocks that matter most in a capture. Most programs free nearly all before they end, so a trace's are its peak's. */
 function mainBlocksOf({ head, memory, trace }: PageCapture) {
   if (trace) return { heap: heapOf(trace.peak), view: 'peak', title: 'At the peak', bytes: trace.replay.peakBytes };
   const title = holdsLiveMemory(head) ? 'Live memory' : 'Leak';

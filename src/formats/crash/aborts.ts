@@ -1,7 +1,7 @@
 // What allocators say as they abort. Each message can be an abort message, a log line or a bare line.
 import type { ErrorKind } from '../../model/capture.js';
 import { parseAddress } from '../../model/stack.js';
-import type { Verdict } from './witness.js';
+import type { Classification } from './report.js';
 
 export const ABORT_ANCHORS = [
   'Scudo ERROR',
@@ -77,7 +77,7 @@ const ALLOCATOR_KINDS: [RegExp, ErrorKind][] = [
 const kindIn = (kinds: [RegExp, ErrorKind][], message: string) => kinds.find(([words]) => words.test(message))?.[1];
 
 /** Null for a plain crash. */
-export function verdictOfAbort(message: string): Verdict | null {
+export function classifyAbort(message: string): Classification | null {
   const isScudo = message.startsWith('Scudo ERROR: ');
   const kind = kindIn(isScudo ? SCUDO_KINDS : ALLOCATOR_KINDS, message);
   if (!kind) return null;

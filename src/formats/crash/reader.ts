@@ -8,12 +8,12 @@ import type { EmbeddedFormat, ReadContext } from '../embedded-format.js';
 import { FrameLineParser } from '../lines/frames.js';
 import type { LineContext, LogListener } from '../lines/log-lines.js';
 import { isPrefix, threadOfLead, type Thread } from '../lines/prefix.js';
-import { goesOnAsProse, mayBeOwnWords, OLD_GLIBC_LEAD, verdictOfAbort } from './aborts.js';
-import { addDeaths, Death, deathsOf } from './deaths.js';
+import { goesOnAsProse, mayBeOwnWords, OLD_GLIBC_LEAD, classifyAbort } from './aborts.js';
+import { addCrashes, Crash, crashesOf } from './merge.js';
 import { ANCHORS, findLine, type CrashLine } from './lines.js';
 import { LeakReport, sanitizerFrame, SanitizerReport } from './sanitizer.js';
 import { GwpAsanReport, takeSignal, Tombstone } from './tombstone.js';
-import { Witness } from './witness.js';
+import { CrashReport } from './report.js';
 
 /** After so many lines of other text, the open reports have ended. */
 const MAX_GAP_LINES = 1000;
@@ -44,11 +44,11 @@ interface Writer {
   isPastThreadRow: boolean;
 }
 
-/** Sorts lines into reports by their writer. At the end, the reports of one death make one error. */
+/** Sorts lines into reports by their writer. At the end, the reports of one crash make one error. */
 class CrashParser implements LogListener {
   private readonly frames = new FrameLineParser();
   private readonly writers = new Map<string, Writer>();
-  private readonly witnesses: Witness[] = [];
+  private readonly reports: CrashReport[] = [];
   private readonly leakReports: LeakReport[] = [];
   /** By pid: the thread that wrote the last malloc debug report. */
   private readonly reporters = new Map<number | null, number | null>();
@@ -56,7 +56,7 @@ class CrashParser implements LogListener {
   private bareWriter: Writer | undefined;
   private linesLeft = 0;
   /** For a live pipe. */
-  private readonly unshown = new Set<Witness>();
+  private readonly unshown = new Set<CrashReport>();
   private readonly shown = new Set<string>();
 
   constructor(private readonly context: ReadContext) {}
@@ -101,20 +101,20 @@ class CrashParser implements LogListener {
     if (writer.report instanceof LeakReport) writer.report.record(origin);
     else (writer.report ?? writer.tombstone)?.lines.push(origin);
     if (writer.tombstone ?? writer.report ?? writer.isPastThreadRow) this.linesLeft = MAX_GAP_LINES;
-    if (this.witnesses.length + this.leakReports.length > MAX_REPORTS)
+    if (this.reports.length + this.leakReports.length > MAX_REPORTS)
       throw new UserError(`${input.name} holds more than ${MAX_REPORTS} crash reports. Split it.`);
     return line.type === 'fatal-signal' || line.type === 'abort-line' ? null : thread;
   }
 
   pause(): void {
-    for (const witness of this.unshown) this.show(witness);
+    for (const report of this.unshown) this.show(report);
   }
 
   end(): void {
     const { captures } = this.context;
     this.pause();
-    const deaths = deathsOf(this.witnesses.filter(({ counts }) => counts));
-    addDeaths(deaths, captures, (death) => this.followsReport(death));
+    const found = crashesOf(this.reports.filter(({ counts }) => counts));
+    addCrashes(found, captures, (crash) => this.followsReport(crash));
     const byPid = new Map<number | null, LeakReport[]>();
     const fullness = ({ summary, leaks }: LeakReport) => leaks.length + (summary ? 1 : 0);
     for (const report of this.leakReports) {
@@ -126,7 +126,7 @@ class CrashParser implements LogListener {
     for (const report of [...byPid.values()].flat()) captures.add(report);
   }
 
-  private followsReport({ pid, tid }: Death): boolean {
+  private followsReport({ pid, tid }: Crash): boolean {
     const reporter = this.reporters.get(this.reporters.has(pid) ? pid : null);
     return reporter !== undefined && (reporter === null || tid === null || reporter === tid);
   }
@@ -178,13 +178,13 @@ class CrashParser implements LogListener {
         writer.report = this.add(new GwpAsanReport(origin, first, second, third ?? ''), line);
         return true;
       case 'fatal-signal': {
-        const witness = this.add(new Witness('fatal-signal', origin), line);
-        takeSignal(witness, first, second);
+        const fatal = this.add(new CrashReport('fatal-signal', origin), line);
+        takeSignal(fatal, first, second);
         const [, pid, name] = /, pid (\d{1,7}) \((.*)\)/.exec(second) ?? [];
         const tid = /(?:in tid|thread) (\d{1,7}) /.exec(second)?.[1];
-        Object.assign(witness, { pid: pid ? Number(pid) : origin.pid, tid: tid ? Number(tid) : null });
-        witness.program = name ?? null;
-        witness.lines.push(origin);
+        Object.assign(fatal, { pid: pid ? Number(pid) : origin.pid, tid: tid ? Number(tid) : null });
+        fatal.program = name ?? null;
+        fatal.lines.push(origin);
         this.close(writer);
         return true;
       }
@@ -277,15 +277,15 @@ class CrashParser implements LogListener {
     const isWholeMessage = hasPrefix ? /(?::|\)|\]|\s[VDIWEFA]) $/.test(lead) : PREFIX_END.test(lead);
     if (!isWholeMessage || !isPrefix(lead) || goesOnAsProse(message)) return false;
     if (lead.trim() !== '' && mayBeOwnWords(message)) return false;
-    const verdict = verdictOfAbort(message);
+    const classification = classifyAbort(message);
     // Apps log failed assertions of their own and live on.
-    if (!verdict && origin.tag !== null && hasPrefix && !['libc', 'scudo'].includes(origin.tag)) return false;
-    const witness = this.add(new Witness('abort-line', origin), { ...line, lead });
+    if (!classification && origin.tag !== null && hasPrefix && !['libc', 'scudo'].includes(origin.tag)) return false;
+    const report = this.add(new CrashReport('abort-line', origin), { ...line, lead });
     // wrap.sh logs its child's standard error under its own pid.
-    if (origin.tag !== 'wrap.sh') Object.assign(witness, { pid: origin.pid, tid: origin.tid });
-    witness.verdict = verdict;
-    witness.facts.message = message;
-    witness.lines.push(origin);
+    if (origin.tag !== 'wrap.sh') Object.assign(report, { pid: origin.pid, tid: origin.tid });
+    report.classification = classification;
+    report.facts.message = message;
+    report.lines.push(origin);
     return true;
   }
 
@@ -323,15 +323,15 @@ class CrashParser implements LogListener {
     return tombstone;
   }
 
-  private add<Report extends Witness>(witness: Report, { lead }: CrashLine): Report {
-    witness.isMention = !isPrefix(lead);
-    this.witnesses.push(witness);
-    if (this.context.sink.onFinding) this.unshown.add(witness);
-    return witness;
+  private add<Report extends CrashReport>(report: Report, { lead }: CrashLine): Report {
+    report.isMention = !isPrefix(lead);
+    this.reports.push(report);
+    if (this.context.sink.onFinding) this.unshown.add(report);
+    return report;
   }
 
   private closeReport(writer: Writer): void {
-    if (writer.report instanceof Witness) this.show(writer.report);
+    if (writer.report instanceof CrashReport) this.show(writer.report);
     writer.report = null;
   }
 
@@ -348,16 +348,16 @@ class CrashParser implements LogListener {
   }
 
   /** Tells a live pipe of a report as it stands. One with no stack is only a note, as the tombstone is yet to come. */
-  private show(witness: Witness): void {
-    if (!this.unshown.has(witness) || !witness.counts) return;
-    const death = new Death(witness);
-    const { pid, program } = death;
-    const error = death.errorWith(
-      (role) => death.stackOf(role)?.frames.flatMap(({ site }) => framesOfSite(site)) ?? [],
+  private show(report: CrashReport): void {
+    if (!this.unshown.has(report) || !report.counts) return;
+    const crash = new Crash(report);
+    const { pid, program } = crash;
+    const error = crash.errorWith(
+      (role) => crash.stackOf(role)?.frames.flatMap(({ site }) => framesOfSite(site)) ?? [],
     );
-    const hasStack = witness.frameCount > 0;
-    if (hasStack || witness.type === 'abort-line' || witness.type === 'fatal-signal') this.unshown.delete(witness);
-    if (death.isForLeaks || (death.isAbortOnError && this.followsReport(death))) return;
+    const hasStack = report.frameCount > 0;
+    if (hasStack || report.type === 'abort-line' || report.type === 'fatal-signal') this.unshown.delete(report);
+    if (crash.isForLeaks || (crash.isAbortOnError && this.followsReport(crash))) return;
     const key = `${pid} ${error.message ?? `${error.kind} ${error.address}`}`;
     if (hasStack) {
       this.shown.add(`${pid} crashed`);

@@ -4,7 +4,7 @@ import { parseAddress, type Site, type SourceFrame } from '../../model/stack.js'
 import { Backtrace, CaptureDraft, type Amount, type Findings, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
 import { frameLineOf } from './lines.js';
-import { distance, stacksAgree, Witness, type Verdict } from './witness.js';
+import { distance, stacksAgree, CrashReport, type Classification } from './report.js';
 
 const FRAME = /^(0x[\da-f]{1,16})(?: (.*?))??(?: \(BuildId: ([\da-f]+)\))?$/i;
 const MODULE = /(?:^| )\(((?:[^()]|\([^()]*\))+)\+(0x[\da-f]{1,16})\)$/i;
@@ -65,11 +65,11 @@ const POINTER = /(?:\baddress |\bon |(?:-ed|owned|pair): |\[)(0x[\da-f]{1,16})/i
 const BAD_POINTER_KINDS: ErrorKind[] = ['freed-pointer', 'unknown-pointer', 'mismatched-free'];
 const kindOf = (bug: string) => KINDS.find(([words]) => words.test(bug))?.[1] ?? 'other-memory-error';
 
-export class SanitizerReport extends Witness {
+export class SanitizerReport extends CrashReport {
   /** HWASan places a long access by its start, and says apart where it turns bad. */
   badPartOffset = 0;
   private cause: string | null = null;
-  private block: Pick<Verdict, 'address' | 'size' | 'offset'> | null = null;
+  private block: Pick<Classification, 'address' | 'size' | 'offset'> | null = null;
 
   /** `bug` is the headline after the tool's name. */
   constructor(
@@ -138,7 +138,7 @@ export class SanitizerReport extends Witness {
     const pointer = kind === 'crash' ? undefined : POINTER.exec(bug)?.[1];
     const name = this.cause ?? bug.replace(/(?::| on | \(?0x| \(pc).*/, '');
     const isNamed = kind === 'other-memory-error' || kind === 'mismatched-free' || name === 'stack-overflow';
-    this.verdict = {
+    this.classification = {
       kind,
       ...(kind !== 'crash' && { detector }),
       ...(pointer && { address: parseAddress(pointer) }),

@@ -3,9 +3,9 @@ import type { Detector, ErrorKind, StackRole } from '../../model/capture.js';
 import { addressOf, parseAddress, type PcBase, type Site } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
-import { verdictOfAbort } from './aborts.js';
+import { classifyAbort } from './aborts.js';
 import { frameLineOf } from './lines.js';
-import { distance, Witness, type Verdict } from './witness.js';
+import { distance, CrashReport, type Classification } from './report.js';
 
 const DETECTORS: Record<string, Detector> = { 'GWP-ASan': 'gwp-asan', MTE: 'mte', 'malloc-debug': 'malloc-debug' };
 const KINDS = new Map<string, ErrorKind>([
@@ -32,13 +32,13 @@ const JAVA_METHOD = /^(?:\S+ )?[\w$]+\.[\w$.]+\.[\w$<>-]+(?:\(| |$)/;
 /** Before this release a pc counts from its mapping. */
 const FIRST_ELF_RELEASE = 9;
 
-function verdictOf(type: string, detector: Detector): Verdict {
+function classify(type: string, detector: Detector): Classification {
   const kind = KINDS.get(type) ?? 'crash';
   const isBadPointer = kind === 'freed-pointer' || kind === 'unknown-pointer';
   return { kind, detector, ...(isBadPointer && { call: 'free' }), ...(kind === 'crash' && { cause: type }) };
 }
 
-export class Tombstone extends Witness {
+export class Tombstone extends CrashReport {
   hasPid = false;
   hasSignal = false;
   /** It has had its `backtrace:`. */
@@ -69,7 +69,7 @@ export class Tombstone extends Witness {
 
   override get counts(): boolean {
     if (this.isRequested || (this.followsThreadRow && !this.hasSignal)) return false;
-    return super.counts && (this.hasPid || this.hasSignal || this.verdict?.detector !== undefined);
+    return super.counts && (this.hasPid || this.hasSignal || this.classification?.detector !== undefined);
   }
 
   takeSignal(name: string, rest: string): void {
@@ -82,7 +82,8 @@ export class Tombstone extends Witness {
     // A sanitizer's row of `=` says nothing.
     if (/^=*$/.test(message)) return;
     this.facts.message = message;
-    if (!this.hasCause || !this.verdict?.detector) this.verdict = verdictOfAbort(message) ?? this.verdict;
+    if (!this.hasCause || !this.classification?.detector)
+      this.classification = classifyAbort(message) ?? this.classification;
   }
 
   takeHeading(): void {
@@ -94,12 +95,12 @@ export class Tombstone extends Witness {
 
   takeCause(text: string): void {
     const [, name, type] = HEAP_CAUSE.exec(text) ?? [];
-    if (this.hasCause && this.verdict?.detector) {
+    if (this.hasCause && this.classification?.detector) {
       if (name) this.otherCauses++;
-    } else if (name) this.verdict = this.heapVerdict(text, type!, DETECTORS[name]!);
+    } else if (name) this.classification = this.classifyHeapCause(text, type!, DETECTORS[name]!);
     else if (text.includes('stack tag-mismatch'))
-      this.verdict = { kind: 'other-memory-error', detector: 'mte', cause: 'stack tag-mismatch' };
-    else this.verdict = { kind: 'crash', ...this.verdict, cause: text };
+      this.classification = { kind: 'other-memory-error', detector: 'mte', cause: 'stack tag-mismatch' };
+    else this.classification = { kind: 'crash', ...this.classification, cause: text };
     this.hasCause = true;
   }
 
@@ -121,35 +122,36 @@ export class Tombstone extends Witness {
     return this.release < FIRST_ELF_RELEASE ? 'log' : 'elf';
   }
 
-  private heapVerdict(text: string, type: string, detector: Detector): Verdict {
+  private classifyHeapCause(text: string, type: string, detector: Detector): Classification {
     if (type === 'stack tag-mismatch' || type.startsWith('stack tag-mismatch '))
       return { kind: 'other-memory-error', detector, cause: 'stack tag-mismatch' };
-    const verdict = verdictOf(type, detector);
+    const classification = classify(type, detector);
     const { access, faultAddress } = this.facts;
     // Through a pointer that was read from a freed block, the write did not go to that block.
     if (detector === 'malloc-debug' && access === 'write' && !FREED_FILL.test(faultAddress ?? ''))
-      verdict.kind = WRITE_KINDS[verdict.kind] ?? verdict.kind;
+      classification.kind = WRITE_KINDS[classification.kind] ?? classification.kind;
     const pointer = POINTER.exec(text)?.[1];
-    if (pointer) verdict.address = parseAddress(pointer);
+    if (pointer) classification.address = parseAddress(pointer);
     const [, bytes = 0, where, size] = BLOCK.exec(text) ?? [];
-    if (size === undefined) return verdict;
+    if (size === undefined) return classification;
     // Android 11 counts from the block's start, unless the type is an overflow.
     const isFromEnd = where === 'right of' && (type === 'Buffer Overflow' || this.release !== 11);
-    verdict.size = Number(size);
-    verdict.offset = where === 'left of' ? 0 - Number(bytes) : Number(bytes) + (isFromEnd ? verdict.size : 0);
-    return verdict;
+    classification.size = Number(size);
+    classification.offset =
+      where === 'left of' ? 0 - Number(bytes) : Number(bytes) + (isFromEnd ? classification.size : 0);
+    return classification;
   }
 }
 
 /** `rest` follows the signal's name, in a tombstone or a `Fatal signal` line. */
-export function takeSignal(witness: Witness, name: string, rest: string): void {
-  const { facts } = witness;
+export function takeSignal(report: CrashReport, name: string, rest: string): void {
+  const { facts } = report;
   facts.signal = name;
   const [, fault, access] = /fault addr ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
   if (fault) facts.faultAddress = parseAddress(fault);
   if (access) facts.access = access === 'read' ? 'read' : 'write';
   const code = /SEGV_MTE[AS]ERR/.exec(rest)?.[0];
-  if (code) witness.verdict ??= { kind: 'crash', detector: 'mte', cause: code };
+  if (code) report.classification ??= { kind: 'crash', detector: 'mte', cause: code };
 }
 
 /** `./demo(main+0x1f) [0x55702b2894ff]` */
@@ -157,7 +159,7 @@ const GLIBC_FRAME = /^(.*?)(?:\(([^()+]*)(?:\+(0x[\da-f]{1,16}))?\))? ?\[(0x[\da
 /** Where a signal handler returns to. */
 const TRAMPOLINE_LIBRARY = /(?:^|\/)(?:libc|libpthread|linux-vdso)[.-]/;
 
-export class GwpAsanReport extends Witness {
+export class GwpAsanReport extends CrashReport {
   /** By path: where the file was loaded, as a frame with no symbol shows. */
   private readonly bases = new Map<string, bigint>();
 
@@ -166,12 +168,12 @@ export class GwpAsanReport extends Witness {
     this.pid = origin.pid;
     this.isCut = true;
     const access = (this.facts.faultAddress = parseAddress(pointer));
-    const verdict = (this.verdict = { ...verdictOf(type, 'gwp-asan'), address: access } as Verdict);
+    const classification = (this.classification = { ...classify(type, 'gwp-asan'), address: access } as Classification);
     const [, , , size, start] = BLOCK.exec(rest) ?? [];
     if (size !== undefined) {
-      verdict.address = start ? parseAddress(start) : access;
-      verdict.size = Number(size);
-      verdict.offset = distance(access, verdict.address);
+      classification.address = start ? parseAddress(start) : access;
+      classification.size = Number(size);
+      classification.offset = distance(access, classification.address);
     }
     this.beginStack('failure');
   }

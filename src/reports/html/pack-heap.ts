@@ -121,7 +121,7 @@ class HeapPacker {
     const rows = this.merged[Number(figures.zygoteBytes > 0)]!;
     let row = rows.get(owner);
     if (!row) {
-      const [key, frame] = this.standInFor(owner, rows);
+      const [key, frame] = this.placeholderFor(owner, rows);
       const empty = { ...PLAIN_ROW, bytes: 0, blocks: 0, minSize: figures.minSize, maxSize: 0, mergedStacks: 0 };
       rows.set(key, (row = rows.get(key) ?? this.newRow(empty, [frame, MERGED_CALLERS])));
     }
@@ -141,7 +141,7 @@ class HeapPacker {
     };
   }
 
-  private standInFor(owner: Frame, rows: Map<unknown, HeapRow>): [key: Frame | string | null, frame: Frame] {
+  private placeholderFor(owner: Frame, rows: Map<unknown, HeapRow>): [key: Frame | string | null, frame: Frame] {
     if (this.hasRoomFor('frame')) return [owner, owner];
     const { library } = owner;
     if (!rows.has(library) && !this.hasRoomFor('library')) return [MERGED_LIBRARIES, MERGED_LIBRARIES];

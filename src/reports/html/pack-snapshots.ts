@@ -7,7 +7,7 @@ import { outcomeOf } from '../../analysis/verdict.js';
 import { snapshotOf } from '../../model/capture.js';
 import { holderLabel, identityOf, isSumOfSmall, rowsUnder, type HeldRow, type HolderGrowth } from '../../model/heap.js';
 import { measurementOf } from '../wording/advice.js';
-import { growthStory, snapshotAdvice, snapshotNotes, snapshotStory } from '../wording/heap.js';
+import { growthSummary, snapshotAdvice, snapshotNotes, snapshotSummary } from '../wording/heap.js';
 import { packedBytes } from './document.js';
 import type { FramePacker } from './pack-heap.js';
 import type { PageCapture, PageSeries } from './page-data.js';
@@ -82,7 +82,7 @@ function packSeries(series: FoldedCapture[]) {
     memoryGrowth,
     mappingGrowth: mappingGrowth.filter(({ bytes }) => bytes > 0).slice(0, LISTED_CHANGES),
   };
-  return { packed, story: growthStory(series.at(-1)!, whole) };
+  return { packed, summary: growthSummary(series.at(-1)!, whole) };
 }
 
 export function packSnapshots(
@@ -92,13 +92,13 @@ export function packSnapshots(
 ): Pick<PageCapture, 'verdict' | 'context' | 'advice' | 'snapshot'> {
   const last = series.at(-1)!;
   const { head } = last;
-  const now = snapshotStory(last);
-  const { packed, story = now } = series.length > 1 ? packSeries(series) : {};
+  const now = snapshotSummary(last);
+  const { packed, summary = now } = series.length > 1 ? packSeries(series) : {};
   const matters = ({ bytes }: { bytes: number }) => bytes >= LEAST_SHARE * head.bytes;
   return {
-    verdict: { outcome: outcomeOf(head), text: story.sentence },
-    context: [story.advice],
-    advice: snapshotAdvice(last, matters, story.part ?? now.part),
+    verdict: { outcome: outcomeOf(head), text: summary.sentence },
+    context: [summary.advice],
+    advice: snapshotAdvice(last, matters, summary.part ?? now.part),
     snapshot: {
       ...packHolders(last, packer, budgetBytes),
       sentence: now.sentence,

@@ -97,7 +97,7 @@ function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verd
 }
 
 /** A run gives a clean log beside its trace or its snapshots, and a count of captures would hide what they tell. */
-function soleStory(captures: PageCapture[]): Headline | undefined {
+function soleHeadline(captures: PageCapture[]): Headline | undefined {
   const [first, ...others] = captures.filter(({ verdict }) => verdict.outcome !== 'clean');
   return others.length === 0 && (first?.trace ?? first?.snapshot) ? first.verdict : undefined;
 }
@@ -130,7 +130,7 @@ export function* render(folded: FoldedCapture[], { top, traces, verdict }: Rende
   const budgetBytes = Math.max(LEAST_BUDGET_BYTES, BUDGET_BYTES - packer.bytes - packedBytes(captures));
   const heaps = packHeaps(sources, packer, budgetBytes, top);
   const headline =
-    soleStory(captures) ??
+    soleHeadline(captures) ??
     overallVerdict(
       all.map(({ head }) => head),
       verdict,

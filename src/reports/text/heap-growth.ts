@@ -15,7 +15,7 @@ import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, signed } from '../units.js';
 import {
   changeText,
-  growthStory,
+  growthSummary,
   holderName,
   holderPlace,
   PART_NAMES,
@@ -87,7 +87,7 @@ export function* storedSeriesLines(
 ): Iterable<string> {
   const [first, last] = [series[0]!.head.id, series.at(-1)!];
   const growth = growthAlong(series);
-  const { part, sentence, advice } = growthStory(last, growth);
+  const { part, sentence, advice } = growthSummary(last, growth);
   yield paint.bold(printable(sentence));
   yield* paragraph(advice);
   if (hasTitle) yield printable(seriesTitle(last.head, growth.snapshots));
@@ -105,7 +105,7 @@ export function heapSeriesText(
   const { snapshots, growth } = heapGrowth;
   if (snapshots.length < 2) return '';
   const paint = palette(color);
-  const { part, sentence, advice } = growthStory(last, heapGrowth);
+  const { part, sentence, advice } = growthSummary(last, heapGrowth);
   const lines = [paint.bold(printable(sentence)), ...paragraph(advice)];
   const holders = growth
     .slice(0, HOLDERS_WITH_PATHS)

@@ -1,4 +1,4 @@
-// A heap snapshot for the terminal: the story, and then each holder with the paths by which it keeps its memory.
+// A heap snapshot for the terminal: the summary, and then each holder with the paths by which it keeps its memory.
 import { totalOf } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
@@ -17,7 +17,7 @@ import {
   sharingOf,
   snapshotAdvice,
   snapshotNotes,
-  snapshotStory,
+  snapshotSummary,
   stepName,
 } from '../wording/heap.js';
 import { describeFrame } from '../wording/leaks.js';
@@ -158,10 +158,10 @@ export function* snapshotLines(
   { hasTitle = true, ending }: { hasTitle?: boolean; ending?: { part: MemoryPart | null; step: string } } = {},
 ): Iterable<string> {
   const { head } = capture;
-  const story = snapshotStory(capture);
-  const part = ending?.part ?? story.part;
-  if (ending) yield* paragraph(story.sentence, 'At the end: ', paint.bold);
-  else yield* [paint.bold(printable(story.sentence)), ...paragraph(story.advice)];
+  const summary = snapshotSummary(capture);
+  const part = ending?.part ?? summary.part;
+  if (ending) yield* paragraph(summary.sentence, 'At the end: ', paint.bold);
+  else yield* [paint.bold(printable(summary.sentence)), ...paragraph(summary.advice)];
   for (const warning of head.warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
   const lines = new HolderLines(capture, paint);
   const lists = [holderList(capture, lines, top, paint), mappingLines(snapshotOf(head), paint)];

@@ -334,7 +334,7 @@ export function explainCrash(error: ErrorReport): Explanation {
 }
 
 /** Who found the error, and what the process said as it died. */
-export function witnessesOf({ kind, detector, signal, message }: ErrorReport): string[] {
+export function reportedFactsOf({ kind, detector, signal, message }: ErrorReport): string[] {
   const sentences: string[] = [];
   if (detector !== null && detector !== 'malloc-debug') sentences.push(`${DETECTOR_NAMES[detector]} reported it.`);
   const abortedOnError = kind !== 'crash' && detector === 'malloc-debug' && signal === 'SIGABRT';

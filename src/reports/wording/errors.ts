@@ -13,7 +13,7 @@ import {
   isAsynchronous,
   isMallocDebugs,
   UNDER_MALLOC_DEBUG,
-  witnessesOf,
+  reportedFactsOf,
   type Explanation,
 } from './crashes.js';
 
@@ -162,7 +162,7 @@ const AS_ACCESS: Partial<Record<ErrorKind, ErrorKind>> = {
 export function explain(error: ErrorReport): Explanation {
   const kind = (isCaughtAccess(error) && AS_ACCESS[error.kind]) || error.kind;
   const { title, meaning, next } = explainFill(error) ?? EXPLANATIONS[kind](error);
-  return { title, meaning: [meaning, ...witnessesOf(error)].join(' '), next };
+  return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next };
 }
 
 /** `Double free at 0x7b3c10, 3 times`. */

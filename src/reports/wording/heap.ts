@@ -59,7 +59,7 @@ const PART_PHRASES: Record<MemoryPart, string> = {
 };
 
 /** What follows a share, for the part that matters most. */
-const STORY_PHRASES: Record<MemoryPart, string> = {
+const MAIN_PART_PHRASES: Record<MemoryPart, string> = {
   held: 'in live blocks, spread over many holders',
   unreachable: 'leaked, in blocks that no pointer leads to',
   free: 'lost to fragmentation',
@@ -133,14 +133,14 @@ export function stepName(row: HeldRow<unknown>): string {
 }
 
 /** The part that matters most, and the holder that leads it if there is one. */
-interface Story {
+interface MainPart {
   part: MemoryPart;
   bytes: number;
   holder?: SizedHolder;
 }
 
 /** Overhead is passed over: it follows the number of blocks, and under the shim it is not the program's. */
-function storyOf(parts: Record<MemoryPart, number>, holders: SizedHolder[]): Story {
+function mainPartOf(parts: Record<MemoryPart, number>, holders: SizedHolder[]): MainPart {
   const [part = 'held'] = MEMORY_PARTS.filter((one) => one !== 'overhead').sort((a, b) => parts[b] - parts[a]);
   const heldBytes = holders.reduce((sum, { bytes }) => sum + Math.max(0, bytes), 0);
   const holder = holders.find((one) => !isSumOfSmall(one));
@@ -179,7 +179,7 @@ function mappingAdvice(name: string, program: string | null): string {
 }
 
 /** `mappings` has the one that matters first. */
-function adviceOn({ part, holder }: Story, head: CaptureSummary, mappings: { name: string }[]): string {
+function adviceOn({ part, holder }: MainPart, head: CaptureSummary, mappings: { name: string }[]): string {
   if (holder) return holderAdvice(holder, 2 * (holder.sharedBytes ?? 0) > holder.bytes);
   switch (part) {
     case 'unreachable':
@@ -201,7 +201,7 @@ function joinedWithAnd(items: string[]): string {
   return items.length > 1 ? `${items.slice(0, -1).join(', ')} and ${items.at(-1)!}` : items.join('');
 }
 
-export interface StoryText {
+export interface HeapSummary {
   /** Null for a series in which nothing grew, which has no advice either. */
   part: MemoryPart | null;
   /** It can hold a name from the process. */
@@ -211,17 +211,17 @@ export interface StoryText {
 }
 
 /** The sentence that accounts for the resident size. */
-export function snapshotStory({ head, holders }: FoldedCapture): StoryText {
+export function snapshotSummary({ head, holders }: FoldedCapture): HeapSummary {
   const { memory, mappings } = snapshotOf(head);
   const { residentBytes, swappedBytes, liveBytes, liveResidentBytes } = memory;
   const parts = partsOf(memory);
-  const story = storyOf(parts, holders);
-  const { part, holder } = story;
+  const main = mainPartOf(parts, holders);
+  const { part, holder } = main;
   const shareOf = (bytes: number) => `${formatShare(bytes, residentBytes + swappedBytes)} of it`;
-  let lead = `${shareOf(story.bytes)} ${STORY_PHRASES[part]}`;
+  let lead = `${shareOf(main.bytes)} ${MAIN_PART_PHRASES[part]}`;
   if (holder && liveResidentBytes >= MOSTLY_RESIDENT * liveBytes)
-    lead = `${shareOf(Math.min(holder.bytes, story.bytes))} held by ${holderPhrase(holder)}`;
-  else if (holder) lead = `${shareOf(story.bytes)} live blocks, held chiefly by ${holderPhrase(holder)}`;
+    lead = `${shareOf(Math.min(holder.bytes, main.bytes))} held by ${holderPhrase(holder)}`;
+  else if (holder) lead = `${shareOf(main.bytes)} live blocks, held chiefly by ${holderPhrase(holder)}`;
   const large = MEMORY_PARTS.filter((one) => parts[one] >= LEAST_NAMED_SHARE * residentBytes);
   const amounts = large
     .sort((a, b) => parts[b] - parts[a])
@@ -230,14 +230,14 @@ export function snapshotStory({ head, holders }: FoldedCapture): StoryText {
   if (restBytes > 0) amounts.push(`${formatBytes(restBytes)} in smaller parts`);
   const swapped = swappedBytes > 0 ? ` and ${formatBytes(swappedBytes)} swapped out` : '';
   const sentence = `${formatBytes(residentBytes)} resident${swapped}, ${lead}: ${joinedWithAnd(amounts)}.`;
-  return { part, sentence, advice: adviceOn(story, head, mappings) };
+  return { part, sentence, advice: adviceOn(main, head, mappings) };
 }
 
 /** The sentence on a series of two or more snapshots, given the last. */
-export function growthStory(
+export function growthSummary(
   { head, holders }: FoldedCapture,
   { snapshots, growth, memoryGrowth, mappingGrowth }: HeapGrowth,
-): StoryText {
+): HeapSummary {
   const trends = new Map(memoryGrowth.map((trend) => [trend.part, trend]));
   const parts = Object.fromEntries(MEMORY_PARTS.map((part) => [part, trends.get(part)!.bytes]));
   // Blocks that were never written to grow all the same.
@@ -245,29 +245,29 @@ export function growthStory(
     parts.held!,
     growth.reduce((sum, { bytes }) => sum + bytes, 0),
   );
-  const story = storyOf(parts as Record<MemoryPart, number>, growth);
+  const main = mainPartOf(parts as Record<MemoryPart, number>, growth);
   const resident = trends.get('resident')!.bytes;
   const span = formatDuration((snapshots.at(-1)!.takenAtMs - snapshots[0]!.takenAtMs) * 1e6);
   const change =
     resident === 0 ? 'stayed the same' : `${resident > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(resident))}`;
   const lead = `In ${plural(snapshots.length, 'snapshot')} over ${span}, the resident size ${change}`;
-  const grown = growth.find((one) => one === story.holder) ?? trends.get(story.part)!;
-  if (story.bytes <= 0 || (story.bytes < NOISE_BYTES && !grown.everyTime))
+  const grown = growth.find((one) => one === main.holder) ?? trends.get(main.part)!;
+  if (main.bytes <= 0 || (main.bytes < NOISE_BYTES && !grown.everyTime))
     return {
       part: null,
       sentence: `${lead}, and no part of it grew by more than ${formatBytes(NOISE_BYTES)}.`,
       advice: '',
     };
-  const what = story.holder ? `held by ${holderPhrase(story.holder)}` : STORY_PHRASES[story.part];
+  const what = main.holder ? `held by ${holderPhrase(main.holder)}` : MAIN_PART_PHRASES[main.part];
   const pace = grown.everyTime
     ? ', and it grew every time'
     : snapshots.length > 2
       ? ', but it did not grow every time'
       : '';
-  const sentence = `${lead}: ${formatBytes((story.holder ?? story).bytes)} more is ${what}${pace}.`;
+  const sentence = `${lead}: ${formatBytes((main.holder ?? main).bytes)} more is ${what}${pace}.`;
   // Only a snapshot tells whether the holder shares its memory.
-  const holder = story.holder && sameHolderIn(holders, story.holder);
-  return { part: story.part, sentence, advice: adviceOn({ ...story, holder }, head, mappingGrowth) };
+  const holder = main.holder && sameHolderIn(holders, main.holder);
+  return { part: main.part, sentence, advice: adviceOn({ ...main, holder }, head, mappingGrowth) };
 }
 
 /** What the figures of the holders do not show by themselves. */
@@ -282,7 +282,7 @@ export function snapshotNotes(head: CaptureSummary): string[] {
 
 export const PREVIEW_ADVICE = 'To see the text in the blocks, secrets included, take the snapshot with `--contents`.';
 
-/** The commands that tell more. `matters` picks the holders and the stacks that are shown, and `part` is the story. */
+/** The commands that tell more. `matters` picks the holders and the stacks that are shown, and `part` matters most. */
 export function snapshotAdvice(
   { head, holders, frames }: FoldedCapture,
   matters: (amount: { bytes: number }) => boolean,

@@ -5,7 +5,7 @@ import { formatBytes, formatCount, plural, signed } from '../../reports/units.js
 
 export const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 
-/** With no return type and no arguments. A stand-in, such as `[8 bytes, no stack]`, has neither. */
+/** With no return type and no arguments. A placeholder, such as `[8 bytes, no stack]`, has neither. */
 export const shortName = (frame: Frame) =>
   frame.function === null || frame.pc === '0x0' ? functionOf(frame) : qualifiedName(frame.function) || frame.function;
 

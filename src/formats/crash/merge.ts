@@ -1,30 +1,30 @@
-// Makes one error of all the reports of one death, and adds it to its process's capture.
+// Makes one error of all the reports of one crash, and adds it to its process's capture.
 import { byRole, type MemoryError, type StackRole } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { LogDraft, type Backtrace, type Captures } from '../captures.js';
-import { stacksAgree, type Verdict, type Witness } from './witness.js';
+import { stacksAgree, type Classification, type CrashReport } from './report.js';
 
 /** After these, dlmalloc can die by a write to 0xdeadbaad. */
 const DLMALLOC_MESSAGE = /^(?:invalid address or address of corrupt block|heap corruption detected by) /;
-/** How many of a process's deaths a report is compared with. It has several only where errors are recoverable. */
+/** How many of a process's crashes a report is compared with. It has several only where errors are recoverable. */
 const MAX_COMPARED = 256;
 
-/** How many deaths back a report with no pid looks for its thread. */
+/** How many crashes back a report with no pid looks for its thread. */
 const MAX_NEIGHBOURS = 8;
 /** Threads that fault at once log within this time. */
 const SAME_MOMENT_MS = 5000;
 
 const agree = <Value>(a: Value | null | undefined, b: Value | null | undefined) => (a ?? b) === (b ?? a);
-const isSignalReport = ({ type }: Witness) => type === 'tombstone' || type === 'fatal-signal';
+const isSignalReport = ({ type }: CrashReport) => type === 'tombstone' || type === 'fatal-signal';
 
 /** Whether a detector's own report can have led to this signal. */
-function ledTo(report: Witness, { facts: { signal, faultAddress } }: Witness): boolean {
+function ledTo(report: CrashReport, { facts: { signal, faultAddress } }: CrashReport): boolean {
   if (report.type === 'gwp-asan') return agree(report.facts.faultAddress, faultAddress) || signal === 'SIGSEGV';
   if (signal === 'SIGSEGV' && DLMALLOC_MESSAGE.test(report.facts.message ?? '')) return true;
   return [undefined, 'SIGABRT', 'SIGTRAP', report.facts.signal].includes(signal);
 }
 
-function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
+function mayTellOfOneCrash(a: CrashReport, b: CrashReport): boolean {
   if (!agree(a.pid, b.pid) || !agree(a.tid, b.tid)) return false;
   const [first = '', second = ''] = [a.facts.message, b.facts.message];
   if (!first.startsWith(second) && !second.startsWith(first)) return false;
@@ -37,24 +37,24 @@ function mayTellOfOneDeath(a: Witness, b: Witness): boolean {
 }
 
 /** The more a report tells of the cause, the higher. */
-function rankOf({ type, verdict }: Witness): number {
+function rankOf({ type, classification }: CrashReport): number {
   if (type === 'sanitizer' || type === 'gwp-asan') return 3;
-  return type === 'tombstone' ? 2 : verdict ? 1 : 0;
+  return type === 'tombstone' ? 2 : classification ? 1 : 0;
 }
 
 const DEBUG_LIBRARY = /(?:^|\/)libc_malloc_debug\.so(?: |$)/;
 const SHIM = /(?:^|\/)libmdtool_shim\.so$/;
 const LIBC = /(?:^|\/)(?:libc|libpthread|ld-musl)[.-][^/]*$/;
 
-/** The reports of one death. */
-export class Death {
+/** The reports of one crash. */
+export class Crash {
   /** The best first. */
-  private readonly witnesses: Witness[];
+  private readonly reports: CrashReport[];
   readonly order: number;
   readonly stream: string;
 
-  constructor(first: Witness) {
-    this.witnesses = [first];
+  constructor(first: CrashReport) {
+    this.reports = [first];
     ({ order: this.order, stream: this.stream } = first.origin);
   }
 
@@ -72,15 +72,15 @@ export class Death {
 
   /** LSan aborts once it has listed its leaks, which are the finding. */
   get isForLeaks(): boolean {
-    return this.witnesses.some(({ facts }) => facts.message?.includes('ERROR: LeakSanitizer'));
+    return this.reports.some(({ facts }) => facts.message?.includes('ERROR: LeakSanitizer'));
   }
 
   /** Of threads that fault at once, each logs `Fatal signal`, and only one gets the tombstone. */
-  isSideOf(other: Death): boolean {
-    if (this.tid === other.tid || this.witnesses.some(({ type }) => type !== 'fatal-signal')) return false;
-    const { time } = this.witnesses[0]!.origin;
-    const isNear = ({ origin }: Witness) => Math.abs((origin.time ?? NaN) - (time ?? NaN)) <= SAME_MOMENT_MS;
-    return other.witnesses.some(({ type }) => type === 'tombstone') && other.witnesses.some(isNear);
+  isSideOf(other: Crash): boolean {
+    if (this.tid === other.tid || this.reports.some(({ type }) => type !== 'fatal-signal')) return false;
+    const { time } = this.reports[0]!.origin;
+    const isNear = ({ origin }: CrashReport) => Math.abs((origin.time ?? NaN) - (time ?? NaN)) <= SAME_MOMENT_MS;
+    return other.reports.some(({ type }) => type === 'tombstone') && other.reports.some(isNear);
   }
 
   /** `abort_on_error`: malloc debug or the shim called `abort`. */
@@ -93,52 +93,54 @@ export class Death {
     return libraries.some((path) => DEBUG_LIBRARY.test(path)) || SHIM.test(caller ?? '');
   }
 
-  /** False if the report is of another death. */
-  take(witness: Witness): boolean {
-    const { witnesses } = this;
-    if (!witnesses.every((known) => mayTellOfOneDeath(known, witness))) return false;
+  /** False if the report is of another crash. */
+  take(report: CrashReport): boolean {
+    const { reports } = this;
+    if (!reports.every((known) => mayTellOfOneCrash(known, report))) return false;
     // With no pid, a second report of one type is a copy only if it is a tombstone's, or names the same pointer.
-    if ((witness.pid === null || this.pid === null) && witnesses.some(({ type }) => type === witness.type)) {
-      if (this.pid === null && witness.pid === null) return false;
-      if (witness.verdict?.address === undefined && witness.frameCount === 0) return false;
+    if ((report.pid === null || this.pid === null) && reports.some(({ type }) => type === report.type)) {
+      if (this.pid === null && report.pid === null) return false;
+      if (report.classification?.address === undefined && report.frameCount === 0) return false;
     }
-    const twin = witnesses.findIndex((known) => known.type === witness.type);
-    witnesses.push(witness);
-    witnesses.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isIncomplete - +b.isIncomplete);
+    const twin = reports.findIndex((known) => known.type === report.type);
+    reports.push(report);
+    reports.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isIncomplete - +b.isIncomplete);
     // Two copies of each type are enough to fill each other's gaps.
-    const copies = twin < 0 ? [] : witnesses.filter(({ type }) => type === witness.type);
-    if (copies.length > 2) witnesses.splice(witnesses.indexOf(copies[2]!), 1);
+    const copies = twin < 0 ? [] : reports.filter(({ type }) => type === report.type);
+    if (copies.length > 2) reports.splice(reports.indexOf(copies[2]!), 1);
     return true;
   }
 
   stackOf(role: StackRole): Backtrace | undefined {
-    return this.best((witness) => (witness.stacks[role]?.frames.length ? witness.stackOf(role) : undefined));
+    return this.best((report) => (report.stacks[role]?.frames.length ? report.stackOf(role) : undefined));
   }
 
   errorWith<Stack>(
     stackOf: (role: StackRole) => Stack,
   ): Omit<MemoryError, 'stacks'> & Record<'stacks', Record<StackRole, Stack>> {
-    const facts: Witness['facts'] = {};
-    for (const witness of this.witnesses.toReversed()) Object.assign(facts, witness.facts);
-    const verdict: Verdict = this.best(({ verdict }) => (verdict?.kind === 'crash' ? null : verdict)) ??
-      this.best(({ verdict }) => verdict) ?? { kind: 'crash' };
-    const { address = facts.faultAddress ?? '0x0', size = null, call = null } = verdict;
+    const facts: CrashReport['facts'] = {};
+    for (const report of this.reports.toReversed()) Object.assign(facts, report.facts);
+    const classification: Classification = this.best(({ classification }) =>
+      classification?.kind === 'crash' ? null : classification,
+    ) ??
+      this.best(({ classification }) => classification) ?? { kind: 'crash' };
+    const { address = facts.faultAddress ?? '0x0', size = null, call = null } = classification;
 
-    return { ...facts, ...verdict, address, size, call, count: 1, damagedBytes: [], stacks: byRole(stackOf) };
+    return { ...facts, ...classification, address, size, call, count: 1, damagedBytes: [], stacks: byRole(stackOf) };
   }
 
-  /** `reported`: the error of malloc debug that this death only ends. */
+  /** `reported`: the error of malloc debug that this crash only ends. */
   addTo(log: LogDraft, reported: MemoryError | undefined): void {
-    const { witnesses } = this;
+    const { reports } = this;
     const intern = (role: StackRole) => {
       const stack = this.stackOf(role);
       return stack ? log.intern(stack) : NO_STACK;
     };
-    const tombstone = witnesses.find(({ type }) => type === 'tombstone');
+    const tombstone = reports.find(({ type }) => type === 'tombstone');
     log.program = tombstone?.program ?? log.program ?? this.program;
     Object.assign(log.details, tombstone?.details);
-    for (const witness of witnesses.filter((each, at) => witnesses.findIndex(({ type }) => type === each.type) === at))
-      for (const line of witness.lines) log.record(line);
+    for (const report of reports.filter((each, at) => reports.findIndex(({ type }) => type === each.type) === at))
+      for (const line of report.lines) log.record(line);
     if (reported) {
       Object.assign(reported, { signal: 'SIGABRT', detector: 'malloc-debug' });
       if (reported.stacks.failure === NO_STACK) reported.stacks.failure = intern('failure');
@@ -148,15 +150,15 @@ export class Death {
     if (this.isAbortOnError) Object.assign(error, { detector: 'malloc-debug', cause: 'abort_on_error' });
     if (error.detector === 'malloc-debug') delete log.details.onlyCrashed;
     log.addError(error, this.order);
-    const { isIncomplete, otherCauses } = witnesses[0]!;
+    const { isIncomplete, otherCauses } = reports[0]!;
     if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
-    else if (error.stacks.failure === NO_STACK && witnesses.some(isSignalReport)) log.lose('missing-tombstone');
+    else if (error.stacks.failure === NO_STACK && reports.some(isSignalReport)) log.lose('missing-tombstone');
     if (otherCauses > 0) log.lose('other-causes', { count: otherCauses });
   }
 
-  private best<Value>(valueOf: (witness: Witness) => Value | null | undefined): Value | undefined {
-    for (const witness of this.witnesses) {
-      const value = valueOf(witness);
+  private best<Value>(valueOf: (report: CrashReport) => Value | null | undefined): Value | undefined {
+    for (const report of this.reports) {
+      const value = valueOf(report);
       if (value !== null && value !== undefined) return value;
     }
     return undefined;
@@ -165,55 +167,55 @@ export class Death {
 
 const processKey = (stream: string, pid: number | null) => `${stream} ${pid ?? ''}`;
 
-/** `witnesses` are in the order in which they begin. */
-export function deathsOf(witnesses: Witness[]): Death[] {
-  const deaths: Death[] = [];
-  const byProcess = new Map<string, Death[]>();
+/** `reports` are in the order in which they begin. */
+export function crashesOf(reports: CrashReport[]): Crash[] {
+  const crashes: Crash[] = [];
+  const byProcess = new Map<string, Crash[]>();
   const hasTombstone = new Set<string>();
-  for (const witness of witnesses) {
-    const { pid, tid, origin, type, facts } = witness;
+  for (const report of reports) {
+    const { pid, tid, origin, type, facts } = report;
     const key = processKey(origin.stream, pid);
     const known = byProcess.get(key) ?? [];
-    // With no pid, a report can only belong with the last death, or with a recent one of its thread.
-    const neighbours = deaths
+    // With no pid, a report can only belong with the last crash, or with a recent one of its thread.
+    const neighbours = crashes
       .slice(-MAX_NEIGHBOURS)
       .filter((each) => pid === null || each.pid === null)
-      .filter((each) => each === deaths.at(-1) || (tid !== null && each.tid === tid));
-    let death = [...neighbours, ...known.slice(-MAX_COMPARED)].findLast((each) => each.take(witness));
+      .filter((each) => each === crashes.at(-1) || (tid !== null && each.tid === tid));
+    let crash = [...neighbours, ...known.slice(-MAX_COMPARED)].findLast((each) => each.take(report));
     // Another thread of a tombstone file, in a paste that lost the row between them.
-    if (!death && type === 'tombstone' && facts.signal === undefined && hasTombstone.has(key)) continue;
-    if (!death) deaths.push((death = new Death(witness)));
+    if (!crash && type === 'tombstone' && facts.signal === undefined && hasTombstone.has(key)) continue;
+    if (!crash) crashes.push((crash = new Crash(report)));
     if (pid === null) continue;
     if (type === 'tombstone') hasTombstone.add(key);
-    if (!known.includes(death)) known.push(death);
+    if (!known.includes(crash)) known.push(crash);
     byProcess.set(key, known);
   }
-  const siblingsOf = ({ stream, pid }: Death) => byProcess.get(processKey(stream, pid))?.slice(-MAX_COMPARED) ?? [];
-  return deaths.filter((death) => !death.isForLeaks && !siblingsOf(death).some((other) => death.isSideOf(other)));
+  const siblingsOf = ({ stream, pid }: Crash) => byProcess.get(processKey(stream, pid))?.slice(-MAX_COMPARED) ?? [];
+  return crashes.filter((crash) => !crash.isForLeaks && !siblingsOf(crash).some((other) => crash.isSideOf(other)));
 }
 
 /** `followsReport`: whether the dying thread wrote its process's last malloc debug report. */
-export function addDeaths(deaths: Death[], captures: Captures, followsReport: (death: Death) => boolean): void {
+export function addCrashes(crashes: Crash[], captures: Captures, followsReport: (crash: Crash) => boolean): void {
   const ownLogs = new Map<string, LogDraft>();
   // Looked up before any is added, so that one crash's capture does not pass for malloc debug's.
-  const found = deaths.map((death) => {
-    const log = captures.findLog(death.pid, death.order);
-    if (!death.isAbortOnError || !followsReport(death)) return { death, log };
+  const found = crashes.map((crash) => {
+    const log = captures.findLog(crash.pid, crash.order);
+    if (!crash.isAbortOnError || !followsReport(crash)) return { crash, log };
     // A log's format can hide the pid that the tombstone names.
-    const reporter = log ?? captures.findLog(null, death.order);
-    return reporter?.lastError ? { death, log: reporter, reported: reporter.lastError } : { death, log };
+    const reporter = log ?? captures.findLog(null, crash.order);
+    return reporter?.lastError ? { crash, log: reporter, reported: reporter.lastError } : { crash, log };
   });
-  for (const { death, log: known, reported } of found) {
-    const key = processKey(death.stream, death.pid);
+  for (const { crash, log: known, reported } of found) {
+    const key = processKey(crash.stream, crash.pid);
     let log = known ?? ownLogs.get(key);
     // The pid can have gone to another program. A `Fatal signal` line has only the end of a name.
-    const names = [log?.program ?? '', death.program ?? ''] as const;
+    const names = [log?.program ?? '', crash.program ?? ''] as const;
     if (!log || (!known && !names[0].includes(names[1]) && !names[1].includes(names[0]))) {
-      captures.add((log = new LogDraft(death.pid, death.order)));
+      captures.add((log = new LogDraft(crash.pid, crash.order)));
       log.details.onlyCrashed = true;
       ownLogs.set(key, log);
     }
-    log.order = Math.min(log.order, death.order);
-    death.addTo(log, reported);
+    log.order = Math.min(log.order, crash.order);
+    crash.addTo(log, reported);
   }
 }

@@ -1,24 +1,24 @@
-// One report of a crash. A death can have several: see deaths.ts.
+// One report of a crash. A crash can have several: see merge.ts.
 import type { DeviceFacts, CrashFacts, ErrorKind, StackRole } from '../../model/capture.js';
 import type { Address } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
 
 /** What a detector says went wrong. */
-export interface Verdict extends Pick<CrashFacts, 'detector' | 'offset' | 'cause'> {
+export interface Classification extends Pick<CrashFacts, 'detector' | 'offset' | 'cause'> {
   kind: ErrorKind;
   address?: Address;
   size?: number;
   call?: string;
 }
 
-export type WitnessType = 'abort-line' | 'fatal-signal' | 'tombstone' | 'sanitizer' | 'gwp-asan';
+export type ReportType = 'abort-line' | 'fatal-signal' | 'tombstone' | 'sanitizer' | 'gwp-asan';
 
-export class Witness {
+export class CrashReport {
   pid: number | null = null;
   tid: number | null = null;
   program: string | null = null;
-  verdict: Verdict | null = null;
+  classification: Classification | null = null;
   readonly facts: Pick<CrashFacts, 'access' | 'signal' | 'message' | 'faultAddress'> = {};
   readonly details: DeviceFacts = {};
   readonly stacks: Partial<Record<StackRole, Backtrace>> = {};
@@ -34,7 +34,7 @@ export class Witness {
   protected current: Backtrace | null = null;
 
   constructor(
-    readonly type: WitnessType,
+    readonly type: ReportType,
     readonly origin: Origin,
   ) {}
 
