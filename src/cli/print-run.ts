@@ -1,6 +1,5 @@
 // What `run` prints once its program has ended.
 import { printableJson } from '../base/printable.js';
-import { sourceFiles } from '../input/source-files.js';
 import type { CheckResult } from '../model/check.js';
 import type { FinishedRun } from '../operations/run.js';
 import { writeStream } from '../operations/shared/output.js';
@@ -38,13 +37,10 @@ export async function printFindings(finished: FinishedRun, flags: RunFlags): Pro
 }
 
 export async function printCheck(finished: FinishedRun, check: CheckResult, flags: RunFlags): Promise<void> {
-  const { result, notStored } = finished;
-  const options = {
-    top: flags.top,
-    color: wantsColor(process.stderr),
-    sourceLines: sourceFiles(),
-    showsContents: true,
-  };
+  const { result, judged, notStored } = finished;
+  // All captures share one reader of source files.
+  const sourceLines = judged.captures[0]?.sourceLines;
+  const options = { top: flags.top, color: wantsColor(process.stderr), sourceLines, showsContents: true };
   await printSeries(finished, flags);
   if (flags.json)
     await writeStream(process.stdout, [printableJson({ ...check, heap: result.heap, notStored }, 2), '\n']);

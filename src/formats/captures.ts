@@ -198,7 +198,7 @@ export abstract class CaptureDraft<Kind extends DraftKind = DraftKind> {
       digest: hash.update(process?.key ?? '').digest('hex'),
       tree: tree.build(),
       ...(process && { process }),
-    } as ReadCapture<DraftKind>;
+    };
   }
 
   /** The findings, after any last loss among them. */
