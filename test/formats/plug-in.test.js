@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
+import { LogDraft } from '../../dist/src/formats/captures.js';
 import { embeddedFormats } from '../../dist/src/formats/index.js';
 import { FrameLineParser } from '../../dist/src/formats/lines/frames.js';
 import { textWith } from '../../dist/src/formats/router.js';
@@ -18,18 +19,25 @@ function withPoison(seen) {
       const frames = new FrameLineParser();
       const found = [];
       const line = (text, raw, context) => {
-        const { pid, tid, tag } = context.threadOfLine(text);
+        const { pid, tid, tag } = context.threadOf(text);
         const name = frames.find(text)?.message.site.function;
         if (name) seen.push([pid, tid, tag, name]);
         if (!text.includes('poisoned block')) return null;
         found.push({ pid, order: captures.messages++ });
-        return context.threadOfLine(text);
+        return context.threadOf(text);
       };
       const stacks = { allocation: NO_STACK, free: NO_STACK, failure: NO_STACK };
       const error = { kind: 'rear-guard', address: '0x10', size: 1, call: null, count: 1, damagedBytes: [], stacks };
       return {
         log: { wantsEveryLine: false, line },
-        end: () => found.forEach(({ pid, order }) => captures.logOf(pid, order).addError({ ...error }, order)),
+        end() {
+          for (const { pid, order } of found) {
+            let log = captures.findLog(pid, order);
+            if (!log) captures.add((log = new LogDraft(pid, order)));
+            log.order = Math.min(log.order, order);
+            log.addError({ ...error }, order);
+          }
+        },
       };
     },
   };
