@@ -195,12 +195,12 @@ t.test('a log and a dump after a long trace are found', async (t) => {
 t.test("a live pipe's findings show before it ends, even after a trace", async (t) => {
   const chunks = new PassThrough();
   const seen = [];
-  const sighting = ({ type, pid }) => {
+  const onFinding = ({ type, pid }) => {
     seen.push([type, pid]);
     if (type === 'leaks') chunks.end();
   };
   const ignore = () => undefined;
-  const sink = { sighting, capture: ignore, note: ignore, trace: () => ({ add: ignore, finish: ignore }) };
+  const sink = { onFinding, capture: ignore, note: ignore, trace: () => ({ add: ignore, finish: ignore }) };
   chunks.write(trace + leakLog(7, [8]) + logLine(7, 'player: malloc debug enabled'));
   const keepAlive = setInterval(ignore, 1000);
   await textFormat.read({ name: 'pipe', head: trace, isLive: true, chunks }, sink);

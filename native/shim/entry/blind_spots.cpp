@@ -134,7 +134,6 @@ void LogBlindSpots() {
 }  // namespace mdtool
 
 // UndefinedBehaviorSanitizer calls this for each report, which it prints where mdtool does not look.
-// NOLINTNEXTLINE(bugprone-reserved-identifier)
 extern "C" MDTOOL_EXPORT void __ubsan_on_report() {
   static std::atomic<bool> is_logged;
   if (mdtool::options.verbose && mdtool::ShimIsActive() && !is_logged.exchange(true))

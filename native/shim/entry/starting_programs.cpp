@@ -1,4 +1,4 @@
-// Under `verbose` the log names each program that is started, so that its reader can tell which of them never spoke.
+// Under `verbose` the log names each program that is started, so that its reader can tell which of them logged nothing.
 #include <alloca.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -60,7 +60,7 @@ __attribute__((noinline)) void LogExecFailed() {
   const Fact fact("exec-failed");
 }
 
-// The child may have spoken already. `since_us` tells it from an earlier process with its pid.
+// The child may have logged already. `since_us` tells it from an earlier process with its pid.
 __attribute__((noinline)) void LogSpawn(pid_t pid, const char* path, char* const* environment, uint64_t since_us) {
   const ScopedErrnoRestore errno_restore;
   const ScopedReport reporting;
@@ -142,9 +142,8 @@ __attribute__((noinline)) const LibcFunctions& BeforeShell(const char* command) 
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT int execv(const char* path, char* const* words) noexcept { return ExecPath(path, words, environ); }
@@ -197,4 +196,3 @@ MDTOOL_EXPORT int system(const char* command) { return BeforeShell(command).syst
 MDTOOL_EXPORT FILE* popen(const char* command, const char* mode) { return BeforeShell(command).popen(command, mode); }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -33,9 +33,8 @@ pid_t Wait(int* status, Call call) {
 }  // namespace
 }  // namespace mdtool
 
-using namespace mdtool;  // NOLINT(google-build-using-namespace): these must stand outside it.
+using namespace mdtool;
 
-// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved ones.
 extern "C" {
 
 MDTOOL_EXPORT pid_t wait(int* status) {
@@ -63,4 +62,3 @@ MDTOOL_EXPORT int waitid(idtype_t kind, id_t id, siginfo_t* info, int flags) {
 }
 
 }  // extern "C"
-// NOLINTEND(readability-inconsistent-declaration-parameter-name)

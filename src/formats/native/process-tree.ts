@@ -28,7 +28,7 @@ function whyNotWhole({ log, evidence, isWhole, isClosed, ending }: ShimProcess, 
 
 export class ProcessTree {
   private readonly byId = new Map<string, ShimProcess>();
-  /** The last to speak with each pid, whether it has ended or not. */
+  /** The last to log with each pid, whether it has ended or not. */
   private readonly byPid = new Map<PidKey, ShimProcess>();
   private readonly awaited = new Map<PidKey, Start>();
   private readonly neverCame: Start[] = [];
@@ -63,7 +63,7 @@ export class ProcessTree {
         break;
       case 'spawn': {
         const start = { program: fact, starter: process, origin: { ...origin, pid: fact.pid ?? null } };
-        // The child can be quicker to speak than its parent.
+        // The child can be quicker to log than its parent.
         if (fact.pid === undefined) this.neverCame.push(start);
         else if ((this.byPid.get(pidKey(start.origin))?.startedUs ?? -1) < fact.sinceUs) this.await(start);
         break;

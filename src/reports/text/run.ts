@@ -7,6 +7,7 @@ import {
   scopeOf,
   type Verdict,
 } from '../../analysis/verdict.js';
+import { groupBy } from '../../base/collections.js';
 import { printable } from '../../base/printable.js';
 import { shellLine } from '../../base/shell.js';
 import { hasOption } from '../../debug-options/for-run.js';
@@ -53,16 +54,10 @@ function processesOf(processes: ProcessReport[], areOthers: boolean): string {
   return `${formatCount(count)} ${areOthers ? 'other ' : ''}${count === 1 ? 'process' : 'processes'}${names && ` (${names})`}`;
 }
 
-function groupedBy<Item>(items: Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) if (!groups.get(keyOf(item))?.push(item)) groups.set(keyOf(item), [item]);
-  return groups;
-}
-
 /** One line for each set of checks. A process that only became another program is not counted. */
 function cleanLines(clean: ProcessReport[], areOthers: boolean): string[] {
   const ended = clean.filter(({ ending }) => ending?.how !== 'exec');
-  const groups = groupedBy(ended, (process) => nothingFound(scopeOf([process], [])) || 'nothing was checked');
+  const groups = groupBy(ended, (process) => nothingFound(scopeOf([process], [])) || 'nothing was checked');
   return Array.from(groups, ([found, some]) => `${capitalized(found)} in ${processesOf(some, areOthers)}.`);
 }
 
@@ -71,7 +66,7 @@ function uncheckedLines(quiet: CaptureHead[], verdict: Verdict, areOthers: boole
   const losses = quiet.flatMap((head) => head.losses.map((loss) => ({ loss, process: verdict.processOf(head) })));
   const unended = losses.filter(({ loss }) => loss.kind === 'no-exit-checks');
   const lines = Array.from(
-    groupedBy(unended, ({ loss }) => whyNoExitChecks(loss.ending)),
+    groupBy(unended, ({ loss }) => whyNoExitChecks(loss.ending)),
     ([cause, some]) => {
       const who = processesOf(
         some.map(({ process }) => process),

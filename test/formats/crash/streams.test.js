@@ -36,8 +36,8 @@ t.test('a live pipe shows each crash once, before it ends', async (t) => {
   const chunks = new PassThrough();
   const sightings = new PassThrough({ objectMode: true });
   const captures = [];
-  const sighting = (seen) => sightings.write(seen);
-  const sink = { capture: (capture) => captures.push(capture), note() {}, loss() {}, sighting };
+  const onFinding = (seen) => sightings.write(seen);
+  const sink = { capture: (capture) => captures.push(capture), note() {}, loss() {}, onFinding };
   const reading = textFormat.read({ name: 'pipe', head: '', chunks }, sink);
   const seen = sightings[Symbol.asyncIterator]();
   const message = 'Scudo ERROR: invalid chunk state when deallocating address 0x7a10';
