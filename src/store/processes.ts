@@ -22,6 +22,7 @@ export class ProcessWriter {
     const { key, source, pid, program, executable } = process;
     const later = {
       key,
+      source,
       parentId: process.parent && this.add(process.parent),
       executable,
       arguments: jsonOf(process.arguments),
@@ -35,9 +36,9 @@ export class ProcessWriter {
       const insert = prepared(
         this.db,
         `INSERT INTO processes (key, parent_id, first_of_log, source, pid, program, executable, arguments, ending, guard_pages, evidence)
-         VALUES (@key, @parentId, ?, ?, ?, ?, @executable, @arguments, @ending, @guardPages, @evidence)`,
+         VALUES (@key, @parentId, ?, @source, ?, ?, @executable, @arguments, @ending, @guardPages, @evidence)`,
       );
-      return Number(insert.run(later, firstOfLog ?? null, source, pid, program).lastInsertRowid);
+      return Number(insert.run(later, firstOfLog ?? null, pid, program).lastInsertRowid);
     }
     // A log can be read again when it has grown. One that is stored already needs no write, so a read-only database serves.
     const isNews = prepared(
@@ -47,7 +48,7 @@ export class ProcessWriter {
     if (isNews) {
       prepared(
         this.db,
-        `UPDATE processes SET parent_id = coalesce(@parentId, parent_id), executable = @executable, ending = @ending,
+        `UPDATE processes SET parent_id = coalesce(@parentId, parent_id), source = @source, executable = @executable, ending = @ending,
            arguments = coalesce(@arguments, arguments), guard_pages = @guardPages, evidence = @evidence WHERE key = @key`,
       ).run(later);
     }

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import type { BlockGroup, ReadCapture } from '../../model/capture.js';
 import { holderLabel, rowsUnder, UNREACHABLE_LABEL, type HeldRow, type Holder } from '../../model/heap.js';
 import { lossOf } from '../../model/loss.js';
-import { NO_PC, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import { UNKNOWN_SITE, type Site, type SiteId, type StackId } from '../../model/stack.js';
 import { CallTreeBuilder } from '../call-tree-builder.js';
 import {
   parseDocument,
@@ -48,16 +48,6 @@ export async function readScannerOutput(output: AsyncIterable<Buffer>): Promise<
     errors: [],
   } as ReadCapture;
 }
-
-const UNKNOWN_SITE: Site = {
-  pc: NO_PC,
-  pcBase: 'absolute',
-  library: null,
-  mapOffset: null,
-  function: null,
-  functionOffset: null,
-  buildId: null,
-};
 
 class Stacks {
   readonly sites: Site[] = [];
