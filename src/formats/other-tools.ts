@@ -10,10 +10,11 @@ const VALGRIND_FINDINGS = [
 const REPORTS = [
   {
     tool: 'valgrind',
-    anchors: [...VALGRIND_FINDINGS, 'definitely lost', 'ERROR SUMMARY', '<unique>'],
+    anchors: [...VALGRIND_FINDINGS, '==    at 0x', 'definitely lost', 'ERROR SUMMARY', '<unique>'],
     // ==8120== Invalid read of size 4
+    // ==8120==    at 0x109151: main (lane.c:2)
     pattern: new RegExp(
-      String.raw`\d== +(?:${VALGRIND_FINDINGS.join('|').replaceAll('()', '')}|ERROR SUMMARY: [1-9]|` +
+      String.raw`\d== +(?:${VALGRIND_FINDINGS.join('|').replaceAll('()', '')}|at 0x\w+: |ERROR SUMMARY: [1-9]|` +
         String.raw`definitely lost: [1-9]|.{1,100} are definitely lost)|<unique>0x`,
     ),
   },

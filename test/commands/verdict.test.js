@@ -68,6 +68,11 @@ t.test('an operator new that goes to another allocator is no pass', { ...needs }
     t.has(run, { status: 2, checked: NONE });
     t.match(run.said, 'INCONCLUSIVE: No block from `new` was checked, since own_new has an `operator new`');
   }
+  const place = workspace(t);
+  const [, scan] = gated(place, [await build(4096)]).captures.map(({ id }) => String(id));
+  for (const words of [['check'], ['report'], ['leaks'], ['diff', scan]])
+    t.match(flat(place.mdtool([...words, scan]).stdout), '`operator new`', `the scan alone, in ${words[0]}`);
+  t.equal(place.mdtool(['check', scan]).status, 2);
   const inLibrary = [
     'sh',
     '-c',
@@ -95,6 +100,25 @@ t.test('--options drops the default checks and says so, and --with keeps them', 
     processes: [{ checked: ALL, guardPages: { isAll: true } }],
   });
   t.match(gated(workspace(t), command, ['--options', 'fill']), { status: 2, said: /turn no check on/ });
+});
+
+t.test('options that cannot see an overflow claim no check of writes', { ...needs }, async (t) => {
+  for (const options of ['free_track', 'front_guard verify_pointers'])
+    t.has(gated(workspace(t), [await cases()], ['--options', options]), { checked: { frees: true, writes: false } });
+});
+
+t.test('a child with options of its own is judged by those', { ...needs }, async (t) => {
+  const program = await cases();
+  const withOptions = (options, flags) =>
+    gated(
+      workspace(t),
+      ['sh', '-c', `"$0"; LIBC_DEBUG_MALLOC_OPTIONS=${options} sh -c "$0 leak"; true`, program],
+      flags,
+    );
+  for (const flags of [[], ['--program', 'run_cases']]) {
+    t.match(withOptions('guard', flags), { status: 0, checked: { leaks: false }, said: /Leaks.* were not checked in/ });
+    t.match(withOptions('fill', flags), { status: 2, said: /INCONCLUSIVE: .*turned no check on/ });
+  }
 });
 
 t.test('a verdict says which reads, writes and objects it cannot see', { ...needs }, async (t) => {
@@ -139,6 +163,7 @@ t.test("another tool's report beside a clean capture is a loss", { ...withTools 
     valgrind: [
       await valgrind('-q', 'crash'),
       await valgrind('leak'),
+      '==7== Conflicting load by thread 3 at 0x0010c024 size 4\n==7==    at 0x109151: count (race.c:2)\n',
       await valgrind('--xml=yes', '--xml-fd=2', 'leak'),
     ],
     ThreadSanitizer: ['WARNING: ThreadSanitizer: data race (pid=7)\n'],
@@ -174,9 +199,11 @@ t.test('a log that was truncated during the run is no pass', { ...needs }, async
   };
   for (const [kind, cut] of Object.entries(cuts)) {
     for (const flags of [[], ['--program', 'run_*']]) {
-      const run = gated(workspace(t), ['sh', '-c', `"$0"; "$0" leak; ${cut}; "$0"; true`, await cases()], flags);
+      const place = workspace(t);
+      const run = gated(place, ['sh', '-c', `"$0"; "$0" leak; ${cut}; "$0"; true`, await cases()], flags);
       t.not(run.status, 0);
       t.ok(run.kinds.includes(kind), `${kind} ${flags}`);
+      t.match(place.mdtool(['leaks']).stdout, /^Inconclusive: /);
     }
   }
 });

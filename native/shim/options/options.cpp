@@ -219,6 +219,8 @@ bool LoadOptions() {
     if (const char* tracer = environment.Get("MDTOOL_TRACER"))
       std::from_chars(tracer, tracer + strlen(tracer), options.tracer);
     if (const char* file = environment.Get("MDTOOL_ARGUMENTS")) snprintf(options.arguments_file, PATH_MAX, "%s", file);
+    // `run` needs the facts of every process, also of one that was given options of its own.
+    if (*options.arguments_file != 0 && *log_setting != 0) options.verbose = true;
     return is_wanted;
   }
   new (&options) Options;

@@ -15,11 +15,11 @@ namespace mdtool {
 namespace {
 
 void AddChecks(Fact& fact) {
-  const bool has_guard_bytes = options.front_guard_bytes > 0 || options.rear_guard_bytes > 0;
   fact.List("checks", [&] {
     if (options.leak_track || options.check_unreachable_on_exit) fact.Text(nullptr, "leaks");
     if (options.verify_pointers) fact.Text(nullptr, "frees");
-    if (has_guard_bytes || options.free_track_blocks > 0 || options.has_guard_pages()) fact.Text(nullptr, "writes");
+    // `front_guard` and `free_track` see some bad writes too, but not an overflow, which is the usual one.
+    if (options.rear_guard_bytes > 0 || options.has_guard_pages()) fact.Text(nullptr, "writes");
     if (options.has_guard_pages()) fact.Text(nullptr, "reads");
   });
 }

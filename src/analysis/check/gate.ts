@@ -24,7 +24,7 @@ export interface CaptureJudgement extends Omit<CheckFindings, 'skipReason' | 'do
   head: CaptureHead;
   skip: Skip | null;
   /** Why it cannot pass. */
-  doubts: (Loss | 'scan-not-named' | 'leaks-not-listed')[];
+  doubts: (Loss | 'scan-not-named' | 'leaks-not-listed' | 'no-checks')[];
   caveat: 'scanned-before-exit' | 'no-leak-check' | 'leaks-not-listed' | null;
 }
 
@@ -44,6 +44,7 @@ class Gate {
   readonly suppressor: Suppressor;
   readonly limit: number;
   private readonly allowances;
+  private readonly hasChecks: boolean;
 
   constructor(
     heads: CaptureHead[],
@@ -55,6 +56,7 @@ class Gate {
     const baseline = policy.baseline?.filter(({ kind }) => kind !== 'heap') ?? [];
     this.suppressor = new Suppressor(rules);
     this.limit = maxLeakedBytes;
+    this.hasChecks = verdict.processes.some(({ enabled }) => enabled?.length);
     // A block that was live in the baseline and is leaked now is a new leak, so only the baseline's leaks excuse leaks.
     const overruled = decidingScans(baseline);
     const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !isScannedAtExit(one));
@@ -82,6 +84,8 @@ class Gate {
     // A log is still judged for its errors when a scan decides about its leaks.
     const counts = skip === null || (head.kind === 'log' && skip !== 'only-crashed');
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
+    // Where no process has a check, the run was for dumps or traces. Beside checked ones, it is a gap.
+    if (skip === 'no-checks' && this.hasChecks) doubts.push(skip);
     let outcome: CheckFindings['outcome'] = counts && skip !== 'no-checks' ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';
     if (errors.length > 0 || coverage.uncoveredBytes > this.limit) outcome = 'fail';

@@ -17,7 +17,7 @@ const onlyPreparedExec = ({ isForked, ending, guardPages }: ShimProcess) =>
 export class CleanProcesses {
   /** Processes past MAX_LEAKING. */
   droppedLeaking = 0;
-  private readonly examples = new Map<string | null, ShimProcess>();
+  private readonly examples = new Map<string, ShimProcess>();
   private readonly leakingCounts = new Map<string | null, number>();
 
   constructor(private readonly captures: Captures) {}
@@ -37,9 +37,11 @@ export class CleanProcesses {
       this.drop(process);
     } else {
       if (process.evidence) process.evidence.isClean = true;
-      const example = this.examples.get(program);
+      // One with fewer checks must not hide behind one with more.
+      const key = JSON.stringify([program, process.evidence?.checks]);
+      const example = this.examples.get(key);
       const isBetter = example ? rankOf(process) > rankOf(example) : this.examples.size < MAX_PROGRAMS;
-      if (isBetter) this.examples.set(program, process);
+      if (isBetter) this.examples.set(key, process);
       const loser = isBetter ? example : process;
       // It may have crashed since.
       if (loser?.isClosed && loser.log?.isBlank !== false && example !== process) this.drop(loser);

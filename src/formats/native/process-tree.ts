@@ -26,6 +26,12 @@ function whyNotWhole({ log, evidence, isWhole, isClosed, ending }: ShimProcess, 
   return damage && ending?.how !== 'killed' ? lossOf(damage) : lossOf('no-exit-checks', ending ? { ending } : {});
 }
 
+/** A scan can be judged or compared without its log, so it must say itself that it missed the program's heap. */
+function shareBlindness({ log, scans }: ShimProcess): void {
+  const blind = log?.losses.list().filter(({ kind }) => kind === 'own-new' || kind === 'own-malloc') ?? [];
+  for (const scan of scans) for (const loss of blind) scan.losses.add(loss);
+}
+
 export class ProcessTree {
   private readonly byId = new Map<string, ShimProcess>();
   /** The last to log with each pid, whether it has ended or not. */
@@ -107,6 +113,7 @@ export class ProcessTree {
       const loss = whyNotWhole(process, damage);
       if (loss && isListed) this.logOf(process).losses.add(loss);
       else if (loss && !damage) losses.push(loss);
+      shareBlindness(process);
       if (isListed) process.arguments = this.sink.run?.argumentsOf(startId, program!) ?? null;
     }
     const unchecked = this.neverCame.flatMap((start) => this.explain(start, damage, losses));

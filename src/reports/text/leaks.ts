@@ -3,11 +3,13 @@ import { libraryName } from '../../analysis/stacks/frames.js';
 import { decidingScans, isCrashReport, uncheckedForLeaks } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureLeaks, Grouping, LeakRow, Leaks, OwnerRow, RestRow } from '../../model/leaks.js';
+import { mayHideFindings } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { namingAdvice, NO_CAPTURES_ADVICE, totalsContextOf } from '../wording/advice.js';
 import { describeFrame } from '../wording/leaks.js';
+import { inputLossSentence } from '../wording/losses.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { leakLines } from './entries.js';
 import { closingLines, indented, paragraph, rightAligned, RULE, table } from './layout.js';
@@ -94,8 +96,10 @@ function isSpokenFor({ kind, blocks, errorCount, losses }: CaptureLeaks, hasScan
   return kind === 'log' && hasScan && blocks + errorCount + losses.length === 0;
 }
 
-export function* leaksText({ by, processes, captures }: Leaks, color: boolean): Iterable<string> {
+export function* leaksText({ by, processes, captures, losses }: Leaks, color: boolean): Iterable<string> {
   const paint = palette(color);
+  for (const loss of losses.filter(mayHideFindings))
+    yield `${paragraph(inputLossSentence(loss), 'Inconclusive: ', paint.yellow).join('\n')}\n\n`;
   if (captures.length === 0) yield `No captures.\n${paragraph(NO_CAPTURES_ADVICE, 'Next: ', paint.cyan).join('\n')}\n`;
   const deciding = decidingScans(captures);
   const unchecked = new Set(uncheckedForLeaks(captures, processes));

@@ -9,7 +9,7 @@ import { inputLossSentence, lossSentence } from './losses.js';
 const SENTENCES = {
   'only-crashed':
     'Nothing shows that this process was under malloc debug or `run`, so only a heap error in it fails the check.',
-  'no-checks': 'Its options turned no check on.',
+  'no-checks': 'The options of this process turned no check on.',
   'scanned-at-exit': 'The scan of this process at exit decides what leaked.',
   live: 'Live memory need not be leaked, so it is judged only with `--baseline` or `--max-leaked`.',
   'scan-not-named': 'The scan of this process at exit is not among the captures. Name it too.',

@@ -14,6 +14,9 @@ const OPTIONS: Record<Check, string> = {
   reads: 'guard_pages',
 };
 
+const KEEP_DEFAULTS =
+  '`mdtool run --with OPTIONS` keeps the default checks, which `--options` and `LIBC_DEBUG_MALLOC_OPTIONS` replace.';
+
 /** Below this share of allocations or of stacks, the verdict says how to guard more. */
 const LOW_SHARE = 0.9;
 
@@ -58,7 +61,7 @@ function guardPageSentences(all: GuardPageCoverage[]): string[] {
     all.reduce((total, one) => total + one[field], 0);
   const [guarded, allocations] = [sum('guardedAllocations'), sum('allocations')];
   const [guardedStacks, stacks] = [sum('guardedStacks'), sum('stacks')];
-  if (allocations === 0) return ['Nothing was allocated with `malloc` or `new`.'];
+  if (allocations === 0) return ['No call of `malloc` or `new` was seen.'];
   const isLow = guarded < LOW_SHARE * allocations || guardedStacks < LOW_SHARE * stacks;
   const ofStacks = stacks > 0 ? ` and ${shareOf(guardedStacks, stacks, 'call stacks')}` : '';
   const isFront = all.some((one) => one.isFront);
@@ -77,7 +80,7 @@ export function scopeSentences(processes: ProcessReport[]): string[] {
   const checksWrites = processes.some(({ checked }) => checked.writes);
   return [
     ...off,
-    ...(off.length > 0 ? ['`mdtool run --with OPTIONS` keeps the default checks, which `--options` replaces.'] : []),
+    ...(off.length > 0 ? [KEEP_DEFAULTS] : []),
     ...(covered.length > 0 ? guardPageSentences(covered) : []),
     ...(checksWrites ? ['A write after free is missed once the block has been used again.'] : []),
   ];

@@ -78,6 +78,7 @@ export function errorTotals(errors: ErrorReport[], { showsDistinct = false } = {
 function cleanFindings(head: FindingsHead): string {
   const { kind, log, process } = head;
   if (kind !== 'log' && !log) return 'No unreachable memory';
+  if (kind === 'log' && process?.enabled?.length === 0) return 'Its options turned no check on, so nothing was checked';
   // The leaks of a process are not its log's to speak of, where a scan that stands apart has found some.
   const among = kind === 'log' && head.details.scanKey ? (['frees', 'writes', 'reads'] as const) : undefined;
   return capitalized(
