@@ -1,7 +1,7 @@
 -- A Process (src/model/process.ts). Every capture has one, and most clean processes have no capture.
 CREATE TABLE processes (
   id INTEGER PRIMARY KEY AUTOINCREMENT,
-  key TEXT UNIQUE,
+  key TEXT,
   parent_id INTEGER,
   -- The first process of the log that stated it. A process with no capture stays while that log has any.
   first_of_log INTEGER,
@@ -14,6 +14,8 @@ CREATE TABLE processes (
   guard_pages TEXT, -- JSON
   evidence TEXT -- JSON
 ) STRICT;
+-- A device's processes have no key, and so cost each commit one page less.
+CREATE UNIQUE INDEX processes_by_key ON processes (key) WHERE key IS NOT NULL;
 
 ALTER TABLE captures ADD COLUMN process_id INTEGER NOT NULL DEFAULT 0;
 UPDATE captures SET process_id = id;

@@ -3,6 +3,7 @@ import type { CaptureId, Warnings } from '../model/capture.js';
 import type { InputRecord } from '../model/documents.js';
 import type { Loss } from '../model/loss.js';
 import type { Site, SiteId } from '../model/stack.js';
+import { prepared } from './prepared.js';
 import { replaceFrames } from './site-frames.js';
 import type { Store } from './store.js';
 
@@ -35,8 +36,8 @@ export function recordInput(store: Store, path: string | null, { losses, sequenc
   const db = store.beginWriting();
   const row = [path, JSON.stringify(losses), JSON.stringify(sequences)];
   // A file that is stored already needs no write, so a read-only database serves.
-  if (db.prepare('SELECT 1 FROM inputs WHERE path = ? AND losses = ? AND sequences = ?').get(row)) return;
-  db.prepare('REPLACE INTO inputs (path, losses, sequences) VALUES (?, ?, ?)').run(row);
+  if (prepared(db, 'SELECT 1 FROM inputs WHERE path = ? AND losses = ? AND sequences = ?').get(row)) return;
+  prepared(db, 'REPLACE INTO inputs (path, losses, sequences) VALUES (?, ?, ?)').run(row);
 }
 
 export function readInputs(store: Store): InputRecord[] {
