@@ -46,7 +46,7 @@ t.test('a silent log does not say "no leaks" above its scan', async (t) => {
     notes: [],
     rows: [],
   }));
-  const text = (...captures) => [...leaksText({ by: 'stack', processes: [], captures }, false)].join('');
+  const text = (...captures) => [...leaksText({ by: 'stack', processes: [], captures, losses: [] }, false)].join('');
   t.match(text(log, { ...itsScan, bytes: 8, blocks: 1 }), /^8 B unreachable/);
   t.match(text(log), /^Nothing shows that this process was checked for leaks/);
   t.match(text({ ...log, errorCount: 1 }, itsScan), '1 memory error');

@@ -78,7 +78,7 @@ t.test('a child that cannot be checked is named', { ...needs }, async (t) => {
 
 t.test('a program with its own malloc is not called clean, and a wrapper is checked', { ...needs }, async (t) => {
   const run = checkedRun(t, [await compile('own_malloc.c', { flags: ['-w'] })]);
-  t.same(outline(run), [2, 'own-malloc']);
+  t.same(outline(run), [2, 'own-malloc', 'own-malloc'], 'both the log and the scan say so');
   t.match(run.stderr, /defines its own\s+`malloc`[^]*shared\s+library/);
   t.notMatch(run.stderr, 'No errors');
   for (const flags of [[], ['-DBY_LOOKUP', '-ldl']]) {
