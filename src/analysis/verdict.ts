@@ -1,5 +1,6 @@
 // What the evidence shows: for what each process was checked, and which capture decides what it leaked.
 // A process starts with nothing checked, and gains each check by a positive fact.
+import { getOrAdd } from '../base/collections.js';
 import { detailsOf, type CaptureId, type CaptureIds, type CaptureSummary, type Kinded } from '../model/capture.js';
 import { hasLoss, mayHideFindings, type Loss } from '../model/loss.js';
 import {
@@ -135,8 +136,8 @@ export class Verdict {
     const owned = new Map(processes.map((process) => [process.id, { process, own: [] as Judged[] }]));
     for (const capture of captures) {
       const { processId: id } = capture;
-      if (!owned.has(id)) owned.set(id, { process: { ...processOf(capture), id, parentId: null }, own: [] });
-      owned.get(id)!.own.push(capture);
+      const owner = getOrAdd(owned, id, () => ({ process: { ...processOf(capture), id, parentId: null }, own: [] }));
+      owner.own.push(capture);
     }
     for (const { process, own } of owned.values()) {
       const { id, pid, parentId, program, executable, source, ending, guardPages, evidence } = process;

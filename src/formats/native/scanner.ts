@@ -1,5 +1,6 @@
 // Makes a capture of what the scanner prints: a scan for leaks, or a heap snapshot.
 import { randomUUID } from 'node:crypto';
+import { getOrAdd } from '../../base/collections.js';
 import type { BlockGroup, ReadCapture } from '../../model/capture.js';
 import { holderLabel, rowsUnder, UNREACHABLE_LABEL, type HeldRow, type Holder } from '../../model/heap.js';
 import { lossOf } from '../../model/loss.js';
@@ -69,9 +70,7 @@ class Stacks {
   }
 
   private idOf(known: Partial<Site>): SiteId {
-    const key = JSON.stringify(known);
-    if (!this.siteIds.has(key)) this.siteIds.set(key, this.sites.push({ ...UNKNOWN_SITE, ...known }) - 1);
-    return this.siteIds.get(key)!;
+    return getOrAdd(this.siteIds, JSON.stringify(known), () => this.sites.push({ ...UNKNOWN_SITE, ...known }) - 1);
   }
 }
 

@@ -1,5 +1,6 @@
 // What was checked, and what was not. Options and commands stand in backticks.
 import type { Scope } from '../../analysis/verdict.js';
+import { groupBy } from '../../base/collections.js';
 import type { CaptureSummary } from '../../model/capture.js';
 import { CHECKS, type Check, type GuardPageCoverage, type ProcessReport } from '../../model/process.js';
 import { formatCount, formatShare, listed } from '../units.js';
@@ -35,13 +36,10 @@ export function nothingFound({ checked, hasUnstatedChecks }: Scope, among: reado
 
 /** A sentence for each set of checks whose options were off. */
 function optionsOff(processes: ProcessReport[]): string[] {
-  const counts = new Map<string, number>();
-  for (const { enabled } of processes) {
-    const off = CHECKS.filter((check) => enabled?.includes(check) === false).join();
-    if (off) counts.set(off, (counts.get(off) ?? 0) + 1);
-  }
-  return Array.from(counts, ([off, count]) => {
-    const checks = off.split(',') as Check[];
+  const offIn = ({ enabled }: ProcessReport) => CHECKS.filter((check) => enabled?.includes(check) === false);
+  const lacking = processes.map(offIn).filter((checks) => checks.length > 0);
+  return Array.from(groupBy(lacking, String).values(), (alike) => {
+    const [checks, count] = [alike[0]!, alike.length];
     const where = count < processes.length ? ` in ${processCount(count)}` : '';
     const names = inWords(
       checks.map((check) => NAMES[check]),
