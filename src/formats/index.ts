@@ -1,3 +1,4 @@
+import { protobufTombstoneOf } from './crash/protobuf-tombstone.js';
 import { crashes } from './crash/reader.js';
 import type { EmbeddedFormat } from './embedded-format.js';
 import type { Format } from './format.js';
@@ -18,6 +19,9 @@ export const textFormat = textWith(embeddedFormats);
 export const studioExportFormat = studioExportOf(textFormat);
 
 /** The first that recognizes a stream's first bytes reads it. Text takes any, so a binary format stands before it. */
-export const formats: Format[] = [anyTextOf([strayStackFileFormat, studioExportFormat, textFormat])];
+export const formats: Format[] = [
+  protobufTombstoneOf(textFormat),
+  anyTextOf([strayStackFileFormat, studioExportFormat, textFormat]),
+];
 
 export const formatOf = (start: Buffer): Format => formats.find((format) => format.recognize(start))!;

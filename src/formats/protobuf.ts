@@ -13,8 +13,8 @@ export const bigintOf = ({ low, high }: Uint64) => (BigInt(high >>> 0) << 32n) |
 export interface MessageType<Message> {
   /** Throws on bytes that are no such message. */
   decode(bytes: Uint8Array): Message;
-  /** The same for a message whose end may be missing. It keeps all that is whole. */
-  decodeStart(bytes: Uint8Array): { message: Message; isCut: boolean };
+  /** The same for a message whose end may be missing. It keeps all that is whole. A longer field is damage. */
+  decodeStart(bytes: Uint8Array, maxFieldBytes?: number): { message: Message; isCut: boolean };
 }
 
 const LENGTH_DELIMITED = 2;
@@ -27,7 +27,7 @@ export async function messageType<Message>(schema: string, name: string): Promis
     field?.resolvedType instanceof protobuf.Type ? field.resolvedType : undefined;
 
   /** Gives `bytes` themselves if no field runs past their end. */
-  function withoutCutField(type: Type, bytes: Uint8Array): Uint8Array {
+  function withoutCutField(type: Type, bytes: Uint8Array, maxFieldBytes: number): Uint8Array {
     const reader = protobuf.Reader.create(bytes);
     let start = 0;
     let last: { tag: number; contents: Uint8Array } | undefined;
@@ -37,7 +37,8 @@ export async function messageType<Message>(schema: string, name: string): Promis
         const tag = reader.uint32();
         if ((tag & 7) !== LENGTH_DELIMITED) reader.skipType(tag & 7);
         else {
-          const length = reader.uint32();
+          const length = reader.size();
+          if (length > maxFieldBytes) throw new Error(`a field claims to have ${length} bytes`);
           last = { tag, contents: bytes.subarray(reader.pos) };
           reader.skip(length);
         }
@@ -50,7 +51,9 @@ export async function messageType<Message>(schema: string, name: string): Promis
     const inner = last && typeOf(type.fieldsById[last.tag >>> 3]);
     // Half of a frame or of a sample would pass for a whole one, so only a message that holds messages is mended.
     if (!last || !inner?.fieldsArray.some(typeOf)) return whole;
-    const mended = protobuf.Writer.create().uint32(last.tag).bytes(withoutCutField(inner, last.contents));
+    const mended = protobuf.Writer.create()
+      .uint32(last.tag)
+      .bytes(withoutCutField(inner, last.contents, maxFieldBytes));
     return Buffer.concat([whole, mended.finish()]);
   }
 
@@ -58,8 +61,8 @@ export async function messageType<Message>(schema: string, name: string): Promis
   const decode = (bytes: Uint8Array) => type.decode(bytes) as Message;
   return {
     decode,
-    decodeStart(bytes) {
-      const kept = withoutCutField(type, bytes);
+    decodeStart(bytes, maxFieldBytes = Infinity) {
+      const kept = withoutCutField(type, bytes, maxFieldBytes);
       return { message: decode(kept), isCut: kept !== bytes };
     },
   };

@@ -67,31 +67,14 @@ export const OWN_DATABASE = {
   holdsNoFindings: "is mdtool's database, not an input. To use a database, name it with --db.",
 };
 
-const PROTOBUF_TOMBSTONE = {
-  holdsNoFindings:
-    'is a protobuf tombstone. Give the text file beside it, which has the same name without .pb, ' +
-    'or the output of `pbtombstone`.',
-};
-
-/** Its fields begin with the architecture, which 32-bit arm leaves out, the build fingerprint and the revision. */
-function isProtobufTombstone(start: Buffer): boolean {
-  let at = start[0] === 0x08 && start[1]! >= 1 && start[1]! <= 4 ? 2 : 0;
-  if (start[at++] !== 0x12) return false;
-  let length = start[at++] ?? 0;
-  if (length >= 0x80) length += ((start[at++] ?? 0) - 1) * 0x80;
-  return start[at + length] === 0x1a && /^[ -~]+$/.test(start.toString('latin1', at, at + length));
-}
-
 /** What the file is and what to do, if its first bytes tell. */
 export function knownKindProblem(start: Buffer): Problem | null {
   const known = KNOWN_KINDS.find(
     ({ magic, offset = 0 }) => start.toString('hex', offset, offset + magic.length / 2) === magic,
   );
-  if (known) {
-    const remark = `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
-    return known.fix === UNPACK || known.fix === COPY_AGAIN ? remark : { holdsNoFindings: remark };
-  }
-  return isProtobufTombstone(start) ? PROTOBUF_TOMBSTONE : null;
+  if (!known) return null;
+  const remark = `is a binary file (${known.kind}), not text. ${known.fix}`.trim();
+  return known.fix === UNPACK || known.fix === COPY_AGAIN ? remark : { holdsNoFindings: remark };
 }
 
 /** Null for text. `head` is `start` as text. */

@@ -40,6 +40,9 @@ export interface CrashFacts {
   cause?: string;
 }
 
+/** The `cause` of frames that came alone, and may be any thread's at any time. */
+export const NO_HEADING = 'frames with no heading';
+
 /** Every fact, as a report gives one that is not known. */
 export const NO_CRASH_FACTS: Record<keyof CrashFacts, null> = {
   offset: null,
@@ -141,6 +144,8 @@ export interface LogDetails extends ProcessDetails {
   scannedAtExit?: boolean;
   /** Only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */
   onlyCrashed?: boolean;
+  /** The `Timestamp:` of its tombstone. */
+  crashTime?: string;
   /** Only in a guarded block is a bad read seen. */
   guardPages?: GuardPageCoverage;
   /** The signals that the process said it would answer. */

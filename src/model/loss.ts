@@ -44,6 +44,7 @@ const LOSS_EFFECTS = {
   'missing-leaks': 'cut',
   // Crashes.
   'missing-tombstone': 'cut',
+  'no-unwind': 'caveat',
   'other-causes': 'caveat',
   // Processes.
   'unwritten-lines': 'cut',

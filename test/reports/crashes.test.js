@@ -10,6 +10,8 @@ import { folded, render } from '../support/stored-capture.js';
 const reported = (error) => folded({ errors: [error] }).head.errors[0];
 const fault = (faultAddress, rest) => ({ kind: 'crash', signal: 'SIGSEGV', faultAddress, ...rest });
 const abort = (rest) => ({ kind: 'crash', signal: 'SIGABRT', address: '0x0', ...rest });
+const inLibc = (name) => ({ function: name, library: '/system/lib64/libc.so' });
+const unsignalled = (...calls) => ({ kind: 'crash', address: '0x0', failure: [...calls.map(inLibc), 'main'] });
 const wild = (pc) => ({ pc, pcBase: 'absolute', library: null });
 const crashed = (pid, error, rest) => ({ id: pid, pid, details: { onlyCrashed: true }, errors: [error], ...rest });
 
@@ -36,12 +38,56 @@ t.test('a crash is told by its signal, address, message and stack', async (t) =>
     ['Failed check in libc', abort({ message: 'FORTIFY: read: count too large' })],
     ['Uncaught exception', abort({ failure: ['abort', '__cxa_throw', 'main'] })],
     ['Pure virtual call', abort({ failure: ['abort', '__cxa_pure_virtual', 'main'] })],
+    ['Uncaught exception', abort({ message: 'abort_message: assertion "terminating with uncaught exception" failed' })],
+    [
+      'Use of a destroyed mutex',
+      abort({ message: 'FORTIFY: pthread_mutex_lock called on a destroyed mutex (0x7a10)' }),
+    ],
+    ['Use of a destroyed mutex', unsignalled('abort', '__fortify_fatal', 'HandleUsingDestroyedMutex')],
+    ['Failed check in libc', unsignalled('abort', '__fortify_fatal', '__strcpy_chk')],
+    ['Out of memory', unsignalled('abort', '__cxa_throw', 'operator new(unsigned long)')],
+    ['Out of memory', unsignalled('abort', 'scudo::die()', 'scudo::dieOnMapUnmapError(bool)')],
+    ['Abort in the allocator', unsignalled('abort', 'scudo::die()', 'scudo::reportHeaderRace(void*)', 'operator new')],
+    ["Close of another owner's file descriptor", unsignalled('fdsan_error(char const*, ...)', 'close')],
+    ['Use of an ended thread', abort({ message: 'invalid pthread_t 0x7a10 passed to pthread_join' })],
+    ['JNI error', abort({ message: 'JNI DETECTED ERROR IN APPLICATION: java_class == null' })],
+    ['Leak of JNI references', abort({ message: 'JNI ERROR (app bug): global reference table overflow (max=51200)' })],
+    ['Rust panic', unsignalled('abort', 'rust_panic')],
+    ['Abort', unsignalled('tgkill', 'raise', 'abort')],
+    ['Crash', unsignalled('strlen')],
+    ['Stack with no heading', { ...unsignalled('strlen'), cause: 'frames with no heading' }],
+    ['Crash in the allocator', fault('0x8', { failure: ['je_arena_dalloc', 'main'] })],
+    ['Text used as a pointer', fault('0x41414141')],
+    ['Invalid memory access', fault('0x7a41432e50')],
+    ['Invalid memory access', fault('0x5561727a6e70')],
     ['Abort after a heap error', abort({ detector: 'malloc-debug' })],
     ['Arithmetic fault', { kind: 'crash', signal: 'SIGFPE' }],
     ['Crash', { kind: 'crash', signal: 'constructor' }],
   ]) {
     t.equal(explain(reported(error)).title, title, `${title}: ${JSON.stringify(error)}`);
   }
+});
+
+t.test('a fault address that is text is shown as text', async (t) => {
+  t.match(explain(reported(fault('0x72656c6c6f682061'))).meaning, 'spell "a holler"');
+  t.match(explain(reported(fault('0x6c006500650052'))).meaning, 'spell "Reel"');
+});
+
+t.test('the next step fits the system, and the stack that there is', async (t) => {
+  const errors = [fault('0x7000'), fault('0x41414141'), abort({ message: 'std::bad_alloc' })].concat(
+    ['freed-pointer', 'corrupted-header', 'unknown-pointer', 'write-after-free'].map((kind) => ({
+      kind,
+      detector: 'scudo',
+    })),
+  );
+  for (const error of errors) {
+    const nextIn = (library) => explain(reported({ ...error, failure: [{ function: 'draw', library }] })).next;
+    t.notMatch(nextIn('/data/app/x/base.apk!libreel.so'), 'mdtool run');
+    t.match(nextIn('/usr/lib/libreel.so.1'), /^(?!.*hwaddress).*mdtool run/);
+    t.match(nextIn('libreel.so'), /on Android, or use `mdtool run.* on Linux/);
+  }
+  t.match(explain(reported(fault('0x8'))).next, /^Get the stack/);
+  t.notMatch(explain(reported(fault('0x0', { failure: [wild('0x0')] }))).next, /marked|#1/);
 });
 
 t.test('a header that the last check found damaged was given to no call', async (t) => {

@@ -17,6 +17,8 @@ export const ABORT_ANCHORS = [
   'ssertion ',
   'detected ***',
   'glibc error',
+  'allocator error',
+  'fdsan: ',
 ];
 
 const GLIBC_CALL = String.raw`(?:malloc|free|realloc|malloc_consolidate|munmap_chunk|mremap_chunk)\(\): `;
@@ -31,6 +33,8 @@ export const ABORT_START = [
   GLIBC_CALL,
   String.raw`double free or corruption \(`,
   String.raw`corrupted (?:size vs\. prev_size|double-linked list)`,
+  '(?:hardened_malloc: )?fatal allocator error: ',
+  'fdsan: (?:attempted|double-close|failed)',
   'FORTIFY: ',
   'stack corruption detected',
   String.raw`\*{3} (?:stack smashing|buffer overflow) detected \*{3}: `,
@@ -38,6 +42,10 @@ export const ABORT_START = [
   String.raw`[^\s:]{1,256}: [^\s:]{1,512}:\d+: .{0,512}Assertion \x60.*' failed`,
   String.raw`[^\s:]{1,512}:\d+: .{0,512}assertion ".*" failed`,
 ].join('|');
+
+/** A tombstone's abort message lacks the name. */
+export const FDSAN =
+  /^(?:fdsan: )?(?:attempted to close|double-close of|failed to exchange ownership of) file descriptor/;
 
 const ANY_GLIBC_CALL = new RegExp(`^${GLIBC_CALL}`);
 const GLIBC_WORDS = /corrupt|invalid|unaligned|mismatch|double free|chunk/;
@@ -52,11 +60,15 @@ export const goesOnAsProse = (message: string) =>
 /** glibc up to 2.25 names the program before its message. */
 export const OLD_GLIBC_LEAD = /\*{3} (?:Error in `.*'|glibc detected \*{3} .*): $/;
 
+/** Each is known by its message, or by the function that prints it. */
 const SCUDO_KINDS: [RegExp, ErrorKind][] = [
-  [/invalid chunk state when recycling|corrupted chunk header/, 'corrupted-header'],
-  [/invalid chunk state/, 'freed-pointer'],
-  [/misaligned pointer/, 'unknown-pointer'],
-  [/allocation type mismatch|invalid sized delete/, 'mismatched-free'],
+  [/invalid chunk state when recycling|corrupted chunk header|reportHeaderCorruption/, 'corrupted-header'],
+  [/invalid chunk state|reportInvalidChunkState/, 'freed-pointer'],
+  [/misaligned pointer|reportMisalignedPointer/, 'unknown-pointer'],
+  [
+    /allocation type mismatch|invalid (?:sized|aligned) (?:delete|free)|report(?:Dealloc|Delete)\w+Mismatch/,
+    'mismatched-free',
+  ],
 ];
 const SCUDO_CALLS: Record<string, string> = {
   deallocating: 'free',
@@ -72,6 +84,12 @@ const ALLOCATOR_KINDS: [RegExp, ErrorKind][] = [
   [/^(?:free|realloc|munmap_chunk|mremap_chunk)\(\): invalid pointer/, 'unknown-pointer'],
   [/^double free or corruption \(|^corrupted (?:size vs\. prev_size|double-linked list)/, 'corrupted-header'],
   [ANY_GLIBC_CALL, 'corrupted-header'],
+  // hardened_malloc
+  [/fatal allocator error: (?:double free|.*\(quarantine\))/, 'freed-pointer'],
+  [/fatal allocator error: invalid (?:unaligned )?(?:free|realloc|malloc_(?:usable|object)_size)/, 'unknown-pointer'],
+  [/fatal allocator error: detected write after free/, 'write-after-free'],
+  [/fatal allocator error: (?:canary corrupted|.*\(canary\))/, 'rear-guard'],
+  [/fatal allocator error: (?:invalid )?sized deallocation /, 'mismatched-free'],
 ];
 
 const kindIn = (kinds: [RegExp, ErrorKind][], message: string) => kinds.find(([words]) => words.test(message))?.[1];
@@ -93,8 +111,21 @@ export function classifyAbort(message: string): Classification | null {
   };
 }
 
+/** For a report with no abort message, as the Play Console's. `functions` are the stack's, innermost first. */
+export function classifyStack(functions: string[]): Classification | null {
+  const at = functions.findIndex((name) => /scudo(?:::|\d+)report/.test(name) && kindIn(SCUDO_KINDS, name));
+  // jemalloc aborts there only for a pointer that it does not know.
+  if (at < 0 && /^abort\n\w+_fatal\nifree$/m.test(functions.join('\n')))
+    return { kind: 'unknown-pointer', detector: 'allocator', call: 'free' };
+  if (at < 0) return null;
+  const caller = functions[at + 1] ?? '';
+  const kind = /recycle/i.test(caller) ? 'corrupted-header' : kindIn(SCUDO_KINDS, functions[at]!)!;
+  const call = callOf(kind, caller.replace(/get(?:Usable|Alloc)Size/, 'usable_size'));
+  return { kind, detector: 'scudo', ...(call && { call }) };
+}
+
 function callOf(kind: ErrorKind, message: string): string | undefined {
-  if (kind === 'corrupted-header') return undefined;
+  if (['corrupted-header', 'write-after-free', 'rear-guard'].includes(kind)) return undefined;
   if (/realloc|mremap_chunk/.test(message)) return 'realloc';
   return message.includes('usable_size') ? 'malloc_usable_size' : 'free';
 }

@@ -1,22 +1,27 @@
 // The lines of crash reports, and the words by which each is known.
-import { UNKNOWN_SITE, type Site } from '../../model/stack.js';
-import { FRAME_ANCHOR, type FrameLine } from '../lines/frames.js';
+import { FRAME_ANCHOR } from '../lines/frames.js';
 import { ABORT_ANCHORS, ABORT_START } from './aborts.js';
+import { SHAPE_PATTERNS, type FrameParts } from './frame-shapes.js';
 
 const HEX = '0x[\\da-fA-F]{1,16}';
 const NUMBER = String.raw`(\d{1,15})`;
 
 /** These can begin a report. The first that matches wins, and a line's white space is collapsed. */
 const OPENERS = {
-  'abort-message': String.raw`Abort message: (['‘’]?)(.*)`,
+  'abort-message': String.raw`(?:Abort message|abortMessage): (['‘’]?)(.*)`,
   sanitizer: String.raw`(?:==(\d{1,7})== ?)?ERROR: (HWAddress|Address|Leak)Sanitizer: (.+)`,
   'lsan-failed': String.raw`(?:==(\d{1,7})== ?)?LeakSanitizer has encountered a fatal error`,
   'fatal-signal': String.raw`Fatal signal \d{1,2} \((SIG\w+)\)(.*)`,
   pid: String.raw`\bpid: (\d{1,7}), (?:ppid: \d+, )?tid: (\d{1,7})(?:, name: .*?)?(?: >>> (.*?) <<<|, name: .*)`,
-  signal: String.raw`\bsignal \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:code -?\d|fault addr).*)`,
-  fingerprint: String.raw`Build fingerprint: ['‘’]?([^'‘’]*)`,
+  signal: String.raw`\bsignal:? \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:code -?\d|fault addr).*)`,
+  fingerprint: String.raw`(?:Build fingerprint|\bosVersion): ['‘’]?([^'‘’]*)`,
   'heap-cause': String.raw`Cause: (\[(?:GWP-ASan|MTE|malloc-debug)\]: .+)`,
   'gwp-asan': String.raw`(Use After Free|Double Free|Buffer (?:Over|Under)flow|Invalid \(Wild\) Free|Unknown) at (${HEX})(.*) by thread \S+ here:`,
+  // Crashlytics, Sentry, Breakpad and ndk-stack.
+  'service-signal': String.raw`(?:(null pointer dereference): |Crashed: .{0,100}?|Exception Type: Unknown \(|Crash reason: )\b(SIG[A-Z]{3,6})\b(?: (${HEX}))?`,
+  'service-heading': String.raw`\bThread \d{1,9} (?:Crashed:|\(crashed\))$|\bCrashed: \S.{0,100}$|\*{5} Crash dump: \*{5}`,
+  'xcrash-type': String.raw`Crash type: ['‘’](\w+)`,
+  'guest-thread': String.raw`Guest thread information for tid: (\d{1,7})`,
   'thread-row': '(?:--- ){8,15}---',
   'abort-line': String.raw`(?<![^\s>|])((?:${ABORT_START}).*)`,
 };
@@ -26,7 +31,13 @@ const BODY = {
   frame: String.raw`#(\d{1,4}) (.+)`,
   // Also the heading of a thread dump or of a bug report's section.
   banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]`,
-  abi: String.raw`\bABI: ['‘’]?(\w{1,20})`,
+  // Bugsnag, and Crashlytics's page.
+  'signal-name': String.raw`^\W{0,8}()(SIG[A-Z]{3,6})(?: (${HEX})$|: [A-Z]|\*\* in )`,
+  program: String.raw`\b(?:[Cc]mdline|# Application): (\S+)`,
+  time: String.raw`\bTimestamp: (\d{4}-.{1,40})`,
+  'pc-register': String.raw`\b(?:pc|[er]ip) ([\da-f]{8}|[\da-f]{16})(?: (?:pst|cpsr|flags|pstate|rbp|[er]?flags)\b.*)?$`,
+  'no-unwind': String.raw`Failed to unwind\b`,
+  abi: String.raw`\b(?:ABI|Guest architecture): ['‘’]?(\w{1,20})`,
   'frame-total': String.raw`(?<!\S)(\d{1,4}) total frames$`,
   cause: 'Cause: (.+)',
   backtrace: String.raw`(?<!\S)backtrace:$`,
@@ -38,14 +49,18 @@ const BODY = {
   leak: String.raw`(?:Direct|Indirect) leak of ${NUMBER} byte\(s\) in ${NUMBER} object`,
   omitted: String.raw`Omitting ${NUMBER} more leak`,
   summary: String.raw`SUMMARY: \w+Sanitizer: (?:${NUMBER} byte\(s\) leaked in ${NUMBER} alloc)?|\*\*\* End GWP-ASan report`,
+  // ndk-stack puts a function's name and then this under a frame.
+  source: String.raw`^[> ]*([^\s(:][^(]*?):(\d{1,9}):\d+$`,
 };
 
-export type LineType = keyof typeof OPENERS | keyof typeof BODY;
+export type LineType = keyof typeof OPENERS | keyof typeof BODY | 'shaped-frame';
 
 export interface CrashLine {
   type: LineType;
   /** The groups of its pattern. */
   fields: (string | undefined)[];
+  /** Those of them that have names. */
+  parts: FrameParts;
   /** The text before it, and the text from there on. */
   lead: string;
   text: string;
@@ -53,6 +68,16 @@ export interface CrashLine {
 
 const OPENER_ANCHORS = [
   'Abort message',
+  'abortMessage',
+  'osVersion:',
+  'Crashed:',
+  '(crashed)',
+  'Crash reason:',
+  'dereference: SIG',
+  'Unknown (SIG',
+  'Crash dump:',
+  'Crash type:',
+  'Guest thread',
   'Sanitizer',
   'Fatal signal',
   ', tid: ',
@@ -75,7 +100,8 @@ const MAY_OPEN = new RegExp(
 const compiled = (table: Record<string, string>) =>
   Object.entries(table).map(([type, wording]) => ({ type: type as LineType, pattern: new RegExp(wording) }));
 const OPENER_RULES = compiled(OPENERS);
-const BODY_RULES = compiled(BODY);
+const SHAPE_RULES = SHAPE_PATTERNS.flatMap((pattern) => compiled({ 'shaped-frame': pattern }));
+const BODY_RULES = [...SHAPE_RULES, ...compiled(BODY)];
 const ALL_RULES = [...OPENER_RULES, ...BODY_RULES];
 
 /** A log entry is no longer. The limit bounds the work of the patterns. */
@@ -91,13 +117,9 @@ export function findLine(line: string, isInReport: boolean): CrashLine | null {
   const text = collapsed.replace(JSON_STRING, '$1$2').replace(TRAILER, '').trimEnd();
   for (const { type, pattern } of rules) {
     const match = pattern.exec(text);
-    if (match) return { type, fields: match.slice(1), lead: text.slice(0, match.index), text: text.slice(match.index) };
+    if (!match) continue;
+    const { index, groups: parts = {} } = match;
+    return { type, fields: match.slice(1), parts, lead: text.slice(0, index), text: text.slice(index) };
   }
   return null;
-}
-
-/** For frames that are not in a tombstone's style. */
-export function frameLineOf(index: number, known: Partial<Site>): FrameLine {
-  const site = { ...UNKNOWN_SITE, ...known };
-  return { type: 'frame', index, site, key: JSON.stringify(site), narrow: true, cut: false, hash: 0, length: 0 };
 }

@@ -1,7 +1,8 @@
 // Makes one error of all the reports of one crash, and adds it to its process's capture.
-import { byRole, type MemoryError, type StackRole } from '../../model/capture.js';
+import { byRole, NO_HEADING, type MemoryError, type StackRole } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { LogDraft, type Backtrace, type Captures } from '../captures.js';
+import { classifyStack } from './aborts.js';
 import { stacksAgree, type Classification, type CrashReport } from './report.js';
 
 /** After these, dlmalloc can die by a write to 0xdeadbaad. */
@@ -26,7 +27,8 @@ function ledTo(report: CrashReport, { facts: { signal, faultAddress } }: CrashRe
 
 function mayTellOfOneCrash(a: CrashReport, b: CrashReport): boolean {
   if (!agree(a.pid, b.pid) || !agree(a.tid, b.tid)) return false;
-  const [first = '', second = ''] = [a.facts.message, b.facts.message];
+  // fdsan names itself in the log, and not in the abort message.
+  const [first = '', second = ''] = [a, b].map(({ facts }) => facts.message?.replace(/^fdsan: /, ''));
   if (!first.startsWith(second) && !second.startsWith(first)) return false;
   if (isSignalReport(a) !== isSignalReport(b)) return isSignalReport(a) ? ledTo(b, a) : ledTo(a, b);
   if (!agree(a.facts.signal, b.facts.signal)) return false;
@@ -41,6 +43,16 @@ function rankOf({ type, classification }: CrashReport): number {
   if (type === 'sanitizer' || type === 'gwp-asan') return 3;
   return type === 'tombstone' ? 2 : classification ? 1 : 0;
 }
+
+const hasLines = ({ type, stacks }: CrashReport) =>
+  type === 'tombstone' && stacks.failure?.frames.some(({ site }) => site.frames) === true;
+
+/** ndk-stack's copy of a tombstone has its files and lines. */
+const bestFirst = (a: CrashReport, b: CrashReport) =>
+  rankOf(b) - rankOf(a) ||
+  b.frameCount - a.frameCount ||
+  +a.isIncomplete - +b.isIncomplete ||
+  +hasLines(b) - +hasLines(a);
 
 const DEBUG_LIBRARY = /(?:^|\/)libc_malloc_debug\.so(?: |$)/;
 const SHIM = /(?:^|\/)libmdtool_shim\.so$/;
@@ -100,11 +112,18 @@ export class Crash {
     // With no pid, a second report of one type is a copy only if it is a tombstone's, or names the same pointer.
     if ((report.pid === null || this.pid === null) && reports.some(({ type }) => type === report.type)) {
       if (this.pid === null && report.pid === null) return false;
-      if (report.classification?.address === undefined && report.frameCount === 0) return false;
+      // Or its signal line was pasted without the prefix that the other lines have.
+      const isOtherHalf = reports.some(({ facts }) => facts.signal) !== (report.facts.signal !== undefined);
+      if (
+        report.classification?.address === undefined &&
+        report.frameCount === 0 &&
+        !(isOtherHalf && report.type === 'tombstone')
+      )
+        return false;
     }
     const twin = reports.findIndex((known) => known.type === report.type);
     reports.push(report);
-    reports.sort((a, b) => rankOf(b) - rankOf(a) || b.frameCount - a.frameCount || +a.isIncomplete - +b.isIncomplete);
+    reports.sort(bestFirst);
     // Two copies of each type are enough to fill each other's gaps.
     const copies = twin < 0 ? [] : reports.filter(({ type }) => type === report.type);
     if (copies.length > 2) reports.splice(reports.indexOf(copies[2]!), 1);
@@ -112,7 +131,10 @@ export class Crash {
   }
 
   stackOf(role: StackRole): Backtrace | undefined {
-    return this.best((report) => (report.stacks[role]?.frames.length ? report.stackOf(role) : undefined));
+    return this.best((report) => {
+      const stack = report.stackOf(role);
+      return stack?.frames.length ? stack : undefined;
+    });
   }
 
   errorWith<Stack>(
@@ -120,9 +142,12 @@ export class Crash {
   ): Omit<MemoryError, 'stacks'> & Record<'stacks', Record<StackRole, Stack>> {
     const facts: CrashReport['facts'] = {};
     for (const report of this.reports.toReversed()) Object.assign(facts, report.facts);
+    const functions = () => this.stackOf('failure')?.frames.map(({ site }) => site.function ?? '') ?? [];
     const classification: Classification = this.best(({ classification }) =>
       classification?.kind === 'crash' ? null : classification,
     ) ??
+      (facts.message === undefined ? classifyStack(functions()) : null) ??
+      (this.reports.every(({ isBare }) => isBare) ? { kind: 'crash', cause: NO_HEADING } : null) ??
       this.best(({ classification }) => classification) ?? { kind: 'crash' };
     const { address = facts.faultAddress ?? '0x0', size = null, call = null } = classification;
 
@@ -138,7 +163,7 @@ export class Crash {
     };
     const tombstone = reports.find(({ type }) => type === 'tombstone');
     log.program = tombstone?.program ?? log.program ?? this.program;
-    Object.assign(log.details, tombstone?.details);
+    Object.assign(log.details, ...reports.map(({ details }) => details).reverse());
     for (const report of reports.filter((each, at) => reports.findIndex(({ type }) => type === each.type) === at))
       for (const line of report.lines) log.record(line);
     if (reported) {
@@ -150,8 +175,9 @@ export class Crash {
     if (this.isAbortOnError) Object.assign(error, { detector: 'malloc-debug', cause: 'abort_on_error' });
     if (error.detector === 'malloc-debug') delete log.details.onlyCrashed;
     log.addError(error, this.order);
-    const { isIncomplete, otherCauses } = reports[0]!;
-    if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
+    const { isIncomplete, hasFailedToUnwind, otherCauses } = reports[0]!;
+    if (hasFailedToUnwind) log.lose('no-unwind');
+    else if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
     else if (error.stacks.failure === NO_STACK && reports.some(isSignalReport)) log.lose('missing-tombstone');
     if (otherCauses > 0) log.lose('other-causes', { count: otherCauses });
   }

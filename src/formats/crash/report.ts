@@ -1,8 +1,9 @@
 // One report of a crash. A crash can have several: see merge.ts.
-import type { DeviceFacts, CrashFacts, ErrorKind, StackRole } from '../../model/capture.js';
+import type { CrashFacts, ErrorKind, LogDetails, StackRole } from '../../model/capture.js';
 import type { Address } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
+import { withInlinedCalls } from './frame-shapes.js';
 
 /** What a detector says went wrong. */
 export interface Classification extends Pick<CrashFacts, 'detector' | 'offset' | 'cause'> {
@@ -20,7 +21,7 @@ export class CrashReport {
   program: string | null = null;
   classification: Classification | null = null;
   readonly facts: Pick<CrashFacts, 'access' | 'signal' | 'message' | 'faultAddress'> = {};
-  readonly details: DeviceFacts = {};
+  readonly details: LogDetails = {};
   readonly stacks: Partial<Record<StackRole, Backtrace>> = {};
   /** Less likely causes, which are not kept. */
   otherCauses = 0;
@@ -28,6 +29,10 @@ export class CrashReport {
   isCut = false;
   /** It begins inside a sentence, and so counts only if frames follow. */
   isMention = false;
+  /** It tells of an error after which the process went on, or of none. */
+  isHarmless = false;
+  /** It says that the stack could not be had. */
+  hasFailedToUnwind = false;
   /** For the digest. */
   readonly lines: Origin[] = [];
   /** Where frames go at present. */
@@ -49,12 +54,18 @@ export class CrashReport {
 
   /** False for what only looks like a crash. */
   get counts(): boolean {
-    return !this.isMention || this.frameCount > 0;
+    return !this.isHarmless && (!this.isMention || this.frameCount > 0);
+  }
+
+  /** It is only frames, and nothing says that they are a crash's. */
+  get isBare(): boolean {
+    return false;
   }
 
   /** The stack as it is stored. */
   stackOf(role: StackRole): Backtrace | undefined {
-    return this.stacks[role];
+    const stack = this.stacks[role];
+    return stack && withInlinedCalls(stack);
   }
 
   takeFrame(frame: FrameLine): boolean {
@@ -73,6 +84,9 @@ export function stacksAgree(a: Backtrace | undefined, b: Backtrace | undefined):
   const pcs = new Map(a?.frames.map(({ index, site, cut }) => [index, cut ? undefined : site.pc]));
   return b?.frames.every(({ index, site, cut }) => cut || (pcs.get(index) ?? site.pc) === site.pc) ?? true;
 }
+
+/** `word` is that of a stack's heading. */
+export const roleOf = (word: string): StackRole => (word === 'allocated' ? 'allocation' : 'free');
 
 /** The first address minus the second. */
 export const distance = (to: Address, from: Address) => Number(BigInt(to) - BigInt(from));

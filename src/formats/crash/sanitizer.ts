@@ -1,10 +1,11 @@
 // The reports of ASan, HWASan and LSan.
 import type { BlockGroup, ErrorKind, StackRole } from '../../model/capture.js';
-import { parseAddress, type Site, type SourceFrame } from '../../model/stack.js';
+import { parseAddress } from '../../model/stack.js';
 import { Backtrace, CaptureDraft, type Amount, type Findings, type Origin } from '../captures.js';
 import type { FrameLine } from '../lines/frames.js';
-import { frameLineOf } from './lines.js';
-import { distance, stacksAgree, CrashReport, type Classification } from './report.js';
+import { frameLineOf, withInlinedCalls } from './frame-shapes.js';
+import type { CrashLine } from './lines.js';
+import { distance, roleOf, stacksAgree, CrashReport, type Classification } from './report.js';
 
 const FRAME = /^(0x[\da-f]{1,16})(?: (.*?))??(?: \(BuildId: ([\da-f]+)\))?$/i;
 const MODULE = /(?:^| )\(((?:[^()]|\([^()]*\))+)\+(0x[\da-f]{1,16})\)$/i;
@@ -30,33 +31,12 @@ export function sanitizerFrame(index: number, text: string): FrameLine | null {
   });
 }
 
-const callsOf = (site: Site): SourceFrame[] => site.frames ?? [{ function: site.function, file: null, line: null }];
-
-/** Inlined calls repeat one address, and make one site. So does a recursion, which also repeats the call. */
-function withInlinedCalls(printed: Backtrace): Backtrace {
-  const sites: Site[] = [];
-  for (const { site } of printed.frames) {
-    const last = sites.at(-1);
-    const call = callsOf(site)[0]!;
-    const isOuter =
-      last?.pc === site.pc &&
-      last.library === site.library &&
-      !callsOf(last).some((inner) => inner.function === call.function && inner.line === call.line);
-    if (isOuter) sites[sites.length - 1] = { ...site, frames: [...callsOf(last), call] };
-    else sites.push(site);
-  }
-  const stack = new Backtrace(true);
-  for (const [index, site] of sites.entries()) stack.accept(frameLineOf(index, site));
-  if (printed.incomplete) stack.markGap();
-  return stack;
-}
-
 const KINDS: [RegExp, ErrorKind][] = [
   [/^(?:heap-)?use-after-free/, 'use-after-free'],
   [/^heap-buffer-overflow/, 'heap-overflow'],
   [/^attempting double-free/, 'freed-pointer'],
   [/^attempting free on|^attempting to call malloc_usable_size|^invalid-free/, 'unknown-pointer'],
-  [/^alloc-dealloc-mismatch|^new-delete-type-mismatch/, 'mismatched-free'],
+  [/^alloc-dealloc-mismatch|^new-delete-type-mismatch|^free-size-mismatch/, 'mismatched-free'],
   [/^allocation-tail-overwritten/, 'rear-guard'],
   [/^(?:SEGV|BUS|FPE|ILL|ABRT|TRAP|stack-overflow)\b/, 'crash'],
 ];
@@ -67,7 +47,7 @@ const kindOf = (bug: string) => KINDS.find(([words]) => words.test(bug))?.[1] ??
 
 export class SanitizerReport extends CrashReport {
   /** HWASan places a long access by its start, and says apart where it turns bad. */
-  badPartOffset = 0;
+  private badPartOffset = 0;
   private cause: string | null = null;
   private block: Pick<Classification, 'address' | 'size' | 'offset'> | null = null;
 
@@ -91,14 +71,28 @@ export class SanitizerReport extends CrashReport {
     this.judge();
   }
 
-  takeCause(cause: string): void {
+  takeLine({ type, fields: [first = '', second = '', third = ''] }: CrashLine): boolean {
+    if (type === 'frame') {
+      const frame = sanitizerFrame(Number(first), second);
+      return frame !== null && this.takeFrame(frame);
+    }
+    if (type === 'heading' || type === 'other-stack') this.takeHeading(type === 'heading' ? roleOf(first) : null);
+    else if (type === 'access') this.facts.access ??= (first || second) === 'READ' ? 'read' : 'write';
+    else if (type === 'access-offset') this.badPartOffset = Number(first);
+    else if (type === 'region') this.takeRegion(first, second, third);
+    else if (type === 'cause') this.takeCause(first);
+    else return false;
+    return true;
+  }
+
+  private takeCause(cause: string): void {
     if (this.cause === null) this.cause = cause;
     else this.otherCauses++;
     this.beginStack(null);
     this.judge();
   }
 
-  takeRegion(pointer: string, size: string, start: string): void {
+  private takeRegion(pointer: string, size: string, start: string): void {
     const address = parseAddress(start);
     let offset = distance(parseAddress(pointer), address);
     if (offset >= 0 && offset < Number(size)) offset += this.badPartOffset;
@@ -107,7 +101,7 @@ export class SanitizerReport extends CrashReport {
     this.judge();
   }
 
-  takeHeading(role: StackRole | null): void {
+  private takeHeading(role: StackRole | null): void {
     // An overwritten tail is found by the free, whose stack is the first.
     if (role === 'free' && kindOf(this.bug) === 'rear-guard') return;
     this.beginStack(role);
@@ -118,11 +112,6 @@ export class SanitizerReport extends CrashReport {
     const accepted = super.takeFrame(frame);
     if (frame.index === 0) this.judge();
     return accepted;
-  }
-
-  override stackOf(role: StackRole): Backtrace | undefined {
-    const stack = this.stacks[role];
-    return stack && withInlinedCalls(stack);
   }
 
   private judge(): void {
@@ -167,6 +156,19 @@ export class LeakReport extends CaptureDraft<'unreachable'> {
   get totals(): Amount {
     const sum = (field: keyof Amount) => this.leaks.reduce((total, leak) => total + leak[field], 0);
     return this.summary ?? { bytes: sum('bytes'), blocks: sum('blocks') };
+  }
+
+  takeLine({ type, fields: [first, second] }: CrashLine): boolean {
+    const amount = { bytes: Number(first), blocks: Number(second) };
+    if (type === 'frame') {
+      const frame = sanitizerFrame(Number(first), second!);
+      return frame !== null && this.leaks.at(-1)?.stack.accept(frame) === true;
+    }
+    if (type === 'leak') this.leaks.push({ ...amount, stack: new Backtrace(true) });
+    else if (type === 'omitted') this.omitted = Number(first);
+    else if (type === 'summary' && first !== undefined) this.summary = amount;
+    else return false;
+    return true;
   }
 
   isCopyOf(other: LeakReport): boolean {

@@ -1,54 +1,44 @@
-// debuggerd's tombstones and the shim's, and GWP-ASan's own report on Linux, which words its causes alike.
-import type { Detector, ErrorKind, StackRole } from '../../model/capture.js';
-import { addressOf, parseAddress, type PcBase, type Site } from '../../model/stack.js';
+// debuggerd's tombstones, the shim's, and what crash services and symbolizing tools make of them.
+import type { StackRole } from '../../model/capture.js';
+import { parseAddress, UNKNOWN_SITE, type Address, type PcBase, type Site } from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
-import type { FrameLine } from '../lines/frames.js';
+import type { FrameLine, FrameLineParser } from '../lines/frames.js';
 import { classifyAbort } from './aborts.js';
-import { frameLineOf } from './lines.js';
-import { distance, CrashReport, type Classification } from './report.js';
-
-const DETECTORS: Record<string, Detector> = { 'GWP-ASan': 'gwp-asan', MTE: 'mte', 'malloc-debug': 'malloc-debug' };
-const KINDS = new Map<string, ErrorKind>([
-  ['Use After Free', 'use-after-free'],
-  ['Buffer Overflow', 'heap-overflow'],
-  ['Buffer Underflow', 'heap-underflow'],
-  ['Double Free', 'freed-pointer'],
-  ['Invalid (Wild) Free', 'unknown-pointer'],
-]);
-/** malloc debug has its own names for bad writes. */
-const WRITE_KINDS: Partial<Record<ErrorKind, ErrorKind>> = {
-  'use-after-free': 'write-after-free',
-  'heap-overflow': 'rear-guard',
-  'heap-underflow': 'front-guard',
-};
-
-const HEAP_CAUSE = /^\[(GWP-ASan|MTE|malloc-debug)\]: (.+?)(?:,| on a | at |$)/;
-const BLOCK = /(?:(\d{1,15}) bytes? (into|left of|right of) )?a (\d{1,15})-byte allocation(?: at (0x[\da-f]{1,16}))?/i;
-const POINTER = / at (0x[\da-f]{1,16})/i;
-const FREED_FILL = /^0x(?:ef){3}/;
+import { frameLineOf, siteOfShape, stackOfSites } from './frame-shapes.js';
+import { classifyHeapCause } from './heap-causes.js';
+import type { CrashLine } from './lines.js';
+import { CrashReport, roleOf } from './report.js';
+import { sanitizerFrame } from './sanitizer.js';
 
 const JAVA_PATH = /\.(?:oat|odex|vdex|jar|dex)$|^\/memfd:|^\[anon:|^<anonymous:|^\/dev\/ashmem\//;
 const JAVA_METHOD = /^(?:\S+ )?[\w$]+\.[\w$.]+\.[\w$<>-]+(?:\(| |$)/;
 /** Before this release a pc counts from its mapping. */
 const FIRST_ELF_RELEASE = 9;
-
-function classify(type: string, detector: Detector): Classification {
-  const kind = KINDS.get(type) ?? 'crash';
-  const isBadPointer = kind === 'freed-pointer' || kind === 'unknown-pointer';
-  return { kind, detector, ...(isBadPointer && { call: 'free' }), ...(kind === 'crash' && { cause: type }) };
-}
+/** What runs an ARM app on another processor, and the code that it generates. */
+const TRANSLATOR = /lib(?:ndk_translation|berberis|houdini)|^\/memfd:exec|^<anonymous:|^\[anon:/;
+/** Android 8 prints this for each thread that it stopped to take the dump. */
+const STOPPED_BY_DUMPER = /^, code (?:-32763|32773)\b/;
 
 export class Tombstone extends CrashReport {
   hasPid = false;
   hasSignal = false;
   /** It has had its `backtrace:`. */
   hasHeading = false;
+  /** A crash service or ndk-stack has called it a crash. */
+  hasTitle = false;
   /** It stands after the row that parts a file's threads. */
   followsThreadRow = false;
+  /** Its next `backtrace:` after the host's is that of the ARM code that an emulator was running. */
+  awaitsGuest = false;
   /** From `N total frames`. */
-  statedFrames = 0;
-  private isRequested = false;
+  private statedFrames = 0;
   private hasCause = false;
+  private isSignalFirst = false;
+  private hasNumberedFrames = false;
+  private pcRegister: Address | undefined;
+  /** Eight digits and no more: a whole frame of 32 bits, or the start of one of 64. */
+  private doubtful: FrameLine | undefined;
+  private guest: Backtrace | undefined;
 
   constructor(origin: Origin) {
     super('tombstone', origin);
@@ -58,23 +48,77 @@ export class Tombstone extends CrashReport {
 
   /** More than its header has come, so another header is the next tombstone's. */
   get hasBody(): boolean {
-    return this.hasSignal || this.hasHeading || this.frameCount > 0;
+    return this.hasSignal || this.hasStack;
+  }
+
+  /** Its abort message is over. */
+  get hasStack(): boolean {
+    return this.hasHeading || this.frameCount > 0;
+  }
+
+  /** A build fingerprint would be its own, and not the next tombstone's. */
+  get awaitsFingerprint(): boolean {
+    return this.awaitsPid && this.details.buildFingerprint === undefined;
+  }
+
+  /** The signal line that stood above its pid line may have been a title. */
+  get awaitsOwnSignal(): boolean {
+    return this.isSignalFirst && this.hasPid && !this.hasStack;
+  }
+
+  get awaitsPid(): boolean {
+    return !this.hasPid && !this.hasStack;
+  }
+
+  /** Another `backtrace:` would be the next paste's. */
+  get isWhole(): boolean {
+    return this.hasHeading && this.frameCount > 0 && !this.awaitsGuest;
+  }
+
+  override get frameCount(): number {
+    return super.frameCount + (this.guest?.frames.length ?? 0);
   }
 
   override get isIncomplete(): boolean {
     const { failure, allocation, free } = this.stacks;
     const hasBareHeading = [allocation, free].some((stack) => stack?.frames.length === 0);
-    return hasBareHeading || (failure?.frames.length ?? 0) < this.statedFrames;
+    return hasBareHeading || this.doubtful !== undefined || (failure?.frames.length ?? 0) < this.statedFrames;
   }
 
   override get counts(): boolean {
-    if (this.isRequested || (this.followsThreadRow && !this.hasSignal)) return false;
-    return super.counts && (this.hasPid || this.hasSignal || this.classification?.detector !== undefined);
+    if (this.followsThreadRow && !this.hasSignal) return false;
+    // One frame in a log is more likely a leftover than a paste.
+    const leastFrames = this.isBare && (this.origin.pid ?? this.origin.tag) !== null ? 2 : 1;
+    const hasDetector = this.classification?.detector !== undefined;
+    return super.counts && (this.hasPid || this.hasSignal || hasDetector || this.frameCount >= leastFrames);
+  }
+
+  override get isBare(): boolean {
+    const { hasPid, hasSignal, hasTitle, classification, facts } = this;
+    return !hasPid && !hasSignal && !hasTitle && classification === null && facts.message === undefined;
+  }
+
+  override stackOf(role: StackRole): Backtrace | undefined {
+    const stack = super.stackOf(role);
+    if (role !== 'failure') return stack;
+    const sites = stack?.frames.map(({ site }) => site) ?? [];
+    if (this.guest?.frames.length) {
+      // The guest can have called a library of the host's, whose frames lie above the translator's.
+      const translator = sites.findIndex(({ library }) => library === null || TRANSLATOR.test(library));
+      const guest = this.guest.frames.map(({ site }) => site);
+      return stackOfSites([...sites.slice(0, Math.max(0, translator)), ...guest], this.guest.incomplete);
+    }
+    // There is no code at the pc, so that is the one frame that is known.
+    const { pcRegister: pc, facts } = this;
+    const hasJumped = sites.length === 0 && this.hasFailedToUnwind && pc !== undefined && pc === facts.faultAddress;
+    return hasJumped ? stackOfSites([{ ...UNKNOWN_SITE, pc }], false) : stack;
   }
 
   takeSignal(name: string, rest: string): void {
     this.hasSignal = true;
-    this.isRequested = !name.startsWith('SIG') || name === 'SIGSTOP';
+    this.isSignalFirst = !this.hasPid;
+    delete this.facts.faultAddress;
+    this.isHarmless ||= !name.startsWith('SIG') || name === 'SIGSTOP' || STOPPED_BY_DUMPER.test(rest);
     takeSignal(this, name, rest);
   }
 
@@ -89,26 +133,90 @@ export class Tombstone extends CrashReport {
   takeHeading(): void {
     // Frames before the heading were part of the abort message.
     if (!this.hasHeading) delete this.stacks.failure;
+    if (this.hasHeading && this.awaitsGuest) {
+      this.awaitsGuest = false;
+      this.current = this.guest = new Backtrace(true);
+    } else this.beginStack('failure');
     this.hasHeading = true;
-    this.beginStack('failure');
   }
 
   takeCause(text: string): void {
-    const [, name, type] = HEAP_CAUSE.exec(text) ?? [];
+    const heapCause = classifyHeapCause(text, this.facts, this.release);
     if (this.hasCause && this.classification?.detector) {
-      if (name) this.otherCauses++;
-    } else if (name) this.classification = this.classifyHeapCause(text, type!, DETECTORS[name]!);
+      if (heapCause) this.otherCauses++;
+    } else if (heapCause) this.classification = heapCause;
     else if (text.includes('stack tag-mismatch'))
       this.classification = { kind: 'other-memory-error', detector: 'mte', cause: 'stack tag-mismatch' };
     else this.classification = { kind: 'crash', ...this.classification, cause: text };
     this.hasCause = true;
   }
 
+  /** Takes a line of its body. `before` is the line before it. False for one that does not count into the digest. */
+  takeLine(line: CrashLine, frames: FrameLineParser, before: string): boolean {
+    const { type, fields, lead } = line;
+    const [first = '', second = ''] = fields;
+    if (type === 'frame' || type === 'shaped-frame')
+      return !lead.endsWith('native: ') && this.takeFrameLine(line, frames);
+    if (type === 'source') return this.takeSource(before, first, Number(second));
+    if (type === 'abi' && !this.hasBody) {
+      this.details.abi = first;
+      this.awaitsGuest = line.text.startsWith('Guest');
+    } else if (type === 'frame-total' && !this.hasHeading) this.statedFrames = Number(first);
+    else if (type === 'cause' && (!this.hasHeading || first.includes('tag-mismatch'))) this.takeCause(first);
+    else if (type === 'heading') this.beginStack(roleOf(first));
+    else if (type === 'other-stack' && this.frameCount > 0) this.beginStack(null);
+    else {
+      if (!this.hasStack) this.takeHeader(line);
+      return false;
+    }
+    return true;
+  }
+
   override takeFrame(frame: FrameLine): boolean {
+    const { doubtful } = this;
+    this.doubtful = undefined;
+    if (doubtful) this.takeFrame({ ...doubtful, cut: false });
+    if (frame.cut && frame.site.library === null && frame.index === 0 && this.current) {
+      this.doubtful = frame;
+      return true;
+    }
     const site: Site = { ...frame.site, pcBase: this.pcBaseOf(frame.site) };
     const accepted = super.takeFrame({ ...frame, site, key: JSON.stringify(site), narrow: true });
     if (!accepted) this.beginStack(null);
     return accepted;
+  }
+
+  private takeHeader({ type, fields: [value = ''] }: CrashLine): void {
+    if (type === 'program') this.program ??= value;
+    else if (type === 'time') this.details.crashTime ??= value;
+    else if (type === 'pc-register') this.pcRegister ??= parseAddress(value);
+    else if (type === 'no-unwind') this.hasFailedToUnwind = true;
+  }
+
+  private takeFrameLine({ type, fields: [first = '', second = ''], parts, text }: CrashLine, frames: FrameLineParser) {
+    if (type === 'shaped-frame' && parts.index === undefined) {
+      // Unity repeats the frames as a Java exception's.
+      if (this.hasNumberedFrames) return false;
+      return this.takeFrame(frameLineOf(this.current?.frames.length ?? 0, siteOfShape(parts)));
+    }
+    let frame;
+    if (type === 'shaped-frame') frame = frameLineOf(Number(parts.index), siteOfShape(parts));
+    // Some symbolizers rewrite a tombstone's frames in the sanitizers' style.
+    else if (this.hasHeading && /^0x\w+ in /.test(second)) frame = sanitizerFrame(Number(first), second);
+    else frame = frames.find(text)?.message;
+    if (!frame) return false;
+    this.hasNumberedFrames = true;
+    return this.takeFrame(frame);
+  }
+
+  /** Each inlined call at a frame has two lines of its own. */
+  private takeSource(name: string, file: string, line: number): boolean {
+    const { frames = [] } = this.current ?? {};
+    const last = frames.at(-1);
+    if (!last || file === '??' || /#\d/.test(name)) return false;
+    const call = { function: name === '??' ? last.site.function : name, file, line: line || null };
+    frames[frames.length - 1] = frameLineOf(last.index, { ...last.site, frames: [...(last.site.frames ?? []), call] });
+    return true;
   }
 
   private get release(): number {
@@ -116,30 +224,14 @@ export class Tombstone extends CrashReport {
   }
 
   /** Java frames get `absolute`, which is never looked up. */
-  private pcBaseOf({ pcBase, library, function: name }: Site): PcBase {
+  private pcBaseOf({ pc, pcBase, library, function: name }: Site): PcBase {
     if (pcBase === 'absolute' || library === null || JAVA_PATH.test(library)) return 'absolute';
+    // Crashlytics has printed process addresses beside a library's name.
+    if (Number(pc) >= 2 ** 32) return 'absolute';
     if (library.endsWith('.apk') && JAVA_METHOD.test(name ?? '')) return 'absolute';
+    // Frames with no heading can be malloc debug's.
+    if (this.isBare && !this.hasHeading) return pcBase;
     return this.release < FIRST_ELF_RELEASE ? 'log' : 'elf';
-  }
-
-  private classifyHeapCause(text: string, type: string, detector: Detector): Classification {
-    if (type === 'stack tag-mismatch' || type.startsWith('stack tag-mismatch '))
-      return { kind: 'other-memory-error', detector, cause: 'stack tag-mismatch' };
-    const classification = classify(type, detector);
-    const { access, faultAddress } = this.facts;
-    // Through a pointer that was read from a freed block, the write did not go to that block.
-    if (detector === 'malloc-debug' && access === 'write' && !FREED_FILL.test(faultAddress ?? ''))
-      classification.kind = WRITE_KINDS[classification.kind] ?? classification.kind;
-    const pointer = POINTER.exec(text)?.[1];
-    if (pointer) classification.address = parseAddress(pointer);
-    const [, bytes = 0, where, size] = BLOCK.exec(text) ?? [];
-    if (size === undefined) return classification;
-    // Android 11 counts from the block's start, unless the type is an overflow.
-    const isFromEnd = where === 'right of' && (type === 'Buffer Overflow' || this.release !== 11);
-    classification.size = Number(size);
-    classification.offset =
-      where === 'left of' ? 0 - Number(bytes) : Number(bytes) + (isFromEnd ? classification.size : 0);
-    return classification;
   }
 }
 
@@ -147,65 +239,10 @@ export class Tombstone extends CrashReport {
 export function takeSignal(report: CrashReport, name: string, rest: string): void {
   const { facts } = report;
   facts.signal = name;
-  const [, fault, access] = /fault addr ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
+  const [, fault, access] =
+    /(?:fault ?addr|^ at(?= \w+ \(code=[1-9])) ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
   if (fault) facts.faultAddress = parseAddress(fault);
   if (access) facts.access = access === 'read' ? 'read' : 'write';
   const code = /SEGV_MTE[AS]ERR/.exec(rest)?.[0];
   if (code) report.classification ??= { kind: 'crash', detector: 'mte', cause: code };
-}
-
-/** `./demo(main+0x1f) [0x55702b2894ff]` */
-const GLIBC_FRAME = /^(.*?)(?:\(([^()+]*)(?:\+(0x[\da-f]{1,16}))?\))? ?\[(0x[\da-f]{1,16})\]$/i;
-/** Where a signal handler returns to. */
-const TRAMPOLINE_LIBRARY = /(?:^|\/)(?:libc|libpthread|linux-vdso)[.-]/;
-
-export class GwpAsanReport extends CrashReport {
-  /** By path: where the file was loaded, as a frame with no symbol shows. */
-  private readonly bases = new Map<string, bigint>();
-
-  constructor(origin: Origin, type: string, pointer: string, rest: string) {
-    super('gwp-asan', origin);
-    this.pid = origin.pid;
-    this.isCut = true;
-    const access = (this.facts.faultAddress = parseAddress(pointer));
-    const classification = (this.classification = { ...classify(type, 'gwp-asan'), address: access } as Classification);
-    const [, , , size, start] = BLOCK.exec(rest) ?? [];
-    if (size !== undefined) {
-      classification.address = start ? parseAddress(start) : access;
-      classification.size = Number(size);
-      classification.offset = distance(access, classification.address);
-    }
-    this.beginStack('failure');
-  }
-
-  takeFrameText(index: number, text: string): boolean {
-    const [, path, name, hex, absolute] = GLIBC_FRAME.exec(text) ?? [];
-    if (absolute === undefined) return false;
-    // A file that is not relocated has no offset, since its addresses are the ELF's.
-    if (path && !name) this.bases.set(path, hex ? BigInt(absolute) - BigInt(hex) : 0n);
-    const named = name ? { function: name, functionOffset: Number(hex ?? 0) } : {};
-    return this.takeFrame(frameLineOf(index, { pc: parseAddress(absolute), library: path ? path : null, ...named }));
-  }
-
-  /** The report has return addresses, which are moved back into their calls. The faulting frame is exact. */
-  override stackOf(role: StackRole): Backtrace | undefined {
-    const frames = this.stacks[role]?.frames;
-    if (!frames) return undefined;
-    const trampoline = frames.findIndex(({ site }) => TRAMPOLINE_LIBRARY.test(site.library ?? ''));
-    const stack = new Backtrace(true);
-    for (const [at, { index, site }] of frames.entries()) {
-      const back = role === 'failure' && trampoline >= 0 && at === trampoline + 1 ? 0 : 1;
-      const base = this.bases.get(site.library ?? '');
-      const pc = BigInt(site.pc) - (base ?? 0n) - BigInt(back);
-      stack.accept(
-        frameLineOf(index, {
-          ...site,
-          pc: addressOf(pc < 0n ? 0n : pc),
-          pcBase: base === undefined ? 'absolute' : 'elf',
-          functionOffset: site.functionOffset && site.functionOffset - back,
-        }),
-      );
-    }
-    return stack;
-  }
 }

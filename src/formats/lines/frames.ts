@@ -39,6 +39,7 @@ const ELISION = String.raw`(?:[\da-f]{0,16}(?:…|\.{2,9})[\da-f]{0,16}|[?x*]{2,
 const SHORT_FRAME_START = /(?<![\w&])#\d{1,4}\s/;
 const SHORT_FRAME = new RegExp(String.raw`^#(\d+)(\s+)(?:pc\s+)?(?:((?:0x)?[\da-f]{8,16})\s+|${ELISION}\s+)?`, 'i');
 const ELIDED_PATH = new RegExp(`^${ELISION}$`, 'i');
+const ELIDED_BUILD_ID = new RegExp(String.raw` \((?:BuildId:[^()]*|${ELISION})\)$|(?<=\)) ${ELISION}$`, 'i');
 const LIBRARY = /^(?:(?:…|\.{3})?\/\S+|\S+\.(?:so(?:\.\d+)*|apk|oat|odex))$/;
 /** A function and its offset, with no parentheses around them. */
 const BARE_SYMBOL = /^[A-Za-z_][\w:~]*(?:[<(].*)?\+(?:\d{1,15}|0x[\da-f]{1,12})$/;
@@ -85,6 +86,7 @@ function parseFrame(text: string): FrameLine | null {
   };
   rest = rest.replace(TRAILER, '').replace(AFTER_SYMBOL, '');
   const buildId = take(/\(BuildId: ([\da-f]+)\)$/i);
+  rest = rest.replace(ELIDED_BUILD_ID, '');
   const leadingOffset = take(/^\(offset 0x([\da-f]+)\)(?= [^(])/i);
   const offset = leadingOffset ?? take(/\(offset 0x([\da-f]+)\)/i);
   const {
@@ -115,11 +117,18 @@ function parseFrame(text: string): FrameLine | null {
     site,
     key,
     narrow: gap.length === 1 || match !== whole,
-    // A pc is padded to 8 or 16 digits, and one of 64 bits begins with zeros.
-    cut: cut || (rest === '' && pc.startsWith('0') && pc.length !== 16 && (pc.length !== 8 || Number(`0x${pc}`) === 0)),
+    cut: cut || (rest === '' && isCutPc(pc)),
     hash: hashOfText(index + key),
     length: text.length,
   };
+}
+
+/** A padded pc has 8 or 16 digits, and one of 64 bits begins with zeros. Crashlytics pads none. */
+function isCutPc(pc: string): boolean {
+  const digits = pc.replace('0x', '');
+  return (
+    pc !== '0x0' && digits.startsWith('0') && digits.length !== 16 && (digits.length !== 8 || !/[^0]/.test(digits))
+  );
 }
 
 /** Paths and symbols both hold spaces and parentheses: the symbol is the last outermost group. */

@@ -125,7 +125,8 @@ export function asBrief(line: string): string {
 // Records need less than the thread: only whether the text around them is a prefix, filler or prose.
 
 /** Up to the end of a log's tag or level, or else of a CI job's time. */
-const LOG_HEAD = /^.*?(?:(?<![\w/])[VDIWEFSA?](?:\/[^:]*(?:: *\d+\))?:|\([\w :]*\d\))|\d +[VDIWEFSA?] +[^:]*:)/;
+const LOG_HEAD =
+  /^.*?(?:(?<![\w/])[VDIWEFSA?](?:\/[^:]*(?:: *\d+\))?:|\([\w :]*\d\))|\d +[VDIWEFSA?] +[^:]*:|^[> ]*[VDWEF] +[\w.-]+ *:)/;
 const STUDIO_HEAD = /(?<!\S)\d+-\d+ .{0,200}? [VDIWEFSA?](?: |$)/;
 const CLOCK_HEAD = /^.*\d:\d\d:\d\d\S*/;
 const GREP_HEAD = /^[^:]*\.\w+(?:[:-]\d+[:-]|:)/;

@@ -3,7 +3,7 @@ import { threadOfLine } from './prefix.js';
 
 const FINDING_STARTS = [
   String.raw`\+\+\+ |#\d{1,4}\s{1,4}pc\s|allocation\[|\*\*\*(?: \*\*\*){5,15}`,
-  'Backtrace (?:at|of|failed) |backtrace:|malloc debug enabled',
+  String.raw`Backtrace (?:at|of|failed) |(?<![\w:<(])backtrace:(?!:)|malloc debug enabled`,
 ];
 const SCAN_STARTS = [
   String.raw`(?<=\s)\d{1,15} bytes (?:unreachable at|in \d{1,15} (?:unreachable a|allocations? unreachable out))`,

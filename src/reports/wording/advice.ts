@@ -13,7 +13,8 @@ import {
 import { NO_PC, type Frame } from '../../model/stack.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, formatShare, inBlocks } from '../units.js';
-import { isMallocDebugs, SANITIZE } from './crashes.js';
+import { isMallocDebugs } from './crashes.js';
+import { SANITIZE } from './next-steps.js';
 import { scopeSentences } from './scope.js';
 
 const PAGE_BYTES = 4096;

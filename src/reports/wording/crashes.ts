@@ -1,16 +1,10 @@
 // The sentences on crashes, and on accesses that were caught as they happened. Options and commands stand in backticks.
-import { blameOf } from '../../analysis/stacks/blame.js';
-import type { Detector } from '../../model/capture.js';
+import { blameOf, isWrapper } from '../../analysis/stacks/blame.js';
+import { NO_HEADING, type Detector } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';
-
-export interface Explanation {
-  title: string;
-  /** What happened. It can quote the capture. */
-  meaning: string;
-  /** What to try next. Options and commands stand in backticks. */
-  next: string;
-}
+import { explainAbort, SIGNALS } from './aborts.js';
+import { checkEveryAccess, checkTheHeap, SANITIZE, type Explanation } from './next-steps.js';
 
 const DETECTOR_NAMES: Record<Detector, string> = {
   'malloc-debug': 'malloc debug',
@@ -21,9 +15,6 @@ const DETECTOR_NAMES: Record<Detector, string> = {
   hwasan: 'HWASan',
   allocator: 'The allocator',
 };
-
-export const SANITIZE = 'build with `-fsanitize=hwaddress` or `-fsanitize=address`';
-export const UNDER_MALLOC_DEBUG = 'run under malloc debug with `backtrace guard free_track`, or with `mdtool run`';
 
 /** Advice on malloc debug's options is no use to a process that another detector stopped. */
 export const isMallocDebugs = ({ detector }: ErrorReport) => (detector ?? 'malloc-debug') === 'malloc-debug';
@@ -109,7 +100,7 @@ export function explainUseAfterFree(error: ErrorReport): Explanation {
         ? 'Look for the pointer that outlives the free: clear it there, or free the block later.'
         : isMallocDebugs(error)
           ? 'To see where the block was freed, add the options `backtrace free_track`.'
-          : `To see where the block was freed, ${UNDER_MALLOC_DEBUG}.`,
+          : `To see where the block was freed, ${checkTheHeap(error)}.`,
   };
 }
 
@@ -150,92 +141,20 @@ export function explainOtherError({ cause }: ErrorReport): Explanation {
   return { title, meaning: `The program misused memory${cause === null ? '' : `: ${cause}`}.`, next };
 }
 
-/** Each is known by the abort message, or by a function of the runtime that led to the abort. */
-const ABORTS: [clue: RegExp, Explanation][] = [
-  [
-    /^FORTIFY|buffer overflow detected|^__chk_fail$/,
-    {
-      title: 'Failed check in libc',
-      meaning: 'A checked function of the C library refused its arguments, and aborted.',
-      next: 'Compare the arguments of the marked call with what the message says.',
-    },
-  ],
-  [
-    /stack (?:corruption|smashing) detected|^__stack_chk_fail$/,
-    {
-      title: 'Stack corruption',
-      meaning: 'A function was about to return, and found that its stack frame had been overwritten.',
-      next: `Check the local arrays of the marked function. To stop at the write, ${SANITIZE}.`,
-    },
-  ],
-  [
-    /out of memory|bad_alloc|exceeds maximum supported size/i,
-    {
-      title: 'Out of memory',
-      meaning: 'An allocation could not be made, and the process aborted.',
-      next: 'Check the size that was asked for. If it is right, see what fills the heap: `mdtool run --every 10s` on Linux, or `mdtool diff BEFORE AFTER` on two heap dumps.',
-    },
-  ],
-  [
-    /\bassert(?:ion)?\b|check failed|^__assert(?:2|_fail)?$/i,
-    {
-      title: 'Failed assertion',
-      meaning: 'The program found that a condition did not hold, and aborted.',
-      next: 'Start at the marked frame, and find out how the condition came to be false.',
-    },
-  ],
-  [
-    /terminat(?:ing|e called)\b.*(?:exception|throwing)|^__cxa_(?:re)?throw$/,
-    {
-      title: 'Uncaught exception',
-      meaning: 'Nothing caught a C++ exception, so the process aborted.',
-      next: 'Catch it, or mend what made the marked frame throw.',
-    },
-  ],
-  [
-    /pure virtual|^__cxa_pure_virtual$/i,
-    {
-      title: 'Pure virtual call',
-      meaning: 'The program called a virtual function of an object that was not yet built, or was already destroyed.',
-      next: 'Look for a virtual call from a constructor or a destructor, or through a stale pointer.',
-    },
-  ],
-];
+/** A real address has up to six bytes, which can be printable by chance. So a short one must look like a word. */
+const SPELLED = /^(?:[ -~]{7,8}|[A-Za-z][a-z]{3,5}|([A-Za-z\d])\1{3,5})$/;
+const WIDE_SPELLED = /^(?:[ -~]\0){2,3}[ -~]$/;
 
-const SIGNALS = new Map<string | null, Explanation>(
-  Object.entries({
-    SIGABRT: {
-      title: 'Abort',
-      meaning: 'The process called abort(), or was sent its signal.',
-      next: 'Start at the marked frame. What the process printed just before often gives the reason.',
-    },
-    SIGBUS: {
-      title: 'Bus error',
-      meaning: 'The program used a misaligned address, or a part of a mapped file that does not exist.',
-      next: 'Look for a cast to a type with stricter alignment, or a file that was cut short while it was mapped.',
-    },
-    SIGFPE: {
-      title: 'Arithmetic fault',
-      meaning: 'The program divided an integer by zero, or the quotient did not fit.',
-      next: 'Check the divisor at the marked frame.',
-    },
-    SIGILL: {
-      title: 'Illegal instruction',
-      meaning: 'The program reached a trap that the compiler put there, or an instruction that this processor lacks.',
-      next: 'Look for a missing `return` or a bad function pointer at the marked frame, and check `-march`.',
-    },
-    SIGTRAP: {
-      title: 'Trap',
-      meaning: 'The program reached a trap, which is how some checks fail.',
-      next: 'Look for a failed check or a missing `return` at the marked frame.',
-    },
-    SIGSYS: {
-      title: 'Forbidden system call',
-      meaning: 'A seccomp filter refused a system call of the process.',
-      next: 'Avoid the call at the top of the stack, or allow it in the filter.',
-    },
-  }),
-);
+/** What the bytes of an address spell as they lie in memory, in ASCII or in UTF-16. */
+function textOf(address: string): string | null {
+  const bytes = [];
+  for (let rest = BigInt(address); rest > 0n; rest >>= 8n) bytes.push(Number(rest & 0xffn));
+  const text = String.fromCharCode(...bytes);
+  return SPELLED.test(text) ? text : WIDE_SPELLED.test(text) ? text.replaceAll('\0', '') : null;
+}
+
+const IN_ALLOCATOR =
+  /^(?:je_|scudo::|dl(?:malloc|free)|(?:ifree|tmalloc_\w+|_int_(?:malloc|free)|malloc_consolidate|unlink_chunk)\b)/;
 
 function explainFault(error: ErrorReport): Explanation {
   const { cause, size, offset, stacks } = error;
@@ -252,7 +171,18 @@ function explainFault(error: ErrorReport): Explanation {
     return {
       title: 'Jump to a bad address',
       meaning: `The program jumped to ${top.pc}, where there is no code.`,
-      next: 'Check the function pointer, or the object of the virtual call, in frame #1.',
+      next:
+        stacks.failure.length > 1
+          ? 'Check the function pointer, or the object of the virtual call, in frame #1.'
+          : 'Look for a call through a function pointer that is not set, or on a destroyed object. In a tombstone of an ARM device, the register `lr` and the memory map tell the caller.',
+    };
+  }
+  if (IN_ALLOCATOR.test(top?.function ?? '')) {
+    return {
+      title: 'Crash in the allocator',
+      meaning:
+        'The allocator followed a bad pointer: the one that it was given, or one in its own records, which an earlier bug can overwrite.',
+      next: `The cause can be far from this call. To find it, ${checkTheHeap(error)}.`,
     };
   }
   if (/null pointer/.test(cause ?? '') || (fault !== null && BigInt(fault) < NULL_PAGE_BYTES)) {
@@ -270,25 +200,37 @@ function explainFault(error: ErrorReport): Explanation {
       next: 'Look for an `mprotect` of the block, or for a call through a pointer to data.',
     };
   }
+  const text = fault === null ? null : textOf(fault);
+  if (text !== null) {
+    return {
+      title: 'Text used as a pointer',
+      meaning: `The program ${verbOf(error)} ${fault!}, whose bytes spell "${text}". So text has overwritten a pointer, or the pointer was read from memory that now holds text.`,
+      next: `Find the string that this is a part of, and check its copies for an overflow. To stop at an overflow or a stale pointer, ${checkEveryAccess(error)}.`,
+    };
+  }
   return {
     title: 'Invalid memory access',
     meaning:
       fault === null
         ? 'The report gives no address. The program used a pointer that cannot be valid, or was sent the signal.'
         : `The program ${verbOf(error)} ${fault}, which is not mapped or does not allow that.`,
-    next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, use \`mdtool run\` with \`guard_pages=all\`, or for Android build with \`-fsanitize=hwaddress\`.`,
+    next: `Find where the pointer at the marked frame comes from. If it may be stale or overwritten, ${checkEveryAccess(error)}.`,
   };
 }
 
 const SENDS_SIGNAL = /^(?:__GI_)?_*(?:raise|gsignal|(?:tg|pthread_)?kill)$/;
 
-/** The functions between the marked frame and the signal. */
+const ABORTS = /^(?:__GI_)?abort$/;
+
+/** The functions between the program's own code and the signal. A runtime that is linked in can have nameless frames. */
 function runtimeCallsOf({ stacks: { failure } }: ErrorReport): string[] {
-  return failure.slice(0, blameOf(failure) ?? undefined).flatMap((frame) => frame.function ?? []);
+  const blame = blameOf(failure) ?? failure.length;
+  const own = failure.findIndex((frame, at) => at >= blame && frame.function !== null && !isWrapper(frame));
+  return failure.slice(0, own < 0 ? undefined : own).flatMap((frame) => frame.function ?? []);
 }
 
 export function explainCrash(error: ErrorReport): Explanation {
-  const { signal, detector, message, size } = error;
+  const { signal, detector, cause, size } = error;
   if (isAsynchronous(error)) {
     return {
       title: 'Tag mismatch',
@@ -311,11 +253,11 @@ export function explainCrash(error: ErrorReport): Explanation {
     };
   }
   const runtime = runtimeCallsOf(error);
-  for (const clue of [message ?? '', ...(signal === 'SIGABRT' ? runtime : [])]) {
-    const abort = ABORTS.find(([pattern]) => pattern.test(clue));
-    if (abort) return abort[1];
-  }
-  if (signal !== 'SIGABRT' && faultOf(error) === null && runtime.some((name) => SENDS_SIGNAL.test(name))) {
+  // The Play Console leaves the signal out.
+  const isAbort = signal === 'SIGABRT' || (signal === null && runtime.some((name) => ABORTS.test(name)));
+  const abort = explainAbort(error, isAbort || signal === null ? runtime : []);
+  if (abort) return abort;
+  if (!isAbort && faultOf(error) === null && runtime.some((name) => SENDS_SIGNAL.test(name))) {
     return {
       title: 'Raised signal',
       meaning: 'The program sent itself a signal that ends it.',
@@ -323,15 +265,35 @@ export function explainCrash(error: ErrorReport): Explanation {
     };
   }
   // A sanitizer aborts after it has reported a fault.
-  if (signal === 'SIGSEGV' || /SEGV|stack[ -]overflow/.test(error.cause ?? '')) return explainFault(error);
-  return (
-    SIGNALS.get(signal) ?? {
-      title: 'Crash',
-      meaning: 'The process died.',
-      next: 'Start at the marked frame. If there is no stack, save all of the log, or the tombstone.',
-    }
-  );
+  if (
+    signal === 'SIGSEGV' ||
+    (signal === 'SIGBUS' && textOf(faultOf(error) ?? '0') !== null) ||
+    /SEGV|stack[ -]overflow/.test(cause ?? '')
+  )
+    return explainFault(error);
+  if (isBareStack(error) && !isAbort) {
+    return {
+      title: 'Stack with no heading',
+      meaning: 'Only the frames were given, so nothing shows whether this is a crash.',
+      next: 'If it is one, start at the marked frame. The lines above the frames tell its cause.',
+    };
+  }
+  const known = SIGNALS.get(isAbort ? 'SIGABRT' : signal);
+  if (known) return known;
+  return signal === null
+    ? {
+        title: 'Crash',
+        meaning: 'The report gives no signal, and its frames show no cause.',
+        next: `Start at the marked frame. If a pointer there may be stale or overwritten, ${checkEveryAccess(error)}.`,
+      }
+    : {
+        title: 'Crash',
+        meaning: 'A signal ended the process.',
+        next: 'Find out what sent it: it need not come from this code.',
+      };
 }
+
+export const isBareStack = ({ cause }: ErrorReport) => cause === NO_HEADING;
 
 /** Who found the error, and what the process said as it died. */
 export function reportedFactsOf({ kind, detector, signal, message }: ErrorReport): string[] {

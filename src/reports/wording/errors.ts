@@ -11,11 +11,11 @@ import {
   explainUnderflow,
   explainUseAfterFree,
   isAsynchronous,
+  isBareStack,
   isMallocDebugs,
-  UNDER_MALLOC_DEBUG,
   reportedFactsOf,
-  type Explanation,
 } from './crashes.js';
+import { checkEveryAccess, checkTheHeap, type Explanation } from './next-steps.js';
 
 const GUARD_ADVICE =
   'A guard is checked only when its block is released, or at exit, so the bad write came earlier: check the code that fills this block.';
@@ -96,7 +96,9 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
     next:
       error.stacks.free.length > 0
         ? `Look for a pointer to the block that outlives this free.`
-        : 'To see where the block was freed, run with `free_track free_track_backtrace_num_frames=16`.',
+        : isMallocDebugs(error)
+          ? 'To see where the block was freed, run with `free_track free_track_backtrace_num_frames=16`.'
+          : `This call only came upon the damage. To stop at the write, ${checkEveryAccess(error)}.`,
   }),
   'freed-pointer': (error) => ({
     title: isDoubleFree(error) ? 'Double free' : 'Use of a freed pointer',
@@ -106,7 +108,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
         ? 'Give the block one owner, and clear every pointer to it when it is freed.'
         : isMallocDebugs(error)
           ? 'To see the first free, keep freed blocks for longer: run with `free_track=16384`.'
-          : `To see the first free, ${UNDER_MALLOC_DEBUG}.`,
+          : `To see the first free, ${checkTheHeap(error)}.`,
   }),
   'unknown-pointer': (error) => ({
     title: 'Unknown pointer',
@@ -117,7 +119,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
         : 'Check for a pointer into a block, to the stack or from another allocator. ' +
           (isMallocDebugs(error)
             ? 'If it was freed before, `free_track=16384` shows where.'
-            : `If it may have been freed before, ${UNDER_MALLOC_DEBUG}.`),
+            : `If it may have been freed before, ${checkTheHeap(error)}.`),
   }),
   'invalid-tag': (error) => ({
     title: 'Invalid block header',
@@ -142,7 +144,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
           title: 'Corrupted heap',
           meaning:
             "The allocator's record of a block was not valid: something overwrote it, or the pointer is stale or not the start of a block.",
-          next: `The cause can be much earlier than the call that noticed it. To find it, ${UNDER_MALLOC_DEBUG}.`,
+          next: `The cause can be much earlier than the call that noticed it. To find it, ${checkTheHeap(error)}.`,
         },
   'use-after-free': explainUseAfterFree,
   'heap-overflow': explainOverflow,
@@ -159,10 +161,13 @@ const AS_ACCESS: Partial<Record<ErrorKind, ErrorKind>> = {
   'write-after-free': 'use-after-free',
 };
 
+const GET_THE_STACK = 'Get the stack: give the whole report, with the frames that follow its signal line.';
+
 export function explain(error: ErrorReport): Explanation {
   const kind = (isCaughtAccess(error) && AS_ACCESS[error.kind]) || error.kind;
   const { title, meaning, next } = explainFill(error) ?? EXPLANATIONS[kind](error);
-  return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next };
+  const hasNoMark = labelledStacks(error).length === 0 && next.includes('the marked ');
+  return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next: hasNoMark ? GET_THE_STACK : next };
 }
 
 /** `Double free at 0x7b3c10, 3 times`. */
@@ -179,6 +184,7 @@ function failureLabel(error: ErrorReport): string {
   if (isDoubleFree(error)) return 'Freed again at';
   if (kind === 'mismatched-free') return 'Released at';
   if (call !== null) return `Passed to ${call}() at`;
+  if (isBareStack(error)) return 'Stack';
   if (kind === 'crash') return isAsynchronous(error) ? 'Noticed at' : 'Crashed at';
   if (access !== null) return access === 'read' ? 'Read at' : 'Written at';
   return isCaughtAccess(error) ? 'Accessed at' : 'Detected at';

@@ -85,6 +85,7 @@ const SENTENCES: Record<LossKind, Wording> = {
   'missing-tombstone':
     'The log has the fatal signal but not its tombstone, so the crash has no stack. ' +
     'Keep the lines with the tag DEBUG, which have another pid, or give a bug report.',
+  'no-unwind': 'The device could not unwind the stack, so the report does not name the callers.',
   'other-causes': ({ count }) =>
     `The report names ${plural(count, 'less likely cause')} too. Only the likeliest is shown.`,
   'unreadable-report': 'The first line of a report could not be read.',

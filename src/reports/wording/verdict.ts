@@ -15,6 +15,7 @@ import { hasLoss, mayHideFindings } from '../../model/loss.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
+import { isBareStack } from './crashes.js';
 import { inputLossSentence } from './losses.js';
 import { capitalized, nothingFound, processCount } from './scope.js';
 
@@ -65,13 +66,15 @@ const reportsOf = (errors: ErrorReport[]) => errors.reduce((sum, { count }) => s
 /** `2 memory errors` and `1 crash`, as far as there are any. */
 export function errorTotals(errors: ErrorReport[], { showsDistinct = false } = {}): string[] {
   const heap = errors.filter((error) => !isPlainCrash(error));
-  const [reports, crashes] = [reportsOf(heap), reportsOf(errors.filter(isPlainCrash))];
+  const [reports, stacks] = [reportsOf(heap), reportsOf(errors.filter(isBareStack))];
+  const crashes = reportsOf(errors.filter(isPlainCrash)) - stacks;
   const distinct = showsDistinct && reports > heap.length ? ` (${formatCount(heap.length)} distinct)` : '';
   const fatal = heap.filter(({ signal }) => signal !== null).length;
   const crashed = fatal === 0 ? '' : ` with ${fatal === 1 ? 'a crash' : crashCountOf(fatal)}`;
   return [
     ...(reports > 0 ? [plural(reports, 'memory error') + distinct + crashed] : []),
     ...(crashes > 0 ? [crashCountOf(crashes)] : []),
+    ...(stacks > 0 ? [`${plural(stacks, 'stack')} with no heading`] : []),
   ];
 }
 

@@ -4,6 +4,7 @@ import { ingest, report } from '../../../dist/src/index.js';
 import { zipOf } from '../../input/zip-of.js';
 import { BANNER, frame, leak, logged } from '../../support/logs.js';
 import { workspace } from '../../support/mdtool.js';
+import { protobufTombstone } from './protobuf-tombstone.js';
 import { abort, ABRT, dumped, entries, fatalAbort, fatalSignal, hasErrors, textOf, tombstone } from './reports.js';
 
 const guardReport = (tid, stack = ['Backtrace at time of failure:', frame(0, 'release')]) =>
@@ -70,6 +71,15 @@ t.test("a sanitizer's report, its copy under wrap.sh and its abort are one error
   await hasErrors(t, HWASAN.toSpliced(4, 1), [error], 'an old version, with no cause');
 });
 
+t.test("ASan's report of a sized free", async (t) => {
+  const lines = [
+    '==400==ERROR: AddressSanitizer: free-size-mismatch on 0x602000000010 in thread T0:',
+    HWASAN[2],
+    HWASAN.at(-1),
+  ];
+  await hasErrors(t, lines, [{ kind: 'mismatched-free', address: '0x602000000010', detector: 'asan' }]);
+});
+
 t.test('HWASan finds an overwritten tail at the free', async (t) => {
   const lines = [
     '==400==ERROR: HWAddressSanitizer: allocation-tail-overwritten; heap object [0x003a00001000,0x003a00001014) of size 20',
@@ -81,8 +91,6 @@ t.test('HWASan finds an overwritten tail at the free', async (t) => {
     { kind: 'rear-guard', address: '0x3a00001000', size: 20, failure: ['drop'], free: [], allocation: ['make'] },
   ]);
 });
-
-const PROTOBUF = Buffer.from('\x08\x01\x12\x16acme/wren/wren:14/AB1/\x1a\x010', 'latin1');
 
 t.test("a bug report's members repeat a crash", async (t) => {
   const cause = ['Cause: [GWP-ASan]: Use After Free, 8 bytes into a 32-byte allocation at 0x7a00'];
@@ -96,12 +104,12 @@ t.test("a bug report's members repeat a crash", async (t) => {
     'main_entry.txt': 'bugreport.txt',
     'bugreport.txt': log,
     'FS/data/tombstones/tombstone_00': textOf(tombstone({ head: cause })),
-    'FS/data/tombstones/tombstone_00.pb': PROTOBUF,
+    'FS/data/tombstones/tombstone_00.pb': protobufTombstone({ head: [[15, [[1, cause[0].slice(7)]]]] }),
     'FS/data/tombstones/tombstone_01': textOf(aborted({ pid: 500, tid: 500 })),
     'FS/data/tombstones/tombstone_02': textOf(tombstone({ pid: 600 })),
   };
   const zip = zipOf(Object.entries(members).map(([name, content]) => ({ name, content })));
-  const { file, mdtool } = workspace(t, { 'report.zip': zip, 'tombstone_00.pb': PROTOBUF });
+  const { file } = workspace(t, { 'report.zip': zip });
   const db = file('mdtool.db');
   for (const round of ['first', 'again']) {
     const { files } = await ingest([file('report.zip')], { db });
@@ -118,7 +126,4 @@ t.test("a bug report's members repeat a crash", async (t) => {
       round,
     );
   }
-  const { status, stderr } = mdtool(['report', 'tombstone_00.pb']);
-  t.equal(status, 2);
-  t.match(stderr, /protobuf tombstone[^]*pbtombstone/);
 });

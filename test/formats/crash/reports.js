@@ -7,13 +7,14 @@ export const THREAD_ROW = Array(16).fill('---').join(' ');
 export const SEGV = 'signal 11 (SIGSEGV), code 1 (SEGV_MAPERR), fault addr 0x0000000000000010';
 export const ABRT = 'signal 6 (SIGABRT), code -1 (SI_QUEUE), fault addr --------';
 
+export const pcOf = (name) => [...name].reduce((sum, letter) => sum * 31 + letter.charCodeAt(0), 0) % 0xffff;
+
 /** A frame is `name` or `library:name`. Its pc follows from its name. */
 export const frames = (names) =>
   names.map((frame, index) => {
     const [name, library = 'libreel.so'] = frame.split(':').reverse();
-    const pc = [...name].reduce((sum, letter) => sum * 31 + letter.charCodeAt(0), 0) % 0xffff;
     const number = String(index).padStart(2, '0');
-    return `      #${number} pc ${pc.toString(16).padStart(16, '0')}  /system/lib64/${library} (${name}+8)`;
+    return `      #${number} pc ${pcOf(name).toString(16).padStart(16, '0')}  /system/lib64/${library} (${name}+8)`;
   });
 
 export const pidLine = (pid, tid) => `pid: ${pid}, tid: ${tid}, name: cut: worker  >>> com.example.reel <<<`;
@@ -49,8 +50,9 @@ export const fatalAbort = fatalSignal('6 (SIGABRT), code -1 (SI_QUEUE)');
 export const textOf = (...lines) => `${lines.flat().join('\n')}\n`;
 
 /** Every error of a text, with its process, its losses, and its stacks as names. */
-export async function errorsIn(text, chunkBytes) {
-  const { captures } = await read(textFormat, text, chunkBytes);
+export const errorsIn = async (text, chunkBytes) => errorsOf((await read(textFormat, text, chunkBytes)).captures);
+
+export function errorsOf(captures) {
   return captures.flatMap((capture) =>
     capture.errors.map(({ stacks, ...error }) => ({
       ...error,

@@ -68,6 +68,72 @@ t.test("a file's further parts hold no finding", async (t) => {
   await hasErrors(t, tombstone({ tail: tail.filter((line) => line !== THREAD_ROW) }), [CRASH], 'without the row');
 });
 
+t.test("Android 8's other threads have signal lines too", async (t) => {
+  const thread = (signal) => [THREAD_ROW, pidLine(400, 402), signal, 'backtrace:', ...frames(['poll'])];
+  const stopped = ['-32763 (?)', '32773 (PTRACE_EVENT_STOP)'].flatMap((code) =>
+    thread(`signal 5 (SIGTRAP), code ${code}, fault addr 0x192`),
+  );
+  await hasErrors(t, tombstone({ tail: [...stopped, ...thread(SEGV)] }), [CRASH]);
+  await hasErrors(t, tombstone({ tail: stopped.filter((line) => line !== THREAD_ROW) }), [CRASH], 'without the rows');
+  await hasErrors(
+    t,
+    tombstone({ tail: [THREAD_ROW, ...tombstone({ pid: 500 }).slice(3)] }),
+    [CRASH, { pid: 500 }],
+    'another process',
+  );
+});
+
+t.test('an ARM app on an emulator is shown by its guest stack', async (t) => {
+  const host = (stack, tail) => tombstone({ stack, tail }).toSpliced(3, 0, "Guest architecture: 'arm64'");
+  const guest = (tid, names) => [
+    THREAD_ROW,
+    `Guest thread information for tid: ${tid}`,
+    'backtrace:',
+    ...frames(names),
+  ];
+  const translator = ['libndk_translation.so:run', 'libndk_translation.so:start'];
+  const tail = [...Array(1200).fill('map'), ...guest(401, ['paint', 'work']), ...guest(402, ['poll'])];
+  await hasErrors(t, host(translator, tail), [{ failure: ['paint', 'work'], losses: [] }]);
+  await hasErrors(
+    t,
+    host(['libGLES.so:draw', ...translator], tail),
+    [{ failure: ['draw', 'paint', 'work'] }],
+    "in the host's library",
+  );
+  await hasErrors(t, dumped(host(translator, guest(401, ['paint']).slice(2))), [{ failure: ['paint'] }], 'in logcat');
+  await hasErrors(t, host(translator, guest(402, ['poll'])), [{ failure: ['run', 'start'] }], "another thread's");
+});
+
+t.test('a failed unwind is no cut, and a jump keeps its pc', async (t) => {
+  const failed = (pc) => [
+    ...tombstone().slice(0, 5),
+    `    sp  0000007fc0001000  pc  ${pc.padStart(16, '0')}`,
+    'Failed to unwind',
+  ];
+  await hasErrors(t, failed('10'), [{ failure: [null], losses: ['no-unwind'] }]);
+  await hasErrors(t, failed('7a10002000'), [{ failure: [], losses: ['no-unwind'] }]);
+});
+
+t.test("fdsan's warning is a note, and its abort a crash", async (t) => {
+  const message = 'attempted to close file descriptor 7, expected to be unowned, actually owned by FILE* 0x7a10';
+  const signal = 'signal 35 (<debuggerd signal>), code -1 (SI_QUEUE), fault addr --------';
+  const warned = [
+    `05-14 09:41:07.102 400 401 E libc    : fdsan: ${message}`,
+    ...dumped(abort(message, { signal, stack: ['libc.so:close', 'save'] })),
+  ];
+  const { captures, notes } = await read(textFormat, textOf(warned));
+  t.strictSame(captures, []);
+  t.match(
+    notes.filter((note) => note.includes('fdsan')),
+    { length: 1, 0: /com.example.reel \(pid 400\).*descriptor 7.*from save, at libreel.so\+0x/ },
+  );
+  await hasErrors(
+    t,
+    [...entries('libc', 400, 401, [`fdsan: ${message}`]), ...fatalAbort, ...dumped(abort(message))],
+    [{ signal: 'SIGABRT' }],
+  );
+});
+
 t.test('frames', async (t) => {
   const sitesIn = async (release, lines) => {
     const [capture] = (await read(textFormat, textOf(tombstone({ release, stack: [], tail: lines })))).captures;
@@ -137,6 +203,9 @@ t.test("an allocator's message is one error: alone, in a log, and with its tombs
     scudo('corrupted chunk header at address 0x7a10: most likely a double free', { kind: 'corrupted-header' }),
     scudo('misaligned pointer when sizing address 0x7a10', { kind: 'unknown-pointer', call: 'malloc_usable_size' }),
     scudo('invalid sized delete when deallocating address 0x7a10 (8 vs 24)', { kind: 'mismatched-free', size: 24 }),
+    scudo('invalid aligned delete when deallocating address 0x7a10 (4 bit align vs 6 bit align)', {
+      kind: 'mismatched-free',
+    }),
     plain('Scudo ERROR: out of memory trying to allocate 4096 bytes'),
     other('heap corruption detected by dlmalloc_real', 'corrupted-header'),
     other('invalid address or address of corrupt block 0x7a10 passed to dlfree', 'unknown-pointer', 'free'),
@@ -146,6 +215,13 @@ t.test("an allocator's message is one error: alone, in a log, and with its tombs
     other('realloc(): invalid pointer', 'unknown-pointer', 'realloc'),
     other('corrupted size vs. prev_size while consolidating', 'corrupted-header'),
     other('free(): invalid next size (fast)', 'corrupted-header'),
+    other('hardened_malloc: fatal allocator error: double free (quarantine)', 'freed-pointer', 'free'),
+    other('hardened_malloc: fatal allocator error: invalid realloc', 'unknown-pointer', 'realloc'),
+    other('hardened_malloc: fatal allocator error: detected write after free', 'write-after-free'),
+    other('fatal allocator error: canary corrupted', 'rear-guard'),
+    other('fatal allocator error: sized deallocation mismatch (small)', 'mismatched-free', 'free'),
+    plain('fatal allocator error: non-ENOMEM mmap failure'),
+    plain('fdsan: double-close of file descriptor 7 detected'),
     plain('FORTIFY: strcpy: prevented 9-byte write into 8-byte buffer'),
     plain('stack corruption detected (-fstack-protector)'),
     plain('*** stack smashing detected ***: terminated'),
@@ -154,6 +230,7 @@ t.test("an allocator's message is one error: alone, in a log, and with its tombs
     const error = { ...fields, message, count: 1 };
     const logged = entries('libc', 400, 401, [message]);
     await hasErrors(t, [message], [{ ...error, pid: null, failure: [] }], message);
+    await hasErrors(t, [`scudo: ${message}`], [error], 'after a tag alone');
     await hasErrors(t, logged, [{ ...error, pid: 400, signal: undefined }]);
     const whole = [...logged, ...fatalAbort, ...dumped(abort(message))];
     await hasErrors(t, whole, [{ ...error, signal: 'SIGABRT', failure: CRASH.failure, losses: [] }]);
@@ -177,11 +254,11 @@ t.test('an abort message gives its first line, and none of its frames', async (t
     await hasErrors(t, tombstone({ signal: ABRT, head: [line] }), [{ message: 'no reel' }], line);
 });
 
-t.test('a paste needs its pid line or its signal line', async (t) => {
+t.test('a paste can lack its pid line or its signal line', async (t) => {
   const stack = frames(['splice', 'main']);
   await hasErrors(t, [SEGV, ...stack], [{ ...CRASH, pid: null, program: null }]);
   await hasErrors(t, [pidLine(400, 401), ...stack], [{ ...CRASH, address: '0x0', signal: undefined }]);
-  await hasErrors(t, ['backtrace:', ...stack], []);
+  await hasErrors(t, ['backtrace:', ...stack], [{ cause: 'frames with no heading', failure: CRASH.failure }]);
   const fromPlayConsole = (name) => ['pid: 0, tid: 0 >>> com.example.reel <<<', '', 'backtrace:', ...frames([name])];
   await hasErrors(t, ['cut', 'join'].flatMap(fromPlayConsole), [
     { pid: null, failure: ['cut'] },
@@ -217,6 +294,12 @@ t.test('what only looks like a crash is no finding', async (t) => {
       `  native: ${frames(['poll'])[0].trim()}`,
       '"binder" sysTid=402',
       ...frames(['ioctl']),
+    ],
+    "xCrash's file of a Java exception": [
+      tombstone()[0],
+      "Crash type: 'java'",
+      ...tombstone().slice(1, 4),
+      'java stacktrace:',
     ],
     'requested dump': tombstone({
       signal: 'signal 35 (<debuggerd signal>), code -1 (SI_QUEUE from pid 9, uid 0), fault addr --------',
