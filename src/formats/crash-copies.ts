@@ -78,6 +78,21 @@ function merged(first: Log, second: Log): Log {
   };
 }
 
+export const hasTombstone = (capture: ReadCapture): capture is Log & { pid: number } =>
+  capture.kind === 'log' &&
+  capture.pid !== null &&
+  capture.details.buildFingerprint !== undefined &&
+  capture.errors.some(isCrash);
+
+/** Whether `stored` has all that `capture` tells, as a tombstone's text has of its protobuf twin. */
+export function holdsAllOf(stored: Log, capture: Log): boolean {
+  const [known, told] = [stored.details, capture.details];
+  if (known.buildFingerprint !== told.buildFingerprint || !agree(known.crashTime, told.crashTime)) return false;
+  const isHeld = (copy: Copy) =>
+    copiesIn(stored).some((twin) => areTwins(twin, copy) && fullnessOf(twin) >= fullnessOf(copy));
+  return capture.blocks <= stored.blocks && copiesIn(capture).every(isHeld);
+}
+
 /** Holds the captures of crashed processes until all members have been read. `Member` is where one came from. */
 export class CrashCopies<Member> {
   readonly held: { capture: ReadCapture; member: Member }[] = [];

@@ -195,6 +195,15 @@ export class Store {
     return readListings(this.db);
   }
 
+  /** The logs of a pid among the newest captures. No index serves this, so it does not look further back. */
+  recentLogsOf(pid: number): StoredCapture[] {
+    const sql = `SELECT id FROM captures WHERE id > (SELECT max(id) - 1000 FROM captures) AND pid = ? AND kind = 'log'`;
+    return prepared<[number], CaptureId>(this.db, sql)
+      .pluck()
+      .all(pid)
+      .map((id) => this.loadCapture(id));
+  }
+
   hasCapture(id: CaptureId): boolean {
     return readListing(this.db, id) !== undefined;
   }

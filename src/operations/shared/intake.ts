@@ -1,6 +1,7 @@
 // Takes the captures and traces of one input to the store.
 import { isDeepStrictEqual } from 'node:util';
 import { Replayer } from '../../analysis/replay/replayer.js';
+import { hasTombstone, holdsAllOf } from '../../formats/crash-copies.js';
 import type { ByteInput } from '../../input/input.js';
 import type { CaptureId, ReadCapture } from '../../model/capture.js';
 import { hasLoss, lossOf, type Loss } from '../../model/loss.js';
@@ -34,6 +35,7 @@ export class Intake {
   /** Those that the input states. */
   readonly processIds: ProcessId[] = [];
   private readonly added: (Added & { losses: Loss[] })[] = [];
+  private readonly twins: Added[] = [];
   private readonly waiting: (() => void)[] = [];
   private readonly spools: TraceSpool[] = [];
   private readonly repeats: Map<string, number>;
@@ -63,6 +65,11 @@ export class Intake {
     const digest = repeat === 0 ? capture.digest : `${capture.digest}-${repeat}`;
     const source = this.options.source ?? capture.source;
     this.write(() => {
+      const twin = this.storedTwinOf({ ...capture, source, digest });
+      if (twin !== undefined) {
+        this.twins.push({ id: twin, isNew: false });
+        return;
+      }
       const added = this.store.addCapture(worded({ ...capture, source, digest, losses }));
       this.added.push({ ...added, losses });
       onStored?.(added);
@@ -84,11 +91,19 @@ export class Intake {
       // The same capture can have come from a damaged copy, or through an older reader.
       else if (!isNew && !damage) this.revise(id, losses);
     }
-    return this.added;
+    return [...this.added, ...this.twins];
   }
 
   close(): void {
     for (const spool of this.spools) spool.close();
+  }
+
+  /** Another file can have told of the same death. The same file again is known by its digest. */
+  private storedTwinOf(capture: ReadCapture): CaptureId | undefined {
+    if (!hasTombstone(capture)) return undefined;
+    const stored = this.store.recentLogsOf(capture.pid);
+    if (stored.some(({ digest }) => digest === capture.digest)) return undefined;
+    return stored.find((log) => log.kind === 'log' && log.source !== capture.source && holdsAllOf(log, capture))?.id;
   }
 
   private write(write: () => void): void {
