@@ -249,6 +249,12 @@ export class LogDraft extends CaptureDraft<'log'> {
     return first.error;
   }
 
+  /** Takes back reports that `addError` has folded into this error. */
+  withdrawError(error: MemoryError, count: number): void {
+    const key = foldKeyOf(error);
+    if ((this.errorsByKey.get(key)!.error.count -= count) === 0) this.errorsByKey.delete(key);
+  }
+
   protected conclude(): Findings {
     return { bytes: 0, blocks: 0, errors: this.errors, groups: [] };
   }

@@ -27,6 +27,9 @@ function bugKeyOf({ kind, call, mismatch, stacks }: MemoryError, { frames }: Bac
 export class Finding {
   /** A legacy release prints all its headlines on one block first, and then the stacks that they share. */
   earlier: Finding | null = null;
+  /** The thread's report just before this one, if that was of `malloc_usable_size`. */
+  sizeQuery: Finding | null = null;
+  private stored: MemoryError | null = null;
   private legacy: boolean;
   private hasBody = false;
   private count = 1;
@@ -48,6 +51,10 @@ export class Finding {
 
   get isError(): boolean {
     return this.headline.type === 'error';
+  }
+
+  get isSizeQuery(): boolean {
+    return this.headline.type === 'error' && this.headline.call === 'malloc_usable_size';
   }
 
   mayShareStacksWith(next: ErrorHeadline): boolean {
@@ -129,7 +136,7 @@ export class Finding {
   /** Tells the watcher of an error as it stands, once. */
   show(backtraces = this.backtraces): void {
     const { headline, watcher, log } = this;
-    if (!watcher || this.isShown || headline.type === 'leak') return;
+    if (!watcher || this.isShown || headline.type === 'leak' || this.repeatedQuery()) return;
     this.isShown = true;
     this.earlier?.show(this.stacksForEarlier(backtraces));
     const framesOf = (role: StackRole) => backtraces.get(role)?.frames.flatMap(({ site }) => framesOfSite(site)) ?? [];
@@ -148,7 +155,25 @@ export class Finding {
       return;
     }
     this.earlier?.store(this.stacksForEarlier(backtraces));
+    const query = this.repeatedQuery();
+    if (query?.stored) log.withdrawError(query.stored, query.count);
     this.addError(this.errorOf(headline, backtraces, stackOf), headline.address, backtraces.get('failure'));
+  }
+
+  /**
+   * Under `record_allocs`, `free` and `realloc` first ask for the block's size, and a bad pointer is reported for both.
+   * A call of `malloc_usable_size` that the program makes itself has another return address.
+   */
+  private repeatedQuery(): Finding | null {
+    const { sizeQuery: query, headline } = this;
+    if (!query || query.log !== this.log || query.headline.address !== headline.address) return null;
+    const [before, now] = [query, this].map(({ backtraces }) =>
+      backtraces
+        .get('failure')
+        ?.frames.map(({ key }) => key)
+        .join(),
+    );
+    return now && now === before ? query : null;
   }
 
   private addError(error: MemoryError, address: Address, failure: Backtrace | undefined): void {
@@ -162,6 +187,7 @@ export class Finding {
       ? Object.assign(read.error, error, { count: read.error.count })
       : log.addError(error, order, key);
     if (read) read.error = null;
+    if (this.isSizeQuery && key === undefined) this.stored = kept;
     const report = log.noteReport(address, kept);
     if (error.access === 'read') log.lastCaughtRead = { place, report };
   }

@@ -12,6 +12,8 @@ import { BoundedMap, ProcessLogs, STATS_NOTE, type ProcessLog } from './processe
 /** What one thread has begun to say. */
 interface ThreadState {
   finding: Finding | null;
+  /** Its latest finding, open or closed, if that is of `malloc_usable_size`. */
+  sizeQuery: Finding | null;
   /** A banner that closed no finding, and so may open the next. */
   banner: Origin | null;
   /** A legacy release prints these before their finding. */
@@ -305,6 +307,8 @@ export class MallocDebugState {
     if (banner) log.order = Math.min(log.order, banner.order);
     const finding = new Finding(log, headline, (banner ?? origin).order, banner !== null, this.watcher);
     finding.earlier = earlier;
+    if (!finding.isSizeQuery) finding.sizeQuery = thread.sizeQuery;
+    thread.sizeQuery = finding.isSizeQuery ? finding : null;
     if (headline.type === 'error' && headline.kind === 'rear-guard') {
       for (const range of thread.mismatches.splice(0)) finding.addMismatch(range);
     }
@@ -357,7 +361,7 @@ export class MallocDebugState {
     if (!thread)
       this.threads.set(
         threadKey,
-        (thread = { finding: null, banner: null, mismatches: [], optionError: null, freeText: null }),
+        (thread = { finding: null, sizeQuery: null, banner: null, mismatches: [], optionError: null, freeText: null }),
       );
     return thread;
   }

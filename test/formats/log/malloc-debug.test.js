@@ -152,3 +152,26 @@ t.test('prose and other programs give no findings', async (t) => {
   t.same(captures, []);
   t.match(notes, [/could not be read/, /inside a sentence/, /^No malloc debug reports/]);
 });
+
+t.test('under record_allocs, the size query inside a bad free is no error of its own', async (t) => {
+  const report = (words, call, caller, address = '0x10') => [
+    ...[BANNER, `+++ ALLOCATION ${address} ${words} (${call})`, FAILURE],
+    ...(caller ? [frame(0, caller)] : ['Backtrace failed to get any frames.']),
+    BANNER,
+  ];
+  const calls = async (...reports) => (await first(reports.flat())).errors.map(({ call, count }) => `${count} ${call}`);
+  for (const words of ['USED AFTER FREE', 'UNKNOWN POINTER', 'HAS INVALID TAG 1ee7']) {
+    for (const call of ['free', 'realloc']) {
+      const twice = [...report(words, 'malloc_usable_size', 'drop'), ...report(words, call, 'drop')];
+      t.same(await calls(twice), [`1 ${call}`], `${words} (${call})`);
+      t.same(await calls(twice, twice, twice), [`3 ${call}`]);
+    }
+  }
+  const [query, free] = ['malloc_usable_size', 'free'].map((call) => report.bind(null, 'USED AFTER FREE', call));
+  const both = ['1 malloc_usable_size', '1 free'];
+  t.same(await calls(query('measure'), query('drop'), free('drop')), both, "the program's own query");
+  t.same(await calls(query('measure'), free('drop')), both, 'another caller');
+  t.same(await calls(query('drop'), free('drop', '0x20')), both, 'another block');
+  t.same(await calls(query(null), free(null)), both, 'no stacks to compare');
+  t.same(await calls(query('measure'), query('measure')), ['2 malloc_usable_size']);
+});
