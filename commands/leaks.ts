@@ -14,7 +14,7 @@ const filterFlag = (what: string) =>
 export default class Leaks extends MdtoolCommand {
   static override summary = 'Total the leaks by stack, function, library or size, largest first.';
   static override description =
-    "Blame goes to the first frame that is not an allocator wrapper. Each capture's rows add up to its total.";
+    "Blame goes to the app's own code before the platform's, and never to an allocator. Each capture's rows add up to its total.";
   static override examples = [
     { description: 'See which libraries hold the memory', command: 'mdtool leaks heap.txt --by library' },
     {

@@ -34,7 +34,7 @@ export interface LeakFigures {
 
 export interface LeakReport extends LeakFigures {
   fingerprint: string;
-  /** The index of the first frame that is not an allocator wrapper. */
+  /** The index of the frame to look at first. Null where all are the runtime's. */
   blame: number | null;
   frames: Frame[];
 }

@@ -33,7 +33,7 @@ t.test('a crash is told by its signal, address, message and stack', async (t) =>
     ['Pointer read from before a block', fault('0xaaaaaaaaaaaaaaaa')],
     ['Invalid memory access', fault('0xaaaaaaaaaaaa')],
     ['Pointer read from past a block', fault('0xbbbbbbbbbbbbbbbb')],
-    ['Abort', abort({ failure: ['abort', 'check failed', '__cxa_throw'] })],
+    ['Abort', abort({ failure: ['abort', 'check failed', '__stack_chk_fail'] })],
     ['Failed assertion', abort({ message: 'a.c:3: f: assertion "p" failed' })],
     ['Failed check in libc', abort({ message: 'FORTIFY: read: count too large' })],
     ['Uncaught exception', abort({ failure: ['abort', '__cxa_throw', 'main'] })],

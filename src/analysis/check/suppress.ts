@@ -2,9 +2,10 @@ import { getOrAdd } from '../../base/collections.js';
 import type { RuleUse, SuppressionRule } from '../../model/check.js';
 import type { ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { blameOf, isWrapper, tellingStacks } from '../stacks/blame.js';
+import { blameOf, tellingStacks } from '../stacks/blame.js';
 import { GENERATED_CODE } from '../stacks/fingerprint.js';
 import { functionOf } from '../stacks/frames.js';
+import { isWrapper } from '../stacks/wrappers.js';
 
 /**
  * LeakSanitizer's patterns: a substring, with `*` for any text, and `^` and `$` for the ends.
@@ -35,17 +36,25 @@ const CALLED_FROM = /(?<=\$) < /;
 /** Stands for a real `*` in a call path's patterns and in the names that they are tried on. */
 const STAR = '\0';
 
-/** The names of each frame from the blamed one outwards. A frame that is missing, or has no name, has the empty one. */
+/** The names of each frame from the path's start outwards. A frame that is missing, or has no name, has the empty one. */
 type CallPath = (depth: number) => string[];
 
-function fromBlamed(frames: Frame[]): Frame[] {
-  return frames.slice(blameOf(frames) ?? frames.length);
+function pastWrappers(frames: Frame[]): Frame[] {
+  const start = frames.findIndex((frame) => !isWrapper(frame));
+  return start < 0 ? [] : frames.slice(start);
 }
 
-const blamedStackOf = (error: ErrorReport) => tellingStacks(error).find((stack) => blameOf(stack) !== null) ?? [];
+function fromBlamed(frames: Frame[]): Frame[] {
+  const blame = blameOf(frames);
+  return blame === null ? pastWrappers(frames) : frames.slice(blame);
+}
 
-function callPathOf(stack: Frame[]): CallPath {
-  const frames = fromBlamed(stack);
+const blamedStackOf = (error: ErrorReport) => tellingStacks(error).find((stack) => !stack.every(isWrapper)) ?? [];
+
+/** One starts at the blamed frame. The other lets a rule accept what a platform's function does, whoever calls it. */
+const callPathsOf = (stack: Frame[]) => [fromBlamed(stack), pastWrappers(stack)].map(callPathOf);
+
+function callPathOf(frames: Frame[]): CallPath {
   const namesAt = (frame?: Frame) => {
     if (!frame || (frame.function ?? frame.library) === null) return [''];
     const address = functionOf({ ...frame, function: null });
@@ -83,9 +92,10 @@ export class Suppressor {
     // With no type, the empty name lets `*` match a leak that has no stack.
     let first = this.firstLeakRule(type ?? '');
     for (const frame of frames) for (const name of namesOf(frame)) first = Math.min(first, this.firstLeakRule(name));
-    let path: CallPath | undefined;
+    let paths: CallPath[] | undefined;
     for (const [index, test] of this.pathTests) {
-      if (index < first && this.rules[index]!.type === 'leak' && test((path ??= callPathOf(frames)))) first = index;
+      if (index < first && this.rules[index]!.type === 'leak' && (paths ??= callPathsOf(frames)).some(test))
+        first = index;
     }
     return this.rules[first];
   }
@@ -93,10 +103,10 @@ export class Suppressor {
   ruleForError(error: ErrorReport): RuleUse | undefined {
     const { kind, stacks } = error;
     const names = ['', ...Object.values(stacks).flat().flatMap(namesOf)];
-    const path = callPathOf(blamedStackOf(error));
+    const paths = callPathsOf(blamedStackOf(error));
     const matches = (index: number) => {
       const pathTest = this.pathTests.get(index);
-      return pathTest ? pathTest(path) : names.some(this.nameTests.get(index)!);
+      return pathTest ? paths.some(pathTest) : names.some(this.nameTests.get(index)!);
     };
     return this.rules.find(
       ({ type, pattern }, index) => (type === 'error' || type === kind) && (pattern === kind || matches(index)),
@@ -123,9 +133,9 @@ const MANGLED_RUST = /^_ZN.*17h[\da-f]{16}E|^_R[A-Z]/;
  * no name may be a wrapper that the whole program allocates through, so its callers are given too. So may one whose Rust
  * name is mangled, and Rust's wrappers lie many deep.
  */
-function callPathPatternFor(stack: Frame[]): string | null {
+function callPathPatternFor(frames: Frame[]): string | null {
   const steps: string[] = [];
-  for (const frame of fromBlamed(stack)) {
+  for (const frame of frames) {
     const { library } = frame;
     if (isWrapper(frame) || (frame.function ?? library) === null) break;
     // The addresses of generated code are others in the next run.
@@ -137,13 +147,15 @@ function callPathPatternFor(stack: Frame[]): string | null {
 }
 
 export function suppressionForLeak({ frames, type }: { frames: Frame[]; type?: string }): string | null {
-  const pattern = callPathPatternFor(frames) ?? (type && spelled(type));
+  const pattern = callPathPatternFor(fromBlamed(frames)) ?? (type && spelled(type));
   return pattern ? `leak:${pattern}` : null;
 }
 
 export function suppressionForError(error: ErrorReport): string {
   const stack = blamedStackOf(error);
+  const [top, ...callers] = pastWrappers(stack);
   // After a jump to a wild address, only the caller tells one crash from another.
-  const caller = error.kind === 'crash' ? callPathPatternFor(fromBlamed(stack).slice(1)) : null;
-  return `${error.kind}:${callPathPatternFor(stack) ?? `^$ < ${caller ?? '*'}`}`;
+  if (error.kind === 'crash' && top && (top.function ?? top.library) === null)
+    return `crash:^$ < ${callPathPatternFor(callers) ?? '*'}`;
+  return `${error.kind}:${callPathPatternFor(fromBlamed(stack)) ?? '^$ < *'}`;
 }

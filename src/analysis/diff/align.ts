@@ -3,7 +3,7 @@ import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
 import type { StoredCapture } from '../../model/capture.js';
 import { NO_STACK, sitesOf, type Site } from '../../model/stack.js';
 import { FrameTable, libraryName } from '../stacks/frames.js';
-import { isGlibc } from '../stacks/start-up.js';
+import { isGlibc } from '../stacks/layers.js';
 
 interface Aligned {
   captures: StoredCapture[];

@@ -1,90 +1,85 @@
+// Which frame of a stack to look at first: the app's code comes before the platform's, and the runtime's never does.
 import { isCaughtAccess, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
-import { libraryName, qualifiedName, withoutCloneSuffix, withoutTemplateArguments } from './frames.js';
+import { libraryName } from './frames.js';
+import { isBionic, isLibc, traitsOf } from './layers.js';
+import { hasWrapperName } from './wrappers.js';
 
-// The C and C++ runtimes allocate on a caller's behalf, whether or not their frames have names.
-const RUNTIME_LIBRARY =
-  /^lib(?:c|m|pthread|c_malloc_\w+|c\+\+(?:_shared|abi)?|stdc\+\+|mdtool[\w-]*)(?:-[\d.]+)?\.so[\d.]*$/;
+/** The NDK's libc++ aborts through `__assert2` where it is built for old releases. */
+const ABORTS = /^(?:(?:__GI_)?abort|__assert2)$/;
+const SENDS_SIGNAL = /^(?:raise|(?:tg|pthread_)?kill|syscall)$/;
+/** They stand above every allocation that they record. */
+const RECORDER = /^(?:heapprofd_client\w*|libc_malloc_\w+)\.so$/;
 
-const SANITIZER_LIBRARY = /^lib(?:(?:hwa|a|l|ub)san|clang_rt\.[\w-]+|scudo\w*)\.so[\d.]*$/;
-// A sanitizer that has symbols names a frame's source file in place of its library.
-const RUNTIME_FILE =
-  /(?:^|\/)(?:libsanitizer|compiler-rt\/lib)\/|^\.\.\/sysdeps\/|^(?:\.\/)?(?:nptl\/pthread_kill|stdlib\/abort|assert\/assert|malloc\/malloc)\.c$/;
+/** An app's frame that lies behind more of the framework's methods than this only passes a call on, as a view does. */
+const MAX_FRAMEWORK_METHODS = 12;
 
-// Code that the runtimes' headers put into the program: templates, and the inline forms of `snprintf` or `atoi`.
-const RUNTIME_HEADER =
-  /\/include\/(?:[\w-]+\/)?c\+\+\/(?:v1|[\d.]+)\/|^\/usr\/include\/(?:(?:[\w-]+-gnu\w*\/)?bits\/|stdlib\.h$)/;
-
-// What lies between a bug and the death of the process, in a program that has its runtime linked in.
-const CRASH_FUNCTIONS = [
-  /^(?:__GI_)?_*(?:abort(?:_message)?|raise|gsignal|tgkill|pthread_kill(?:_\w+)?|libc_(?:message|fatal)|malloc_printerr)$/,
-  /^(?:__GI_)?__(?:assert(?:2|_fail(?:_base)?)?|(?:stack_)?chk_fail|fortify_(?:fail|fatal)|android_log_(?:assert|default_aborter))$/,
-  /^(?:__cxa_(?:re)?throw|__cxa_pure_virtual|__clang_call_terminate|__kernel_rt_sigreturn|__restore_rt)$/,
-  /^(?:mem(?:cpy|move|set|cmp|chr)|bcmp|str(?:n?(?:len|cpy|cat|cmp|casecmp)|r?chr|str))$/,
-  /^__(?:mem(?:cpy|move|set|cmp|chr)|str(?:n?(?:len|cpy|cat|cmp|casecmp)|r?chr|str))_\w+$/,
-  /^_*(?:__(?:asan|hwasan|lsan|ubsan|sanitizer|interceptor)(?:_|::)|printf_common$|MemcmpInterceptorCommon$)/,
-  /^(?:scudo|gwp_asan)::|^_ZN(?:5scudo|8gwp_asan|6__asan|6__lsan|8__hwasan|11__sanitizer)/,
-];
-
-const WRAPPER_FUNCTIONS = [
-  ...CRASH_FUNCTIONS,
-  // Also under the prefixes of malloc debug, its legacy levels and the allocators beneath.
-  /^(?:(?:debug|chk|leak|fill|je|scudo|__libc|__GI___libc|__wrap|__interceptor)_|dl|x)?(?:[mcv]alloc|pvalloc|realloc(?:array)?|free|(?:posix_)?memalign|aligned_alloc|malloc_usable_size)$/,
-  /^(?:__GI_)?(?:__|x)?(?:strn?dup|wcsdup|v?asprintf)$/,
-  /^operator (?:new|delete)\b|^_Z(?:n[wa]|d[la])/,
-  /^(?:std|__gnu_cxx|__cxxabiv1)::|^_ZN?K?S[tsa]/,
-  /^android::(?:SharedBuffer|(?:Sorted)?VectorImpl|String8|String16)::/,
-  // The allocators of well-known libraries, by name: a rule such as "ends in malloc" would pass over a user's own code.
-  /^(?:g_(?:try_)?|CRYPTO_|av_|sqlite3_|uprv_|sk_|Perl_safesys|ruby_x)(?:[mcz]alloc|realloc|free)(?:0|z|64|2|_throw|_flags)?(?:_n)?$/,
-  /^(?:g_strn?dup|Perl_savepvn?|_?Py(?:Mem|Object)_(?:Raw)?(?:[MC]alloc|Realloc|Free)|__(?:rust|rdl)_(?:de|re)?alloc(?:_zeroed)?)$/,
-  /^(?:get_backtrace|backtrace_get|__cxa_allocate_exception)$/,
-];
-
-// Where rustc, rustup and Debian say that the sources of Rust's standard library are.
-const RUST_LIBRARY_FILE = /(?:^\/rustc\/[\da-f]+|\/rustlib\/src\/rust|\/rustc-[\d.]+[^/]*)\/library\/|^\/rust\/deps\//;
-const RUST_LIBRARY_PATH = /^(?:(?:alloc|core|std|hashbrown)::[a-z_]|__rustc::)/;
-
-/** In `<Type as Trait>::method`, the code is the library's unless the type or the trait is another crate's. */
-function isRustLibrary({ function: name, file }: Frame): boolean {
-  if (file !== null && RUST_LIBRARY_FILE.test(file)) return true;
-  // A C++ program may have a namespace `core` too. Its names end in parameters, and Rust's never do.
-  if (name === null || /\)[ a-z&]*$/.test(withoutCloneSuffix(name)) || file?.endsWith('.rs') === false) return false;
-  if (!/^<.*>::/.test(name)) return RUST_LIBRARY_PATH.test(name);
-  const owner = withoutTemplateArguments(name.replace(/^<+/, ''));
-  const words = owner.replaceAll('<…>', '').split(/[^\w:]+/);
-  return words.every((word) => !/^\w+::/.test(word) || RUST_LIBRARY_PATH.test(word));
+function indexFrom(frames: Frame[], start: number, test: (frame: Frame) => boolean): number {
+  let index = start;
+  while (index < frames.length && !test(frames[index]!)) index++;
+  return index;
 }
 
-const known = new WeakMap<Frame, boolean>();
+const pastRuntime = (frames: Frame[], start: number) =>
+  indexFrom(frames, start, (frame) => traitsOf(frame).layer !== 'runtime');
 
-function hasWrapperName(frame: Frame): boolean {
-  if (frame.function === null) return isRustLibrary(frame);
-  const name = qualifiedName(frame.function);
-  return WRAPPER_FUNCTIONS.some((pattern) => pattern.test(name)) || isRustLibrary(frame);
+/** Where the code begins that a fatal signal interrupted. A handler of any other signal is code like the rest. */
+function pastSignalHandler(frames: Frame[]): number {
+  const chain = frames.findLastIndex((frame) => traitsOf(frame).role === 'signal-chain');
+  if (chain >= 0) return chain + 1;
+  // Outside an app there is no chain, and a crash handler is known by sending its signal again.
+  const libc = frames.slice(0, pastRuntime(frames, 0)).filter(isBionic);
+  if (!SENDS_SIGNAL.test(libc.at(-1)?.function ?? '')) return 0;
+  return frames.findLastIndex((frame, index) => index > 0 && traitsOf(frame).role === 'signal-return') + 1;
 }
 
-export function isWrapper(frame: Frame): boolean {
-  let wrapper = known.get(frame);
-  if (wrapper === undefined) {
-    const library = libraryName(frame.library ?? '');
-    const isRuntime = frame.library === null ? RUNTIME_FILE.test(frame.file ?? '') : RUNTIME_LIBRARY.test(library);
-    wrapper =
-      isRuntime || SANITIZER_LIBRARY.test(library) || RUNTIME_HEADER.test(frame.file ?? '') || hasWrapperName(frame);
-    known.set(frame, wrapper);
+/**
+ * Where the code begins that threw, panicked or logged a fatal message. All that lies between that and `abort` only
+ * reports it, even a hook of the program's or a frame with no name.
+ */
+function pastFatalCall(frames: Frame[], start: number): number {
+  const runtime = frames.slice(start, pastRuntime(frames, start));
+  const abort = runtime.findLastIndex(({ function: name }) => ABORTS.test(name ?? ''));
+  const caller = frames[start + abort + 1];
+  // Where libc aborts by itself, as for a damaged heap, the cause is its caller.
+  if (abort < 0 || !caller || isLibc(caller)) return start;
+  return Math.max(start, frames.findLastIndex((frame) => traitsOf(frame).role === 'fatal') + 1);
+}
+
+/** The app's frame that called into the platform. One that only runs an event loop did not ask for the event. */
+function appCallerOf(frames: Frame[], start: number): number | null {
+  let methods = 0;
+  for (let index = start; index < frames.length && methods <= MAX_FRAMEWORK_METHODS; index++) {
+    const { layer, role, isJava } = traitsOf(frames[index]!);
+    if (role === 'event-loop') break;
+    if (layer === 'app') return index;
+    if (isJava && layer === 'platform') methods++;
   }
-  return wrapper;
+  return null;
 }
 
-/** The index of the frame to look at first: the innermost that is not the allocator's, the runtime's or a sanitizer's. */
+/** ART is at fault only for its own work, and not for what it does in a JNI function or for a log message. */
+function pastArtService(frames: Frame[], start: number): number {
+  const end = indexFrom(frames, start, (frame) => !traitsOf(frame).isArt && traitsOf(frame).layer !== 'runtime');
+  const entry = frames.slice(start, end).findLastIndex((frame) => traitsOf(frame).role === 'calls-art');
+  const caller = pastRuntime(frames, start + entry + 1);
+  return caller < frames.length ? caller : start;
+}
+
+/** The index of the frame to look at first. Null where the stack shows nothing but the runtime at work. */
 export function blameOf(frames: Frame[]): number | null {
-  const index = frames.findIndex((frame) => !isWrapper(frame));
-  return index < 0 ? null : index;
+  const first = pastRuntime(frames, pastFatalCall(frames, pastSignalHandler(frames)));
+  if (first === frames.length) return null;
+  if (traitsOf(frames[first]!).layer !== 'platform') return first;
+  return appCallerOf(frames, first) ?? pastArtService(frames, first);
 }
 
 /** The frame that a stack's bytes are charged to. Where the runtime allocates for itself, that is one of its own. */
 export function ownerOf(frames: Frame[]): Frame | null {
   const blame = blameOf(frames);
-  return blame === null ? (frames.find((frame) => !hasWrapperName(frame)) ?? frames.at(-1) ?? null) : frames[blame]!;
+  if (blame !== null) return frames[blame]!;
+  const isOwner = (frame: Frame) => !hasWrapperName(frame) && !RECORDER.test(libraryName(frame.library ?? ''));
+  return frames.find(isOwner) ?? frames.at(-1) ?? null;
 }
 
 /** An error's stacks, the most telling first. A damaged guard is found far from its cause, so there the origin tells more. */

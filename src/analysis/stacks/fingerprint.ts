@@ -3,7 +3,8 @@ import type { LeakReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { stacklessKey } from './fold.js';
 import { libraryName, withoutCloneSuffix } from './frames.js';
-import { depthInsideLibc, isGlibc } from './start-up.js';
+import { isGlibc } from './layers.js';
+import { depthInsideLibc } from './start-up.js';
 
 /** Code made at run time lies somewhere else in each run. */
 export const GENERATED_CODE = /^(?:<anonymous:|<unknown>|\[anon:)|jit-(?:code-|zygote-)?cache/;

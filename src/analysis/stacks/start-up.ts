@@ -1,19 +1,13 @@
 // The frames that lie outside `main` or a thread's function. They tell of the machine, and nothing of the program.
 import type { Frame } from '../../model/stack.js';
-import { blameOf, isWrapper } from './blame.js';
-import { libraryName } from './frames.js';
+import { blameOf } from './blame.js';
+import { isLibc } from './layers.js';
+import { isWrapper } from './wrappers.js';
 
-/** Before 2.34 its files had the release in their names, and threads had a library of their own. */
-const GLIBC = /^(?:lib(?:c|pthread|dl)(?:\.so\.\d+|-2\.\d+\.so)|ld(?:-linux[\w-]*\.so\.\d+|-2\.\d+\.so))$/;
-const BIONIC = 'libc.so';
 const CALLED_BY_ENTRY_POINT = /^__libc_(?:start_main|init\b)/;
 /** These can be linked into the program itself. */
 const LINKED_IN = /^(?:_start(?:_main)?|__libc_(?:csu_init|start_(?:call_)?main(?:_impl)?))$/;
 const STARTS_THREAD = /clone|start_thread|_dl_start_user/;
-
-export const isGlibc = (library: string | null) => library !== null && GLIBC.test(libraryName(library));
-
-const isLibc = ({ library }: Frame) => library !== null && (isGlibc(library) || libraryName(library) === BIONIC);
 
 /** How many frames lie inside libc's outermost ones. Those are known by their library, since it may have no names. */
 export function depthInsideLibc(frames: Frame[]): number {

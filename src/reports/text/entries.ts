@@ -1,5 +1,6 @@
 // One numbered error or leak, with its stacks.
 import { blameOf } from '../../analysis/stacks/blame.js';
+import { traitsOf } from '../../analysis/stacks/layers.js';
 import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { printable } from '../../base/printable.js';
 import type { CaptureSummary } from '../../model/capture.js';
@@ -45,10 +46,19 @@ export function stackLines(
   return hidden > 0 ? [...lines, paint.dim(`  … ${plural(hidden, 'outer frame')}, which \`--json\` lists`)] : lines;
 }
 
+/** Where an error's stack does not point at the user's code, the reader must not take it to. */
+function markRemarks(frames: Frame[]): string[] {
+  const blamed = frames[blameOf(frames) ?? -1];
+  if (!blamed) return ['  No frame is marked: this stack shows only the runtime.'];
+  const isPlatform = traitsOf(blamed).layer === 'platform';
+  return isPlatform ? ["  The mark is in the platform's code: no frame of an app is known to have called it."] : [];
+}
+
 export function errorStackLines(error: ErrorReport, paint: Palette, sourceLines?: SourceLines): string[] {
   const stacks = labelledStacks(error).flatMap(({ label, frames }) => [
     `${printable(label)}:`,
     ...stackLines(frames, paint, FRAMES_FROM_BLAME, sourceLines),
+    ...(frames.length > 0 ? markRemarks(frames).map((remark) => paint.dim(remark)) : []),
   ]);
   return stacks.length > 0 ? stacks : [paint.dim(NO_ERROR_STACKS)];
 }
