@@ -47,7 +47,7 @@ export function outcomeOf(head: CaptureHead): Outcome {
   if (head.errors.length > 0) return 'errors';
   if (isFailedScan(head)) return 'unknown';
   if (holdsLiveMemory(head)) return 'live';
-  if (head.blocks > 0 || head.bytes > 0) return 'leaks';
+  if ((head.blocks > 0 || head.bytes > 0) && head.bytes !== head.startUpBytes) return 'leaks';
   return head.losses.some(mayHideFindings) ? 'unknown' : 'clean';
 }
 

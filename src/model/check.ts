@@ -2,7 +2,7 @@
 import type { CaptureFacts, CaptureIds, CaptureSummary, ErrorKind, Kinded } from './capture.js';
 import type { Loss } from './loss.js';
 import type { Checked, ProcessReport } from './process.js';
-import type { ErrorReport, LeakReport } from './report.js';
+import type { CaptureHead, ErrorReport, LeakReport } from './report.js';
 
 export interface SuppressionRule {
   /** `error` stands for every kind of error. */
@@ -59,7 +59,7 @@ export interface CheckFindings {
   leaks: UncoveredLeak[];
 }
 
-export type CaptureCheck = CaptureSummary & CaptureIds & CheckFindings;
+export type CaptureCheck = CaptureSummary & CaptureIds & Pick<CaptureHead, 'startUpBytes'> & CheckFindings;
 
 export interface CheckResult {
   schemaVersion: 1;

@@ -30,6 +30,8 @@ export interface LeakFigures {
   /** Scans from outside: the C++ class, and text that one of the blocks holds. */
   type?: string;
   preview?: string;
+  /** Logs: Android's runtime allocated these for itself at start-up. They are no leak of the program's. */
+  startUp?: true;
 }
 
 export interface LeakReport extends LeakFigures {
@@ -48,6 +50,8 @@ export interface ReachableReport extends Pick<LeakReport, 'bytes' | 'blocks' | '
 export type CaptureHead = CaptureSummary &
   CaptureIds & {
     errors: ErrorReport[];
+    /** The part of `bytes` in leaks that are marked `startUp`, if there is any. */
+    startUpBytes?: number;
     /** `details.largestReachable`, with its frames. */
     reachable?: ReachableReport[];
   };

@@ -49,9 +49,9 @@ export function allowancesOf(captures: BaselineCapture[], suppressor: Suppressor
 
 export function coverageOf(capture: FoldedCapture, suppressor: Suppressor, allowances: Allowances): Coverage {
   let suppressedBytes = 0;
-  const unsuppressed = capture.leaks.filter(({ stack, type, bytes }) => {
+  const unsuppressed = capture.leaks.filter(({ stack, type, bytes, startUp }) => {
     const rule = suppressor.ruleForLeak({ frames: capture.frames.ofStack(stack), type });
-    if (!rule) return true;
+    if (!rule) return !startUp;
     rule.matches++;
     suppressedBytes += bytes;
     return false;

@@ -14,6 +14,7 @@ import { blameOf } from './blame.js';
 import { Fingerprinter, GENERATED_CODE } from './fingerprint.js';
 import { foldLeaks, type FoldedLeak } from './fold.js';
 import { FrameTable, libraryName } from './frames.js';
+import { isRuntimeSetUp } from './start-up.js';
 
 function unmappedLibraries(sites: Site[]): string[] {
   const names = new Set<string>();
@@ -50,6 +51,7 @@ export class FoldedCapture {
     const errors = capture.errors.map((error) => this.expandError(error));
     const summary = { id, processId, kind, source, pid, program, bytes, blocks, partial, warnings, losses, notes };
     this.head = { ...summary, details, errors } as CaptureHead;
+    if (kind === 'log') this.setApartStartUp();
     if (kind === 'unreachable' && details.largestReachable)
       this.head.reachable = details.largestReachable.map((one) => this.expandReachable(one));
   }
@@ -74,6 +76,7 @@ export class FoldedCapture {
       contents: leak.contents,
       ...(leak.type !== undefined && { type: leak.type }),
       ...(leak.preview !== undefined && { preview: leak.preview }),
+      ...(leak.startUp && { startUp: true }),
       blame: blameOf(frames),
       frames,
     };
@@ -97,6 +100,15 @@ export class FoldedCapture {
 
   hasUnnamedFrames(): boolean {
     return this.paths.sites.some((_, site) => this.frames.ofSite(site).some((frame) => frame.function === null));
+  }
+
+  /** `leak_track` lists all that is not freed at exit. What a scan lists is lost, whoever allocated it. */
+  private setApartStartUp(): void {
+    for (const leak of this.leaks) {
+      if (!isRuntimeSetUp(this.frames.ofStack(leak.stack))) continue;
+      leak.startUp = true;
+      this.head.startUpBytes = (this.head.startUpBytes ?? 0) + leak.bytes;
+    }
   }
 
   private expandReachable({ bytes, blocks, stack }: ReachableStack): ReachableReport {

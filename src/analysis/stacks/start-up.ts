@@ -1,7 +1,8 @@
 // The frames that lie outside `main` or a thread's function. They tell of the machine, and nothing of the program.
 import type { Frame } from '../../model/stack.js';
 import { blameOf } from './blame.js';
-import { isLibc } from './layers.js';
+import { libraryName } from './frames.js';
+import { isBionic, isLibc, isLinker, isNullFrame } from './layers.js';
 import { isWrapper } from './wrappers.js';
 
 const CALLED_BY_ENTRY_POINT = /^__libc_(?:start_main|init\b)/;
@@ -36,4 +37,25 @@ export function withoutStartUp(frames: Frame[]): Frame[] {
   // Such as the layers of std::thread.
   while (depth > 0 && isWrapper(frames[depth - 1]!)) depth--;
   return depth > blame ? frames.slice(0, depth) : frames;
+}
+
+const SETS_UP_RUNTIME = /__libc_preinit|_GLOBAL__(?:sub_)?I_|__cxx_global_var_init/;
+
+const isAndroidRuntime = (frame: Frame) =>
+  isBionic(frame) || /^lib(?:c\+\+|c_malloc_debug)\.so$/.test(libraryName(frame.library ?? ''));
+
+/**
+ * Whether Android's libc or libc++ allocated a block in its own constructor. The stack must show the linker calling it:
+ * one that was cut short, or could not be unwound, may have the program beneath.
+ */
+export function isRuntimeSetUp(frames: Frame[]): boolean {
+  const linker = frames.findIndex((frame) => !isAndroidRuntime(frame));
+  if (linker < 1 || !isLinker(frames[linker]!)) return false;
+  if (!frames.slice(linker).every((frame) => isLinker(frame) || isNullFrame(frame))) return false;
+  // A constructor of the program's that ends in a call of `strdup` leaves no frame, but then the linker seems to call an
+  // exported function. Those have names wherever any frame has one.
+  const called = frames[linker - 1]!.function;
+  return called === null
+    ? frames.slice(0, linker).some((frame) => frame.function !== null)
+    : SETS_UP_RUNTIME.test(called);
 }

@@ -134,7 +134,9 @@ function errorFinding(error: ErrorReport): Finding {
 }
 
 function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
-  const { head, leaks } = capture;
+  const { head } = capture;
+  // A result becomes an alert, and the user could do nothing about these.
+  const leaks = capture.leaks.filter(({ startUp }) => !startUp);
   const rule = holdsLiveMemory(head) ? 'live-memory' : 'leak';
   for (const leak of leaks.slice(0, top)) {
     const { frames, fingerprint, bytes, blocks, referencedBytes, referencedBlocks } = capture.expand(leak);

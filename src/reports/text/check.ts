@@ -76,6 +76,7 @@ function summaryOf(check: CaptureCheck): string {
     check.unlistedBytes > 0 && `${formatBytes(check.unlistedBytes)} of that counted but not listed`,
     check.knownBytes > 0 && `${formatBytes(check.knownBytes)} known from the baseline`,
     check.suppressedBytes > 0 && `${formatBytes(check.suppressedBytes)} suppressed`,
+    check.startUpBytes && `${formatBytes(check.startUpBytes)} not counted, which Android's runtime keeps from start-up`,
     check.suppressedErrors > 0 && `${plural(check.suppressedErrors, 'error')} suppressed`,
   ].filter(Boolean);
   const skipped = check.blocks > 0 || check.outcome === 'skipped' ? check.skipReason : null;

@@ -81,8 +81,12 @@ export function leakHeading(leak: LeakFigures, head: CaptureSummary): string {
 }
 
 /** What the blocks themselves tell of their origin. */
-export function leakClues({ type, preview }: LeakFigures): string[] {
-  return [...(type ? [`Type: ${type}`] : []), ...(preview ? [`Text: ${JSON.stringify(preview)}`] : [])];
+export function leakClues({ type, preview, startUp }: LeakFigures): string[] {
+  return [
+    ...(startUp ? ["Not the program's: Android's runtime allocates this for itself at start-up"] : []),
+    ...(type ? [`Type: ${type}`] : []),
+    ...(preview ? [`Text: ${JSON.stringify(preview)}`] : []),
+  ];
 }
 
 /** What stands under the list of `leak_track`, after a scan. */

@@ -99,10 +99,12 @@ function findings(head: FindingsHead, outcome: Outcome): string {
   if (outcome === 'unknown' && hasLoss(head, 'no-exit-checks'))
     return 'Inconclusive: no errors were logged, but there were no checks at exit';
   if (outcome === 'unknown') return 'Inconclusive: nothing found in the part that was captured';
-  if (outcome === 'clean') return cleanFindings(head);
+  const startUp = `${formatBytes(head.startUpBytes ?? 0)} that Android's runtime keeps from start-up`;
+  if (outcome === 'clean') return cleanFindings(head) + (head.startUpBytes ? `, but for ${startUp}` : '');
 
   const parts = errorTotals(head.errors, { showsDistinct: true });
-  if (head.blocks > 0 || parts.length === 0) parts.push(amountOf(head));
+  if (head.blocks > 0 || parts.length === 0)
+    parts.push(amountOf(head) + (head.startUpBytes ? `, with ${startUp}` : ''));
   if (failed) return `${parts.join(', ')}, and the scan for leaks failed`;
   return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
 }
@@ -154,7 +156,9 @@ export function overallVerdict(all: FindingsHead[], verdict?: Verdict): Headline
   const labels = heads.map((head) => {
     const outcome = outcomeOf(head);
     if (outcome === 'errors' && head.errors.every(isPlainCrash)) return 'crashed';
-    return outcome === 'errors' && head.blocks > 0 && !holdsLiveMemory(head) ? 'both' : outcome;
+    return outcome === 'errors' && head.blocks > 0 && head.bytes !== head.startUpBytes && !holdsLiveMemory(head)
+      ? 'both'
+      : outcome;
   });
   const phrases = {
     both: 'with memory errors and leaks',

@@ -6,7 +6,8 @@ import { parseSuppressions } from '../../../dist/src/formats/suppressions.js';
 import { reportOf } from '../../../dist/src/operations/report.js';
 import { checkText } from '../../../dist/src/reports/text/check.js';
 import { wordedCheck } from '../../../dist/src/reports/wording/check.js';
-import { captureSaying, folded } from '../../support/stored-capture.js';
+import { exportText } from '../../support/exports.js';
+import { captureSaying, folded, render } from '../../support/stored-capture.js';
 
 const fold = (captures) => captures.map((capture, index) => folded({ id: index + 1, ...capture }));
 const judge = (captures, { baseline, rules = '', limit } = {}) =>
@@ -169,4 +170,32 @@ t.test('a write that was caught is matched by its own call path', async (t) => {
   const captures = [{ errors: [{ kind: 'rear-guard', access: 'write', failure: ['fill'], allocation: ['make'] }] }];
   t.equal(outcome(captures, { rules: 'rear-guard:^fill$ < *' }), 'pass');
   t.equal(outcome(captures, { rules: 'rear-guard:^make$ < *' }), 'fail');
+});
+
+t.test("what Android's runtime allocates at start-up is shown, and fails nothing", async (t) => {
+  const libc = (...names) => names.map((name) => ({ library: '/system/lib64/libc.so', function: name }));
+  const linker = { library: '/apex/com.android.runtime/bin/linker64' };
+  const own = { size: 48, stack: [...libc('malloc', '__register_atfork', null), linker, { library: null, pc: '0x0' }] };
+  const locale = { size: 8, stack: [...libc('newlocale'), { library: '/system/lib64/libc++.so' }, linker] };
+  const named = { size: 8, stack: [...libc('calloc', '__libc_preinit_impl()'), linker] };
+  const passed = judge([log(own, locale, named)]);
+  t.match(passed, { outcome: 'pass', captures: [{ bytes: 64, startUpBytes: 64, uncoveredBytes: 0, leaks: [] }] });
+  t.match(checkText(passed), /64 B not counted, which Android's runtime keeps/);
+  t.match(render('text', [log(own)]), /no leaks were found, but for 48 B[^]*Not the program's[^]*__register_atfork/);
+  t.same(JSON.parse(await exportText('sarif', [log(own)])).runs[0].results, []);
+  t.same(uncovered([log(own, lost(5))]), [5]);
+  t.match(render('text', [log(own, lost(5))]), /^53 B leaked in 2 blocks, with 48 B that/);
+  t.same(uncovered([scan([own])]), [48], 'a scan has found it lost');
+
+  for (const [name, stack] of Object.entries({
+    'cut short': libc('malloc', 'strdup'),
+    'not unwound': [...libc('malloc', 'strdup', null), { library: null, pc: '0x0' }],
+    "the program's constructor": [...libc('malloc', 'strdup'), {}, linker],
+    'its tail call': [...libc('malloc', 'strdup'), linker],
+    'its tail call, with no names': [...libc(null, null), linker],
+    'its tail call of malloc': [linker],
+    'under dlopen': [...libc('malloc', null), linker, 'load'],
+    "main's tail call": libc('malloc', 'strdup', '__libc_init'),
+  }))
+    t.equal(outcome([log({ stack })]), 'fail', name);
 });
