@@ -144,6 +144,8 @@ export interface LogDetails extends ProcessDetails {
   scannedAtExit?: boolean;
   /** Only a crash report speaks of the process, so nothing shows that it was under malloc debug or `run`. */
   onlyCrashed?: boolean;
+  /** Not even that: it is only frames with no heading. */
+  onlyStacks?: boolean;
   /** The `Timestamp:` of its tombstone. */
   crashTime?: string;
   /** Only in a guarded block is a bad read seen. */

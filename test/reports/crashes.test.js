@@ -52,6 +52,7 @@ t.test('a crash is told by its signal, address, message and stack', async (t) =>
     ['Use of an ended thread', abort({ message: 'invalid pthread_t 0x7a10 passed to pthread_join' })],
     ['JNI error', abort({ message: 'JNI DETECTED ERROR IN APPLICATION: java_class == null' })],
     ['Leak of JNI references', abort({ message: 'JNI ERROR (app bug): global reference table overflow (max=51200)' })],
+    ['Call of std::terminate', unsignalled('abort', 'std::terminate()')],
     ['Rust panic', unsignalled('abort', 'rust_panic')],
     ['Abort', unsignalled('tgkill', 'raise', 'abort')],
     ['Crash', unsignalled('strlen')],
@@ -86,7 +87,9 @@ t.test('the next step fits the system, and the stack that there is', async (t) =
     t.match(nextIn('/usr/lib/libreel.so.1'), /^(?!.*hwaddress).*mdtool run/);
     t.match(nextIn('libreel.so'), /on Android, or use `mdtool run.* on Linux/);
   }
-  t.match(explain(reported(fault('0x8'))).next, /^Get the stack/);
+  t.match(explain(reported(fault('0x8'))).next, /^Get a stack/);
+  t.match(explain(reported(abort({ failure: [inLibc('abort')] }))).next, /^Get a stack/);
+  t.equal(blameOf(reported(fault('0x7a10', { failure: [wild('0x7a10'), 'main'] })).stacks.failure), 1);
   t.notMatch(explain(reported(fault('0x0', { failure: [wild('0x0')] }))).next, /marked|#1/);
 });
 

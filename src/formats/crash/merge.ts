@@ -175,6 +175,7 @@ export class Crash {
     if (this.isAbortOnError) Object.assign(error, { detector: 'malloc-debug', cause: 'abort_on_error' });
     if (error.detector === 'malloc-debug') delete log.details.onlyCrashed;
     log.addError(error, this.order);
+    if (error.cause !== NO_HEADING) delete log.details.onlyStacks;
     const { isIncomplete, hasFailedToUnwind, otherCauses } = reports[0]!;
     if (hasFailedToUnwind) log.lose('no-unwind');
     else if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
@@ -238,7 +239,7 @@ export function addCrashes(crashes: Crash[], captures: Captures, followsReport: 
     const names = [log?.program ?? '', crash.program ?? ''] as const;
     if (!log || (!known && !names[0].includes(names[1]) && !names[1].includes(names[0]))) {
       captures.add((log = new LogDraft(crash.pid, crash.order)));
-      log.details.onlyCrashed = true;
+      Object.assign(log.details, { onlyCrashed: true, onlyStacks: true });
       ownLogs.set(key, log);
     }
     log.order = Math.min(log.order, crash.order);

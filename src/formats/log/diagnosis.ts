@@ -136,7 +136,7 @@ export class Diagnosis {
     if (this.death !== null) reasons.push(this.death, ...(this.hasOwnLines ? [] : [SCAN_INSTEAD]));
     else if (this.hasTombstone && kind !== 'thread dump' && kind !== 'bug report')
       reasons.push(
-        'There is part of a native crash or of a requested dump. A crash needs its "pid:" or "signal" line.',
+        'There is part of a native crash or of a requested dump. Include its "pid:" or "signal" line, or give its frames alone.',
       );
     if (this.hasDroppedLines) reasons.push(`logd dropped lines ("chatty … expire"). ${SAVE_AGAIN}`);
     return { text: [NOTHING, ...reasons].join(' '), isForeign };

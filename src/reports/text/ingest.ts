@@ -7,7 +7,7 @@ import { hasLoss } from '../../model/loss.js';
 import { NO_SOURCE } from '../../model/stack.js';
 import { palette } from '../terminal.js';
 import { inBlocks, plural } from '../units.js';
-import { amountOf, crashCountOf, processName, stateOf } from '../wording/verdict.js';
+import { stackCountOf, amountOf, crashCountOf, processName, stateOf } from '../wording/verdict.js';
 import { errorLines } from './entries.js';
 import { table } from './layout.js';
 
@@ -18,7 +18,7 @@ function findingsOf(capture: CaptureListing): string {
   const parts = [];
   if (kind === 'trace') parts.push(plural(details.events, 'event'));
   if (errorCount > crashCount) parts.push(plural(errorCount - crashCount, 'memory error'));
-  if (crashCount > 0) parts.push(crashCountOf(crashCount));
+  if (crashCount > 0) parts.push((kind === 'log' && details.onlyStacks ? stackCountOf : crashCountOf)(crashCount));
   if (blocks > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
   if (hasLoss(capture, 'no-exit-checks')) parts.push('no checks at exit');

@@ -99,6 +99,13 @@ const ABORTS: Abort[] = [
     next: 'Start at the marked frame, and find out how the condition came to be false.',
   },
   {
+    message: /^terminat(?:ing|e called without an active exception)$/,
+    calls: /terminate_handler|^std::(?:__)?terminate\b|^__clang_call_terminate$/m,
+    title: 'Call of std::terminate',
+    meaning: 'The C++ runtime gave up, and aborted.',
+    next: 'Look for an exception that nothing catches or that leaves a `noexcept` function, and for a `std::thread` that was never joined.',
+  },
+  {
     calls: /rust_panic|rust_begin_unwind|core::panicking::/,
     title: 'Rust panic',
     meaning: 'Rust code panicked where nothing could catch it, so the process aborted.',

@@ -1,5 +1,6 @@
 // The sentences on crashes, and on accesses that were caught as they happened. Options and commands stand in backticks.
-import { blameOf, isWrapper } from '../../analysis/stacks/blame.js';
+import { blameOf } from '../../analysis/stacks/blame.js';
+import { isWrapper } from '../../analysis/stacks/wrappers.js';
 import { NO_HEADING, type Detector } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';

@@ -1,3 +1,4 @@
+import { blameOf } from '../../analysis/stacks/blame.js';
 import type { ErrorKind, StackRole } from '../../model/capture.js';
 import { isCaughtAccess, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
@@ -161,12 +162,13 @@ const AS_ACCESS: Partial<Record<ErrorKind, ErrorKind>> = {
   'write-after-free': 'use-after-free',
 };
 
-const GET_THE_STACK = 'Get the stack: give the whole report, with the frames that follow its signal line.';
+const GET_THE_STACK = "Get a stack that reaches the program's own code: give the whole report, with all of its frames.";
 
 export function explain(error: ErrorReport): Explanation {
   const kind = (isCaughtAccess(error) && AS_ACCESS[error.kind]) || error.kind;
   const { title, meaning, next } = explainFill(error) ?? EXPLANATIONS[kind](error);
-  const hasNoMark = labelledStacks(error).length === 0 && next.includes('the marked ');
+  const hasNoMark =
+    next.includes('the marked ') && Object.values(error.stacks).every((stack) => blameOf(stack) === null);
   return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next: hasNoMark ? GET_THE_STACK : next };
 }
 

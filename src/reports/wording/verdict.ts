@@ -33,7 +33,11 @@ export const KIND_NAMES: Record<CaptureKind, string> = {
 };
 
 export const kindNameOf = (capture: CaptureSummary) =>
-  isCrashReport(capture) ? 'crash report' : KIND_NAMES[capture.kind];
+  detailsOf(capture, 'log')?.onlyStacks
+    ? 'pasted frames'
+    : isCrashReport(capture)
+      ? 'crash report'
+      : KIND_NAMES[capture.kind];
 
 const STATES: Record<CaptureKind, string> = {
   log: 'leaked',
@@ -60,6 +64,8 @@ export const byUrgency = (a: CaptureHead, b: CaptureHead) =>
 
 export const crashCountOf = (count: number) => `${formatCount(count)} ${count === 1 ? 'crash' : 'crashes'}`;
 
+export const stackCountOf = (count: number) => `${plural(count, 'stack')} with no heading`;
+
 const isPlainCrash = ({ kind }: ErrorReport) => kind === 'crash';
 const reportsOf = (errors: ErrorReport[]) => errors.reduce((sum, { count }) => sum + count, 0);
 
@@ -74,7 +80,7 @@ export function errorTotals(errors: ErrorReport[], { showsDistinct = false } = {
   return [
     ...(reports > 0 ? [plural(reports, 'memory error') + distinct + crashed] : []),
     ...(crashes > 0 ? [crashCountOf(crashes)] : []),
-    ...(stacks > 0 ? [`${plural(stacks, 'stack')} with no heading`] : []),
+    ...(stacks > 0 ? [stackCountOf(stacks)] : []),
   ];
 }
 
