@@ -6,8 +6,8 @@ import type { FrameLine } from '../lines/frames.js';
 const DIGITS = String.raw`[\da-fA-F]{1,16}`;
 const OFFSET = String.raw`(?: ?\+ ?(?<offset>\d{1,20}))?`;
 const SOURCE = String.raw`(?<file>[^\s()[\]][^()[\]]{0,400}?):(?<line>\d{1,9})(?::\d+)?`;
-/** Quotation marks, a log's prefix or nothing. */
-const START = String.raw`(?<=^|^[>*\x60 -]{1,8}|: )`;
+/** Quotation marks, a log's prefix or nothing. Its limit bounds the work of the patterns. */
+const START = String.raw`(?<=^[>*\x60 -]{0,8}|^.{0,120}: )`;
 
 /**
  * For a line whose white space is collapsed. The groups: `pc` is relative to `library`, and `address` is not, though
@@ -31,7 +31,9 @@ const SHAPES = {
     String.raw`!(?<name>.+?)(?: \[(?<file>\S+) : (?<line>\d{1,9}) \+ \w+\]| \+ \w+))$`,
   ],
   // /data/app/x/base.apk!libimap.so (Session::flush(int, bool)+44, pc 3c1a8)
-  GrapheneOS: [String.raw`${START}(?<library>[/[<].{0,600}?) \((?:(?<name>.+?)${OFFSET}, )?pc (?<pc>${DIGITS})\)$`],
+  GrapheneOS: [
+    String.raw`${START}(?<library>[/[<][^(]{0,600}?(?: \(deleted\))?) \((?:(?<name>.+?)${OFFSET}, )?pc (?<pc>${DIGITS})\)$`,
+  ],
   // at libunity.0x3c1a8(Native Method)        at libc.abort(abort:164)
   'Unity, by address': [
     String.raw`\bat (?<stem>[\w+@-]{1,80})\.(?<pc>0x${DIGITS}|[\da-f]{8}|[\da-f]{16}) ?(?:\(\S+ not found\))?\((?:Native Method|Unknown Source)\)`,

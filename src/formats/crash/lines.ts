@@ -29,8 +29,8 @@ const OPENERS = {
 /** These matter only inside a report. */
 const BODY = {
   frame: String.raw`#(\d{1,4}) (.+)`,
-  // Also the heading of a thread dump or of a bug report's section.
-  banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]`,
+  // Also the heading of a thread dump or of a bug report's section, and ndk-stack's last line.
+  banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]|Crash dump is completed`,
   // Bugsnag, and Crashlytics's page.
   'signal-name': String.raw`^\W{0,8}()(SIG[A-Z]{3,6})(?: (${HEX})$|: [A-Z]|\*\* in )`,
   program: String.raw`\b(?:[Cc]mdline|# Application): (\S+)`,
@@ -50,7 +50,7 @@ const BODY = {
   omitted: String.raw`Omitting ${NUMBER} more leak`,
   summary: String.raw`SUMMARY: \w+Sanitizer: (?:${NUMBER} byte\(s\) leaked in ${NUMBER} alloc)?|\*\*\* End GWP-ASan report`,
   // ndk-stack puts a function's name and then this under a frame.
-  source: String.raw`^[> ]*([^\s(:][^(]*?):(\d{1,9}):\d+$`,
+  source: String.raw`^[> ]*([^\s>].*):(\d{1,9}):\d+$`,
 };
 
 export type LineType = keyof typeof OPENERS | keyof typeof BODY | 'shaped-frame';

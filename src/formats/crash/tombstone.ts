@@ -35,6 +35,8 @@ export class Tombstone extends CrashReport {
   private hasCause = false;
   private isSignalFirst = false;
   private hasNumberedFrames = false;
+  /** The last frame was ndk-stack's. */
+  private awaitsSource = false;
   private pcRegister: Address | undefined;
   /** Eight digits and no more: a whole frame of 32 bits, or the start of one of 64. */
   private doubtful: FrameLine | undefined;
@@ -206,6 +208,7 @@ export class Tombstone extends CrashReport {
     else frame = frames.find(text)?.message;
     if (!frame) return false;
     this.hasNumberedFrames = true;
+    this.awaitsSource = second.startsWith('0x');
     return this.takeFrame(frame);
   }
 
@@ -213,7 +216,7 @@ export class Tombstone extends CrashReport {
   private takeSource(name: string, file: string, line: number): boolean {
     const { frames = [] } = this.current ?? {};
     const last = frames.at(-1);
-    if (!last || file === '??' || /#\d/.test(name)) return false;
+    if (!last || !this.awaitsSource || !/\.\w+$|[/\\]/.test(file) || /#\d\d /.test(name)) return false;
     const call = { function: name === '??' ? last.site.function : name, file, line: line || null };
     frames[frames.length - 1] = frameLineOf(last.index, { ...last.site, frames: [...(last.site.frames ?? []), call] });
     return true;

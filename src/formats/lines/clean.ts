@@ -17,8 +17,10 @@ const ENTITY = /&(?:#(\d{1,5})|#x([\da-f]{1,4})|(lt|gt|amp|quot|apos|nbsp));/gi;
 const NAMED_ENTITIES: Record<string, string> = { lt: '<', gt: '>', amp: '&', quot: '"', apos: "'", nbsp: ' ' };
 /** `-v printable` spells UTF-8 so. */
 const ESCAPED_BYTES = /(?:\\x[89A-F][\dA-F]){2,}/g;
+/** After a backslash: it does not part the folders of a Windows path, as in `C:/src\native-lib.cpp`. */
+const NOT_IN_PATH = String.raw`(?<!\b[A-Z]:[\\/][^:]{1,260})`;
 /** Markdown's and JSON's. */
-const ESCAPE = /\\(?:u([\da-fA-F]{4})|t(?=[\s#])|([!-/:-@[-`{-~]))/g;
+const ESCAPE = new RegExp(String.raw`\\(?:u([\da-fA-F]{4})|t(?=[\s#])|([!-\-/:-@[-\x60{-~]|${NOT_IN_PATH}\.))`, 'g');
 
 const entityText = (_: string, decimal?: string, hex?: string, name = '') =>
   NAMED_ENTITIES[name.toLowerCase()] ?? String.fromCharCode(decimal ? Number(decimal) : parseInt(hex!, 16));
@@ -40,7 +42,9 @@ export function undecorated(numbered: string): string {
 }
 
 /** `-v long -v printable` and JSON write a line end as `\n` or `\x0A`. */
-const LINE_BREAK = /(?:\\r)?\\(?:n|x0A)|\r+|<br ?\/?>|<\/(?:p|div|li|tr)>|[\u0085\u2028\u2029]/;
+const LINE_BREAK = new RegExp(
+  String.raw`(?:\\r)?\\(?:n${NOT_IN_PATH}|x0A)|\r+|<br ?/?>|</(?:p|div|li|tr)>|[\u0085\u2028\u2029]`,
+);
 
 /** The lines that stand between two real line ends. */
 export function linesWithin(line: string): string[] {

@@ -77,12 +77,12 @@ t.test('inlined calls are frames of one site, and Java frames are none', async (
   const ndkStack = [
     '********** Crash dump: **********',
     '#00 0x00000000000004c2 /x/libreel.so (splice+8) (BuildId: 1f2e)',
-    ...['      trim(int)', '      C:\\src\\trim.h:3:9', '      splice', '      /src/reel.c:12:5'],
+    ...['      trim(int)', '      C:/Kits (x86)\\..\\new\\trim.h:3:9', '      splice', '      /src/reel.c:12:5'],
     '#01 0x0000000000000600 /x/libreel.so (main+8)',
     ...['      ??', '      ??:0:0'],
   ];
   const inlined = [
-    'elf /x/libreel.so 0x4c2 trim(int) C:\\src\\trim.h:3',
+    'elf /x/libreel.so 0x4c2 trim(int) C:/Kits (x86)\\..\\new\\trim.h:3',
     'elf /x/libreel.so 0x4c2 splice /src/reel.c:12',
     'elf /x/libreel.so 0x600 main',
   ];
@@ -92,6 +92,7 @@ t.test('inlined calls are frames of one site, and Java frames are none', async (
     '#01 pc 0000000000000600  /x/libreel.so (main+8)',
   ];
   t.strictSame(await framesIn(pidLine(400, 401), SEGV, ...original, ...ndkStack), inlined, 'beside its tombstone');
+  t.strictSame(await framesIn(SEGV, original[1].replace('01', '00'), 'It was at', 'a/b 10:15:02'), inlined.slice(2));
   const java = [
     'at com.example.Reel.cut(Native Method)',
     'at a.b(SourceFile:12)',
