@@ -63,7 +63,7 @@ export function captureOf(dump: Dump, source: string, borrowed?: MapsFile): Read
 function numIsDepth({ details, records, statedBytes }: Dump): boolean {
   const mayBeV10 = details.version === 'v1.0' || (details.version ?? details.buildFingerprint) === undefined;
   if (!mayBeV10 || records.sumOfProducts === statedBytes || records.sumOfProducts === records.sumOfSizes) return false;
-  return records.sumOfSizes === statedBytes || records.everyNumIsDepth;
+  return records.sumOfSizes === statedBytes || records.everyNumIsDepth === true;
 }
 
 /** Each of these makes the capture partial. */

@@ -92,7 +92,8 @@ class Records {
   count = 0;
   sumOfSizes = 0;
   sumOfProducts = 0;
-  everyNumIsDepth = true;
+  /** Unknown until a whole record shows it, or any record rules it out. */
+  everyNumIsDepth?: boolean;
   private readonly stacks = new CallTreeBuilder();
   private rows = new Float64Array(FIELDS * 2);
   private lastStack = new Int32Array(16);
@@ -115,6 +116,7 @@ class Records {
     this.sumOfSizes += size;
     this.sumOfProducts += size * num;
     if (isCut ? num < depth : num !== depth) this.everyNumIsDepth = false;
+    else if (!isCut) this.everyNumIsDepth ??= true;
   }
 
   /** The sites of the latest record, innermost first. */

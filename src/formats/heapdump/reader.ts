@@ -203,9 +203,10 @@ class DumpReader implements RecordReader {
 
   private readRecord(item: string, isCut: boolean): boolean {
     if (this.readBareRecord(item, isCut)) return true;
+    const split = RECORD_START.test(item) ? splitAtWords(item) : null;
     // Outside a dump, a record that runs on into words is part of a sentence.
-    const split = this.isOpen && RECORD_START.test(item) ? splitAtWords(item) : null;
-    return split !== null && this.readBareRecord(split.record, false, split.isCut);
+    if (split === null || !(this.isOpen || split.lacksFrames)) return false;
+    return this.readBareRecord(split.record, split.isCut, split.lacksFrames);
   }
 
   private readBareRecord(item: string, isCut: boolean, lacksFrames = false): boolean {

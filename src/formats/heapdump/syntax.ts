@@ -45,18 +45,26 @@ export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecor
   return size < 0 ? null : recordOf(!isFlagged, size, Number(match[2]), match[3], isCut);
 }
 
-const LAST_PC = /[ ,](?:0x)?(?=[a-f]*\d)[\da-f]{4,16},?(?= +(?:[([!?*]|\.\.|…|- |\p{L}+[.,:!?']*(?: |$)))/giu;
-const OMISSION = /\.\.\.|…|\b(?:snip|truncated|omitted|cut|etc|more frames)|\b(?:0x)?(?=[a-f]*\d)[\da-f]{6,16}\b/i;
+const BEFORE_STACK = /\b(?:bt|backtrace)\b|\bdup[ :=]+\d+ *,/i;
+const DOTS = /[[(<]?(?:\.(?: ?\.)+|…)/;
+const LAST_PC = /[ ,](?:0x)?(?=[a-f]*\d)[\da-f]{4,16},?(?= +(?:[([<!?*]|\.\.|…|- |\p{L}+[.,:!?']*(?: |$)))/iu;
+const OMISSION = /\.\.|…|\b(?:snip|truncated|omitted|cut|etc|more frames)|\b(?:0x)?(?=[a-f]*\d)[\da-f]{6,16}\b/i;
 
 /**
- * Splits off a remark that has no mark before it: `bt 7a10014a2c (keeps growing)`.
- * `isCut`: it stands for frames that were left out, or among the frames.
+ * Splits off dots, or a remark that has no mark before it: `bt 7a10014a2c (keeps growing)`.
+ * `lacksFrames`: it stands for frames that were left out, or among the frames. `isCut`: the dots touch the last pc.
  */
-export function splitAtWords(line: string): { record: string; isCut: boolean } | null {
-  const [last] = line.matchAll(LAST_PC);
-  if (!last) return null;
-  const end = last.index + last[0].length;
-  return { record: line.slice(0, end), isCut: OMISSION.test(line.slice(end)) };
+export function splitAtWords(line: string): { record: string; lacksFrames: boolean; isCut: boolean } | null {
+  // A size can look like a pc.
+  const start = line.search(BEFORE_STACK);
+  if (start < 0) return null;
+  const stack = line.slice(start);
+  const last = LAST_PC.exec(stack);
+  const end = start + Math.min(last ? last.index + last[0].length : Infinity, DOTS.exec(stack)?.index ?? Infinity);
+  if (end === Infinity) return null;
+  const [record, rest] = [line.slice(0, end), line.slice(end)];
+  const isCut = /[\dxa-f]$/i.test(record) && !rest.startsWith(' ');
+  return { record: record.trimEnd(), lacksFrames: OMISSION.test(rest.replaceAll('. .', '..')), isCut };
 }
 
 function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {

@@ -302,6 +302,33 @@ t.test('a remark after a record, a header or a mapping changes nothing', async (
     t.match(await only(clean.replace(records[0], `$& ${omission}`)), { bytes: 20, partial: true }, omission);
 });
 
+t.test('a record that is cut with dots keeps its bytes and its whole frames', async (t) => {
+  const whole = ['0x7a10001100', '0x7a10001200'];
+  const starts = {
+    'z 1  sz     4096  num 2000  bt ': ' ',
+    'size     4096, dup 2000, ': ', ',
+  };
+  const endings = [' ...', '...', '…', ' ..', ' . . .', ' [...]', ' (...)', ' ... 12 more', ' 0x7a1...', ' <snip>'];
+  for (const [start, separator] of Object.entries(starts)) {
+    const stacks = [...endings.map((ending) => [whole.join(separator) + ending, whole]), ['...', []]];
+    for (const [stack, pcs] of stacks) {
+      const line = start + stack;
+      for (const text of [`${line}\n`, ...(separator === ' ' ? [dumpOf({ total: 8192000, records: [line] })] : [])]) {
+        const capture = await only(text);
+        t.hasStrict(capture, { bytes: 8192000, blocks: 2000, partial: true }, line);
+        t.strictSame(
+          firstStack(capture).map(({ pc }) => pc),
+          pcs,
+          line,
+        );
+        t.match(capture.warnings.join(), '1 record stops in mid-line', line);
+      }
+    }
+  }
+  const remarked = dumpOf({ total: 4096, records: ['z 1  sz 4096  num 1  bt 7a10001100 (keeps growing)'] });
+  t.hasStrict(await only(remarked), { bytes: 4096, partial: false }, 'a size is no pc');
+});
+
 t.test('the output of diff is refused, in each of its formats', async (t) => {
   const grown = example.replace(/(?<=num +)12/, '13').replace('3359104', '3621248');
   const media = (dup) =>
