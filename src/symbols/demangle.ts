@@ -3,10 +3,13 @@ import { spawnSync } from 'node:child_process';
 import { shieldsHelpers } from '../base/inheritance.js';
 import type { Capture } from '../model/capture.js';
 import type { Frame } from '../model/stack.js';
-import { findGnuTool, findLlvmTool } from './tools.js';
+import { findGnuTool, findLlvmTool, INSTALL_ADVICE } from './tools.js';
 
-/** One word, so that the tool answers each name with one line. */
-const MANGLED = /^_[ZR][\w$.]+$/;
+/**
+ * One word, so that the tool answers each name with one line. Around it can stand the prefix of the symbols in Android's
+ * linker, the hash of a local function under LTO, and a version or `@plt`. The tools refuse those.
+ */
+const MANGLED = /^(__dl_)?(_[ZR][\w$.]+?)(?:\$[\da-f]{32}(?:\.\w+)*)?(@[\w@.]+)?$/;
 /** Back references let a short symbol stand for an enormous name. */
 const LIMITS = { timeout: 10_000, killSignal: 'SIGKILL', maxBuffer: 256 << 20 } as const;
 
@@ -26,12 +29,24 @@ function withoutRustEscapes(name: string): string {
     );
 }
 
+let notice: 'due' | 'given' | undefined;
+
+/** What to tell the user, once, after names have stayed mangled for want of a tool. */
+export function takeDemanglerNotice(): string | null {
+  if (notice !== 'due') return null;
+  notice = 'given';
+  return `C++ and Rust names stay mangled, since neither llvm-cxxfilt nor c++filt was found. ${INSTALL_ADVICE}`;
+}
+
 /** The answers in order. If the tool fails, there are fewer. */
 function askDemangler(symbols: string[]): string[] {
   if (symbols.length === 0) return [];
   const llvm = findLlvmTool('llvm-cxxfilt');
   const program = llvm ?? findGnuTool('c++filt');
-  if (!program) return [];
+  if (!program) {
+    notice ??= 'due';
+    return [];
+  }
   // -n keeps the leading underscore. With -i, GNU's leaves out Rust's hashes; macOS has LLVM's under that name.
   const words = llvm || process.platform === 'darwin' ? ['-n'] : ['-n', '-i'];
   // LLVM's would print the `.llvm.8812` that follows a Rust name.
@@ -55,8 +70,12 @@ export function demangleFrames(stacks: Pick<Frame, 'function' | 'symbol'>[][]): 
     }
   }
   const unknown = [...new Set(mangled.map(({ symbol }) => symbol))].filter((symbol) => !demangledNames.has(symbol));
-  const questions = unknown.filter((symbol) => MANGLED.test(symbol));
-  const answers = new Map(askDemangler(questions).map((name, index) => [questions[index], name]));
+  const questions = unknown.map((symbol) => MANGLED.exec(symbol)).filter((parts) => parts !== null);
+  const answers = new Map<string, string>();
+  for (const [index, name] of askDemangler(questions.map((parts) => parts[2]!)).entries()) {
+    const [symbol = '', prefix = '', asked, version = ''] = questions[index] ?? [];
+    if (name !== asked) answers.set(symbol, prefix + name + version);
+  }
   for (const symbol of unknown) demangledNames.set(symbol, withoutRustEscapes(answers.get(symbol) ?? symbol));
   for (const { frame, symbol } of mangled) {
     frame.function = demangledNames.get(symbol)!;

@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { UserError } from '../base/user-error.js';
 import type { SourceFrame } from '../model/stack.js';
-import { findGnuTool, findLlvmTool, ToolProcess, type Scratch } from './tools.js';
+import { findGnuTool, findLlvmTool, INSTALL_ADVICE, ToolProcess, type Scratch } from './tools.js';
 
 const PLACE = /^(.*?):([1-9]\d*)(?::\d+)?(?: \(discriminator \d+\))?$/;
 
@@ -43,10 +43,9 @@ export class Symbolizer {
   ) {
     this.llvm = findLlvmTool('llvm-symbolizer');
     const program = this.llvm ?? findGnuTool('addr2line');
-    const advice = 'Install LLVM, or set ANDROID_NDK_HOME.';
-    if (!program) throw new UserError(`Neither llvm-symbolizer nor addr2line was found. ${advice}`);
+    if (!program) throw new UserError(`Neither llvm-symbolizer nor addr2line was found. ${INSTALL_ADVICE}`);
     if (!this.llvm)
-      warn(`llvm-symbolizer was not found, so addr2line is used, which can misname inlined calls. ${advice}`);
+      warn(`llvm-symbolizer was not found, so addr2line is used, which can misname inlined calls. ${INSTALL_ADVICE}`);
     this.program = program;
   }
 

@@ -59,6 +59,9 @@ export function findLlvmTool(tool: string): string | undefined {
   return undefined;
 }
 
+export const INSTALL_ADVICE =
+  "Install LLVM, or the NDK with Android Studio's SDK Manager. For an NDK in another place, set ANDROID_NDK_HOME.";
+
 export const findGnuTool = (tool: string) => findProgram(tool + EXTENSION);
 
 export class ToolFailure extends Error {}

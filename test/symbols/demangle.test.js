@@ -59,6 +59,10 @@ t.test('either tool demangles C++ and Rust, and other names stay', withTools(), 
     ...Object.fromEntries(rust.map((name) => [name, 'rc_cycle::cycle'])),
     ...Object.fromEntries(others.map((name) => [name, name])),
     _ZN3foo3barEi: 'foo::bar(int)',
+    '_ZN3foo3barEi@plt': 'foo::bar(int)@plt',
+    '_ZN3foo3barEi@@LIBFOO_1.2': 'foo::bar(int)@@LIBFOO_1.2',
+    [`_ZL3bari$${'5e'.repeat(16)}.cfi`]: 'bar(int)',
+    __dl__ZN6soinfo4linkEv: '__dl_soinfo::link()',
     '_ZN29_$LT$a..B$u20$as$u20$c..D$GT$1f17h7e26c8b839dbd580E': '<a::B as c::D>::f',
     '_$LT$a..B$u20$as$u20$c..D$GT$::f::h7e26c8b839dbd580': '<a::B as c::D>::f',
   };
@@ -75,6 +79,37 @@ t.test('every command demangles a capture that was stored without a tool', withT
   const error = ['+++ ALLOCATION 0x1000 SIZE 8 HAS A CORRUPTED REAR GUARD', 'Backtrace at time of failure:'];
   const piped = space.mdtool(['ingest', '-'], { input: logLines(8, [...error, ...frameLines(['_ZN3foo3barEi'])]) });
   t.match(piped.stdout, 'foo::bar');
+});
+
+t.test("the NDK's tool is found wherever the SDK puts it", withTools(), async (t) => {
+  const places = [
+    ['ndk', 'ANDROID_NDK_HOME', 'ndk'],
+    ['sdk/ndk/27.1.12297006', 'ANDROID_HOME', 'sdk'],
+    ['local/Android/Sdk/ndk/27.1.12297006', 'LOCALAPPDATA', 'local'],
+    ['Library/Android/sdk/ndk/27.1.12297006'],
+    ['Android/Sdk/ndk-bundle'],
+  ];
+  for (const [ndk, variable, value] of places) {
+    const space = workspace(t, { log: logOf(['_ZN3foo3barEi.cold.1']) });
+    const bin = space.file(`${ndk}/toolchains/llvm/prebuilt/host/bin`);
+    mkdirSync(bin, { recursive: true });
+    symlinkSync(findProgram('llvm-cxxfilt'), `${bin}/llvm-cxxfilt`);
+    const env = { ...having(space).env, ...(variable && { [variable]: space.file(value) }) };
+    const { stdout, stderr } = space.mdtool(['report', 'log'], { env });
+    t.match(stdout, 'foo::bar(int)', ndk);
+    t.equal(stderr, '', ndk);
+  }
+});
+
+t.test('with no tool, the user is told once what to install', async (t) => {
+  const error = ['+++ ALLOCATION 0x1000 SIZE 8 HAS A CORRUPTED REAR GUARD', 'Backtrace at time of failure:'];
+  const input = logLines(8, [...error, ...frameLines(['_Z1hv'])]);
+  const space = workspace(t, { log: logOf(['_Z1fv']), other: logOf(['_Z1gv']), plain: logOf(['main']) });
+  const notices = (words) =>
+    space.mdtool(words, { ...having(space), input }).stderr.match(/names stay mangled[^]*?Install/g)?.length ?? 0;
+  t.equal(notices(['report', 'plain']), 0);
+  for (const words of [['report', 'log', 'other'], ['leaks'], ['check'], ['diff', 'log', 'other'], ['ingest', '-']])
+    t.equal(notices(words), 1, words[0]);
 });
 
 t.test('the tool starts once and only for mangled names, and its failure loses none', async (t) => {

@@ -5,6 +5,7 @@ import { UserError } from '../../base/user-error.js';
 import type { CaptureId } from '../../model/capture.js';
 import type { Sighting } from '../../model/documents.js';
 import { addonFailure, explainFailure, Store, StoreError, type StoreSettings } from '../../store/store.js';
+import { takeDemanglerNotice } from '../../symbols/demangle.js';
 
 /** The CLI checks its flags, but nothing checks what plain JavaScript passes to the library. */
 export function requireChoice(option: string, value: string | undefined, choices: readonly string[]): void {
@@ -51,6 +52,8 @@ export async function withStore<T>(options: OperationOptions, work: Work<T>, set
     return await turn;
   } finally {
     if (lastTurns.get(key) === turn) lastTurns.delete(key);
+    const notice = options.onMessage && takeDemanglerNotice();
+    if (notice) options.onMessage?.(notice);
   }
 }
 
