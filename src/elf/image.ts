@@ -27,6 +27,10 @@ export interface ElfImage {
   buildId: string | null;
   /** The address of the first loaded segment. */
   firstAddress: number;
+  /** Where the segment before the code ends. */
+  codeFollows: number;
+  /** The machine and the segments' addresses and sizes, which stripping leaves alone. */
+  layout: string;
   /** The executable segments, where they lie in the file that was loaded. */
   code: Segment[];
   /** False in a file of debug information alone. */
@@ -94,6 +98,7 @@ function describe(reader: ElfReader): ElfImage {
   const named = (name: string) => sections.find((section) => section.name === name && section.type !== SHT_NOBITS);
   const hasCode = !sections.some(({ name, type }) => name === '.text' && type === SHT_NOBITS);
   const loads = segments.filter(({ type }) => type === PT_LOAD);
+  const beforeCode = loads[loads.findIndex(({ flags }) => flags & PF_X) - 1];
   const notes =
     sections.length > 0
       ? sections.filter(({ type }) => type === SHT_NOTE)
@@ -105,6 +110,8 @@ function describe(reader: ElfReader): ElfImage {
     bits: reader.bits,
     buildId: notes.map(({ offset, size }) => buildIdIn(reader, reader.bytes(offset, size))).find(Boolean) ?? null,
     firstAddress: loads[0]?.address ?? 0,
+    codeFollows: beforeCode ? beforeCode.address + beforeCode.memoryBytes : 0,
+    layout: [reader.machine, ...loads.map(({ address, memoryBytes }) => `${address}+${memoryBytes}`)].join(),
     code: (hasCode ? loads : withLinkedOffsets(loads)).filter(({ flags }) => flags & PF_X),
     hasCode,
     text: named('.text') ?? null,

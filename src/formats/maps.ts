@@ -60,9 +60,15 @@ export class MemoryMap {
     };
     if (info?.site) {
       const isNameOnly = info.site.pcBase === 'absolute' && mapping;
+      // A printed pc can be counted in several ways, and here the maps show which.
+      if (info.site.pcBase === 'log' && info.site.pc === site.pc && info.site.library === site.library)
+        return { ...info.site, pcBase: 'file', mapOffset: site.mapOffset };
       return isNameOnly ? { ...site, function: info.site.function } : info.site;
     }
     if (!info?.library) return site;
+    // Where the unwinder finds no ELF header in an APK, it counts from the start of the code's mapping.
+    const followsHeader = mapping && site.mapOffset !== null && site.mapOffset !== Number(mapping.offset);
+    if (followsHeader && info.function === null && info.elfAddress === addressOf(pc - mapping.start)) return site;
     // `bt_info` dates from the allocation; the library may have been unloaded since, and another put in its place.
     const mapOffset = this.allows(pc, info) ? site.mapOffset : null;
     return { ...site, pc: info.elfAddress, pcBase: 'elf', library: info.library, mapOffset };

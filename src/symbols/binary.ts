@@ -4,12 +4,14 @@ import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { readElfImage, readFunctions, type ElfImage, type FunctionSymbol } from '../elf/image.js';
 import { crc32 } from '../input/archive/inflate.js';
 
+/** Mangling abbreviates these, and spells all other identifiers out. */
+const ABBREVIATED = /\boperator\b|^std::/;
+
 /** Whether a symbol, which may be mangled or versioned, can be the function that a capture calls `name`. */
 function spells(symbol: string, name: string): boolean {
   if (symbol.split('@')[0] === name.split('@')[0]) return true;
   if (!/^_[ZR]/.test(symbol) || name.startsWith('_Z')) return false;
-  // Mangling abbreviates these, and spells all other identifiers out.
-  if (/\boperator\b|^std::/.test(name)) return true;
+  if (ABBREVIATED.test(name)) return true;
   let plain = name.replaceAll('(anonymous namespace)', '');
   for (let before = ''; before !== plain;) [before, plain] = [plain, plain.replace(/<[^<>]*>|\[abi:\w+\]/g, '')];
   return symbol.includes(/(\w+)(?:\(|$)/.exec(plain)?.[1] ?? '');
@@ -39,6 +41,17 @@ class FunctionTable {
       symbol.start === start && (symbol.size === 0 || address <= start + symbol.size) && spells(symbol.name, name);
     if (this.lastUpTo(start).some(fits)) return true;
     return this.elf.hasSymbolTable || this.covers(address) ? false : null;
+  }
+
+  /** The addresses at which `name` plus `offset` lies, of those that differ from `pc` by whole pages. */
+  addressesOf(name: string, offset: number, pc: number, pageBytes: number): number[] {
+    // Any mangled symbol passes for these.
+    if (ABBREVIATED.test(name)) return [];
+    const printedStart = this.withoutThumbBit(pc - offset);
+    return this.sorted
+      .filter(({ start }) => (printedStart - start) % pageBytes === 0)
+      .map(({ start }) => pc - printedStart + start)
+      .filter((address) => this.confirms(address, name, offset));
   }
 
   private withoutThumbBit(address: number): number {

@@ -13,24 +13,61 @@ import { Scratch } from './tools.js';
 
 const ARCHIVE = /\.(?:apk|aab|aar|zip)$/i;
 const BINARY_NAME = /\.(?:so(?:\.\d+)*|debug|dbg|sym)$|^[^.]+$/;
-const DEBUG_SUFFIX = /\.(?:debug|dbg|sym)$/;
-/** A zip with more than this is searched by name alone, since each member has to be unpacked to be read. */
+/** A game has thousands of these, with no extension. */
+const APP_DATA = /(?:^|\/)(?:assets|res|META-INF)\/(?:.*\/)?[^./]+$/;
+/** Gradle writes `libp.so.dbg` and `libp.so.sym`, and Unity `libp.dbg.so` and `libp.sym.so`. */
+const DEBUG_SUFFIX = /\.(?:debug|dbg|sym)(?=(?:\.so)?$)/;
+/** Linkers put the build id right after the program headers. */
+const HEAD_BYTES = 0x1000;
+/** A zip whose binaries have more than this is searched by name and build id alone, so as not to unpack them all. */
 const MAX_SEARCHED_BYTES = 512 << 20;
 
 export interface Entry {
   name: string;
+  /** Worth reading when neither a name nor a build id leads to a library. */
+  isSearchable: boolean;
   /** Where a member lies in its zip, if it is stored so that a loader can map it. */
-  stored?: { start: number; bytes: number };
+  stored?: { archive: string; start: number; bytes: number };
+  /** A member's first bytes, which cost less than to unpack it. */
+  head?: () => Promise<Buffer>;
   open: () => Promise<Binary | null>;
 }
 
-const keyOf = (name: string) => path.basename(name).replace(DEBUG_SUFFIX, '');
+/** The name of the library that a file is a copy of. */
+export const keyOf = (name: string) => path.basename(name).replace(DEBUG_SUFFIX, '');
+
+export async function openAll(entries: Entry[]): Promise<Binary[]> {
+  const binaries: Binary[] = [];
+  for (const entry of new Set(entries)) {
+    const binary = await entry.open();
+    if (binary) binaries.push(binary);
+  }
+  return binaries;
+}
+
+/** If some members show the build id, drops the other members. Else keeps those that `isWorthReading`. */
+export async function narrowed(
+  entries: Entry[],
+  buildId: string | null,
+  isWorthReading: (entry: Entry) => boolean = () => true,
+): Promise<Entry[]> {
+  const showing: Entry[] = [];
+  if (buildId !== null)
+    for (const entry of entries) if ((await entry.head?.())?.includes(buildId, 'hex')) showing.push(entry);
+  return showing.length > 0 ? [...entries.filter(({ head }) => !head), ...showing] : entries.filter(isWorthReading);
+}
+
+async function headOf(member: ZipMember): Promise<Buffer> {
+  if ('read' in member)
+    for await (const chunk of member.read(() => undefined)) return Buffer.from(chunk.subarray(0, HEAD_BYTES));
+  return Buffer.alloc(0);
+}
 
 export class Catalog {
   /** Files that were named one by one, and so may have been renamed. */
   readonly singles: Entry[] = [];
-  /** What is worth reading when no name leads to a library. */
-  readonly searchable: Entry[] = [];
+  /** All that may be a binary, to judge by its name. */
+  readonly binaries: Entry[] = [];
   /** Holds what is unpacked from zips, until the catalog is closed. */
   readonly scratch = new Scratch();
   private readonly byName = new Map<string, Entry[]>();
@@ -50,7 +87,11 @@ export class Catalog {
     }
   }
 
-  /** Also `NAME.debug`, `NAME.dbg` and `NAME.sym`. */
+  get searchable(): Entry[] {
+    return this.binaries.filter(({ isSearchable }) => isSearchable);
+  }
+
+  /** Also its files of symbols. */
   named(name: string): Entry[] {
     return this.byName.get(keyOf(name)) ?? [];
   }
@@ -94,13 +135,17 @@ export class Catalog {
     if (members === null) {
       throw new UserError(`${file} is not an ELF file, an APK or a zip, or is cut off, so it has no symbols to give.`);
     }
-    const bytes = members.reduce((sum, member) => sum + ('read' in member ? member.bytes : 0), 0);
+    const isBinary = ({ name }: ZipMember) => BINARY_NAME.test(path.basename(name)) && !APP_DATA.test(name);
+    const bytes = members.reduce((sum, member) => sum + ('read' in member && isBinary(member) ? member.bytes : 0), 0);
     for (const member of members) {
       const name = `${file}!/${member.name}`;
       const entry = this.entry(name, () => this.unpack(name, member));
-      if ('read' in member && member.storedAt !== null) entry.stored = { start: member.storedAt, bytes: member.bytes };
-      const isBinary = BINARY_NAME.test(path.basename(name));
-      this.index(entry, isBinary && (entry.stored !== undefined || bytes <= MAX_SEARCHED_BYTES));
+      if ('read' in member && member.storedAt !== null)
+        entry.stored = { archive: file, start: member.storedAt, bytes: member.bytes };
+      let head: Promise<Buffer> | undefined;
+      entry.head = () => (head ??= headOf(member));
+      entry.isSearchable = entry.stored !== undefined || bytes <= MAX_SEARCHED_BYTES;
+      this.index(entry, isBinary(member));
     }
   }
 
@@ -117,9 +162,9 @@ export class Catalog {
     return copy;
   }
 
-  private index(entry: Entry, isSearchable: boolean): void {
+  private index(entry: Entry, mayBeBinary: boolean): void {
     this.byName.set(keyOf(entry.name), [...this.named(entry.name), entry]);
-    if (isSearchable) this.searchable.push(entry);
+    if (mayBeBinary) this.binaries.push(entry);
   }
 
   private fileEntry(file: string): Entry {
@@ -140,6 +185,6 @@ export class Catalog {
       return null;
     };
     let opened: Promise<Binary | null> | undefined;
-    return { name, open: () => (opened ??= read()) };
+    return { name, isSearchable: true, open: () => (opened ??= read()) };
   }
 }

@@ -5,8 +5,9 @@ import type { DeviceFacts } from '../model/capture.js';
 export interface Platform {
   machine?: string;
   bits?: number;
-  /** The Android version, such as 14. */
-  release?: number;
+  /** The Android versions that it can be, such as 11 to Infinity. */
+  oldest: number;
+  newest: number;
 }
 
 /** As in `/lib/arm64/`, `split_config.arm64_v8a.apk`, `/oat/x86/` and `/usr/lib/x86_64-linux-gnu/`. */
@@ -29,14 +30,25 @@ function agreed<T>(hints: (T | undefined)[]): T | undefined {
   return distinct.size === 1 ? [...distinct][0] : undefined;
 }
 
+/** What a path shows of the release. ART got an APEX of its own in 11, and apps a folder that starts with `~~`. */
+const RELEASES: [RegExp, oldest: number, newest: number][] = [
+  [/\/apex\/com\.android\.art\/|\/app\/~~/, 11, Infinity],
+  [/\/apex\/com\.android\.runtime\/lib(?:64)?\/libart\.so/, 10, 10],
+  [/^\/apex\//, 10, Infinity],
+];
+
+export const mayBe = ({ oldest, newest }: Platform, from: number, to = Infinity) => oldest <= to && newest >= from;
+
 export function platformOf({ abi, buildFingerprint }: DeviceFacts, libraries: string[]): Platform {
   const release = /^[^:]*:(\d+)/.exec(buildFingerprint ?? '')?.[1];
+  const [, oldest = 0, newest = Infinity] = RELEASES.find(([shape]) => libraries.some((at) => shape.test(at))) ?? [];
   return {
     machine: machineIn(abi ?? '') ?? agreed(libraries.map(machineIn)),
     bits: agreed(
       libraries.map((path) => SYSTEM_LIBRARY.exec(path)).map((match) => (match ? Number(match[1] ?? 32) : undefined)),
     ),
-    release: release === undefined ? undefined : Number(release),
+    oldest: Number(release ?? oldest),
+    newest: Number(release ?? newest),
   };
 }
 

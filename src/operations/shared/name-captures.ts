@@ -34,6 +34,7 @@ export async function nameCaptures(
       await storeFrames(store, id, sites, await namer.name(sites, deviceOf(capture), faulting));
       onNamed?.(capture, sites);
     }
+    namer.warnIfNothingMatched();
     return { warnings: [...namer.warnings], failed: namer.hasFailed };
   } finally {
     await namer.close();

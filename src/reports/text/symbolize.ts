@@ -21,10 +21,12 @@ function coverageText({ id, source, addresses, named, withLines, unnamed }: Symb
   return `${summary}${rows.replace(/^/gm, '  ')}\n${hidden > 0 ? `  … ${hidden} more, which \`--json\` lists\n` : ''}`;
 }
 
-export function symbolizeText({ captures }: Symbolization): string {
+export function symbolizeText({ captures, warnings }: Symbolization): string {
   if (captures.length === 0) return 'No captures to symbolize.\n';
-  const advice = captures.some(({ unnamed }) => unnamed.some(({ library }) => library !== null))
-    ? 'To name the rest, pass their unstripped builds with `--symbols`, and the APK for libraries inside one.'
-    : '`mdtool report` shows the names.';
-  return `${captures.map(coverageText).join('')}\n${advice}\n`;
+  const coverage = captures.map(coverageText).join('');
+  if (!captures.some(({ unnamed }) => unnamed.some(({ library }) => library !== null)))
+    return `${coverage}\n\`mdtool report\` shows the names.\n`;
+  // A warning gives the reason, which need not be a missing build.
+  if (warnings.length > 0) return coverage;
+  return `${coverage}\nTo name the rest, pass their unstripped builds with \`--symbols\`, and the APK for libraries inside one.\n`;
 }
