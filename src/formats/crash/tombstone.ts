@@ -12,6 +12,8 @@ import { sanitizerFrame } from './sanitizer.js';
 
 const JAVA_PATH = /\.(?:oat|odex|vdex|jar|dex)$|^\/memfd:|^\[anon:|^<anonymous:|^\/dev\/ashmem\//;
 const JAVA_METHOD = /^(?:\S+ )?[\w$]+\.[\w$.]+\.[\w$<>-]+(?:\(| |$)/;
+/** Its pcs are counted in other ways. The Play Console has spaced its frames so too. */
+const MALLOC_DEBUG_FRAME = /#\d+ {2}pc [\da-f]{8,16} (?!.*BuildId)/;
 /** Before this release a pc counts from its mapping. */
 const FIRST_ELF_RELEASE = 9;
 /** What runs an ARM app on another processor, and the code that it generates. */
@@ -232,8 +234,7 @@ export class Tombstone extends CrashReport {
     // Crashlytics has printed process addresses beside a library's name.
     if (Number(pc) >= 2 ** 32) return 'absolute';
     if (library.endsWith('.apk') && JAVA_METHOD.test(name ?? '')) return 'absolute';
-    // Frames with no heading can be malloc debug's.
-    if (this.isBare && !this.hasHeading) return pcBase;
+    if (this.isBare && MALLOC_DEBUG_FRAME.test(this.origin.raw)) return pcBase;
     return this.release < FIRST_ELF_RELEASE ? 'log' : 'elf';
   }
 }
