@@ -9,10 +9,12 @@ export default class Diff extends MdtoolCommand {
   static override description =
     'Compares the first capture with the last, across runs and load addresses. With three or more, the stacks that ' +
     'grew every time come first. A file with several dumps or scans of one process stands for them all. ' +
+    'Of a heap profile with several processes or heaps, it takes the one that grew most. ' +
     'For heap snapshots, it compares the paths from their holders.';
-  static override usage = 'diff BEFORE AFTER [MORE...]';
+  static override usage = ['diff BEFORE AFTER [MORE...]', 'diff FILE'];
   static override examples = [
     { description: 'See what an action left behind', command: 'mdtool diff before.txt after.txt' },
+    { description: 'Compare the first and the last dump of a heap profile', command: 'mdtool diff raw-trace' },
     { description: 'Find what grows at each repeat, with names', command: 'mdtool diff 1 2 3 --symbols app/build' },
     { description: 'Draw the growth as a flame graph', command: 'mdtool diff 1 2 --format html' },
   ];

@@ -16,10 +16,18 @@ CREATE TABLE captures (
 CREATE TABLE leaks (
   capture_id INTEGER, stack_id INTEGER, fingerprint TEXT, bytes INTEGER, blocks INTEGER,
   referenced_bytes INTEGER, referenced_blocks INTEGER, min_size INTEGER, max_size INTEGER,
-  library TEXT, function TEXT, file TEXT, line INTEGER
+  library TEXT, function TEXT, file TEXT, line INTEGER, allocated_bytes INTEGER, allocations INTEGER
 );
 
-CREATE TABLE blocks (capture_id INTEGER, stack_id INTEGER, size INTEGER, bytes INTEGER, blocks INTEGER, zygote INTEGER);
+CREATE TABLE blocks (
+  capture_id INTEGER, stack_id INTEGER, size INTEGER, bytes INTEGER, blocks INTEGER, zygote INTEGER,
+  allocated_bytes INTEGER, allocations INTEGER
+);
+
+CREATE TABLE profiles (
+  capture_id INTEGER, heap TEXT, measure TEXT, sampling_interval_bytes INTEGER, from_startup INTEGER, dump INTEGER,
+  timestamp_ns INTEGER, allocated_bytes INTEGER, allocations INTEGER
+);
 
 CREATE TABLE errors (
   capture_id INTEGER, kind TEXT, address TEXT, size INTEGER, call TEXT, count INTEGER,

@@ -1,7 +1,14 @@
 // What the evidence shows: for what each process was checked, and which capture decides what it leaked.
 // A process starts with nothing checked, and gains each check by a positive fact.
 import { getOrAdd } from '../base/collections.js';
-import { detailsOf, type CaptureId, type CaptureIds, type CaptureSummary, type Kinded } from '../model/capture.js';
+import {
+  detailsOf,
+  profileOf,
+  type CaptureId,
+  type CaptureIds,
+  type CaptureSummary,
+  type Kinded,
+} from '../model/capture.js';
 import { hasLoss, mayHideFindings, type Loss } from '../model/loss.js';
 import {
   CHECKS,
@@ -35,6 +42,17 @@ export const holdsLiveMemory = (capture: CaptureSummary) =>
 
 export const isFailedScan = (capture: Kinded) => capture.kind === 'unreachable' && capture.details.failed === true;
 export const isExitScan = (capture: Kinded) => capture.kind === 'unreachable' && capture.details.trigger === 'exit';
+
+/** Some of a profile's samples or stacks are missing from it, which would show as a change. */
+export const isIncompleteDump = (capture: Pick<CaptureSummary, 'losses'>) =>
+  hasLoss(capture, 'cut-profile', 'lost-packets', 'wrong-samples', 'missing-stacks');
+
+/** Whether these dumps of a profile, oldest first, count from one start. */
+export const isOneRecording = (dumps: Judged[]) =>
+  dumps.slice(1).every((dump, index) => {
+    const before = dumps[index]!;
+    return dump.processId === before.processId && (profileOf(dump)?.dump ?? 0) > (profileOf(before)?.dump ?? 0);
+  });
 
 /** Nothing shows that its process was under malloc debug or `run`. */
 export const isCrashReport = (capture: Kinded) => capture.kind === 'log' && capture.details.onlyCrashed === true;

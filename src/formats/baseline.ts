@@ -46,7 +46,7 @@ export async function readBaseline(file: string, maxStringBytes = MAX_STRING_BYT
   const leakOf = (leak: unknown, place: string): BaselineLeak => ({
     bytes: field(leak, place, 'bytes', isCount),
     referencedBytes: field(leak, place, 'referencedBytes', isCount),
-    minSize: field(leak, place, 'minSize', isCount),
+    minSize: field(leak, place, 'minSize', (size) => size === null || isCount(size)),
     frames: field(leak, place, 'frames', isStack).map((frame) => (isText(frame.pc) ? frame : { ...frame, pc: NO_PC })),
     type: field(leak, place, 'type', (type) => type === undefined || isText(type)),
   });

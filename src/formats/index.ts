@@ -6,6 +6,7 @@ import { heapDumps } from './heapdump/reader.js';
 import { mallocDebugLog } from './log/reader.js';
 import { nativeFacts } from './native/reader.js';
 import { otherTools } from './other-tools.js';
+import { perfettoTraces } from './perfetto/reader.js';
 import { textWith } from './router.js';
 import { studioExportOf } from './studio-export.js';
 import { anyTextOf } from './text.js';
@@ -21,6 +22,7 @@ export const studioExportFormat = studioExportOf(textFormat);
 /** The first that recognizes a stream's first bytes reads it. Text takes any, so a binary format stands before it. */
 export const formats: Format[] = [
   protobufTombstoneOf(textFormat),
+  perfettoTraces,
   anyTextOf([strayStackFileFormat, studioExportFormat, textFormat]),
 ];
 

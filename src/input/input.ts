@@ -23,6 +23,8 @@ export interface Input {
 export interface ByteInput extends Input {
   /** Up to 64 KiB. A live pipe that is slow gives fewer, but at least 4 unless it ends. */
   start: Buffer;
+  /** How many layers of gzip and zip were around it. */
+  layers: number;
   /** Turns it down: an error for a file that the user named, and a note for a member of a folder or an archive. */
   refuse(problem: Problem): void;
   isRefused: boolean;

@@ -16,6 +16,10 @@ export const LIMITS = {
   ratioFromBytes: 256 * MIB,
   unpackedBytes: 64 * GIB,
   members: 100_000,
+  /** Of one packet of a Perfetto trace. A dump's have half a MiB, but all symbols of a library are one packet. */
+  packetBytes: 128 * MIB,
+  /** The samples, stacks and names of one Perfetto trace, which wait in memory for its symbols. */
+  profileRecords: 10_000_000,
   /** Zips that are copied to the temporary folder. */
   spooledBytes: 8 * GIB,
 };

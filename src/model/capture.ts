@@ -96,11 +96,17 @@ export interface MemoryError extends CrashFacts {
   stacks: Record<StackRole, StackId>;
 }
 
+/** All that was allocated since a recording began, whether it has been freed or not. */
+export interface Allocated {
+  allocatedBytes: number;
+  allocations: number;
+}
+
 /** Blocks that a capture lists together: a dump's record, a scan's leak, or a log's leaks of one stack and size. */
-export interface BlockGroup {
+export interface BlockGroup extends Partial<Allocated> {
   stack: StackId;
-  /** Of one block. In a scan, of the listed block: its similar leaks can have other sizes. */
-  size: number;
+  /** Of one block. In a scan, of the listed block: its similar leaks can have other sizes. A profile has none. */
+  size: number | null;
   bytes: number;
   blocks: number;
   /** Dumps: true for the zygote's blocks and those of a native process (`z 0`), false for an app's own (`z 1`). */
@@ -176,7 +182,30 @@ export interface ScanDetails extends ProcessDetails, Measurement {
   largestReachable?: ReachableStack[];
 }
 
+/** Which bytes a profile counts: those live at its dump, those live at the process's peak, or all that were allocated. */
+export type Measure = 'live' | 'peak' | 'allocated';
+
+/** A dump of a sampling profiler. Its bytes are estimates, and its `blocks` and `allocations` count samples. */
+export interface ProfileFacts {
+  /** Such as `libc.malloc`. */
+  heap: string | null;
+  /** What the `bytes` and `blocks` of the capture and of its groups are. */
+  measure: Measure;
+  /** The mean number of bytes from one sample to the next. At 1, every block is counted. */
+  samplingIntervalBytes: number | null;
+  /** Else what was allocated before the recording is missing. */
+  fromStartup: boolean;
+  /** Its place among the dumps of this heap in its recording, from 1. */
+  dump: number;
+  /** On the device's monotonic clock. */
+  timestampNs: number;
+  /** As in `Allocated`. A dump of the peak lacks them. */
+  allocatedBytes: number | null;
+  allocations: number | null;
+}
+
 export interface DumpDetails extends DeviceFacts {
+  profile?: ProfileFacts;
   /** Such as `v1.2` or `media server`. */
   version?: string;
   /** The most frames that a stack can have. */
@@ -216,6 +245,17 @@ export type Kinded<Kind extends CaptureKind = CaptureKind> = {
 /** The details of a capture if it is of one of these kinds. */
 export const detailsOf = <Kind extends CaptureKind>(capture: Kinded, ...kinds: Kind[]) =>
   (kinds as CaptureKind[]).includes(capture.kind) ? (capture.details as DetailsByKind[Kind]) : undefined;
+
+export const profileOf = (capture: Kinded) => detailsOf(capture, 'heapdump')?.profile;
+
+/** heapprofd's default, for a profile that does not say. */
+const USUAL_INTERVAL_BYTES = 4096;
+
+/** The bytes that a sample stands for, or 0 where every block was counted. */
+export function samplingOf(capture: Kinded): number {
+  const profile = profileOf(capture);
+  return !profile || profile.samplingIntervalBytes === 1 ? 0 : (profile.samplingIntervalBytes ?? USUAL_INTERVAL_BYTES);
+}
 
 /** The whole heap that a scan saw. */
 export const heapBytesOf = (capture: Kinded) => detailsOf(capture, 'unreachable')?.heapBytes ?? 0;

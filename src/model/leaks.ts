@@ -39,7 +39,7 @@ export interface OwnerRow extends Amounts {
 
 export interface SizeRow extends Amounts {
   kind: 'size';
-  /** Null for a scan's similar leaks whose sizes it does not give. */
+  /** Null for a scan's similar leaks whose sizes it does not give, and for a profile. */
   size: number | null;
 }
 

@@ -80,6 +80,18 @@ const LOSS_EFFECTS = {
   'no-maps': 'caveat',
   'header-disagrees': 'caveat',
   'unknown-version': 'caveat',
+  // Heap profiles.
+  'cut-profile': 'cut',
+  'damaged-profile': 'cut',
+  'damaged-packets': 'cut',
+  'lost-packets': 'cut',
+  'wrong-samples': 'cut',
+  'missing-stacks': 'list',
+  'profiler-overrun': 'cut',
+  'profiler-failed': 'cut',
+  'profiler-limit': 'cut',
+  'profiler-disconnected': 'cut',
+  'profiler-busy': 'unchecked',
   // Traces.
   'cut-trace': 'cut',
   'cut-last-record': 'cut',
@@ -103,7 +115,7 @@ export interface Loss {
   subject?: string;
   /** The cause or the first such line, in the words of whatever reported it. */
   detail?: string;
-  /** The line or the event at which it first happened. */
+  /** The line, the event or the byte at which it first happened. */
   at?: number;
   /** What the input said there would be, and what it held. */
   stated?: { count?: number | undefined; bytes?: number };

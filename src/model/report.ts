@@ -1,5 +1,5 @@
 // The document of `report --format json`, which schemas/report.schema.json describes field by field.
-import type { CaptureIds, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
+import type { Allocated, CaptureIds, CaptureSummary, CrashFacts, MemoryError, StackRole } from './capture.js';
 import type { Holder } from './heap.js';
 import type { Loss } from './loss.js';
 import type { ProcessReport } from './process.js';
@@ -14,14 +14,14 @@ export interface ErrorReport extends Omit<MemoryError, 'stacks' | keyof CrashFac
 }
 
 /** The figures of blocks that share a stack, or, having none, a size and a type. */
-export interface LeakFigures {
+export interface LeakFigures extends Partial<Allocated> {
   bytes: number;
   blocks: number;
   referencedBytes: number;
   referencedBlocks: number;
-  /** Of one block. A scan gives no sizes for similar leaks, so there these cover the listed blocks. */
-  minSize: number;
-  maxSize: number;
+  /** Of one block. A scan gives no sizes for similar leaks, so there these cover the listed blocks. A profile has none. */
+  minSize: number | null;
+  maxSize: number | null;
   /** The part of `bytes` that an app inherited from the zygote. */
   zygoteBytes: number;
   /** Of the first block, where the capture gives them. `contents` is in hex. */
@@ -58,6 +58,8 @@ export type CaptureHead = CaptureSummary &
 
 export type CaptureReport = CaptureHead & {
   leaks: LeakReport[];
+  /** Profiles: the stacks that have nothing live, most allocated first. */
+  freed?: LeakReport[];
   /** Heap snapshots. */
   holders?: Holder<Frame[]>[];
 };

@@ -20,6 +20,8 @@ export type PcBase =
   | 'log'
   /** An offset into the mapped file, worked out from a dump's MAPS. */
   | 'file'
+  /** An offset from the library's ELF header, wherever that lies in an APK: heapprofd on Android 10. */
+  | 'unbiased'
   /** A process address that no known mapping holds. */
   | 'absolute';
 

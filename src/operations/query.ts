@@ -3,7 +3,7 @@ import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { FrameTable } from '../analysis/stacks/frames.js';
 import { Verdict } from '../analysis/verdict.js';
 import { unpackEvents } from '../formats/event-packing.js';
-import { detailsOf, type CaptureId, type CaptureListing, type StoredCapture } from '../model/capture.js';
+import { detailsOf, profileOf, type CaptureId, type CaptureListing, type StoredCapture } from '../model/capture.js';
 import type { QueryCursor, QueryResult, QueryValue } from '../model/documents.js';
 import { rowsUnder } from '../model/heap.js';
 import { CHECKS, type ProcessReport } from '../model/process.js';
@@ -37,14 +37,42 @@ function* leakRows(capture: StoredCapture): Rows {
       ...[stackId(leak.stack), fingerprint, leak.bytes, leak.blocks],
       ...[leak.referencedBytes, leak.referencedBlocks, leak.minSize, leak.maxSize],
       ...[frame?.library ?? null, frame?.function ?? null, frame?.file ?? null, frame?.line ?? null],
+      ...[leak.allocatedBytes ?? null, leak.allocations ?? null],
     ];
   }
 }
 
 function* blockRows({ groups }: StoredCapture): Rows {
-  for (const { stack, size, bytes, blocks, zygote } of groups) {
-    yield [stackId(stack), size, bytes, blocks, zygote === undefined ? null : Number(zygote)];
+  for (const { stack, size, bytes, blocks, zygote, allocatedBytes = null, allocations = null } of groups) {
+    yield [
+      stackId(stack),
+      size,
+      bytes,
+      blocks,
+      zygote === undefined ? null : Number(zygote),
+      allocatedBytes,
+      allocations,
+    ];
   }
+}
+
+function profileRows(capture: CaptureListing): QueryValue[][] {
+  const profile = profileOf(capture);
+  if (!profile) return [];
+  const { heap, measure, samplingIntervalBytes, fromStartup, dump, timestampNs, allocatedBytes, allocations } = profile;
+  return [
+    [
+      capture.id,
+      heap,
+      measure,
+      samplingIntervalBytes,
+      Number(fromStartup),
+      dump,
+      timestampNs,
+      allocatedBytes,
+      allocations,
+    ],
+  ];
 }
 
 function* errorRows({ errors }: StoredCapture): Rows {
@@ -152,6 +180,7 @@ function viewRows(store: Store): ViewRows {
         ]),
       leaks: ofEachCapture(leakRows),
       blocks: ofEachCapture(blockRows),
+      profiles: () => listings.flatMap(profileRows),
       errors: ofEachCapture(errorRows),
       snapshots: () => listings.flatMap(snapshotRows),
       holders: ofEachCapture(holderRows),

@@ -1,6 +1,7 @@
 import { FoldedCapture } from '../analysis/stacks/folded-capture.js';
 import { verdictOn, type Verdict } from '../analysis/verdict.js';
 import { sourceFiles } from '../input/source-files.js';
+import { profileOf } from '../model/capture.js';
 import { REPORT_SCHEMA_VERSION, type Report } from '../model/report.js';
 import { profileWarnings } from '../reports/exports/common.js';
 import type { ReportFormat } from '../reports/format.js';
@@ -50,6 +51,7 @@ export function reportOf(captures: FoldedCapture[], { processes, losses } = verd
     captures: captures.map((capture) => ({
       ...capture.head,
       leaks: capture.leaks.map((leak) => capture.expand(leak)),
+      ...(profileOf(capture.head) && { freed: capture.freed().map((stack) => capture.expand(stack)) }),
       ...(capture.head.kind === 'heap' && { holders: capture.expandHolders() }),
     })),
     losses,

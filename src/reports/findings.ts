@@ -1,14 +1,17 @@
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
-import { isStillAllocated, verdictOn } from '../analysis/verdict.js';
+import { isIncompleteDump, isOneRecording, isStillAllocated, verdictOn } from '../analysis/verdict.js';
 import { groupBy } from '../base/collections.js';
-import { detailsOf } from '../model/capture.js';
+import { detailsOf, profileOf } from '../model/capture.js';
 import type { ProcessReport } from '../model/process.js';
 import type { CaptureHead } from '../model/report.js';
+import type { DumpSeries } from './wording/profiles.js';
 
 export type FindingsHead = CaptureHead & {
   process?: ProcessReport;
   /** The process's log, where this is its scan with the log's errors, warnings and notes added. */
   log?: CaptureHead;
+  /** Two or more dumps of a profile, of which this is the last. */
+  dumps?: DumpSeries;
 };
 
 /** What gets one verdict: a capture, or a process's log together with its last scan. */
@@ -52,18 +55,31 @@ export function findingsIn(captures: FoldedCapture[], verdict = verdictOn(captur
     });
 }
 
-/** The snapshots of one `--every` are one entry, in the place of the last. */
+/** A dump that lacks some samples or stacks stands apart, with its warning. */
+function seriesIdOf({ head }: Findings): string | undefined {
+  const profile = profileOf(head);
+  if (!profile) return detailsOf(head, 'heap')?.snapshot.series?.id;
+  return isIncompleteDump(head) ? undefined : `${head.processId} ${profile.measure} ${profile.heap ?? ''}`;
+}
+
+const timeOf = ({ head }: Findings) => profileOf(head)?.timestampNs ?? 0;
+
+/** The snapshots of one `--every`, or the dumps of one recording, are one entry, in the place of the last. */
 export function withSeriesJoined(all: Findings[]): Findings[] {
-  const seriesIdOf = ({ head }: Findings) => detailsOf(head, 'heap')?.snapshot.series?.id;
   const byId = groupBy(
-    all.toSorted((a, b) => a.head.id - b.head.id),
+    all.toSorted((a, b) => timeOf(a) - timeOf(b) || a.head.id - b.head.id),
     seriesIdOf,
   );
   byId.delete(undefined);
+  const recordings = new Set([...byId.values()].filter((series) => isOneRecording(series.map(({ head }) => head))));
   return all.flatMap((one) => {
     const series = byId.get(seriesIdOf(one)) ?? [];
     if (series.length < 2) return one;
-    return one === series.at(-1) ? { ...one, series: series.map(({ capture }) => capture) } : [];
+    if (one.head.kind === 'heap')
+      return one === series.at(-1) ? { ...one, series: series.map(({ capture }) => capture) } : [];
+    if (!recordings.has(series)) return one;
+    if (one !== series.at(-1)) return [];
+    return { ...one, head: { ...one.head, dumps: series.map(({ head: { id, bytes } }) => ({ id, bytes })) } };
   });
 }
 

@@ -16,7 +16,7 @@ import { adviceFor, otherViewsOf, reachableAtExit, sizeOptionsAdvice } from './w
 import { explain } from './wording/errors.js';
 import { growthSummary } from './wording/heap.js';
 import { leaksTitle, restOfLeaks, stillAllocatedTotal } from './wording/leaks.js';
-import { byUrgency, overallVerdict, type Headline } from './wording/verdict.js';
+import { byUrgency, overallVerdict, seriesVerdict, type Headline } from './wording/verdict.js';
 
 export const LEAVE_OUT_ADVICE = "`--program 'GLOB'` checks only the programs that match.";
 
@@ -113,7 +113,7 @@ function listOf(capture: FoldedCapture, top: number, repeats?: Repeats): BlockLi
   const leaks = all
     .slice(0, top)
     .map((leak) => ({ ...leak, frames: frames.ofStack(leak.stack), processes: countOf(leak) }));
-  const rest = all.length > top ? [`${restOfLeaks(all.slice(top))} \`--top ${all.length}\` shows all.`] : [];
+  const rest = all.length > top ? [`${restOfLeaks(all.slice(top), head)} \`--top ${all.length}\` shows all.`] : [];
   const repeated = capture.leaks.length - all.length;
   if (repeated > 0) rest.push(`It also has ${plural(repeated, 'leak')} of a process above.`);
   return { head, title: leaksTitle(head, leaks.length, all.length), leaks, rest };
@@ -151,6 +151,7 @@ export function sectionOf(
 /** A run gives a clean log beside its series of snapshots, and a count of all the `heads` would hide what grew. */
 export function leadingVerdict(shown: Findings[], heads: FindingsHead[], verdict?: Verdict): Headline {
   const [first, ...others] = shown.filter(({ head }) => outcomeOf(head) !== 'clean');
+  if (first?.head.dumps && others.length === 0) return seriesVerdict(first.head);
   if (!first?.series || others.length > 0) return overallVerdict(heads, verdict);
   return { outcome: outcomeOf(first.head), text: growthSummary(first.capture, growthAlong(first.series)).sentence };
 }

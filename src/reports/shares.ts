@@ -1,6 +1,7 @@
 // How the exports and the HTML report divide a capture's total, so that their figures add up to it.
 import { isSomething, remainderOf } from '../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../analysis/stacks/folded-capture.js';
+import type { Allocated } from '../model/capture.js';
 import type { LeakFigures } from '../model/report.js';
 import type { Frame } from '../model/stack.js';
 import { plural } from './units.js';
@@ -32,14 +33,17 @@ export const placeholder = (label: string): Frame => ({
 });
 
 export const stacklessFrame = ({ minSize, type }: Pick<LeakFigures, 'minSize' | 'type'>) =>
-  placeholder(`${type ? `${type}, ` : ''}${plural(minSize, 'byte')}, no stack`);
+  placeholder(`${type ? `${type}, ` : ''}${minSize === null ? '' : `${plural(minSize, 'byte')}, `}no stack`);
 
 /** Every byte of the capture once, each under a stack of at least one frame, innermost first. */
-export function* samplesOf(capture: FoldedCapture): Iterable<Share & { frames: Frame[] }> {
-  for (const { bytes, blocks, stack, minSize, type } of capture.leaks) {
+export function* samplesOf(
+  capture: FoldedCapture,
+  leaks = capture.leaks,
+): Iterable<Share & Partial<Allocated> & { frames: Frame[] }> {
+  for (const { bytes, blocks, allocatedBytes, allocations, stack, minSize, type } of leaks) {
     const frames = capture.frames.ofStack(stack);
     if (frames.length === 0) frames.push(stacklessFrame({ minSize, type }));
-    yield { bytes, blocks, frames };
+    yield { bytes, blocks, allocatedBytes, allocations, frames };
   }
   const unlisted = unlistedIn(capture);
   if (unlisted) yield { ...unlisted, frames: [placeholder(UNLISTED)] };

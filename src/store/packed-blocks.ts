@@ -29,13 +29,22 @@ export function unpackTree(bytes: Uint8Array): CallTree {
 
 const PACKED_FIELDS = new Set(['stack', 'size', 'bytes', 'blocks', 'zygote']);
 
+/** What a profile's groups have after all the others' figures: no sizes, and with `WITH_ALLOCATED` two figures each. */
+const [WITHOUT_SIZES, WITH_ALLOCATED] = [1, 2];
+
 /** `extras` is a JSON array of what only logs and scans tell of each group. A dump's is empty. */
 export function packGroups(groups: BlockGroup[]): { packed: Uint8Array; extras: string } {
-  const packed = new Uint8Array(MAX_WORD_BYTES + groups.length * (MAX_WORD_BYTES + 1 + 3 * MAX_VARINT_BYTES));
+  const packed = new Uint8Array(MAX_WORD_BYTES + 1 + groups.length * (MAX_WORD_BYTES + 1 + 5 * MAX_VARINT_BYTES));
   let at = putWord(packed, 0, groups.length);
   for (const { stack, size, bytes, blocks, zygote } of groups) {
     at = putWord(packed, putWord(packed, at, stack), ZYGOTE.indexOf(zygote));
-    at = putNumber(packed, putNumber(packed, putNumber(packed, at, size), bytes), blocks);
+    at = putNumber(packed, putNumber(packed, putNumber(packed, at, size ?? 0), bytes), blocks);
+  }
+  if (groups[0]?.size === null) {
+    const hasAllocated = groups[0].allocatedBytes !== undefined;
+    at = putWord(packed, at, hasAllocated ? WITH_ALLOCATED : WITHOUT_SIZES);
+    for (const { allocatedBytes = 0, allocations = 0 } of hasAllocated ? groups : [])
+      at = putNumber(packed, putNumber(packed, at, allocatedBytes), allocations);
   }
   const withExtras = groups.some(({ address }) => address !== undefined) ? groups : [];
   const extras = JSON.stringify(withExtras, (key, value: unknown) => (PACKED_FIELDS.has(key) ? undefined : value));
@@ -45,11 +54,20 @@ export function packGroups(groups: BlockGroup[]): { packed: Uint8Array; extras: 
 export function unpackGroups(packed: Uint8Array, extrasJson: string): BlockGroup[] {
   const reader = new VarintReader(packed);
   const extras = JSON.parse(extrasJson) as Partial<BlockGroup>[];
-  return Array.from({ length: reader.word() }, (_, index) => {
+  const groups = Array.from({ length: reader.word() }, (_, index) => {
     const stack = reader.word();
     const zygote = ZYGOTE[reader.word()];
     const group: BlockGroup = { stack, size: reader.number(), bytes: reader.number(), blocks: reader.number() };
     if (zygote !== undefined) group.zygote = zygote;
     return index < extras.length ? Object.assign(group, extras[index]) : group;
   });
+  if (reader.at === packed.length) return groups;
+  const hasAllocated = reader.word() === WITH_ALLOCATED;
+  for (const group of groups) {
+    group.size = null;
+    if (!hasAllocated) continue;
+    group.allocatedBytes = reader.number();
+    group.allocations = reader.number();
+  }
+  return groups;
 }

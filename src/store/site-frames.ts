@@ -2,7 +2,19 @@ import type { Database } from 'better-sqlite3';
 import type { CaptureId } from '../model/capture.js';
 import type { Site, SiteId } from '../model/stack.js';
 import { insertRows } from './prepared.js';
-import { readSymbolNames } from './read-capture.js';
+import { readSites, readSymbolNames } from './read-capture.js';
+
+/** For a capture that comes again with names that it lacked, as a profile does once its symbols are appended. */
+export function addMissingFrames(db: Database, id: CaptureId, sites: Site[]): void {
+  if (!sites.some(({ frames }) => frames)) return;
+  const stored = readSites(db, id);
+  const hasLines = ({ frames }: Site) => frames?.some(({ line }) => line !== null) === true;
+  const better = sites.flatMap((site, index) => {
+    const old = stored[index];
+    return site.frames && old?.pc === site.pc && (!old.frames || (hasLines(site) && !hasLines(old))) ? [index] : [];
+  });
+  if (better.length > 0) replaceFrames(db, id, sites, better);
+}
 
 export function replaceFrames(db: Database, id: CaptureId, sites: Site[], changed: SiteId[]): void {
   const nameIds = new Map(readSymbolNames(db, id).map((known, index) => [known, index]));

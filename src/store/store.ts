@@ -12,6 +12,7 @@ import type { Site } from '../model/stack.js';
 import { prepared } from './prepared.js';
 import { ProcessWriter, pruneProcesses, readProcesses } from './processes.js';
 import { readBlocks, readCapture, readListing, readListings, readSites } from './read-capture.js';
+import { addMissingFrames } from './site-frames.js';
 import { writeCapture } from './write-capture.js';
 
 /** The database cannot be used, whatever was to be stored. */
@@ -167,6 +168,7 @@ export class Store {
       'SELECT id, process_id AS processId FROM captures WHERE digest = ?',
     ).get(capture.digest);
     const processId = this.addProcess(capture.process ?? processOf(capture), { knownAs: known?.processId });
+    if (known) addMissingFrames(db, known.id, capture.sites);
     return { id: known?.id ?? writeCapture(db, capture, processId), processId, isNew: !known };
   }
 

@@ -68,6 +68,7 @@ function unwinderReadings(mapped: MappedLibrary, image: Binary, platform: Platfo
 export function readingsOf(mapped: MappedLibrary, image: Binary, platform: Platform, start?: number): Reading[] {
   const { pcBase, mapOffset, isArchive } = mapped;
   if (pcBase === 'elf') return unwinderReadings(mapped, image, platform, start);
+  if (pcBase === 'unbiased') return [presumed(layoutOf(image, 0).fromFile)];
   const header = start ?? mapOffset ?? 0;
   if (pcBase === 'file') return [presumed(layoutOf(image, header).fromFile)];
 

@@ -15,7 +15,9 @@ import { ToolFailure } from './tools.js';
 function improvement(site: Site, answer: SourceFrame[], symbols: Binary, address: number): SourceFrame[] | null {
   const outer = answer.at(-1);
   if (!outer) return null;
-  const name = site.function?.startsWith('_Z') ? null : site.function;
+  // A device that lacked the load bias looked its name up at the wrong address.
+  const isMisnamed = site.pcBase === 'unbiased' && address !== Number(site.pc);
+  const name = isMisnamed || site.function?.startsWith('_Z') ? null : site.function;
   if (answer.length === 1 && outer.line === null) {
     // With no debug information, a tool offers the nearest symbol, even one that ends before the address.
     const isNew = name === null && outer.function !== null && !site.frames?.some(({ line }) => line !== null);

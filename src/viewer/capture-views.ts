@@ -1,11 +1,13 @@
 import { holdsLiveMemory, isStillAllocated, isCrashReport, isFailedScan } from '../analysis/verdict.js';
+import { profileOf, samplingOf } from '../model/capture.js';
 import { hasLoss } from '../model/loss.js';
 import type { CaptureHead } from '../model/report.js';
 import type { HeapId, PageCapture } from '../reports/html/page-data.js';
-import { formatCount, inBlocks } from '../reports/units.js';
+import { formatBytes, formatCount, inBlocks } from '../reports/units.js';
 import { REACHABLE_ADVICE, REACHABLE_TITLE, reachableHeading } from '../reports/wording/advice.js';
 import { seriesTitle } from '../reports/wording/heap.js';
 import { stillAllocatedTotal } from '../reports/wording/leaks.js';
+import { MEASURE_TITLES, samplingSentence, unitOf } from '../reports/wording/profiles.js';
 import { captureTitle, captureVerdict } from '../reports/wording/verdict.js';
 import { emptyView, h, headline, prose, remark, type Child } from './dom.js';
 import { errorsView } from './errors.js';
@@ -48,6 +50,11 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
     ];
   if (kind === 'trace')
     return ['No block is live at this point of the trace.', ['The timeline shows when memory was in use.']];
+  if (profileOf(head))
+    return [
+      'No sample is live in this dump. Small allocations can lie between the samples.',
+      ['To see more of them, record with a smaller `--interval`.'],
+    ];
   if (kind === 'heapdump')
     return [
       'The dump lists no blocks.',
@@ -67,6 +74,8 @@ function whyNoBlocks({ head, verdict }: PageCapture): [why: string, advice: stri
 
 function memoryTitle({ head }: PageCapture): string {
   if (head.kind === 'trace') return 'At the end';
+  const measure = profileOf(head)?.measure;
+  if (measure) return MEASURE_TITLES[measure];
   return isStillAllocated(head) ? 'Still allocated' : holdsLiveMemory(head) ? 'Live memory' : 'Leaks';
 }
 
@@ -118,7 +127,7 @@ export function captureViews(capture: PageCapture): View[] {
       if (heap.rows.length === 0) return [emptyView(...whyNoBlocks(capture))];
       return [
         h('p', {}, prose(context.join(' '))),
-        heapView(heap),
+        heapView(heap, { counted: unitOf(head) }),
         ...steps.map((step) => remark('Next', step, 'live')),
       ];
     };
@@ -129,6 +138,10 @@ export function captureViews(capture: PageCapture): View[] {
     views.push(view('allocated', 'Still allocated', blocks(stillAllocated, [stillAllocatedTotal(head.log)])));
   else if (head.reachable)
     views.push(view('reachable', 'Still reachable', () => reachableStacks(head), REACHABLE_TITLE));
+  if (capture.allocated !== undefined) {
+    const total = `${samplingOf(head) > 0 ? 'About ' : ''}${formatBytes(profileOf(head)!.allocatedBytes!)} allocated, freed or not.`;
+    views.push(view('allocated', MEASURE_TITLES.allocated, blocks(capture.allocated, [samplingSentence(head)]), total));
+  }
   if (trace) {
     const { peakBytes, peakBlocks, peakEvent } = trace.replay;
     const peak = `${inBlocks(peakBytes, peakBlocks)} live at the peak, after event ${formatCount(peakEvent)}.`;

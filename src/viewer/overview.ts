@@ -4,14 +4,16 @@ import { groupsOf, withHeldUnderLeaks } from '../analysis/explore/heap.js';
 import { culpritOf } from '../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../analysis/stacks/fold.js';
 import { holdsLiveMemory } from '../analysis/verdict.js';
+import { profileOf } from '../model/capture.js';
 import type { Frame } from '../model/stack.js';
 import type { PageCapture, Priority } from '../reports/html/page-data.js';
 import { formatBytes, formatCount, inProcesses } from '../reports/units.js';
 import { NO_CAPTURES_ADVICE } from '../reports/wording/advice.js';
 import { explain } from '../reports/wording/errors.js';
 import { leakClues, leakHeading } from '../reports/wording/leaks.js';
+import { MEASURE_TITLES, type DumpSeries } from '../reports/wording/profiles.js';
 import { kindNameOf, processName } from '../reports/wording/verdict.js';
-import { shareChart } from './bars.js';
+import { barChart, shareChart } from './bars.js';
 import { captureViews, titleOf, warningsOf } from './capture-views.js';
 import { emptyView, h, headline, paged, prose, remark, type Child } from './dom.js';
 import { ownerLabel } from './heap/labels.js';
@@ -54,7 +56,7 @@ export function navigation(current?: PageCapture, currentView?: string): HTMLEle
 /** The blocks that matter most in a capture. Most programs free nearly all before they end, so a trace's are its peak's. */
 function mainBlocksOf({ head, memory, trace }: PageCapture) {
   if (trace) return { heap: heapOf(trace.peak), view: 'peak', title: 'At the peak', bytes: trace.replay.peakBytes };
-  const title = holdsLiveMemory(head) ? 'Live memory' : 'Leak';
+  const title = holdsLiveMemory(head) ? MEASURE_TITLES[profileOf(head)?.measure ?? 'live'] : 'Leak';
   return { heap: heapOf(memory), view: 'memory', title, bytes: head.bytes };
 }
 
@@ -123,6 +125,12 @@ function chartsOf(capture: PageCapture): Child[] {
   ];
 }
 
+const dumpBar = ({ id, bytes }: DumpSeries[number]) => ({
+  label: `Capture ${id}`,
+  value: bytes,
+  figures: [formatBytes(bytes)],
+});
+
 function captureCard(capture: PageCapture): HTMLElement[] {
   const { head, verdict, context, advice, snapshot } = capture;
   const isHeadline = snapshot && verdict.text === page.verdict.text;
@@ -133,6 +141,7 @@ function captureCard(capture: PageCapture): HTMLElement[] {
     h('p', {}, !isHeadline && h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
     warningsOf(head),
     chartsOf(capture),
+    head.dumps && barChart('The dumps, in order', ['Dump', 'Size'], head.dumps.map(dumpBar)),
     head.notes.map((note) => remark('Note', note)),
     (head.blocks === 0 || snapshot) && advice.map((step) => remark('Next', step, 'live')),
   );

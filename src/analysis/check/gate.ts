@@ -1,11 +1,12 @@
 // Holds the findings of a verdict against the user's policy: a baseline, suppressions and a limit.
-import { detailsOf, type CaptureId } from '../../model/capture.js';
+import { detailsOf, profileOf, samplingOf, type CaptureId, type Kinded } from '../../model/capture.js';
 import type { BaselineCapture, CheckFindings, CheckResult, SuppressionRule } from '../../model/check.js';
 import { effectOf, mayHideFindings, type Loss } from '../../model/loss.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FoldedCapture } from '../stacks/folded-capture.js';
 import { decidingScans, isCrashReport, scopeOf, verdictOn, type Verdict } from '../verdict.js';
 import { allowancesOf, coverageOf, unlistedBytesOf, type Coverage } from './coverage.js';
+import { boundsOf, type Bounds } from './sampling.js';
 import { suppressionForError, Suppressor } from './suppress.js';
 
 const NOT_JUDGED: Coverage = { uncoveredBytes: 0, unlistedBytes: 0, suppressedBytes: 0, knownBytes: 0, leaks: [] };
@@ -18,14 +19,14 @@ export interface GatePolicy {
 }
 
 /** Why a capture's blocks were not judged. */
-export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'only-crashed' | 'no-checks';
+export type Skip = { decidedBy: CaptureId } | 'scanned-at-exit' | 'live' | 'no-frees' | 'only-crashed' | 'no-checks';
 
 export interface CaptureJudgement extends Omit<CheckFindings, 'skipReason' | 'doubts'> {
   head: CaptureHead;
   skip: Skip | null;
   /** Why it cannot pass. */
-  doubts: (Loss | 'scan-not-named' | 'leaks-not-listed' | 'no-checks')[];
-  caveat: 'scanned-before-exit' | 'no-leak-check' | 'leaks-not-listed' | null;
+  doubts: (Loss | Bounds | 'scan-not-named' | 'leaks-not-listed' | 'no-checks')[];
+  caveat: 'scanned-before-exit' | 'no-leak-check' | 'leaks-not-listed' | 'sampled' | null;
 }
 
 /** A check's result before it is put into words. */
@@ -38,6 +39,12 @@ export interface Judgement extends Pick<
 }
 
 const isLive = ({ kind }: Pick<CaptureHead, 'kind'>) => kind === 'heapdump' || kind === 'trace';
+/** Memory that was live excuses only memory that is counted alike. */
+function liveKindOf(capture: Kinded): string {
+  const { measure = 'live', heap = null } = profileOf(capture) ?? {};
+  return `${measure} ${heap ?? 'libc.malloc'}`;
+}
+
 const isScannedAtExit = (capture: BaselineCapture | CaptureHead) => detailsOf(capture, 'log')?.scannedAtExit === true;
 
 class Gate {
@@ -60,9 +67,11 @@ class Gate {
     // A block that was live in the baseline and is leaked now is a new leak, so only the baseline's leaks excuse leaks.
     const overruled = decidingScans(baseline);
     const leaked = baseline.filter((one) => !isLive(one) && !overruled.has(one) && !isScannedAtExit(one));
+    const alike = (kind: string) => baseline.filter((one) => liveKindOf(one) === kind);
+    const liveKinds = new Set(heads.filter(isLive).map(liveKindOf));
     this.allowances = {
       leaked: allowancesOf(leaked, this.suppressor),
-      live: allowancesOf(heads.some(isLive) ? baseline : [], this.suppressor),
+      live: new Map(Array.from(liveKinds, (kind) => [kind, allowancesOf(alike(kind), this.suppressor)])),
     };
   }
 
@@ -79,23 +88,26 @@ class Gate {
     const errors = unsuppressed.filter((error) => !isUnrelated(error));
     const otherCrashes = unsuppressed.filter(isUnrelated);
     const skip = this.skipOf(head);
-    const allowances = this.allowances[isLive(head) ? 'live' : 'leaked'];
+    const allowances = isLive(head) ? this.allowances.live.get(liveKindOf(head))! : this.allowances.leaked;
     const coverage = skip === null ? coverageOf(capture, this.suppressor, allowances) : NOT_JUDGED;
     // A log is still judged for its errors when a scan decides about its leaks.
     const counts = skip === null || (head.kind === 'log' && skip !== 'only-crashed');
     const doubts = counts ? this.doubtsAbout(capture, coverage) : [];
     // Where no process has a check, the run was for dumps or traces. Beside checked ones, it is a gap.
     if (skip === 'no-checks' && this.hasChecks) doubts.push(skip);
+    const interval = skip === null ? samplingOf(head) : 0;
+    const bounds = interval > 0 ? boundsOf(coverage, interval, this.policy.baseline !== undefined) : null;
+    if (bounds && bounds.leastBytes <= this.limit && bounds.mostBytes > this.limit) doubts.push(bounds);
     let outcome: CheckFindings['outcome'] = counts && skip !== 'no-checks' ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';
-    if (errors.length > 0 || coverage.uncoveredBytes > this.limit) outcome = 'fail';
+    if (errors.length > 0 || (bounds?.leastBytes ?? coverage.uncoveredBytes) > this.limit) outcome = 'fail';
     const suppressedErrors = head.errors.length - unsuppressed.length;
     return {
       head,
       outcome,
       skip,
       doubts,
-      caveat: this.caveatOn(head),
+      caveat: bounds ? 'sampled' : this.caveatOn(head),
       errors,
       otherCrashes,
       suppressedErrors,
@@ -133,6 +145,7 @@ class Gate {
     if (decidedBy !== undefined) return { decidedBy };
     if (isScannedAtExit(head)) return 'scanned-at-exit';
     if (head.kind === 'log' && this.verdict.processOf(head).enabled?.length === 0) return 'no-checks';
+    if (profileOf(head)?.measure === 'allocated') return 'no-frees';
     return isLive(head) && !this.policy.baseline && this.policy.maxLeakedBytes === undefined ? 'live' : null;
   }
 

@@ -37,8 +37,8 @@ export type PackedRow = [
   stack: StackId,
   bytes: number,
   blocks: number,
-  minSize: number,
-  maxSize: number,
+  minSize: number | null,
+  maxSize: number | null,
   more?: Partial<HeapRow>,
 ];
 

@@ -26,7 +26,7 @@ export class GroupTally implements BlockTaker {
   result(): BlockGroup[] {
     return [...this.byStack.values()]
       .flatMap((bySize) => [...bySize.values()])
-      .sort((a, b) => b.bytes - a.bytes || a.stack - b.stack || a.size - b.size);
+      .sort((a, b) => b.bytes - a.bytes || a.stack - b.stack || a.size! - b.size!);
   }
 }
 

@@ -1,5 +1,5 @@
 // Folds the blocks that share a stack, and adds up their figures.
-import type { BlockGroup } from '../../model/capture.js';
+import type { Allocated, BlockGroup } from '../../model/capture.js';
 import type { Amounts } from '../../model/leaks.js';
 import type { LeakFigures } from '../../model/report.js';
 import { NO_STACK, type StackId } from '../../model/stack.js';
@@ -35,6 +35,8 @@ export function remainderOf(whole: Total, parts: Total[]): Total {
 
 export const isSomething = ({ bytes, blocks }: Total) => bytes !== 0 || blocks !== 0;
 
+const isFreed = (total: Total) => !isSomething(total);
+
 export interface FoldedLeak extends LeakFigures {
   stack: StackId;
 }
@@ -56,17 +58,52 @@ function emptyLeak({ stack, size, address, contents, type }: BlockGroup): Folded
 }
 
 /** Blocks with no stack are told apart by their size and type. */
-export const stacklessKey = (size: number, type?: string) =>
-  type === undefined ? `size ${size}` : `size ${size} type ${type}`;
+export const stacklessKey = (size: number | null, type?: string) =>
+  `size ${size ?? 'unknown'}${type === undefined ? '' : ` type ${type}`}`;
 
-const foldKey = (stack: StackId, size: number, type?: string) =>
+const foldKey = (stack: StackId, size: number | null, type?: string) =>
   stack === NO_STACK ? stacklessKey(size, type) : stack;
 
 /** A native process flags all its blocks as the zygote's, so the flag matters only if some blocks lack it. */
 export const isAppHeap = (groups: BlockGroup[]) => groups.some(({ zygote }) => zygote === false);
 
+type Sizes = Pick<LeakFigures, 'minSize' | 'maxSize'>;
+
+/** Makes a range of sizes cover another. */
+export function widen(range: Sizes, min: number | null, max: number | null): void {
+  if (min !== null) range.minSize = Math.min(range.minSize ?? min, min);
+  if (max !== null) range.maxSize = Math.max(range.maxSize ?? max, max);
+}
+
+export function addAllocated(total: Partial<Allocated>, { allocatedBytes, allocations = 0 }: Partial<Allocated>): void {
+  if (allocatedBytes === undefined) return;
+  total.allocatedBytes = (total.allocatedBytes ?? 0) + allocatedBytes;
+  total.allocations = (total.allocations ?? 0) + allocations;
+}
+
 /** Folds by stack, and blocks with no stack by size and type. Largest first; ties keep the capture's order. */
 export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): FoldedLeak[] {
+  return foldAll(groups, isApp)
+    .filter((leak) => !isFreed(leak))
+    .sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
+}
+
+/** The stacks of a profile that have nothing live, most allocated first. */
+export function foldFreed(groups: BlockGroup[]): FoldedLeak[] {
+  const freed = groups.some(isFreed) ? foldAll(groups, false).filter(isFreed) : [];
+  return freed.sort((a, b) => (b.allocatedBytes ?? 0) - (a.allocatedBytes ?? 0));
+}
+
+/** A profile's groups with all that they allocated as their amounts. */
+export const weighedByAllocated = (groups: BlockGroup[]): BlockGroup[] =>
+  groups.map(({ stack, size, allocatedBytes = 0, allocations = 0 }) => ({
+    stack,
+    size,
+    bytes: allocatedBytes,
+    blocks: allocations,
+  }));
+
+function foldAll(groups: BlockGroup[], isApp: boolean): FoldedLeak[] {
   const leaks = new Map<number | string, FoldedLeak>();
   for (const group of groups) {
     const key = foldKey(group.stack, group.size, group.type);
@@ -76,12 +113,12 @@ export function foldLeaks(groups: BlockGroup[], isApp = isAppHeap(groups)): Fold
     leak.blocks += group.blocks;
     leak.referencedBytes += group.referencedBytes ?? 0;
     leak.referencedBlocks += group.referencedBlocks ?? 0;
-    leak.minSize = Math.min(leak.minSize, group.size);
-    leak.maxSize = Math.max(leak.maxSize, group.size);
+    widen(leak, group.size, group.size);
+    addAllocated(leak, group);
     if (group.preview !== undefined) leak.preview ??= group.preview;
     if (isApp && group.zygote) leak.zygoteBytes += group.bytes;
   }
-  return [...leaks.values()].sort((a, b) => bytesWithHeld(b) - bytesWithHeld(a));
+  return [...leaks.values()];
 }
 
 /** Sums the leaks that have one fingerprint, as two call sites in one function do. The first gives the stack. */
@@ -101,8 +138,8 @@ export function sumByFingerprint(
 function sumOf(first: FoldedLeak, other: FoldedLeak): FoldedLeak {
   const sum = { ...first, zygoteBytes: first.zygoteBytes + other.zygoteBytes };
   addTo(sum, other);
-  sum.minSize = Math.min(first.minSize, other.minSize);
-  sum.maxSize = Math.max(first.maxSize, other.maxSize);
+  addAllocated(sum, other);
+  widen(sum, other.minSize, other.maxSize);
   return sum;
 }
 

@@ -12,7 +12,7 @@ import type { CaptureHead, ErrorReport, LeakReport, ReachableReport } from '../.
 import { NO_PC, NO_SOURCE, type Frame, type Site, type SourceLines } from '../../model/stack.js';
 import { blameOf } from './blame.js';
 import { Fingerprinter, GENERATED_CODE } from './fingerprint.js';
-import { foldLeaks, type FoldedLeak } from './fold.js';
+import { foldFreed, foldLeaks, type FoldedLeak } from './fold.js';
 import { FrameTable, libraryName } from './frames.js';
 import { isRuntimeSetUp } from './start-up.js';
 
@@ -56,6 +56,11 @@ export class FoldedCapture {
       this.head.reachable = details.largestReachable.map((one) => this.expandReachable(one));
   }
 
+  /** The stacks of a profile that have nothing live. */
+  freed(): FoldedLeak[] {
+    return foldFreed(this.groups);
+  }
+
   fingerprintOf(leak: FoldedLeak, frames = this.frames.ofStack(leak.stack)): string {
     return this.fingerprinter.ofLeak(leak, frames);
   }
@@ -77,6 +82,7 @@ export class FoldedCapture {
       ...(leak.type !== undefined && { type: leak.type }),
       ...(leak.preview !== undefined && { preview: leak.preview }),
       ...(leak.startUp && { startUp: true }),
+      ...(leak.allocatedBytes !== undefined && { allocatedBytes: leak.allocatedBytes, allocations: leak.allocations }),
       blame: blameOf(frames),
       frames,
     };

@@ -45,8 +45,8 @@ const bySize: Grouper = (_, groups, top) => {
   };
   for (const group of groups) {
     const { size, bytes, blocks } = group;
-    if (bytes === size * blocks) {
-      add(size, group);
+    if (size === null || bytes === size * blocks) {
+      if (isSomething(group)) add(size, group);
     } else {
       // A scan gives the size of the listed block, and only a sum for its similar leaks.
       add(size, { ...group, bytes: size, blocks: 1 });

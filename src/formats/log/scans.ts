@@ -14,7 +14,9 @@ const MAX_CONTENTS_BYTES = 32;
 /** One listed leak of a scan, while its lines are coming. */
 class ScanLeak {
   readonly backtrace = new Backtrace(false);
-  readonly group: Required<Omit<BlockGroup, 'zygote' | 'contents' | 'type' | 'preview'>> & BlockGroup;
+  readonly group: Record<'size', number> &
+    Required<Omit<BlockGroup, 'allocatedBytes' | 'allocations' | 'zygote' | 'contents' | 'type' | 'preview'>> &
+    BlockGroup;
 
   constructor(size: number, address: Address) {
     this.group = { stack: NO_STACK, size, address, bytes: size, blocks: 1, referencedBytes: 0, referencedBlocks: 0 };

@@ -35,7 +35,7 @@ export async function* unpack(packed: Packed): AsyncGenerator<ByteInput> {
 
 /** Bytes that are in no further container. Gives nothing if none of them can be trusted. */
 function* unpacked(packed: Packed, start: Buffer): Generator<ByteInput> {
-  const { name, path, isLive, damage, context } = packed;
+  const { name, path, isLive, layers, damage, context } = packed;
   const isDamaged = () => damage.loss !== null && !context.signal?.aborted;
   if (isDamaged() && (start.length === 0 || damage.cause !== undefined)) {
     packed.refuse(damage.cause ?? NOTHING_UNPACKS);
@@ -51,6 +51,7 @@ function* unpacked(packed: Packed, start: Buffer): Generator<ByteInput> {
     isLive,
     context,
     start,
+    layers,
     chunks: chunks(),
     isRefused: false,
     endsBetweenRecords: false,

@@ -1,13 +1,21 @@
 // Decides which captures a diff compares, since one file can hold many.
 import path from 'node:path';
-import { decidingScans, isFailedScan, isStillAllocated, uncheckedForLeaks } from '../../analysis/verdict.js';
+import {
+  decidingScans,
+  isFailedScan,
+  isIncompleteDump,
+  isOneRecording,
+  isStillAllocated,
+  uncheckedForLeaks,
+} from '../../analysis/verdict.js';
 import { groupBy } from '../../base/collections.js';
 import { statusOf } from '../../base/disk.js';
 import { UserError } from '../../base/user-error.js';
 import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
-import { detailsOf, type CaptureListing } from '../../model/capture.js';
+import { detailsOf, profileOf, type CaptureListing } from '../../model/capture.js';
 import type { ProcessReport } from '../../model/process.js';
-import { captureTitle, KIND_NAMES } from '../../reports/wording/verdict.js';
+import { RECORD_SERIES } from '../../reports/wording/profiles.js';
+import { captureTitle, KIND_NAMES, kindNameOf, processName, stateOf } from '../../reports/wording/verdict.js';
 import type { CaptureReference } from './with-store.js';
 
 /** The captures that one argument names. */
@@ -19,9 +27,43 @@ export interface NamedCaptures {
 const CHOICES_LISTED = 20;
 
 const titleOf = (capture: CaptureListing) => captureTitle({ ...capture, errors: [] });
-const programOf = ({ kind, program }: CaptureListing) => `${kind} ${program ?? ''}`;
-const isOneProcess = (captures: CaptureListing[]) =>
-  new Set(captures.map((capture) => `${programOf(capture)} ${capture.pid ?? ''}`)).size === 1;
+const heapOf = (capture: CaptureListing) => `${kindNameOf(capture)} of what is ${stateOf(capture)}`;
+const programOf = (one: CaptureListing) => `${profileOf(one) ? heapOf(one) : one.kind} ${one.program ?? ''}`;
+const ownerOf = (capture: CaptureListing) => `${programOf(capture)} ${capture.pid ?? ''}`;
+const isOneProcess = (captures: CaptureListing[]) => new Set(captures.map(ownerOf)).size === 1;
+
+/** Keeps the captures that fit, if there are enough of them. */
+function preferring(captures: CaptureListing[], fits: (capture: CaptureListing) => boolean, least = 1) {
+  const fitting = captures.filter(fits);
+  return fitting.length >= least ? fitting : captures;
+}
+
+/** A heap that reports no frees always grows. */
+const hasLiveSet = (capture: CaptureListing) => profileOf(capture)?.measure !== 'allocated';
+
+/** Of a file that is named alone, the dumps of the process and heap that grew most. */
+function dumpsToCompare({ name }: NamedCaptures, captures: CaptureListing[], tell?: (text: string) => void) {
+  const dumps = captures.filter(({ kind }) => kind === 'heapdump');
+  const all = [...groupBy(dumps, ownerOf).values()]
+    .filter(({ length }) => length > 1)
+    .map((series) => preferring(series, (dump) => !isIncompleteDump(dump), 2));
+  const growthOf = (series: CaptureListing[]) => series.at(-1)!.bytes - series[0]!.bytes;
+  const [chosen, ...others] = all.sort(
+    (a, b) => Number(hasLiveSet(b[0]!)) - Number(hasLiveSet(a[0]!)) || growthOf(b) - growthOf(a),
+  );
+  for (const [first, ...later] of others.slice(0, CHOICES_LISTED)) {
+    const owner = processName(first!);
+    tell?.(
+      `${name} also has a series for the ${kindNameOf(first!)}${owner && ` of ${owner}`}: \`mdtool diff ${first!.id} ${later.at(-1)!.id}\`.`,
+    );
+  }
+  if (!chosen && captures.every(profileOf)) {
+    throw new UserError(
+      `${name} holds only one dump${captures.length > 1 ? ' of each process and heap' : ''}, so there is nothing to compare. \`mdtool report\` shows what is in it. To see growth, ${RECORD_SERIES}.`,
+    );
+  }
+  return chosen ?? captures;
+}
 
 /** A process's scans tell its leaks better than its log does. */
 function withoutScannedLogs(captures: CaptureListing[]): CaptureListing[] {
@@ -112,7 +154,8 @@ export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void):
   const empty = named.find(({ captures }) => captures.length === 0);
   if (empty) throw new UserError(`${empty.name} holds no capture, so there is nothing to compare.`);
   let lists = named.map(({ captures }) => inOrderTaken(withoutScannedLogs(captures), ({ source }) => source));
-  if (!lists.every(isOneProcess)) lists = ofCommonProgram(lists);
+  if (named.length === 1) lists = [dumpsToCompare(named[0]!, lists[0]!, tell)];
+  if (!lists.every(isOneProcess)) lists = ofCommonProgram(lists.map((list) => preferring(list, hasLiveSet)));
   const mixed = named.find((_, index) => !isOneProcess(lists[index]!));
   if (mixed) throw ambiguous(mixed);
   const series = lists.flat();
@@ -121,7 +164,7 @@ export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void):
   requireComparable(series);
   for (const [index, { name, captures }] of named.entries()) {
     const unused = captures.filter((capture) => !lists[index]!.includes(capture)).map(({ id }) => id);
-    if (unused.length > 0) tell?.(`Of the captures in ${name}, these are not compared: ${unused.join(', ')}.`);
+    if (unused.length > 0) tell?.(`Of the captures in ${name}, these are not compared: ${listed(unused.map(String))}.`);
   }
   return series;
 }
@@ -129,7 +172,9 @@ export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void):
 /** Sentences on why these captures may not be alike enough. */
 export function doubtsAbout(series: CaptureListing[], processes: ProcessReport[]): string[] {
   const distinct = (values: (string | null | undefined)[]) => [...new Set(values.filter(Boolean))];
-  const kinds = distinct(series.map(({ kind }) => KIND_NAMES[kind]));
+  const kinds = distinct(series.map((one) => (profileOf(one) ? heapOf(one) : KIND_NAMES[one.kind])));
+  const profiles = series.filter(profileOf);
+  const startsMidway = profiles.some((one) => !profileOf(one)!.fromStartup);
   const programs = distinct(series.map(({ program }) => program));
   const repeated = series.find(({ id }, index) => series.findIndex((other) => other.id === id) < index);
   const partial = series.find((capture) => capture.partial);
@@ -141,6 +186,10 @@ export function doubtsAbout(series: CaptureListing[], processes: ProcessReport[]
     repeated && `Capture ${repeated.id} is compared with itself: it was named twice, or two files have one content.`,
     kinds.length > 1 && `The kinds differ (${kinds.join(', ')}), so they may not cover the same blocks.`,
     programs.length > 1 && `The programs differ: ${programs.join(', ')}.`,
+    startsMidway &&
+      !repeated &&
+      !isOneRecording(profiles) &&
+      'The dumps are not those of one recording in its order. Each counts only what was allocated since its own recording began.',
     sizings.length > 1 && 'The scans measure blocks differently (requested or usable sizes), which shows as change.',
     partial && `Capture ${partial.id} is partial, so a stack that it lacks may be only missing from its list.`,
   ].filter((doubt) => typeof doubt === 'string');

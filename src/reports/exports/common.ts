@@ -1,11 +1,12 @@
 // What the exports share: the names of frames, and the doubts about a capture.
 import { blameOf } from '../../analysis/stacks/blame.js';
 import { outcomeOf } from '../../analysis/verdict.js';
-import type { ErrorKind, StackRole } from '../../model/capture.js';
+import { profileOf, samplingOf, type ErrorKind, type StackRole } from '../../model/capture.js';
 import { isCaughtAccess, type CaptureHead, type ErrorReport } from '../../model/report.js';
 import type { Frame } from '../../model/stack.js';
 import { errorHeading } from '../wording/errors.js';
 import { describeFrame } from '../wording/leaks.js';
+import { samplingSentence } from '../wording/profiles.js';
 import { captureTitle, captureVerdict, overallVerdict } from '../wording/verdict.js';
 
 /** Damage is found long after it is done, so the stack that found it tells the least. */
@@ -47,7 +48,8 @@ const isInDoubt = (head: CaptureHead) => head.partial || outcomeOf(head) === 'un
 /** The doubts and errors to write into the exported file. */
 export function caveatsOf(head: CaptureHead): string[] {
   return [
-    ...(isInDoubt(head) ? [captureVerdict(head).text] : []),
+    ...(isInDoubt(head) || profileOf(head) ? [captureVerdict(head).text] : []),
+    ...(samplingOf(head) > 0 ? [samplingSentence(head)] : []),
     ...head.errors.map((error) => `Error: ${errorHeading(error)}`),
     ...head.warnings.map((warning) => `Warning: ${warning}`),
   ];

@@ -1,5 +1,6 @@
 // The CSV report: a row for each capture, warning, error and leak.
 
+import { isSomething } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
 import type { Frame } from '../../model/stack.js';
@@ -17,6 +18,7 @@ const COLUMNS = [
   ...(['function', 'file', 'line', 'library', 'pc', 'fingerprint', 'min_size', 'max_size', 'address'] as const),
   ...(['error', 'count', 'outcome', 'message', 'source', 'pid', 'program', 'stack'] as const),
   ...(['offset', 'access', 'signal', 'detector', 'abort_message', 'fault_address', 'cause'] as const),
+  ...(['allocated_bytes', 'allocations'] as const),
 ];
 
 type Cell = string | number | bigint | null;
@@ -61,10 +63,10 @@ function* rowsOf(capture: FoldedCapture): Iterable<Row> {
     const figures = { error: kind, count, address, min_size: size, max_size: size };
     yield { record: 'error', message: errorHeading(error), ...figures, ...facts, ...stackCells(mainStack(error)) };
   }
-  for (const leak of capture.leaks) {
+  for (const leak of [...capture.leaks, ...capture.freed()]) {
     const frames = capture.frames.ofStack(leak.stack);
     yield {
-      record: 'leak',
+      record: isSomething(leak) ? 'leak' : 'freed',
       bytes: leak.bytes,
       blocks: leak.blocks,
       referenced_bytes: leak.referencedBytes,
@@ -73,6 +75,8 @@ function* rowsOf(capture: FoldedCapture): Iterable<Row> {
       min_size: leak.minSize,
       max_size: leak.maxSize,
       address: leak.address,
+      allocated_bytes: leak.allocatedBytes,
+      allocations: leak.allocations,
       message: leakClues(leak).join(', '),
       ...stackCells(frames),
     };

@@ -3,6 +3,7 @@
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { verdictOn } from '../../analysis/verdict.js';
 import { printableJson } from '../../base/printable.js';
+import { profileOf } from '../../model/capture.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
 import { jsonArray, type ReportFormat } from '../format.js';
 import { oncePerFrame } from './common.js';
@@ -33,10 +34,10 @@ export function* jsonRows(document: object): Iterable<string> {
 }
 
 /** One line for each leak. A frame stands in many stacks, and is turned into text once. */
-function* leakLines(capture: FoldedCapture): Iterable<string> {
+function* leakLines(capture: FoldedCapture, leaks = capture.leaks): Iterable<string> {
   const textOf = oncePerFrame(printableJson);
   let separator = '';
-  for (const leak of capture.leaks) {
+  for (const leak of leaks) {
     const { frames, ...fields } = capture.expand(leak);
     // Only these two hold a capture's text.
     const json = (fields.type ?? fields.preview) ? printableJson(fields) : JSON.stringify(fields);
@@ -60,6 +61,11 @@ export function* reportJson(
     yield `${index > 0 ? ',' : ''}\n${openHead},\n  "leaks": [`.replaceAll('\n', '\n    ');
     yield* leakLines(capture);
     yield ']';
+    if (profileOf(capture.head)) {
+      yield ',\n      "freed": [';
+      yield* leakLines(capture, capture.freed());
+      yield ']';
+    }
     if (capture.head.kind === 'heap') {
       yield ',\n      "holders": ';
       yield* pieces(capture.expandHolders(), '      ');

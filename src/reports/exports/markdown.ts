@@ -23,6 +23,7 @@ import { contextOf, NO_CAPTURES_ADVICE, REACHABLE_TITLE } from '../wording/advic
 import { damagePicture } from '../wording/bytes.js';
 import { errorHeading, explain, labelledStacks, NO_ERROR_STACKS } from '../wording/errors.js';
 import { describeFrame, leakClues, leakHeading } from '../wording/leaks.js';
+import { unitTitle } from '../wording/profiles.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { blamedFrame, mainStack } from './common.js';
 
@@ -102,7 +103,7 @@ function* leakBlocks({ head, title, leaks, rest }: BlockList, unlisted: Share | 
   if (unlisted) rows.push(tableRow('', unlisted, UNLISTED));
   if (rows.length > 0) {
     yield `#### ${title}`;
-    yield ['| # | Bytes | Blocks | Allocated by |', '| --: | --: | --: | :-- |', ...rows].join('\n');
+    yield [`| # | Bytes | ${unitTitle(head)} | Allocated by |`, '| --: | --: | --: | :-- |', ...rows].join('\n');
   }
   yield* rest.map(prose);
   if (leaks.length === 0) return;
@@ -143,7 +144,7 @@ function* blocks(captures: FoldedCapture[], { top = DEFAULT_TOP, verdict }: Rend
   if (all.length === 0) yield prose(NO_CAPTURES_ADVICE);
   for (const findings of shown) {
     const { head, capture, series } = findings;
-    if (all.length > (series?.length ?? 1)) yield `### ${captureVerdict(head).text}`;
+    if (all.length > ((series ?? head.dumps)?.length ?? 1)) yield `### ${captureVerdict(head).text}`;
     if (head.kind === 'heap') {
       const paint = palette(false);
       yield codeBlock([...(series ? storedSeriesLines(series, paint, top) : snapshotLines(capture, paint, top))]);

@@ -1,4 +1,5 @@
 // schemas/report-line.schema.json describes the lines.
+import { isSomething } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printableJson } from '../../base/printable.js';
 import { REPORT_SCHEMA_VERSION } from '../../model/report.js';
@@ -16,9 +17,9 @@ function* captureLines(capture: FoldedCapture): Iterable<string> {
   yield line({ record: 'capture', capture: id, outcome, verdict: text, ...summary });
   for (const error of errors) yield line({ record: 'error', capture: id, ...error });
   const jsonOf = oncePerFrame((frame) => printableJson(frame));
-  for (const leak of capture.leaks) {
+  for (const leak of [...capture.leaks, ...capture.freed()]) {
     const { frames, ...figures } = capture.expand(leak);
-    const open = printableJson({ record: 'leak', capture: id, ...figures }).slice(0, -1);
+    const open = printableJson({ record: isSomething(leak) ? 'leak' : 'freed', capture: id, ...figures }).slice(0, -1);
     yield `${open},"frames":[${frames.map(jsonOf).join()}]}\n`;
   }
   const unlisted = unlistedIn(capture);

@@ -11,6 +11,7 @@ import {
 } from 'pprof-format';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { printable } from '../../base/printable.js';
+import { profileOf, samplingOf } from '../../model/capture.js';
 import type { Frame } from '../../model/stack.js';
 import { samplesOf, unlistedIn } from '../shares.js';
 import { byUrgency, overallVerdict } from '../wording/verdict.js';
@@ -59,24 +60,39 @@ class Tables {
 const encodeSamples = (sample: SampleInput[]) =>
   new Profile({ sample, stringTable: new StringTable(emptyTableToken) }).encode();
 
+/** As Go's heap profiles name them. Each has a count and a size, and the first is what the capture's bytes are. */
+function measuresOf({ head }: FoldedCapture): string[] {
+  const measure = profileOf(head)?.measure;
+  return measure ? { live: ['inuse', 'alloc'], peak: ['peak'], allocated: ['alloc'] }[measure] : ['inuse'];
+}
+
 /** Protocol buffers laid end to end read as one, so the samples need not all be in memory. */
 function* messages(captures: FoldedCapture[]): Iterable<Uint8Array> {
   const tables = new Tables();
   // pprof adds up all samples of a type, so each capture has types of its own.
   const drawn = captures
-    .filter((capture) => capture.leaks.length > 0 || unlistedIn(capture))
+    .filter((capture) => capture.groups.length > 0 || unlistedIn(capture))
     .sort((a, b) => byUrgency(a.head, b.head));
-  const suffixes = drawn.length > 1 ? drawn.map(({ head }) => `_${head.id}`) : [''];
-  const sampleType = suffixes.flatMap((suffix) => [
-    { type: tables.text(`inuse_objects${suffix}`), unit: tables.text('count') },
-    { type: tables.text(`inuse_space${suffix}`), unit: tables.text('bytes') },
-  ]);
+  const typesOf = (measure: string, suffix = '', counted = 'objects') => [
+    { type: tables.text(`${measure}_${counted}${suffix}`), unit: tables.text('count') },
+    { type: tables.text(`${measure}_space${suffix}`), unit: tables.text('bytes') },
+  ];
+  const ownTypes = drawn.map((capture) => {
+    const { head } = capture;
+    const [suffix, counted] = [drawn.length > 1 ? `_${head.id}` : '', samplingOf(head) > 0 ? 'samples' : 'objects'];
+    return measuresOf(capture).flatMap((measure) => typesOf(measure, suffix, counted));
+  });
+  const sampleType = drawn.length > 0 ? ownTypes.flat() : typesOf('inuse');
   for (const [index, capture] of drawn.entries()) {
+    const types = ownTypes[index]!;
+    const first = sampleType.indexOf(types[0]!);
     const label = [{ key: tables.text('capture'), str: tables.text(String(capture.head.id)) }];
     const zeros = sampleType.map(() => 0);
     const samples: SampleInput[] = [];
-    for (const { frames, bytes, blocks } of samplesOf(capture)) {
-      const value = zeros.toSpliced(2 * index, 2, blocks, bytes);
+    const stacks = [...capture.leaks, ...capture.freed()];
+    for (const { frames, bytes, blocks, allocations = 0, allocatedBytes = 0 } of samplesOf(capture, stacks)) {
+      const figures = [blocks, bytes, allocations, allocatedBytes].slice(0, types.length);
+      const value = zeros.toSpliced(first, types.length, ...figures);
       samples.push({ locationId: frames.map(tables.locationOf), value, label });
       if (samples.length === SAMPLES_IN_A_PIECE) yield encodeSamples(samples.splice(0));
     }

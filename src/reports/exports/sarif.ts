@@ -24,6 +24,7 @@ import { withoutStartUp } from '../../analysis/stacks/start-up.js';
 import { holdsLiveMemory, outcomeOf } from '../../analysis/verdict.js';
 import { packageRoot } from '../../base/paths.js';
 import { printable, printableJson } from '../../base/printable.js';
+import { samplingOf } from '../../model/capture.js';
 import { UNREACHABLE_LABEL } from '../../model/heap.js';
 import { mayHideFindings } from '../../model/loss.js';
 import { inputLossSentence } from '../wording/losses.js';
@@ -148,7 +149,8 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
       continue;
     }
     const blamed = blamedFrame(frames);
-    const what = `${leakHeading(leak, head)}, ${stateOf(head)}${blamed ? `, from ${frameName(blamed)}` : ''}`;
+    const state = `${stateOf(head)}${samplingOf(head) > 0 ? ' (an estimate)' : ''}`;
+    const what = `${leakHeading(leak, head)}, ${state}${blamed ? `, from ${frameName(blamed)}` : ''}`;
     yield {
       rule,
       text: `${[what, ...leakClues(leak)].join('. ')}.`,
@@ -161,7 +163,7 @@ function* leakFindings(capture: FoldedCapture, top: number): Iterable<Finding> {
   const rest = leaks.slice(top);
   if (rest.length > 0) {
     const sum = (field: keyof Share) => rest.reduce((total, leak) => total + leak[field], 0);
-    const text = `${restOfLeaks(rest)} \`--top ${leaks.length}\` shows all.`;
+    const text = `${restOfLeaks(rest, head)} \`--top ${leaks.length}\` shows all.`;
     yield { rule, text, fingerprint: 'not-shown', figures: { bytes: sum('bytes'), blocks: sum('blocks') } };
   }
   const unlisted = unlistedIn(capture);

@@ -8,7 +8,17 @@ import {
   type PackedRow,
 } from '../../analysis/explore/heap.js';
 import { ownerOf } from '../../analysis/stacks/blame.js';
-import { addTo, bytesWithHeld, foldLeaks, isAppHeap, type FoldedLeak } from '../../analysis/stacks/fold.js';
+import {
+  addTo,
+  bytesWithHeld,
+  foldLeaks,
+  isAppHeap,
+  isSomething,
+  remainderOf,
+  weighedByAllocated,
+  widen,
+  type FoldedLeak,
+} from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { getOrAdd } from '../../base/collections.js';
 import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
@@ -122,13 +132,19 @@ class HeapPacker {
     let row = rows.get(owner);
     if (!row) {
       const [key, frame] = this.placeholderFor(owner, rows);
-      const empty = { ...PLAIN_ROW, bytes: 0, blocks: 0, minSize: figures.minSize, maxSize: 0, mergedStacks: 0 };
+      const empty = {
+        ...PLAIN_ROW,
+        bytes: 0,
+        blocks: 0,
+        minSize: figures.minSize,
+        maxSize: figures.maxSize,
+        mergedStacks: 0,
+      };
       rows.set(key, (row = rows.get(key) ?? this.newRow(empty, [frame, MERGED_CALLERS])));
     }
     addTo(row, figures);
     row.zygoteBytes += figures.zygoteBytes;
-    row.minSize = Math.min(row.minSize, figures.minSize);
-    row.maxSize = Math.max(row.maxSize, figures.maxSize);
+    widen(row, figures.minSize, figures.maxSize);
     row.mergedStacks!++;
   }
 
@@ -208,6 +224,18 @@ export function blocksOf(capture: FoldedCapture): HeapEntries {
   const unlisted = unlistedIn(capture);
   const rest = unlisted ? [restEntry(unlisted, UNLISTED)] : [];
   return { count: capture.leaks.length, entries: entries(), rest, sourceLines: capture.sourceLines };
+}
+
+/** All that a profile's stacks allocated. `total` also covers those that this dump no longer lists. */
+export function allocationsOf(capture: FoldedCapture, total: Share): HeapEntries {
+  const stacks = foldLeaks(weighedByAllocated(capture.groups));
+  function* entries() {
+    for (const { stack, ...figures } of stacks) yield entryOf(figures, capture.frames.ofStack(stack));
+  }
+  const rest = [remainderOf(total, stacks)]
+    .filter(isSomething)
+    .map((share) => restEntry(share, 'freed earlier, and no longer listed'));
+  return { count: stacks.length, entries: entries(), rest, sourceLines: capture.sourceLines };
 }
 
 function changeEntry(change: StackChange): HeapEntry {

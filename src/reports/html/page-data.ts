@@ -56,6 +56,8 @@ export interface PageCapture {
   snapshot?: PageSnapshot;
   /** The list of `leak_track`, where `memory` is a scan's. */
   stillAllocated?: HeapId;
+  /** All that a profile's stacks allocated, where `memory` is what is live. */
+  allocated?: HeapId;
   trace?: { replay: Replay; peak: HeapId; owners?: OwnerTimeline };
 }
 

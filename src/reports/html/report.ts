@@ -4,7 +4,7 @@ import { blameOf, culpritOf, ownerOf } from '../../analysis/stacks/blame.js';
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import type { FoldedCapture } from '../../analysis/stacks/folded-capture.js';
 import { holdsLiveMemory, uncheckedForLeaks } from '../../analysis/verdict.js';
-import { byRole } from '../../model/capture.js';
+import { byRole, profileOf } from '../../model/capture.js';
 import type { Diff } from '../../model/diff.js';
 import type { Replay } from '../../model/replay.js';
 import type { ErrorReport } from '../../model/report.js';
@@ -15,9 +15,9 @@ import { distinctErrors, sectionOf } from '../section.js';
 import { formatCount, inBlocks } from '../units.js';
 import { contextOf, reachableAtExit } from '../wording/advice.js';
 import { diffVerdict } from '../wording/changes.js';
-import { captureVerdict, overallVerdict, type Headline } from '../wording/verdict.js';
+import { captureVerdict, overallVerdict, seriesVerdict, type Headline } from '../wording/verdict.js';
 import { BUDGET_BYTES, documentOf, packedBytes } from './document.js';
-import { blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
+import { allocationsOf, blocksOf, changesOf, FramePacker, packHeaps, type HeapEntries } from './pack-heap.js';
 import { packSnapshots } from './pack-snapshots.js';
 import type { PackedError, PageCapture, Priority } from './page-data.js';
 
@@ -99,6 +99,7 @@ function summaryOf(head: FindingsHead, replay?: Replay): Pick<PageCapture, 'verd
 /** A run gives a clean log beside its trace or its snapshots, and a count of captures would hide what they tell. */
 function soleHeadline(captures: PageCapture[]): Headline | undefined {
   const [first, ...others] = captures.filter(({ verdict }) => verdict.outcome !== 'clean');
+  if (others.length === 0 && first?.head.dumps) return seriesVerdict(first.head);
   return others.length === 0 && (first?.trace ?? first?.snapshot) ? first.verdict : undefined;
 }
 
@@ -114,6 +115,7 @@ export function* render(folded: FoldedCapture[], { top, traces, verdict }: Rende
       return { head, ...packed, errors: [], memory: sources.push(NO_BLOCKS) - 1 };
     }
     const trace = traces?.get(head.id);
+    const { measure, allocatedBytes: bytes, allocations: blocks } = profileOf(head) ?? {};
     return {
       head: { ...head, errors: [], log: head.log && { ...head.log, errors: [] } },
       ...summaryOf(head, trace?.replay),
@@ -124,6 +126,8 @@ export function* render(folded: FoldedCapture[], { top, traces, verdict }: Rende
       })),
       memory: heapOf(capture),
       stillAllocated: log?.head.blocks ? heapOf(log) : undefined,
+      allocated:
+        measure === 'live' && bytes ? sources.push(allocationsOf(capture, { bytes, blocks: blocks! })) - 1 : undefined,
       trace: trace && { ...trace, peak: heapOf(trace.peak) },
     };
   });

@@ -1,5 +1,6 @@
 import { holdsLiveMemory, isSystemChild, scopeOf } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
+import { samplingOf } from '../../model/capture.js';
 import type { CaptureCheck, CheckResult, UncoveredLeak, UnsuppressedError } from '../../model/check.js';
 import { NO_SOURCE, type SourceLines } from '../../model/stack.js';
 import { errorKey, LEAVE_OUT_ADVICE, Repeats, systemLeakLines } from '../section.js';
@@ -17,17 +18,29 @@ const DEFAULT_TOP = 20;
 const TONES = { pass: 'green', fail: 'red', inconclusive: 'yellow' } as const;
 
 const nounOf = (check: CaptureCheck) => (holdsLiveMemory(check) && check.kind !== 'heap' ? 'live memory' : 'leaks');
-const amountOf = (check: CaptureCheck) => `${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
+const amountOf = (check: CaptureCheck) =>
+  `${samplingOf(check) > 0 ? 'about ' : ''}${plural(check.uncoveredBytes, 'byte')} of ${nounOf(check)}`;
+
+/** An estimate can be above the limit and prove nothing. */
+const isOver = (check: CaptureCheck, limit: number) =>
+  check.uncoveredBytes > limit && (check.outcome === 'fail' || samplingOf(check) === 0);
 
 function verdict({ outcome, processes, captures, doubts, maxLeakedBytes }: CheckResult): string {
   if (outcome === 'inconclusive')
     return printable(`INCONCLUSIVE: ${doubts[0] ?? captures.flatMap((one) => one.doubts)[0]!}`);
   // Exact, since a rounded figure can look equal to the limit.
   const limit = `the limit of ${plural(maxLeakedBytes, 'byte')}`;
-  const [worst] = captures.toSorted((a, b) => b.uncoveredBytes - a.uncoveredBytes);
+  const [worst] = captures.toSorted(
+    (a, b) =>
+      Number(isOver(b, maxLeakedBytes)) - Number(isOver(a, maxLeakedBytes)) ||
+      b.uncoveredBytes - a.uncoveredBytes ||
+      samplingOf(b) - samplingOf(a),
+  );
   if (outcome === 'pass') {
     const isCovered = captures.some((one) => one.suppressedErrors + one.suppressedBytes + one.knownBytes > 0);
-    const hasLeaks = captures.some(({ leaks, uncoveredBytes }) => leaks.length + uncoveredBytes > 0);
+    // That no sample was found does not show that there is no memory.
+    const isSampled = (one: CaptureCheck) => one.outcome === 'pass' && samplingOf(one) > 0;
+    const hasLeaks = captures.some((one) => one.leaks.length + one.uncoveredBytes > 0 || isSampled(one));
     const judgesLive = captures.some((one) => one.outcome === 'pass' && nounOf(one) === 'live memory');
     const parts = [
       nothingFound(scopeOf(processes, captures), hasLeaks ? ['frees', 'writes', 'reads'] : undefined),
@@ -35,7 +48,7 @@ function verdict({ outcome, processes, captures, doubts, maxLeakedBytes }: Check
     ].filter(Boolean);
     return `PASS: ${parts.join(', and ') || 'nothing was found'}${isCovered ? ', but for the suppressed and the known' : ''}.`;
   }
-  const over = captures.filter(({ uncoveredBytes }) => uncoveredBytes > maxLeakedBytes).length;
+  const over = captures.filter((one) => isOver(one, maxLeakedBytes)).length;
   const parts = errorTotals(captures.flatMap(({ errors }) => errors));
   if (over > 0) parts.push(`${over > 1 ? `${over} captures with up to ` : ''}${amountOf(worst!)}, over ${limit}`);
   return `FAIL: ${parts.join(', and ')}.`;

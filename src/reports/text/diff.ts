@@ -1,5 +1,6 @@
 import { bytesWithHeld } from '../../analysis/stacks/fold.js';
 import { printable } from '../../base/printable.js';
+import { profileOf } from '../../model/capture.js';
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
 import { palette, type Palette } from '../terminal.js';
 import { formatBytes, formatCount } from '../units.js';
@@ -10,10 +11,13 @@ import {
   changeHistory,
   diffVerdict,
   diffWarnings,
+  leastExact,
   residentChange,
   restOfChanges,
+  samplingCaveat,
 } from '../wording/changes.js';
 import { heldPath, leakClues } from '../wording/leaks.js';
+import { RECORD_SERIES, unitTitle } from '../wording/profiles.js';
 import { processName } from '../wording/verdict.js';
 import { stackLines } from './entries.js';
 import { closingLines, indented, paragraph, rightAligned, table } from './layout.js';
@@ -22,7 +26,12 @@ const FRAMES_FROM_BLAME = 8;
 
 function captureTable({ captures }: Diff): string {
   return table(
-    [...rightAligned('Id'), { title: 'Kind' }, ...rightAligned('Total', 'Blocks'), { title: 'From' }],
+    [
+      ...rightAligned('Id'),
+      { title: 'Kind' },
+      ...rightAligned('Total', unitTitle(leastExact({ captures }))),
+      { title: 'From' },
+    ],
     captures.map((capture) => [
       String(capture.id),
       capture.kind,
@@ -38,7 +47,10 @@ function* changeList(title: string, changes: StackChange[], { captures }: Diff, 
   for (const [index, change] of changes.entries()) {
     const { status, frames, sourceLine } = change;
     const mark = status === 'new' ? paint.red(' [new]') : status === 'gone' ? paint.green(' [gone]') : '';
-    yield* ['', `${index + 1}. ${paint.bold(changeHeading(change))}${mark}  ${paint.dim(changeHistory(change))}`];
+    yield* [
+      '',
+      `${index + 1}. ${paint.bold(changeHeading(change, { captures }))}${mark}  ${paint.dim(changeHistory(change))}`,
+    ];
     yield* indented(leakClues(change).map(printable));
     if (captures[0]!.kind === 'heap') yield* indented(paragraph(heldPath(frames)));
     else if (frames.length > 0) yield* indented(stackLines(frames, paint, FRAMES_FROM_BLAME, () => sourceLine));
@@ -48,7 +60,7 @@ function* changeList(title: string, changes: StackChange[], { captures }: Diff, 
 function* diffLines(diff: Diff, paint: Palette): Iterable<string> {
   const { captures, bytes } = diff;
   yield paint.bold((bytes > 0 ? paint.red : paint.green)(diffVerdict(diff)));
-  yield* [...paragraph(`${changeCounts(diff)} ${residentChange(diff)}`), '', captureTable(diff)];
+  yield* [...paragraph(`${changeCounts(diff)} ${residentChange(diff)}${samplingCaveat(diff)}`), '', captureTable(diff)];
   const warnings = diffWarnings(diff);
   if (warnings.length > 0) yield '';
   for (const warning of warnings) yield* paragraph(warning, 'Warning: ', paint.yellow);
@@ -70,7 +82,9 @@ function* diffLines(diff: Diff, paint: Palette): Iterable<string> {
     stacks.flatMap(({ frames }) => frames),
   );
   if (captures.length === 2 && grown.length > 0 && captures[0]!.kind === 'heapdump')
-    advice.push('A cache grows once, and a leak every time. Repeat the action, and give `mdtool diff` a third dump.');
+    advice.push(
+      `A cache grows once, and a leak every time. Repeat the action, and ${profileOf(captures[0]!) ? RECORD_SERIES : 'give `mdtool diff` a third dump'}.`,
+    );
   yield* closingLines([], advice, paint);
 }
 

@@ -11,7 +11,7 @@ import { indented, paragraph, rightAligned, table } from './layout.js';
 
 function groupName(leak: LeakReport): string {
   const blamed = leak.frames[leak.blame ?? 0];
-  return [blamed ? describeFrame(blamed).name : `${formatCount(leak.minSize)} B each`, ...leakClues(leak)].join(', ');
+  return [blamed ? describeFrame(blamed).name : `${formatCount(leak.minSize!)} B each`, ...leakClues(leak)].join(', ');
 }
 
 /** One comparison alone says nothing on which groups grow every time. */

@@ -1,25 +1,27 @@
 // What `ingest` and `captures` print.
 import { isFailedScan } from '../../analysis/verdict.js';
 import { printable } from '../../base/printable.js';
-import type { CaptureListing } from '../../model/capture.js';
+import { shellLine } from '../../base/shell.js';
+import { profileOf, type CaptureListing } from '../../model/capture.js';
 import type { IngestedCapture, IngestedFile, IngestResult, Sighting } from '../../model/documents.js';
 import { hasLoss } from '../../model/loss.js';
 import { NO_SOURCE } from '../../model/stack.js';
 import { palette } from '../terminal.js';
 import { inBlocks, plural } from '../units.js';
+import { profileName } from '../wording/profiles.js';
 import { stackCountOf, amountOf, crashCountOf, processName, stateOf } from '../wording/verdict.js';
 import { errorLines } from './entries.js';
 import { table } from './layout.js';
 
 /** `2 memory errors, 684 B leaked in 3 blocks` */
 function findingsOf(capture: CaptureListing): string {
-  const { kind, blocks, errorCount, crashCount, partial, details } = capture;
+  const { kind, bytes, blocks, errorCount, crashCount, partial, details } = capture;
   if (isFailedScan(capture)) return 'the scan failed';
   const parts = [];
   if (kind === 'trace') parts.push(plural(details.events, 'event'));
   if (errorCount > crashCount) parts.push(plural(errorCount - crashCount, 'memory error'));
   if (crashCount > 0) parts.push((kind === 'log' && details.onlyStacks ? stackCountOf : crashCountOf)(crashCount));
-  if (blocks > 0) parts.push(amountOf(capture));
+  if (blocks > 0 || bytes > 0) parts.push(amountOf(capture));
   else if (errorCount === 0) parts.push(kind === 'log' ? 'no findings' : `nothing ${stateOf(capture)}`);
   if (hasLoss(capture, 'no-exit-checks')) parts.push('no checks at exit');
   if (hasLoss(capture, 'shim-not-loaded', 'own-malloc', 'own-new', 'empty-heap')) parts.push('not checked');
@@ -72,7 +74,11 @@ export function ingestText({ files }: IngestResult): string {
   if (captures.length > 0) {
     const trace = captures.find(({ kind }) => kind === 'trace');
     const replay = trace ? `, and \`mdtool replay ${trace.id}\` the trace over time` : '';
-    lines.push('', `Next: \`mdtool report\` shows the details${replay}.`);
+    const series = files.find(
+      ({ file, captures }) => file !== '-' && captures.some((one) => profileOf(one)?.dump === 2),
+    );
+    const growth = series ? `, and \`mdtool diff ${shellLine([series.file])}\` what grew` : '';
+    lines.push('', `Next: \`mdtool report\` shows the details${replay}${growth}.`);
   }
   return lines.map((line) => `${printable(line)}\n`).join('');
 }
@@ -83,7 +89,7 @@ function fileLines({ file, lines, captures, notes }: IngestedFile): string[] {
   if (known > 0)
     outcome += known === captures.length ? ', already stored: nothing was added' : `, ${known} already stored`;
   return [
-    `${file === '-' ? 'standard input' : file}: read ${plural(lines, 'line')}, found ${outcome}.`,
+    `${file === '-' ? 'standard input' : file}: ${lines === 0 && captures.length > 0 ? '' : `read ${plural(lines, 'line')}, `}found ${outcome}.`,
     ...captures.flatMap(captureLines),
     ...notes.map((note) => `  ${note}`),
   ];
@@ -92,7 +98,7 @@ function fileLines({ file, lines, captures, notes }: IngestedFile): string[] {
 function captureLines(capture: IngestedCapture): string[] {
   const owner = processName(capture);
   return [
-    `  Capture ${capture.id}, ${capture.kind}${owner && ` of ${owner}`}: ${findingsOf(capture)}`,
+    `  Capture ${capture.id}, ${profileName(capture) ?? capture.kind}${owner && ` of ${owner}`}: ${findingsOf(capture)}`,
     ...capture.warnings.map((warning) => `    Warning: ${warning}`),
     ...capture.notes.map((note) => `    Note: ${note}`),
   ];

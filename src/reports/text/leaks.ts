@@ -10,6 +10,7 @@ import { formatBytes, formatCount, formatShare, plural } from '../units.js';
 import { namingAdvice, NO_CAPTURES_ADVICE, totalsContextOf } from '../wording/advice.js';
 import { describeFrame } from '../wording/leaks.js';
 import { inputLossSentence } from '../wording/losses.js';
+import { unitTitle } from '../wording/profiles.js';
 import { captureTitle, captureVerdict } from '../wording/verdict.js';
 import { leakLines } from './entries.js';
 import { closingLines, indented, paragraph, rightAligned, RULE, table } from './layout.js';
@@ -48,7 +49,7 @@ function rowTable(capture: CaptureLeaks, by: Grouping, rows: LeakRow[]): string[
     ...(showsHeld ? [heldBy(row) > 0 ? formatBytes(heldBy(row)) : ''] : []),
     label,
   ];
-  const titles = ['Total', 'Share', 'Blocks', ...(showsHeld ? ['Holding'] : [])];
+  const titles = ['Total', 'Share', unitTitle(capture), ...(showsHeld ? ['Holding'] : [])];
   const lines = rows.flatMap((row) => [
     cells(row, labelOf(row, capture)),
     ...(row.kind === 'function' && row.sourceLine ? [[...titles.map(() => ''), `  | ${row.sourceLine}`]] : []),

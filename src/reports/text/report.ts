@@ -49,7 +49,7 @@ function sizeTable({ head, leaks }: BlockList): string[] {
     formatBytes(bytes),
     formatShare(bytes, head.bytes),
     formatCount(blocks),
-    `${formatCount(minSize)} B`,
+    `${formatCount(minSize!)} B`,
   ]);
   return indented(table(columns, rows).split('\n'));
 }
@@ -58,7 +58,7 @@ function* leakList(list: BlockList, paint: Palette, sourceLines: SourceLines): I
   const { head, leaks, title, rest } = list;
   if (leaks.length > 0) {
     yield* ['', paint.bold(title)];
-    if (head.kind !== 'unreachable' && leaks.every(({ frames }) => frames.length === 0)) {
+    if (head.kind !== 'unreachable' && leaks.every(({ frames, minSize }) => frames.length === 0 && minSize !== null)) {
       yield* ['', ...sizeTable(list)];
     } else {
       for (const [index, leak] of leaks.entries()) yield* leakLines(leak, index, head, paint, sourceLines);
@@ -86,7 +86,11 @@ function overview(shown: Findings[]): string {
   return table(
     [{ title: 'Id', align: 'right' }, { title: 'Kind' }, { title: 'Of' }, { title: 'Result' }],
     shown.map(({ head, series }) => [
-      series ? `${series[0]!.head.id} to ${head.id}` : head.log ? `${head.log.id}, ${head.id}` : String(head.id),
+      (series ?? head.dumps)
+        ? `${series?.[0]!.head.id ?? head.dumps![0]!.id} to ${head.id}`
+        : head.log
+          ? `${head.log.id}, ${head.id}`
+          : String(head.id),
       head.log ? 'log, scan' : head.kind,
       processName(head) || head.source,
       captureVerdict(head).text,
@@ -126,7 +130,7 @@ export function* findingsText(
       continue;
     }
     const title = printable(captureTitle(findings.head));
-    if (heads.length === 1) yield title;
+    if (heads.length === (findings.head.dumps?.length ?? 1)) yield title;
     else yield* ['', paint.dim(RULE), paint.bold(title), verdictLine(captureVerdict(findings.head), paint)];
     if (findings.head.kind === 'heap') yield* snapshotLines(findings.capture, paint, options.top, { hasTitle: false });
     else {

@@ -1,7 +1,15 @@
 // What to do next. Options and commands stand in backticks.
 import { isExitScan, isStillAllocated, outcomeOf } from '../../analysis/verdict.js';
 import { turnOnCommand } from '../../debug-options/device-commands.js';
-import { detailsOf, heapBytesOf, type CaptureSummary, type ErrorKind, type Measurement } from '../../model/capture.js';
+import {
+  detailsOf,
+  heapBytesOf,
+  profileOf,
+  type CaptureSummary,
+  type ErrorKind,
+  type Kinded,
+  type Measurement,
+} from '../../model/capture.js';
 import type { ProcessReport } from '../../model/process.js';
 import {
   isCaughtAccess,
@@ -15,6 +23,7 @@ import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, formatShare, inBlocks } from '../units.js';
 import { isMallocDebugs } from './crashes.js';
 import { SANITIZE } from './next-steps.js';
+import { profileAdvice, profileContext } from './profiles.js';
 import { scopeSentences } from './scope.js';
 
 const PAGE_BYTES = 4096;
@@ -28,7 +37,7 @@ const BAD_WRITES: ErrorKind[] = ['front-guard', 'rear-guard', 'write-after-free'
 const MANY_STACKS = 5;
 
 export const NO_CAPTURES_ADVICE =
-  'Give mdtool a logcat, bug report, tombstone, heap dump or trace: `mdtool report FILE`. A log has findings only if a process crashed, or if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
+  'Give mdtool a logcat, bug report, tombstone, heap dump, heap profile or trace: `mdtool report FILE`. A log has findings only if a process crashed, or if malloc debug was on for the process, with options such as `backtrace guard free_track leak_track`.';
 
 /** The size options refuse 0, so a lower limit of 0 is left out. */
 function sizeOptions(min: number, max: number): string {
@@ -48,7 +57,7 @@ function smallestGlibcRequest(usableSize: number): number {
 
 function runAdvice({ trigger, usableSizesOf }: Measurement, leaks: LeakFigures[], max: number): string {
   const request = usableSizesOf === 'glibc' ? smallestGlibcRequest : usableSizesOf ? smallestRequest : Number;
-  const min = leaks.reduce((least, { minSize }) => Math.min(least, request(minSize)), Infinity);
+  const min = leaks.reduce((least, { minSize }) => Math.min(least, request(minSize!)), Infinity);
   // With usable sizes on request, the program called the library itself, and will again.
   const scan = trigger === 'request' && !usableSizesOf ? 'check_unreachable_on_signal ' : '';
   return `\`mdtool run --with "${scan}${sizeOptions(min, max)}" -- PROGRAM...\``;
@@ -57,8 +66,8 @@ function runAdvice({ trigger, usableSizesOf }: Measurement, leaks: LeakFigures[]
 /** `leaks` are those with no stack, whether the report shows them or not. */
 export function sizeOptionsAdvice({ kind, details, program }: CaptureHead, leaks: LeakFigures[]): string[] {
   if (kind !== 'unreachable' || leaks.length === 0) return [];
-  const min = leaks.reduce((least, { minSize }) => Math.min(least, minSize), Infinity);
-  const max = leaks.reduce((most, { maxSize }) => Math.max(most, maxSize), 0);
+  const min = leaks.reduce((least, { minSize }) => Math.min(least, minSize!), Infinity);
+  const max = leaks.reduce((most, { maxSize }) => Math.max(most, maxSize!), 0);
   const lead = `To see where the leaks with no stack were allocated, record stacks for ${min === max ? 'their size' : 'their sizes'} alone`;
   if (details.trigger) {
     const again = details.trigger === 'outside' ? ' While that runs, `mdtool unreachable` shows the stacks too.' : '';
@@ -79,7 +88,7 @@ export function contentsAdvice(scans: { head: CaptureSummary; leaks: LeakFigures
       ({ head: { kind, details }, leaks }) =>
         kind === 'unreachable' &&
         (details.trigger === 'exit' || details.trigger === 'outside') &&
-        leaks.some(({ minSize }) => minSize > 0) &&
+        leaks.some(({ minSize }) => minSize! > 0) &&
         leaks.every(({ contents }) => contents === null),
     ) ?? {};
   if (!head) return [];
@@ -110,6 +119,7 @@ export const reachableHeading = ({ bytes, blocks }: ReachableReport, head: Captu
 /** Sentences that explain what a capture's total means. */
 export function totalsContextOf(head: CaptureHead): string[] {
   const { heapBytes, heapBlocks, failed, trigger } = detailsOf(head, 'unreachable') ?? {};
+  if (profileOf(head)) return profileContext(head);
   const sentences: string[] = [];
   if (head.kind === 'heapdump')
     sentences.push('Live memory is what was allocated at the time of the dump: it need not be leaked.');
@@ -187,6 +197,7 @@ function stackAdvice({ kind, details }: CaptureHead, stacks: Frame[][]): string[
 
 /** What to do next about a capture, given the stacks of the leaks that the report shows. */
 export function adviceFor(head: FindingsHead, leakStacks: Frame[][]): string[] {
+  if (profileOf(head)) return [...profileAdvice(head, head.dumps), ...namingAdvice([head], leakStacks.flat())];
   const advice = stackAdvice(head, leakStacks);
   if (head.kind === 'heapdump') {
     advice.push(
@@ -214,13 +225,14 @@ export function otherViewsOf({ id, kind }: CaptureHead, leakStacks: Frame[][]): 
 }
 
 /** How to get names for those of `frames` that have none. */
-export function namingAdvice(captures: Pick<CaptureHead, 'id' | 'kind'>[], frames: Frame[]): string[] {
+export function namingAdvice(captures: (Kinded & Pick<CaptureHead, 'id'>)[], frames: Frame[]): string[] {
   const isUnnamed = (frame: Frame) => frame.function === null;
   // A symbolizer needs both a library and an address.
   if (!frames.some((frame) => isUnnamed(frame) && frame.library !== null && frame.pc !== NO_PC)) return [];
   const ids = [...new Set(captures.map(({ id }) => id))].join(' ');
   const advice = `To name the frames shown as LIBRARY+ADDRESS, run \`mdtool symbolize ${ids} --symbols PATH\` with the unstripped libraries.`;
   // A dump that has any names was taken with `backtrace_full` already.
-  const couldNameItself = captures.every(({ kind }) => kind === 'heapdump') && frames.every(isUnnamed);
+  const couldNameItself =
+    captures.every((one) => one.kind === 'heapdump' && !profileOf(one)) && frames.every(isUnnamed);
   return [couldNameItself ? `${advice} Or add the \`backtrace_full\` option (Android 10 and later).` : advice];
 }

@@ -1,17 +1,28 @@
+import { profileOf, samplingOf } from '../../model/capture.js';
 import type { Diff, RestChange, StackChange } from '../../model/diff.js';
 import { MEMORY_PARTS, partsOf } from '../../model/heap.js';
 import { formatBytes, formatCount, plural, signed } from '../units.js';
 import { PART_NAMES } from './heap.js';
+import { MEASURE_STATES, samplingSentence, unitOf } from './profiles.js';
 
-export const signedBlocks = (blocks: number) => signed(blocks, (count) => plural(count, 'block'));
+export const signedBlocks = (blocks: number, unit = 'block') => signed(blocks, (count) => plural(count, unit));
 
-const signedAmount = (bytes: number, blocks: number) => `${signed(bytes, formatBytes)}, ${signedBlocks(blocks)}`;
+/** One sampled capture makes the whole comparison an estimate. */
+export const leastExact = ({ captures }: Pick<Diff, 'captures'>) =>
+  captures.reduce((least, capture) => (samplingOf(capture) > samplingOf(least) ? capture : least));
 
-export function diffVerdict({ bytes, blocks, changes }: Diff): string {
+const signedAmount = ({ bytes, blocks }: Pick<Diff, 'bytes' | 'blocks'>, diff: Pick<Diff, 'captures'>) =>
+  `${signed(bytes, formatBytes)}, ${signedBlocks(blocks, unitOf(leastExact(diff)))}`;
+
+export function diffVerdict(diff: Diff): string {
+  const { bytes, blocks, changes, captures } = diff;
+  const measure = profileOf(captures.at(-1)!)?.measure ?? 'live';
+  const total = `The total${measure === 'live' ? '' : ` ${MEASURE_STATES[measure]}`}`;
+  const about = samplingOf(leastExact(diff)) > 0 ? 'about ' : '';
   if (bytes === 0 && changes.length === 0) return 'Nothing changed from the first capture to the last.';
-  const blockChange = signedBlocks(blocks);
-  if (bytes === 0) return `The total stayed the same (${blockChange}).`;
-  return `The total ${bytes > 0 ? 'grew' : 'shrank'} by ${formatBytes(Math.abs(bytes))} (${blockChange}).`;
+  const blockChange = signedBlocks(blocks, unitOf(leastExact(diff)));
+  if (bytes === 0) return `${total} stayed the same (${blockChange}).`;
+  return `${total} ${bytes > 0 ? 'grew' : 'shrank'} by ${about}${formatBytes(Math.abs(bytes))} (${blockChange}).`;
 }
 
 /** `Stacks: 2 new, 5 grew, 1 gone.` */
@@ -21,7 +32,12 @@ export function changeCounts({ counts, captures }: Pick<Diff, 'counts' | 'captur
     .map((status) => `${formatCount(counts[status])} ${status}`);
   if (parts.length === 0) return '';
   const steady = ` ${counts.everyTime > 0 ? formatCount(counts.everyTime) : 'None'} grew every time.`;
-  return `${captures[0]!.kind === 'heap' ? 'Paths from holders' : 'Stacks and sizes'}: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+  return `${captures[0]!.kind === 'heap' ? 'Paths from holders' : captures.every(profileOf) ? 'Stacks' : 'Stacks and sizes'}: ${parts.join(', ')}.${captures.length > 2 ? steady : ''}`;
+}
+
+export function samplingCaveat(diff: Pick<Diff, 'captures'>): string {
+  const sentence = samplingSentence(leastExact(diff));
+  return sentence && `${sentence} A change of a few samples can be chance.`;
 }
 
 /** For heap snapshots, whose totals are only their live blocks. */
@@ -44,17 +60,25 @@ export function diffWarnings({ warnings, captures }: Pick<Diff, 'warnings' | 'ca
   return [...new Set([...warnings, ...own])];
 }
 
-export function changeHeading(change: StackChange): string {
-  const { bytes, blocks, referencedBytes, frames, minSize } = change;
-  const size = frames.length === 0 ? ` of ${formatCount(minSize)} B, no stack` : '';
+export function changeHeading(change: StackChange, diff: Pick<Diff, 'captures'>): string {
+  const { referencedBytes, frames, minSize } = change;
+  const size = frames.length === 0 ? `${minSize === null ? '' : ` of ${formatCount(minSize)} B`}, no stack` : '';
   const held = referencedBytes === 0 ? '' : `, holding ${signed(referencedBytes, formatBytes)}`;
-  return signedAmount(bytes, blocks) + size + held;
+  return signedAmount(change, diff) + size + held;
 }
 
-export const changeHistory = ({ series }: Pick<StackChange, 'series'>) => series.map(formatBytes).join(' → ');
+/** A profile can have hundreds of dumps. */
+const MAX_STEPS = 12;
+const STEPS_AT_EACH_END = 3;
+
+export function changeHistory({ series }: Pick<StackChange, 'series'>): string {
+  const steps = series.map(formatBytes);
+  if (steps.length > MAX_STEPS) steps.splice(STEPS_AT_EACH_END, steps.length - 2 * STEPS_AT_EACH_END, '…');
+  return steps.join(' → ');
+}
 
 export function restOfChanges({ status, bytes, blocks, changes = 0 }: RestChange, { captures }: Diff): string {
-  const amount = signedAmount(bytes, blocks);
+  const amount = signedAmount({ bytes, blocks }, { captures });
   if (status === 'beyond-top')
     return `Not shown: ${formatCount(changes)} more, together ${amount}. Raise \`--top\` to see them.`;
   return `${captures[0]!.kind === 'unreachable' ? 'Only referenced, or not listed' : 'Not listed'}: ${amount}.`;

@@ -4,6 +4,7 @@ import { isFailedScan } from '../../analysis/verdict.js';
 import type { CaptureCheck, CheckResult } from '../../model/check.js';
 import { effectOf, mayHideFindings, type LossKind } from '../../model/loss.js';
 import type { CaptureHead } from '../../model/report.js';
+import { formatCount } from '../units.js';
 import { inputLossSentence, lossSentence } from './losses.js';
 
 const SENTENCES = {
@@ -12,6 +13,8 @@ const SENTENCES = {
   'no-checks': 'The options of this process turned no check on.',
   'scanned-at-exit': 'The scan of this process at exit decides what leaked.',
   live: 'Live memory need not be leaked, so it is judged only with `--baseline` or `--max-leaked`.',
+  'no-frees': 'This heap reports no frees, so nothing shows what is live.',
+  sampled: 'The bytes are estimates from samples, and cover only what was allocated during the recording.',
   'scan-not-named': 'The scan of this process at exit is not among the captures. Name it too.',
   'leaks-not-listed':
     'A heap snapshot does not list its unreachable blocks, so no suppression or baseline can match them. Scan the process with `mdtool unreachable`.',
@@ -31,6 +34,10 @@ const NAMES_ITS_CAUSE: LossKind[] = ['lost-facts', 'exit-checks-skipped', 'leak-
 
 function doubtOf(doubt: CaptureJudgement['doubts'][number], head: CaptureHead): string {
   if (typeof doubt === 'string') return SENTENCES[doubt];
+  if ('mostBytes' in doubt) {
+    const [least, most] = [formatCount(doubt.leastBytes), formatCount(doubt.mostBytes)];
+    return `The samples show only that between ${least} and ${most} bytes are not covered, and the limit lies in that range. Raise \`--max-leaked\`, or record with a smaller \`--interval\`.`;
+  }
   if (isFailedScan(head)) return 'The scan failed, so nothing is known about leaks.';
   if (effectOf(doubt) === 'unchecked' || NAMES_ITS_CAUSE.includes(doubt.kind)) return lossSentence(doubt);
   return 'The capture is partial, and what it lacks may hold leaks or errors.';
@@ -51,6 +58,7 @@ function whyNothingWasChecked(captures: CaptureJudgement[]): string {
   if (skips.length === 0) return 'There are no captures, so nothing was checked.';
   if (skips.includes('no-checks'))
     return 'The options turn no check on, so nothing was checked. `mdtool run --with OPTIONS` keeps the default checks.';
+  if (skips.every((skip) => skip === 'no-frees')) return SENTENCES['no-frees'];
   return skips.includes('only-crashed')
     ? 'A process crashed, and no log of malloc debug or `run` is here, so nothing was checked.'
     : 'There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.';

@@ -2,10 +2,11 @@
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { libraryName, withoutTemplateArguments } from '../../analysis/stacks/frames.js';
 import { holdsLiveMemory, isStillAllocated } from '../../analysis/verdict.js';
-import type { CaptureSummary } from '../../model/capture.js';
+import { profileOf, type CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
+import { inUnits } from './profiles.js';
 
 const LONG_NAME = 100;
 
@@ -38,6 +39,7 @@ export const heldPath = (frames: Frame[]) =>
 
 function titlesOf(head: CaptureHead): [whole: string, cut: string] {
   if (isStillAllocated(head)) return ['Still allocated at exit', 'Largest still allocated at exit'];
+  if (profileOf(head)?.measure === 'allocated') return ['Allocations', 'Largest allocations'];
   return holdsLiveMemory(head) ? ['Live memory', 'Largest live allocations'] : ['Leaks', 'Largest leaks'];
 }
 
@@ -47,6 +49,7 @@ export function leaksTitle(head: CaptureHead, shown: number, total: number): str
 }
 
 function blockSizes({ bytes, blocks, minSize, maxSize }: LeakFigures): string {
+  if (minSize === null || maxSize === null) return '';
   if (minSize < maxSize) return ` of ${formatBytes(minSize)} to ${formatBytes(maxSize)}`;
   // A scan's similar leaks can have sizes that it does not give.
   return blocks > 1 && bytes === blocks * minSize ? ` of ${formatBytes(minSize)}` : '';
@@ -70,11 +73,12 @@ function heldBy(leak: LeakFigures, head: CaptureSummary): string {
 
 /** `384 B in 2 blocks of 128 B to 256 B (56%)`. */
 export function leakHeading(leak: LeakFigures, head: CaptureSummary): string {
-  const { bytes, blocks, referencedBlocks, zygoteBytes } = leak;
-  let text = `${inBlocks(bytes, blocks)}${blockSizes(leak)}`;
+  const { bytes, referencedBlocks, zygoteBytes, allocatedBytes = 0 } = leak;
+  let text = `${formatBytes(bytes)}${inUnits(leak, head)}${blockSizes(leak)}`;
   // Leaks can point to the same blocks, so such figures are no share of the total.
   if (referencedBlocks > 0) text += `, ${heldBy(leak, head)}`;
   else if (bytes < head.bytes) text += ` (${formatShare(bytes, head.bytes)})`;
+  if (allocatedBytes > bytes) text += `, of ${formatBytes(allocatedBytes)} allocated`;
   if (zygoteBytes > 0)
     text += `, ${zygoteBytes === bytes ? 'all' : formatBytes(zygoteBytes)} inherited from the zygote`;
   return text;
@@ -94,8 +98,8 @@ export const stillAllocatedTotal = ({ bytes, blocks }: CaptureHead) =>
   `\`leak_track\` lists ${inBlocks(bytes, blocks)}, whether leaked or still pointed to.`;
 
 /** Sums up the leaks that a report leaves out. */
-export function restOfLeaks(rest: LeakFigures[]): string {
-  const { bytes, blocks } = totalOf(rest);
+export function restOfLeaks(rest: LeakFigures[], head: CaptureSummary): string {
+  const total = totalOf(rest);
   const holding = rest.some(({ referencedBlocks }) => referencedBlocks > 0) ? ', besides what they hold' : '';
-  return `Not shown: ${formatCount(rest.length)} more, with ${inBlocks(bytes, blocks)}${holding}.`;
+  return `Not shown: ${formatCount(rest.length)} more, with ${formatBytes(total.bytes)}${inUnits(total, head)}${holding}.`;
 }

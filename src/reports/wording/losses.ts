@@ -156,6 +156,23 @@ const SENTENCES: Record<LossKind, Wording> = {
     `${found!.count}. The totals are those of the records.`,
   'unknown-version': ({ detail }) => `Version ${detail} of the dump format is unknown, and was read as v1.2.`,
 
+  'cut-profile': 'The profile is cut off, so samples or later dumps may be missing.',
+  'damaged-profile': ({ at }) => `The profile is damaged at byte ${formatCount(at!)}, and nothing after that was read.`,
+  'damaged-packets': ({ count, at }) =>
+    `${plural(count, 'packet')} of the profile could not be read, from byte ${formatCount(at!)}.`,
+  'lost-packets':
+    'Perfetto dropped packets, so samples or whole dumps are missing. Record fewer dumps, or enlarge its buffer.',
+  'wrong-samples': ({ count }) =>
+    `The totals leave out ${plural(count, 'stack')} with impossible figures, such as more freed than allocated.`,
+  'missing-stacks': ({ count }) => `The profile lacks the frames of ${plural(count, 'stack')}. The totals cover them.`,
+  'profiler-overrun':
+    'heapprofd could not keep up with the process, and stopped early. Raise `--shmem-size` or `--interval` of `heap_profile`.',
+  'profiler-failed': ({ detail }) => `heapprofd stopped early: ${detail}.`,
+  'profiler-limit': 'heapprofd stopped early, at its own limit of memory or processor time.',
+  'profiler-disconnected':
+    'The process ended or disconnected during the recording, so this is the last state that heapprofd saw.',
+  'profiler-busy': ({ detail }) => `Process ${detail} was not profiled, since another session was profiling it.`,
+
   'cut-trace': ({ at, detail }) => `The trace is cut off in line ${at!}, which is left out: ${JSON.stringify(detail)}.`,
   'cut-last-record': ({ at, detail }) => `The trace is cut off in line ${at!}: ${JSON.stringify(detail)}.`,
   'full-trace':

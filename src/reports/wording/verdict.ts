@@ -10,13 +10,14 @@ import {
   type Outcome,
   type Verdict,
 } from '../../analysis/verdict.js';
-import { detailsOf, type CaptureKind, type CaptureSummary } from '../../model/capture.js';
+import { detailsOf, profileOf, samplingOf, type CaptureKind, type CaptureSummary } from '../../model/capture.js';
 import { hasLoss, mayHideFindings } from '../../model/loss.js';
 import type { CaptureHead, ErrorReport } from '../../model/report.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, plural } from '../units.js';
 import { isBareStack } from './crashes.js';
 import { inputLossSentence } from './losses.js';
+import { inUnits, MEASURE_STATES, profileName, seriesSentence } from './profiles.js';
 import { capitalized, nothingFound, processCount } from './scope.js';
 
 export interface Headline {
@@ -37,7 +38,7 @@ export const kindNameOf = (capture: CaptureSummary) =>
     ? 'pasted frames'
     : isCrashReport(capture)
       ? 'crash report'
-      : KIND_NAMES[capture.kind];
+      : (profileName(capture) ?? KIND_NAMES[capture.kind]);
 
 const STATES: Record<CaptureKind, string> = {
   log: 'leaked',
@@ -48,12 +49,15 @@ const STATES: Record<CaptureKind, string> = {
 };
 
 /** What a capture's `bytes` are. */
-export const stateOf = (capture: CaptureSummary) =>
-  isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
+export function stateOf(capture: CaptureSummary): string {
+  const measure = profileOf(capture)?.measure;
+  if (measure) return MEASURE_STATES[measure];
+  return isStillAllocated(capture) ? 'still allocated' : STATES[capture.kind];
+}
 
 /** `684 B leaked in 3 blocks` */
 export function amountOf(capture: CaptureSummary): string {
-  const amount = `${formatBytes(capture.bytes)} ${stateOf(capture)} in ${plural(capture.blocks, 'block')}`;
+  const amount = `${samplingOf(capture) > 0 ? 'about ' : ''}${formatBytes(capture.bytes)} ${stateOf(capture)}${inUnits(capture, capture)}`;
   const unreachableBytes = detailsOf(capture, 'heap')?.snapshot.memory.unreachableBytes;
   return unreachableBytes ? `${amount}, ${formatBytes(unreachableBytes)} of it unreachable` : amount;
 }
@@ -112,13 +116,19 @@ function findings(head: FindingsHead, outcome: Outcome): string {
   if (head.blocks > 0 || parts.length === 0)
     parts.push(amountOf(head) + (head.startUpBytes ? `, with ${startUp}` : ''));
   if (failed) return `${parts.join(', ')}, and the scan for leaks failed`;
-  return parts.join(' and ') + (head.partial ? ' (partial capture)' : '');
+  return capitalized(parts.join(' and ')) + (head.partial ? ' (partial capture)' : '');
 }
 
 export function captureVerdict(head: FindingsHead): Headline {
   const outcome = outcomeOf(head);
   return { outcome, text: `${findings(head, outcome)}.` };
 }
+
+/** For the last of a recording's dumps. */
+export const seriesVerdict = (head: FindingsHead): Headline => ({
+  outcome: outcomeOf(head),
+  text: seriesSentence(head.dumps!, head),
+});
 
 const isOfProcess = (head: FindingsHead) => head.pid !== null && !holdsLiveMemory(head);
 

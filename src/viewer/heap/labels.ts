@@ -2,6 +2,7 @@ import type { Unit } from '../../analysis/explore/flame.js';
 import { functionOf, libraryOf, qualifiedName } from '../../analysis/stacks/frames.js';
 import type { Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, plural, signed } from '../../reports/units.js';
+import { capitalized } from '../../reports/wording/scope.js';
 
 export const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 
@@ -19,10 +20,13 @@ export interface Formats extends Record<Unit, (value: number) => string> {
   count: (value: number) => string;
 }
 
+/** `block` gives `Blocks`. */
+export const countTitle = (counted: string) => `${capitalized(counted)}s`;
+
 /** A diff's figures have a sign. */
-export function formatsFor(isDiff: boolean): Formats {
+export function formatsFor(isDiff: boolean, counted = 'block'): Formats {
   const format = (plain: (value: number) => string) => (value: number) =>
     isDiff && value !== 0 ? signed(value, plain) : plain(value);
   const bytes = format(formatBytes);
-  return { bytes, held: bytes, blocks: format((count) => plural(count, 'block')), count: format(formatCount) };
+  return { bytes, held: bytes, blocks: format((count) => plural(count, counted)), count: format(formatCount) };
 }

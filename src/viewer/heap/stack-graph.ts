@@ -14,6 +14,8 @@ const [GROWTH_HUE, SHRINKAGE_HUE] = [25, 245];
 export interface FlameOptions {
   unit: Unit;
   isDiff: boolean;
+  /** `block` or `sample`. */
+  counted: string;
   /** The depth of the box that was zoomed to. */
   zoomDepth: number;
   /** Null when nothing is searched for. */
@@ -39,7 +41,7 @@ export function stackGraph(boxes: FlameBox[], options: FlameOptions): HTMLElemen
   const { unit, isDiff, zoomDepth, matches, onZoom } = options;
   const valueOf = ({ rows }: FlameBox) => rows.reduce((sum, row) => sum + MEASURES[unit](row), 0);
   const whole = valueOf(boxes[0]!);
-  const format = formatsFor(isDiff)[unit];
+  const format = formatsFor(isDiff, options.counted)[unit];
   const amountOf = (box: FlameBox) => format(valueOf(box)) + (isDiff ? '' : ` (${formatShare(valueOf(box), whole)})`);
   const nameOf = (box: FlameBox, name: (frame: Frame) => string) => {
     const frame = frameOf(box);

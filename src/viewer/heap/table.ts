@@ -16,7 +16,7 @@ import { leakClues, mayCountTwice } from '../../reports/wording/leaks.js';
 import { h, paged, preformatted, type Child } from '../dom.js';
 import { recordRoute, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
-import { formatsFor, ownerLabel, shortName } from './labels.js';
+import { countTitle, formatsFor, ownerLabel, shortName } from './labels.js';
 
 const ROWS_AT_ONCE = 50;
 /** Stacks with one blamed frame differ in their callers. */
@@ -35,11 +35,13 @@ function tagsOf({ change, zygoteBytes, mergedStacks }: OpenRow): HTMLElement[] {
 }
 
 function sentencesOn(row: OpenRow): string[] {
-  const { minSize, maxSize, address, referencedBytes, referencedBlocks, change } = row;
+  const { address, referencedBytes, referencedBlocks, allocatedBytes, change } = row;
+  const [minSize, maxSize] = [row.minSize ?? 0, row.maxSize ?? 0];
   const sizes = minSize < maxSize ? `${formatBytes(minSize)} to ${formatBytes(maxSize)}` : formatBytes(minSize);
   return [
     change && `From capture to capture: ${changeHistory(change)}.`,
     maxSize > 0 && `Block size: ${sizes}.`,
+    allocatedBytes && `It allocated ${formatBytes(allocatedBytes)} in all.`,
     address && `The first is at ${address}.`,
     !change &&
       referencedBlocks > 0 &&
@@ -63,6 +65,8 @@ function rowDetails(heap: Heap, row: OpenRow): Child[] {
 export interface TableOptions {
   by: GroupBy;
   isDiff: boolean;
+  /** `block` or `sample`. */
+  counted: string;
   /** The stacks are paths from holders, as in a diff of heap snapshots. Their far end tells the most. */
   arePaths: boolean;
   /** What shares are taken of. */
@@ -83,7 +87,7 @@ interface Column {
   isMinor?: boolean;
 }
 
-function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes, countsHeld }: TableOptions): Column[] {
+function columnsFor(rows: OpenRow[], { by, isDiff, counted, wholeBytes, countsHeld }: TableOptions): Column[] {
   const formats = formatsFor(isDiff);
   const columns: (Column | false)[] = [
     { key: 'bytes', title: isDiff ? 'Change' : 'Size', value: ({ bytes }) => bytes, format: formats.bytes },
@@ -94,7 +98,7 @@ function columnsFor(rows: OpenRow[], { by, isDiff, wholeBytes, countsHeld }: Tab
       format: (bytes) => formatShare(bytes, wholeBytes),
       isMinor: true,
     },
-    { key: 'blocks', title: 'Blocks', value: ({ blocks }) => blocks, format: formats.count },
+    { key: 'blocks', title: countTitle(counted), value: ({ blocks }) => blocks, format: formats.count },
     rows.some((row) => row.referencedBlocks !== 0) && {
       key: 'held',
       title: 'Keeps alive',

@@ -13,7 +13,7 @@ import { plural } from '../../reports/units.js';
 import { emptyView, h, remark } from '../dom.js';
 import { FLAME_HELP, leastWidth } from '../flame-graph.js';
 import { recordRoute, routeChoice, routedChoice, routeValue, searchField } from '../page.js';
-import { formatsFor, UNITS } from './labels.js';
+import { countTitle, formatsFor, UNITS } from './labels.js';
 import { stackGraph } from './stack-graph.js';
 import { GROUP_TITLES, heapTable } from './table.js';
 
@@ -31,8 +31,8 @@ function mergeNote(rows: OpenRow[]): HTMLElement | false {
   return count > 0 && remark('Merged', text, 'unknown');
 }
 
-export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}): HTMLElement {
-  const formats = formatsFor(isDiff);
+export function heapView(heap: Heap, { isDiff = false, arePaths = false, counted = 'block' } = {}): HTMLElement {
+  const formats = formatsFor(isDiff, counted);
   const wholeBytes = totalOf(heap.rows).bytes;
   const hasZygote = heap.rows.some(({ zygoteBytes }) => zygoteBytes > 0);
   const hasHeld = heap.rows.some(({ referencedBlocks }) => referencedBlocks !== 0);
@@ -40,6 +40,7 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
   const units: Record<string, string> = {
     ...(hasHeld && heap.rows.some(isUnlisted) && HELD),
     ...UNITS,
+    blocks: countTitle(counted),
     ...(hasHeld && HELD),
   };
   const [graph, table] = [h('div'), h('div')];
@@ -81,7 +82,7 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
     const onZoom = (box: (typeof boxes)[number]) => {
       zoomTo(pathTo(box));
     };
-    graph.replaceChildren(stackGraph(boxes, { unit, isDiff, zoomDepth: zoom.length, matches, onZoom }));
+    graph.replaceChildren(stackGraph(boxes, { unit, isDiff, counted, zoomDepth: zoom.length, matches, onZoom }));
 
     const { bytes, blocks } = totalOf(listed);
     const heldBytes = listed.reduce((sum, row) => sum + row.referencedBytes, 0);
@@ -100,6 +101,7 @@ export function heapView(heap: Heap, { isDiff = false, arePaths = false } = {}):
             by: routeChoice('by', GROUP_TITLES),
             isDiff,
             arePaths,
+            counted,
             wholeBytes,
             countsHeld: unit === 'held',
             onSearch: searchFor,
