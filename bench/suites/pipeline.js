@@ -70,6 +70,18 @@ export function log() {
   figure('peak MB', results.mdtool.megabytes, { atMost: 200 });
 }
 
+export function profile() {
+  heading('ingest of a heap profile of 200,000 samples, and of ten times that');
+  const ingesting = (samples) => {
+    const { file, liveBytes, liveBlocks } = generated('profile', samples);
+    return storing(['ingest', file], totalsOf, [{ bytes: liveBytes, blocks: liveBlocks, partial: false }]);
+  };
+  const results = race({ once: ingesting(200_000), tenfold: ingesting(2_000_000) });
+  timings(results);
+  figure('times the time', results.tenfold.seconds / results.once.seconds, { atMost: 10 });
+  figure('times the memory', results.tenfold.megabytes / results.once.megabytes);
+}
+
 const SCALES = [
   ['trace', 5_000_000],
   ['heapdump', 200_000],

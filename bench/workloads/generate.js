@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 // Writes a large, seeded input file and prints the figures that a reader must find in it.
-// usage: generate.js trace|heapdump|scattered|logcat COUNT FILE [SEED]
+// usage: generate.js trace|heapdump|scattered|logcat|profile COUNT FILE [SEED]
 import { closeSync, openSync, writeSync } from 'node:fs';
+import { packet } from '../../test/support/perfetto.js';
 
 const [kind, countText, file, seed = '1'] = process.argv.slice(2);
 const count = Number(countText);
@@ -111,9 +112,49 @@ function logcat(emit) {
   return { leaks, leakedBytes };
 }
 
-const generate = { trace, heapdump, scattered: (emit) => heapdump(emit, 20011), logcat }[kind];
+/** One dump of heapprofd on Android 12, in packets of its size. Each sample has a stack of its own, 12 to 31 deep. */
+function profile() {
+  const [FRAMES, LIBRARIES, SAMPLES_A_PACKET, STACKS_A_PACKET] = [20_000, 40, 20_000, 5000];
+  const write = (fields) => writeSync(fd, packet(fields));
+  const numbered = (length, fieldsOf, first = 0) =>
+    Array.from({ length }, (_, index) => ({ 1: first + index + 1, ...fieldsOf(first + index + 1) }));
+  const totals = { liveBytes: 0, liveBlocks: 0 };
+  let index = 0;
+  for (let done = 0; done < count; done += SAMPLES_A_PACKET) {
+    const sampleOf = () => {
+      const [freed, live] = [below(40), below(4)];
+      totals.liveBytes += 4096 * live;
+      totals.liveBlocks += live;
+      return { 2: 4096 * (freed + live), 3: 4096 * freed, 5: freed + live, 6: freed };
+    };
+    const samples = numbered(Math.min(SAMPLES_A_PACKET, count - done), sampleOf, done);
+    write({ 37: { 5: { 1: 4100, 2: samples, 11: 'libc.malloc', 12: 4096 }, 6: true, 7: index++ } });
+  }
+  write({
+    12: {
+      17: numbered(LIBRARIES, (id) => ({ 2: `lib${id}.so` })),
+      19: numbered(LIBRARIES, (id) => ({ 7: id })),
+      5: numbered(FRAMES, (id) => ({ 2: `function_${id}` })),
+      6: numbered(FRAMES, (id) => ({ 2: id, 3: 1 + (id % LIBRARIES), 4: 16 * id })),
+    },
+  });
+  // A stack shares all but its innermost calls with a recent one.
+  const recent = [Array.from({ length: 31 }, () => 1 + below(FRAMES))];
+  const stackOf = () => {
+    const frames = recent[below(recent.length)].slice(0, 10 + below(18));
+    for (let own = 2 + below(3); own > 0; own--) frames.push(1 + below(FRAMES));
+    recent[recent.length < 1000 ? recent.length : below(1000)] = [...frames, ...recent[0]].slice(0, 31);
+    return { 2: frames };
+  };
+  for (let done = 0; done < count; done += STACKS_A_PACKET)
+    write({ 12: { 7: numbered(Math.min(STACKS_A_PACKET, count - done), stackOf, done) } });
+  write({ 37: { 7: index } });
+  return totals;
+}
+
+const generate = { trace, heapdump, scattered: (emit) => heapdump(emit, 20011), logcat, profile }[kind];
 if (!generate || !(count > 0) || !file) {
-  console.error('usage: generate.js trace|heapdump|scattered|logcat COUNT FILE [SEED]');
+  console.error('usage: generate.js trace|heapdump|scattered|logcat|profile COUNT FILE [SEED]');
   process.exit(2);
 }
 const fd = openSync(file, 'w');

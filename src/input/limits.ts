@@ -17,7 +17,7 @@ export const LIMITS = {
   unpackedBytes: 64 * GIB,
   members: 100_000,
   /** Of one packet of a Perfetto trace. A dump's have half a MiB, but all symbols of a library are one packet. */
-  packetBytes: 128 * MIB,
+  packetBytes: 64 * MIB,
   /** The samples, stacks and names of one Perfetto trace, which wait in memory for its symbols. */
   profileRecords: 10_000_000,
   /** Zips that are copied to the temporary folder. */

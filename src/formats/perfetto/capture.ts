@@ -33,10 +33,11 @@ export class SharedStacks {
     const { ownNodes, ownSites, tree } = this;
     const nodes: StackId[] = [NO_STACK];
     const path: StackId[] = [];
-    const stacks = Int32Array.from(rows, ({ stack }) => {
+    const stacks = new Int32Array(rows.length);
+    rows.forEach(({ stack }, index) => {
       for (let node = stack; node !== NO_STACK && ownNodes[node] === 0; node = tree.parents[node]!) path.push(node);
       for (let node; (node = path.pop());) ownNodes[node] = nodes.push(node) - 1;
-      return ownNodes[stack]!;
+      stacks[index] = ownNodes[stack]!;
     });
     const used: SiteId[] = [];
     const own = { parents: new Int32Array(nodes.length), sites: new Int32Array(nodes.length) };
@@ -58,11 +59,12 @@ export function captureOf(dump: RecordedDump, origin: Origin, shared: SharedStac
   const { sites, tree, stacks } = shared.extract(rows);
   // A dump of the peak does not say what was allocated.
   const tellsAllocated = measure !== 'peak';
-  const figures = new Float64Array(4 * rows.length);
+  const figures = new Float64Array(2 * rows.length);
   let [totalBytes, totalBlocks] = [0, 0];
   const groups = rows.map(({ bytes, blocks, allocatedBytes, allocations }, index): BlockGroup => {
     const stack = stacks[index]!;
-    figures.set([bytes, blocks, allocatedBytes, allocations], 4 * index);
+    figures[2 * index] = bytes;
+    figures[2 * index + 1] = allocatedBytes;
     totalBytes += bytes;
     totalBlocks += blocks;
     return tellsAllocated
@@ -81,7 +83,9 @@ export function captureOf(dump: RecordedDump, origin: Origin, shared: SharedStac
   };
   // Without the embedded symbols, so that a trace and its symbolized copy hold the same captures.
   const places = sites.map((site) => [site.pc, site.library, site.buildId, site.function]);
-  const hash = createHash('sha256').update(JSON.stringify(['profile', header.pid, profile, losses, places]));
+  const hash = createHash('sha256').update(
+    JSON.stringify(['profile', header.pid, profile, totalBlocks, losses, places]),
+  );
   for (const numbers of [tree.parents, tree.sites, stacks, figures]) hash.update(numbers);
   return {
     kind: 'heapdump',

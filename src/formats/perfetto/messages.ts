@@ -26,7 +26,7 @@ message Frame {
   optional uint64 id = 1; optional uint64 name = 2; optional uint64 mapping = 3; optional uint64 pc = 4;
   optional uint64 file = 5; optional uint32 line = 6;
 }
-message Callstack { optional uint64 id = 1; repeated uint64 frames = 2; }
+message Callstack { optional uint64 id = 1; repeated uint32 frames = 2; }
 message Dump {
   optional uint32 pid = 1; repeated Sample samples = 2; optional bool fromStartup = 3; optional uint64 timestamp = 9;
   optional string heap = 11; optional uint64 interval = 12; optional uint64 firstInterval = 13;
@@ -90,8 +90,8 @@ export type Frame = Record<'id' | 'name' | 'mapping' | 'pc' | 'file', Uint64> & 
 
 export interface Callstack {
   id: Uint64;
-  /** Outermost first. */
-  frames: Uint64[];
+  /** Outermost first. Only the low halves of their ids: they are most of a file, and a whole one is an object. */
+  frames: number[];
 }
 
 type DumpFlag = 'fromStartup' | 'rejected' | 'disconnected' | 'overran' | 'corrupted' | 'hitGuardrail';

@@ -1,5 +1,5 @@
 // The strings, mappings, frames and call stacks that samples refer to by id.
-import { addressOf, NO_STACK, UNKNOWN_SITE, type Site, type SiteId, type StackId } from '../../model/stack.js';
+import { addressOf, UNKNOWN_SITE, type Site, type SiteId, type StackId } from '../../model/stack.js';
 import type { StackTable } from '../call-tree-builder.js';
 import { bigintOf, numberOf, type Uint64 } from '../protobuf.js';
 import { idOf, type Frame, type Id, type Interned, type Mapping, type Text } from './messages.js';
@@ -25,8 +25,12 @@ export class Tables {
     files: new Map<Id, Buffer>(),
   };
   private readonly mappings = new Map<Id, Mapping | Library>();
-  private readonly frames = new Map<Id, Frame | SiteId>();
-  private readonly callstacks = new Map<Id, Uint64[] | StackId>();
+  /** By the low half of the id. heapprofd's ids have no other. */
+  private readonly frames = new Map<number, Frame | SiteId>();
+  private readonly highHalves = new Map<number, number>();
+  private readonly callstacks = new Map<Id, number[] | StackId>();
+  /** Of the stack that is being interned, innermost first. */
+  private readonly sites: SiteId[] = [];
 
   constructor(
     private readonly stacks: StackTable,
@@ -38,7 +42,7 @@ export class Tables {
     const put = (table: Map<Id, Buffer>, { id, bytes }: Text) => table.set(idOf(id), Buffer.from(bytes));
     for (const table of STRING_TABLES) for (const text of entries[table]) put(this.strings[table], text);
     for (const mapping of entries.mappings) this.mappings.set(idOf(mapping.id), mapping);
-    for (const frame of entries.frames) this.frames.set(idOf(frame.id), frame);
+    for (const frame of entries.frames) this.addFrame(frame);
     for (const { id, frames } of entries.callstacks) this.callstacks.set(idOf(id), this.intern(frames) ?? frames);
   }
 
@@ -51,17 +55,26 @@ export class Tables {
     return stack;
   }
 
-  private intern(frames: Uint64[]): StackId | undefined {
-    const sites = new Array<SiteId>(frames.length);
-    for (let index = 0; index < frames.length; index++) {
-      const site = this.siteOf(idOf(frames[index]!));
-      if (site === undefined) return undefined;
-      sites[frames.length - 1 - index] = site;
-    }
-    return frames.length > 0 ? this.stacks.tree.intern(sites) : NO_STACK;
+  /** Two ids with one low half cannot be told apart, so both frames count as missing. */
+  private addFrame(frame: Frame): void {
+    const low = frame.id.low >>> 0;
+    const isClear = (this.highHalves.get(low) ?? frame.id.high) === frame.id.high;
+    this.highHalves.set(low, isClear ? frame.id.high : NaN);
+    if (isClear) this.frames.set(low, frame);
+    else this.frames.delete(low);
   }
 
-  private siteOf(id: Id): SiteId | undefined {
+  private intern(frames: number[]): StackId | undefined {
+    const { sites } = this;
+    for (let depth = 0; depth < frames.length; depth++) {
+      const site = this.siteOf(frames[frames.length - 1 - depth]!);
+      if (site === undefined) return undefined;
+      sites[depth] = site;
+    }
+    return this.stacks.tree.intern(sites, frames.length);
+  }
+
+  private siteOf(id: number): SiteId | undefined {
     const frame = this.frames.get(id);
     if (typeof frame !== 'object') return frame;
     const library = this.libraryOf(idOf(frame.mapping));

@@ -185,7 +185,7 @@ class Trace {
     // The sequence stands at a packet's end, so one that is cut off is taken to follow the one before.
     if (isCut && this.latest && !Object.hasOwn(packet, 'sequence')) return this.latest;
     const { profile, interned } = packet;
-    // Other writers intern event names, which are of no use here.
+    // Other writers intern only event names, which are not decoded.
     if (!profile && !(interned && Object.values(interned).some((list: unknown[]) => list.length > 0)))
       return this.sequences.get(packet.sequence);
     return (this.latest = getOrAdd(this.sequences, packet.sequence, () => this.newSequence()));
