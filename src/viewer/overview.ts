@@ -23,6 +23,7 @@ import { frameView } from './stack.js';
 import { timelineChart } from './trace.js';
 
 const BARS = 6;
+const DUMP_BARS = 12;
 const CAPTURES_AT_ONCE = 10;
 
 const captureName = ({ head }: PageCapture) =>
@@ -125,6 +126,12 @@ function chartsOf(capture: PageCapture): Child[] {
   ];
 }
 
+/** Evenly spaced, with the first and the last. */
+function thinned(dumps: DumpSeries): DumpSeries {
+  const step = Math.ceil(dumps.length / DUMP_BARS);
+  return dumps.filter((_, index) => index % step === 0 || index === dumps.length - 1);
+}
+
 const dumpBar = ({ id, bytes }: DumpSeries[number]) => ({
   label: `Capture ${id}`,
   value: bytes,
@@ -141,7 +148,7 @@ function captureCard(capture: PageCapture): HTMLElement[] {
     h('p', {}, !isHeadline && h('b', { class: verdict.outcome }, verdict.text), ' ', prose(context.join(' '))),
     warningsOf(head),
     chartsOf(capture),
-    head.dumps && barChart('The dumps, in order', ['Dump', 'Size'], head.dumps.map(dumpBar)),
+    head.dumps && barChart('The dumps, in order', ['Dump', 'Size'], thinned(head.dumps).map(dumpBar)),
     head.notes.map((note) => remark('Note', note)),
     (head.blocks === 0 || snapshot) && advice.map((step) => remark('Next', step, 'live')),
   );

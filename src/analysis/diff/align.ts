@@ -1,4 +1,5 @@
 // Captures can describe one call path in different ways. This makes them agree before they are compared.
+import { getOrAdd } from '../../base/collections.js';
 import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
 import type { StoredCapture } from '../../model/capture.js';
 import { NO_STACK, sitesOf, type Site } from '../../model/stack.js';
@@ -62,8 +63,19 @@ function isSameBuild(a: Library, b: Library): boolean {
   return 2 * shared >= Math.min(a.byPc.size, b.byPc.size);
 }
 
-function borrow(sites: Site[], own: Library, other: Library): void {
-  for (const [pc, candidates] of own.byPc) {
+/** For each library and pc, the most detail that any capture has. */
+function mostDetail(known: Map<string, Library>[]): Map<string, Map<string, number>> {
+  const most = new Map<string, Map<string, number>>();
+  for (const [name, { byPc }] of known.flatMap((libraries) => [...libraries])) {
+    const ofPc = getOrAdd(most, name, () => new Map());
+    for (const [pc, sites] of byPc)
+      ofPc.set(pc, Math.max(ofPc.get(pc) ?? UNNAMED, ...sites.map(({ detail }) => detail)));
+  }
+  return most;
+}
+
+function borrow(sites: Site[], lacking: [pc: string, KnownSite[]][], other: Library): void {
+  for (const [pc, candidates] of lacking) {
     for (const known of candidates) {
       const better = other.byPc
         .get(pc)
@@ -83,13 +95,16 @@ function listOf(names: Set<string>): string {
 /** Gives each address the fullest description that any capture of the same build has for it. */
 function withSharedNames(captures: StoredCapture[]): Aligned {
   const known = captures.map(librariesOf);
+  const most = mostDetail(known);
   const unmatched = new Set<string>();
   const shared = captures.map((capture, index) => {
     const sites = [...capture.sites];
     for (const [name, own] of known[index]!) {
+      // A profile can have hundreds of dumps, which mostly have nothing to lend each other.
+      const lacking = [...own.byPc].filter(([pc, all]) => all.some(({ detail }) => detail < most.get(name)!.get(pc)!));
       for (const other of known.map((libraries) => libraries.get(name))) {
         if (!other || other === own) continue;
-        if (isSameBuild(own, other)) borrow(sites, own, other);
+        if (isSameBuild(own, other)) borrow(sites, lacking, other);
         // Stacks are matched without glibc's addresses.
         else if (
           !isGlibc(name) &&

@@ -15,6 +15,7 @@ import {
   residentChange,
   restOfChanges,
   samplingCaveat,
+  withoutMiddle,
 } from '../wording/changes.js';
 import { heldPath, leakClues } from '../wording/leaks.js';
 import { RECORD_SERIES, unitTitle } from '../wording/profiles.js';
@@ -32,13 +33,16 @@ function captureTable({ captures }: Diff): string {
       ...rightAligned('Total', unitTitle(leastExact({ captures }))),
       { title: 'From' },
     ],
-    captures.map((capture) => [
-      String(capture.id),
-      capture.kind,
-      formatBytes(capture.bytes),
-      formatCount(capture.blocks),
-      [capture.source, processName(capture)].filter(Boolean).join(', '),
-    ]),
+    withoutMiddle(
+      captures.map((capture) => [
+        String(capture.id),
+        capture.kind,
+        formatBytes(capture.bytes),
+        formatCount(capture.blocks),
+        [capture.source, processName(capture)].filter(Boolean).join(', '),
+      ]),
+      ['…', '', '', '', ''],
+    ),
   );
 }
 

@@ -71,11 +71,11 @@ export function changeHeading(change: StackChange, diff: Pick<Diff, 'captures'>)
 const MAX_STEPS = 12;
 const STEPS_AT_EACH_END = 3;
 
-export function changeHistory({ series }: Pick<StackChange, 'series'>): string {
-  const steps = series.map(formatBytes);
-  if (steps.length > MAX_STEPS) steps.splice(STEPS_AT_EACH_END, steps.length - 2 * STEPS_AT_EACH_END, '…');
-  return steps.join(' → ');
-}
+export const withoutMiddle = <Step>(steps: Step[], gap: Step) =>
+  steps.length > MAX_STEPS ? steps.toSpliced(STEPS_AT_EACH_END, steps.length - 2 * STEPS_AT_EACH_END, gap) : steps;
+
+export const changeHistory = ({ series }: Pick<StackChange, 'series'>) =>
+  withoutMiddle(series.map(formatBytes), '…').join(' → ');
 
 export function restOfChanges({ status, bytes, blocks, changes = 0 }: RestChange, { captures }: Diff): string {
   const amount = signedAmount({ bytes, blocks }, { captures });

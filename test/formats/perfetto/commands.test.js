@@ -170,6 +170,14 @@ t.test('diff of one file', async (t) => {
   t.match((await of('one', 'late')).warnings, [/not those of one recording/]);
 });
 
+t.test('diff of a long recording shows its ends', async (t) => {
+  const writer = new Heapprofd();
+  const dumps = Array.from({ length: 20 }, (_, index) => writer.dump([[['f'], 4 * KIB * (index + 1)]]));
+  const { stdout } = scene(t, { long: Buffer.concat(dumps.flat()) }).mdtool(['diff', 'long']);
+  t.match(stdout, /\n 3 {2}heapdump.*\n …\n18 {2}heapdump/);
+  t.match(stdout, '8.00 KiB → 12.0 KiB → … → 72.0 KiB');
+});
+
 t.test('check goes by what the samples can show', async (t) => {
   const stacks = (bytesOf) => single(Array.from({ length: 20 }, (_, index) => [[`f${index}`], bytesOf(index) * KIB]));
   const { file, options, mdtool } = scene(t, {
