@@ -29,7 +29,13 @@ import { sourceOf, stackOf } from '../../support/read.js';
 async function read(packets, { chunkBytes, limits } = {}) {
   const [captures, losses] = [[], []];
   const context = { budget: new Budget('trace', { ...LIMITS, ...limits }) };
-  const input = { ...sourceOf(Buffer.concat(packets), chunkBytes), layers: 0, context, refuse: refusing('trace') };
+  const input = {
+    ...sourceOf(Buffer.concat(packets), chunkBytes),
+    start: Buffer.concat(packets),
+    layers: 0,
+    context,
+    refuse: refusing('trace'),
+  };
   await perfettoTraces.read(input, {
     capture: (capture) => captures.push(worded(capture)),
     loss: (loss) => lossSentence(loss) && losses.push(loss.kind),
@@ -232,6 +238,9 @@ t.test('what is refused', async (t) => {
   await t.rejects(read(ftrace), /is a Perfetto trace with no heap profile\. Record/);
   await t.rejects(read([config({ 2: 'a.b' })]), /sampled nothing.*profileable/);
   await t.rejects(read([moduleSymbols({})]), /only symbols/);
+  const asText = Buffer.from(Buffer.concat(growingApp()).toString('latin1').replaceAll('\n', '\r\n'), 'latin1');
+  t.equal(formatOf(asText), perfettoTraces);
+  await t.rejects(read([asText]), /transfer as text/);
   const zstd = message({ 1: { 133: Buffer.from('28b52ffd', 'hex') } });
   await t.rejects(read([zstd]), /zstd.*decompress_packets/);
   t.same((await read([...growingApp(), zstd])).losses, ['unread-part']);
@@ -339,7 +348,9 @@ t.test('damaged bytes give captures that add up, or a refusal', (t) =>
 );
 
 t.test('text that begins with an empty line stays text', async (t) => {
-  const text = fc.string({ unit: fc.constantFrom(...'\n\n\t\r \x1b@P2é0z[') }).map((rest) => `\n${rest}`);
+  const text = fc
+    .string({ unit: fc.constantFrom(...'\n\n\t\r \x1b@P2é0z[') })
+    .map((rest) => `${rest.length % 2 ? '\r' : ''}\n${rest}`);
   const isText = (one, encoding) => formatOf(Buffer.from(one, encoding)) !== perfettoTraces;
   fc.assert(fc.property(text, fc.constantFrom('utf8', 'utf16le', 'latin1'), isText), { ...SEEDED, numRuns: 5000 });
   t.ok(isText(`\n\n${'P1'.repeat(5)}`), 'even where it parses as a packet');
