@@ -26,7 +26,7 @@ CREATE TABLE blocks (
 
 CREATE TABLE profiles (
   capture_id INTEGER, heap TEXT, measure TEXT, sampling_interval_bytes INTEGER, from_startup INTEGER, dump INTEGER,
-  timestamp_ns INTEGER, allocated_bytes INTEGER, allocations INTEGER
+  start_timestamp_ns INTEGER, timestamp_ns INTEGER, allocated_bytes INTEGER, allocations INTEGER
 );
 
 CREATE TABLE errors (

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { DEVICE_COMMANDS } from '../debug-options/device-commands.js';
 import type { Problem } from './input.js';
 
-const GIVE_TEXT = 'Give a logcat, a bug report, a tombstone, a heap dump or a record_allocs trace.';
+const GIVE_TEXT = 'Give a logcat, a bug report, a tombstone, a heap dump or profile, or a record_allocs trace.';
 const RUN_IT = 'To check a Linux program, use `mdtool run --check -- PROGRAM`.';
 const UNPACK = 'Unpack it first: only gzip and zip are read directly.';
 const COPY_AGAIN = "Copy it again with `adb pull`: PowerShell's > changes binary data.";

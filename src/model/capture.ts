@@ -197,6 +197,8 @@ export interface ProfileFacts {
   fromStartup: boolean;
   /** Its place among the dumps of this heap in its recording, from 1. */
   dump: number;
+  /** When the dump before was taken, or the recording began. Only the newest releases say. */
+  startTimestampNs: number | null;
   /** On the device's monotonic clock. */
   timestampNs: number;
   /** As in `Allocated`. A dump of the peak lacks them. */

@@ -68,6 +68,7 @@ function profileRows(capture: CaptureListing): QueryValue[][] {
       samplingIntervalBytes,
       Number(fromStartup),
       dump,
+      profile.startTimestampNs,
       timestampNs,
       allocatedBytes,
       allocations,

@@ -77,6 +77,7 @@ export function captureOf(dump: RecordedDump, origin: Origin, shared: SharedStac
     samplingIntervalBytes: numberOf(header.interval) || (origin.intervalBytes ?? null),
     fromStartup: header.fromStartup,
     dump: dump.number,
+    startTimestampNs: numberOf(header.start) || null,
     timestampNs: numberOf(header.timestamp),
     allocatedBytes: tellsAllocated ? dump.allocatedBytes : null,
     allocations: tellsAllocated ? dump.allocations : null,

@@ -31,7 +31,7 @@ message Dump {
   optional uint32 pid = 1; repeated Sample samples = 2; optional bool fromStartup = 3; optional uint64 timestamp = 9;
   optional string heap = 11; optional uint64 interval = 12; optional uint64 firstInterval = 13;
   optional bool rejected = 4; optional bool disconnected = 6; optional bool overran = 7; optional bool corrupted = 8;
-  optional bool hitGuardrail = 10; optional uint32 clientError = 14;
+  optional bool hitGuardrail = 10; optional uint32 clientError = 14; optional uint64 start = 15;
 }
 message Sample {
   optional uint64 callstack = 1; optional uint64 allocated = 2; optional uint64 freed = 3;
@@ -96,7 +96,8 @@ export interface Callstack {
 
 type DumpFlag = 'fromStartup' | 'rejected' | 'disconnected' | 'overran' | 'corrupted' | 'hitGuardrail';
 
-export interface Dump extends Record<DumpFlag, boolean>, Record<'timestamp' | 'interval' | 'firstInterval', Uint64> {
+export interface Dump
+  extends Record<DumpFlag, boolean>, Record<'timestamp' | 'start' | 'interval' | 'firstInterval', Uint64> {
   pid: number;
   samples: Sample[];
   heap: string;

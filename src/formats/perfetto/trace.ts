@@ -1,5 +1,6 @@
 // Reads a trace packet by packet. The dumps wait for its end, since their symbols follow them.
 import { constants, inflateSync } from 'node:zlib';
+import type { ZSTDDecoder } from 'zstddec';
 import { getOrAdd } from '../../base/collections.js';
 import type { ByteInput, Problem } from '../../input/input.js';
 import { sizeText, type Limits } from '../../input/limits.js';
@@ -20,9 +21,7 @@ const HEAPPROFD = 'android.heapprofd';
 const SMALL_BYTES = 1 << 20;
 
 const NO_PROFILE = 'is a Perfetto trace with no heap profile';
-const UNPACK_ZSTD =
-  'has packets that are compressed with zstd, which mdtool does not read. ' +
-  'Unpack them with `trace_processor util decompress_packets TRACE UNPACKED`.';
+const ZSTD_MAGIC = Buffer.from('28b52ffd', 'hex');
 
 /** It completes the sentence "It …". */
 class BeyondLimit extends Error {}
@@ -50,6 +49,13 @@ function recordsIn({ interned, profile, module, deobfuscation, processTree }: Pa
   return lists.reduce<number>((sum, list) => sum + (Array.isArray(list) ? list.length : 0), 0);
 }
 
+/** Loaded late, since few traces need it. */
+async function zstdDecoder(): Promise<ZSTDDecoder> {
+  const decoder = new (await import('zstddec')).ZSTDDecoder();
+  await decoder.init();
+  return decoder;
+}
+
 class Trace {
   readonly stacks = new StackTable();
   private readonly losses = new Losses();
@@ -63,6 +69,7 @@ class Trace {
   private wasAskedFor?: boolean;
   private latest?: Sequence;
   private records = 0;
+  private zstd?: ZSTDDecoder;
 
   constructor(
     private readonly input: ByteInput,
@@ -74,7 +81,10 @@ class Trace {
 
   async read(): Promise<void> {
     for await (const chunk of this.input.chunks) {
-      for (const packet of this.framer.packetsIn(chunk)) this.take(packet, { isInner: false, isCut: false });
+      for (const packet of this.framer.packetsIn(chunk)) {
+        if (!this.zstd && packet.includes(ZSTD_MAGIC)) this.zstd = await zstdDecoder();
+        this.take(packet, { isInner: false, isCut: false });
+      }
       if (this.framer.problem) break;
     }
     const isWhole = this.finish(this.framer, false);
@@ -126,12 +136,12 @@ class Trace {
       return;
     }
     const deflated = (isCut && deflatedStartOf(bytes)) || packet.deflated;
-    if (deflated.length > 0) {
+    const packed = deflated.length > 0 ? deflated : packet.zstd;
+    if (packed.length > 0) {
       if (isInner)
         throw new BeyondLimit('has compressed packets inside compressed packets, which Perfetto never writes.');
-      this.inflate(deflated, isCut);
+      this.unpack(packed, packed === deflated ? 'deflate' : 'zstd', isCut);
     }
-    if (packet.zstd.length > 0) this.losses.add(lossOf('unread-part', { detail: `It ${UNPACK_ZSTD}` }));
     this.records += recordsIn(packet);
     if (this.records > this.limits.profileRecords)
       throw new BeyondLimit(
@@ -141,26 +151,31 @@ class Trace {
     this.sequenceOf(packet, isCut)?.read(packet, isCut);
   }
 
-  private inflate(deflated: Uint8Array, isCut: boolean): void {
+  private unpack(packed: Uint8Array, method: 'deflate' | 'zstd', isCut: boolean): void {
     const { packetBytes, ratio } = this.limits;
-    const maxOutputLength = Math.min(packetBytes, Math.max(SMALL_BYTES, ratio * deflated.length));
-    let bytes: Buffer;
+    const maxOutputLength = Math.min(packetBytes, Math.max(SMALL_BYTES, ratio * packed.length));
+    let bytes: Uint8Array | undefined;
     try {
-      bytes = inflateSync(deflated, {
-        maxOutputLength,
-        finishFlush: isCut ? constants.Z_SYNC_FLUSH : constants.Z_FINISH,
-      });
+      const finishFlush = isCut ? constants.Z_SYNC_FLUSH : constants.Z_FINISH;
+      bytes =
+        method === 'zstd'
+          ? this.zstd?.decode(packed, maxOutputLength)
+          : inflateSync(packed, { maxOutputLength, finishFlush });
     } catch (error) {
       if (error instanceof RangeError)
         throw new BeyondLimit(
           `has a packet that unpacks to more than ${maxOutputLength < packetBytes ? `${ratio} times its size` : sizeText(packetBytes)}, which is beyond the limit.`,
         );
+    }
+    // zstd gives nothing for what is damaged or too long.
+    if (!bytes || (method === 'zstd' && bytes.length === 0)) {
       this.damaged();
       return;
     }
-    this.input.context.budget.countUnpacked(this.input.layers === 0 ? deflated.length : 0, bytes.length);
+    this.input.context.budget.countUnpacked(this.input.layers === 0 ? packed.length : 0, bytes.length);
     const framer = new Framer(packetBytes);
-    for (const packet of framer.packetsIn(bytes)) this.take(packet, { isInner: true, isCut: false });
+    for (const packet of framer.packetsIn(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)))
+      this.take(packet, { isInner: true, isCut: false });
     if (!this.finish(framer, true) && !isCut) this.damaged();
   }
 
@@ -212,7 +227,6 @@ class Trace {
   private whyNoDump(losses: Loss[]): Problem {
     const kinds = losses.map(({ kind }) => kind);
     if (this.wasAskedFor !== false) {
-      if (kinds.includes('unread-part')) return UNPACK_ZSTD;
       if (kinds.includes('profiler-busy'))
         return `${NO_PROFILE}: another session was profiling the process. Stop that one, and record again.`;
       if (kinds.length > 0 || this.input.damage)

@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
 import { deflateSync } from 'node:zlib';
@@ -11,6 +12,7 @@ import { Budget, LIMITS } from '../../../dist/src/input/limits.js';
 import { framesOfSite } from '../../../dist/src/model/stack.js';
 import { lossSentence, worded } from '../../../dist/src/reports/wording/losses.js';
 import { root } from '../../support/mdtool.js';
+import { requires } from '../../support/requires.js';
 import {
   compressed,
   config,
@@ -233,6 +235,14 @@ t.test('traces that were joined keep their own tables and names', async (t) => {
   t.same(digestsOf(afterCut).slice(3), digestsOf(await read(growingApp())));
 });
 
+t.test('packets in zstd', requires({ zstd: 'zstd' }), async (t) => {
+  const inZstd = (packets) => message({ 1: { 133: execFileSync('zstd', ['-c'], { input: Buffer.concat(packets) }) } });
+  const [start, ...rest] = growingApp();
+  t.same(digestsOf(await read([inZstd([start]), inZstd(rest)])), digestsOf(await read(growingApp())));
+  t.same((await read([...growingApp(), inZstd([Buffer.alloc(100 << 20)])])).losses, ['damaged-packets']);
+  await t.rejects(read([inZstd([inZstd(growingApp())])]), /compressed packets inside compressed/);
+});
+
 t.test('what is refused', async (t) => {
   const ftrace = [config(undefined, 'linux.ftrace'), packet({ 1: { 1: 3 } })];
   await t.rejects(read(ftrace), /is a Perfetto trace with no heap profile\. Record/);
@@ -242,8 +252,7 @@ t.test('what is refused', async (t) => {
   t.equal(formatOf(asText), perfettoTraces);
   await t.rejects(read([asText]), /transfer as text/);
   const zstd = message({ 1: { 133: Buffer.from('28b52ffd', 'hex') } });
-  await t.rejects(read([zstd]), /zstd.*decompress_packets/);
-  t.same((await read([...growingApp(), zstd])).losses, ['unread-part']);
+  t.same((await read([...growingApp(), zstd])).losses, ['damaged-packets']);
 
   await t.rejects(read([compressed([compressed(growingApp())])]), /compressed packets inside compressed/);
   await t.rejects(read([message({ 1: { 50: deflateSync(Buffer.alloc(16 << 20)) } })]), /more than 600 times its size/);
