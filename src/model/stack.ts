@@ -28,6 +28,9 @@ export type PcBase =
 /** The `pc` of a frame that was pasted without one. */
 export const NO_PC: Address = '0x0';
 
+/** No library or APK is so large, so this is where a process had the code. Some crash services print it beside a library. */
+export const isProcessAddress = (pc: Address) => Number(pc) >= 2 ** 31;
+
 /** One return address, with what the capture says of it. */
 export interface Site {
   pc: Address;

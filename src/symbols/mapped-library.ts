@@ -2,7 +2,7 @@
 import { getOrAdd } from '../base/collections.js';
 import type { Capture } from '../model/capture.js';
 import type { UnnamedLibrary } from '../model/documents.js';
-import { isJavaFrame, NO_PC, NO_STACK, type Site, type SiteId } from '../model/stack.js';
+import { isProcessAddress, isJavaFrame, NO_PC, NO_STACK, type Site, type SiteId } from '../model/stack.js';
 
 /** Sites whose pcs are measured alike. They lie in one library, unless they name an APK with no offset or build id. */
 export interface MappedLibrary extends Pick<Site, 'pcBase' | 'mapOffset' | 'buildId'> {
@@ -29,10 +29,8 @@ export const faultingSites = ({ errors, tree }: Pick<Capture, 'errors' | 'tree'>
   });
 
 const NATIVE_FILE = /\.(?:so|apk)$/;
-/** No library or APK is that large. Crashlytics once printed addresses in the process as though they were relative. */
-const MAX_RELATIVE_PC = 2 ** 32;
 
-const isAbsolute = ({ pc, pcBase }: Site) => pcBase === 'absolute' || Number(pc) >= MAX_RELATIVE_PC;
+const isAbsolute = ({ pc, pcBase }: Site) => pcBase === 'absolute' || isProcessAddress(pc);
 
 /** The libraries that frames name while their pc is an address in the process, which no file can explain. */
 export function librariesOfAbsolutePcs(sites: Site[]): string[] {

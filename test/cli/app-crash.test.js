@@ -8,7 +8,7 @@ import { linkLibrary, zipped } from '../symbols/apps.js';
 const needs = requires({ clang: 'clang', lld: 'ld.lld', llvm: 'llvm-symbolizer', zip: 'zip' });
 const SPLIT = '/data/app/~~Qw7e==/com.example.trail-Lm3x==/split_config.arm64_v8a.apk';
 
-t.test('each kind of report leads to the line', needs, async (t) => {
+t.test('each kind of report leads to the line', { ...needs }, async (t) => {
   const { folder } = workspace(t);
   const library = linkLibrary(folder, 'trail', 'arm64-v8a');
   const { buildId, dbg, stripped } = library;

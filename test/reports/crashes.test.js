@@ -24,6 +24,9 @@ t.test('a crash is told by its signal, address, message and stack', async (t) =>
     ['Null pointer dereference', fault('0x8', { failure: ['raise', 'handler'] })],
     ['Stack overflow', fault('0x7ff000', { cause: 'stack pointer is close to top of stack; likely stack overflow.' })],
     ['Jump to a bad address', fault('0x1234', { failure: [wild('0x1234'), 'main'] })],
+    ['Jump to a bad address', fault('0x7a10', { cause: 'jump to a bad address', failure: ['main'] })],
+    ['Jump to a bad address', { kind: 'crash', address: '0x0', failure: [wild('0x0'), 'main'] }],
+    ['Signal from another process', abort({ cause: 'sent by pid 9' })],
     ['Tag mismatch', fault('0x7000', { detector: 'mte' })],
     ['Pointer read from freed memory', fault('0xefefefefefefefef')],
     ['Pointer read from freed memory', fault('0xefefefefeff007')],
@@ -72,6 +75,7 @@ t.test('a crash is told by its signal, address, message and stack', async (t) =>
 t.test('a fault address that is text is shown as text', async (t) => {
   t.match(explain(reported(fault('0x72656c6c6f682061'))).meaning, 'spell "a holler"');
   t.match(explain(reported(fault('0x6c006500650052'))).meaning, 'spell "Reel"');
+  t.match(explain(reported({ kind: 'unknown-pointer', address: '0x6c006500650052' })).meaning, 'spell "Reel"');
 });
 
 t.test('the next step fits the system, and the stack that there is', async (t) => {

@@ -66,14 +66,15 @@ function pastArtService(frames: Frame[], start: number): number {
   return caller < frames.length ? caller : start;
 }
 
-const isBlank = ({ library, function: name }: Frame) => name === null && (library ?? '<unknown>') === '<unknown>';
+const isInNoCode = ({ library, function: name }: Frame) =>
+  name === null && (library === null || /^\[(?:anon:(?!dalvik)|heap|stack)/.test(library));
 
 /** The index of the frame to look at first. Null where the stack shows nothing but the runtime at work. */
 export function blameOf(frames: Frame[]): number | null {
   const first = pastRuntime(frames, pastFatalCall(frames, pastSignalHandler(frames)));
   if (first === frames.length) return null;
-  // A jump to a bad address, or a frame that a crash service has lost.
-  if (first === 0 && isBlank(frames[0]!) && frames[1] && traitsOf(frames[1]).layer === 'app') return 1;
+  // A jump to where there is no code.
+  if (first === 0 && isInNoCode(frames[0]!) && frames[1] && traitsOf(frames[1]).layer === 'app') return 1;
   if (traitsOf(frames[first]!).layer !== 'platform') return first;
   return appCallerOf(frames, first) ?? pastArtService(frames, first);
 }

@@ -24,8 +24,9 @@ export const isBionic = ({ library }: Frame) => library !== null && libraryName(
 export const isLibc = (frame: Frame) => isGlibc(frame.library) || isBionic(frame);
 export const isLinker = ({ library }: Frame) => /^linker(?:_(?:hw)?asan)?(?:64)?$/.test(libraryName(library ?? ''));
 
-/** No code lies in the first page. Such a frame is a call through a null pointer, or ends an unwinding. */
-export const isNullFrame = ({ library, function: name, pc }: Frame) => (library ?? name) === null && pc.length <= 5;
+/** No code lies in the first page. Such a frame is a call through a null pointer, ends an unwinding, or was lost. */
+export const isNullFrame = ({ library, function: name, pc }: Frame) =>
+  name === null && (library ?? '<unknown>') === '<unknown>' && pc.length <= 5;
 
 const PARTITION = /^\/(?:apex\/|(?:system|system_ext|vendor|product|odm)\/(?:\w+\/)?(?:lib|lib64|x?bin|framework)\/)/;
 /** The framework as compiled on the device, and what is installed like an app and runs inside other apps. */
@@ -50,9 +51,9 @@ const ART = /^libartd?\.so$/;
 /** The platform's own helpers, which abort and allocate for their callers as libc does. */
 const PLATFORM_SUPPORT = /^lib(?:base|log|c?utils|sigchain|dl(?:_android)?)\.so$/;
 const RUNTIME_FILES = /^(?:\[(?:vdso|vectors|sigpage)\]|heapprofd_client\w*\.so|lib(?:gnustl|stlport)_shared\.so)$/;
-/** Inside the app's library: the inline functions of jni.h, Go's runtime, and Rust's as Android spells it. */
+/** Inside the app's library: a sanitizer's sized frees, the inline functions of jni.h, Go's runtime, and Rust's as Android spells it. */
 const RUNTIME_FUNCTIONS =
-  /^(?:_JNIEnv::|_JavaVM::|_ZN7_J(?:NIEnv|avaVM)|runtime\.[a-z(]|_\$LT\$(?:core|alloc|std)\.\.)/;
+  /^(?:free_(?:aligned_)?sized$|_JNIEnv::|_JavaVM::|_ZN7_J(?:NIEnv|avaVM)|runtime\.[a-z(]|_\$LT\$(?:core|alloc|std)\.\.)/;
 
 /** The JIT cache holds everyone's methods, and an APK holds Kotlin's and Jetpack's beside the app's. */
 const PLATFORM_METHOD =

@@ -6,6 +6,7 @@ import type { FrameLine } from '../lines/frames.js';
 const DIGITS = String.raw`[\da-fA-F]{1,16}`;
 const OFFSET = String.raw`(?: ?\+ ?(?<offset>\d{1,20}))?`;
 const SOURCE = String.raw`(?<file>[^\s()[\]][^()[\]]{0,400}?):(?<line>\d{1,9})(?::\d+)?`;
+const NATIVE_ENDING = String.raw`\.(?:c|cc|cpp|cxx|h|hpp|rs|S)`;
 /** Quotation marks, a log's prefix or nothing. Its limit bounds the work of the patterns. */
 const START = String.raw`(?<=^[>*\x60 -]{0,8}|^.{0,120}: )`;
 
@@ -25,6 +26,10 @@ const SHAPES = {
     String.raw`${START}(?<library>\S+\.(?:so|apk|oat|odex)) (?:\+(?<pc>0x${DIGITS})|(?<address>0x${DIGITS}))`,
     String.raw` (?<name>.+?)(?: \(${SOURCE}\))?$`,
   ],
+  // File "clip.cpp", line 12, in Clip::seek
+  "Sentry's plain stack": [
+    String.raw`${START}File "(?<file>[^"]+${NATIVE_ENDING})", line (?<line>\d{1,9}), in (?<name>.+)$`,
+  ],
   // 2 libclip.so + 0x193a8        2 libclip.so!Clip::seek(long) [clip.cpp : 12 + 0x4]
   Breakpad: [
     String.raw`${START}(?<index>\d{1,4}) (?<library>[^\s!]+\.\w+)(?: \+ (?<pc>0x${DIGITS})|`,
@@ -40,7 +45,7 @@ const SHAPES = {
   ],
   'Unity, by name': [
     String.raw`\bat (?<stem>[\w+-]{1,80})\.(?<name>[^.\s](?:[^.]|\.{3})*?) ?`,
-    String.raw`\((?:(?<=\bat lib.*)Native Method|(?!SourceFile|Unknown Source)[^.():]+:(?<offset>\d{1,9}))\)$`,
+    String.raw`(?<=\bat lib.*|::.*)\((?:Native Method|[^.():]+:(?<offset>\d{1,9}))\)$`,
   ],
   // Stack frame #00 pc 0000841e /data/local/crasher (zoo+6): Routine zoo at /src/zoo.c:13
   'ndk-stack, older': [
@@ -50,12 +55,12 @@ const SHAPES = {
   // #01 pc 0x2a10 libclip.so (Clip::seek(long) [clip.cpp:12]) (BuildId: 1f2e)
   'Crashlytics and Play Console, with symbols': [
     String.raw`#(?<index>\d{1,4}) pc (?<pc>(?:0x)?${DIGITS}) (?<library>\S+)(?: \(offset \w+\))? `,
-    String.raw`\((?<name>.+?)${OFFSET} \[${SOURCE}\]\)(?: \(BuildId: (?<buildId>[\da-f]+)\))?$`,
+    String.raw`\((?<name>.+?)${OFFSET} \[(?:${SOURCE}|\S+\.\w{1,3})\]\)(?: \(BuildId: (?<buildId>[\da-f]+)\))?$`,
   ],
   // at Clip::seek(long) + 12(clip.cpp:12)        at (Missing)()        at clip_seek(/data/app/x/libclip.so:10768)
   'Crashlytics and Bugsnag, as a Java stack': [
     String.raw`${START}at (?<name>\(Missing\)|[^.\s](?:[^.]|\.{3})*?)(?: \+ \d+)? ?\((?:(?<library>\S+\.so):(?<decimalPc>\d{1,15})|`,
-    String.raw`(?<file>[^()]+\.(?:c|cc|cpp|cxx|h|hpp|rs|S)):(?<line>\d{1,9})|Unknown Source)?\)$`,
+    String.raw`(?<file>[^()]+${NATIVE_ENDING}):(?<line>\d{1,9})|Unknown Source)?\)$`,
   ],
   // /data/app/x/lib/arm64/libclip.so:10768 - Clip::seek(long)
   Bugsnag: [String.raw`${START}(?<library>/\S{1,600}\.so):(?<decimalPc>\d{1,15}) - (?<name>.+)$`],
@@ -74,6 +79,10 @@ export const frameOfThreeLines = (line: string, [address = '', library = '']: st
   address.length < 20 && /^\+?0x\w+$/.test(address) && /\.(?:so|apk|oat|odex)$/.test(library)
     ? `${library} ${address} ${line}`
     : null;
+
+/** What can stand between the frames of one stack: a Java frame, dots, or a line of such a frame of three. */
+export const standsAmongFrames = (line: string) =>
+  /^(?:at |\W{0,2}(?:\.{3}|…)|\+?0x\w+$|\S+\.(?:so|apk|oat|odex)$|[`~]*$)/.test(line);
 
 const NO_NAME = /^(?:\(Missing\)|<unknown>|<redacted>|\[Unknown\]|Unknown|unknown_symbol|0x\w+|\?\?)$/;
 const known = (text: string | undefined) => (text === undefined || NO_NAME.test(text) ? null : text);

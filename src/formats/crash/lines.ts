@@ -17,9 +17,9 @@ const OPENERS = {
   fingerprint: String.raw`(?:Build fingerprint|\bosVersion): ['‘’]?([^'‘’]*)`,
   'heap-cause': String.raw`Cause: (\[(?:GWP-ASan|MTE|malloc-debug)\]: .+)`,
   'gwp-asan': String.raw`(Use After Free|Double Free|Buffer (?:Over|Under)flow|Invalid \(Wild\) Free|Unknown) at (${HEX})(.*) by thread \S+ here:`,
-  // Crashlytics, Sentry, Breakpad and ndk-stack.
+  // Crashlytics, Sentry, Breakpad, ndk-stack and GrapheneOS.
   'service-signal': String.raw`(?:(null pointer dereference): |Crashed: .{0,100}?|Exception Type: Unknown \(|Crash reason: )\b(SIG[A-Z]{3,6})\b(?: (${HEX}))?`,
-  'service-heading': String.raw`\bThread \d{1,9} (?:Crashed:|\(crashed\))$|\bCrashed: \S.{0,100}$|\*{5} Crash dump: \*{5}`,
+  'service-heading': String.raw`\bThread \d{1,9} (?:Crashed:|\(crashed\))$|\bCrashed: \S.{0,100}$|\*{5} Crash dump: \*{5}|\btype: crash$`,
   'xcrash-type': String.raw`Crash type: ['‘’](\w+)`,
   'guest-thread': String.raw`Guest thread information for tid: (\d{1,7})`,
   'thread-row': '(?:--- ){8,15}---',
@@ -33,6 +33,8 @@ const BODY = {
   banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]|Crash dump is completed`,
   // Bugsnag, and Crashlytics's page.
   'signal-name': String.raw`^\W{0,8}()(SIG[A-Z]{3,6})(?: (${HEX})$|: [A-Z]|\*\* in )`,
+  'other-thread': String.raw`^[>\x60 ]*(?:Thread(?::| #?\d.{0,80})|#\d+\. .{1,80})$`,
+  'java-stack': String.raw`\bjava stacktrace:$`,
   program: String.raw`\b(?:[Cc]mdline|# Application): (\S+)`,
   time: String.raw`\bTimestamp: (\d{4}-.{1,40})`,
   'pc-register': String.raw`\b(?:pc|[er]ip) ([\da-f]{8}|[\da-f]{16})(?: (?:pst|cpsr|flags|pstate|rbp|[er]?flags)\b.*)?$`,
@@ -77,6 +79,7 @@ const OPENER_ANCHORS = [
   'Unknown (SIG',
   'Crash dump:',
   'Crash type:',
+  'type: crash',
   'Guest thread',
   'Sanitizer',
   'Fatal signal',

@@ -142,13 +142,7 @@ export class Crash {
   ): Omit<MemoryError, 'stacks'> & Record<'stacks', Record<StackRole, Stack>> {
     const facts: CrashReport['facts'] = {};
     for (const report of this.reports.toReversed()) Object.assign(facts, report.facts);
-    const functions = () => this.stackOf('failure')?.frames.map(({ site }) => site.function ?? '') ?? [];
-    const classification: Classification = this.best(({ classification }) =>
-      classification?.kind === 'crash' ? null : classification,
-    ) ??
-      (facts.message === undefined ? classifyStack(functions()) : null) ??
-      (this.reports.every(({ isBare }) => isBare) ? { kind: 'crash', cause: NO_HEADING } : null) ??
-      this.best(({ classification }) => classification) ?? { kind: 'crash' };
+    const classification = this.classify(facts);
     const { address = facts.faultAddress ?? '0x0', size = null, call = null } = classification;
 
     return { ...facts, ...classification, address, size, call, count: 1, damagedBytes: [], stacks: byRole(stackOf) };
@@ -181,6 +175,18 @@ export class Crash {
     else if (isIncomplete || (tombstone && error.stacks.failure === NO_STACK)) log.lose('cut-report');
     else if (error.stacks.failure === NO_STACK && reports.some(isSignalReport)) log.lose('missing-tombstone');
     if (otherCauses > 0) log.lose('other-causes', { count: otherCauses });
+  }
+
+  private classify({ message }: CrashReport['facts']): Classification {
+    const functions = () => this.stackOf('failure')?.frames.map(({ site }) => site.function ?? '') ?? [];
+    const heapError =
+      this.best(({ classification }) => (classification?.kind === 'crash' ? null : classification)) ??
+      (message === undefined ? classifyStack(functions()) : null);
+    if (heapError) return heapError;
+    if (this.reports.every(({ isBare }) => isBare)) return { kind: 'crash', cause: NO_HEADING };
+    const sender = this.best((report) => report.sender);
+    if (sender !== undefined && sender !== this.pid) return { kind: 'crash', cause: `sent by pid ${sender}` };
+    return this.best(({ classification }) => classification) ?? { kind: 'crash' };
   }
 
   private best<Value>(valueOf: (report: CrashReport) => Value | null | undefined): Value | undefined {

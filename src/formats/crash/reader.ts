@@ -6,13 +6,12 @@ import { FrameLineParser } from '../lines/frames.js';
 import type { LineContext, LogListener } from '../lines/log-lines.js';
 import { threadOfLead, type Thread } from '../lines/prefix.js';
 import { fdsanWarnings } from './fdsan.js';
-import { frameOfThreeLines, mayHoldFrames } from './frame-shapes.js';
+import { frameOfThreeLines, mayHoldFrames, standsAmongFrames } from './frame-shapes.js';
 import { ANCHORS, findLine, type CrashLine } from './lines.js';
 import { LiveCrashes } from './live.js';
 import { addCrashes, crashesOf, type Crash } from './merge.js';
 import type { CrashReport } from './report.js';
 import type { LeakReport } from './sanitizer.js';
-import { Tombstone } from './tombstone.js';
 import { Writer, type Reports } from './writer.js';
 
 /** After so many lines of other text, the open reports have ended. */
@@ -22,7 +21,7 @@ const MAX_REPORTS = 200_000;
 const MAX_PASTE_LINES = 5000;
 /** In a thread dump, a bug report, a log of malloc debug or a scan, frames have headings of another kind. */
 const OTHER_STACKS =
-  /----- pid \d+ at | sysTid=\d|" (?:daemon )?(?:prio=\d+ )?tid=\d|------ [A-Z]|\+\+\+ \w|malloc_debug ?[:(]|bytes unreachable/;
+  /----- pid \d+ at | sys[Tt]id=\d|^ANR\b|ApplicationNotResponding|" (?:daemon )?(?:prio=\d+ )?tid=\d|------ [A-Z]|\+\+\+ \w|malloc_debug ?[:(]|bytes unreachable/m;
 
 const MALLOC_DEBUG_PREFIX = 'E malloc_debug: ';
 const MALLOC_DEBUG_HEADLINE = '+++ ALLOCATION';
@@ -30,8 +29,16 @@ const MALLOC_DEBUG_HEADLINE = '+++ ALLOCATION';
 const OTHER_FORMATS_TAGS: (string | null)[] = ['malloc_debug', 'libmemunreachable'];
 /** A scan's contents, or a tombstone's `memory near`, which often shows the abort message. */
 const CONTENTS_ROW = /[\da-f]: (?:ffffff)?[\da-f]{2} |[\da-f]{8}(?: [\da-f-]{8,16}){2} \S{0,15}$/;
-/** ctest puts a test's number before each of its lines, and Docker Compose a container's name. A CI job's time can come first. */
-const TEST_LABEL = /^(?:\S+Z )? ?(\d{1,5}:|[\w.-]+ \|) /;
+/** ctest puts a test's number before each of its lines, and other runners a name. A CI job's time can come first. */
+const TEST_LABEL = /^(?:\S+Z )? ?(\d{1,5}:|[\w.-]+ \||\[(?!INFO|WARN|ERROR|DEBUG|std)[A-Za-z][\w./-]*\]) /;
+
+const APPLE_NOTE = 'The text has a crash report of iOS or macOS, which mdtool does not read.';
+
+const topOf = ({ stacks }: CrashReport) => stacks.failure?.frames[0];
+const sitesOf = ({ stacks }: CrashReport) => stacks.failure?.frames.map(({ site }) => site) ?? [];
+/** The same services print those in the same columns. A sanitizer's report is alike on every system. */
+const isApples = (report: CrashReport) =>
+  report.type === 'tombstone' && sitesOf(report).some(({ library }) => /\.dylib$|^UIKit/.test(library ?? ''));
 
 export const crashes: EmbeddedFormat = {
   logAnchors: [...ANCHORS, MALLOC_DEBUG_HEADLINE],
@@ -55,6 +62,7 @@ class CrashParser implements LogListener, Reports {
   private bareWriter: Writer | undefined;
   private linesLeft: number;
   private above: string[] = [];
+  private paragraph = 0;
 
   constructor(private readonly context: ReadContext) {
     const { input, sink } = context;
@@ -91,6 +99,7 @@ class CrashParser implements LogListener, Reports {
     const words = this.linesLeft > 0 ? text.replace(/^[>\s]+/, '') : '';
     const line = findLine(frameOfThreeLines(words, this.above) ?? text, this.linesLeft > 0);
     if (!line && text.includes('GWP-ASan detected')) this.linesLeft = MAX_GAP_LINES;
+    if (line?.type !== 'frame' && line?.type !== 'shaped-frame' && !standsAmongFrames(words)) this.paragraph++;
     const thread = line && this.take(line, raw, context);
     if (words !== '') this.above = [words, this.above[0] ?? ''];
     return thread;
@@ -104,6 +113,7 @@ class CrashParser implements LogListener, Reports {
     const { captures, sink } = this.context;
     this.pause();
     for (const warning of fdsanWarnings(this.crashes)) sink.note(warning);
+    if (this.crashes.some(isApples)) sink.note(APPLE_NOTE);
     addCrashes(crashesOf(this.countedReports()), captures, (crash) => this.followsReport(crash));
     const byPid = new Map<number | null, LeakReport[]>();
     const fullness = ({ summary, leaks }: LeakReport) => leaks.length + (summary ? 1 : 0);
@@ -129,7 +139,7 @@ class CrashParser implements LogListener, Reports {
     // grep numbers its lines in the same way, so a new label alone does not show a new writer.
     const isApart = hasPrefix || (label && (line.type === 'sanitizer' || this.bareWriter?.isLabelled));
     const writer = known ?? (isApart ? undefined : this.bareWriter) ?? new Writer(this);
-    if (!writer.take({ ...line, origin, hasPrefix, above: this.above })) return null;
+    if (!writer.take({ ...line, origin, hasPrefix, above: this.above, paragraph: this.paragraph })) return null;
     captures.messages++;
     this.writers.set(threadKey, writer);
     if (!hasPrefix) this.bareWriter = writer;
@@ -140,12 +150,14 @@ class CrashParser implements LogListener, Reports {
   }
 
   private countedReports(): CrashReport[] {
-    const counted = this.crashes.filter(({ counts }) => counts);
-    const mayBeBare = this.mayBePaste && this.context.captures.isEmpty;
-    // Beside a crash, frames without even `backtrace:` are likely to be a copy, or another thread's.
-    const hasCrash = counted.some(({ isBare, frameCount }) => !isBare && frameCount > 0);
-    const hasHeading = (report: CrashReport) => report instanceof Tombstone && report.hasHeading;
-    return counted.filter((report) => !report.isBare || (mayBeBare && (!hasCrash || hasHeading(report))));
+    const counted = this.crashes.filter((report) => report.counts && !isApples(report));
+    if (!this.mayBePaste || !this.context.captures.isEmpty) return counted.filter(({ isBare }) => !isBare);
+    // People quote a frame or two of a crash that they have pasted.
+    const pcs = new Set(counted.flatMap((report) => (report.isBare ? [] : sitesOf(report).map(({ pc }) => pc))));
+    const isOwnStack = (bare: CrashReport) =>
+      pcs.size === 0 ||
+      (topOf(bare)?.index === 0 && bare.frameCount > 1 && sitesOf(bare).some(({ pc }) => !pcs.has(pc)));
+    return counted.filter((report) => !report.isBare || isOwnStack(report));
   }
 
   private followsReport({ pid, tid }: Crash): boolean {

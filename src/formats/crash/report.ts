@@ -19,6 +19,8 @@ export class CrashReport {
   pid: number | null = null;
   tid: number | null = null;
   program: string | null = null;
+  /** The pid that sent the signal, where it was no fault. */
+  sender: number | null = null;
   classification: Classification | null = null;
   readonly facts: Pick<CrashFacts, 'access' | 'signal' | 'message' | 'faultAddress'> = {};
   readonly details: LogDetails = {};

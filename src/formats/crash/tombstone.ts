@@ -1,13 +1,20 @@
 // debuggerd's tombstones, the shim's, and what crash services and symbolizing tools make of them.
 import type { StackRole } from '../../model/capture.js';
-import { parseAddress, UNKNOWN_SITE, type Address, type PcBase, type Site } from '../../model/stack.js';
+import {
+  isProcessAddress,
+  parseAddress,
+  UNKNOWN_SITE,
+  type Address,
+  type PcBase,
+  type Site,
+} from '../../model/stack.js';
 import { Backtrace, type Origin } from '../captures.js';
 import type { FrameLine, FrameLineParser } from '../lines/frames.js';
 import { classifyAbort } from './aborts.js';
 import { frameLineOf, siteOfShape, stackOfSites } from './frame-shapes.js';
 import { classifyHeapCause } from './heap-causes.js';
 import type { CrashLine } from './lines.js';
-import { CrashReport, roleOf } from './report.js';
+import { CrashReport, distance, roleOf } from './report.js';
 import { sanitizerFrame } from './sanitizer.js';
 
 const JAVA_PATH = /\.(?:oat|odex|vdex|jar|dex)$|^\/memfd:|^\[anon:|^<anonymous:|^\/dev\/ashmem\//;
@@ -16,6 +23,7 @@ const JAVA_METHOD = /^(?:\S+ )?[\w$]+\.[\w$.]+\.[\w$<>-]+(?:\(| |$)/;
 const MALLOC_DEBUG_FRAME = /#\d+ {2}pc [\da-f]{8,16} (?!.*BuildId)/;
 /** Before this release a pc counts from its mapping. */
 const FIRST_ELF_RELEASE = 9;
+const PAGE_BYTES = 4096;
 /** What runs an ARM app on another processor, and the code that it generates. */
 const TRANSLATOR = /lib(?:ndk_translation|berberis|houdini)|^\/memfd:exec|^<anonymous:|^\[anon:/;
 /** Android 8 prints this for each thread that it stopped to take the dump. */
@@ -58,6 +66,15 @@ export class Tombstone extends CrashReport {
   /** Its abort message is over. */
   get hasStack(): boolean {
     return this.hasHeading || this.frameCount > 0;
+  }
+
+  /** A service lists the other threads under their names alone, and an abort message can hold stacks too. */
+  get mayListStacks(): boolean {
+    return this.hasTitle || (this.facts.message !== undefined && !this.hasHeading);
+  }
+
+  get isInStack(): boolean {
+    return (this.current?.frames.length ?? 0) > 0;
   }
 
   /** A build fingerprint would be its own, and not the next tombstone's. */
@@ -126,6 +143,12 @@ export class Tombstone extends CrashReport {
     takeSignal(this, name, rest);
   }
 
+  /** Other threads can stand before the one that it names. */
+  takeTitle(isDoubtful: boolean): void {
+    this.hasTitle ||= !isDoubtful;
+    if (this.frameCount === 0) this.current = this.stacks.failure = new Backtrace(true);
+  }
+
   takeAbortMessage(message: string): void {
     // A sanitizer's row of `=` says nothing.
     if (/^=*$/.test(message)) return;
@@ -168,7 +191,8 @@ export class Tombstone extends CrashReport {
     } else if (type === 'frame-total' && !this.hasHeading) this.statedFrames = Number(first);
     else if (type === 'cause' && (!this.hasHeading || first.includes('tag-mismatch'))) this.takeCause(first);
     else if (type === 'heading') this.beginStack(roleOf(first));
-    else if (type === 'other-stack' && this.frameCount > 0) this.beginStack(null);
+    else if (type === 'other-stack' ? this.frameCount > 0 : type === 'other-thread' && this.hasTitle)
+      this.beginStack(null);
     else {
       if (!this.hasStack) this.takeHeader(line);
       return false;
@@ -190,11 +214,22 @@ export class Tombstone extends CrashReport {
     return accepted;
   }
 
-  private takeHeader({ type, fields: [value = ''] }: CrashLine): void {
+  private takeHeader({ type, lead, fields: [value = ''] }: CrashLine): void {
     if (type === 'program') this.program ??= value;
     else if (type === 'time') this.details.crashTime ??= value;
-    else if (type === 'pc-register') this.pcRegister ??= parseAddress(value);
+    else if (type === 'pc-register') this.takeRegisters(value, /\b[er]?sp ([\da-f]{8,16}) /.exec(lead)?.[1]);
+    else if (type === 'java-stack') this.isHarmless ||= !this.hasSignal;
     else if (type === 'no-unwind') this.hasFailedToUnwind = true;
+  }
+
+  /** debuggerd names neither cause before Android 11, and Unity never does. */
+  private takeRegisters(pc: string, sp: string | undefined): void {
+    this.pcRegister ??= parseAddress(pc);
+    const { signal, faultAddress } = this.facts;
+    if (signal !== 'SIGSEGV' || faultAddress === undefined) return;
+    if (faultAddress === this.pcRegister) this.classification ??= { kind: 'crash', cause: 'jump to a bad address' };
+    else if (sp && Math.abs(distance(faultAddress, parseAddress(sp))) < PAGE_BYTES)
+      this.classification ??= { kind: 'crash', cause: 'stack overflow' };
   }
 
   private takeFrameLine({ type, fields: [first = '', second = ''], parts, text }: CrashLine, frames: FrameLineParser) {
@@ -230,9 +265,7 @@ export class Tombstone extends CrashReport {
 
   /** Java frames get `absolute`, which is never looked up. */
   private pcBaseOf({ pc, pcBase, library, function: name }: Site): PcBase {
-    if (pcBase === 'absolute' || library === null || JAVA_PATH.test(library)) return 'absolute';
-    // Crashlytics has printed process addresses beside a library's name.
-    if (Number(pc) >= 2 ** 32) return 'absolute';
+    if (pcBase === 'absolute' || isProcessAddress(pc) || library === null || JAVA_PATH.test(library)) return 'absolute';
     if (library.endsWith('.apk') && JAVA_METHOD.test(name ?? '')) return 'absolute';
     if (this.isBare && MALLOC_DEBUG_FRAME.test(this.origin.raw)) return pcBase;
     return this.release < FIRST_ELF_RELEASE ? 'log' : 'elf';
@@ -247,6 +280,7 @@ export function takeSignal(report: CrashReport, name: string, rest: string): voi
     /(?:fault ?addr|^ at(?= \w+ \(code=[1-9])) ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
   if (fault) facts.faultAddress = parseAddress(fault);
   if (access) facts.access = access === 'read' ? 'read' : 'write';
+  report.sender = Number(/ from pid (\d{1,7})/.exec(rest)?.[1]) || null;
   const code = /SEGV_MTE[AS]ERR/.exec(rest)?.[0];
   if (code) report.classification ??= { kind: 'crash', detector: 'mte', cause: code };
 }

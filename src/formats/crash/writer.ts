@@ -12,7 +12,7 @@ import { LeakReport, SanitizerReport } from './sanitizer.js';
 import { takeSignal, Tombstone } from './tombstone.js';
 
 /** The end of a log's prefix or of a tool's, as against a program's own words. */
-const PREFIX_END = /^[^a-z]*$|^[\w.-]+ ?: $|(?:\d[:Z-]?|[|\]]) ?$/i;
+const PREFIX_END = /^[^a-z]*$|^[\w.-]+ ?: $|(?:\d[:Z-]?|[|\]]| [VDIWEFA]:) ?$/i;
 /** Unity throws a tombstone as a Java error. */
 const JAVA_ERROR = /(?:Caused by:? |Fatal Exception: |Exception )?java\.lang\.Error: $/;
 /** The Play Console puts this word and the abort message above the banner. */
@@ -25,6 +25,10 @@ const standsAlone = (lead: string) => isPrefix(lead.replace(JAVA_ERROR, ''));
 
 const isTombstoneFrame = ({ type, fields: [, text] }: CrashLine) =>
   type === 'shaped-frame' || (type === 'frame' && /^pc |^0x\w+ [/<]/.test(text!));
+
+/** A list of where libraries lie has a name and an address on each line too. */
+const mayBeLoadAddress = ({ parts: { address, index, name, base } }: CrashLine) =>
+  address !== undefined && (index !== '0' || (name ?? base) === undefined);
 
 /** What all writers of a text share. */
 export interface Reports {
@@ -41,6 +45,8 @@ export interface PlacedLine extends CrashLine {
   hasPrefix: boolean;
   /** The two lines before it that are not blank, the nearer first. */
   above: string[];
+  /** Rises with each line that parts one stack from another. */
+  paragraph: number;
 }
 
 export class Writer {
@@ -51,6 +57,8 @@ export class Writer {
   private report: SanitizerReport | GwpAsanReport | LeakReport | null = null;
   /** What stands where a crash would: a tombstone's other threads, or xCrash's report of a Java exception or an ANR. */
   private part: 'threads' | 'java' | null = null;
+  /** Of its last frame. */
+  private paragraph = 0;
 
   constructor(private readonly reports: Reports) {}
 
@@ -149,9 +157,11 @@ export class Writer {
 
   private takeServiceHeading(line: PlacedLine): boolean {
     const [cause, signal, fault] = line.fields;
+    if (!signal && !standsAlone(line.lead)) return false;
     // Sentry names the signal first, and the thread later.
     const opened = this.tombstoneFor(line, signal ? this.tombstone?.hasBody : this.tombstone?.hasStack);
-    opened.hasTitle = true;
+    // Sentry calls the thread of an ANR crashed too.
+    opened.takeTitle(line.text.startsWith('Thread') && !this.reports.mayBePaste);
     if (signal) opened.takeSignal(signal, '');
     if (cause) opened.takeCause(cause);
     // The address of an abort is the sender's pid and uid.
@@ -270,8 +280,19 @@ export class Writer {
       this.closeReport();
       return true;
     }
-    if (!this.tombstone && (report || !isTombstoneFrame(line) || !this.mayBeBare(line))) return false;
-    return this.tombstoneFor(line).takeLine(line, this.reports.frames, line.above[0] ?? '');
+    const isFrame = isTombstoneFrame(line);
+    const isApart = isFrame && this.beginsOtherStack(line);
+    if (isFrame) this.paragraph = line.paragraph;
+    const mayOpen = isFrame && !report && this.mayBeBare(line) && !mayBeLoadAddress(line);
+    if (isApart && (!mayOpen || this.tombstone?.mayListStacks)) this.tombstone?.beginStack(null);
+    else if (isApart || (!this.tombstone && mayOpen)) this.tombstoneFor(line, true);
+    return this.tombstone?.takeLine(line, this.reports.frames, line.above[0] ?? '') ?? false;
+  }
+
+  /** Numbers do not tell: the Play Console has called every frame #00, and some shapes have none. */
+  private beginsOtherStack({ type, fields, parts, paragraph, hasPrefix }: PlacedLine): boolean {
+    const index = type === 'frame' ? fields[0] : parts.index;
+    return !hasPrefix && paragraph !== this.paragraph && Number(index ?? 0) === 0 && this.tombstone?.isInStack === true;
   }
 
   private mayBeBare({ origin }: PlacedLine): boolean {

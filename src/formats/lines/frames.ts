@@ -95,7 +95,7 @@ function parseFrame(text: string): FrameLine | null {
     cut,
   } = BARE_SYMBOL.test(rest) ? { path: '', symbol: rest, cut: false } : splitSymbol(rest);
   const path = ELIDED_PATH.test(written) ? '' : written;
-  const displacement = /\+(\d{1,15}|0x[\da-f]{1,12})$/i.exec(symbol);
+  const displacement = /(?: \+ |\+)(\d{1,15}|0x[\da-f]{1,12})$/i.exec(symbol);
   // A sentence can begin with `#1` too, so a frame with no `pc` has to show a library or a function's offset.
   if (match !== whole && !(path === '' ? displacement : LIBRARY.test(path))) return null;
   const isFullStyle = index.length === 1 || leadingOffset !== undefined;

@@ -18,7 +18,7 @@ import {
   type LeakFigures,
   type ReachableReport,
 } from '../../model/report.js';
-import { NO_PC, type Frame } from '../../model/stack.js';
+import { isProcessAddress, NO_PC, type Frame } from '../../model/stack.js';
 import type { FindingsHead } from '../findings.js';
 import { formatBytes, formatCount, formatShare, inBlocks } from '../units.js';
 import { isMallocDebugs } from './crashes.js';
@@ -228,7 +228,12 @@ export function otherViewsOf({ id, kind }: CaptureHead, leakStacks: Frame[][]): 
 export function namingAdvice(captures: (Kinded & Pick<CaptureHead, 'id'>)[], frames: Frame[]): string[] {
   const isUnnamed = (frame: Frame) => frame.function === null;
   // A symbolizer needs both a library and an address.
-  if (!frames.some((frame) => isUnnamed(frame) && frame.library !== null && frame.pc !== NO_PC)) return [];
+  if (
+    !frames.some(
+      (frame) => isUnnamed(frame) && frame.library !== null && frame.pc !== NO_PC && !isProcessAddress(frame.pc),
+    )
+  )
+    return [];
   const ids = [...new Set(captures.map(({ id }) => id))].join(' ');
   const advice = `To name the frames shown as LIBRARY+ADDRESS, run \`mdtool symbolize ${ids} --symbols PATH\` with the unstripped libraries.`;
   // A dump that has any names was taken with `backtrace_full` already.

@@ -60,7 +60,7 @@ function whyNothingWasChecked(captures: CaptureJudgement[]): string {
     return 'The options turn no check on, so nothing was checked. `mdtool run --with OPTIONS` keeps the default checks.';
   if (skips.every((skip) => skip === 'no-frees')) return SENTENCES['no-frees'];
   return skips.includes('only-crashed')
-    ? 'A process crashed, and no log of malloc debug or `run` is here, so nothing was checked.'
+    ? 'Only crash reports or stacks are here, and no log of malloc debug or `run`, so nothing was checked.'
     : 'There are only dumps and traces, so nothing was checked. Give `--baseline` or `--max-leaked`.';
 }
 

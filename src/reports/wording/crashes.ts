@@ -147,7 +147,7 @@ const SPELLED = /^(?:[ -~]{7,8}|[A-Za-z][a-z]{3,5}|([A-Za-z\d])\1{3,5})$/;
 const WIDE_SPELLED = /^(?:[ -~]\0){2,3}[ -~]$/;
 
 /** What the bytes of an address spell as they lie in memory, in ASCII or in UTF-16. */
-function textOf(address: string): string | null {
+export function textOf(address: string): string | null {
   const bytes = [];
   for (let rest = BigInt(address); rest > 0n; rest >>= 8n) bytes.push(Number(rest & 0xffn));
   const text = String.fromCharCode(...bytes);
@@ -156,6 +156,12 @@ function textOf(address: string): string | null {
 
 const IN_ALLOCATOR =
   /^(?:je_|scudo::|dl(?:malloc|free)|(?:ifree|tmalloc_\w+|_int_(?:malloc|free)|malloc_consolidate|unlink_chunk)\b)/;
+
+function hasJumped(error: ErrorReport): boolean {
+  const [top] = error.stacks.failure;
+  if (error.cause?.startsWith('jump')) return true;
+  return top?.library === null && (top.function ?? top.file) === null && top.pc === (faultOf(error) ?? '0x0');
+}
 
 function explainFault(error: ErrorReport): Explanation {
   const { cause, size, offset, stacks } = error;
@@ -168,10 +174,10 @@ function explainFault(error: ErrorReport): Explanation {
     };
   }
   const [top] = stacks.failure;
-  if (top && top.library === null && top.function === null && top.pc === (fault ?? '0x0')) {
+  if (hasJumped(error)) {
     return {
       title: 'Jump to a bad address',
-      meaning: `The program jumped to ${top.pc}, where there is no code.`,
+      meaning: `The program jumped to ${fault ?? '0x0'}, where there is no code.`,
       next:
         stacks.failure.length > 1
           ? 'Check the function pointer, or the object of the virtual call, in frame #1.'
@@ -231,7 +237,7 @@ function runtimeCallsOf({ stacks: { failure } }: ErrorReport): string[] {
 }
 
 export function explainCrash(error: ErrorReport): Explanation {
-  const { signal, detector, cause, size } = error;
+  const { signal, detector, cause, message, size } = error;
   if (isAsynchronous(error)) {
     return {
       title: 'Tag mismatch',
@@ -258,6 +264,13 @@ export function explainCrash(error: ErrorReport): Explanation {
   const isAbort = signal === 'SIGABRT' || (signal === null && runtime.some((name) => ABORTS.test(name)));
   const abort = explainAbort(error, isAbort || signal === null ? runtime : []);
   if (abort) return abort;
+  if (cause?.startsWith('sent by') && message === null) {
+    return {
+      title: 'Signal from another process',
+      meaning: `The signal was ${cause}, so the stack shows only where the thread was at that time.`,
+      next: 'Find that process in the log. A watchdog sends such a signal to a program that hangs.',
+    };
+  }
   if (!isAbort && faultOf(error) === null && runtime.some((name) => SENDS_SIGNAL.test(name))) {
     return {
       title: 'Raised signal',
@@ -266,12 +279,10 @@ export function explainCrash(error: ErrorReport): Explanation {
     };
   }
   // A sanitizer aborts after it has reported a fault.
-  if (
-    signal === 'SIGSEGV' ||
-    (signal === 'SIGBUS' && textOf(faultOf(error) ?? '0') !== null) ||
-    /SEGV|stack[ -]overflow/.test(cause ?? '')
-  )
-    return explainFault(error);
+  if (signal === 'SIGSEGV' || /SEGV|stack[ -]overflow/.test(cause ?? '')) return explainFault(error);
+  // Text is often a misaligned address too.
+  if (signal === 'SIGBUS' && textOf(faultOf(error) ?? '0') !== null) return explainFault(error);
+  if (signal === null && hasJumped(error)) return explainFault(error);
   if (isBareStack(error) && !isAbort) {
     return {
       title: 'Stack with no heading',

@@ -15,6 +15,7 @@ import {
   isBareStack,
   isMallocDebugs,
   reportedFactsOf,
+  textOf,
 } from './crashes.js';
 import { checkEveryAccess, checkTheHeap, type Explanation } from './next-steps.js';
 
@@ -33,6 +34,11 @@ const isDoubleFree = ({ kind, call }: ErrorReport) => kind === 'freed-pointer' &
 
 function isStrayTerminator({ size, damagedBytes }: ErrorReport): boolean {
   return damagedBytes.length === 1 && damagedBytes[0]!.offset === size && damagedBytes[0]!.value === 0;
+}
+
+function spelledBy({ address }: ErrorReport): string {
+  const text = textOf(address);
+  return text === null ? '' : ` Its bytes spell "${text}", so text may have overwritten it.`;
 }
 
 const RELEASES = { malloc: 'free', new: 'delete', 'new[]': 'delete[]' };
@@ -113,7 +119,7 @@ const EXPLANATIONS: Record<ErrorKind, (error: ErrorReport) => Explanation> = {
   }),
   'unknown-pointer': (error) => ({
     title: 'Unknown pointer',
-    meaning: `${callOf(error)} was given a pointer that is not the start of any live heap block.`,
+    meaning: `${callOf(error)} was given a pointer that is not the start of any live heap block.${spelledBy(error)}`,
     next:
       (error.offset ?? 0) !== 0
         ? 'Keep the pointer that the allocator returned, and move only a copy of it.'

@@ -4,7 +4,7 @@ import { libraryName, withoutTemplateArguments } from '../../analysis/stacks/fra
 import { holdsLiveMemory, isStillAllocated } from '../../analysis/verdict.js';
 import { profileOf, type CaptureSummary } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
-import { NO_PC, type Frame } from '../../model/stack.js';
+import { isProcessAddress, NO_PC, type Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../units.js';
 import { inUnits } from './profiles.js';
 
@@ -23,7 +23,10 @@ const shownLibrary = (library: string) => libraryName(library.replace(/^\[(.*\/.
 
 /** What ran, and where it is. A frame with no name is known by its address alone. */
 export function describeFrame({ pc, library, function: name, file, line }: Frame): { name: string; place: string } {
-  const address = library === null ? pc : `${shownLibrary(library)}${pc === NO_PC ? '' : `+${pc}`}`;
+  const address =
+    library === null
+      ? pc
+      : `${shownLibrary(library)}${pc === NO_PC ? '' : `${isProcessAddress(pc) ? ' at ' : '+'}${pc}`}`;
   const source = file !== null && line !== null ? `${file}:${line}` : file;
   return name === null
     ? { name: address, place: source ?? '' }

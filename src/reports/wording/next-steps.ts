@@ -10,7 +10,7 @@ export interface Explanation {
 }
 
 const ANDROID_PATH =
-  /^\/(?:apex|system|system_ext|vendor|product|data\/(?:app|data|local|user))\/|\.apk\b|^lib(?:c|art)\.so$/;
+  /^\/(?:apex|system|system_ext|vendor|product|data\/(?:app|data|local|user))\/|\.apk\b|^\[anon:|^lib(?:c|art)\.so$/;
 const LINUX_PATH = /\.so\.\d|^\/(?:usr|lib|lib64|home|opt)\/|libmdtool_shim/;
 
 /** One of the two steps where the frames tell the system, and else both. */

@@ -45,6 +45,9 @@ t.test('the shapes of a frame', async (t) => {
       '0   libreel.so    0x7a1c2e4010    Reel::cut(int) + 12 (reel.cpp:12)',
       'absolute libreel.so 0x7a1c2e4010 Reel::cut(int) reel.cpp:12',
     ],
+    ['#00 pc 0x4c2 libreel.so (cut + 164) (BuildId: 1f2e)', 'elf libreel.so 0x4c2 cut'],
+    ['#00 pc 0x4c2 libreel.so (cut [reel.c])', 'elf libreel.so 0x4c2 cut'],
+    ['File "reel.c", line 12, in cut', 'absolute 0x0 cut reel.c:12'],
     ['libreel.so +0x0004c2 Reel::cut (reel.cpp:12)', 'elf libreel.so 0x4c2 Reel::cut reel.cpp:12'],
     ['libreel.so\n+0x0004c2\nReel::cut', 'elf libreel.so 0x4c2 Reel::cut'],
     [' 0  libreel.so + 0x4c2', 'elf libreel.so 0x4c2'],
@@ -185,6 +188,46 @@ t.test('frames with no heading are a stack, in a paste that holds nothing else',
   await hasErrors(t, [...stack, ...Array(6000).fill('more')], [], 'in a long text');
 });
 
+t.test("another thread's frames never join the crash", async (t) => {
+  const [crashed, idle] = [frames(['splice']), frames(['poll', 'idle'])];
+  const one = [{ failure: ['splice'] }];
+  await hasErrors(t, ['Crashed: Thread: SIGSEGV 0x10', ...crashed, '', 'RenderThread', ...idle], one);
+  await hasErrors(t, ['Crashed: Thread: SIGSEGV 0x10', '', 'Thread:', ...idle], [{ failure: [] }], 'none of its own');
+  await hasErrors(t, ['Crashed: Thread: SIGSEGV 0x10', 'at splice()', '', 'Binder', 'at poll()'], one, 'no numbers');
+  await hasErrors(t, [SEGV, ...crashed, '"main" tid=1 Native', ...idle], one, 'an ANR below');
+  const sentry = [
+    'Exception Type: Unknown (SIGSEGV)',
+    'Thread 0',
+    '0 libc.so 0x7a10 poll',
+    'Thread 1 Crashed:',
+    '0 libreel.so 0x7a20 splice',
+  ];
+  await hasErrors(t, sentry, [{ ...one[0], signal: 'SIGSEGV' }], 'the crashed thread is not the first');
+  await hasErrors(t, [SEGV, ...crashed, ...frames(['main'])], [{ failure: ['splice', 'main'] }], 'every frame is #00');
+});
+
+t.test('a second stack is kept, and a quotation of the first is not', async (t) => {
+  const [first, second] = [frames(['splice', 'main']), frames(['seek', 'loop'])];
+  const both = [{ failure: ['splice', 'main'] }, { failure: ['seek', 'loop'], cause: 'frames with no heading' }];
+  await hasErrors(t, [...first, 'On other phones:', ...second], both);
+  await hasErrors(t, [SEGV, ...first, 'Ours is different:', ...second], both);
+  await hasErrors(t, [SEGV, ...first, 'Look at these:', ...first], both.slice(0, 1));
+});
+
+t.test('what only looks like a paste', async (t) => {
+  const apple = ['Thread 0 Crashed:', '0 libobjc.A.dylib 0x1a2b3c4d0 objc_msgSend + 16'];
+  for (const lines of [
+    ['Crashed: worker', 'at k.run(r8-map-id-4f2a:7)'],
+    ['main (native):tid=1 systid=400', ...frames(['poll', 'idle'])],
+    ['ANR', 'Thread 1 Crashed:', '0 libc.so 0x7a10 poll'],
+    ['1 libreel.so 0x7a10', '2 libc.so 0x7b10', 'libz.so 0x7c10 loaded'],
+    [pidLine(400, 401), 'java stacktrace:'],
+    apple,
+  ])
+    await hasErrors(t, lines, [], lines[0]);
+  t.match((await read(textFormat, textOf(apple))).notes[0], 'iOS or macOS');
+});
+
 t.test('the frames name the error where the message is missing', async (t) => {
   const inPlayConsole = (...names) => [
     'pid: 0, tid: 0 >>> com.example.reel <<<',
@@ -218,6 +261,7 @@ t.test('the reports of tests that run at once stay apart', async (t) => {
   const labels = fc.constantFrom(
     ['4: ', '17: '],
     ['web_1  | ', 'db_1   | '],
+    ['[ring] ', '[grid] '],
     ['2024-05-14T09:41:09.1Z 4: ', '2024-05-14T09:41:09.2Z 7: '],
   );
   const property = fc.asyncProperty(

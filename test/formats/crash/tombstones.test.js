@@ -114,6 +114,22 @@ t.test('a failed unwind is no cut, and a jump keeps its pc', async (t) => {
   await hasErrors(t, failed('7a10002000'), [{ failure: [], losses: ['no-unwind'] }]);
 });
 
+t.test('the registers and the sender tell a cause', async (t) => {
+  const signal = 'signal 11 (SIGSEGV), code 2 (SEGV_ACCERR), fault addr 0x7fc0000fc0';
+  const causeOf = (options, cause) => hasErrors(t, tombstone(options), [{ cause }], String(cause));
+  await causeOf({ signal, head: ['sp 0000007fc0001000  lr 0000007a10002000  pc 0000007a10003000'] }, 'stack overflow');
+  await causeOf(
+    { signal, head: ['lr 0000007a10002000  sp 0000007fd0001000  pc 0000007fc0000fc0'] },
+    'jump to a bad address',
+  );
+  await causeOf({ signal, head: ['sp 0000007fd0001000  pc 0000007a10003000'] }, undefined);
+  const sentBy = (pid) => ({
+    signal: `signal 11 (SIGSEGV), code 0 (SI_USER from pid ${pid}, uid 0), fault addr --------`,
+  });
+  await causeOf(sentBy(9), 'sent by pid 9');
+  await causeOf(sentBy(400), undefined);
+});
+
 t.test("fdsan's warning is a note, and its abort a crash", async (t) => {
   const message = 'attempted to close file descriptor 7, expected to be unowned, actually owned by FILE* 0x7a10';
   const signal = 'signal 35 (<debuggerd signal>), code -1 (SI_QUEUE), fault addr --------';
