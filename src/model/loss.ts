@@ -92,6 +92,8 @@ const LOSS_EFFECTS = {
   'profiler-limit': 'cut',
   'profiler-disconnected': 'cut',
   'profiler-busy': 'unchecked',
+  'unprofiled-processes': 'unchecked',
+  'later-dumps': 'unchecked',
   // Traces.
   'cut-trace': 'cut',
   'cut-last-record': 'cut',

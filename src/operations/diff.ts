@@ -45,7 +45,10 @@ async function compare(store: Store, references: CaptureReference[], options: Di
     { processes: known },
   );
   // A warning that names the cause makes the one on its symptom needless.
-  const warnings = [...doubtsAbout(series, processes), ...(aligned.warnings.length > 0 ? aligned : changes).warnings];
+  const warnings = [
+    ...doubtsAbout(series, all, processes),
+    ...(aligned.warnings.length > 0 ? aligned : changes).warnings,
+  ];
   return { schemaVersion: 1, processes, captures: series, ...changes, warnings };
 }
 

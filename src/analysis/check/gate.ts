@@ -96,7 +96,8 @@ class Gate {
     // Where no process has a check, the run was for dumps or traces. Beside checked ones, it is a gap.
     if (skip === 'no-checks' && this.hasChecks) doubts.push(skip);
     const interval = skip === null ? samplingOf(head) : 0;
-    const bounds = interval > 0 ? boundsOf(coverage, interval, this.policy.baseline !== undefined) : null;
+    const allowedBytes = () => [...allowances(capture.fingerprinter).values()].reduce((sum, bytes) => sum + bytes, 0);
+    const bounds = interval > 0 ? boundsOf(coverage, interval, allowedBytes()) : null;
     if (bounds && bounds.leastBytes <= this.limit && bounds.mostBytes > this.limit) doubts.push(bounds);
     let outcome: CheckFindings['outcome'] = counts && skip !== 'no-checks' ? 'pass' : 'skipped';
     if (doubts.length > 0) outcome = 'inconclusive';

@@ -10,20 +10,21 @@ export interface Bounds {
   mostBytes: number;
 }
 
-/** What the uncovered bytes can truly be. */
+/** What the uncovered bytes can truly be. `baselineBytes` is all that a baseline allows. */
 export function boundsOf(
   { uncoveredBytes, knownBytes, leaks }: Coverage,
   intervalBytes: number,
-  hasBaseline: boolean,
+  baselineBytes: number,
 ): Bounds {
   const error = (bytes: number) => Math.ceil(DEVIATIONS * Math.sqrt(intervalBytes * bytes));
-  // By chance, half of all stacks exceed their baseline a little, so only a stack's own excess can prove growth.
-  const provenBytes = hasBaseline
-    ? leaks.reduce(
-        (sum, leak) => sum + Math.max(0, leak.excessBytes - error(leak.bytes + (leak.baselineBytes ?? 0))),
-        0,
-      )
-    : uncoveredBytes - error(uncoveredBytes);
+  // By chance, half of all stacks exceed their baseline a little, so the sum of what they exceed it by proves nothing.
+  const byStack = leaks.reduce(
+    (sum, leak) => sum + Math.max(0, leak.excessBytes - error(leak.bytes + (leak.baselineBytes ?? 0))),
+    0,
+  );
+  const bytes = uncoveredBytes + knownBytes;
+  const byTotal = bytes - baselineBytes - error(bytes + baselineBytes);
+  const provenBytes = Math.max(byStack, byTotal);
   return {
     leastBytes: Math.max(0, Math.min(uncoveredBytes, provenBytes)),
     mostBytes: uncoveredBytes + error(uncoveredBytes + knownBytes) + MISSED_SAMPLES * intervalBytes,

@@ -1,7 +1,6 @@
 // The frames that lie outside `main` or a thread's function. They tell of the machine, and nothing of the program.
 import type { Frame } from '../../model/stack.js';
 import { blameOf } from './blame.js';
-import { libraryName } from './frames.js';
 import { isBionic, isLibc, isLinker, isNullFrame } from './layers.js';
 import { isWrapper } from './wrappers.js';
 
@@ -42,7 +41,7 @@ export function withoutStartUp(frames: Frame[]): Frame[] {
 const SETS_UP_RUNTIME = /__libc_preinit|_GLOBAL__(?:sub_)?I_|__cxx_global_var_init/;
 
 const isAndroidRuntime = (frame: Frame) =>
-  isBionic(frame) || /^lib(?:c\+\+|c_malloc_debug)\.so$/.test(libraryName(frame.library ?? ''));
+  isBionic(frame) || /^\/(?:apex|system)\/.*\/lib(?:c\+\+|c_malloc_debug)\.so$/.test(frame.library ?? '');
 
 /**
  * Whether Android's libc or libc++ allocated a block in its own constructor. The stack must show the linker calling it:

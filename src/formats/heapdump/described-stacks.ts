@@ -54,9 +54,9 @@ export class DescribedStacks {
   /** By pc. */
   private readonly latest = new Map<SiteId, { id: number; spelling: Buffer }>();
 
-  /** False if the groups cannot be those of a record with these pcs. */
-  add(record: number, pcs: ArrayLike<SiteId>, groups: string): boolean {
-    const infos = parseBtInfo(groups);
+  /** False if the groups cannot be those of a record with these pcs. `isCut`: it has lost its outer ones. */
+  add(record: number, pcs: ArrayLike<SiteId>, groups: string, isCut: boolean): boolean {
+    const infos = parseBtInfo(groups)?.slice(0, isCut ? pcs.length : undefined);
     if (infos?.length !== pcs.length) return false;
     this.addFrames(record, pcs, infos);
     return true;

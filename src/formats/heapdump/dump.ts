@@ -166,6 +166,7 @@ export class Dump {
   hasVagueHeader = false;
   /** Records that stop in mid-line. */
   cutRecords = 0;
+  isLastRecordCut = false;
   readonly unreadable = new LineTally();
   /** Other text between the dump's lines. It is a loss only if records are missing. */
   readonly interruptions = new LineTally();
@@ -196,7 +197,7 @@ export class Dump {
 
   /** False if the groups cannot be those of the latest record. */
   addBtInfo(groups: string): boolean {
-    return this.described.add(this.records.count - 1, this.records.lastSites, groups);
+    return this.described.add(this.records.count - 1, this.records.lastSites, groups, this.isLastRecordCut);
   }
 
   /** False if the bytes of the groups say anything new, and so have to be parsed. */

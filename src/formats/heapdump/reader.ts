@@ -228,6 +228,7 @@ class DumpReader implements RecordReader {
     this.dumpTakingRecords = isMedia ? null : dump;
     dump.records.add(record);
     if (record.isCut) dump.cutRecords++;
+    dump.isLastRecordCut = record.isCut;
     this.mayTakeFrames = true;
     return true;
   }

@@ -45,7 +45,7 @@ export function parseMediaRecord(line: string, lacksLineEnd: boolean): DumpRecor
   return size < 0 ? null : recordOf(!isFlagged, size, Number(match[2]), match[3], isCut);
 }
 
-const BEFORE_STACK = /\b(?:bt|backtrace)\b|\bdup[ :=]+\d+ *,/i;
+const BEFORE_STACK = /\b(?:bt|backtrace)\b|\bdup[ :=]+\d+ *,|(?<=\bnum +\d+) +(?:\.\.|…)/i;
 const DOTS = /[[(<]?(?:\.(?: ?\.)+|…)/;
 const LAST_PC = /[ ,](?:0x)?(?=[a-f]*\d)[\da-f]{4,16},?(?= +(?:[([<!?*]|\.\.|…|- |\p{L}+[.,:!?']*(?: |$)))/iu;
 const OMISSION = /\.\.|…|\b(?:snip|truncated|omitted|cut|etc|more frames)|\b(?:0x)?(?=[a-f]*\d)[\da-f]{6,16}\b/i;
@@ -64,7 +64,11 @@ export function splitAtWords(line: string): { record: string; lacksFrames: boole
   if (end === Infinity) return null;
   const [record, rest] = [line.slice(0, end), line.slice(end)];
   const isCut = /[\dxa-f]$/i.test(record) && !rest.startsWith(' ');
-  return { record: record.trimEnd(), lacksFrames: OMISSION.test(rest.replaceAll('. .', '..')), isCut };
+  return {
+    record: record.trimEnd().replace(/\bnum +\d+$/, '$& bt'),
+    lacksFrames: OMISSION.test(rest.replaceAll('. .', '..')),
+    isCut,
+  };
 }
 
 function recordOf(zygote: boolean, size: number, num: number, stack: string | undefined, isCut: boolean) {

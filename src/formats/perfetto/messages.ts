@@ -7,6 +7,7 @@ message Packet {
   optional Interned interned = 12; optional Profile profile = 37;
   optional Module module = 61; optional Deobfuscation deobfuscation = 64;
   optional ProcessTree processTree = 2; optional Config config = 33; optional System system = 45;
+  optional Stats stats = 35;
   optional bytes deflated = 50; optional bytes zstd = 133;
 }
 message Interned {
@@ -47,8 +48,10 @@ message ProcessTree { repeated Process processes = 1; }
 message Process { optional uint32 pid = 1; repeated string words = 3; }
 message Config { repeated Source sources = 2; }
 message Source { optional SourceConfig config = 1; }
-message SourceConfig { optional string name = 1; optional Heapprofd heapprofd = 105; }
+message SourceConfig { optional string name = 1; optional uint32 buffer = 2; optional Heapprofd heapprofd = 105; }
 message Heapprofd { optional uint64 interval = 1; repeated string names = 2; repeated uint32 pids = 4; optional bool all = 5; }
+message Stats { repeated BufferStats buffers = 1; optional uint32 finalFlush = 15; }
+message BufferStats { optional uint64 discardedChunks = 18; optional uint64 packetLosses = 19; }
 message System { optional string fingerprint = 2; }`;
 
 export interface Packet {
@@ -61,8 +64,9 @@ export interface Packet {
   module: Module | null;
   deobfuscation: Deobfuscation | null;
   processTree: { processes: { pid: number; words: string[] }[] } | null;
-  config: { sources: { config: { name: string; heapprofd: Heapprofd | null } | null }[] } | null;
+  config: { sources: { config: { name: string; buffer: number; heapprofd: Heapprofd | null } | null }[] } | null;
   system: { fingerprint: string } | null;
+  stats: { buffers: Record<'discardedChunks' | 'packetLosses', Uint64>[]; finalFlush: number } | null;
   deflated: Uint8Array;
   zstd: Uint8Array;
 }

@@ -16,8 +16,9 @@ interface ReadDump {
 export interface RecordedDump extends ReadDump, Allocated {
   /** From 1. */
   number: number;
-  /** Ask when the trace has ended. */
+  /** Ask these when the trace has ended. */
   rows(): Row[];
+  isLast(): boolean;
 }
 
 /** heapprofd stops listing a stack once all its blocks are freed, and counts it from zero if it allocates again. */
@@ -41,8 +42,8 @@ export class Recording {
       total.allocations += row.allocations;
       const old = listed.get(id) ?? unlisted.get(id);
       if (!old) continue;
-      unlisted.delete(id);
-      if (startedAgain(old, row)) this.replaced.push(old);
+      const wasDropped = unlisted.delete(id) && old.bytes === 0;
+      if (wasDropped || startedAgain(old, row)) this.replaced.push(old);
       else {
         total.allocatedBytes -= old.allocatedBytes;
         total.allocations -= Math.min(old.allocations, row.allocations);
@@ -57,6 +58,7 @@ export class Recording {
   private recorded(dump: ReadDump, own: Row[]): RecordedDump {
     const number = ++this.count;
     const gone = () => [...this.unlisted.values(), ...this.replaced].map((row) => ({ ...row, bytes: 0, blocks: 0 }));
-    return { ...dump, ...this.total, number, rows: () => (number === this.count ? own.concat(gone()) : own) };
+    const isLast = () => number === this.count;
+    return { ...dump, ...this.total, number, isLast, rows: () => (isLast() ? own.concat(gone()) : own) };
   }
 }

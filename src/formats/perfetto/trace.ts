@@ -1,10 +1,10 @@
 // Reads a trace packet by packet. The dumps wait for its end, since their symbols follow them.
 import { constants, inflateSync } from 'node:zlib';
 import type { ZSTDDecoder } from 'zstddec';
-import { getOrAdd } from '../../base/collections.js';
+import { getOrAdd, groupBy } from '../../base/collections.js';
 import type { ByteInput, Problem } from '../../input/input.js';
 import { sizeText, type Limits } from '../../input/limits.js';
-import { lossOf, Losses, type Loss } from '../../model/loss.js';
+import { lossOf, Losses, makesPartial, type Loss } from '../../model/loss.js';
 import { processOf, type ReadProcess } from '../../model/process.js';
 import { StackTable } from '../call-tree-builder.js';
 import type { CaptureSink } from '../format.js';
@@ -21,6 +21,7 @@ const HEAPPROFD = 'android.heapprofd';
 const SMALL_BYTES = 1 << 20;
 
 const NO_PROFILE = 'is a Perfetto trace with no heap profile';
+const FLUSH_FAILED = 2;
 const ZSTD_MAGIC = Buffer.from('28b52ffd', 'hex');
 
 /** It completes the sentence "It …". */
@@ -30,6 +31,8 @@ class BeyondLimit extends Error {}
 interface Session {
   /** Undefined until there is a config, and empty if that did not ask for a heap profile. */
   configs?: (Heapprofd | null)[];
+  /** Those that heapprofd writes to. */
+  buffers?: number[];
   programs: Map<number, string>;
   buildFingerprint?: string;
 }
@@ -40,6 +43,21 @@ function programOf({ programs, configs = [] }: Session, pid: number): string | n
   const isOnlyTarget =
     others.length === 0 && !configs.some((config) => config?.all === true || config?.pids.includes(pid));
   return programs.get(pid) ?? (isOnlyTarget && !name?.includes('*') ? name : null);
+}
+
+/** A full buffer drops the newest packets, which leaves no gap to see. */
+const lostItsEnd = (stats: NonNullable<Packet['stats']>, { buffers = [0] }: Session) =>
+  stats.buffers.some(
+    ({ discardedChunks, packetLosses }, index) =>
+      buffers.includes(index) &&
+      (numberOf(discardedChunks) > 0 || (stats.finalFlush === FLUSH_FAILED && numberOf(packetLosses) > 0)),
+  );
+
+/** A config that names more processes than have a dump. */
+function missedProcesses({ configs = [] }: Session, pids: number[]): Loss[] {
+  const names = [...new Set(configs.flatMap((config) => config?.names ?? []))].filter((name) => !name.includes('*'));
+  const count = names.length - new Set(pids).size;
+  return count > 0 ? [lossOf('unprofiled-processes', { count, detail: names.join(', ') })] : [];
 }
 
 function recordsIn({ interned, profile, module, deobfuscation, processTree }: Packet): number {
@@ -103,14 +121,25 @@ class Trace {
     this.symbols.name(this.stacks.sites);
     const shared = new SharedStacks(this.stacks.sites, this.stacks.tree.build());
     const processes = new Map<string, ReadProcess>();
+    const mayLackDumps = losses.some(makesPartial);
     for (const { dump, session } of this.dumps) {
       const { pid } = dump.header;
       const facts = { pid: pid || null, program: programOf(session, pid), source: this.input.name };
       const process = getOrAdd(processes, `${pid} ${facts.program ?? ''}`, () => processOf(facts));
       const [config, ...others] = session.configs ?? [];
       const intervalBytes = (config && others.length === 0 && numberOf(config.interval)) || undefined;
-      sink.capture(captureOf(dump, { process, intervalBytes, buildFingerprint: session.buildFingerprint }, shared));
+      const capture = captureOf(dump, { process, intervalBytes, buildFingerprint: session.buildFingerprint }, shared);
+      // A capture can be named by its id, apart from its file and that file's losses.
+      if (mayLackDumps && dump.isLast() && capture.losses.length === 0) capture.losses.push(lossOf('later-dumps'));
+      sink.capture(capture);
     }
+    for (const [session, dumps] of groupBy(this.dumps, ({ session }) => session))
+      losses.push(
+        ...missedProcesses(
+          session,
+          dumps.map(({ dump }) => dump.header.pid),
+        ),
+      );
     for (const loss of losses) sink.loss(loss);
   }
 
@@ -183,13 +212,15 @@ class Trace {
     this.losses.add(lossOf('damaged-packets', { at: this.framer.offset }));
   }
 
-  private learn({ config, system, processTree, module, deobfuscation }: Packet): void {
+  private learn({ config, stats, system, processTree, module, deobfuscation }: Packet): void {
     if (config) {
       if (this.session.configs) this.session = { programs: new Map() };
       const sources = config.sources.flatMap((source) => (source.config?.name === HEAPPROFD ? [source.config] : []));
       this.session.configs = sources.map(({ heapprofd }) => heapprofd);
+      this.session.buffers = sources.map(({ buffer }) => buffer);
       this.wasAskedFor ||= sources.length > 0;
     }
+    if (stats && lostItsEnd(stats, this.session)) this.losses.add(lossOf('lost-packets'));
     if (system?.fingerprint) this.session.buildFingerprint = system.fingerprint;
     for (const { pid, words } of processTree?.processes ?? []) if (words[0]) this.session.programs.set(pid, words[0]);
     if (module) this.symbols.addModule(module);

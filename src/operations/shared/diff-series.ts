@@ -13,6 +13,7 @@ import { statusOf } from '../../base/disk.js';
 import { UserError } from '../../base/user-error.js';
 import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
 import { detailsOf, profileOf, type CaptureListing } from '../../model/capture.js';
+import { hasLoss } from '../../model/loss.js';
 import type { ProcessReport } from '../../model/process.js';
 import { RECORD_SERIES } from '../../reports/wording/profiles.js';
 import { captureTitle, KIND_NAMES, kindNameOf, processName, stateOf } from '../../reports/wording/verdict.js';
@@ -41,12 +42,16 @@ function preferring(captures: CaptureListing[], fits: (capture: CaptureListing) 
 /** A heap that reports no frees always grows. */
 const hasLiveSet = (capture: CaptureListing) => profileOf(capture)?.measure !== 'allocated';
 
+/** An incomplete dump holds at least what it lists, so it can still prove growth. */
+const isLastAndLargest = (dump: CaptureListing, series: CaptureListing[]) =>
+  dump === series.at(-1) && series.every((other) => other === dump || other.bytes < dump.bytes);
+
 /** Of a file that is named alone, the dumps of the process and heap that grew most. */
 function dumpsToCompare({ name }: NamedCaptures, captures: CaptureListing[], tell?: (text: string) => void) {
   const dumps = captures.filter(({ kind }) => kind === 'heapdump');
   const all = [...groupBy(dumps, ownerOf).values()]
     .filter(({ length }) => length > 1)
-    .map((series) => preferring(series, (dump) => !isIncompleteDump(dump), 2));
+    .map((series) => preferring(series, (dump) => !isIncompleteDump(dump) || isLastAndLargest(dump, series), 2));
   const growthOf = (series: CaptureListing[]) => series.at(-1)!.bytes - series[0]!.bytes;
   const [chosen, ...others] = all.sort(
     (a, b) => Number(hasLiveSet(b[0]!)) - Number(hasLiveSet(a[0]!)) || growthOf(b) - growthOf(a),
@@ -169,8 +174,12 @@ export function seriesOf(named: NamedCaptures[], tell?: (text: string) => void):
   return series;
 }
 
-/** Sentences on why these captures may not be alike enough. */
-export function doubtsAbout(series: CaptureListing[], processes: ProcessReport[]): string[] {
+/** Sentences on why these captures may not be alike enough. `named` are all that their files hold. */
+export function doubtsAbout(series: CaptureListing[], named: CaptureListing[], processes: ProcessReport[]): string[] {
+  const last = series.at(-1)!;
+  const later = named.findLast((one) => ownerOf(one) === ownerOf(last) && isIncompleteDump(one));
+  const lacksEnd =
+    hasLoss(last, 'later-dumps') || (later !== undefined && later.id > last.id && !series.includes(later));
   const distinct = (values: (string | null | undefined)[]) => [...new Set(values.filter(Boolean))];
   const kinds = distinct(series.map((one) => (profileOf(one) ? heapOf(one) : KIND_NAMES[one.kind])));
   const profiles = series.filter(profileOf);
@@ -191,6 +200,7 @@ export function doubtsAbout(series: CaptureListing[], processes: ProcessReport[]
       !isOneRecording(profiles) &&
       'The dumps are not those of one recording in its order. Each counts only what was allocated since its own recording began.',
     sizings.length > 1 && 'The scans measure blocks differently (requested or usable sizes), which shows as change.',
+    lacksEnd && `The profile is cut off or damaged after capture ${last.id}, so later growth is not shown.`,
     partial && `Capture ${partial.id} is partial, so a stack that it lacks may be only missing from its list.`,
   ].filter((doubt) => typeof doubt === 'string');
 }

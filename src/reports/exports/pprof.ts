@@ -98,10 +98,16 @@ function* messages(captures: FoldedCapture[]): Iterable<Uint8Array> {
     }
     if (samples.length > 0) yield encodeSamples(samples);
   }
+  // A recording's dumps stand oldest first.
+  const isOfFirst = ({ head }: FoldedCapture) =>
+    profileOf(head) &&
+    head.processId === drawn[0]!.head.processId &&
+    profileOf(head)!.heap === profileOf(drawn[0]!.head)?.heap;
+  const lastDump = drawn.findLastIndex(isOfFirst);
   const comments = captures.flatMap(({ head }) => [titledVerdict(head), ...caveatsOf(head)]);
   yield new Profile({
     sampleType,
-    defaultSampleType: sampleType[1]!.type,
+    defaultSampleType: (ownTypes[lastDump] ?? sampleType)[1]!.type,
     comment: (captures.length > 0 ? comments : [overallVerdict([]).text]).map((text) => tables.text(text)),
     mapping: [...tables.mappings.values()],
     function: [...tables.functions.values()],

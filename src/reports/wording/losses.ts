@@ -171,6 +171,9 @@ const SENTENCES: Record<LossKind, Wording> = {
   'profiler-limit': 'heapprofd stopped early, at its own limit of memory or processor time.',
   'profiler-disconnected':
     'The process ended or disconnected during the recording, so this is the last state that heapprofd saw.',
+  'unprofiled-processes': ({ count, detail }) =>
+    `The recording was for ${detail}, and has no dump of ${formatCount(count)} of those. Check that each ran and is profileable.`,
+  'later-dumps': 'A part of the profile is lost, so there may have been later dumps than this.',
   'profiler-busy': ({ detail }) => `Process ${detail} was not profiled, since another session was profiling it.`,
 
   'cut-trace': ({ at, detail }) => `The trace is cut off in line ${at!}, which is left out: ${JSON.stringify(detail)}.`,

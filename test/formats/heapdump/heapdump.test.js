@@ -325,6 +325,16 @@ t.test('a record that is cut with dots keeps its bytes and its whole frames', as
       }
     }
   }
+  t.hasStrict(await only(dumpOf({ total: 4096, records: ['z 1  sz 4096  num 1 ...'] })), {
+    bytes: 4096,
+    partial: true,
+  });
+  const names = '  bt_info {"/x/liba.so" 1100 "grow" 4} {"/x/liba.so" 1200 "main" 4}';
+  const named = await only(dumpOf({ total: 4096, records: ['z 1  sz 4096  num 1  bt 7a10001100 ...', names] }));
+  t.strictSame(
+    firstStack(named).map((site) => site.function),
+    ['grow'],
+  );
   const remarked = dumpOf({ total: 4096, records: ['z 1  sz 4096  num 1  bt 7a10001100 (keeps growing)'] });
   t.hasStrict(await only(remarked), { bytes: 4096, partial: false }, 'a size is no pc');
 });

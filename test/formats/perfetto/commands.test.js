@@ -145,7 +145,7 @@ t.test('diff of one file', async (t) => {
   const { file, options, messages } = scene(t, {
     several: Buffer.concat([...first, ...round(2)]),
     once: Buffer.concat(first),
-    cut: TRACE.subarray(0, -60),
+    cut: Buffer.concat([TRACE, packet({ 37: { 5: { 1: 4100, 9: 9e10, 11: 'libc.malloc' }, 6: true } })]),
     one: single([[['f'], 4096]]),
     late: single([[['f'], 8192]], { header: { 3: false } }),
     texts: heapDump + heapDump.replace('num    3', 'num    5'),
@@ -163,7 +163,11 @@ t.test('diff of one file', async (t) => {
     messages.join('\n'),
     /also has a series for the heap profile of pid 1: `mdtool diff \d \d`.\n.*\(com\.android\.art\)/,
   );
-  t.equal((await of('cut')).bytes, 400 * KIB, 'a dump that is cut off would seem to have shrunk');
+  t.match(
+    await of('cut'),
+    { bytes: 800 * KIB, warnings: [/later growth is not shown/] },
+    'a dump that is cut off would seem to have shrunk',
+  );
   t.equal((await of('texts')).bytes, 200);
   await t.rejects(of('one'), /holds only one dump, so.*-c 5000/);
   await t.rejects(of('once'), /only one dump of each process and heap/);
@@ -273,4 +277,41 @@ t.test('the HTML pages', requires(withChromium), async (t) => {
     });
   }
   await checkViews([html, `${html}#capture=3&view=allocated`]);
+});
+
+t.test('what is lost at the end of a recording never passes, and never reads as no change', async (t) => {
+  const writer = new Heapprofd();
+  const dumps = [40, 40, 4000].map((kib) => writer.dump([[['malloc', 'remember'], kib * KIB]]));
+  const flatStart = [config({ 1: 4096, 2: 'com.example.sketch' }), ...dumps[0], ...dumps[1]];
+  const stats = (...buffers) => packet({ 35: { 1: buffers } }, 1);
+  const files = {
+    full: [...flatStart, stats({ 18: 5000 })],
+    otherBuffer: [...flatStart, stats({ 1: 9 }, { 18: 5000 })],
+    between: [...flatStart, Buffer.from([0x0a, 0x20, 0x50])],
+    within: [...flatStart, ...dumps[2].slice(0, -1)],
+    twoNames: [config({ 1: 4096, 2: ['com.example.sketch', 'com.example.sketch:gpu'] }), ...dumps[0]],
+  };
+  const { mdtool } = workspace(
+    t,
+    Object.fromEntries(Object.entries(files).map(([name, parts]) => [name, Buffer.concat(parts)])),
+  );
+  const inOwnDatabase = (name, ...words) => flat(mdtool([...words, '--db', `${name}.db`]).stdout);
+  const checked = (name, reference = name) => inOwnDatabase(name, 'check', reference, '--max-leaked', '1M');
+  t.match(checked('otherBuffer'), /^PASS/);
+  t.match(checked('twoNames'), /^INCONCLUSIVE.*sketch:gpu, and has no dump of 1/);
+  for (const name of ['full', 'between']) {
+    t.match(checked(name), /^INCONCLUSIVE/, name);
+    t.match(checked(name, '2'), /^INCONCLUSIVE/, `${name}, by its id`);
+    t.match(inOwnDatabase(name, 'diff', name), 'so later growth is not shown', name);
+  }
+  t.match(inOwnDatabase('within', 'diff', 'within'), /grew by about 3.87 MiB.*Capture 3 is partial/);
+});
+
+t.test('growth that is spread over many stacks fails against a baseline', async (t) => {
+  const spread = Array.from({ length: 500 }, (_, index) => [['malloc', `parse${index}`], 8 * KIB]);
+  const warm = [['malloc', 'warm'], 200 * KIB];
+  const { mdtool } = workspace(t, { before: single([warm]), after: single([warm, ...spread]) });
+  mdtool(['report', 'before', '--format', 'json', '--output', 'baseline.json']);
+  const statusOf = (file) => mdtool(['check', file, '--baseline', 'baseline.json', '--max-leaked', '1M']).status;
+  t.same([statusOf('before'), statusOf('after')], [0, 1]);
 });

@@ -235,6 +235,23 @@ t.test('traces that were joined keep their own tables and names', async (t) => {
   t.same(digestsOf(afterCut).slice(3), digestsOf(await read(growingApp())));
 });
 
+t.test('a stack that was dropped counts from zero when it comes back', async (t) => {
+  const writer = new Heapprofd();
+  const dumps = [
+    [[['draw'], 8 * KIB, 8 * KIB]],
+    [[['warm'], 4 * KIB]],
+    [
+      [['draw'], 12 * KIB],
+      [['warm'], 4 * KIB],
+    ],
+  ];
+  const { captures } = await read(dumps.flatMap((samples) => writer.dump(samples)));
+  t.same(
+    captures.map(({ details }) => details.profile.allocatedBytes / KIB),
+    [8, 12, 24],
+  );
+});
+
 t.test('packets in zstd', requires({ zstd: 'zstd' }), async (t) => {
   const inZstd = (packets) => message({ 1: { 133: execFileSync('zstd', ['-c'], { input: Buffer.concat(packets) }) } });
   const [start, ...rest] = growingApp();
