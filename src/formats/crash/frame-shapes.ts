@@ -8,7 +8,7 @@ const OFFSET = String.raw`(?: ?\+ ?(?<offset>\d{1,20}))?`;
 const SOURCE = String.raw`(?<file>[^\s()[\]][^()[\]]{0,400}?):(?<line>\d{1,9})(?::\d+)?`;
 const NATIVE_ENDING = String.raw`\.(?:c|cc|cpp|cxx|h|hpp|rs|S)`;
 /** Quotation marks, a log's prefix or nothing. Its limit bounds the work of the patterns. */
-const START = String.raw`(?<=^[>*\x60 -]{0,8}|^.{0,120}: )`;
+const START = String.raw`^(?<lead>[>*\x60 -]{0,8}|.{0,120}?: )`;
 
 /**
  * For a line whose white space is collapsed. The groups: `pc` is relative to `library`, and `address` is not, though

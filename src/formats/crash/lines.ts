@@ -121,7 +121,8 @@ export function findLine(line: string, isInReport: boolean): CrashLine | null {
   for (const { type, pattern } of rules) {
     const match = pattern.exec(text);
     if (!match) continue;
-    const { index, groups: parts = {} } = match;
+    const parts: FrameParts = match.groups ?? {};
+    const index = match.index + (parts.lead?.length ?? 0);
     return { type, fields: match.slice(1), parts, lead: text.slice(0, index), text: text.slice(index) };
   }
   return null;

@@ -61,6 +61,8 @@ class CrashParser implements LogListener, Reports {
   /** The writer of the last line that had no prefix of its own. */
   private bareWriter: Writer | undefined;
   private linesLeft: number;
+  /** Most of a tombstone file is its memory, its map and its other threads. What follows those has an anchor. */
+  private isPastCrash = false;
   private above: string[] = [];
   private paragraph = 0;
 
@@ -73,7 +75,7 @@ class CrashParser implements LogListener, Reports {
   }
 
   get wantsEveryLine(): boolean {
-    return this.linesLeft > 0;
+    return this.linesLeft > 0 && !this.isPastCrash;
   }
 
   get mayBePaste(): boolean {
@@ -99,6 +101,7 @@ class CrashParser implements LogListener, Reports {
     const words = this.linesLeft > 0 ? text.replace(/^[>\s]+/, '') : '';
     const line = findLine(frameOfThreeLines(words, this.above) ?? text, this.linesLeft > 0);
     if (!line && text.includes('GWP-ASan detected')) this.linesLeft = MAX_GAP_LINES;
+    if (line?.type === 'banner') this.isPastCrash = false;
     if (line?.type !== 'frame' && line?.type !== 'shaped-frame' && !standsAmongFrames(words)) this.paragraph++;
     const thread = line && this.take(line, raw, context);
     if (words !== '') this.above = [words, this.above[0] ?? ''];
@@ -131,18 +134,21 @@ class CrashParser implements LogListener, Reports {
     const thread = context.threadOf(line.lead);
     if ((hasPrefix && OTHER_FORMATS_TAGS.includes(thread.tag)) || CONTENTS_ROW.test(line.lead)) return null;
     const label = hasPrefix ? undefined : TEST_LABEL.exec(line.lead)?.[1];
-    const threadKey = [thread.pid, thread.tid, thread.tag, thread.stream, label].join();
+    const { pid, tid, tag, time, stream } = thread;
+    const threadKey = [pid, tid, tag, stream, label].join();
     const { captures, input } = this.context;
-    const origin = { ...thread, threadKey, order: captures.messages, raw };
+    const origin = { pid, tid, tag, time, stream, threadKey, order: captures.messages, raw };
     const known = this.writers.get(threadKey);
     if (known && label) known.isLabelled = true;
     // grep numbers its lines in the same way, so a new label alone does not show a new writer.
     const isApart = hasPrefix || (label && (line.type === 'sanitizer' || this.bareWriter?.isLabelled));
     const writer = known ?? (isApart ? undefined : this.bareWriter) ?? new Writer(this);
-    if (!writer.take({ ...line, origin, hasPrefix, above: this.above, paragraph: this.paragraph })) return null;
+    if (!writer.take(Object.assign(line, { origin, hasPrefix, above: this.above, paragraph: this.paragraph })))
+      return null;
     captures.messages++;
     this.writers.set(threadKey, writer);
     if (!hasPrefix) this.bareWriter = writer;
+    this.isPastCrash = !hasPrefix && !label && (writer.isInOtherThreads || /^memory (?:near|map)/.test(line.text));
     if (writer.isOpen) this.linesLeft = MAX_GAP_LINES;
     if (this.crashes.length + this.leaks.length > MAX_REPORTS)
       throw new UserError(`${input.name} holds more than ${MAX_REPORTS} crash reports. Split it.`);

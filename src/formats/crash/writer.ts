@@ -66,6 +66,15 @@ export class Writer {
     return (this.tombstone ?? this.report ?? this.part) !== null;
   }
 
+  get isInOtherThreads(): boolean {
+    return (
+      this.part === 'threads' &&
+      !this.report &&
+      this.tombstone?.followsThreadRow !== false &&
+      !this.tombstone?.hasSignal
+    );
+  }
+
   /** False if the line is part of no report. */
   take(line: PlacedLine): boolean {
     if (!this.takeByType(line)) return false;

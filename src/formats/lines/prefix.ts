@@ -87,7 +87,7 @@ function threadOf(match: RegExpExecArray): Thread {
 
 /** The thread named by the text before a message, or null if that text is no prefix. */
 export function threadOfLead(lead: string): Thread | null {
-  const match = matchPrefix(lead);
+  const match = lead.trim() === '' ? null : matchPrefix(lead);
   return match && threadOf(match);
 }
 
