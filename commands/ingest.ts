@@ -5,7 +5,8 @@ import { expandWildcards } from '../src/cli/wildcards.js';
 import { wantsColor } from '../src/reports/terminal.js';
 
 export default class Ingest extends MdtoolCommand {
-  static override summary = 'Store the captures in logs, crash reports, heap dumps, traces, archives and folders.';
+  static override summary =
+    'Store the captures in logs, crash reports, heap dumps and profiles, traces, archives and folders.';
   static override description =
     "A file's kind is recognized from its content. Each file is stored whole or not at all, and a capture that the " +
     'database holds already is not added again.';

@@ -9,6 +9,10 @@ export default class Report extends MdtoolCommand {
   static override examples = [
     { description: 'Read a log and see what went wrong', command: 'mdtool report logcat.txt' },
     { description: 'Explain a crash, with source lines', command: 'mdtool report tombstone_03 --symbols build/' },
+    {
+      description: 'The same for a stack from the Play Console',
+      command: 'mdtool report play-console.txt --symbols app.aab',
+    },
     { description: 'Show the 30 largest stacks of capture 2', command: 'mdtool report 2 --top 30' },
     { description: 'Write all captures to mdtool-report.html', command: 'mdtool report --format html' },
     { description: 'Save every leak for a script', command: 'mdtool report --json --output report.json' },

@@ -145,6 +145,12 @@ const useAfterFree = {
   ...{ allocation: [at('make', 'a.c', 1)], failure: ['memcpy', at('peek', 'a.c', 7)] },
 };
 
+t.test('frames with no heading are not counted as a crash', async (t) => {
+  const bare = crashed(8, { kind: 'crash', cause: 'frames with no heading', failure: ['draw'] });
+  t.match(render('text', [bare]), /^1 stack with no heading\./);
+  t.match(render('text', [crashed(7, abort()), bare]), /^2 processes: 1 with a crash, 1 with only a stack\./);
+});
+
 t.test('a memory error comes before a plain crash', async (t) => {
   t.match(render('text', [crashed(7, abort()), crashed(8, useAfterFree)]), /\[use-after-free][^]*\[crash]/);
 });

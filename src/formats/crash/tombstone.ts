@@ -222,7 +222,7 @@ export class Tombstone extends CrashReport {
     else if (type === 'no-unwind') this.hasFailedToUnwind = true;
   }
 
-  /** debuggerd names neither cause before Android 11, and Unity never does. */
+  /** No report names a jump, and only debuggerd from Android 11 on names a stack overflow. */
   private takeRegisters(pc: string, sp: string | undefined): void {
     this.pcRegister ??= parseAddress(pc);
     const { signal, faultAddress } = this.facts;

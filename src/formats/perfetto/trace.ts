@@ -11,9 +11,10 @@ import type { CaptureSink } from '../format.js';
 import { numberOf, type MessageType } from '../protobuf.js';
 import { captureOf, SharedStacks } from './capture.js';
 import { deflatedStartOf, Framer } from './framing.js';
-import { packetType, type Heapprofd, type Packet } from './messages.js';
+import { packetType, type Packet } from './messages.js';
 import type { RecordedDump } from './recording.js';
 import { Sequence } from './sequence.js';
+import { lostItsEnd, missedProcesses, programOf, type Session } from './session.js';
 import { EmbeddedSymbols } from './symbols.js';
 
 const HEAPPROFD = 'android.heapprofd';
@@ -21,44 +22,10 @@ const HEAPPROFD = 'android.heapprofd';
 const SMALL_BYTES = 1 << 20;
 
 const NO_PROFILE = 'is a Perfetto trace with no heap profile';
-const FLUSH_FAILED = 2;
 const ZSTD_MAGIC = Buffer.from('28b52ffd', 'hex');
 
 /** It completes the sentence "It …". */
 class BeyondLimit extends Error {}
-
-/** What is said between one trace config and the next. Traces that were joined have one each. */
-interface Session {
-  /** Undefined until there is a config, and empty if that did not ask for a heap profile. */
-  configs?: (Heapprofd | null)[];
-  /** Those that heapprofd writes to. */
-  buffers?: number[];
-  programs: Map<number, string>;
-  buildFingerprint?: string;
-}
-
-/** A dump has no name, and `heap_profile` records no list of processes. */
-function programOf({ programs, configs = [] }: Session, pid: number): string | null {
-  const [name = null, ...others] = new Set(configs.flatMap((config) => config?.names ?? []));
-  const isOnlyTarget =
-    others.length === 0 && !configs.some((config) => config?.all === true || config?.pids.includes(pid));
-  return programs.get(pid) ?? (isOnlyTarget && !name?.includes('*') ? name : null);
-}
-
-/** A full buffer drops the newest packets, which leaves no gap to see. */
-const lostItsEnd = (stats: NonNullable<Packet['stats']>, { buffers = [0] }: Session) =>
-  stats.buffers.some(
-    ({ discardedChunks, packetLosses }, index) =>
-      buffers.includes(index) &&
-      (numberOf(discardedChunks) > 0 || (stats.finalFlush === FLUSH_FAILED && numberOf(packetLosses) > 0)),
-  );
-
-/** A config that names more processes than have a dump. */
-function missedProcesses({ configs = [] }: Session, pids: number[]): Loss[] {
-  const names = [...new Set(configs.flatMap((config) => config?.names ?? []))].filter((name) => !name.includes('*'));
-  const count = names.length - new Set(pids).size;
-  return count > 0 ? [lossOf('unprofiled-processes', { count, detail: names.join(', ') })] : [];
-}
 
 function recordsIn({ interned, profile, module, deobfuscation, processTree }: Packet): number {
   const lists = [interned, profile, module, deobfuscation, processTree, ...(profile?.dumps ?? [])].flatMap(

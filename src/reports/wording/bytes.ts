@@ -2,7 +2,7 @@
 import type { DamagedByte } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { plural } from '../units.js';
-import { fillOf } from './crashes.js';
+import { fillOf } from './fault-address.js';
 
 const BYTES_PER_LINE = 16;
 

@@ -6,7 +6,6 @@ import { formatCount, plural } from '../units.js';
 import {
   blockOf,
   explainCrash,
-  explainFill,
   explainOtherError,
   explainOverflow,
   explainUnderflow,
@@ -15,8 +14,8 @@ import {
   isBareStack,
   isMallocDebugs,
   reportedFactsOf,
-  textOf,
 } from './crashes.js';
+import { explainFill, textOf } from './fault-address.js';
 import { checkEveryAccess, checkTheHeap, type Explanation } from './next-steps.js';
 
 const GUARD_ADVICE =

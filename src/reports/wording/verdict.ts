@@ -171,7 +171,8 @@ export function overallVerdict(all: FindingsHead[], verdict?: Verdict): Headline
 
   const labels = heads.map((head) => {
     const outcome = outcomeOf(head);
-    if (outcome === 'errors' && head.errors.every(isPlainCrash)) return 'crashed';
+    if (outcome === 'errors' && head.errors.every(isPlainCrash))
+      return head.errors.every(isBareStack) ? 'stack' : 'crashed';
     return outcome === 'errors' && head.blocks > 0 && head.bytes !== head.startUpBytes && !holdsLiveMemory(head)
       ? 'both'
       : outcome;
@@ -180,6 +181,7 @@ export function overallVerdict(all: FindingsHead[], verdict?: Verdict): Headline
     both: 'with memory errors and leaks',
     errors: 'with memory errors',
     crashed: 'with a crash',
+    stack: 'with only a stack',
     leaks: 'with leaks',
     unknown: 'inconclusive',
     live: 'of live memory',
