@@ -91,8 +91,8 @@ t.test('the next step fits the system, and the stack that there is', async (t) =
     t.match(nextIn('/usr/lib/libreel.so.1'), /^(?!.*hwaddress).*mdtool run/);
     t.match(nextIn('libreel.so'), /on Android, or use `mdtool run.* on Linux/);
   }
-  t.match(explain(reported(fault('0x8'))).next, /^Get a stack/);
-  t.match(explain(reported(abort({ failure: [inLibc('abort')] }))).next, /^Get a stack/);
+  t.match(explain(reported(fault('0x8'))).next, /^(?!.*marked).*get a stack/);
+  t.match(explain(reported(abort({ failure: [inLibc('abort')] }))).next, /^(?!.*marked).*get a stack/);
   t.equal(blameOf(reported(fault('0x7a10', { failure: [wild('0x7a10'), 'main'] })).stacks.failure), 1);
   t.notMatch(explain(reported(fault('0x0', { failure: [wild('0x0')] }))).next, /marked|#1/);
 });
@@ -119,6 +119,14 @@ t.test('blame skips abort, the allocator and the sanitizer', async (t) => {
     { library: null, ...at('wrap', '../../src/libsanitizer/asan/asan_new_delete.cpp', 9) },
   ];
   t.equal(blameOf(reported(abort({ failure: [...runtime, 'abort_upload'] })).stacks.failure), runtime.length);
+});
+
+t.test('blame passes the vdso in each spelling, and an abort that has no name', async (t) => {
+  const inApp = (name) => ({ function: name, library: '/data/app/x/lib/x86/libreel.so' });
+  const blameIn = (...failure) => blameOf(reported(abort({ failure })).stacks.failure);
+  t.equal(blameIn({ function: 'vsyscall', library: '[vdso:e8b66000]' }, inLibc('abort'), inApp('cut')), 2);
+  t.equal(blameIn(inLibc(null), inApp(null), inApp('__cxa_throw'), inApp('cut')), 3);
+  t.equal(blameIn(inLibc('strlen'), inApp('handler'), inApp('__cxa_throw'), inApp('cut')), 1);
 });
 
 t.test('the same crash in many processes is shown once', async (t) => {

@@ -39,7 +39,9 @@ function pastSignalHandler(frames: Frame[]): number {
  */
 function pastFatalCall(frames: Frame[], start: number): number {
   const runtime = frames.slice(start, pastRuntime(frames, start));
-  const abort = runtime.findLastIndex(({ function: name }) => ABORTS.test(name ?? ''));
+  const named = runtime.findLastIndex(({ function: name }) => ABORTS.test(name ?? ''));
+  // Some devices give `abort` no name, or that of the nearest export.
+  const abort = named < 0 && runtime[0] && isBionic(runtime[0]) && !hasWrapperName(runtime[0]) ? 0 : named;
   const caller = frames[start + abort + 1];
   // Where libc aborts by itself, as for a damaged heap, the cause is its caller.
   if (abort < 0 || !caller || isLibc(caller)) return start;

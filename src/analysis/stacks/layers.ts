@@ -41,16 +41,17 @@ const IN_PACKAGE = /\.apk\b|\/(?:priv-)?app\//;
 /** A crash service gives no folders. These are the NDK's libraries, and what is most often seen beneath them. */
 const PLATFORM_FILES = [
   /^lib(?:android(?:_\w+|fw|io)?|aaudio\w*|amidi|binder\w*|camera2ndk|jnigraphics|mediandk|nativewindow|neuralnetworks)\.so$/,
-  /^(?:lib(?:EGL|GLES|OpenSLES|OpenMAXAL|vulkan|gsl|adreno|llvm-(?:glnext|qcom)|IMGegl|srv_um)\w*|vulkan\.\w+)\.so$/,
+  /^(?:lib(?:EGL|GLES|OpenSLES|OpenMAXAL|vulkan|gsl|adreno|llvm-\w+|IMGegl|srv_um)\w*|vulkan\.\w+)\.so$/,
   /^lib(?:art\w*|dexfile|openjdk\w*|javacore|javacrypto|native(?:helper|loader|bridge)|ndk_translation\w*|houdini)\.so$/,
-  /^lib(?:base|log|c?utils|sigchain|z|hwui|gui|ui|input|minikin|hidlbase|audioclient|wilhelm|media(?:_jni)?|stagefright\w*)\.so$/,
+  /^lib(?:base|log|c?utils|sigchain|z|hwui|gui|ui|input|minikin|hidlbase|audioclient|wilhelm|media(?:_jni)?|stagefright\w*|sfplugin\w*|codec2\w*)\.so$/,
   /^(?:app_process(?:32|64)?|(?:framework|core-oj|core-libart)\.jar)$/,
 ];
 const ART = /^libartd?\.so$/;
 
 /** The platform's own helpers, which abort and allocate for their callers as libc does. */
 const PLATFORM_SUPPORT = /^lib(?:base|log|c?utils|sigchain|dl(?:_android)?)\.so$/;
-const RUNTIME_FILES = /^(?:\[(?:vdso|vectors|sigpage)\]|heapprofd_client\w*\.so|lib(?:gnustl|stlport)_shared\.so)$/;
+const RUNTIME_FILES =
+  /^(?:\[(?:vdso|vectors|sigpage)(?::\w+)?\]|heapprofd_client\w*\.so|lib(?:gnustl|stlport)_shared\.so)$/;
 /** Inside the app's library: a sanitizer's sized frees, the inline functions of jni.h, Go's runtime, and Rust's as Android spells it. */
 const RUNTIME_FUNCTIONS =
   /^(?:free_(?:aligned_)?sized$|_JNIEnv::|_JavaVM::|_ZN7_J(?:NIEnv|avaVM)|runtime\.[a-z(]|_\$LT\$(?:core|alloc|std)\.\.)/;
@@ -81,7 +82,7 @@ const ROLES: [Role, RegExp][] = [
 function roleOf(name: string | null, file: string): Role | undefined {
   // Where these two have no names, they are callers of nothing but handlers.
   if (name === null && file === 'libsigchain.so') return 'signal-chain';
-  if (name === null && file === '[vdso]') return 'signal-return';
+  if (name === null && file.startsWith('[vdso')) return 'signal-return';
   const [role] = ROLES.find(([, pattern]) => pattern.test(name ?? '')) ?? [];
   return role ?? (file === 'libbase.so' || file === 'liblog.so' ? 'calls-art' : undefined);
 }

@@ -32,7 +32,7 @@ const SHAPES = {
   ],
   // 2 libclip.so + 0x193a8        2 libclip.so!Clip::seek(long) [clip.cpp : 12 + 0x4]
   Breakpad: [
-    String.raw`${START}(?<index>\d{1,4}) (?<library>[^\s!]+\.\w+)(?: \+ (?<pc>0x${DIGITS})|`,
+    String.raw`${START}(?<index>\d{1,4}) (?<library>[A-Za-z][^\s!]*)(?: \+ (?<pc>0x${DIGITS})(?: .*)?|`,
     String.raw`!(?<name>.+?)(?: \[(?<file>\S+) : (?<line>\d{1,9}) \+ \w+\]| \+ \w+))$`,
   ],
   // /data/app/x/base.apk!libimap.so (Session::flush(int, bool)+44, pc 3c1a8)

@@ -12,8 +12,8 @@ const OPENERS = {
   sanitizer: String.raw`(?:==(\d{1,7})== ?)?ERROR: (HWAddress|Address|Leak)Sanitizer: (.+)`,
   'lsan-failed': String.raw`(?:==(\d{1,7})== ?)?LeakSanitizer has encountered a fatal error`,
   'fatal-signal': String.raw`Fatal signal \d{1,2} \((SIG\w+)\)(.*)`,
-  pid: String.raw`\bpid: (\d{1,7}), (?:ppid: \d+, )?tid: (\d{1,7})(?:, name: .*?)?(?: >>> (.*?) <<<|, name: .*)`,
-  signal: String.raw`\bsignal:? \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:code -?\d|fault addr).*)`,
+  pid: String.raw`\bpid: (\d{1,7}), (?:ppid: \d+, )?tid: (\d{1,7})(?:, name:.*?)?(?: >>> (.*?) <<<|, name: .*)`,
+  signal: String.raw`\b[Ss]ignal:? \d{1,2} \((SIG\w+|<debuggerd signal>|\?)\)(, (?:[Cc]ode:? -?\d|[Ff]ault ?[Aa]ddr).*)`,
   fingerprint: String.raw`(?:Build fingerprint|\bosVersion): ['‘’]?([^'‘’]*)`,
   'heap-cause': String.raw`Cause: (\[(?:GWP-ASan|MTE|malloc-debug)\]: .+)`,
   'gwp-asan': String.raw`(Use After Free|Double Free|Buffer (?:Over|Under)flow|Invalid \(Wild\) Free|Unknown) at (${HEX})(.*) by thread \S+ here:`,
@@ -31,8 +31,9 @@ const BODY = {
   frame: String.raw`#(\d{1,4}) (.+)`,
   // Also the heading of a thread dump or of a bug report's section, and ndk-stack's last line.
   banner: String.raw`(?:\*{3} ){5,15}\*{3}|----- pid \d+ at |^------ [A-Z]|Crash dump is completed`,
-  // Bugsnag, and Crashlytics's page.
-  'signal-name': String.raw`^\W{0,8}()(SIG[A-Z]{3,6})(?: (${HEX})$|: [A-Z]|\*\* in )`,
+  // Bugsnag, Bugly, and Crashlytics's page.
+  'signal-name': String.raw`(?:^\W{0,8}|(?<=CrashReport: ))()(SIG[A-Z]{3,6})(?: (${HEX})$|: [A-Z]|\*\* in |(?:\(\w+\))?$)`,
+  'fault-address': String.raw`\bCrash address: (${HEX})`,
   'other-thread': String.raw`^[>\x60 ]*(?:Thread(?::| #?\d.{0,80})|#\d+\. .{1,80})$`,
   'java-stack': String.raw`\bjava stacktrace:$`,
   program: String.raw`\b(?:[Cc]mdline|# Application): (\S+)`,
@@ -86,6 +87,8 @@ const OPENER_ANCHORS = [
   ', tid: ',
   'fault addr',
   '), code ',
+  '), Code: ',
+  'FaultAddr',
   'fingerprint:',
   'Cause: [',
   ' here:',

@@ -27,6 +27,8 @@ function ledTo(report: CrashReport, { facts: { signal, faultAddress } }: CrashRe
 
 function mayTellOfOneCrash(a: CrashReport, b: CrashReport): boolean {
   if (!agree(a.pid, b.pid) || !agree(a.tid, b.tid)) return false;
+  // ASan can be told to report an abort, whose message stands above its report.
+  if (a.type === 'abort-line' && b.type === 'sanitizer' && b.facts.signal === 'SIGABRT') return true;
   // fdsan names itself in the log, and not in the abort message.
   const [first = '', second = ''] = [a, b].map(({ facts }) => facts.message?.replace(/^fdsan: /, ''));
   if (!first.startsWith(second) && !second.startsWith(first)) return false;

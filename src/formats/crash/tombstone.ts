@@ -28,6 +28,8 @@ const PAGE_BYTES = 4096;
 const TRANSLATOR = /lib(?:ndk_translation|berberis|houdini)|^\/memfd:exec|^<anonymous:|^\[anon:/;
 /** Android 8 prints this for each thread that it stopped to take the dump. */
 const STOPPED_BY_DUMPER = /^, code (?:-32763|32773)\b/;
+/** For an address that x86 cannot have at all, the kernel gives 0, which debuggerd takes for a null pointer. */
+const NO_ADDRESS = '(SI_KERNEL)';
 
 export class Tombstone extends CrashReport {
   hasPid = false;
@@ -44,6 +46,7 @@ export class Tombstone extends CrashReport {
   private statedFrames = 0;
   private hasCause = false;
   private isSignalFirst = false;
+  private lacksAddress = false;
   private hasNumberedFrames = false;
   /** The last frame was ndk-stack's. */
   private awaitsSource = false;
@@ -73,8 +76,9 @@ export class Tombstone extends CrashReport {
     return this.hasTitle || (this.facts.message !== undefined && !this.hasHeading);
   }
 
-  get isInStack(): boolean {
-    return (this.current?.frames.length ?? 0) > 0;
+  /** The number of the last frame of the stack that a further frame would join. */
+  get lastIndex(): number | undefined {
+    return (this.isBare ? this.stacks.failure : this.current)?.frames.at(-1)?.index;
   }
 
   /** A build fingerprint would be its own, and not the next tombstone's. */
@@ -141,6 +145,7 @@ export class Tombstone extends CrashReport {
     delete this.facts.faultAddress;
     this.isHarmless ||= !name.startsWith('SIG') || name === 'SIGSTOP' || STOPPED_BY_DUMPER.test(rest);
     takeSignal(this, name, rest);
+    this.lacksAddress = rest.includes(NO_ADDRESS);
   }
 
   /** Other threads can stand before the one that it names. */
@@ -174,7 +179,8 @@ export class Tombstone extends CrashReport {
     } else if (heapCause) this.classification = heapCause;
     else if (text.includes('stack tag-mismatch'))
       this.classification = { kind: 'other-memory-error', detector: 'mte', cause: 'stack tag-mismatch' };
-    else this.classification = { kind: 'crash', ...this.classification, cause: text };
+    else if (!(this.lacksAddress && text.startsWith('null pointer')))
+      this.classification = { kind: 'crash', ...this.classification, cause: text };
     this.hasCause = true;
   }
 
@@ -218,6 +224,7 @@ export class Tombstone extends CrashReport {
     if (type === 'program') this.program ??= value;
     else if (type === 'time') this.details.crashTime ??= value;
     else if (type === 'pc-register') this.takeRegisters(value, /\b[er]?sp ([\da-f]{8,16}) /.exec(lead)?.[1]);
+    else if (type === 'fault-address' && this.facts.signal !== 'SIGABRT') this.facts.faultAddress = parseAddress(value);
     else if (type === 'java-stack') this.isHarmless ||= !this.hasSignal;
     else if (type === 'no-unwind') this.hasFailedToUnwind = true;
   }
@@ -278,7 +285,7 @@ export function takeSignal(report: CrashReport, name: string, rest: string): voi
   facts.signal = name;
   const [, fault, access] =
     /(?:fault ?addr|^ at(?= \w+ \(code=[1-9])) ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
-  if (fault) facts.faultAddress = parseAddress(fault);
+  if (fault && !rest.includes(NO_ADDRESS)) facts.faultAddress = parseAddress(fault);
   if (access) facts.access = access === 'read' ? 'read' : 'write';
   report.sender = Number(/ from pid (\d{1,7})/.exec(rest)?.[1]) || null;
   const code = /SEGV_MTE[AS]ERR/.exec(rest)?.[0];

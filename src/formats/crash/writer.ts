@@ -298,10 +298,11 @@ export class Writer {
     return this.tombstone?.takeLine(line, this.reports.frames, line.above[0] ?? '') ?? false;
   }
 
-  /** Numbers do not tell: the Play Console has called every frame #00, and some shapes have none. */
+  /** Numbers alone do not tell: the Play Console has called every frame #00, and some shapes have none. */
   private beginsOtherStack({ type, fields, parts, paragraph, hasPrefix }: PlacedLine): boolean {
-    const index = type === 'frame' ? fields[0] : parts.index;
-    return !hasPrefix && paragraph !== this.paragraph && Number(index ?? 0) === 0 && this.tombstone?.isInStack === true;
+    const [index, last] = [type === 'frame' ? fields[0] : parts.index, this.tombstone?.lastIndex];
+    if (hasPrefix || last === undefined || Number(index ?? 0) > 0) return false;
+    return paragraph !== this.paragraph || (index !== undefined && last > 0);
   }
 
   private mayBeBare({ origin }: PlacedLine): boolean {

@@ -47,6 +47,8 @@ const MAX_CACHED_LINES = 50_000;
 const MAX_CACHED_LINE_CHARS = 2000;
 /** The marks that close a quotation or a comment, and a reader's remark. */
 const TRAILER = /(?:[ `"|,$\\]|\*\/|\*\*|-->|\{(?:code|noformat)\}){1,12}$| (?:<[-=]{1,9}|←|\/\/) .{0,200}$/;
+/** It is a checksum, and not the build id. */
+const BUGLY_ID = / \[[\w-]+::\w*\]$/;
 const AFTER_SYMBOL = /(?<=\+\d{1,15}\))(?! \(BuildId)[^()]{1,200}$/;
 
 /** A leak list repeats the same frames many times over, so each is parsed once. */
@@ -84,7 +86,7 @@ function parseFrame(text: string): FrameLine | null {
     if (found) rest = rest.replace(found[0], '').trim();
     return found?.[1];
   };
-  rest = rest.replace(TRAILER, '').replace(AFTER_SYMBOL, '');
+  rest = rest.replace(TRAILER, '').replace(BUGLY_ID, '').replace(AFTER_SYMBOL, '');
   const buildId = take(/\(BuildId: ([\da-f]+)\)$/i);
   rest = rest.replace(ELIDED_BUILD_ID, '');
   const leadingOffset = take(/^\(offset 0x([\da-f]+)\)(?= [^(])/i);

@@ -107,9 +107,9 @@ function explainFault(error: ErrorReport): Explanation {
       title: 'Jump to a bad address',
       meaning: `The program jumped to ${fault ?? '0x0'}, where there is no code.`,
       next:
-        stacks.failure.length > 1
+        blameOf(stacks.failure) === 1
           ? 'Check the function pointer, or the object of the virtual call, in frame #1.'
-          : 'Look for a call through a function pointer that is not set, or on a destroyed object. In a tombstone of an ARM device, the register `lr` and the memory map tell the caller.',
+          : 'The stack does not show the caller. Look for a call through a function pointer that is not set, or on a destroyed object. On ARM, the register `lr` and the memory map tell where it is.',
     };
   }
   if (IN_ALLOCATOR.test(top?.function ?? '')) {

@@ -167,14 +167,15 @@ const AS_ACCESS: Partial<Record<ErrorKind, ErrorKind>> = {
   'write-after-free': 'use-after-free',
 };
 
-const GET_THE_STACK = "Get a stack that reaches the program's own code: give the whole report, with all of its frames.";
+const withoutMark = (next: string) =>
+  `${next.replaceAll('the marked ', "the program's ")} For that, get a stack that reaches its own code, such as a tombstone's.`;
 
 export function explain(error: ErrorReport): Explanation {
   const kind = (isCaughtAccess(error) && AS_ACCESS[error.kind]) || error.kind;
   const { title, meaning, next } = explainFill(error) ?? EXPLANATIONS[kind](error);
   const hasNoMark =
     next.includes('the marked ') && Object.values(error.stacks).every((stack) => blameOf(stack) === null);
-  return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next: hasNoMark ? GET_THE_STACK : next };
+  return { title, meaning: [meaning, ...reportedFactsOf(error)].join(' '), next: hasNoMark ? withoutMark(next) : next };
 }
 
 /** `Double free at 0x7b3c10, 3 times`. */

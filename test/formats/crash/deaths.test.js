@@ -80,6 +80,15 @@ t.test("ASan's report of a sized free", async (t) => {
   await hasErrors(t, lines, [{ kind: 'mismatched-free', address: '0x602000000010', detector: 'asan' }]);
 });
 
+t.test('an abort that ASan reports is one crash', async (t) => {
+  const report = [
+    '==400==ERROR: AddressSanitizer: ABRT on unknown address 0x000000000190 (pc 0x7a10)',
+    HWASAN[2],
+    HWASAN.at(-1),
+  ];
+  await hasErrors(t, ["reel: reel.c:9: peek: Assertion `open' failed.", ...report], [{ pid: 400, failure: ['peek'] }]);
+});
+
 t.test('HWASan finds an overwritten tail at the free', async (t) => {
   const lines = [
     '==400==ERROR: HWAddressSanitizer: allocation-tail-overwritten; heap object [0x003a00001000,0x003a00001014) of size 20',

@@ -50,6 +50,8 @@ t.test('the shapes of a frame', async (t) => {
     ['File "reel.c", line 12, in cut', 'absolute 0x0 cut reel.c:12'],
     ['libreel.so +0x0004c2 Reel::cut (reel.cpp:12)', 'elf libreel.so 0x4c2 Reel::cut reel.cpp:12'],
     ['libreel.so\n+0x0004c2\nReel::cut', 'elf libreel.so 0x4c2 Reel::cut'],
+    [' 0  reeld + 0x4c2  (this one)', 'elf reeld 0x4c2'],
+    ['#00 pc 000004c2 /x/libreel.so [arm64-v8a::1f2e]', 'elf /x/libreel.so 0x4c2'],
     [' 0  libreel.so + 0x4c2', 'elf libreel.so 0x4c2'],
     [' 0  libreel.so!Reel::cut(int) [reel.cpp : 12 + 0x4]', 'absolute libreel.so 0x0 Reel::cut(int) reel.cpp:12'],
     [
@@ -126,6 +128,14 @@ t.test('headings', async (t) => {
     [['Crashed: Thread: SIGSEGV  0x0000000000000018'], { signal: 'SIGSEGV', address: '0x18' }],
     [['Crashed: Thread :  SIGABRT  0x000027aa00000190'], { signal: 'SIGABRT', address: '0x0' }],
     [['null pointer dereference: SIGSEGV  0x8'], { cause: 'null pointer dereference' }],
+    [['Crash reason:  SIGSEGV', 'Crash address: 0x18', 'Thread 0 (crashed)'], { address: '0x18' }],
+    [['SIGSEGV(SEGV_MAPERR)'], { signal: 'SIGSEGV' }],
+    [['Signal: 11 (SIGSEGV), Code: 1 (SEGV_MAPERR), fault addr 0x1'], { address: '0x1' }],
+    [
+      ['signal 11 (SIGSEGV), code 128 (SI_KERNEL), fault addr 0x0', 'Cause: null pointer dereference'],
+      { faultAddress: undefined, cause: undefined },
+    ],
+    [['pid: 400, tid: 401, name:   >>> com.example.reel <<<'], { program: 'com.example.reel' }],
     [['#0. Crashed: decoder'], { signal: undefined, cause: undefined }],
     [['Exception Type: Unknown (SIGBUS)', '', 'BusError', '', 'Thread 0 Crashed:'], { signal: 'SIGBUS' }],
     [
@@ -209,7 +219,8 @@ t.test("another thread's frames never join the crash", async (t) => {
 t.test('a second stack is kept, and a quotation of the first is not', async (t) => {
   const [first, second] = [frames(['splice', 'main']), frames(['seek', 'loop'])];
   const both = [{ failure: ['splice', 'main'] }, { failure: ['seek', 'loop'], cause: 'frames with no heading' }];
-  await hasErrors(t, [...first, 'On other phones:', ...second], both);
+  for (const between of ['On other phones:', '', '```', 'memory near pc:'])
+    await hasErrors(t, [...first, between, ...second], both, between);
   await hasErrors(t, [SEGV, ...first, 'Ours is different:', ...second], both);
   await hasErrors(t, [SEGV, ...first, 'Look at these:', ...first], both.slice(0, 1));
 });
