@@ -29,7 +29,7 @@ const TRANSLATOR = /lib(?:ndk_translation|berberis|houdini)|^\/memfd:exec|^<anon
 /** Android 8 prints this for each thread that it stopped to take the dump. */
 const STOPPED_BY_DUMPER = /^, code (?:-32763|32773)\b/;
 /** For an address that x86 cannot have at all, the kernel gives 0, which debuggerd takes for a null pointer. */
-const NO_ADDRESS = '(SI_KERNEL)';
+const NO_ADDRESS = /\(SI_KERNEL\), fault addr (?:0x)?0+\b/;
 
 export class Tombstone extends CrashReport {
   hasPid = false;
@@ -145,7 +145,7 @@ export class Tombstone extends CrashReport {
     delete this.facts.faultAddress;
     this.isHarmless ||= !name.startsWith('SIG') || name === 'SIGSTOP' || STOPPED_BY_DUMPER.test(rest);
     takeSignal(this, name, rest);
-    this.lacksAddress = rest.includes(NO_ADDRESS);
+    this.lacksAddress = NO_ADDRESS.test(rest);
   }
 
   /** Other threads can stand before the one that it names. */
@@ -285,7 +285,7 @@ export function takeSignal(report: CrashReport, name: string, rest: string): voi
   facts.signal = name;
   const [, fault, access] =
     /(?:fault ?addr|^ at(?= \w+ \(code=[1-9])) ((?:0x)?[\da-f]{1,16})\b(?: \((read|write)\))?/i.exec(rest) ?? [];
-  if (fault && !rest.includes(NO_ADDRESS)) facts.faultAddress = parseAddress(fault);
+  if (fault && !NO_ADDRESS.test(rest)) facts.faultAddress = parseAddress(fault);
   if (access) facts.access = access === 'read' ? 'read' : 'write';
   report.sender = Number(/ from pid (\d{1,7})/.exec(rest)?.[1]) || null;
   const code = /SEGV_MTE[AS]ERR/.exec(rest)?.[0];

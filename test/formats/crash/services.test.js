@@ -129,6 +129,7 @@ t.test('headings', async (t) => {
     [['Crashed: Thread :  SIGABRT  0x000027aa00000190'], { signal: 'SIGABRT', address: '0x0' }],
     [['null pointer dereference: SIGSEGV  0x8'], { cause: 'null pointer dereference' }],
     [['Crash reason:  SIGSEGV', 'Crash address: 0x18', 'Thread 0 (crashed)'], { address: '0x18' }],
+    [['signal 11 (SIGSEGV), code 128 (SI_KERNEL), fault addr 0xefefefefefefefef'], { address: '0xefefefefefefefef' }],
     [['SIGSEGV(SEGV_MAPERR)'], { signal: 'SIGSEGV' }],
     [['Signal: 11 (SIGSEGV), Code: 1 (SEGV_MAPERR), fault addr 0x1'], { address: '0x1' }],
     [
