@@ -1,3 +1,5 @@
+import { shortList } from '../base/lists.js';
+
 const UNITS = ['KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
 
 /** `1234567` gives `1,234,567`. Not by Intl, which is slow to start. */
@@ -51,8 +53,4 @@ export const inProcesses = (count = 1) => (count > 1 ? `, in ${formatCount(count
 
 const NAMES_SHOWN = 8;
 
-/** `sh, make and 3 more` */
-export function listed(names: string[]): string {
-  const rest = names.length - NAMES_SHOWN;
-  return names.slice(0, NAMES_SHOWN).join(', ') + (rest > 0 ? ` and ${formatCount(rest)} more` : '');
-}
+export const listed = (names: string[]) => shortList(names, NAMES_SHOWN, formatCount);

@@ -1,5 +1,6 @@
 import { getOrAdd } from '../base/collections.js';
 import { isOutOfSpace } from '../base/disk.js';
+import { shortList } from '../base/lists.js';
 import type { DeviceFacts } from '../model/capture.js';
 import type { Site, SiteId, SourceFrame } from '../model/stack.js';
 import { findInApk } from './apk-frames.js';
@@ -37,11 +38,7 @@ const LINES_ADVICE = "Pass the unstripped build. Gradle puts it in an app's symb
 const LISTED_NAMES = 5;
 const SYSTEM_PATH = /^\/(?:apex|system|system_ext|vendor|product|usr|lib|lib64)\//;
 
-function listOf(names: string[]): string {
-  const distinct = [...new Set(names)];
-  const more = distinct.length - LISTED_NAMES;
-  return distinct.slice(0, LISTED_NAMES).join(', ') + (more > 0 ? ` and ${more} more` : '');
-}
+const listOf = (names: string[]) => shortList([...new Set(names)], LISTED_NAMES);
 
 /** For symbols that no frame leads to. */
 function whyNoMatch(paths: string[], catalog: Catalog, libraries: MappedLibrary[]): string {

@@ -1,5 +1,6 @@
 // Captures can describe one call path in different ways. This makes them agree before they are compared.
 import { getOrAdd } from '../../base/collections.js';
+import { shortList } from '../../base/lists.js';
 import { CallTreeBuilder } from '../../formats/call-tree-builder.js';
 import type { StoredCapture } from '../../model/capture.js';
 import { NO_STACK, sitesOf, type Site } from '../../model/stack.js';
@@ -87,10 +88,7 @@ function borrow(sites: Site[], lacking: [pc: string, KnownSite[]][], other: Libr
   }
 }
 
-function listOf(names: Set<string>): string {
-  const shown = [...names].slice(0, 3).join(', ');
-  return names.size > 3 ? `${shown} and ${names.size - 3} more` : shown;
-}
+const listOf = (names: Set<string>) => shortList([...names], 3);
 
 /** Gives each address the fullest description that any capture of the same build has for it. */
 function withSharedNames(captures: StoredCapture[]): Aligned {

@@ -10,6 +10,7 @@ import {
 } from '../../analysis/verdict.js';
 import { groupBy } from '../../base/collections.js';
 import { statusOf } from '../../base/disk.js';
+import { shortList } from '../../base/lists.js';
 import { UserError } from '../../base/user-error.js';
 import { dumpStemOf, inOrderTaken, listFolder } from '../../input/files.js';
 import { detailsOf, profileOf, type CaptureListing } from '../../model/capture.js';
@@ -113,10 +114,7 @@ function requireComparable(series: CaptureListing[]): void {
 
 const RUN_LOG = /^log(?:\.\d+)?\.txt$/;
 
-function listed(files: string[]): string {
-  const more = files.length - CHOICES_LISTED;
-  return files.slice(0, CHOICES_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
-}
+const listed = (names: string[]) => shortList(names, CHOICES_LISTED);
 
 /** The files of the one folder that is named, by itself or as `kept/*`, which takes in the log of `run`. Else none. */
 async function filesOfFolder(names: string[]): Promise<string[]> {
