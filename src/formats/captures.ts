@@ -5,7 +5,7 @@ import type { DetailsByKind, MemoryError, ReadCapture } from '../model/capture.j
 import type { Fact } from '../model/fact.js';
 import { effectOf, Losses, lossOf, type Loss, type LossKind } from '../model/loss.js';
 import { processOf, type ProcessEnding, type ReadProcess } from '../model/process.js';
-import { NO_STACK, type StackId } from '../model/stack.js';
+import { NO_STACK, type Site, type StackId } from '../model/stack.js';
 import { StackTable } from './call-tree-builder.js';
 import type { CaptureSink } from './format.js';
 import { buildIdsOf, inFullStyle, type FrameLine } from './lines/frames.js';
@@ -29,6 +29,10 @@ export class Backtrace {
 
   /** `announced`: a heading stood before it. */
   constructor(readonly announced: boolean) {}
+
+  get sites(): Site[] {
+    return this.frames.map(({ site }) => site);
+  }
 
   /** A frame is missing or cut short. */
   get incomplete(): boolean {

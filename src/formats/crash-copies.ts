@@ -1,6 +1,6 @@
 // A bug report holds one crash in its log and again in a tombstone file, and so can a folder.
 import { createHash } from 'node:crypto';
-import { byRole, type LogDetails, type MemoryError, type ReadCapture } from '../model/capture.js';
+import { agree, byRole, type LogDetails, type MemoryError, type ReadCapture } from '../model/capture.js';
 import type { LossKind } from '../model/loss.js';
 import { sitesOf, type StackId } from '../model/stack.js';
 import { StackTable } from './call-tree-builder.js';
@@ -11,7 +11,6 @@ type Log = ReadCapture<'log'>;
 const LOSSES_OF_A_COPY: LossKind[] = ['missing-tombstone', 'cut-report', 'cut-backtrace'];
 
 const isCrash = ({ signal, detector, message }: MemoryError) => (signal ?? detector ?? message) !== undefined;
-const agree = (a: string | undefined, b: string | undefined) => (a ?? b) === (b ?? a);
 const stackOf = ({ tree, sites }: Log, stack: StackId) => sitesOf(tree, stack).map((id) => sites[id]!);
 
 interface Copy {

@@ -7,7 +7,9 @@ export interface Uint64 {
   high: number;
 }
 
-export const numberOf = ({ low, high }: Uint64) => (high >>> 0) * 2 ** 32 + (low >>> 0);
+/** A small value stays an integer, which a row holds without an object of its own. */
+export const numberOf = ({ low, high }: Uint64) =>
+  high === 0 && low >= 0 ? low : (high >>> 0) * 2 ** 32 + (low >>> 0);
 export const bigintOf = ({ low, high }: Uint64) => (BigInt(high >>> 0) << 32n) | BigInt(low >>> 0);
 
 export interface MessageType<Message> {
@@ -20,7 +22,12 @@ export interface MessageType<Message> {
 const LENGTH_DELIMITED = 2;
 
 /** `schema` is the text of a .proto file. With proto2, text that is not UTF-8 does not spoil the message around it. */
-export async function messageType<Message>(schema: string, name: string): Promise<MessageType<Message>> {
+export function messageType<Message>(schema: string, name: string): () => Promise<MessageType<Message>> {
+  let type: Promise<MessageType<Message>> | undefined;
+  return () => (type ??= compile(schema, name));
+}
+
+async function compile<Message>(schema: string, name: string): Promise<MessageType<Message>> {
   const { default: protobuf } = await import('protobufjs');
   const root = protobuf.parse(`syntax = "proto2"; ${schema}`).root.resolveAll();
   const typeOf = (field?: { resolvedType: unknown }) =>

@@ -43,6 +43,13 @@ export interface CrashFacts {
 /** The `cause` of frames that came alone, and may be any thread's at any time. */
 export const NO_HEADING = 'frames with no heading';
 
+/** The `message` of fdsan. A tombstone's abort message lacks the name. */
+export const FDSAN =
+  /^(?:fdsan: )?(?:attempted to close|double-close of|failed to exchange ownership of) file descriptor/;
+
+/** Whether two copies of a fact are the same, where both are known. */
+export const agree = <Value>(a: Value | null | undefined, b: Value | null | undefined) => (a ?? b) === (b ?? a);
+
 /** Every fact, as a report gives one that is not known. */
 export const NO_CRASH_FACTS: Record<keyof CrashFacts, null> = {
   offset: null,

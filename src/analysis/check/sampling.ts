@@ -27,6 +27,6 @@ export function boundsOf(
   const provenBytes = Math.max(byStack, byTotal);
   return {
     leastBytes: Math.max(0, Math.min(uncoveredBytes, provenBytes)),
-    mostBytes: uncoveredBytes + error(uncoveredBytes + knownBytes) + MISSED_SAMPLES * intervalBytes,
+    mostBytes: uncoveredBytes + error(bytes) + MISSED_SAMPLES * intervalBytes,
   };
 }

@@ -43,10 +43,6 @@ export const ABORT_START = [
   String.raw`[^\s:]{1,512}:\d+: .{0,512}assertion ".*" failed`,
 ].join('|');
 
-/** A tombstone's abort message lacks the name. */
-export const FDSAN =
-  /^(?:fdsan: )?(?:attempted to close|double-close of|failed to exchange ownership of) file descriptor/;
-
 const ANY_GLIBC_CALL = new RegExp(`^${GLIBC_CALL}`);
 const GLIBC_WORDS = /corrupt|invalid|unaligned|mismatch|double free|chunk/;
 

@@ -1,5 +1,5 @@
 // fdsan's warnings. On Android 10 it reports a file descriptor that was closed twice, and lets the process go on.
-import { FDSAN } from './aborts.js';
+import { FDSAN } from '../../model/capture.js';
 import type { CrashReport } from './report.js';
 
 function callerIn({ stacks }: CrashReport): string {

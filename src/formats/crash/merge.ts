@@ -1,5 +1,5 @@
 // Makes one error of all the reports of one crash, and adds it to its process's capture.
-import { byRole, NO_HEADING, type MemoryError, type StackRole } from '../../model/capture.js';
+import { agree, byRole, NO_HEADING, type MemoryError, type StackRole } from '../../model/capture.js';
 import { NO_STACK } from '../../model/stack.js';
 import { LogDraft, type Backtrace, type Captures } from '../captures.js';
 import { classifyStack } from './aborts.js';
@@ -15,7 +15,6 @@ const MAX_NEIGHBOURS = 8;
 /** Threads that fault at once log within this time. */
 const SAME_MOMENT_MS = 5000;
 
-const agree = <Value>(a: Value | null | undefined, b: Value | null | undefined) => (a ?? b) === (b ?? a);
 const isSignalReport = ({ type }: CrashReport) => type === 'tombstone' || type === 'fatal-signal';
 
 /** Whether a detector's own report can have led to this signal. */

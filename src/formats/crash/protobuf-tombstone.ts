@@ -6,7 +6,7 @@ import type { ByteInput } from '../../input/input.js';
 import { sizeText } from '../../input/limits.js';
 import { hasLoss, lossOf } from '../../model/loss.js';
 import type { CaptureSink, Format, TextFormat } from '../format.js';
-import { bigintOf, messageType, type MessageType, type Uint64 } from '../protobuf.js';
+import { bigintOf, messageType, type Uint64 } from '../protobuf.js';
 
 /** One with 250 threads and the whole log has about 1 MiB. */
 const MAX_BYTES = 64 << 20;
@@ -160,14 +160,14 @@ async function* withinLimit({ chunks }: ByteInput): AsyncGenerator<Buffer> {
 
 const COPY_AGAIN = 'Copy it again, as bytes and not as text.';
 
-let type: Promise<MessageType<Tombstone>> | undefined;
+const tombstoneType = messageType<Tombstone>(SCHEMA, 'Tombstone');
 
 async function read(text: TextFormat, input: ByteInput, sink: CaptureSink) {
   const refuse = (problem: string) => {
     input.refuse(`is a protobuf tombstone that ${problem}. ${COPY_AGAIN}`);
     return { lines: 0 };
   };
-  const decoder = await (type ??= messageType(SCHEMA, 'Tombstone'));
+  const decoder = await tombstoneType();
   let decoded;
   try {
     decoded = decoder.decodeStart(await buffer(withinLimit(input)), MAX_BYTES);

@@ -35,7 +35,7 @@ const TEST_LABEL = /^(?:\S+Z )? ?(\d{1,5}:|[\w.-]+ \||\[(?!INFO|WARN|ERROR|DEBUG
 const APPLE_NOTE = 'The text has a crash report of iOS or macOS, which mdtool does not read.';
 
 const topOf = ({ stacks }: CrashReport) => stacks.failure?.frames[0];
-const sitesOf = ({ stacks }: CrashReport) => stacks.failure?.frames.map(({ site }) => site) ?? [];
+const sitesOf = ({ stacks }: CrashReport) => stacks.failure?.sites ?? [];
 /** The same services print those in the same columns. A sanitizer's report is alike on every system. */
 const isApples = (report: CrashReport) =>
   report.type === 'tombstone' && sitesOf(report).some(({ library }) => /\.dylib$|^UIKit/.test(library ?? ''));

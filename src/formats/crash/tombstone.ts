@@ -126,12 +126,11 @@ export class Tombstone extends CrashReport {
   override stackOf(role: StackRole): Backtrace | undefined {
     const stack = super.stackOf(role);
     if (role !== 'failure') return stack;
-    const sites = stack?.frames.map(({ site }) => site) ?? [];
+    const sites = stack?.sites ?? [];
     if (this.guest?.frames.length) {
       // The guest can have called a library of the host's, whose frames lie above the translator's.
       const translator = sites.findIndex(({ library }) => library === null || TRANSLATOR.test(library));
-      const guest = this.guest.frames.map(({ site }) => site);
-      return stackOfSites([...sites.slice(0, Math.max(0, translator)), ...guest], this.guest.incomplete);
+      return stackOfSites([...sites.slice(0, Math.max(0, translator)), ...this.guest.sites], this.guest.incomplete);
     }
     // There is no code at the pc, so that is the one frame that is known.
     const { pcRegister: pc, facts } = this;

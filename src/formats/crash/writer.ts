@@ -1,9 +1,10 @@
 // Makes reports of the lines of one writer: a thread in a log, or a test among those that run at once.
+import { FDSAN } from '../../model/capture.js';
 import { parseAddress } from '../../model/stack.js';
 import type { Origin } from '../captures.js';
 import type { FrameLineParser } from '../lines/frames.js';
 import { isPrefix } from '../lines/prefix.js';
-import { classifyAbort, FDSAN, goesOnAsProse, mayBeOwnWords, OLD_GLIBC_LEAD } from './aborts.js';
+import { classifyAbort, goesOnAsProse, mayBeOwnWords, OLD_GLIBC_LEAD } from './aborts.js';
 import { GwpAsanReport } from './gwp-asan.js';
 import { findLine, type CrashLine } from './lines.js';
 import type { LiveCrashes } from './live.js';
@@ -283,13 +284,13 @@ export class Writer {
       if (report.summary) this.closeReport();
       return isTaken;
     }
-    if (report && !isTombstoneFrame(line)) {
+    const isFrame = isTombstoneFrame(line);
+    if (report && !isFrame) {
       if (line.type !== 'summary') return report.takeLine(line);
       report.isCut = false;
       this.closeReport();
       return true;
     }
-    const isFrame = isTombstoneFrame(line);
     const isApart = isFrame && this.beginsOtherStack(line);
     if (isFrame) this.paragraph = line.paragraph;
     const mayOpen = isFrame && !report && this.mayBeBare(line) && !mayBeLoadAddress(line);

@@ -134,12 +134,9 @@ export interface Heapprofd {
   all: boolean;
 }
 
-export const packetType = () => messageType<Packet>(SCHEMA, 'Packet');
-
-/** As `numberOf`, but a small value stays an integer, which a row holds without an object of its own. */
-export const figureOf = (value: Uint64) => (value.high === 0 && value.low >= 0 ? value.low : numberOf(value));
+export const packetType = messageType<Packet>(SCHEMA, 'Packet');
 
 /** A key for a map. An id can be a pointer, and one with a tag exceeds 2^53. */
 export type Id = number | bigint;
 
-export const idOf = (id: Uint64): Id => (id.high >>> 21 === 0 ? figureOf(id) : bigintOf(id));
+export const idOf = (id: Uint64): Id => (id.high >>> 21 === 0 ? numberOf(id) : bigintOf(id));

@@ -5,7 +5,7 @@ import { lossOf, type Loss, type LossKind } from '../../model/loss.js';
 import { NO_STACK } from '../../model/stack.js';
 import type { StackTable } from '../call-tree-builder.js';
 import { numberOf } from '../protobuf.js';
-import { figureOf, idOf, type Dump, type Id, type Packet, type Profile } from './messages.js';
+import { idOf, type Dump, type Id, type Packet, type Profile } from './messages.js';
 import { Recording, type RecordedDump, type Row } from './recording.js';
 import { Tables } from './tables.js';
 
@@ -46,15 +46,15 @@ function addSamples(open: OpenDump, { samples, firstInterval }: Dump): void {
   // The count at the peak was wrong in the releases that lack this field.
   const hasPeakCounts = numberOf(firstInterval) > 0;
   for (const sample of samples) {
-    const [allocatedBytes, allocations] = [figureOf(sample.allocated), figureOf(sample.allocations)];
+    const [allocatedBytes, allocations] = [numberOf(sample.allocated), numberOf(sample.allocations)];
     const row: Row = { stack: NO_STACK, bytes: allocatedBytes, blocks: allocations, allocatedBytes, allocations };
     if (Object.hasOwn(sample, 'peak')) {
       if (open.measure === 'live') open.measure = 'peak';
-      row.bytes = figureOf(sample.peak);
-      row.blocks = hasPeakCounts ? figureOf(sample.peakCount) : 0;
+      row.bytes = numberOf(sample.peak);
+      row.blocks = hasPeakCounts ? numberOf(sample.peakCount) : 0;
     } else if (open.measure !== 'allocated') {
-      row.bytes -= figureOf(sample.freed);
-      row.blocks -= figureOf(sample.frees);
+      row.bytes -= numberOf(sample.freed);
+      row.blocks -= numberOf(sample.frees);
     }
     if (
       row.bytes < 0 ||
@@ -113,8 +113,8 @@ export class Sequence {
   }
 
   /** No packet will continue what is open. */
-  end(cause: LossKind = 'cut-profile'): void {
-    if (this.isInDump) this.losses.add(cause);
+  end(): void {
+    if (this.isInDump) this.losses.add('cut-profile');
     this.close();
   }
 

@@ -15,9 +15,11 @@ export interface Session {
   buildFingerprint?: string;
 }
 
+const namesIn = (configs: (Heapprofd | null)[]) => [...new Set(configs.flatMap((config) => config?.names ?? []))];
+
 /** A dump has no name, and `heap_profile` records no list of processes. */
 export function programOf({ programs, configs = [] }: Session, pid: number): string | null {
-  const [name = null, ...others] = new Set(configs.flatMap((config) => config?.names ?? []));
+  const [name = null, ...others] = namesIn(configs);
   const isOnlyTarget =
     others.length === 0 && !configs.some((config) => config?.all === true || config?.pids.includes(pid));
   return programs.get(pid) ?? (isOnlyTarget && !name?.includes('*') ? name : null);
@@ -33,7 +35,7 @@ export const lostItsEnd = (stats: NonNullable<Packet['stats']>, { buffers = [0] 
 
 /** A config that names more processes than have a dump. */
 export function missedProcesses({ configs = [] }: Session, pids: number[]): Loss[] {
-  const names = [...new Set(configs.flatMap((config) => config?.names ?? []))].filter((name) => !name.includes('*'));
+  const names = namesIn(configs).filter((name) => !name.includes('*'));
   const count = names.length - new Set(pids).size;
   return count > 0 ? [lossOf('unprofiled-processes', { count, detail: names.join(', ') })] : [];
 }

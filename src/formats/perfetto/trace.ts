@@ -74,8 +74,9 @@ class Trace {
     }
     const isWhole = this.finish(this.framer, false);
     const sequences = [...this.sequences.values()];
-    if (!isWhole && !sequences.some(({ isInDump }) => isInDump)) this.losses.add(lossOf('cut-profile'));
-    this.input.endsBetweenRecords = isWhole && !sequences.some(({ isInDump }) => isInDump);
+    const endsInDump = sequences.some(({ isInDump }) => isInDump);
+    if (!isWhole && !endsInDump) this.losses.add(lossOf('cut-profile'));
+    this.input.endsBetweenRecords = isWhole && !endsInDump;
     for (const sequence of sequences) sequence.end();
   }
 

@@ -1,4 +1,5 @@
 // The sentences on aborts and other signals that are no bad access. Options and commands stand in backticks.
+import { FDSAN } from '../../model/capture.js';
 import type { ErrorReport } from '../../model/report.js';
 import { SANITIZE, watchGrowth, type Explanation } from './next-steps.js';
 
@@ -20,7 +21,7 @@ const ABORTS: Abort[] = [
     next: 'Find what outlives that object: a thread or a callback that runs after its destructor, or while `exit` destroys the globals.',
   },
   {
-    message: /^(?:fdsan: )?(?:attempted to close|double-close of|failed to exchange ownership of) file descriptor/,
+    message: FDSAN,
     calls: /fdsan_error/,
     title: "Close of another owner's file descriptor",
     meaning: 'fdsan found that a file descriptor was closed twice, or by code that does not own it.',

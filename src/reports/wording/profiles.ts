@@ -2,12 +2,15 @@
 import { profileOf, samplingOf, type CaptureSummary, type Kinded, type Measure } from '../../model/capture.js';
 import type { CaptureHead, LeakFigures } from '../../model/report.js';
 import { formatBytes, formatCount, plural } from '../units.js';
+import { capitalized } from './scope.js';
 
 type Amount = Pick<LeakFigures, 'bytes' | 'blocks'>;
 
 /** What a capture's `blocks` count. */
 export const unitOf = (capture: Kinded) => (samplingOf(capture) > 0 ? 'sample' : 'block');
-export const unitTitle = (capture: Kinded) => (samplingOf(capture) > 0 ? 'Samples' : 'Blocks');
+/** `block` gives `Blocks`. */
+export const countTitle = (unit: string) => `${capitalized(unit)}s`;
+export const unitTitle = (capture: Kinded) => countTitle(unitOf(capture));
 
 /** ` in 3 blocks`. An old dump of the peak has bytes and no count. */
 export const inUnits = ({ bytes, blocks }: Amount, capture: Kinded) =>

@@ -2,7 +2,6 @@ import type { Unit } from '../../analysis/explore/flame.js';
 import { functionOf, libraryOf, qualifiedName } from '../../analysis/stacks/frames.js';
 import type { Frame } from '../../model/stack.js';
 import { formatBytes, formatCount, plural, signed } from '../../reports/units.js';
-import { capitalized } from '../../reports/wording/scope.js';
 
 export const UNITS = { bytes: 'Bytes', blocks: 'Blocks' };
 
@@ -19,9 +18,6 @@ export function ownerLabel(frame: Frame, by: 'library' | 'function'): { label: s
 export interface Formats extends Record<Unit, (value: number) => string> {
   count: (value: number) => string;
 }
-
-/** `block` gives `Blocks`. */
-export const countTitle = (counted: string) => `${capitalized(counted)}s`;
 
 /** A diff's figures have a sign. */
 export function formatsFor(isDiff: boolean, counted = 'block'): Formats {

@@ -13,10 +13,11 @@ import { formatBytes, formatCount, formatShare, inBlocks, plural } from '../../r
 import { contentsPicture } from '../../reports/wording/bytes.js';
 import { changeHistory } from '../../reports/wording/changes.js';
 import { leakClues, mayCountTwice } from '../../reports/wording/leaks.js';
+import { countTitle } from '../../reports/wording/profiles.js';
 import { h, paged, preformatted, type Child } from '../dom.js';
 import { recordRoute, routeValue } from '../page.js';
 import { placeOf, stackView } from '../stack.js';
-import { countTitle, formatsFor, ownerLabel, shortName } from './labels.js';
+import { formatsFor, ownerLabel, shortName } from './labels.js';
 
 const ROWS_AT_ONCE = 50;
 /** Stacks with one blamed frame differ in their callers. */

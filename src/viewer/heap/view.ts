@@ -10,10 +10,11 @@ import {
 } from '../../analysis/explore/heap.js';
 import { totalOf } from '../../analysis/stacks/fold.js';
 import { plural } from '../../reports/units.js';
+import { countTitle } from '../../reports/wording/profiles.js';
 import { emptyView, h, remark } from '../dom.js';
 import { FLAME_HELP, leastWidth } from '../flame-graph.js';
 import { recordRoute, routeChoice, routedChoice, routeValue, searchField } from '../page.js';
-import { countTitle, formatsFor, UNITS } from './labels.js';
+import { formatsFor, UNITS } from './labels.js';
 import { stackGraph } from './stack-graph.js';
 import { GROUP_TITLES, heapTable } from './table.js';
 
